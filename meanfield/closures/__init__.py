@@ -1,0 +1,25 @@
+"""Closures: ways to turn the six steps into a map on densities.
+
+Every public module of this package is a closure of that name. It defines `Closure`, a subclass of
+`BaseClosure`, and needs no other registration.
+"""
+
+import importlib
+import pkgutil
+
+from meanfield.closures._base import BaseClosure
+from meanfield.model import Model, check_model
+
+_NAMES = [module.name for module in pkgutil.iter_modules(__path__) if module.name[0] != "_"]
+
+#: The closures' names, with the paper's own first.
+CLOSURES = tuple(sorted(_NAMES, key=lambda name: (name != "pool", name)))
+
+
+def build(name: str, model: Model) -> BaseClosure:
+    """The closure called `name`, set up for `model`."""
+    check_model(model)
+    if name not in CLOSURES:
+        raise ValueError(f"closure must be {' or '.join(map(repr, CLOSURES))}, got {name!r}")
+    closure: BaseClosure = importlib.import_module(f"{__name__}.{name}").Closure(model)
+    return closure

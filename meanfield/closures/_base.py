@@ -1,0 +1,66 @@
+"""What `iterate` and `fixed_point` need from a closure."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from meanfield.errors import ConvergenceError
+from meanfield.model import Floats, Model
+from meanfield.state import State
+
+Complexes = NDArray[np.complex128]
+
+#: How many of the Jacobian's eigenvalues a fixed point reports.
+LEADING = 4
+
+
+class Solution(NamedTuple):
+    """A fixed point, as fractions of the whole population."""
+
+    haploids: Floats
+    diploids: Floats
+    #: λ − 1 for at least the `LEADING` largest eigenvalues λ, without the conserved direction.
+    #: λ itself would round to 1 when Γ is small.
+    rates: Complexes
+
+
+class BaseClosure(ABC):
+    """A map on haploid densities over m and on a vector of the closure's choice for diploids."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        #: c(m), the probability that a survivor becomes active, leaving heredity aside.
+        self.activation: Floats = np.full(model.loci + 1, model.sigma)
+        if model.strategy == "A":
+            self.activation[np.arange(model.loci + 1) >= model.mu] = 1
+
+    @abstractmethod
+    def diploids_of(self, state: State) -> Floats:
+        """The closure's own vector for the diploids of `state`."""
+
+    @abstractmethod
+    def state_of(self, haploids: Floats, diploids: Floats) -> State:
+        """The state that these densities stand for."""
+
+    @abstractmethod
+    def sexual(self, diploids: Floats) -> Floats:
+        """The diploids by their number of expressed mutations, m = 0…L."""
+
+    @abstractmethod
+    def step(self, haploids: Floats, diploids: Floats) -> tuple[Floats, Floats]:
+        """The densities one step later."""
+
+    @abstractmethod
+    def solve(self) -> Solution:
+        """The fixed point for Γ > 0, or a `MeanFieldError`."""
+
+
+def check_balance(outflow: float, inflow: float) -> None:
+    """Refuse a linear solve in which rounding has swamped the diploids' rate of leaving."""
+    if not abs(outflow - inflow) <= 1e-8 * inflow:
+        raise ConvergenceError(
+            "diploids die or mate too rarely for double precision to resolve the fixed point; "
+            "lower mu or beta"
+        )

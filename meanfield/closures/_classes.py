@@ -1,0 +1,79 @@
+"""Diploid genotypes up to a permutation of the loci and a swap of the strands."""
+
+import functools
+
+import numpy as np
+from scipy import sparse
+
+from meanfield.kernel import homozygosity_kernel
+from meanfield.model import Floats
+
+
+class DiploidClasses:
+    """The classes (m, a, b) with a ≥ b: loci mutated on both strands, on one and on the other."""
+
+    def __init__(self, loci: int) -> None:
+        self.loci = loci
+        m, a, b = np.indices((loci + 1,) * 3)
+        self.m, self.a, self.b = np.nonzero((m + a + b <= loci) & (a >= b))
+        self.size = len(self.m)
+        self.index = np.full((loci + 1,) * 3, -1)
+        self.index[self.m, self.a, self.b] = self.index[self.m, self.b, self.a] = range(self.size)
+        self._heavy, self._light = self.m + self.a, self.m + self.b
+        orders = np.where(self.a > self.b, 2, 1)
+        self._pairing = orders * homozygosity_kernel(loci)[self.m, self._heavy, self._light]
+        #: One flip of a random bit changes the densities by `mutation @ densities`.
+        self.mutation = self._mutation_generator()
+        #: [weight, class]: the probability that a gamete has this weight.
+        self.gametes = sparse.csr_array(
+            (
+                np.full(2 * self.size, 0.5),
+                (np.concatenate([self._heavy, self._light]), np.tile(np.arange(self.size), 2)),
+            ),
+            shape=(loci + 1, self.size),
+        )
+
+    def _mutation_generator(self) -> "sparse.csr_array[np.float64]":
+        m, a, b = self.m, self.a, self.b
+        wild = self.loci - m - a - b
+        flips = [
+            (wild, (0, 1, 0)),
+            (wild, (0, 0, 1)),
+            (a, (0, -1, 0)),
+            (b, (0, 0, -1)),
+            (a, (1, -1, 0)),
+            (b, (1, 0, -1)),
+            (m, (-1, 1, 0)),
+            (m, (-1, 0, 1)),
+        ]
+        everyone = np.arange(self.size)
+        sources, targets, rates = [everyone], [everyone], [np.full(self.size, -1.0)]
+        for bits, (dm, da, db) in flips:
+            source = np.flatnonzero(bits)
+            sources.append(source)
+            targets.append(self.index[m[source] + dm, a[source] + da, b[source] + db])
+            rates.append(bits[source] / (2 * self.loci))
+        entries = np.concatenate(rates), (np.concatenate(targets), np.concatenate(sources))
+        return sparse.csr_array(entries, shape=(self.size, self.size))
+
+    def paired(self, strands: Floats) -> Floats:
+        """The diploids that arise when `strands`, given by weight, pair at random."""
+        total = strands.sum()
+        if not total:
+            return np.zeros(self.size)
+        diploids: Floats = self._pairing * (strands / total)[self._heavy] * strands[self._light] / 2
+        return diploids
+
+    def paired_derivative(self, strands: Floats) -> Floats:
+        """[class, weight]: the derivative of `paired`."""
+        shares = strands / strands.sum()
+        heavy, light = shares[self._heavy, None], shares[self._light, None]
+        unit = np.eye(self.loci + 1)
+        derivative: Floats = unit[self._heavy] * light + unit[self._light] * heavy - heavy * light
+        derivative *= self._pairing[:, None] / 2
+        return derivative
+
+
+@functools.lru_cache(maxsize=4)
+def diploid_classes(loci: int) -> DiploidClasses:
+    return DiploidClasses(loci)

@@ -1,0 +1,99 @@
+"""The paper's closure: the diploids' strands form one pool and pair anew in every step.
+
+The diploid vector is n_D(m). docs/model.md has the equations and their repairs.
+"""
+
+import numpy as np
+from scipy.optimize import root
+
+from meanfield.closures._base import BaseClosure, Solution, check_balance
+from meanfield.closures._haploids import mutation_generator, steady_shape
+from meanfield.closures._spectrum import dense_rates
+from meanfield.errors import ConvergenceError
+from meanfield.kernel import homozygosity_kernel, normalised
+from meanfield.model import Floats, Model
+from meanfield.state import State, padded
+
+_TOLERANCE = 1e-11  # relative, on every density
+_FLOOR = 1e-290  # stands in for densities that underflow, whose logarithm is needed
+
+
+class Closure(BaseClosure):
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        self._kernel = homozygosity_kernel(model.loci)
+        self._mutation = model.gamma * mutation_generator(model.loci)
+        self._death = model.death
+        survival = model.survival
+        # Eq. 11 converts survivors, while Eq. 13 converts at the rate σ regardless of death.
+        self._conversion = self.activation * (survival if model.strategy == "A" else 1)
+        mating = survival if model.hereditary else self._conversion
+        # [m, m']: a strand's probability of dying or being discarded, given its partner (d + x).
+        self._removal: Floats = np.tensordot(self._death + mating / 2, self._kernel, axes=1)
+
+    def diploids_of(self, state: State) -> Floats:
+        return padded("strands", state.strands, self.model.loci)
+
+    def state_of(self, haploids: Floats, diploids: Floats) -> State:
+        return State(haploids=haploids, strands=diploids)
+
+    def sexual(self, diploids: Floats) -> Floats:
+        return self._kernel @ normalised(diploids) @ diploids / 2
+
+    def step(self, haploids: Floats, diploids: Floats) -> tuple[Floats, Floats]:
+        dead = self._death * haploids
+        converts = self._conversion * haploids
+        removed = self._removal @ normalised(diploids) * diploids
+        vacancies = dead.sum() + (converts.sum() + removed.sum()) / 2
+        clones = vacancies * normalised(haploids)
+        return (
+            haploids + (self._mutation @ haploids - dead - converts + clones),
+            diploids + (self._mutation @ diploids / 2 - removed + converts),
+        )
+
+    def solve(self) -> Solution:
+        # A loss that all haploids share cannot change their shape, and would drown a small Γ.
+        excess = (self._death - self._death[0]) + (self._conversion - self._conversion[0])
+        shape, decay = steady_shape(np.diag(excess) - self._mutation, self.model.gamma)
+        rates = (decay[0] - decay[1:]).astype(complex)
+        converts = self._conversion * shape
+        if not converts.any():
+            return Solution(shape, np.zeros_like(shape), rates)
+        strands = converts.sum() * self._strands_per_convert(normalised(converts))
+        rates = np.concatenate([rates, dense_rates(self._linearised(strands, converts))])
+        total = 1 + strands.sum() / 2
+        return Solution(shape / total, strands / total, rates)
+
+    def _strands_per_convert(self, source: Floats) -> Floats:
+        """Solve for n_D. Among given partners it is a linear solve, which spans all time scales."""
+
+        def settled(log_strands: Floats) -> Floats:
+            partners = normalised(np.exp(log_strands - log_strands.max()))
+            decay = np.diag(self._removal @ partners) - self._mutation / 2
+            return np.log(np.maximum(np.linalg.solve(decay, source), _FLOOR))
+
+        # In logarithms, because rare strands matter: at small Γ they kill at a rate of order √Γ.
+        guess = np.zeros_like(source)
+        for attempt in range(1, 1001):
+            change = settled(guess) - guess
+            if np.abs(change).max() < _TOLERANCE:
+                break
+            guess = guess + change / 2  # undamped, too many killers and too few alternate
+            if attempt % 100 == 0:
+                polished = root(lambda logs: settled(logs) - logs, guess, tol=1e-14)
+                if np.abs(polished.fun).max() < _TOLERANCE:
+                    guess = polished.x
+        else:
+            raise ConvergenceError("the pool closure's strand densities did not converge")
+        logs = guess + change
+        strands = np.where(logs > np.log(_FLOOR) + 1, np.exp(logs), 0)
+        check_balance(strands @ self._removal @ normalised(strands), 1)
+        return strands
+
+    def _linearised(self, strands: Floats, converts: Floats) -> Floats:
+        """J − I for the strands at a fixed haploid shape, with N_A = 1 − Σn_D/2."""
+        partners = normalised(strands)
+        risk = self._removal @ partners
+        removal = np.diag(risk) + partners[:, None] * (self._removal - risk[:, None])
+        generator: Floats = self._mutation / 2 - removal - converts[:, None] / 2
+        return generator

@@ -1,0 +1,21 @@
+"""The ways in which a closure can have no valid answer."""
+
+
+class MeanFieldError(ArithmeticError):
+    """A closure has no valid answer for this model. The message says why."""
+
+
+class ConvergenceError(MeanFieldError):
+    """The solver could not reach the fixed point to full accuracy."""
+
+
+class NegativeDensityError(MeanFieldError):
+    """A density fell below zero."""
+
+
+class DivergenceError(MeanFieldError):
+    """The densities grew without bound."""
+
+
+class DegenerateModelError(MeanFieldError):
+    """No asexual is left to clone, or there is no mutation to single out a fixed point."""

@@ -1,0 +1,88 @@
+"""The homozygosity kernel and the sums over it (Eqs. 6–10), in floating point.
+
+`strands` is always n_D(m), m = 0…L: the strands of weight m in diploids, with Σn_D = 2N_S.
+"""
+
+import functools
+import itertools
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from meanfield.model import MAX_LOCI, Floats, Model, check_count, check_model
+
+
+def homozygosity_kernel(loci: int) -> Floats:
+    """p(m; m1, m2) of Eq. 6, as a read-only array indexed [m, m1, m2].
+
+    This is the probability that two random strands with m1 and m2 ones share m of them.
+    Every entry is the correctly rounded ratio of two integers.
+    """
+    return _kernel(check_count("loci", loci, least=1, most=MAX_LOCI))
+
+
+@functools.cache
+def _kernel(loci: int) -> Floats:
+    kernel = np.zeros((loci + 1,) * 3)
+    for m1, m2 in itertools.product(range(loci + 1), repeat=2):
+        for m in range(max(0, m1 + m2 - loci), min(m1, m2) + 1):
+            ways = math.comb(m1, m) * math.comb(loci - m1, m2 - m)
+            kernel[m, m1, m2] = ways / math.comb(loci, m2)
+    # Backed by bytes, so that no caller can make the cached array writable again.
+    return np.frombuffer(kernel.tobytes()).reshape(kernel.shape)
+
+
+def check_densities(name: str, values: ArrayLike, *, dimensions: int = 1) -> Floats:
+    """Return a float copy of `values`, if they are finite and non-negative."""
+    allowed = f"{name} must be a {dimensions}-dimensional array of finite numbers of at least 0"
+    try:
+        array = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise TypeError(f"{allowed}, got {values!r}") from None
+    if array.ndim != dimensions or array.size == 0:
+        raise ValueError(f"{allowed}, got shape {array.shape}")
+    bad = array[~(np.isfinite(array) & (array >= 0))]
+    if bad.size:
+        raise ValueError(f"{allowed}, got {bad[0]}")
+    return array
+
+
+def normalised(densities: Floats) -> Floats:
+    """Densities divided by their sum; all zero if there are none."""
+    total = densities.sum()
+    return densities / total if total else np.zeros_like(densities)
+
+
+def _strands_by_homozygosity(model: Model, strands: ArrayLike) -> Floats:
+    """[k, m]: the strands of weight m that sit in a diploid with k expressed mutations."""
+    pool = check_densities("strands", strands)
+    size = check_model(model).loci + 1
+    if len(pool) != size:
+        raise ValueError(f"strands must have loci + 1 = {size} entries, got {len(pool)}")
+    return homozygosity_kernel(model.loci) @ normalised(pool) * pool
+
+
+def diploid_counts(model: Model, strands: ArrayLike) -> Floats:
+    """n_s(m) of Eq. 7: the diploids with m expressed mutations, if strands pair at random."""
+    counts: Floats = _strands_by_homozygosity(model, strands).sum(axis=1) / 2
+    return counts
+
+
+def diploid_deaths(model: Model, strands: ArrayLike) -> float:
+    """D_D of Eq. 8: the diploids that die in one step."""
+    return float(diploid_counts(model, strands) @ model.death)
+
+
+def strand_deaths(model: Model, strands: ArrayLike) -> Floats:
+    """d_m of Eq. 9: the strands of weight m that die with their diploid in one step."""
+    return _strands_by_homozygosity(model, strands).T @ model.death
+
+
+def threshold_strands(model: Model, strands: ArrayLike) -> Floats:
+    """d̃_m of Eq. 10: the strands of weight m in diploids at the threshold, k = ⌈μ⌉."""
+    by_homozygosity = _strands_by_homozygosity(model, strands)
+    if model.mu > model.loci:
+        return np.zeros(model.loci + 1)
+    at_threshold: Floats = by_homozygosity[math.ceil(model.mu)]
+    return at_threshold

@@ -1,0 +1,69 @@
+"""A mean-field population that any closure can start from."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from meanfield.kernel import check_densities
+from meanfield.model import Floats
+
+
+class State:
+    """Densities of haploids and diploids, given as counts or fractions and scaled to sum to one.
+
+    Entries left off the end of an array are zero, so `State(haploids=[8], strands=[2])` is eight
+    wild-type haploids for each wild-type diploid.
+
+    Args:
+        haploids: n_H(m).
+        strands: n_D(m), the strands of weight m in diploids; two for each diploid. A closure that
+            keeps track of pairs pairs them at random.
+        pairs: in place of `strands`, the diploids by class [m, a, b]: the loci mutated on both
+            strands, on the first only and on the second only.
+    """
+
+    haploids: Floats
+    strands: Floats
+    pairs: Floats | None
+
+    def __init__(
+        self,
+        *,
+        haploids: ArrayLike,
+        strands: ArrayLike | None = None,
+        pairs: ArrayLike | None = None,
+    ) -> None:
+        if strands is not None and pairs is not None:
+            raise ValueError("strands and pairs both describe the diploids: give only one")
+        self.haploids = check_densities("haploids", haploids)
+        if not self.haploids.any():
+            raise ValueError(f"haploids must hold some asexuals to clone, got {haploids!r}")
+        if pairs is None:
+            self.pairs = None
+            self.strands = check_densities("strands", [0] if strands is None else strands)
+        else:
+            self.pairs = check_densities("pairs", pairs, dimensions=3)
+            self.strands = _strands_of(self.pairs)
+        total = self.haploids.sum() + self.strands.sum() / 2
+        for densities in (self.haploids, self.strands, self.pairs):
+            if densities is not None:
+                densities /= total
+                densities.flags.writeable = False
+
+    def __repr__(self) -> str:
+        return f"<State: {self.haploids.sum():.1%} haploid, {self.strands.sum() / 2:.1%} diploid>"
+
+
+def _strands_of(pairs: Floats) -> Floats:
+    m, a, b = np.nonzero(pairs)
+    weights = np.concatenate([m + a, m + b])
+    return np.bincount(weights, np.tile(pairs[m, a, b], 2), len(pairs)).astype(float)
+
+
+def padded(name: str, densities: Floats, loci: int) -> Floats:
+    """The start's `densities` over exactly m = 0…L."""
+    if densities[loci + 1 :].any():
+        raise ValueError(
+            f"start has {name} at m = {np.flatnonzero(densities)[-1]}, beyond loci = {loci}"
+        )
+    kept = densities[: loci + 1]
+    return np.pad(kept, (0, loci + 1 - len(kept)))

@@ -1,0 +1,114 @@
+"""Fixed points of a closure, and their stability."""
+
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from meanfield import closures
+from meanfield._frames import tidy
+from meanfield.closures._base import Complexes
+from meanfield.errors import ConvergenceError, DegenerateModelError, NegativeDensityError
+from meanfield.model import Floats, Model
+from meanfield.state import State
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Stability = Literal["stable", "marginal", "unstable"]
+
+_MAX_RESIDUAL = 1e-10
+_MIN_GAMMA = 1e-100  # well clear of underflow in products of rates
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FixedPoint:
+    """A steady state of a closure.
+
+    Attributes:
+        asexual, sexual: fractions of the whole population, for m = 0…L.
+        residual: the largest change of any density in one step from here.
+        eigenvalues: up to four eigenvalues of the Jacobian, of largest modulus first. The
+            direction that the conserved population forbids is removed. Where nobody converts to
+            sex, so are the diploids' directions.
+        relaxation_time: −1/ln|λ| of the leading eigenvalue, in steps; inf unless stable.
+        stability: "stable", "marginal" (|λ| = 1) or "unstable". The closure's own trajectories
+            move away from an unstable point, so it predicts nothing.
+        state: the full densities, as a start for `iterate`.
+    """
+
+    model: Model
+    closure: str
+    asexual: Floats = field(repr=False)
+    sexual: Floats = field(repr=False)
+    residual: float
+    eigenvalues: Complexes = field(repr=False)
+    relaxation_time: float
+    stability: Stability
+    state: State
+
+    @property
+    def sexual_fraction(self) -> float:
+        """N_S/N."""
+        return float(self.sexual.sum())
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The distribution in percent, with one row per kind and m."""
+        return tidy(self.model, self.closure, self.asexual, self.sexual)
+
+
+def fixed_point(model: Model, *, closure: str) -> FixedPoint:
+    """Solve for the steady state of `closure`, "pool" or "pair", at a cost independent of Γ.
+
+    Raises:
+        MeanFieldError: a subclass that names why there is no valid answer.
+    """
+    from meanfield.closures._spectrum import growth, leading  # loads SciPy
+
+    dynamics = closures.build(closure, model)
+    if model.gamma == 0:
+        raise DegenerateModelError(
+            "at gamma = 0 the steady state depends on the start, so there is no one fixed point"
+        )
+    if model.gamma < _MIN_GAMMA:
+        raise ConvergenceError(f"fixed points need gamma ≥ {_MIN_GAMMA}, got {model.gamma}")
+    try:
+        with np.errstate(over="raise", divide="raise", invalid="raise"):
+            haploids, diploids, rates = dynamics.solve()
+    except (FloatingPointError, np.linalg.LinAlgError, RuntimeError) as error:
+        raise ConvergenceError(
+            f"the {closure} closure's equations are singular in double precision ({error})"
+        ) from error
+
+    densities = np.concatenate([haploids, diploids])
+    if densities.min() < 0:
+        raise NegativeDensityError(
+            f"the {closure} closure's fixed point has a density of {densities.min():.3g}"
+        )
+    residual = float(np.abs(np.concatenate(dynamics.step(haploids, diploids)) - densities).max())
+    if not residual <= _MAX_RESIDUAL:
+        raise ConvergenceError(f"the {closure} closure's solution moves by {residual:.3g} a step")
+
+    rates = leading(rates)
+    stability, relaxation_time = _classify(float(growth(rates)[0]), abs(rates[0]))
+    return FixedPoint(
+        model=model,
+        closure=closure,
+        asexual=haploids,
+        sexual=dynamics.sexual(diploids),
+        residual=residual,
+        eigenvalues=1 + rates,
+        relaxation_time=relaxation_time,
+        stability=stability,
+        state=dynamics.state_of(haploids, diploids),
+    )
+
+
+def _classify(growth: float, distance: float) -> tuple[Stability, float]:
+    """Stability and relaxation time from |λ|² − 1, whose rounding error scales with |λ − 1|."""
+    if abs(growth) <= 1e-11 * distance:
+        return "marginal", math.inf
+    if growth > 0:
+        return "unstable", math.inf
+    return "stable", -2 / math.log1p(growth) if growth > -1 else 0.0

@@ -1,0 +1,125 @@
+import math
+
+import numpy as np
+import pytest
+from cases import every_closure, every_variant, model_of, models
+from hypothesis import given
+from hypothesis import strategies as st
+
+from meanfield import (
+    ConvergenceError,
+    DegenerateModelError,
+    MeanFieldError,
+    Model,
+    closures,
+    fixed_point,
+    iterate,
+)
+
+
+@every_closure
+@every_variant
+@pytest.mark.parametrize(("beta", "mu"), [(10, 4), (1.5, 2.5), (math.inf, 4)])
+def test_fixed_point_is_the_limit_of_iteration(closure, variant, beta, mu):
+    model = model_of(variant, gamma=0.1, beta=beta, mu=mu, loci=10)
+    point = fixed_point(model, closure=closure)
+    steps = math.ceil(30 * point.relaxation_time)
+    path = iterate(model, closure=closure, steps=steps, record_every=steps, allow_negative=True)
+    assert (point.stability, point.residual < 1e-13) == ("stable", True)
+    np.testing.assert_allclose(point.asexual, path.asexual[-1], atol=1e-9)
+    np.testing.assert_allclose(point.sexual, path.sexual[-1], atol=1e-9)
+
+
+@given(models(), st.sampled_from(["pool", "pair"]))
+def test_any_model_gives_a_true_fixed_point_or_a_named_error(model, closure):
+    try:
+        point = fixed_point(model, closure=closure)
+    except MeanFieldError:
+        return
+    after = iterate(model, closure=closure, steps=1, start=point.state)
+    assert point.asexual.sum() + point.sexual_fraction == pytest.approx(1, abs=1e-12)
+    np.testing.assert_allclose(after.asexual[1], point.asexual, atol=1e-10)
+    np.testing.assert_allclose(after.sexual[1], point.sexual, atol=1e-10)
+    assert np.isfinite(point.eigenvalues).all()
+
+
+@every_closure
+@every_variant
+@pytest.mark.parametrize(("gamma", "sigma"), [(0.002, 0.001), (0.02, 0.6), (0.9, 0.1)])
+def test_eigenvalues_match_a_finite_difference_jacobian(closure, variant, gamma, sigma):
+    model = model_of(variant, gamma=gamma, sigma=sigma, beta=3, mu=3, loci=9)
+    point, dynamics = fixed_point(model, closure=closure), closures.build(closure, model)
+    densities = np.concatenate([point.asexual, dynamics.diploids_of(point.state)])
+    size = 10 if variant == "asexual" else len(densities)
+
+    def step(vector):
+        return np.concatenate(dynamics.step(vector[:10], vector[10:]))[:size]
+
+    nudges = 1e-8 * np.eye(size, len(densities))
+    jacobian = np.column_stack([step(densities + x) - step(densities - x) for x in nudges]) / 2e-8
+    values = np.linalg.eigvals(jacobian)
+    values = np.delete(values, np.argmin(abs(values - 1)))  # the conserved population
+    expected = np.sort(abs(values))[::-1][:4]
+    np.testing.assert_allclose(abs(point.eigenvalues), expected, atol=1e-6)
+
+
+def test_pair_at_tiny_gamma_is_the_limit_of_larger_ones():
+    """At β = inf, Γ only sets the time scale, up to terms of order Γ."""
+    slow, fast = (
+        fixed_point(Model("A", gamma=gamma, beta=math.inf), closure="pair")
+        for gamma in (1e-9, 1e-5)
+    )
+    np.testing.assert_allclose(slow.sexual, fast.sexual, atol=1e-5)
+    assert slow.sexual_fraction > 0.5
+    assert slow.stability == "stable"
+    assert slow.relaxation_time == pytest.approx(1e4 * fast.relaxation_time, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("model", "pool", "pair"),
+    [
+        ({"strategy": "A", "gamma": 1e-3}, 14.996, 69.243),
+        ({"strategy": "A", "gamma": 1e-2}, 31.658, 71.723),
+        ({"strategy": "B", "sigma": 1e-5}, 3.632, 10.480),
+        ({"strategy": "B", "sigma": 1e-3}, 47.357, 49.884),
+    ],
+)
+def test_sexual_shares_match_an_independent_implementation(model, pool, pair):
+    shares = (
+        fixed_point(Model(**model, beta=math.inf), closure="pool").sexual_fraction,
+        fixed_point(Model(**model), closure="pair").sexual_fraction,
+    )
+    assert shares == pytest.approx((pool / 100, pair / 100), abs=5e-6)
+
+
+@every_variant
+def test_pair_is_marginal_at_gamma_one(variant):
+    point = fixed_point(model_of(variant, gamma=1), closure="pair")
+    assert (point.stability, point.relaxation_time) == ("marginal", math.inf)
+    assert point.eigenvalues[0] == pytest.approx(-1)
+
+
+def test_pool_is_unstable_where_it_diverges():
+    assert fixed_point(Model("A", gamma=1), closure="pool").stability == "unstable"
+
+
+@every_closure
+def test_64_loci(closure):
+    point = fixed_point(Model("A", gamma=1e-9, beta=math.inf, loci=64), closure=closure)
+    assert (point.stability, point.residual < 1e-15) == ("stable", True)
+    assert point.asexual.sum() + point.sexual_fraction == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("model", "error", "message"),
+    [
+        (Model("A", gamma=0), DegenerateModelError, "gamma = 0"),
+        (Model("B", sigma=1), DegenerateModelError, "none is left to clone"),
+        (Model("A", mu=0), DegenerateModelError, "none is left to clone"),
+        (Model("asexual", gamma=1, beta=math.inf, mu=0.5), DegenerateModelError, "none is left"),
+        (Model("B", gamma=0.1, sigma=1e-40, mu=99), ConvergenceError, "double precision"),
+    ],
+)
+def test_no_answer_is_a_named_error(model, error, message):
+    with pytest.raises(error, match=message):
+        fixed_point(model, closure="pair")

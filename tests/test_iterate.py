@@ -1,0 +1,141 @@
+import itertools
+import math
+
+import numpy as np
+import pytest
+from cases import every_closure, every_variant, model_of, models
+from hypothesis import given
+from hypothesis import strategies as st
+
+from meanfield import (
+    DegenerateModelError,
+    DivergenceError,
+    Model,
+    NegativeDensityError,
+    State,
+    iterate,
+)
+
+
+@st.composite
+def models_and_starts(draw):
+    model = draw(models())
+    densities = st.lists(st.floats(1e-3, 1) | st.just(0), max_size=model.loci)
+    haploids, strands = [1, *draw(densities)], [draw(st.floats(0, 9)), *draw(densities)]
+    return model, State(haploids=haploids, strands=strands)
+
+
+@given(models_and_starts())
+def test_pool_conserves_the_population(case):
+    model, start = case
+    path = iterate(model, closure="pool", steps=2, start=start, allow_negative=True)
+    np.testing.assert_allclose(path.asexual.sum(axis=1) + path.sexual_fraction, 1, atol=1e-11)
+
+
+@given(models_and_starts())
+def test_pair_conserves_the_population_and_stays_non_negative(case):
+    model, start = case
+    try:
+        path = iterate(model, closure="pair", steps=10, start=start, allow_negative=True)
+    except DegenerateModelError:
+        return
+    np.testing.assert_allclose(path.asexual.sum(axis=1) + path.sexual_fraction, 1, atol=1e-13)
+    assert min(path.asexual.min(), path.sexual.min()) >= 0
+
+
+def genotype_step(model, haploids, diploids):
+    """Steps 1–5 on the densities of all 2^L strands and all ordered pairs of them."""
+    strands = np.arange(2**model.loci)
+    flip = (np.bitwise_count(strands[:, None] ^ strands) == 1) / model.loci
+    haploids = (1 - model.gamma) * haploids + model.gamma * flip @ haploids
+    diploids = (1 - model.gamma) * diploids + model.gamma * (flip @ diploids + diploids @ flip) / 2
+    m_haploid, m_diploid = np.bitwise_count(strands), np.bitwise_count(strands[:, None] & strands)
+    haploids, diploids = haploids * model.survival[m_haploid], diploids * model.survival[m_diploid]
+
+    def activation(m):
+        return m >= model.mu if model.strategy == "A" else model.sigma
+
+    converts = haploids * activation(m_haploid)
+    active = diploids * (1 if model.hereditary else activation(m_diploid))
+    gametes = converts + (active.sum(axis=0) + active.sum(axis=1)) / 2
+    haploids, diploids = haploids - converts, diploids - active
+    if gametes.any():
+        diploids = diploids + np.outer(gametes, gametes) / gametes.sum() / 2
+    return haploids / haploids.sum() * (1 - diploids.sum()), diploids
+
+
+def by_class(diploids, loci):
+    pairs = np.zeros((loci + 1,) * 3)
+    for x, y in itertools.product(range(2**loci), repeat=2):
+        pairs[(x & y).bit_count(), (x & ~y).bit_count(), (y & ~x).bit_count()] += diploids[x, y]
+    return (pairs + pairs.transpose(0, 2, 1)) / 2
+
+
+@every_variant
+@pytest.mark.parametrize(("gamma", "beta", "mu"), [(0.3, 1.2, 1.5), (1, math.inf, 3)])
+def test_pair_matches_a_map_over_all_genotypes(variant, gamma, beta, mu):
+    model = model_of(variant, gamma=gamma, sigma=0.2, beta=beta, mu=mu, loci=4)
+    strands, random = np.arange(16), np.random.default_rng(1)
+    weight = np.bitwise_count(strands)
+    # Random, but the same under any permutation of the loci, and far from randomly paired.
+    haploids = random.random(5)[weight]
+    diploids = random.random((5, 5, 5))[
+        np.bitwise_count(strands[:, None] & strands), weight[:, None], weight
+    ]
+    haploids, diploids = 0.6 * haploids / haploids.sum(), 0.4 * diploids / diploids.sum()
+    start = State(haploids=np.bincount(weight, haploids), pairs=by_class(diploids, 4))
+    for _ in range(5):
+        haploids, diploids = genotype_step(model, haploids, diploids)
+    end = iterate(model, closure="pair", steps=5, start=start).state
+    np.testing.assert_allclose(end.haploids, np.bincount(weight, haploids), atol=1e-14)
+    np.testing.assert_allclose(end.pairs, by_class(diploids, 4), atol=1e-14)
+
+
+def test_pair_has_period_two_at_gamma_one():
+    shares = iterate(
+        Model("A", hereditary=True, gamma=1), closure="pair", steps=300
+    ).sexual_fraction
+    assert shares[-1] == pytest.approx(shares[-3], abs=1e-12)
+    assert abs(shares[-1] - shares[-2]) > 0.05
+
+
+@every_closure
+def test_recording_and_resuming_change_nothing(closure):
+    model = Model("B", gamma=0.05, sigma=0.01)
+    whole = iterate(model, closure=closure, steps=25)
+    first = iterate(model, closure=closure, steps=12, record_every=5)
+    second = iterate(model, closure=closure, steps=13, start=first.state)
+    assert first.time.tolist() == [0, 5, 10, 12]
+    np.testing.assert_array_equal(first.sexual, whole.sexual[first.time])
+    np.testing.assert_allclose(second.sexual, whole.sexual[12:], rtol=1e-12)
+    frame = first.to_frame().query("time == 10 and kind == 'sexual'")
+    np.testing.assert_allclose(frame.percent, 100 * whole.sexual[10])
+
+
+def test_pool_reports_negative_densities_and_divergence():
+    with pytest.raises(NegativeDensityError, match=r"negative density, -.* at step \d+"):
+        iterate(Model("A", gamma=0.5), closure="pool", steps=100)
+    unclipped = iterate(Model("A", gamma=0.5), closure="pool", steps=100, allow_negative=True)
+    assert unclipped.asexual.min() < 0
+    with pytest.raises(DivergenceError, match="diverges"):
+        iterate(Model("A", gamma=1), closure="pool", steps=100, allow_negative=True)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"closure": "mean"}, "closure must be 'pool' or 'pair', got 'mean'"),
+        ({"steps": -1}, "steps .* got -1"),
+        ({"steps": 10**10}, "record_every must leave at most"),
+        ({"start": State(haploids=[1] * 17)}, "haploids at m = 16, beyond loci = 15"),
+    ],
+)
+def test_bad_arguments_are_named(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        iterate(Model("A"), **{"closure": "pool", "steps": 1, **arguments})
+
+
+@pytest.mark.parametrize("haploids", [[0], [1, -1], [math.nan], [[1]]])
+def test_bad_states_are_refused(haploids):
+    with pytest.raises(ValueError, match="haploids must"):
+        State(haploids=haploids)
