@@ -1,0 +1,72 @@
+"""Passing over steps in which nothing happens."""
+
+from numpy import uint64
+
+from montecarlo._compiled.pools import Pool, expressed, load
+from montecarlo._compiled.steps import World
+from montecarlo._compiled.tools import inlined
+
+# An empty step costs less than the divisions that would skip it, so short lulls are stepped through.
+_SHORTEST_LULL = 4
+
+
+@inlined
+def lull_ahead(world: World) -> bool:
+    """Whether the next mutation is far enough off to look for idle steps."""
+    return bool(world.state.mutation_gap >= _SHORTEST_LULL * world.rules.population)
+
+
+@inlined
+def claim_idle_steps(world: World) -> int:
+    """Count the steps ahead that change nothing, and take their trials off every gap.
+
+    The count does not depend on where the caller wants to stop, so neither does the run.
+    """
+    state, rules = world.state, world.rules
+    sex_is_on = state.time >= rules.burn_in
+    if sex_is_on and _someone_must_mate(world):
+        return 0
+    safe = state.asexual.safe + state.sexual.safe
+    activation_trials = state.asexual.size + state.sexual.size if sex_is_on else 0
+    hazard = _hazard(world, world.asexual) + _hazard(world, world.sexual)
+    hazard += _hazard(world, world.active)
+
+    steps: int = state.mutation_gap // rules.population
+    if not sex_is_on:
+        steps = min(steps, rules.burn_in - state.time)
+    if safe:
+        steps = min(steps, state.thinning_gap // safe)
+    if activation_trials:
+        steps = min(steps, state.activation_gap // activation_trials)
+    if steps and hazard * steps > state.endurance:
+        steps = min(steps, int(state.endurance / hazard))
+
+    if steps:
+        state.mutation_gap -= steps * rules.population
+        state.thinning_gap -= steps * safe
+        state.activation_gap -= steps * activation_trials
+        state.endurance = max(state.endurance - steps * hazard, 0.0)
+    return steps
+
+
+@inlined
+def _someone_must_mate(world: World) -> bool:
+    if world.rules.hereditary and world.sexual.extent.size:
+        return True
+    return _at_threshold(world, world.asexual) or _at_threshold(world, world.sexual)
+
+
+@inlined
+def _at_threshold(world: World, pool: Pool) -> bool:
+    highest = -1
+    for member in range(pool.extent.safe, pool.extent.size):
+        highest = max(highest, expressed(load(pool, member)))
+    return bool(highest >= world.rules.sex_threshold)
+
+
+@inlined
+def _hazard(world: World, pool: Pool) -> float:
+    total = 0.0
+    for member in range(pool.extent.safe, pool.extent.size):
+        total += world.rules.hazard[uint64(expressed(load(pool, member)))]
+    return total

@@ -1,0 +1,52 @@
+"""The records that Python shares with the compiled engine."""
+
+import numpy as np
+
+from meanfield.model import MAX_LOCI
+
+#: A gap that no run reaches the end of, because N × steps is limited to less.
+NEVER = 2**62
+
+CLASSES = MAX_LOCI + 1
+ASEXUAL, SEXUAL = 0, 1
+
+STREAM = np.dtype([("a", "u8"), ("b", "u8"), ("c", "u8"), ("counter", "u8")], align=True)
+
+#: A pool holds its safe members at [0, safe) and its watched ones at [safe, size).
+EXTENT = np.dtype([("safe", "i8"), ("size", "i8")], align=True)
+
+#: The scalars that change as a run goes on.
+STATE = np.dtype(
+    [
+        ("stream", STREAM),
+        ("asexual", EXTENT),
+        ("sexual", EXTENT),
+        ("active", EXTENT),
+        ("time", "i8"),
+        ("idle_steps", "i8"),  # steps ahead that are already known to change nothing
+        ("mutation_gap", "i8"),  # individuals to pass over before the next mutation
+        ("thinning_gap", "i8"),  # safe individuals before the next candidate for death
+        ("activation_gap", "i8"),  # survivors before Model B's next activation
+        ("endurance", "f8"),  # hazard that the watched can absorb before the next one dies
+        ("events", "i8"),  # mutations, deaths and matings so far
+    ],
+    align=True,
+)
+
+#: A model, in the form that the engine uses. A scale is −1/ln(1 − probability).
+RULES = np.dtype(
+    [
+        ("population", "i8"),
+        ("loci", "i8"),
+        ("burn_in", "i8"),
+        ("hereditary", "?"),
+        ("sex_threshold", "i8"),  # survivors with at least this m become active
+        ("watch_threshold", "i8"),  # individuals with at least this m are never safe
+        ("mutation_scale", "f8"),
+        ("thinning_scale", "f8"),  # of the largest death probability among the safe
+        ("activation_scale", "f8"),
+        ("thinned_death", "f8", (CLASSES,)),  # 1 − P(m) over that largest probability
+        ("hazard", "f8", (CLASSES,)),  # −ln P(m)
+    ],
+    align=True,
+)

@@ -1,0 +1,243 @@
+"""One population on the compiled engine."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from meanfield.model import Model, check_count, check_model
+from montecarlo._layout import ASEXUAL, CLASSES, STATE
+from montecarlo._rules import engine_rules
+from montecarlo.errors import AsexualsLostError
+from montecarlo.genomes import Genomes, Words, mean_distance
+from montecarlo.plan import (
+    MAX_INDIVIDUAL_STEPS,
+    bit_generator,
+    check_population,
+    check_seed,
+    check_series_size,
+)
+from montecarlo.series import Counts, Series
+
+_PICKLE_FORMAT = 1
+_NO_FRAMES = np.zeros((0, 2, 1), np.int64)
+
+
+class Simulation:
+    """One population, to step, inspect and pickle. How its steps are split changes nothing.
+
+    Args:
+        population: N; by default 1000, or the size of `start`.
+        seed: any non-negative integer; by default one is drawn and kept as `seed`.
+        replicate: with the same seed and burn-in, this run is that replicate of `simulate`.
+        burn_in: the steps before sex is switched on.
+        start: the first individuals; by default all are asexual and wild type.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        *,
+        population: int | None = None,
+        seed: int | None = None,
+        replicate: int = 0,
+        burn_in: int = 0,
+        start: Genomes | None = None,
+    ) -> None:
+        self._model = check_model(model)
+        if start is not None:
+            _check_start(start, model, population)
+        if population is None:
+            population = 1000 if start is None else len(start)
+        self._population = check_population(population)
+        self._seed = check_seed(seed)
+        self._replicate = check_count("replicate", replicate)
+        self._burn_in = check_count("burn_in", burn_in, most=MAX_INDIVIDUAL_STEPS)
+        self._allocate()
+        stream = bit_generator(self._seed, self._replicate).state["state"]["state"]
+        self._state["stream"] = tuple(stream)
+        counts, moments = self._histograms
+        if start is None:
+            # The first step sorts the watched, so only the wild type needs to start safe.
+            safe = self._population if self._rules["watch_threshold"][0] else 0
+            self._state["asexual"] = safe, self._population
+            counts[ASEXUAL, 0] = self._population
+        else:
+            self._place(start)
+            self._state["asexual"] = 0, len(start.asexual)
+            self._state["sexual"] = 0, len(start.sexual) - start.waiting
+            self._state["active"] = 0, start.waiting
+            for kind, shared in enumerate((start.asexual, start.sexual[:, 0] & start.sexual[:, 1])):
+                counts[kind] = np.bincount(np.bitwise_count(shared), minlength=CLASSES)
+        moments[:] = counts  # as if all had arrived in step 1
+
+    def _allocate(self) -> None:
+        self._rules = engine_rules(self._model, self._population, self._burn_in)
+        self._state = np.zeros(1, STATE)
+        self._haploids = np.zeros(self._population, np.uint64)
+        self._diploids = np.zeros(2 * self._population, np.uint64)
+        self._histograms = np.zeros((2, 2, CLASSES), np.int64)
+
+    def _place(self, genomes: Genomes) -> None:
+        inactive = genomes.sexual[: len(genomes.sexual) - genomes.waiting]
+        self._haploids[: len(genomes.asexual)] = genomes.asexual
+        self._diploids[: inactive.size] = inactive.ravel()
+        if genomes.waiting:
+            self._diploids[-2:] = genomes.sexual[-1]
+
+    def _strands(self) -> tuple[Words, Words, Words]:
+        """Views of the asexuals', the inactive sexuals' and the waiting one's strands."""
+        asexual, sexual, active = (
+            int(self._state[pool]["size"][0]) for pool in ("asexual", "sexual", "active")
+        )
+        return (
+            self._haploids[:asexual],
+            self._diploids[: 2 * sexual],
+            self._diploids[len(self._diploids) - 2 * active :],
+        )
+
+    @property
+    def model(self) -> Model:
+        return self._model
+
+    @property
+    def population(self) -> int:
+        return self._population
+
+    @property
+    def seed(self) -> int:
+        return self._seed
+
+    @property
+    def time(self) -> int:
+        """The steps taken so far."""
+        return int(self._state["time"][0])
+
+    @property
+    def events(self) -> int:
+        """The mutations, deaths and matings so far."""
+        return int(self._state["events"][0])
+
+    @property
+    def lost_at(self) -> int | None:
+        """The step in which the last asexual was lost, or None while the run can go on."""
+        return None if self._state["asexual"]["size"][0] else self.time
+
+    @property
+    def counts(self) -> Counts:
+        """The individuals now, indexed [kind, m], with kind 0 asexual and 1 sexual."""
+        return self._histograms[0, :, : self._model.loci + 1].copy()
+
+    @property
+    def cumulative_counts(self) -> Counts:
+        """The exact sum of `counts` over all steps so far. Differences give time averages."""
+        moments: Counts = self._histograms[1, :, : self._model.loci + 1]
+        return self.counts * (self.time + 1) - moments
+
+    @property
+    def genomes(self) -> Genomes:
+        """A copy of the individuals now."""
+        asexual, inactive, waiting = self._strands()
+        sexual = np.concatenate([inactive, waiting]).reshape(-1, 2)
+        return Genomes(asexual=asexual, sexual=sexual, waiting=bool(waiting.size))
+
+    @property
+    def diversity(self) -> float:
+        """The mean number of loci at which two strands of the population differ."""
+        return mean_distance(self._strands(), self._model.loci)
+
+    def advance(self, steps: int = 1) -> None:
+        """Take `steps` steps.
+
+        Raises:
+            AsexualsLostError: no asexual is left. The run stays as it was after that step's mating.
+        """
+        self._run(self._check_steps(steps))
+        self._raise_if_lost()
+
+    def record(self, steps: int, *, record_every: int = 1) -> Series:
+        """Take `steps` steps, and return the counts after every `record_every` of them.
+
+        If the asexuals are lost, the series ends early and `lost_at` is set.
+        """
+        steps = self._check_steps(steps)
+        record_every = check_series_size(self._model, steps, record_every)
+        self._raise_if_lost()
+        time = self.time + record_every * np.arange(1, steps // record_every + 1)
+        frames = np.zeros((len(time), 2, self._model.loci + 1), np.int64)
+        filled = self._run(steps, frames, self.time + record_every, record_every)
+        return Series(time[:filled], frames[:filled])
+
+    def _check_steps(self, steps: int) -> int:
+        return check_count(
+            "steps", steps, most=MAX_INDIVIDUAL_STEPS // self._population - self.time
+        )
+
+    def _raise_if_lost(self) -> None:
+        if self.lost_at is not None:
+            message = f"the last asexual was lost in step {self.time:,}, so none is left to clone"
+            raise AsexualsLostError(message, self.time)
+
+    def _run(
+        self,
+        steps: int,
+        frames: Counts = _NO_FRAMES,
+        first_frame: int = 0,
+        interval: int = 1,
+        report: Callable[[int], None] | None = None,
+    ) -> int:
+        """Advance in short compiled calls, reporting the time after each; count the frames."""
+        from montecarlo._compiled.loop import compiled_advance
+
+        advance = compiled_advance()
+        arrays = self._state, self._rules, self._haploids, self._diploids, self._histograms
+        until, filled = self.time + steps, 0
+        while self.time < until and self.lost_at is None:
+            next_frame = first_frame + filled * interval
+            filled += advance(*arrays, until, frames[filled:], next_frame, interval)
+            if report:
+                report(self.time)
+        return filled
+
+    def __repr__(self) -> str:
+        return f"<Simulation of {self._model}, N = {self._population:,}, at step {self.time:,}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        # By name and in plain types, so that a later engine can still read it.
+        genomes = self.genomes
+        return {
+            "format_version": _PICKLE_FORMAT,
+            "model": asdict(self._model),
+            "settings": (self._population, self._seed, self._replicate, self._burn_in),
+            "genomes": (genomes.asexual, genomes.sexual, genomes.waiting),
+            "scalars": dict(zip(STATE.names or (), self._state[0].item(), strict=True)),
+            "histograms": self._histograms.copy(),
+        }
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        if stored["format_version"] != _PICKLE_FORMAT:
+            raise ValueError(
+                f"this Simulation has format version {stored['format_version']}; "
+                f"upgrade sexevo, which reads version {_PICKLE_FORMAT}"
+            )
+        self._model = Model(**stored["model"])
+        self._population, self._seed, self._replicate, self._burn_in = stored["settings"]
+        self._allocate()
+        asexual, sexual, waiting = stored["genomes"]
+        self._place(Genomes(asexual=asexual, sexual=sexual, waiting=waiting))
+        for name, value in stored["scalars"].items():
+            self._state[name] = value
+        self._histograms[:] = stored["histograms"]
+
+
+def _check_start(start: Genomes, model: Model, population: int | None) -> None:
+    if not isinstance(start, Genomes):
+        raise TypeError(f"start must be a Genomes, got {start!r}")
+    if population is not None and population != len(start):
+        raise ValueError(f"population must be the size of start, {len(start)}, got {population}")
+    if not len(start.asexual):
+        raise ValueError("start must hold an asexual to clone, got none")
+    largest = int(max(start.asexual.max(), start.sexual.max(initial=0)))
+    if largest >> model.loci:
+        raise ValueError(f"start must have strands of {model.loci} bits, got {largest:#b}")

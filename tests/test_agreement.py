@@ -1,0 +1,71 @@
+"""The fast engine against the reference engine, and against the `pair` closure at large N."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from cases import every_variant, model_of
+from scipy import stats
+
+from meanfield import fixed_point
+from montecarlo import Genomes, ReferenceSimulation, Simulation, simulate
+
+SIGNIFICANCE = 1e-4
+# Near the threshold, so that even slow rates give deaths and matings at once.
+START = Genomes(asexual=[0b1, 0b110, 0b1011, 0b11100] * 50, sexual=[[0b111, 0b11111], [1, 3]] * 50)
+
+
+def observations(engine, model, steps, runs):
+    """For each run, the time averages of the counts of either kind and of their mutations."""
+    rows = []
+    for replicate in range(runs):
+        run, total = engine(model, start=START, seed=11, replicate=replicate), 0
+        for _ in range(5):
+            run.advance(steps // 5)
+            total = total + run.counts
+        rows.append([total[1].sum(), *(total @ np.arange(model.loci + 1)), *total[:, 3]])
+    return np.array(rows)
+
+
+def agreement(fast, reference):
+    """The Bonferroni p-value of the largest difference, in standard errors between runs."""
+    # The fast engine's many runs give the variance, which is the same if the engines are.
+    error = fast.std(axis=0, ddof=1) * np.sqrt(1 / len(fast) + 1 / len(reference))
+    difference = abs(fast.mean(axis=0) - reference.mean(axis=0))
+    scores = difference / np.maximum(error, 1e-9)
+    return len(scores) * 2 * stats.t.sf(scores.max(), len(fast) - 1)
+
+
+@every_variant
+@pytest.mark.parametrize("beta", [2, 10])
+@pytest.mark.parametrize(("rate", "steps"), [(1e-3, 400), (0.3, 20)])
+def test_fast_engine_matches_the_reference(variant, beta, rate, steps):
+    model = model_of(variant, gamma=rate, sigma=rate, beta=beta)
+    reference = observations(ReferenceSimulation, model, steps, 25)
+    assert agreement(observations(Simulation, model, steps, 200), reference) > SIGNIFICANCE
+
+
+@pytest.mark.parametrize(("rate", "steps", "factor"), [(1e-3, 400, 1.5), (0.3, 20, 1.2)])
+def test_that_comparison_catches_a_wrong_rate(rate, steps, factor):
+    model = model_of("B", gamma=rate, sigma=rate)
+    wrong = dataclasses.replace(model, gamma=factor * rate, sigma=factor * rate)
+    reference = observations(ReferenceSimulation, model, steps, 25)
+    assert agreement(observations(Simulation, wrong, steps, 200), reference) < SIGNIFICANCE
+
+
+@every_variant
+@pytest.mark.parametrize("gamma", [0.01, 0.3])
+def test_large_populations_match_pair_within_a_fifth_of_a_point(variant, gamma):
+    model = model_of(variant, gamma=gamma, sigma=gamma / 10)
+    lengths = {"burn_in": 0, "transient": round(80 / gamma), "steps": round(100 / gamma)}
+    result = simulate(model, population=100_000, replicates=4, seed=1, **lengths)
+    simulated = np.array([result.asexual, result.sexual])
+    assert max(result.asexual_error.max(), result.sexual_error.max()) < 0.001
+
+    def distance(closure):
+        point = fixed_point(model, closure=closure)
+        return abs(simulated - [point.asexual, point.sexual]).max()
+
+    assert distance("pair") < 0.002
+    if variant in ("A", "B"):
+        assert distance("pool") > 0.02

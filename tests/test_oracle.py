@@ -1,0 +1,127 @@
+"""Both engines against the exact chain, and wrong rules against the same test."""
+
+import contextlib
+import functools
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+from cases import VARIANTS, model_of
+from oracle import ACTIVE, Chain, p_value, population_of
+
+from meanfield import Model
+from montecarlo import AsexualsLostError, Genomes, ReferenceSimulation, Simulation
+
+SIGNIFICANCE = 1e-4
+
+
+class Case(NamedTuple):
+    model: Model
+    start: Genomes
+    steps: int
+    burn_in: int = 0
+
+
+WARM = {"gamma": 0.3, "sigma": 0.35, "beta": 1.5, "mu": 1.6, "loci": 2}
+# Rare events, so that the fast engine thins deaths and passes over idle steps.
+SLOW = {"gamma": 0.01, "sigma": 0.02, "beta": 5, "mu": 1.8, "loci": 2}
+THINNED = {"gamma": 0.4, "sigma": 0.1, "beta": 0.7, "mu": 4, "loci": 2}
+MIXED = Genomes(asexual=[0b00, 0b11], sexual=[[0b01, 0b11]])
+WAITING = Genomes(asexual=[0b00, 0b01], sexual=[[0b10, 0b11]], waiting=True)
+CROWD = Genomes(asexual=[0, 0, 1], sexual=[[0, 1], [1, 1], [0, 0]])
+
+CASES = {variant: Case(model_of(variant, **WARM), MIXED, 3) for variant in VARIANTS}
+CASES |= {
+    f"{variant}, slow": Case(model_of(variant, **SLOW), WAITING, 40, burn_in=7)
+    for variant in VARIANTS
+}
+CASES |= {
+    "B, thinned": Case(model_of("B", **THINNED), MIXED, 4),
+    "B, waiting": Case(model_of("B", **WARM), WAITING, 2),
+    "B, several pairs": Case(Model("B", gamma=0.2, sigma=0.6, beta=2, mu=2, loci=1), CROWD, 1),
+    "A, certain mutation": Case(Model("A", gamma=1, beta=1, mu=2, loci=2), MIXED, 3),
+}
+
+
+@functools.cache
+def exact(name):
+    case = CASES[name]
+    chain = Chain(case.model, len(case.start))
+    return chain.after(population_of(case.start), case.steps, case.burn_in)
+
+
+def agreement(engine, name, runs):
+    case, samples = CASES[name], []
+    for replicate in range(runs):
+        run = engine(
+            case.model, start=case.start, seed=1, replicate=replicate, burn_in=case.burn_in
+        )
+        with contextlib.suppress(AsexualsLostError):
+            run.advance(case.steps)
+        samples.append((population_of(run.genomes), run.lost_at))
+    return p_value(samples, exact(name))
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_fast_engine_follows_the_exact_chain(name):
+    assert agreement(Simulation, name, 8000) > SIGNIFICANCE
+
+
+REFERENCE_RUNS = 2000
+
+
+@pytest.mark.parametrize("name", [name for name in CASES if "slow" not in name])
+def test_reference_engine_follows_the_exact_chain(name):
+    assert agreement(ReferenceSimulation, name, REFERENCE_RUNS) > SIGNIFICANCE
+
+
+@pytest.mark.parametrize("name", ["A", "A-hereditary", "B", "B-hereditary"])
+def test_the_cases_often_reach_waiting_and_loss(name):
+    outcomes = exact(name)
+    assert sum(outcomes.values()) == pytest.approx(1)
+    assert sum(chance for (_, lost), chance in outcomes.items() if lost) > 0.1
+    assert (
+        sum(p for (members, _), p in outcomes.items() if members and members[-1][0] == ACTIVE) > 0.1
+    )
+
+
+class DiploidsMutateTwiceAsOften(ReferenceSimulation):
+    def mutate(self):
+        self.flip(np.flatnonzero(self.chance(self.model.gamma * (1 + self.sexual))))
+
+
+class NoDeathsBelowMu(ReferenceSimulation):
+    def survive(self):
+        self.alive = self.chance(self.survival[self.m]) | (self.m < self.model.mu)
+        self.active &= self.alive
+
+
+class OddOneOutIsDropped(ReferenceSimulation):
+    def mate(self):
+        super().mate()
+        self.alive &= ~self.active
+        self.active[:] = False
+
+
+class ClonesOfTheDeadToo(ReferenceSimulation):
+    def clone(self, parents):
+        super().clone(np.flatnonzero(~self.sexual))
+
+
+class AlwaysTheFirstStrand(ReferenceSimulation):
+    def gametes(self, parents):
+        return self.first[parents]
+
+
+@pytest.mark.parametrize(
+    ("wrong", "name"),
+    [
+        (DiploidsMutateTwiceAsOften, "A"),
+        (NoDeathsBelowMu, "A"),
+        (OddOneOutIsDropped, "B"),
+        (ClonesOfTheDeadToo, "asexual"),
+        (AlwaysTheFirstStrand, "B, several pairs"),
+    ],
+)
+def test_a_wrong_rule_fails(wrong, name):
+    assert agreement(wrong, name, REFERENCE_RUNS) < SIGNIFICANCE
