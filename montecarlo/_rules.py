@@ -45,7 +45,7 @@ def _scale(probability: float) -> float:
 
 
 def _cheapest_watch_threshold(model: Model, population: int, sex_threshold: int) -> int:
-    """The m from which to watch individuals, not thin their deaths. Any is exact; one is fastest."""
+    """The m from which individuals are watched, not thinned. Any is exact; one is fastest."""
     death = model.death.tolist()
 
     def cost(threshold: int) -> float:

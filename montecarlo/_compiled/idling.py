@@ -6,7 +6,7 @@ from montecarlo._compiled.pools import Pool, expressed, load
 from montecarlo._compiled.steps import World
 from montecarlo._compiled.tools import inlined
 
-# An empty step costs less than the divisions that would skip it, so short lulls are stepped through.
+# An empty step costs less than the divisions that would skip it, so short lulls are not skipped.
 _SHORTEST_LULL = 4
 
 

@@ -36,7 +36,7 @@ def _wind_clocks(state: Any, rules: Any) -> None:
 
 @inlined
 def _run(world: World, until: int, work: int) -> int:
-    """Go on to step `until`, the loss of the asexuals or the end of `work`; return the work left."""
+    """Go to step `until`, the loss of the asexuals or the end of `work`; return what is left."""
     state = world.state
     while state.time < until and state.asexual.size and work > 0:
         if state.idle_steps:
