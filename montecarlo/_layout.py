@@ -27,7 +27,8 @@ STATE = np.dtype(
         ("mutation_gap", "i8"),  # individuals to pass over before the next mutation
         ("thinning_gap", "i8"),  # safe individuals before the next candidate for death
         ("activation_gap", "i8"),  # survivors before Model B's next activation
-        ("endurance", "f8"),  # hazard that the watched can absorb before the next one dies
+        # If a lull ends with a death: the watched who survive before it. Otherwise negative.
+        ("reprieves", "i8"),
         ("events", "i8"),  # mutations, deaths and matings so far
     ],
     align=True,
@@ -45,6 +46,7 @@ RULES = np.dtype(
         ("mutation_scale", "f8"),
         ("thinning_scale", "f8"),  # of the largest death probability among the safe
         ("activation_scale", "f8"),
+        ("death", "f8", (CLASSES,)),  # 1 − P(m)
         ("thinned_death", "f8", (CLASSES,)),  # 1 − P(m) over that largest probability
         ("hazard", "f8", (CLASSES,)),  # −ln P(m)
     ],

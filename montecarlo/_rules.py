@@ -29,6 +29,7 @@ def engine_rules(model: Model, population: int, burn_in: int) -> NDArray[np.void
     rules["mutation_scale"] = _scale(model.gamma)
     rules["thinning_scale"] = _scale(safe_risk)
     rules["activation_scale"] = _scale(model.sigma)
+    rules["death"][0, : model.loci + 1] = death
     if safe_risk:
         rules["thinned_death"][0, :watch_threshold] = death[:watch_threshold] / safe_risk
     with np.errstate(divide="ignore"):

@@ -1,8 +1,11 @@
 """Passing over steps in which nothing happens."""
 
+import math
+
 from numpy import uint64
 
 from montecarlo._compiled.pools import Pool, expressed, load
+from montecarlo._compiled.random import exponential
 from montecarlo._compiled.steps import World
 from montecarlo._compiled.tools import inlined
 
@@ -28,8 +31,6 @@ def claim_idle_steps(world: World) -> int:
         return 0
     safe = state.asexual.safe + state.sexual.safe
     activation_trials = state.asexual.size + state.sexual.size if sex_is_on else 0
-    hazard = _hazard(world, world.asexual) + _hazard(world, world.sexual)
-    hazard += _hazard(world, world.active)
 
     steps: int = state.mutation_gap // rules.population
     if not sex_is_on:
@@ -38,14 +39,12 @@ def claim_idle_steps(world: World) -> int:
         steps = min(steps, state.thinning_gap // safe)
     if activation_trials:
         steps = min(steps, state.activation_gap // activation_trials)
-    if steps and hazard * steps > state.endurance:
-        steps = min(steps, int(state.endurance / hazard))
-
     if steps:
-        state.mutation_gap -= steps * rules.population
-        state.thinning_gap -= steps * safe
-        state.activation_gap -= steps * activation_trials
-        state.endurance = max(state.endurance - steps * hazard, 0.0)
+        steps = _until_a_watched_death(world, steps)
+
+    state.mutation_gap -= steps * rules.population
+    state.thinning_gap -= steps * safe
+    state.activation_gap -= steps * activation_trials
     return steps
 
 
@@ -65,8 +64,37 @@ def _at_threshold(world: World, pool: Pool) -> bool:
 
 
 @inlined
-def _hazard(world: World, pool: Pool) -> float:
-    total = 0.0
+def _until_a_watched_death(world: World, most: int) -> int:
+    """The steps, up to `most`, that all the watched survive. If fewer, mark who dies next.
+
+    Each in turn spends its hazard −ln P(m) from one exponential budget, and who empties it dies.
+    """
+    hazard, watched = _spend(world, math.inf)
+    if hazard == 0:
+        return most
+    budget = exponential(world.state.stream)
+    if budget >= hazard * most:
+        return most
+    steps = min(int(budget / hazard), most - 1)
+    survivors = _spend(world, budget - steps * hazard if steps else budget)[1]
+    world.state.reprieves = min(survivors, watched - 1)  # rounding must not spare them all
+    return steps
+
+
+@inlined
+def _spend(world: World, budget: float) -> tuple[float, int]:
+    """The watched's total hazard, and how many `budget` covers in the order they are tried."""
+    total, covered = 0.0, 0
+    total, covered = _spend_on(world, world.asexual, budget, total, covered)
+    total, covered = _spend_on(world, world.sexual, budget, total, covered)
+    return _spend_on(world, world.active, budget, total, covered)
+
+
+@inlined
+def _spend_on(
+    world: World, pool: Pool, budget: float, total: float, covered: int
+) -> tuple[float, int]:
     for member in range(pool.extent.safe, pool.extent.size):
         total += world.rules.hazard[uint64(expressed(load(pool, member)))]
-    return total
+        covered += total <= budget
+    return total, covered

@@ -9,7 +9,7 @@ import numba
 
 from montecarlo._compiled.idling import claim_idle_steps, lull_ahead
 from montecarlo._compiled.pools import Pool
-from montecarlo._compiled.random import exponential, gap
+from montecarlo._compiled.random import gap
 from montecarlo._compiled.steps import World, step
 from montecarlo._compiled.tools import (
     entry_point,
@@ -31,7 +31,7 @@ def _wind_clocks(state: Any, rules: Any) -> None:
     state.mutation_gap = gap(state.stream, rules.mutation_scale)
     state.thinning_gap = gap(state.stream, rules.thinning_scale)
     state.activation_gap = gap(state.stream, rules.activation_scale)
-    state.endurance = exponential(state.stream)
+    state.reprieves = -1
 
 
 @inlined

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from numpy import uint64
 
-from montecarlo._compiled.tools import choose, inlined, popcount
+from montecarlo._compiled.tools import choose, inlined, popcount, prefetch
 
 #: Two strands. A haploid's are the same one, so that conversion to sex needs no work.
 Genome = tuple[uint64, uint64]
@@ -31,6 +31,12 @@ class Pool(NamedTuple):
 def load(pool: Pool, member: int) -> Genome:
     at = pool.origin + member * pool.stride
     return pool.words[at], pool.words[at + pool.diploid]
+
+
+@inlined
+def expect(pool: Pool, member: int) -> None:
+    """Start fetching a member that will be needed soon."""
+    prefetch(pool.words, pool.origin + member * pool.stride)
 
 
 @inlined

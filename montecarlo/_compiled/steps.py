@@ -12,6 +12,7 @@ from numpy import uint64
 from montecarlo._compiled.pools import (
     Genome,
     Pool,
+    expect,
     expressed,
     load,
     push,
@@ -22,7 +23,7 @@ from montecarlo._compiled.pools import (
     store,
     tally,
 )
-from montecarlo._compiled.random import below, exponential, gap, uniform, word
+from montecarlo._compiled.random import below, gap, uniform, word
 from montecarlo._compiled.tools import inlined
 
 
@@ -63,6 +64,8 @@ def mutate(world: World, pool: Pool) -> None:
     state, rules = world.state, world.rules
     member = pool.extent.size - 1 - state.mutation_gap
     while member >= 0:
+        following = member - 1 - gap(state.stream, rules.mutation_scale)
+        expect(pool, following)
         before = load(pool, member)
         after = _flipped(world, before, pool.diploid)
         m = expressed(after)
@@ -70,7 +73,7 @@ def mutate(world: World, pool: Pool) -> None:
         tally(pool, m, +1, state.time)
         replace(pool, member, after, m >= rules.watch_threshold)
         state.events += 1
-        member -= 1 + gap(state.stream, rules.mutation_scale)
+        member = following
     state.mutation_gap = -1 - member
 
 
@@ -109,24 +112,20 @@ def survive_safe(world: World, pool: Pool) -> None:
 
 @inlined
 def survive_watched(world: World, pool: Pool, safe_below: int) -> None:
-    """Each watched member spends its hazard from one exponential budget; who empties it dies.
-
-    The budget has no memory, so each survives with exp(−hazard) = P(m), independently.
-    """
-    state = world.state
-    member = pool.extent.safe
-    while member < pool.extent.size:
+    """Try each watched member. The outcome is a coin toss, so no branch may depend on it."""
+    state, extent = world.state, pool.extent
+    watched = range(extent.safe, extent.size)
+    extent.size = extent.safe
+    for member in watched:
         genome = load(pool, member)
         m = expressed(genome)
-        state.endurance -= world.rules.hazard[uint64(m)]
-        if state.endurance < 0:
-            tally(pool, m, -1, state.time)
-            remove_watched(pool, member)
-            state.events += 1
-            state.endurance = exponential(state.stream)
-        else:
-            release(pool, member, genome, m < safe_below)
-            member += 1
+        unlucky = uniform(state.stream) < world.rules.death[uint64(m)]
+        dies = (state.reprieves == 0) | ((state.reprieves < 0) & unlucky)
+        state.reprieves -= 1
+        release(pool, extent.size, genome, (m < safe_below) & (not dies))
+        extent.size += 1 - dies
+        tally(pool, m, -int(dies), state.time)
+        state.events += dies
 
 
 @inlined
@@ -208,6 +207,10 @@ def refill(world: World) -> None:
     survivors = asexual.extent.size
     places = world.rules.population - state.sexual.size - state.active.size
     while 0 < asexual.extent.size < places:
-        clone = load(asexual, below(state.stream, survivors))
-        tally(asexual, expressed(clone), +1, state.time)
-        push(asexual, clone)
+        push(asexual, load(asexual, below(state.stream, survivors)))
+    # In a pass of its own, so that the random reads above can overlap.
+    for member in range(survivors, asexual.extent.size):
+        clone = load(asexual, member)
+        m = expressed(clone)
+        tally(asexual, m, +1, state.time)
+        release(asexual, member, clone, m < world.rules.watch_threshold)

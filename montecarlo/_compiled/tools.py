@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
@@ -75,6 +76,21 @@ def unchecked(_: Any, array: Any) -> Any:
         return context.make_array(array)(context, builder, arguments[0]).data
 
     return types.CPointer(array.dtype)(array), emit
+
+
+@_intrinsic
+def prefetch(_: Any, words: Any, index: Any) -> Any:
+    """Ask the cache for `words[index]`. An index out of bounds does no harm."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        if isinstance(words, types.CPointer):
+            address = builder.bitcast(builder.gep(arguments[0], [arguments[1]]), cgutils.voidptr_t)
+            write, keep, data = (cgutils.int32_t(flag) for flag in (1, 3, 1))
+            kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
+            hint = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+            builder.call(hint, [address, write, keep, data])
+
+    return types.void(words, types.int64), emit
 
 
 @_intrinsic
