@@ -104,8 +104,9 @@ def test_pool_is_unstable_where_it_diverges():
 
 
 @every_closure
-def test_64_loci(closure):
-    point = fixed_point(Model("A", gamma=1e-9, beta=math.inf, loci=64), closure=closure)
+@pytest.mark.parametrize("loci", [10, 64])
+def test_tiny_gamma_with_short_and_long_strands(closure, loci):
+    point = fixed_point(Model("A", gamma=1e-9, beta=math.inf, loci=loci), closure=closure)
     assert (point.stability, point.residual < 1e-15) == ("stable", True)
     assert point.asexual.sum() + point.sexual_fraction == pytest.approx(1)
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from meanfield.errors import ConvergenceError
 from meanfield.model import Floats, Model
 from meanfield.state import State
 
@@ -14,6 +13,8 @@ Complexes = NDArray[np.complex128]
 
 #: How many of the Jacobian's eigenvalues a fixed point reports.
 LEADING = 4
+
+TOO_RARE = "diploids die or mate too rarely for double precision to resolve the fixed point"
 
 
 class Solution(NamedTuple):
@@ -55,12 +56,3 @@ class BaseClosure(ABC):
     @abstractmethod
     def solve(self) -> Solution:
         """The fixed point for Γ > 0, or a `MeanFieldError`."""
-
-
-def check_balance(outflow: float, inflow: float) -> None:
-    """Refuse a linear solve in which rounding has swamped the diploids' rate of leaving."""
-    if not abs(outflow - inflow) <= 1e-8 * inflow:
-        raise ConvergenceError(
-            "diploids die or mate too rarely for double precision to resolve the fixed point; "
-            "lower mu or beta"
-        )

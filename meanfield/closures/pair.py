@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from meanfield.closures._base import BaseClosure, Complexes, Solution, check_balance
+from meanfield.closures._base import TOO_RARE, BaseClosure, Complexes, Solution
 from meanfield.closures._classes import diploid_classes
 from meanfield.closures._haploids import mutation_generator, steady_shape
 from meanfield.closures._spectrum import sparse_rates
@@ -92,7 +92,10 @@ class Closure(BaseClosure):
         shape, rates = steady_shape(decay, self.model.gamma)
         if not rates[0] < 1:
             raise DegenerateModelError(_NO_ASEXUALS)
-        return shape, ((rates[0] - rates[1:]) / (1 - rates[0])).astype(complex)
+        rates = (rates[0] - rates[1:]) / (1 - rates[0])
+        if self.model.gamma == 1:  # the parity of m alternates, so λ is −1 and not merely near it
+            rates[-1] = -2
+        return shape, rates.astype(complex)
 
 
 class _Lives:
@@ -126,14 +129,17 @@ class _Lives:
             if np.abs(gametes - previous).max() < _TOLERANCE:
                 return gametes
             if not gametes.sum() < 3:  # mating halves the active, so the true sum is at most 2
-                check_balance(gametes.sum(), 2)
+                raise ConvergenceError(TOO_RARE)
         raise ConvergenceError("the pair closure's gamete distribution did not converge")
 
     def diploids_from(self, gametes: Floats) -> Floats:
         """The diploids alive when `gametes` pair in every step."""
         births = self._classes.paired(gametes)
         diploids: Floats = self._factors.solve(births)
-        check_balance(self._leaves @ diploids, births.sum())
+        if (
+            not abs(self._leaves @ diploids / births.sum() - 1) < 1e-8
+        ):  # all who are born must leave
+            raise ConvergenceError(TOO_RARE)
         return diploids
 
     def rates(self, gametes: Floats, converts: Floats, haploid_rates: Complexes) -> Complexes:

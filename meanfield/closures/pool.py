@@ -6,7 +6,7 @@ The diploid vector is n_D(m). docs/model.md has the equations and their repairs.
 import numpy as np
 from scipy.optimize import root
 
-from meanfield.closures._base import BaseClosure, Solution, check_balance
+from meanfield.closures._base import TOO_RARE, BaseClosure, Solution
 from meanfield.closures._haploids import mutation_generator, steady_shape
 from meanfield.closures._spectrum import dense_rates
 from meanfield.errors import ConvergenceError
@@ -60,6 +60,8 @@ class Closure(BaseClosure):
         if not converts.any():
             return Solution(shape, np.zeros_like(shape), rates)
         strands = converts.sum() * self._strands_per_convert(normalised(converts))
+        if converts.sum() * (1 + 1 / strands.sum()) < 1e-9 * self.model.gamma:
+            raise ConvergenceError(TOO_RARE)  # the slowest eigenvalue would be rounding error
         rates = np.concatenate([rates, dense_rates(self._linearised(strands, converts))])
         total = 1 + strands.sum() / 2
         return Solution(shape / total, strands / total, rates)
@@ -69,8 +71,8 @@ class Closure(BaseClosure):
 
         def settled(log_strands: Floats) -> Floats:
             partners = normalised(np.exp(log_strands - log_strands.max()))
-            decay = np.diag(self._removal @ partners) - self._mutation / 2
-            return np.log(np.maximum(np.linalg.solve(decay, source), _FLOOR))
+            strands = _balanced(self._mutation / 2, self._removal @ partners, source)
+            return np.log(np.maximum(strands, _FLOOR))
 
         # In logarithms, because rare strands matter: at small Γ they kill at a rate of order √Γ.
         guess = np.zeros_like(source)
@@ -86,9 +88,7 @@ class Closure(BaseClosure):
         else:
             raise ConvergenceError("the pool closure's strand densities did not converge")
         logs = guess + change
-        strands = np.where(logs > np.log(_FLOOR) + 1, np.exp(logs), 0)
-        check_balance(strands @ self._removal @ normalised(strands), 1)
-        return strands
+        return np.where(logs > np.log(_FLOOR) + 1, np.exp(logs), 0)
 
     def _linearised(self, strands: Floats, converts: Floats) -> Floats:
         """J − I for the strands at a fixed haploid shape, with N_A = 1 − Σn_D/2."""
@@ -97,3 +97,22 @@ class Closure(BaseClosure):
         removal = np.diag(risk) + partners[:, None] * (self._removal - risk[:, None])
         generator: Floats = self._mutation / 2 - removal - converts[:, None] / 2
         return generator
+
+
+def _balanced(mutation: Floats, removal: Floats, source: Floats) -> Floats:
+    """The n with mutation @ n + source = removal · n.
+
+    This tridiagonal elimination never subtracts. A library solver does, and loses as many digits
+    as `removal` and `mutation` are orders of magnitude apart.
+    """
+    up, down = np.append(np.diag(mutation, -1), 0), np.append(0, np.diag(mutation, 1))
+    exits, inflow = removal.copy(), source.copy()
+    for m in range(1, len(source)):
+        pivot = exits[m - 1] + up[m - 1]
+        exits[m] += down[m] * (exits[m - 1] / pivot)
+        inflow[m] += inflow[m - 1] * (up[m - 1] / pivot)
+    pivots = exits + up
+    densities: Floats = inflow / pivots
+    for m in reversed(range(len(source) - 1)):
+        densities[m] += densities[m + 1] * (down[m + 1] / pivots[m])
+    return densities
