@@ -116,4 +116,4 @@ class Model:
         if math.isinf(self.beta):
             return np.heaviside(-excess, 0.5)
         with np.errstate(over="ignore"):
-            return 1 / (np.exp(self.beta * excess) + 1)
+            return np.asarray(1 / (np.exp(self.beta * excess) + 1))

@@ -12,6 +12,7 @@ BLOCKS = 16
 
 _FALSE_ALARM = 1e-4  # per quantity; a sweep of hundreds of settled points should stay quiet
 _ENOUGH_REPLICATES = 5
+_CORRELATION = 9  # neighbouring blocks are alike, so their differences understate the variance
 
 
 def describe_drift(blocks: Counts) -> str | None:
@@ -44,8 +45,9 @@ def _differ(early: Floats, late: Floats) -> bool:
     changes = late.mean(axis=1) - early.mean(axis=1)
     if len(changes) >= _ENOUGH_REPLICATES:
         variance, freedom = changes.var(ddof=1), len(changes) - 1
-    else:  # too few to compare with each other, so take the noise from the later blocks
-        variance = late.var(axis=1, ddof=1).mean() * (1 / early.shape[1] + 1 / late.shape[1])
-        freedom = late.size - len(late)
+    else:  # too few to compare with each other, so take the noise from the steps between blocks
+        per_block = np.diff(late, axis=1).var(axis=1, ddof=1).mean() / 2
+        variance = _CORRELATION * per_block * (1 / early.shape[1] + 1 / late.shape[1])
+        freedom = late.size - 2 * len(late)
     limit = stdtrit(freedom, 1 - _FALSE_ALARM / 2) * math.sqrt(variance / len(changes))
     return bool(abs(changes.mean()) > max(limit, 1e-12))

@@ -89,6 +89,10 @@ class Plan:
         """The length of one replicate."""
         return self.burn_in + self.transient + self.steps
 
+    def check_record_every(self, record_every: int) -> int:
+        """Return `record_every` if the replicates' series are neither empty nor too large."""
+        return check_series_size(self.model, self.steps, record_every, self.replicates)
+
 
 def _run_lengths(model: Model, given: dict[str, int | None], most: int) -> dict[str, int]:
     lengths = {}

@@ -12,7 +12,7 @@ import numpy as np
 from meanfield.model import Model, check_count
 from montecarlo._drift import BLOCKS, describe_drift
 from montecarlo.errors import AsexualsLostWarning, DriftWarning
-from montecarlo.plan import MAX_POPULATION, Plan, check_series_size
+from montecarlo.plan import MAX_POPULATION, Plan
 from montecarlo.result import Result
 from montecarlo.series import Counts, Series
 from montecarlo.simulation import Simulation
@@ -64,7 +64,7 @@ def simulate(
         seed=seed,
     )
     if record_every is not None:
-        record_every = check_series_size(model, plan.steps, record_every, plan.replicates)
+        record_every = plan.check_record_every(record_every)
     # Each thread holds a population, so very large ones take turns.
     threads = min(worker_count(workers), plan.replicates, 2 * MAX_POPULATION // plan.population)
     runs = _run_all(plan, record_every, threads, progress)

@@ -10,10 +10,14 @@ import pkgutil
 from meanfield.closures._base import BaseClosure
 from meanfield.model import Model, check_model
 
-_NAMES = [module.name for module in pkgutil.iter_modules(__path__) if module.name[0] != "_"]
 
-#: The closures' names, with the paper's own first.
-CLOSURES = tuple(sorted(_NAMES, key=lambda name: (name != "pool", name)))
+def discover() -> tuple[str, ...]:
+    """The closures' names, with the paper's own first."""
+    names = [module.name for module in pkgutil.iter_modules(__path__) if module.name[0] != "_"]
+    return tuple(sorted(names, key=lambda name: (name != "pool", name)))
+
+
+CLOSURES = discover()
 
 
 def build(name: str, model: Model) -> BaseClosure:

@@ -33,4 +33,4 @@ def steady_shape(decay: Floats, gamma: float) -> tuple[Floats, Floats]:
     coupling = np.sqrt(np.diag(scaled, 1) * np.diag(scaled, -1))
     # Bisection finds the slow rates to full relative accuracy beside much faster ones.
     rates = eigvalsh_tridiagonal(np.diag(scaled), coupling, lapack_driver="stebz", tol=1e-30)
-    return shape, gamma * rates
+    return shape, gamma * rates.astype(np.float64)

@@ -18,7 +18,7 @@ _ROUGH = 1e-3
 
 def growth(rates: Complexes) -> Floats:
     """|λ|² − 1, without cancellation."""
-    return 2 * rates.real + np.abs(rates) ** 2
+    return np.asarray(2 * rates.real + np.abs(rates) ** 2)
 
 
 def leading(rates: Complexes) -> Complexes:

@@ -3,6 +3,8 @@
 The diploid vector holds the densities of `DiploidClasses`. docs/closures.md has the derivation.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
@@ -119,7 +121,12 @@ class _Lives:
         self._per_step = classes.gametes @ sparse.diags_array(closure.mates) @ mutated
         self._leaves = leaves @ mutated
         # [weight, class]: the gametes that a newborn of this class will give.
-        self._per_life: Floats = self._factors.solve(self._per_step.T.toarray(), trans="T").T
+        self._per_life: Floats = self._over_a_life(self._per_step.T.toarray()).T
+
+    def _over_a_life(self, per_step: Floats) -> Floats:
+        """By class at birth, the sum over a life of what each class yields in a step."""
+        factors: Any = self._factors  # SciPy's stubs lack `trans`
+        return np.asarray(factors.solve(per_step, trans="T"))
 
     def gametes_per_convert(self, source: Floats) -> Floats:
         """The gametes by weight that one convert and its descendants give: L + 1 unknowns."""
@@ -145,7 +152,7 @@ class _Lives:
     def rates(self, gametes: Floats, converts: Floats, haploid_rates: Complexes) -> Complexes:
         """The leading rates. With N_A = 1 − N_S, the diploids' J − I is sparse plus rank L + 1."""
         births = self._classes.paired_derivative(gametes)
-        lifetimes = self._factors.solve(np.ones(self._classes.size), trans="T")
+        lifetimes = self._over_a_life(np.ones(self._classes.size))
         feedback = self._per_life - np.outer(converts, lifetimes)
         # The Woodbury identity reduces the inverse to one more solve with the same factors.
         descendants = np.linalg.solve(np.eye(len(gametes)) - feedback @ births, feedback)
@@ -155,7 +162,7 @@ class _Lives:
             return np.asarray(births @ active - self._decay @ change)
 
         def inverse(change: Floats) -> Floats:
-            return -self._factors.solve(change + births @ (descendants @ change))
+            return np.asarray(-self._factors.solve(change + births @ (descendants @ change)))
 
         return sparse_rates(
             generator,

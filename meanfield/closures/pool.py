@@ -69,20 +69,20 @@ class Closure(BaseClosure):
     def _strands_per_convert(self, source: Floats) -> Floats:
         """Solve for n_D. Among given partners it is a linear solve, which spans all time scales."""
 
-        def settled(log_strands: Floats) -> Floats:
+        def mismatch(log_strands: Floats) -> Floats:
             partners = normalised(np.exp(log_strands - log_strands.max()))
             strands = _balanced(self._mutation / 2, self._removal @ partners, source)
-            return np.log(np.maximum(strands, _FLOOR))
+            return np.asarray(np.log(np.maximum(strands, _FLOOR)) - log_strands)
 
         # In logarithms, because rare strands matter: at small Γ they kill at a rate of order √Γ.
         guess = np.zeros_like(source)
         for attempt in range(1, 1001):
-            change = settled(guess) - guess
+            change = mismatch(guess)
             if np.abs(change).max() < _TOLERANCE:
                 break
             guess = guess + change / 2  # undamped, too many killers and too few alternate
             if attempt % 100 == 0:
-                polished = root(lambda logs: settled(logs) - logs, guess, tol=1e-14)
+                polished = root(mismatch, guess, tol=1e-14)
                 if np.abs(polished.fun).max() < _TOLERANCE:
                     guess = polished.x
         else:
