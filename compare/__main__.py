@@ -1,0 +1,36 @@
+"""Mean-field theory beside Monte Carlo simulation for the bit-string models in
+"Strategies for the Evolution of Sex" (Tüzel, Sevim and Erzan, 2001).
+
+commands:
+  tables    Tables I and II: the paper, the closures and the simulation
+  run       the closures and the simulation for one model
+  sweep     the same over a grid, resumable, here or on a Dask cluster
+  figures   the paper's twelve figures, and four that explain them
+  claims    a verdict on each of the paper's quantitative statements
+  report    all of these on one HTML page
+
+example (`sexevo NAME` and `python -m compare.NAME` are the same):
+  sexevo run --help
+"""
+
+import importlib
+import sys
+from collections.abc import Sequence
+
+from compare._cli.command import Parser, execute
+
+COMMANDS = ("tables", "run", "sweep", "figures", "claims", "report")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    if words and words[0] in COMMANDS:
+        return int(importlib.import_module(f"compare.{words[0]}").main(words[1:]))
+    parser = Parser("", __doc__)
+    parser.usage = "%(prog)s COMMAND [options]"
+    parser.add_argument("command", nargs="?", choices=COMMANDS, metavar="COMMAND", help="see above")
+    return execute(parser, lambda args: parser.print_help, words[:1])
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,41 @@
+"""The connection to a Dask scheduler."""
+
+import contextlib
+import logging
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from typing import Any
+
+from compare._cli.terminal import warn
+
+_TIMEOUT = 5  # seconds
+
+
+def connect(address: str) -> contextlib.AbstractContextManager[Executor]:
+    """Connect at once, so that a wrong address is an error before any work."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError(
+            f"scheduler needs the optional extra (pip install '.[cluster]'), got '{address}'"
+        ) from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs tracebacks as it retries
+    try:
+        if not address.strip():  # Dask would start a cluster of its own
+            raise ValueError("it is empty")
+        client = Client(address, timeout=_TIMEOUT, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ValueError(
+            f"scheduler must be the host:port of a Dask scheduler, got '{address}' ({error})"
+        ) from None
+    return _executor(client)
+
+
+@contextlib.contextmanager
+def _executor(client: Any) -> Iterator[Executor]:
+    try:
+        if not client.nthreads():
+            warn("the scheduler has no workers yet; waiting for some")
+        yield client.get_executor(pure=False)
+    finally:
+        client.close()

@@ -1,0 +1,141 @@
+"""The frame around every command: parsing, one-line errors, exit status and Ctrl-C."""
+
+import argparse
+import os
+import re
+import sys
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn
+
+from compare._cli import terminal
+from compare._cli.flags import flag
+
+#: The work of a command whose arguments are all checked. It may return an exit status.
+Work = Callable[[], int | None]
+
+BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 2, 130, 141
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from compare._version import version
+
+        print(f"sexevo {version()}")
+        parser.exit()
+
+
+class Parser(argparse.ArgumentParser):
+    """Takes a command's docstring, whose last paragraph is its example."""
+
+    def __init__(self, name: str, documentation: str | None) -> None:
+        description, _, example = (documentation or "").rpartition("\n\n")
+        super().__init__(
+            prog=f"sexevo {name}".strip(),
+            usage="%(prog)s [options]",
+            description=description,
+            epilog=example,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,  # so that a new flag can never break a script
+        )
+        self.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(message)
+
+
+def execute(
+    parser: Parser, prepare: Callable[[argparse.Namespace], Work], argv: Sequence[str] | None
+) -> int:
+    """Parse, let `prepare` check the arguments, do its work, and return the exit status."""
+    terminal.tolerate_any_encoding()
+    # The matrices are small, and BLAS threads would only spin against the simulation's.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    words = _with_negatives_joined(sys.argv[1:] if argv is None else argv)
+    status = [1]
+
+    def guarded() -> None:
+        status[0] = _guarded(parser, prepare, words)
+
+    # Compilers and solvers hold their thread for seconds. This one stays free to hear Ctrl-C.
+    worker = threading.Thread(target=guarded, daemon=True)
+    try:
+        worker.start()
+        while worker.is_alive():
+            worker.join(0.1)
+    except KeyboardInterrupt:
+        _exit_at_once(parser)
+    return status[0]
+
+
+def _exit_at_once(parser: Parser) -> NoReturn:
+    try:
+        from compare._files import abandon_writes
+
+        abandon_writes()
+        terminal.restore()
+        terminal.tell(f"{parser.prog}: interrupted")
+    finally:
+        os._exit(INTERRUPTED)
+
+
+def _guarded(
+    parser: Parser, prepare: Callable[[argparse.Namespace], Work], words: list[str]
+) -> int:
+    args = argparse.Namespace()
+    try:
+        try:
+            work = prepare(parser.parse_args(words, args))
+        except (ValueError, TypeError) as error:
+            terminal.tell(f"{parser.prog}: error: {_in_flags(str(error), args)}")
+            return BAD_INPUT
+        except SystemExit:  # --help or --version
+            sys.stdout.flush()
+            return 0
+        return work() or 0
+    except BrokenPipeError:
+        _discard_output()
+        return CLOSED_PIPE
+    except OSError as error:
+        place = f": '{error.filename}'" if error.filename else ""
+        terminal.tell(f"{parser.prog}: error: {error.strerror or error}{place}")
+        _discard_output()
+    except Exception as error:
+        if sys.flags.dev_mode:
+            raise
+        terminal.tell(
+            f"{parser.prog}: error: {type(error).__name__}: {error} (python -X dev shows where)"
+        )
+    return 1
+
+
+def _discard_output() -> None:
+    """If standard output is what failed, keep Python from failing on it again as it exits."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _with_negatives_joined(words: Sequence[str]) -> list[str]:
+    """argparse takes -1e-3 for a flag, and would then not name the value."""
+    joined: list[str] = []
+    for word in words:
+        if joined and re.fullmatch(r"--[\w-]+", joined[-1]) and re.match(r"-([\d.]|inf|nan)", word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
+def _in_flags(message: str, args: argparse.Namespace) -> str:
+    """Reword a library error, which starts with its argument's name, for the command line."""
+    name = re.split(r"\W", message)[0]
+    if name not in args:
+        return message
+    message = flag(name) + message.removeprefix(name)
+    message = message.replace("burn_in, transient and steps", "--burn-in, --transient and --steps")
+    typed = getattr(args, name)
+    if isinstance(typed, str) and typed not in message.partition("got ")[2]:
+        message += f" (from {flag(name)} {typed})"
+    return message

@@ -1,0 +1,62 @@
+"""From the model flags to models."""
+
+import argparse
+import itertools
+import math
+from typing import Any
+
+from compare._cli import values
+from compare._cli.flags import MODEL_FLAGS, flag
+from compare._sweeps import MAX_POINTS
+from meanfield import Model
+
+_KINDS = {name: kind for name, (kind, _, _) in MODEL_FLAGS.items()} | {"sigma_ratio": values.real}
+
+
+def _given(args: argparse.Namespace) -> dict[str, str]:
+    if args.sigma is not None and args.sigma_ratio is not None:
+        raise ValueError(f"sigma_ratio must not be given beside --sigma, got {args.sigma_ratio}")
+    return {name: getattr(args, name) for name in _KINDS if getattr(args, name) is not None}
+
+
+def _model(parameters: dict[str, Any]) -> Model:
+    ratio = parameters.pop("sigma_ratio", 0)
+    model = Model(**parameters)
+    if ratio == 0:
+        return model
+    if not (isinstance(ratio, float) and model.strategy == "B" and 0 <= ratio * model.gamma <= 1):
+        raise ValueError(
+            f"sigma_ratio must be a number from 0 to 1/Γ, with strategy B, got {ratio} "
+            f"with strategy {model.strategy} and Γ = {model.gamma:g}"
+        )
+    return Model(**parameters, sigma=float(f"{ratio * model.gamma:.12g}"))
+
+
+def one_model(args: argparse.Namespace) -> Model:
+    return _model({name: _KINDS[name](text) for name, text in _given(args).items()})
+
+
+def grid(args: argparse.Namespace) -> tuple[list[Model], list[int]]:
+    """Every combination of the model flags' values, and the populations."""
+    texts = _given(args) | {"population": args.population or "1000"}
+    axes = {
+        name: values.several(name, text, _KINDS.get(name, values.count), MAX_POINTS)
+        for name, text in texts.items()
+    }
+    size = math.prod(map(len, axes.values()))
+    if size > MAX_POINTS:
+        factors = " × ".join(f"{flag(name)} {texts[name]}" for name in axes if len(axes[name]) > 1)
+        raise ValueError(f"a grid must have at most {MAX_POINTS:,} points, got {size:,}: {factors}")
+    populations = axes.pop("population")
+    axes["strategy"] = [Model(strategy).strategy for strategy in axes["strategy"]]
+    models = []
+    for combination in itertools.product(*axes.values()):
+        parameters = dict(zip(axes, combination, strict=True))
+        # In a grid over strategies, a parameter goes to those that have it.
+        if parameters["strategy"] != "B" and "B" in axes["strategy"]:
+            parameters.pop("sigma", None)
+            parameters.pop("sigma_ratio", None)
+        if parameters["strategy"] == "asexual" and set(axes["strategy"]) != {"asexual"}:
+            parameters.pop("hereditary", None)
+        models.append(_model(parameters))
+    return list(dict.fromkeys(models)), populations

@@ -1,0 +1,80 @@
+"""Numbers, lists and ranges as people type them.
+
+Text that is no number is passed on unchanged. The library then refuses it, and is the one place
+that says what each argument allows.
+"""
+
+import re
+from decimal import Decimal, InvalidOperation
+from typing import Any
+
+_MAX_DIGITS = 4000  # Python refuses to print longer integers
+_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+
+
+def real(text: str) -> Any:
+    try:
+        return float(text.replace("∞", "inf"))
+    except ValueError:
+        return text
+
+
+def count(text: str) -> Any:
+    """An int for 1000, 1e6, 1e+06 or 1_000, exact at any size."""
+    try:
+        value = Decimal(text)
+    except InvalidOperation:
+        return text
+    # 1.000 is a thousand in much of the world.
+    if not value.is_finite() or value.adjusted() > _MAX_DIGITS or re.search(r"\.\d{3}$", text):
+        return text
+    return int(value) if value == value.to_integral_value() else text
+
+
+def word(text: str) -> str:
+    return text.strip()
+
+
+def truth(text: str) -> Any:
+    return _TRUTH.get(text.strip().lower(), text)
+
+
+def several(name: str, text: str, kind: Any, most: int) -> list[Any]:
+    """The distinct values of `1,2,5`, `start:stop:points` or `start:stop:points:log`, in order."""
+    items = [item.strip() for item in text.split(",")]
+    numeric = kind in (real, count)
+    decimal_comma = kind is real and re.fullmatch(r"0,\d+", text.strip())
+    if numeric and (decimal_comma or any(re.match(r"0\d", item) for item in items[1:])):
+        raise ValueError(
+            f"{name} must use a decimal point and no thousands commas, got '{text}'; "
+            "a list looks like 0.0,0.5"
+        )
+    values: list[Any] = []
+    for item in items:
+        values += _range(name, item, kind, most) if numeric and ":" in item else [kind(item)]
+    return list(dict.fromkeys(values))
+
+
+def _range(name: str, text: str, kind: Any, most: int) -> list[Any]:
+    import numpy as np
+
+    parts = text.split(":")
+    logarithmic = parts[-1].lower() == "log"
+    bounds = parts[:-1] if logarithmic else parts
+    texts = [*bounds, "", ""]
+    start, stop, points = real(texts[0]), real(texts[1]), count(texts[2])
+    if not (
+        len(bounds) == 3
+        and all(isinstance(end, float) and 0 <= end < 1e300 for end in (start, stop))
+        and isinstance(points, int)
+        and 2 <= points <= most
+        and (not logarithmic or min(start, stop) > 0)
+    ):
+        raise ValueError(
+            f"{name} must be a range start:stop:points or start:stop:points:log, with 2 to "
+            f"{most:,} points and finite ends of at least 0 (above 0 for log), got '{text}'"
+        )
+    values = (np.geomspace if logarithmic else np.linspace)(start, stop, points).tolist()
+    if kind is count:
+        return [count(bounds[0]), *(round(value) for value in values[1:-1]), count(bounds[1])]
+    return [float(f"{value:.12g}") for value in values]  # 0.3, not 0.30000000000000004

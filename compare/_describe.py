@@ -1,0 +1,140 @@
+"""Models, runs and comparisons in words and tables."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from compare._answers import KINDS, SIMULATION, Answer
+from compare._comparison import Comparison
+from compare._layout import MISSING, Block, Table, number, with_error
+from meanfield import CLOSURES, Model
+from montecarlo import Plan
+
+SYMBOLS = {"gamma": "Γ", "sigma": "σ", "beta": "β", "mu": "μ", "loci": "L", "population": "N"}
+_VISIBLE = 0.005  # percent
+
+
+def model_name(model: Model, *parameters: str) -> str:
+    """The variant and the named parameters; by default, all that apply."""
+    names = parameters or ("gamma", "sigma", "beta", "mu", "loci")
+    words = ["Asexual model" if model.strategy == "asexual" else f"Model {model.strategy}"]
+    words += ["hereditary"] * model.hereditary
+    shown = (name for name in names if name != "sigma" or model.strategy == "B")
+    return ", ".join(words + [f"{SYMBOLS[name]} = {getattr(model, name):g}" for name in shown])
+
+
+def troubled_runs(comparisons: Iterable[Comparison]) -> list[str]:
+    """A line for each simulation that drifted or lost replicates."""
+    return [
+        f"{model_name(run.point.model)}, N = {run.point.population:,}: "
+        f"{run.answers[SIMULATION].note}"
+        for run in comparisons
+        if run.status != "ok"
+    ]
+
+
+def plan_in_words(plan: Plan) -> str:
+    replicates = "1 replicate" if plan.replicates == 1 else f"{plan.replicates:,} replicates"
+    return (
+        f"N = {plan.population:,}; {replicates} of {plan.burn_in:,} steps without sex, "
+        f"{plan.transient:,} unrecorded and {plan.steps:,} recorded; seed {plan.seed}."
+    )
+
+
+def cell(answer: Answer, kind: int, m: int) -> str:
+    """One cell of a distribution, with its error if it has one."""
+    if not answer.cells:
+        return MISSING
+    error = answer.cells["stderr"][kind][m] if "stderr" in answer.cells else None
+    return with_error(answer.cells["percent"][kind][m], error)
+
+
+def tail(answer: Answer, kind: int, beyond: int) -> str:
+    """All the weight above m = `beyond`. Errors are summed, which bounds the tail's own."""
+    if not answer.cells:
+        return MISSING
+    error = None
+    if "stderr" in answer.cells:
+        error = float(np.array(answer.cells["stderr"])[kind, beyond + 1 :].sum())
+    return with_error(answer.percent[kind, beyond + 1 :].sum(), error)
+
+
+def total(answer: Answer, kind: int) -> str:
+    if not answer.cells:
+        return MISSING
+    return with_error(answer.percent[kind].sum(), scalar(answer, "sexual_percent_stderr"))
+
+
+def scalar(answer: Answer, name: str) -> float | None:
+    value = answer.scalars.get(name)
+    return None if isinstance(value, str) else value
+
+
+def comparison_blocks(comparison: Comparison) -> list[Block]:
+    """What `run` prints."""
+    blocks: list[Block] = [_distribution(comparison), _headlines(comparison)]
+    if comparison.point.plan:
+        blocks.append(
+            f"Simulation: {plan_in_words(comparison.point.plan)} ± is the standard error between "
+            "replicates, and z a closure's excess over the simulation in standard errors."
+        )
+    return blocks
+
+
+def _names(comparison: Comparison) -> list[str]:
+    return ["simulation" if source == SIMULATION else source for source in comparison.answers]
+
+
+def _distribution(comparison: Comparison) -> Table:
+    model, answers = comparison.point.model, list(comparison.answers.values())
+    scored = CLOSURES if comparison.point.plan else ()
+    visible = [answer.percent.max(axis=0) >= _VISIBLE for answer in answers if answer.cells]
+    last = max((int(np.flatnonzero(shown)[-1]) for shown in visible), default=0)
+
+    def score(closure: str, kind: int, m: int) -> str:
+        z = comparison.z(closure, kind, m) if comparison.answers[closure].cells else None
+        return MISSING if z is None else f"{z:+.1f}" if abs(z) < 1e4 else f"{z:+.0e}"
+
+    sections = []
+    for kind in range(1 if model.strategy == "asexual" else 2):
+        rows = [
+            [str(m), *(cell(a, kind, m) for a in answers), *(score(c, kind, m) for c in scored)]
+            for m in range(last + 1)
+        ]
+        blank = [""] * len(scored)
+        if last < model.loci:
+            rows.append([f">{last}", *(tail(answer, kind, last) for answer in answers), *blank])
+        rows.append(["total", *(total(answer, kind) for answer in answers), *blank])
+        sections.append(labelled(KINDS[kind], rows))
+    header = ["", "m", *_names(comparison), *(f"z {closure}" for closure in scored)]
+    return Table(f"{model_name(model)} (% of the population)", header, sections)
+
+
+def labelled(label: str, rows: list[list[str]]) -> list[list[str]]:
+    """`rows` behind a column that has `label` at its top."""
+    return [["" if index else label, *row] for index, row in enumerate(rows)]
+
+
+def _headlines(comparison: Comparison) -> Table:
+    answers = comparison.answers.values()
+
+    def row(label: str, name: str, decimals: int) -> list[str]:
+        pairs = ((scalar(answer, name), scalar(answer, f"{name}_stderr")) for answer in answers)
+        return [label, *(with_error(value, error, decimals) for value, error in pairs)]
+
+    def steps(time: float | None) -> str:
+        return MISSING if time is None or math.isinf(time) else f"{time:,.6g}"
+
+    rows = [
+        row("sexual share, %", "sexual_percent", 2),
+        row("⟨m⟩_a", "mean_m_asexual", 3),
+        row("⟨m⟩_s", "mean_m_sexual", 3),
+        ["stability", *(str(answer.scalars.get("stability", MISSING)) for answer in answers)],
+        ["relaxation time, steps", *(steps(scalar(a, "relaxation_time")) for a in answers)],
+    ]
+    if comparison.point.plan:
+        distances = (comparison.total_variation(source) for source in comparison.answers)
+        rows.append(["total variation from simulation", *(number(d, 4) for d in distances)])
+        rows.append(row("loci differing between strands", "diversity", 2))
+    return Table("Summary", ["", *_names(comparison)], [rows])

@@ -1,0 +1,78 @@
+"""Writing files whole or not at all."""
+
+import os
+import secrets
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+PARTIAL = ".sexevo-partial"
+
+_unfinished: set[Path] = set()
+_starting = threading.Lock()
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
+    """After any crash, `path` holds either what it held before or all of `content`."""
+    data = content.encode() if isinstance(content, str) else content
+    if _is_special(path):
+        path.write_bytes(data)
+        return
+    target = path.resolve()
+    try:
+        with _partial_file(target.parent) as partial:
+            with partial.open("r+b") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from error
+
+
+def _is_special(path: Path) -> bool:
+    """Whether `path` is a device or a pipe, which must be written to and not replaced."""
+    return path.is_char_device() or path.is_fifo()
+
+
+@contextmanager
+def _partial_file(folder: Path) -> Iterator[Path]:
+    partial = folder / f".{secrets.token_hex(8)}{PARTIAL}"
+    try:
+        with _starting:
+            _unfinished.add(partial)
+            partial.touch(exist_ok=False)
+        yield partial
+    finally:
+        if partial.exists():
+            partial.unlink(missing_ok=True)
+        _unfinished.discard(partial)
+
+
+def abandon_writes() -> None:
+    """Remove every partial file and let no other begin. For a process that is about to exit."""
+    _starting.acquire(timeout=0.2)
+    for partial in list(_unfinished):
+        partial.unlink(missing_ok=True)
+
+
+def check_writable(name: str, path: str | os.PathLike[str], *, folder: bool = False) -> Path:
+    """Return `path` if a file can be written there, or with `folder`, into it. Change nothing."""
+    target = Path(path)
+    try:
+        place = target.resolve()
+        if folder:
+            place = next(ancestor for ancestor in (place, *place.parents) if ancestor.exists())
+        elif _is_special(target):
+            return target
+        else:
+            if target.exists():
+                target.open("r+b").close()
+            place = place.parent
+        with _partial_file(place):
+            return target
+    except OSError as error:
+        what = "folder" if folder else "file"
+        reason = str(error.strerror).lower()
+        raise ValueError(f"{name} must be a writable {what}, got '{path}' ({reason})") from None

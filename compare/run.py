@@ -1,0 +1,66 @@
+"""Compare both mean-field closures with the simulation for one model, and say
+when the mean field should not be trusted.
+
+example:
+  python -m compare.run --strategy B --gamma 0.01 --sigma 1e-3 --plot b.png
+"""
+
+import argparse
+import sys
+from collections.abc import Sequence
+
+from compare._cli import flags
+from compare._cli.command import Parser, Work, execute
+from compare._cli.terminal import progress_bar, warn
+
+
+def _prepare(args: argparse.Namespace) -> Work:
+    from compare._cli.grid import one_model
+    from compare._cli.output import Output, announce
+    from compare._comparison import Point
+    from compare._describe import comparison_blocks
+    from compare._documents import Document
+    from compare._single_run import SingleRun
+
+    sizes = flags.counts(args, "population", "replicates", "burn_in", "transient", "steps", "seed")
+    point = Point.of(one_model(args), simulation=not args.no_simulation, **sizes)
+    files = {name: getattr(args, name) for name in ("out", "plot", "series")}
+    run = SingleRun(point, **files, **flags.counts(args, "record_every"))
+    workers, output = flags.workers(args), Output(args.format, args.out)
+    seed = point.plan.seed if point.plan else None
+
+    def work() -> None:
+        if seed is not None:
+            announce(seed, drawn=args.seed is None, points=[point])
+        with progress_bar("Simulating") as progress:
+            comparison = run.evaluate(workers, progress)
+        for message in comparison.warnings():
+            warn(message)
+        run.save_series()
+        run.save_plot(comparison)
+        document = Document.of(point.command(), seed, [comparison])
+        output.write(document, [*comparison_blocks(comparison), *comparison.notes()])
+
+    return work
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = Parser("run", __doc__)
+    flags.add_experiment(parser)
+    flags.add_output(parser)
+    parser.add_argument(
+        "--plot", metavar="FILE", help="draw the distributions and time series (.png, .pdf, .svg)"
+    )
+    parser.add_argument(
+        "--series", metavar="FILE", help="save each replicate's recorded window as CSV"
+    )
+    parser.add_argument(
+        "--record-every",
+        metavar="STEPS",
+        help="steps between the rows of --series (default: about 1000 rows a replicate)",
+    )
+    return execute(parser, _prepare, argv)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

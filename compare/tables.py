@@ -1,0 +1,45 @@
+"""Print Tables I and II of the paper beside both mean-field closures and the
+simulation, in percent of the population for m expressed mutations.
+
+example:
+  python -m compare.tables --seed 1 --out tables.csv
+"""
+
+import argparse
+import sys
+from collections.abc import Sequence
+
+from compare._cli import flags
+from compare._cli.command import Parser, Work, execute
+from compare._cli.terminal import progress_bar
+
+
+def _prepare(args: argparse.Namespace) -> Work:
+    from compare._batch import checked_seed
+    from compare._cli.output import Output, announce, warn_of_runs
+    from compare._paper_tables import compute_tables, table_points, tables_blocks, tables_document
+
+    seed = checked_seed(flags.counts(args, "seed").get("seed"))
+    points = table_points(seed, **flags.counts(args, "population", "replicates"))
+    workers, output = flags.workers(args), Output(args.format, args.out)
+
+    def work() -> None:
+        announce(seed, drawn=args.seed is None, points=points)
+        with progress_bar("Tables I and II") as progress:
+            comparisons = compute_tables(points, workers, progress)
+        warn_of_runs(comparisons)
+        command = flags.repeating("tables", args, seed, "population", "replicates")
+        output.write(tables_document(command, comparisons), tables_blocks(comparisons))
+
+    return work
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = Parser("tables", __doc__)
+    flags.add_counts(parser, "population", "replicates", "seed", "workers")
+    flags.add_output(parser)
+    return execute(parser, _prepare, argv)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,55 @@
+import io
+import json
+
+import pandas as pd
+import pytest
+
+from compare import load_results, paper, paper_tables
+from compare._layout import number, with_error
+
+SMALL = "tables --population 100 --replicates 2 --seed 3"
+
+
+def test_text_fits_80_columns_and_labels_what_is_fitted(sexevo):
+    text = sexevo(SMALL).out
+    assert max(map(len, text.splitlines())) <= 80
+    assert (text.count("Table I:"), text.count("Table II:"), text.count("(fitted)")) == (2, 2, 2)
+    assert "\x1b" not in text
+    assert "fitted snapshot agrees within" in " ".join(text.split())
+    assert text.rstrip().endswith("python -m compare." + SMALL)
+
+
+def test_csv_loses_no_weight_and_matches_the_library(sexevo):
+    frame = pd.read_csv(io.StringIO(sexevo(f"{SMALL} --format csv").out))
+    totals = frame.groupby(["table", "gamma", "sigma", "source"]).percent.sum().unstack()
+    assert set(totals) == {"published", "pool", "pair", "snapshot", "montecarlo"}
+    assert totals.drop(columns="published").stack().dropna().to_numpy() == pytest.approx(100)
+    assert totals.snapshot.notna().tolist() == [False, False, True, True]
+    assert set(frame.beta[frame.source == "pool"]) == {float("inf")}
+    library = paper_tables(population=100, replicates=2, seed=3, workers=1)
+    assert frame.percent.tolist() == pytest.approx(library.percent.tolist())
+
+
+def test_json_is_strict_and_loads_back(sexevo, tmp_path):
+    assert sexevo(f"{SMALL} --out tables.json").out == ""
+    document = json.loads((tmp_path / "tables.json").read_text(), parse_constant=pytest.fail)
+    assert (document["format_version"], document["seed"]) == (1, 3)
+    assert len(load_results("tables.json").summary) == 4
+
+
+def test_latex_is_ascii_with_its_specials_escaped(sexevo):
+    latex = sexevo(f"{SMALL} --format latex").out
+    assert latex.isascii()
+    assert latex.count(r"\begin{tabular}") == latex.count(r"\end{tabular}") == 4
+    assert latex.count("%") == latex.count(r"\%")
+
+
+def test_published_cells_add_up_to_their_totals():
+    for case in paper.TABLE_CASES:
+        for cells, total in zip((case.asexual, case.sexual), case.totals, strict=True):
+            assert float(sum(cells)) == pytest.approx(float(total), abs=0.11)
+
+
+def test_rounding_hides_neither_weight_nor_error():
+    assert [number(0), number(1e-9), number(None)] == ["0.00", "<0.01", "–"]
+    assert with_error(1.234, 0.0101) == "1.23 ± 0.02"
