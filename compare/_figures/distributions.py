@@ -1,0 +1,144 @@
+"""Figures 2, 4, 6 and 11: distributions over m."""
+
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from compare import _studies as studies
+from compare import paper
+from compare._answers import KINDS
+from compare._figures.common import (
+    GAMMA,
+    SIGMA,
+    Recipe,
+    all_sources,
+    key,
+    plot,
+    plot_groups,
+    quoted,
+    quoted_shape,
+    shape_rows,
+    table,
+)
+from compare._lab import Lab, Run
+from compare._style import COLOURS, INK, MARKERS, panels
+from meanfield import Model
+
+_SHOWN = 5  # the CSV has every m
+_PEAK: dict[str, Any] = {
+    "color": INK,
+    "marker": "v",
+    "markerfacecolor": "none",
+    "markersize": 7,
+    "linestyle": "none",
+}
+
+
+def _finish(panel: Axes, peaks: pd.DataFrame, title: str) -> dict[str, dict[str, Any]]:
+    """Label a panel and mark the peaks that the paper names; return their legend entry."""
+    panel.set(title=title, xlabel="expressed mutations $m$", ylabel="% of the kind")
+    panel.set(xticks=range(_SHOWN + 1), ylim=(-2, 68))
+    panel.plot(peaks.value, [65] * len(peaks), **_PEAK)
+    return {"paper's peak": _PEAK} if len(peaks) else {}
+
+
+def _split(data: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The distributions as far as they are shown, and the quoted peaks."""
+    is_peak = data.quantity == "peak"
+    return data[~is_peak & (data.m.fillna(0) <= _SHOWN) & data.m.notna()], data[is_peak]
+
+
+def draw_by_kind(data: pd.DataFrame) -> Figure:
+    """A panel for each kind, and a colour for each Γ."""
+    figure, axes = panels(1, 2)
+    cells, peaks = _split(data)
+    entries: dict[str, dict[str, Any]] = {}
+    for letter, kind, panel in zip("ab", KINDS, axes, strict=True):
+        entries |= plot_groups(panel, cells[cells.kind == kind], "m", "gamma", GAMMA)
+        entries |= _finish(panel, peaks[peaks.kind == kind], f"({letter}) {kind}")
+    key(figure, cells, entries)
+    return figure
+
+
+def draw_by_model(data: pd.DataFrame) -> Figure:
+    """A panel for each Γ, and a colour for each kind."""
+    cells, peaks = _split(data)
+    models = list(cells.groupby("gamma", sort=False))
+    figure, axes = panels(1, len(models))
+    entries: dict[str, dict[str, Any]] = {}
+    for letter, (gamma, rows), panel in zip("ab", models, axes, strict=False):
+        for index, kind in enumerate(KINDS):
+            plot(panel, rows[rows.kind == kind], "m", COLOURS[index], MARKERS[index])
+            entries[kind] = {"color": COLOURS[index], "marker": MARKERS[index]}
+        title = f"({letter}) {GAMMA} = {gamma:g}, {SIGMA} = {rows.sigma.iloc[0]:g}"
+        entries |= _finish(panel, peaks, title if len(models) > 1 else "")
+    key(figure, cells, entries)
+    return figure
+
+
+def threshold_data(lab: Lab) -> pd.DataFrame:
+    return table(
+        all_sources(lab, shape_rows, [studies.model_a(1e-3)]),
+        quoted_shape(paper.ASEXUAL_DISTRIBUTION, gamma=1e-3),
+        [quoted("peak", paper.SIMULATED_SEXUAL_PEAK, kind="sexual")],
+    )
+
+
+def hereditary_data(lab: Lab) -> pd.DataFrame:
+    runs = [studies.model_a(gamma, hereditary=True) for gamma in (0.01, 0.1, 0.5)]
+    peak = quoted("peak", paper.HEREDITARY_SEXUAL_PEAK, kind="sexual")
+    return table(all_sources(lab, shape_rows, runs), [peak])
+
+
+def constant_rate_data(lab: Lab) -> pd.DataFrame:
+    runs = [Run(Model("B", gamma=gamma, sigma=1e-4)) for gamma in (6e-3, 2e-3)]
+    return table(all_sources(lab, shape_rows, runs))
+
+
+def slow_drive_data(lab: Lab) -> pd.DataFrame:
+    runs = [studies.model_a(gamma) for gamma in (3e-5, paper.SLOW_GAMMA, 1e-3, 1e-2)]
+    peaks = zip(KINDS, (paper.SLOW_ASEXUAL_PEAK, paper.SLOW_SEXUAL_PEAK), strict=True)
+    return table(
+        all_sources(lab, shape_rows, runs), [quoted("peak", m, kind=kind) for kind, m in peaks]
+    )
+
+
+RECIPES = (
+    Recipe(
+        2,
+        "Distributions over m, Model A",
+        "Γ = 0.001, N = 1000, each kind normalised on its own. Stars are the paper's distribution "
+        "for a population without sex; the triangle is its sexual peak.",
+        threshold_data,
+        draw_by_model,
+        1,
+    ),
+    Recipe(
+        4,
+        "Distributions over m, Model A with hereditary sex",
+        "N = 1000, each kind normalised on its own. We chose the values of Γ.",
+        hereditary_data,
+        draw_by_kind,
+        2,
+    ),
+    Recipe(
+        6,
+        "Distributions over m, Model B",
+        "N = 1000, at the paper's Γ and σ. We chose to normalise each kind on its own.",
+        constant_rate_data,
+        draw_by_model,
+        1,
+    ),
+    Recipe(
+        11,
+        "Distributions over m at slow drive, Model A",
+        "N = 1000, each kind normalised on its own. Triangles are the peaks that the paper gives "
+        "for Γ < 1/N. The pair closure shifts with the simulation, although it has no N (see "
+        "figure 14). We chose the values of Γ.",
+        slow_drive_data,
+        draw_by_kind,
+        2,
+    ),
+)

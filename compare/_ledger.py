@@ -1,0 +1,134 @@
+"""The ledger: each of the paper's claims with our measurement and the verdict."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+
+import pandas as pd
+
+from compare._claims import CLAIMS, Claim
+from compare._comparison import Progress
+from compare._documents import Document
+from compare._lab import Lab
+from compare._layout import Block, Table, with_error
+from compare._rows import Row, frame_of
+from compare._verdicts import VERDICTS, Measurement
+
+CRITERIA = (
+    "A simulated value is reproduced within half its last printed digit plus the paper's own "
+    "error of 6%, and approximately within half a digit plus 12%. A mean-field value is "
+    "reproduced within half a digit, and approximately with 6% more. Many values are judged by "
+    "the worst. A borderline verdict is within two standard errors of another."
+)
+
+
+@dataclass(frozen=True)
+class Entry:
+    number: int
+    claim: Claim
+    measurement: Measurement
+
+    @property
+    def why(self) -> str:
+        return "" if self.measurement.verdict == VERDICTS[0] else self.claim.why
+
+    @property
+    def verdict(self) -> str:
+        return self.measurement.verdict + " (borderline)" * self.measurement.borderline
+
+    @property
+    def ours(self) -> str:
+        """Our value, to the digits that its error supports."""
+        value, error = self.measurement.value, self.measurement.stderr
+        if not error:
+            return f"{value:.4g}"
+        return with_error(value, error, max(0, 1 - math.floor(math.log10(error))))
+
+    def row(self) -> Row:
+        measurement = self.measurement
+        return {
+            "number": self.number,
+            "section": self.claim.section,
+            "claim": self.claim.text,
+            "quantity": measurement.quantity,
+            "published": float(measurement.published),
+            "value": measurement.value,
+            "stderr": measurement.stderr,
+            "tolerance": measurement.tolerance,
+            "loose_tolerance": measurement.loose_tolerance,
+            "criterion": measurement.criterion,
+            "verdict": measurement.verdict,
+            "borderline": measurement.borderline,
+            "why": self.why,
+        }
+
+
+def ledger(lab: Lab, progress: Progress | None = None) -> list[Entry]:
+    entries = []
+    for number, claim in enumerate(CLAIMS, start=1):
+        entries.append(Entry(number, claim, claim.measure(lab)))
+        if progress:
+            progress(number / len(CLAIMS))
+    return entries
+
+
+def tally(entries: list[Entry]) -> str:
+    counts = Counter(entry.measurement.verdict for entry in entries)
+    listed = ", ".join(f"{counts[verdict]} {verdict}" for verdict in VERDICTS)
+    return f"Of {len(entries)} claims: {listed}."
+
+
+def ledger_document(command: str | None, lab: Lab, entries: list[Entry]) -> Document:
+    rows = [{**entry.row(), "seed": lab.seed} for entry in entries]
+    return Document(command, lab.seed, rows, [run.summary() for run in lab.done.values()])
+
+
+def ledger_blocks(entries: list[Entry], *, wide: bool) -> list[Block]:
+    """One table where there is room for it, and otherwise a paragraph for each claim."""
+    if wide:
+        header = [
+            "#",
+            "section",
+            "claim",
+            "quantity",
+            "paper",
+            "ours",
+            "criterion",
+            "verdict",
+            "why",
+        ]
+        rows = [
+            [
+                *(
+                    str(entry.number),
+                    entry.claim.section,
+                    entry.claim.text,
+                    entry.measurement.quantity,
+                ),
+                *(str(entry.measurement.published), entry.ours, entry.measurement.criterion),
+                *(entry.verdict, entry.why),
+            ]
+            for entry in entries
+        ]
+        return [tally(entries), Table("The paper's claims", header, [rows], len(header)), CRITERIA]
+    return [*map(_paragraph, entries), tally(entries), CRITERIA]
+
+
+def _paragraph(entry: Entry) -> str:
+    measurement = entry.measurement
+    lines = [
+        f"{entry.number}. Section {entry.claim.section}: {entry.verdict.upper()}",
+        f"  claim: {entry.claim.text}",
+        f"  measured: {measurement.quantity}",
+        f"  paper: {measurement.published}; ours: {entry.ours}",
+        f"  criterion: {measurement.criterion}",
+    ]
+    return "\n".join([*lines, f"  why: {entry.why}"] if entry.why else lines)
+
+
+def check_claims(
+    *, quick: bool = False, seed: int | None = None, workers: int | None = None
+) -> pd.DataFrame:
+    """One row for each quantitative statement in the paper, with a `verdict` from this run."""
+    lab = Lab(quick=quick, seed=seed, workers=workers)
+    return frame_of(ledger_document(None, lab, ledger(lab)).results)

@@ -1,0 +1,85 @@
+"""Criteria that follow from the paper's printed digits and its stated error, and from nothing else.
+
+With h half a unit of the last printed digit and ε the paper's relative error of 6%:
+
+- a simulated value is reproduced within h + ε, and approximately within h + 2ε;
+- a mean-field value has no sampling error: it is reproduced within h, approximately within h + ε;
+- "no dependence", "a collapse" and "linear" allow a relative deviation of ε, approximately 2ε;
+- a peak's position, a period, or yes against no, must match.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from decimal import Decimal
+
+from compare.paper import RELATIVE_ERROR
+
+VERDICTS = ("reproduced", "approximately", "not reproduced")
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """Our value of a published quantity, and how far it may lie from it."""
+
+    quantity: str
+    published: Decimal
+    value: float
+    stderr: float | None
+    tolerance: float
+    loose_tolerance: float
+
+    @property
+    def distance(self) -> float:
+        return abs(self.value - float(self.published))
+
+    @property
+    def verdict(self) -> str:
+        limits = (self.tolerance, self.loose_tolerance)
+        return VERDICTS[sum(not self.distance <= limit for limit in limits)]
+
+    @property
+    def borderline(self) -> bool:
+        """Whether another seed could well give another verdict."""
+        limits = (self.tolerance, self.loose_tolerance)
+        return any(abs(self.distance - limit) < 2 * (self.stderr or 0) for limit in limits)
+
+    @property
+    def criterion(self) -> str:
+        if self.tolerance == self.loose_tolerance:
+            return f"within {self.tolerance:g}" if self.tolerance else "must match"
+        return f"within {self.tolerance:.3g}; approximately, {self.loose_tolerance:.3g}"
+
+
+def _half_digit(published: Decimal) -> float:
+    return 0.5 * 10.0 ** int(published.as_tuple().exponent)
+
+
+def simulated(quantity: str, published: Decimal, value: float, stderr: float | None) -> Measurement:
+    half, error = _half_digit(published), float(RELATIVE_ERROR * published)
+    return Measurement(quantity, published, value, stderr, half + error, half + 2 * error)
+
+
+def computed(quantity: str, published: Decimal, value: float) -> Measurement:
+    half, error = _half_digit(published), float(RELATIVE_ERROR * published)
+    return Measurement(quantity, published, value, None, half, half + error)
+
+
+def deviation(quantity: str, value: float, stderr: float | None) -> Measurement:
+    """A relative deviation that the paper says is not there."""
+    error = float(RELATIVE_ERROR)
+    return Measurement(quantity, Decimal(0), value, stderr, error, 2 * error)
+
+
+def exact(quantity: str, published: int, value: float, rounding: float = 0) -> Measurement:
+    return Measurement(quantity, Decimal(published), float(value), None, rounding, rounding)
+
+
+def worst(measurements: Iterable[Measurement]) -> Measurement:
+    """A claim about many values stands or falls with the one that fits least."""
+
+    def misfit(measurement: Measurement) -> tuple[int, float]:
+        scale = measurement.tolerance or math.ulp(1)
+        return VERDICTS.index(measurement.verdict), measurement.distance / scale
+
+    return max(measurements, key=misfit)

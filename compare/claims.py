@@ -1,0 +1,44 @@
+"""Check each quantitative statement in the paper against this run, by criteria
+that follow from the paper's printed digits and its stated error of 6%.
+
+example:
+  python -m compare.claims --seed 1 --out claims.md
+"""
+
+import argparse
+import sys
+from collections.abc import Sequence
+
+from compare._cli import flags
+from compare._cli.command import Parser, Work, execute
+from compare._cli.terminal import progress_bar
+
+
+def _prepare(args: argparse.Namespace) -> Work:
+    from compare._cli.output import Output, announce, warn_of_runs
+    from compare._lab import Lab
+    from compare._ledger import ledger, ledger_blocks, ledger_document
+
+    lab = Lab(quick=args.quick, **flags.counts(args, "seed", "workers"))
+    output = Output(args.format, args.out)
+
+    def work() -> None:
+        announce(lab.seed, drawn=args.seed is None)
+        with progress_bar("Claims") as progress:
+            entries = ledger(lab, progress)
+        warn_of_runs(lab.done.values())
+        document = ledger_document(flags.repeating("claims", args, lab.seed, "quick"), lab, entries)
+        output.write(document, ledger_blocks(entries, wide=output.style == "markdown"))
+
+    return work
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = Parser("claims", __doc__)
+    flags.add_effort(parser)
+    flags.add_output(parser)
+    return execute(parser, _prepare, argv)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,46 @@
+"""Recompute the whole paper into one HTML page that needs no network: the
+findings, the tables, the ledger of claims, the figures and their provenance.
+
+example:
+  python -m compare.report --quick --out report.html
+"""
+
+import argparse
+import sys
+from collections.abc import Sequence
+
+from compare._cli import flags
+from compare._cli.command import Parser, Work, execute
+from compare._cli.terminal import progress_bar
+
+
+def _prepare(args: argparse.Namespace) -> Work:
+    from compare._cli.output import announce, warn_of_runs
+    from compare._files import check_writable, write_atomically
+    from compare._lab import Lab
+    from compare._report import report_page
+
+    lab = Lab(quick=args.quick, **flags.counts(args, "seed", "workers"))
+    path = check_writable("out", args.out)
+
+    def work() -> None:
+        announce(lab.seed, drawn=args.seed is None)
+        with progress_bar("Report") as progress:
+            write_atomically(path, report_page(lab, progress))
+        warn_of_runs(lab.done.values())
+        print(path, flush=True)
+
+    return work
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = Parser("report", __doc__)
+    parser.add_argument(
+        "--out", default="report.html", metavar="FILE", help="the page (default: report.html)"
+    )
+    flags.add_effort(parser)
+    return execute(parser, _prepare, argv)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,138 @@
+import json
+import math
+import re
+
+import pandas as pd
+import pytest
+
+from compare import load_results, side_by_side
+from meanfield import Model
+
+SHORT = "--population 200 --replicates 5 --burn-in 50 --transient 500 --steps 400"
+
+
+def test_the_printed_command_repeats_a_run_with_a_drawn_seed(sexevo):
+    first = sexevo(f"run --strategy b --hereditary --gamma 0.1 --sigma-ratio 0.3 {SHORT}")
+    seed = re.match(r"seed (\d+)", first.err)[1]
+    command = first.out.split("python -m compare.")[1].replace("\\\n", "")
+    assert f"--seed {seed}" in command
+    assert "--sigma 0.03" in command
+    assert sexevo(command).out == first.out
+    assert max(map(len, first.out.splitlines())) <= 80
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_json_with_infinite_and_undefined_values_round_trips(sexevo, tmp_path):
+    seed = 10**30
+    sexevo(
+        f"run --strategy ASEXUAL --gamma 0.1 --beta inf --replicates 1 --seed {seed} --out r.json"
+    )
+    document = json.loads((tmp_path / "r.json").read_text(), parse_constant=pytest.fail)
+    assert document["summary"][0]["montecarlo_mean_m_sexual"] is None
+    assert set(document["versions"]) >= {"sexevo", "numpy", "numba"}
+    loaded = load_results("r.json")
+    assert (loaded.summary.beta.item(), loaded.provenance["seed"]) == (math.inf, seed)
+    live = side_by_side(Model("asexual", gamma=0.1, beta=math.inf), replicates=1, seed=seed)
+    pd.testing.assert_frame_equal(loaded.frame, live)
+
+
+def test_warnings_go_to_standard_error(sexevo):
+    printed = sexevo("run --no-simulation --format csv")
+    assert "too few events per step" in printed.err
+    assert "montecarlo" not in printed.out
+    assert printed.out.startswith("strategy,")
+
+
+def test_series_and_plot_are_saved(sexevo, tmp_path):
+    sexevo(f"run --gamma 0.1 {SHORT} --seed 1 --series s.csv --record-every 100 --plot p.png")
+    series = pd.read_csv("s.csv")
+    assert series.time.tolist() == [650, 750, 850, 950] * 5
+    assert set(series.filter(regex=r"sexual_\d").sum(axis=1)) == {200}
+    assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        (
+            f"--strategy B --sigma 1 {SHORT}",
+            "5 of 5 replicates lost their last asexual, in step 51",
+        ),
+        (f"--gamma 0 {SHORT}", "no one fixed point"),
+        (f"--gamma 1 {SHORT}", "unstable"),
+        ("--gamma 1e-9 --no-simulation", "relaxation time"),
+    ],
+)
+def test_awkward_models_give_words_and_a_plot_but_no_nan(sexevo, tmp_path, flags, words):
+    text = " ".join(sexevo(f"run {flags} --seed 1 --plot p.svg").out.split())
+    assert words in text
+    assert not re.search(r"\b(nan|NaN|None)\b", text)
+    assert (tmp_path / "p.svg").stat().st_size
+
+
+@pytest.mark.parametrize("typed", ["1e3", "1e+03", "1_000", "1000.0"])
+def test_counts_are_read_as_people_type_them(sexevo, typed):
+    assert "--population 1000 " in sexevo(f"run --population {typed} --no-simulation").out.replace(
+        "\\", " "
+    )
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("run --population 1.5", r"--population must be a whole number from 1 to .* got '1.5'"),
+        ("run --population 1.000", r"--population must be a whole number .* got '1.000'"),
+        ("run --population 1e9", r"--population must be .* to 100,000,000, got .*1e9"),
+        ("run --population 1e999999999", r"--population must be a whole number"),
+        ("run --gamma nan", r"--gamma must be a probability in \[0, 1\], got nan"),
+        ("run --gamma -1e-3", r"--gamma must be a probability .* got .*-1e-3"),
+        ("run --gamma 0,001", r"--gamma must be a probability .* got '0,001'"),
+        ("run --gamma 0", r"--gamma must be large .* unless --burn-in, --transient and --steps"),
+        ("run --loci 65", r"--loci must be a whole number from 1 to 64, got 65"),
+        ("run --seed -1", r"--seed must be .* at least 0, got -1"),
+        ("run --strategy C", r"--strategy must be 'asexual', 'A' or 'B', got 'C'"),
+        ("run --sigma 0.1", r"--sigma must be 0 unless the strategy is B, got 0.1"),
+        ("run --strategy B --sigma-ratio 2000", r"--sigma-ratio must be .* 0 to 1/Γ.* got 2000"),
+        ("run --workers 0", r"--workers must be .* got 0"),
+        ("run --out no/such.csv", r"--out must be a writable file, got 'no/such.csv'"),
+        ("run --out .", r"--out must be a writable file, got '.' \(is a directory\)"),
+        ("run --plot p.doc", r"--plot must end in .png, .pdf or .svg, got 'p.doc'"),
+        ("run --series a --out a", r"--series must differ from --out, got 'a'"),
+        ("run --series s --steps 1e9 --record-every 1", r"--record-every must be at least 3,200"),
+        ("run --format xml", r"--format: invalid choice: 'xml'"),
+        ("run --gama 1", r"unrecognized arguments: --gama 1"),
+        ("tables --replicates 0", r"--replicates must be .* got 0"),
+        ("sweep --gamma 0,001", r"--gamma must use a decimal point .* got '0,001'"),
+        ("sweep --population 1,000", r"--population must .* no thousands commas, got '1,000'"),
+        ("sweep --gamma 0.1,2", r"--gamma must be a probability .* got 2"),
+        ("sweep --gamma 0:1:5:log", r"--gamma must be a range .* got '0:1:5:log'"),
+        ("sweep --gamma 0.1:1:1e12", r"--gamma must be a range .* 20,000 points"),
+        ("sweep --mu 1:5:500 --beta 1:9:500", r"at most 20,000 points, got 250,000: --beta"),
+        ("sweep --loci 1.5:9:3 --out s", r"--loci must be a whole number .* got '1.5'"),
+        ("sweep --out /dev/null/x", r"--out must be a writable folder, got '/dev/null/x'"),
+        ("sweep --scheduler '' --out s", r"--scheduler must be the host:port"),
+        ("figures 17", r"figure numbers must be from 1 to 16, got 17"),
+        ("report --out no/r.html", r"--out must be a writable file"),
+        ("claims --seed 1.5", r"--seed must be a whole number .* got '1.5'"),
+        ("tabels", r"invalid choice: 'tabels'"),
+    ],
+)
+def test_bad_input_gets_one_line_and_leaves_nothing(sexevo, tmp_path, line, message):
+    printed = sexevo(line, status=2)
+    assert re.search(message, printed.err)
+    assert (printed.out, printed.err.count("\n"), list(tmp_path.iterdir())) == ("", 1, [])
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("a,b\n1,2\n", "not readable as JSON"),
+        ("[1]", "not written by sexevo"),
+        ('{"format": "sexevo", "format_version": 2}', "format version 2.* upgrade"),
+        ('{"format": "sexevo", "format_version": 1}', "has no 'results'"),
+    ],
+)
+def test_loading_something_else_says_what_it_is(tmp_path, content, message):
+    (tmp_path / "file").write_text(content)
+    with pytest.raises(ValueError, match=f"path must be .*{message}"):
+        load_results(tmp_path / "file")
