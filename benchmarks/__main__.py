@@ -5,19 +5,18 @@ import importlib.metadata
 import platform
 import sys
 import tracemalloc
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 from scipy import stats
 
 from benchmarks.compiled_scan import CompiledScan
+from benchmarks.markdown import Row, show
 from benchmarks.numpy_scan import NumpyScan
 from benchmarks.runners import ROUNDS, Engine, Factory, Reference, seconds, speeds, steady_state
 from meanfield import Model, fixed_point
 from montecarlo import Simulation, simulate
-
-Row = Iterable[str]
 
 NUMPY, COMPILED, SSA, REFERENCE = "NumPy scan", "compiled scan", "GillesPy2", "reference engine"
 #: A model, N, and for each baseline the ratio that the engine aims for (None: only shown).
@@ -50,14 +49,6 @@ def baselines() -> dict[str, Factory]:
 def label(model: Model, population: int) -> str:
     sigma = f", σ = {model.sigma:g}" if model.sigma else ""
     return f"{model.strategy}, N = {population:,}, Γ = {model.gamma:g}{sigma}"
-
-
-def show(title: str, header: Row, rows: Iterable[Row]) -> None:
-    columns = list(header)
-    print(f"### {title}\n\n| {' | '.join(columns)} |\n|{'---|' * len(columns)}")
-    for row in rows:
-        print(f"| {' | '.join(row)} |", flush=True)
-    print()
 
 
 def rounded(number: float) -> str:

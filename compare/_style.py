@@ -8,6 +8,7 @@ from typing import Any
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -33,6 +34,8 @@ _SETTINGS: Any = {
     "axes.spines.right": False,
     "legend.frameon": False,
     "legend.fontsize": 8,
+    "legend.columnspacing": 1.2,
+    "figure.constrained_layout.w_pad": 0.07,
     "lines.linewidth": 1.2,
     "lines.markersize": 4,
     "errorbar.capsize": 2,
@@ -55,13 +58,20 @@ def panels(rows: int = 1, columns: int = 1, **options: Any) -> tuple[Figure, lis
     """A figure of one or two journal columns, and its axes in reading order."""
     size = (4.8 if columns == 1 and rows == 1 else 7.0, 0.9 + 2.5 * rows)
     figure = Figure(figsize=size, layout="constrained")
+    FigureCanvasAgg(figure)  # attaches itself, and measures text for the legend
     return figure, list(figure.subplots(rows, columns, squeeze=False, **options).flat)
+
+
+def group_style(colour: str, marker: str) -> dict[str, Any]:
+    """All markers but the dot are hollow, so that points which coincide stay visible."""
+    hollow = {} if marker == "o" else {"markerfacecolor": "none", "markersize": 6.5}
+    return {"color": colour, "marker": marker, "markeredgewidth": 0.9, **hollow}
 
 
 def source_style(source: str, colour: str = INK, marker: str = "o") -> dict[str, Any]:
     """The simulation is points, a closure is a line, and the paper is a hollow marker."""
     if source == "montecarlo":
-        return {"color": colour, "marker": marker, "linestyle": "none", "zorder": 3}
+        return {**group_style(colour, marker), "linestyle": "none", "zorder": 3}
     if source in _QUOTED:
         hollow = {"markerfacecolor": "none", "markeredgewidth": 0.9, **_QUOTED[source]}
         return {"color": INK, "linestyle": "none", "zorder": 4, **hollow}
@@ -71,9 +81,12 @@ def source_style(source: str, colour: str = INK, marker: str = "o") -> dict[str,
 def legend(figure: Figure, entries: dict[str, dict[str, Any]]) -> None:
     """A legend under the axes, where it can cover no data."""
     handles = [Line2D([], [], label=label, **style) for label, style in entries.items()]
-    widest = max(map(len, entries))
-    columns = max(1, min(len(entries), int(figure.get_figwidth() * 15 / (widest + 7))))
-    figure.legend(handles=handles, loc="outside lower center", ncols=columns)
+    for rows in range(1, len(handles) + 1):
+        columns = -(-len(handles) // rows)
+        drawn = figure.legend(handles=handles, loc="outside lower center", ncols=columns)
+        if columns == 1 or drawn.get_window_extent().width < 0.98 * figure.bbox.width:
+            return
+        drawn.remove()
 
 
 def encoded(figure: Figure, ending: str, **options: Any) -> bytes:

@@ -14,6 +14,7 @@ from compare._style import (
     MARKERS,
     MEAN_M,
     SHARE,
+    group_style,
     legend,
     panels,
     save,
@@ -57,7 +58,7 @@ def save_sweep_plot(summary: pd.DataFrame, path: Path) -> None:
                 )
                 if names[1:] and index in _spread(len(groups)):
                     entry = f"{NAMES[names[1]]} = {value_text(value)}"
-                    entries[entry] = {"color": colour, "marker": marker}
+                    entries[entry] = group_style(colour, marker)
         legend(figure, entries)
         save(figure, path)
 

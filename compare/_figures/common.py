@@ -14,7 +14,7 @@ from compare._comparison import Comparison
 from compare._lab import Lab, Run
 from compare._paper_tables import as_in_the_paper
 from compare._rows import Row, frame_of
-from compare._style import COLOURS, INK, MARKERS, legend, source_style
+from compare._style import COLOURS, INK, MARKERS, group_style, legend, source_style
 from meanfield import Model
 
 GAMMA, SIGMA = r"$\Gamma$", r"$\sigma$"
@@ -125,7 +125,7 @@ def plot_groups(
     entries = {}
     for index, (value, rows) in enumerate(ours.groupby(by)):
         plot(panel, rows, x, COLOURS[index], MARKERS[index])
-        entries[f"{symbol} = {value:g}"] = {"color": COLOURS[index], "marker": MARKERS[index]}
+        entries[f"{symbol} = {value:g}"] = group_style(COLOURS[index], MARKERS[index])
     plot(panel, data[data.source == "published"], x)
     return entries
 

@@ -23,7 +23,7 @@ from compare._figures.common import (
     table,
 )
 from compare._lab import Lab, Run
-from compare._style import COLOURS, INK, MARKERS, panels
+from compare._style import COLOURS, INK, MARKERS, group_style, panels
 from meanfield import Model
 
 _SHOWN = 5  # the CSV has every m
@@ -71,7 +71,7 @@ def draw_by_model(data: pd.DataFrame) -> Figure:
     for letter, (gamma, rows), panel in zip("ab", models, axes, strict=False):
         for index, kind in enumerate(KINDS):
             plot(panel, rows[rows.kind == kind], "m", COLOURS[index], MARKERS[index])
-            entries[kind] = {"color": COLOURS[index], "marker": MARKERS[index]}
+            entries[kind] = group_style(COLOURS[index], MARKERS[index])
         title = f"({letter}) {GAMMA} = {gamma:g}, {SIGMA} = {rows.sigma.iloc[0]:g}"
         entries |= _finish(panel, peaks, title if len(models) > 1 else "")
     key(figure, cells, entries)
@@ -118,7 +118,9 @@ RECIPES = (
     Recipe(
         4,
         "Distributions over m, Model A with hereditary sex",
-        "N = 1000, each kind normalised on its own. We chose the values of Γ.",
+        "N = 1000, each kind normalised on its own. We chose the values of Γ. At Γ = 0.01 there "
+        "are only a few sexuals, and a convert that waits for a mate at m = 4 stands out among "
+        "them.",
         hereditary_data,
         draw_by_kind,
         2,

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from compare import _studies as studies
 from compare import paper
@@ -33,7 +34,7 @@ from compare._style import COLOURS, INK, MEAN_M, legend, panels, source_style
 from meanfield import Model, iterate
 
 _GAMMA = 1e-3
-_EDGES = np.linspace(0, 4, 41)
+_EDGES = np.linspace(-0.05, 4.05, 42)  # centred on whole m, where an inbred population rests
 
 
 def _single_run(sigma: float) -> Run:
@@ -61,13 +62,11 @@ def intermittency_data(lab: Lab) -> pd.DataFrame:
 def draw_intermittency(data: pd.DataFrame) -> Figure:
     figure, axes = panels(2, 1, sharex=True)
     figure.set_figheight(4.4)
-    trace = {"color": COLOURS[0], "linewidth": 0.6}
+    trace: dict[str, Any] = {"color": COLOURS[0], "linewidth": 0.6}
     for letter, kind, panel in zip("ab", KINDS, axes, strict=True):
         rows = data[data.quantity == f"mean_m_{kind}"]
         simulated = rows[rows.source == SIMULATION]
-        panel.plot(
-            simulated.time - simulated.time.min(), simulated.value, linewidth=0.6, color=COLOURS[0]
-        )
+        panel.plot(simulated.time - simulated.time.min(), simulated.value, **trace)
         for closure in ("pair", "pool"):
             panel.axhline(rows.value[rows.source == closure].item(), **source_style(closure))
         panel.set(title=f"({letter}) {kind}", ylabel=MEAN_M[kind], ylim=(-0.1, 3.3))
@@ -105,7 +104,7 @@ def _weights(data: pd.DataFrame, kind: str) -> pd.DataFrame:
 
 def draw_ridges(data: pd.DataFrame) -> Figure:
     figure, axes = panels(1, 2, subplot_kw={"projection": "3d"})
-    figure.set_figheight(3.6)
+    figure.set_figheight(3.2)
     for letter, kind, panel in zip("ab", KINDS, axes, strict=True):
         _draw_ridges(panel, _weights(data, kind), kind)
         panel.set_title(f"({letter}) {kind}")
@@ -119,8 +118,10 @@ def _draw_ridges(panel: Any, weights: pd.DataFrame, kind: str) -> None:
         panel.plot(weights.index, depth, weights[sigma], color=colour, linewidth=0.9)
     panel.set_yticks(np.log10([0.003, 0.05, 0.5]), ["0.003", "0.05", "0.5"])
     panel.set(xlabel=MEAN_M[kind], ylabel=SIGMA, zlabel="share of steps", xticks=range(5))
+    panel.yaxis.set_rotate_label(False)
+    panel.zaxis.set_major_locator(MaxNLocator(4))
     panel.view_init(elev=35, azim=-68)
-    panel.set_box_aspect((1, 1.2, 0.7), zoom=0.86)
+    panel.set_box_aspect((1, 1.2, 0.7), zoom=0.84)
 
 
 def draw_contours(data: pd.DataFrame) -> Figure:

@@ -27,7 +27,7 @@ from compare._figures.common import (
 )
 from compare._figures.shares import shares
 from compare._lab import Lab, Run
-from compare._style import COLOURS, INK, MARKERS, MEAN_M, SHARE, panels, source_style
+from compare._style import COLOURS, INK, MARKERS, MEAN_M, SHARE, group_style, panels, source_style
 from meanfield import Model
 
 
@@ -92,17 +92,14 @@ def slow_drive_data(lab: Lab) -> pd.DataFrame:
 def draw_slow_drive(data: pd.DataFrame) -> Figure:
     figure, axes = panels(1, 2, sharey=True)
     sizes = sorted(data.population.dropna().unique())
-    looks: list[dict[str, Any]] = [{"marker": "o"}, {"marker": "s", "mfc": "none", "markersize": 7}]
     entries = {f"$m$ = {m}": {"color": COLOURS[m]} for m in range(4)}
     for panel, (beta, cells) in zip(axes, data[data.m <= 3].groupby("beta"), strict=True):
         for m in range(4):
             rows = cells[cells.m == m]
             plot(panel, rows[rows.source != SIMULATION], "gamma", COLOURS[m])
-            for size, look in zip(sizes, looks, strict=True):
-                points = rows[rows.population == size]
-                style = source_style(SIMULATION, COLOURS[m]) | look
-                panel.errorbar(points.gamma, points.value, points.stderr, **style)
-                entries[f"simulation, $N$ = {size:,}"] = source_style(SIMULATION) | look
+            for size, marker in zip(sizes, MARKERS, strict=False):
+                plot(panel, rows[rows.population == size], "gamma", COLOURS[m], marker)
+                entries[f"simulation, $N$ = {size:,}"] = source_style(SIMULATION, INK, marker)
         title = r"(b) $\beta = \infty$" if beta == math.inf else rf"(a) $\beta$ = {beta:g}"
         panel.set(title=title, xscale="log", xlabel=GAMMA)
     axes[0].set(ylabel="% of the population")
@@ -142,9 +139,9 @@ def draw_inbreeding(data: pd.DataFrame) -> Figure:
             )
             panel.set(xscale="log", xlabel=r"$\sigma/(N\Gamma)$")
         label = f"$N$ = {rows.population.iloc[0]:,}, {GAMMA} = {rows.gamma.iloc[0]:g}"
-        entries[label] = {"color": COLOURS[index], "marker": MARKERS[index]}
+        entries[label] = group_style(COLOURS[index], MARKERS[index])
     axes[0].set(title="(a) expressed mutations", ylabel=MEAN_M["sexual"], ylim=(0, None))
-    axes[1].set(title="(b) genetic diversity", ylabel="loci at which two strands differ")
+    axes[1].set(title="(b) genetic diversity", ylabel="loci that differ per pair")
     axes[1].set_ylim(0, None)
     key(figure, data, entries)
     return figure
@@ -204,7 +201,9 @@ RECIPES = (
         15,
         "Model B's transition is inbreeding, set by σ/(NΓ)",
         "As cloning outruns mutation, the strands become alike (b), and the sexuals express more "
-        "of their mutations (a). The pair closure has no drift and misses it.",
+        "of their mutations (a). The pair closure has no drift and misses it. The collapse is "
+        "approximate: σ = 0.5 (the last point for N = 10,000) leaves fewer parents for the "
+        "clones, and Γ = 0.0001 adds the shift of figure 14.",
         inbreeding_data,
         draw_inbreeding,
         40,

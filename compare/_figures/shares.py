@@ -49,10 +49,12 @@ def draw_threshold(data: pd.DataFrame) -> Figure:
     plot(panel, data, "gamma")
     panel.set(xlim=(-0.0005, 0.021), ylim=(0, 78), xlabel=GAMMA, ylabel=SHARE)
     panel.locator_params(axis="x", nbins=5)
-    inset = panel.inset_axes((0.66, 0.09, 0.33, 0.27))
+    inset = panel.inset_axes((0.68, 0.13, 0.3, 0.25))
     plot(inset, data[~data.source.str.startswith("published")], "gamma")
     inset.set(xlim=(-0.02, 0.52), ylim=(0, 80))
     inset.tick_params(labelsize=7)
+    inset.set_xlabel(GAMMA, fontsize=7, labelpad=-2)
+    inset.set_ylabel("%", fontsize=7, labelpad=0)
     key(figure, data, published="paper, simulation")
     return figure
 
