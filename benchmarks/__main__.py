@@ -14,10 +14,11 @@ from scipy import stats
 from benchmarks.compiled_scan import CompiledScan
 from benchmarks.markdown import Row, show
 from benchmarks.numpy_scan import NumpyScan
-from benchmarks.runners import ROUNDS, Engine, Factory, Reference, seconds, speeds, steady_state
+from benchmarks.runners import Engine, Factory, Reference, seconds, speeds, steady_state
 from meanfield import Model, fixed_point
 from montecarlo import Simulation, simulate
 
+ROUNDS = 7
 NUMPY, COMPILED, SSA, REFERENCE = "NumPy scan", "compiled scan", "GillesPy2", "reference engine"
 #: A model, N, and for each baseline the ratio that the engine aims for (None: only shown).
 RACES: list[tuple[Model, int, dict[str, int | None]]] = [

@@ -10,8 +10,9 @@ from meanfield import Model
 from meanfield.model import Floats
 from montecarlo import Genomes, ReferenceSimulation, Simulation
 
-ROUNDS = 7
-_SECONDS = 0.4
+_ROUNDS = 40
+_SECONDS = 0.04
+_OVERHEAD = 0.02  # the largest share of a round that a call's fixed cost may take
 
 
 class Runner(Protocol):
@@ -62,16 +63,16 @@ def seconds(task: Callable[..., object], *arguments: object) -> float:
 
 
 def speeds(runners: dict[str, Runner]) -> dict[str, float]:
-    """Steps per second: the best of several rounds, interleaved so that all meet the same noise."""
+    """Steps per second: the best of many short rounds, interleaved to meet the same noise."""
     lengths = {}
     for name, runner in runners.items():
         runner.average(1)  # compiles
-        steps = 2
-        while (taken := seconds(runner.average, steps)) < _SECONDS / 2:
+        steps, wanted = 2, max(_SECONDS, seconds(runner.average, 1) / _OVERHEAD)
+        while (taken := seconds(runner.average, steps)) < wanted / 2:
             steps *= 2
-        lengths[name] = round(steps * _SECONDS / taken)
+        lengths[name] = round(steps * wanted / taken)
     best = dict.fromkeys(runners, 0.0)
-    for _ in range(ROUNDS):
+    for _ in range(_ROUNDS):
         for name, runner in runners.items():
             best[name] = max(best[name], lengths[name] / seconds(runner.average, lengths[name]))
     return best

@@ -24,7 +24,7 @@ from montecarlo._compiled.pools import (
     tally,
 )
 from montecarlo._compiled.random import below, gap, uniform, word
-from montecarlo._compiled.tools import inlined
+from montecarlo._compiled.tools import BATCH, inlined, scratch
 
 
 class World(NamedTuple):
@@ -61,20 +61,30 @@ def step(world: World) -> None:
 @inlined
 def mutate(world: World, pool: Pool) -> None:
     """Step 1: each member flips one random bit with probability Γ."""
-    state, rules = world.state, world.rules
+    state, mutants = world.state, scratch()
     member = pool.extent.size - 1 - state.mutation_gap
     while member >= 0:
-        following = member - 1 - gap(state.stream, rules.mutation_scale)
-        expect(pool, following)
-        before = load(pool, member)
-        after = _flipped(world, before, pool.diploid)
-        m = expressed(after)
-        tally(pool, expressed(before), -1, state.time)
-        tally(pool, m, +1, state.time)
-        replace(pool, member, after, m >= rules.watch_threshold)
-        state.events += 1
-        member = following
+        # Mutants lie far apart, so a batch is fetched from memory at once before any is changed.
+        count = 0
+        while member >= 0 and count < BATCH:
+            expect(pool, member)
+            mutants[count] = member
+            count += 1
+            member -= 1 + gap(state.stream, world.rules.mutation_scale)
+        for index in range(count):
+            _mutate_one(world, pool, mutants[index])
+        state.events += count
     state.mutation_gap = -1 - member
+
+
+@inlined
+def _mutate_one(world: World, pool: Pool, member: int) -> None:
+    before = load(pool, member)
+    after = _flipped(world, before, pool.diploid)
+    m = expressed(after)
+    tally(pool, expressed(before), -1, world.state.time)
+    tally(pool, m, +1, world.state.time)
+    replace(pool, member, after, m >= world.rules.watch_threshold)
 
 
 @inlined

@@ -12,6 +12,9 @@ from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+#: Cache misses that are worth having under way at once.
+BATCH = 32
+
 # The engine never allocates, so it can do without the runtime's reference counts.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
@@ -104,6 +107,16 @@ def on_stack(_: Any, record: Any) -> Any:
         return copy
 
     return record(record), emit
+
+
+@_intrinsic
+def scratch(_: Any) -> Any:
+    """Room for `BATCH` integers on the stack."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return cgutils.alloca_once(builder, ir.IntType(64), size=BATCH)
+
+    return types.CPointer(types.int64)(), emit
 
 
 @_intrinsic
