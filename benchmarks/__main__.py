@@ -2,10 +2,12 @@
 
 import functools
 import importlib.metadata
+import multiprocessing
 import platform
 import sys
 import tracemalloc
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor, wait
 from pathlib import Path
 
 import numpy as np
@@ -80,7 +82,7 @@ def agreements(factories: dict[str, Factory]) -> Iterator[Row]:
             continue
         start, steps = steady_state(model, 1000), round(100 / model.gamma)
         runners = factories[name](model, start, 3), Engine(model, start, 4)
-        theirs, ours = (np.array([run.average(steps) for _ in range(20)]) for run in runners)
+        theirs, ours = (np.array([run.average(steps) for _ in range(50)]) for run in runners)
         occupied = ours.mean(axis=0) > 1e-3
         test = stats.ttest_ind(theirs[:, occupied], ours[:, occupied], equal_var=False)
         same = np.min(test.pvalue) * occupied.sum() > 1e-3
@@ -109,11 +111,21 @@ def scaling() -> Iterator[Row]:
 
 
 def workers() -> Iterator[Row]:
-    batch = functools.partial(simulate, Model("A"), replicates=20, seed=1)
-    tasks = [functools.partial(batch, workers=count) for count in (1, 2)]
-    one, two = np.min([[seconds(task) for task in tasks] for _ in range(ROUNDS)], axis=0)
-    verdict = "met" if one / two >= 1.8 else "MISSED"
-    yield f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}×", f"1.8×, {verdict}"
+    """Two threads against one, and two separate processes to show what the machine allows."""
+    batch = functools.partial(simulate, Model("A"), replicates=20, seed=1, workers=1)
+    half = functools.partial(batch, replicates=10)
+    with ProcessPoolExecutor(2, mp_context=multiprocessing.get_context("spawn")) as pool:
+        tasks: list[Callable[[], object]] = [
+            batch,
+            functools.partial(batch, workers=2),
+            lambda: wait([pool.submit(half), pool.submit(half)]),
+        ]
+        times = np.array([[seconds(task) for task in tasks] for _ in range(3 * ROUNDS)])[1:]
+    for column, name in enumerate(("two workers", "two separate processes"), start=1):
+        best = times[:, 0].min() / times[:, column].min()
+        median = np.median(times[:, 0] / times[:, column])
+        verdict = f"1.8×, {'met' if min(best, median) >= 1.8 else 'MISSED'}" if column == 1 else ""
+        yield name, f"{best:.2f}×", f"{median:.2f}×", verdict
 
 
 def fixed_points() -> Iterator[Row]:
@@ -145,7 +157,11 @@ def main() -> int:
     show("Distributions", header_of_checks, checks)
     sizes = "N", "ns per event", "peak bytes per individual", "after 100 times the steps"
     show("Population size (Model A, Γ = 0.001)", sizes, scaling())
-    show("Workers (Model A, 20 replicates)", ("one", "two", "ratio", "target"), workers())
+    show(
+        "Against one worker (Model A, 20 replicates)",
+        ("", "best times", "median of 20 rounds", "target"),
+        workers(),
+    )
     show("Fixed points (Model B, σ = Γ)", ("L", "Γ", "pool", "pair"), fixed_points())
     return int(any("DIFFERENT" in row for row in checks))
 

@@ -1,5 +1,6 @@
 """Our measurement of each of the paper's claims."""
 
+import dataclasses
 import itertools
 import math
 from collections.abc import Iterable, Sequence
@@ -120,7 +121,9 @@ def share(lab: Lab, printed: Decimal, run: Run) -> Measurement:
 def peak(lab: Lab, printed: int, run: Run, kind: int) -> Measurement:
     (answer,) = _simulated(lab, [run])
     quantity = f"most frequent m at Γ = {run.model.gamma:g}"
-    return exact(quantity, printed, int(answer.percent[kind].argmax()))
+    (second, second_error), (first, first_error) = sorted(_shape(answer, kind))[-2:]
+    found = exact(quantity, printed, int(answer.percent[kind].argmax()))
+    return dataclasses.replace(found, tied=first - second < 2 * (first_error + second_error))
 
 
 def hereditary_a_linearity(lab: Lab) -> Measurement:

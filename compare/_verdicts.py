@@ -28,6 +28,8 @@ class Measurement:
     stderr: float | None
     tolerance: float
     loose_tolerance: float
+    #: For a peak's position: whether another class is within two standard errors of it.
+    tied: bool = False
 
     @property
     def distance(self) -> float:
@@ -42,7 +44,8 @@ class Measurement:
     def borderline(self) -> bool:
         """Whether another seed could well give another verdict."""
         limits = (self.tolerance, self.loose_tolerance)
-        return any(abs(self.distance - limit) < 2 * (self.stderr or 0) for limit in limits)
+        near = (abs(self.distance - limit) < 2 * (self.stderr or 0) for limit in limits)
+        return self.tied or any(near)
 
     @property
     def criterion(self) -> str:

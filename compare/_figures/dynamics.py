@@ -119,7 +119,8 @@ def _draw_ridges(panel: Any, weights: pd.DataFrame, kind: str) -> None:
     panel.set_yticks(np.log10([0.003, 0.05, 0.5]), ["0.003", "0.05", "0.5"])
     panel.set(xlabel=MEAN_M[kind], ylabel=SIGMA, zlabel="share of steps", xticks=range(5))
     panel.yaxis.set_rotate_label(False)
-    panel.zaxis.set_major_locator(MaxNLocator(4))
+    panel.zaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5]))
+    panel.zaxis.labelpad = 8
     panel.view_init(elev=35, azim=-68)
     panel.set_box_aspect((1, 1.2, 0.7), zoom=0.84)
 

@@ -101,8 +101,7 @@ def draw_slow_drive(data: pd.DataFrame) -> Figure:
                 plot(panel, rows[rows.population == size], "gamma", COLOURS[m], marker)
                 entries[f"simulation, $N$ = {size:,}"] = source_style(SIMULATION, INK, marker)
         title = r"(b) $\beta = \infty$" if beta == math.inf else rf"(a) $\beta$ = {beta:g}"
-        panel.set(title=title, xscale="log", xlabel=GAMMA)
-    axes[0].set(ylabel="% of the population")
+        panel.set(title=title, xscale="log", xlabel=GAMMA, ylabel="% of the population")
     key(figure, data[data.source != SIMULATION], entries)
     return figure
 
