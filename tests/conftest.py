@@ -25,3 +25,18 @@ def sexevo(capsys, tmp_path, monkeypatch):
         return printed
 
     return run
+
+
+@pytest.fixture
+def brief_runs(monkeypatch):
+    """Make --quick so short that only the machinery is tested, and not the numbers."""
+    from compare import _lab
+
+    point = _lab.Lab._point
+
+    def shortened(lab, run, **options):
+        brief = {"burn_in": min(run.burn_in, 5), "transient": min(run.transient, 2)}
+        return point(lab, run._replace(**brief, replicates=min(run.replicates, 10)), **options)
+
+    monkeypatch.setattr(_lab, "QUICK", _lab.Effort(replicates=0.1, steps=0.01, population=300))
+    monkeypatch.setattr(_lab.Lab, "_point", shortened)

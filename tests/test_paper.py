@@ -1,0 +1,108 @@
+"""The figures, the ledger and the report, from very short runs."""
+
+import html.parser
+from decimal import Decimal
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from compare import _ledger, _measures, _report, _style, _verdicts, load_results, paper
+from compare._claims import CLAIMS
+from compare._figures import RECIPES, drawn
+from compare._lab import Lab
+
+
+@pytest.mark.parametrize(
+    ("measurement", "verdict"),
+    [
+        (_verdicts.simulated("", Decimal("70"), 65.4, 0.1), "reproduced"),
+        (_verdicts.simulated("", Decimal("70"), 65.2, 0.1), "approximately"),
+        (_verdicts.simulated("", Decimal("70"), 79, 0.1), "not reproduced"),
+        (_verdicts.computed("", Decimal("2.43"), 2.434), "reproduced"),
+        (_verdicts.computed("", Decimal("2.430"), 2.434), "approximately"),
+        (_verdicts.deviation("", -0.13, None), "not reproduced"),
+        (_verdicts.exact("", 2, 1), "not reproduced"),
+    ],
+)
+def test_verdicts_follow_from_the_printed_digits_and_the_papers_error(measurement, verdict):
+    assert measurement.verdict == verdict
+
+
+def test_the_worst_value_decides_and_a_close_call_is_marked():
+    near, far = (_verdicts.deviation("", value, 0.004) for value in (0.055, -0.2))
+    assert _verdicts.worst([near, far]) is far
+    assert (near.borderline, far.borderline) == (True, False)
+
+
+def test_a_verdict_comes_from_the_run(monkeypatch):
+    lab = Lab(quick=True, seed=1)
+    assert _measures.period(lab).verdict == "reproduced"
+    monkeypatch.setattr(paper, "PERIOD", 3)
+    assert _measures.period(lab).verdict == "not reproduced"
+
+
+def test_a_figure_comes_with_its_data_and_repeats_exactly(sexevo):
+    assert "figures/fig16.png" in sexevo("figures 16 --quick --seed 1").out
+    saved, data = load_results("figures/fig16.json"), pd.read_csv("figures/fig16.csv")
+    assert set(data.source) == {"montecarlo", "pair", "published"}
+    np.testing.assert_allclose(saved.frame.value, data.value)
+    both = data.pivot_table("value", ["quantity", "time"], "source")
+    errors = data.pivot_table("stderr", ["quantity", "time"], "source").montecarlo
+    assert (abs(both.montecarlo - both.pair) < 7 * errors).all()
+    sexevo(saved.provenance["command"].removeprefix("python -m compare.") + " --out again")
+    for name in ("fig16.csv", "fig16.png", "fig16.pdf"):
+        assert Path("again", name).read_bytes() == Path("figures", name).read_bytes()
+
+
+class Page(html.parser.HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags = []
+        self.feed(text)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+
+def test_the_whole_paper(sexevo, brief_runs, monkeypatch):
+    """One test, because the report holds every figure and claim, and they are slow to repeat."""
+    clipped = []
+
+    def checked(recipes, lab, progress):
+        for recipe, data, figure in drawn(recipes, lab, progress):
+            yield recipe, data, figure
+            inked, page = figure.get_tightbbox(), figure.bbox_inches.padded(0.01)
+            if not (page.contains(*inked.min) and page.contains(*inked.max)):
+                clipped.append(recipe.number)
+            assert np.isfinite(data.value[data.source == "montecarlo"]).any()
+            assert all(panel.get_ylabel() for panel in figure.axes)
+
+    hostile = CLAIMS[0]._replace(text="<script>alert(1)</script>")
+    monkeypatch.setattr(_ledger, "CLAIMS", (hostile, *CLAIMS[1:]))
+    monkeypatch.setattr(_report, "drawn", checked)
+    monkeypatch.setitem(_style._SETTINGS, "figure.dpi", 150)
+    sexevo("report --quick --seed 1 --out r.html")
+    text = Path("r.html").read_text("utf-8")
+    tags = Page(text).tags
+    links = [value for _, values in tags for key, value in values.items() if key in ("src", "href")]
+    sections = [values["id"] for tag, values in tags if tag == "h2"]
+    assert clipped == []
+    assert sections == ["findings", "tables", "ledger", "figures", "provenance"]
+    assert [tag for tag, _ in tags].count("img") == len(RECIPES) == 16
+    assert all(link.startswith(("data:", "#")) for link in links)
+    assert "&lt;script&gt;" in text
+    assert "<script" not in text
+
+
+def test_the_ledger_in_each_format(sexevo, brief_runs, monkeypatch):
+    monkeypatch.setattr(_ledger, "CLAIMS", [claim for claim in CLAIMS if claim.section == "III B"])
+    sexevo("claims --quick --seed 1 --out claims.json")
+    frame = load_results("claims.json").frame.set_index("claim")
+    assert frame.verdict["Model A's equations conserve the population."] == "reproduced"
+    assert frame.verdict["Table II is the steady state of Model B's equations."] == "not reproduced"
+    assert ((frame.verdict == "reproduced") == (frame.why == "")).all()
+    assert max(map(len, sexevo("claims --quick --seed 1").out.splitlines())) <= 80
+    assert sexevo("claims --quick --seed 1 --format latex").out.isascii()
+    assert sexevo("claims --quick --seed 1 --format markdown").out.count("\n| ") == len(frame) + 2

@@ -1,0 +1,37 @@
+"""Files written in each released format still open. Never rewrite the files in stored/."""
+
+import math
+import pickle
+import shutil
+from pathlib import Path
+
+import pytest
+
+from compare import load_results, run_sweep
+from meanfield import Model
+
+STORED = Path(__file__).parent / "stored" / "1"
+
+
+def test_json_output():
+    saved = load_results(STORED / "run.json")
+    assert (saved.provenance["seed"], saved.summary.beta.item()) == (1, math.inf)
+    assert saved.frame.groupby("source").percent.sum().tolist() == pytest.approx([100] * 3)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_an_unfinished_sweep_loads_and_goes_on(tmp_path):
+    folder = shutil.copytree(STORED / "sweep", tmp_path / "sweep")
+    saved = load_results(folder)
+    assert saved.provenance["unfinished"] == 1
+    models = [Model("A", gamma=gamma, mu=1.5, loci=2) for gamma in (0.1, 0.2)]
+    whole = run_sweep(models, population=200, replicates=2, out=folder)
+    assert whole.percent[whole.gamma == 0.1].tolist() == saved.frame.percent.tolist()
+    assert set(whole.gamma) == {0.1, 0.2}
+
+
+def test_a_pickled_simulation():
+    run = pickle.loads((STORED / "simulation.pickle").read_bytes())
+    assert (run.time, run.model.sigma, len(run.genomes)) == (100, 0.05, 20)
+    run.advance(100)
+    assert run.cumulative_counts.sum() == 200 * 20
