@@ -1,0 +1,56 @@
+"""The examples in the README, the docs and each --help run, and the outputs shown are real."""
+
+import importlib
+import re
+from pathlib import Path
+
+import pytest
+
+from compare import _figures, _ledger, _report
+from compare.__main__ import COMMANDS
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+@pytest.fixture(autouse=True)
+def one_figure_and_one_claim(monkeypatch):
+    """test_paper.py computes them all. Here it is the command lines that are tested."""
+    only = [_figures.RECIPES[16]]
+    monkeypatch.setattr(_report, "chosen", lambda numbers: only)
+    monkeypatch.setattr(_report, "_findings", lambda lab: [])
+    monkeypatch.setattr(_figures, "chosen", lambda numbers: only)
+    monkeypatch.setattr(_ledger, "CLAIMS", _ledger.CLAIMS[-1:])
+
+
+def run_commands(sexevo, script):
+    printed = ""
+    for line in script.replace("\\\n", "").splitlines():
+        if match := re.match(r"\s*(?:python -m compare\.|sexevo )([^#]*)", line):
+            printed = sexevo(match[1]).out
+    return printed
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run_and_print_what_the_page_shows(page, sexevo):
+    text, printed = page.read_text("utf-8"), ""
+    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+        if language == "python":
+            exec(compile(code, page.name, "exec"), {})
+        elif language == "sh":
+            printed = run_commands(sexevo, code)
+        elif language == "text":
+            assert code in printed
+    for target in re.findall(r"\]\((?!https:)([^)#]+)", text):
+        assert (page.parent / target).exists()
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_the_example_in_each_help_is_accepted(name, sexevo, monkeypatch):
+    command = importlib.import_module(f"compare.{name}")
+    prepare, checked = command._prepare, []
+    monkeypatch.setattr(command, "_prepare", lambda args: checked.append(prepare(args)) or bool)
+    run_commands(sexevo, command.__doc__)
+    assert len(checked) == 1
