@@ -115,7 +115,7 @@ _LATEX = str.maketrans(
     {char: "\\" + char for char in "%&#_${}"}
     | {char: f"${char}$" for char in "<>|"}
     | {char: f"$\\{name}$" for char, name in _LATEX_SYMBOLS.items()}
-    | {"–": "--", "−": "$-$", "…": "\\ldots{}", "\n": " ", "½": "$1/2$", "~": "$\\sim$"}
+    | {"–": "--", "−": "$-$", "…": "\\ldots{}", "½": "$1/2$", "~": "$\\sim$"}
 )
 
 
@@ -125,13 +125,17 @@ def _latex(block: Block) -> str:
     def escaped(text: str) -> str:
         return re.sub(r"(\$|\bn)\\_(\w)\b", r"\1$_\2$", text.translate(_LATEX))
 
+    def broken(text: str) -> str:
+        return "\\\\\n".join(map(escaped, text.splitlines()))
+
     def line(row: Sequence[str]) -> str:
-        return " & ".join(map(escaped, row)) + r" \\"
+        cells = (f"\\shortstack[r]{{{broken(c)}}}" if "\n" in c else escaped(c) for c in row)
+        return " & ".join(cells) + r" \\"
 
     if isinstance(block, str):
-        return "\\\\\n".join(map(escaped, block.splitlines()))
+        return "\\medskip\\noindent " + broken(block)
     if isinstance(block, Code):
-        return f"\\begin{{verbatim}}\n{_text(block)}\n\\end{{verbatim}}"
+        return f"{{\\footnotesize\\begin{{verbatim}}\n{_text(block)}\n\\end{{verbatim}}}}"
     columns = "l" * block.labels + "r" * (len(block.header) - block.labels)
     lines = [r"\begin{center}", escaped(block.title) + r"\\*[1ex]"]
     lines += [f"\\begin{{tabular}}{{{columns}}}", r"\hline", line(block.header), r"\hline"]

@@ -14,7 +14,7 @@ from compare._answers import KINDS, SIMULATION, Answer
 from compare._describe import model_name, scalar
 from compare._lab import Lab, Run
 from compare._paper_tables import as_in_the_paper, published
-from compare._verdicts import Measurement, computed, deviation, exact, simulated, worst
+from compare._verdicts import Measurement, bounded, computed, deviation, exact, simulated, worst
 from meanfield import Model, fixed_point, iterate
 
 Estimate = tuple[float, float]  # a value and its standard error
@@ -110,7 +110,7 @@ def scatter(lab: Lab) -> Measurement:
     (share, error), runs = _estimate(answer), scalar(answer, "completed") or 0
     spread = error * math.sqrt(runs) / share
     quantity = "relative standard deviation of the sexual share between runs; Model A, Γ = 0.001"
-    return deviation(quantity, spread, spread / math.sqrt(2 * (runs - 1)))
+    return bounded(quantity, paper.RELATIVE_ERROR, spread, spread / math.sqrt(2 * (runs - 1)))
 
 
 def share(lab: Lab, printed: Decimal, run: Run) -> Measurement:

@@ -75,7 +75,7 @@ def _findings(lab: Lab) -> list[tuple[str, str]]:
 
 def _subscripts(text: str) -> Markup:
     """Escape `text`, and set ⟨m⟩_s, σ_c and n_D with subscripts."""
-    return Markup(re.sub(r"(?<=[⟩σn])_(\w)\b", r"<sub>\1</sub>", escape(text)))
+    return Markup(re.sub(r"(?<=[⟩σn])_(\w)\b", r"<sub>\1</sub>", str(escape(text))))
 
 
 def report_page(lab: Lab, progress: Progress | None = None) -> str:

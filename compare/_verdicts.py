@@ -30,10 +30,13 @@ class Measurement:
     loose_tolerance: float
     #: For a peak's position: whether another class is within two standard errors of it.
     tied: bool = False
+    #: Whether the published value is only an upper bound.
+    one_sided: bool = False
 
     @property
     def distance(self) -> float:
-        return abs(self.value - float(self.published))
+        excess = self.value - float(self.published)
+        return excess if self.one_sided else abs(excess)
 
     @property
     def verdict(self) -> str:
@@ -49,6 +52,8 @@ class Measurement:
 
     @property
     def criterion(self) -> str:
+        if self.one_sided:
+            return f"at most {self.published}; approximately, twice that"
         if self.tolerance == self.loose_tolerance:
             return f"within {self.tolerance:g}" if self.tolerance else "must match"
         return f"within {self.tolerance:.3g}; approximately, {self.loose_tolerance:.3g}"
@@ -72,6 +77,11 @@ def deviation(quantity: str, value: float, stderr: float | None) -> Measurement:
     """A relative deviation that the paper says is not there."""
     error = float(RELATIVE_ERROR)
     return Measurement(quantity, Decimal(0), value, stderr, error, 2 * error)
+
+
+def bounded(quantity: str, published: Decimal, value: float, stderr: float | None) -> Measurement:
+    """A value that the paper says is at most `published`."""
+    return Measurement(quantity, published, value, stderr, 0, float(published), one_sided=True)
 
 
 def exact(quantity: str, published: int, value: float, rounding: float = 0) -> Measurement:

@@ -23,6 +23,8 @@ from compare._lab import Lab
         (_verdicts.computed("", Decimal("2.43"), 2.434), "reproduced"),
         (_verdicts.computed("", Decimal("2.430"), 2.434), "approximately"),
         (_verdicts.deviation("", -0.13, None), "not reproduced"),
+        (_verdicts.bounded("", Decimal("0.06"), 0.001, None), "reproduced"),
+        (_verdicts.bounded("", Decimal("0.06"), 0.07, None), "approximately"),
         (_verdicts.exact("", 2, 1), "not reproduced"),
     ],
 )
@@ -93,6 +95,7 @@ def test_the_whole_paper(sexevo, brief_runs, monkeypatch):
     assert [tag for tag, _ in tags].count("img") == len(RECIPES) == 16
     assert all(link.startswith(("data:", "#")) for link in links)
     assert "&lt;script&gt;" in text
+    assert "⟨m⟩<sub>s</sub>" in text
     assert "<script" not in text
 
 
