@@ -49,7 +49,7 @@ CLAIMS = (
         measures.settling,
         "The sexual share relaxes more slowly than a genome mutates.",
     ),
-    Claim("II", "Runs scatter by less than about 6%.", measures.scatter),
+    Claim("II", f"Runs scatter by less than about {paper.RELATIVE_ERROR:.0%}.", measures.scatter),
     Claim(
         "II A",
         "Without sex, the distribution over m has five given values (we use Γ = 1/N).",
@@ -64,11 +64,15 @@ CLAIMS = (
     ),
     Claim(
         "II B 1",
-        "Model A saturates at about 70% sexuals by Γ = 10/N.",
+        f"Model A saturates at about {paper.SATURATED_SHARE}% sexuals by Γ = 10/N.",
         _share(paper.SATURATED_SHARE, paper.SATURATION_GAMMA),
         "At ΓN = 10 the active still wait for mates; saturation needs a larger ΓN (figure 13).",
     ),
-    Claim("II B 1", "Model A stays at about 70% at larger Γ.", _share(paper.SATURATED_SHARE, 0.1)),
+    Claim(
+        "II B 1",
+        f"Model A stays at about {paper.SATURATED_SHARE}% at larger Γ.",
+        _share(paper.SATURATED_SHARE, 0.1),
+    ),
     Claim(
         "II B 1",
         "Model A's sexual distribution does not depend on Γ, for Γ ≥ 1/N.",
@@ -77,7 +81,8 @@ CLAIMS = (
     ),
     Claim(
         "II B 1",
-        "With hereditary sex, Model A has about 1% sexuals for Γ < 1/N.",
+        f"With hereditary sex, Model A has about {paper.HEREDITARY_SHARE_AT_SLOW_DRIVE}% sexuals "
+        "for Γ < 1/N.",
         _share(paper.HEREDITARY_SHARE_AT_SLOW_DRIVE, 5e-4, hereditary=True),
         "Hereditary sexuals mate until one is left, which is 0.1% of N. We do not know where the "
         "paper's ten individuals come from.",
@@ -89,12 +94,13 @@ CLAIMS = (
     ),
     Claim(
         "II B 1",
-        "With hereditary sex, Model A reaches about 15% sexuals at Γ = 1.",
+        f"With hereditary sex, Model A reaches about {paper.HEREDITARY_SHARE_AT_GAMMA_ONE}% "
+        "sexuals at Γ = 1.",
         _share(paper.HEREDITARY_SHARE_AT_GAMMA_ONE, 1, hereditary=True),
     ),
     Claim(
         "II B 1",
-        "With hereditary sex, Model A's sexuals peak at m = 1.",
+        f"With hereditary sex, Model A's sexuals peak at m = {paper.HEREDITARY_SEXUAL_PEAK}.",
         _peak(paper.HEREDITARY_SEXUAL_PEAK, SEXUAL, 0.1, hereditary=True),
     ),
     Claim(
@@ -126,22 +132,27 @@ CLAIMS = (
     ),
     Claim(
         "III B",
-        "The mean field of Model A has 24.5% sexuals at Γ = 0.001.",
+        f"The mean field of Model A has {paper.TABLE_CASES[0].totals[1]}% sexuals at Γ = 0.001.",
         partial(measures.mean_field_share, printed=paper.TABLE_CASES[0].totals[1], gamma=1e-3),
         _TABLE_ONE,
     ),
     Claim(
         "III B",
-        "The mean field of Model A saturates at 36% sexuals as Γ grows.",
+        f"The mean field of Model A saturates at {paper.MEAN_FIELD_SATURATED_SHARE}% sexuals as Γ "
+        "grows.",
         partial(measures.mean_field_share, printed=paper.MEAN_FIELD_SATURATED_SHARE, gamma=0.1),
         "It goes on rising beyond Γ = 0.01, the last value in Table I (figure 1).",
     ),
     Claim(
         "III B",
-        "Model A's sexuals peak at m = 2 in the simulation.",
+        f"Model A's sexuals peak at m = {paper.SIMULATED_SEXUAL_PEAK} in the simulation.",
         _peak(paper.SIMULATED_SEXUAL_PEAK, SEXUAL, 1e-3),
     ),
-    Claim("III B", "Model A's sexuals peak at m = 1 in the mean field.", measures.mean_field_peak),
+    Claim(
+        "III B",
+        f"Model A's sexuals peak at m = {paper.MEAN_FIELD_SEXUAL_PEAK} in the mean field.",
+        measures.mean_field_peak,
+    ),
     Claim(
         "III B",
         "Table II is the steady state of Model B's equations.",
@@ -149,7 +160,11 @@ CLAIMS = (
         "It is no fixed point: its asexual shape differs from Table I's. An unconverged state "
         "with a fitted start and stop resembles it (the tables' snapshot).",
     ),
-    Claim("IV A", "Hereditary Model A oscillates with period 2 at Γ = 1.", measures.period),
+    Claim(
+        "IV A",
+        f"Hereditary Model A oscillates with period {paper.PERIOD} at Γ = 1.",
+        measures.period,
+    ),
     Claim(
         "IV A",
         "The mean field does not oscillate at Γ = 1.",
@@ -159,31 +174,31 @@ CLAIMS = (
     ),
     Claim(
         "IV A",
-        "Model B has a transition at σ_c ≈ 0.05.",
+        f"Model B has a transition at σ_c ≈ {paper.CRITICAL_SIGMA}.",
         measures.critical_sigma,
         f"{_NO_PLATEAU} The paper's value lies within that rise, so σ_c depends on its definition.",
     ),
     Claim(
         "IV A",
-        "Below σ_c, ⟨m⟩_s is about 0.75.",
+        f"Below σ_c, ⟨m⟩_s is about {paper.MEAN_M_SEXUAL_BELOW_CRITICAL}.",
         partial(measures.mean_m_sexual, printed=paper.MEAN_M_SEXUAL_BELOW_CRITICAL, sigma=0.01),
         _NO_PLATEAU,
     ),
     Claim(
         "IV A",
-        "At large σ, ⟨m⟩_s is close to 3.",
+        f"At large σ, ⟨m⟩_s is close to {paper.MEAN_M_SEXUAL_ABOVE_CRITICAL}.",
         partial(measures.mean_m_sexual, printed=paper.MEAN_M_SEXUAL_ABOVE_CRITICAL, sigma=0.5),
         "Inbred sexuals approach the asexuals' mean, which is itself below 3.",
     ),
     Claim(
         "IV A",
-        "The mean field has ⟨m⟩_a = 2.43 at strong drive.",
+        f"The mean field has ⟨m⟩_a = {paper.STRONG_DRIVE_MEAN_M_ASEXUAL} at strong drive.",
         partial(measures.strong_drive, printed=paper.STRONG_DRIVE_MEAN_M_ASEXUAL, kind=ASEXUAL),
         "The paper's value results if the classes m ≥ 4 are left out of the mean.",
     ),
     Claim(
         "IV A",
-        "The mean field has ⟨m⟩_s = 0.47 at strong drive.",
+        f"The mean field has ⟨m⟩_s = {paper.STRONG_DRIVE_MEAN_M_SEXUAL} at strong drive.",
         partial(measures.strong_drive, printed=paper.STRONG_DRIVE_MEAN_M_SEXUAL, kind=SEXUAL),
     ),
     Claim(
@@ -195,14 +210,14 @@ CLAIMS = (
     ),
     Claim(
         "IV B",
-        "At slow drive, Model A's asexuals peak at m = 1.",
+        f"At slow drive, Model A's asexuals peak at m = {paper.SLOW_ASEXUAL_PEAK}.",
         _peak(paper.SLOW_ASEXUAL_PEAK, ASEXUAL, paper.SLOW_GAMMA),
         "Asexuals have nearly the same shape with and without sex, and the paper itself puts that "
         "peak at m = 2. Its two peaks may be swapped.",
     ),
     Claim(
         "IV B",
-        "At slow drive, Model A's sexuals peak at m = 2.",
+        f"At slow drive, Model A's sexuals peak at m = {paper.SLOW_SEXUAL_PEAK}.",
         _peak(paper.SLOW_SEXUAL_PEAK, SEXUAL, paper.SLOW_GAMMA),
         "The classes m = 1 and m = 2 are close (figure 11). The paper's two peaks may be swapped.",
     ),

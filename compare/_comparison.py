@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any, Self
 
 import pandas as pd
@@ -18,10 +18,11 @@ from compare._answers import (
 from compare._rows import Row, frame_of
 from compare._trust import trust_warnings
 from meanfield import CLOSURES, Model
-from montecarlo import Plan, simulate
+from montecarlo import Plan, simulate, worker_count
 
 Progress = Callable[[float], object]
 
+_FEWEST_RELAXATIONS = 3
 _MODEL_FIELDS = tuple(field.name for field in fields(Model))
 _RUN_FIELDS = ("replicates", "burn_in", "transient", "steps", "seed")
 _MEANS = ("sexual_percent", "mean_m_asexual", "mean_m_sexual")
@@ -91,18 +92,40 @@ class Comparison:
     answers: dict[str, Answer]
 
     @classmethod
+    def of(cls, point: Point, answers: dict[str, Answer]) -> Self:
+        """With the simulation flagged if theory says that it was recorded too early.
+
+        A relaxation much slower than the whole run looks flat, and escapes the test for drift.
+        """
+        time, plan = answers["pair"].scalars.get("relaxation_time"), point.plan
+        if plan and isinstance(time, float) and answers[SIMULATION].cells:
+            # Only diploids that outlive a step have a slow time that the burn-in does not cover.
+            burn_in_counts = point.model.strategy == "asexual" or point.model.hereditary
+            if plan.transient + plan.burn_in * burn_in_counts < _FEWEST_RELAXATIONS * time:
+                simulated = answers[SIMULATION]
+                advice = (
+                    f"it may not have settled, as pair's relaxation time is {time:.3g} steps; "
+                    f"use a transient of {10 * time:.2g} or more"
+                )
+                status = "drifting" if simulated.status == "ok" else simulated.status
+                note = "; ".join(filter(None, (simulated.note, advice)))
+                answers = answers | {SIMULATION: replace(simulated, status=status, note=note)}
+        return cls(point, answers)
+
+    @classmethod
     def failed(cls, point: Point, error: BaseException) -> Self:
         sources = (*CLOSURES, SIMULATION) if point.plan else CLOSURES
-        note = f"{type(error).__name__}: {error}".splitlines()[0]
+        unexplained = "the executor gave it up, as when a scheduler is lost"
+        note = f"{type(error).__name__}: {str(error) or unexplained}".splitlines()[0]
         return cls(point, {source: Answer(source, "failed", note) for source in sources})
 
     @property
     def status(self) -> str:
-        """The simulation's status; without one, whether the point failed."""
+        """The simulation's status; without one, "ok" if any closure has an answer."""
         if SIMULATION in self.answers:
             return self.answers[SIMULATION].status
-        failed = any(answer.status == "failed" for answer in self.answers.values())
-        return "failed" if failed else "ok"
+        answers = list(self.answers.values())
+        return "ok" if any(answer.cells for answer in answers) else answers[0].status
 
     def notes(self) -> list[str]:
         """What each source has to explain."""
@@ -112,8 +135,11 @@ class Comparison:
 
     def warnings(self) -> list[str]:
         """The notes, and the reasons to distrust any mean field here."""
-        reasons = trust_warnings(self.point.model, population=self.point.population)
-        return self.notes() + [f"distrust the mean field: {reason}" for reason in reasons]
+        model, messages = self.point.model, self.notes()
+        if model.strategy == "B" and not model.sigma:
+            messages.append("sigma is 0, so nobody in Model B turns to sex")
+        reasons = trust_warnings(model, population=self.point.population)
+        return messages + [f"distrust the mean field: {reason}" for reason in reasons]
 
     def total_variation(self, source: str) -> float | None:
         """Half the summed absolute difference from the simulation, from 0 to 1."""
@@ -178,7 +204,7 @@ def evaluate(
     if point.plan:
         result = simulate(**vars(point.plan), workers=workers, progress=progress, warn=False)
         answers[SIMULATION] = simulation_answer(result)
-    return Comparison(point, answers)
+    return Comparison.of(point, answers)
 
 
 def closure_answers(model: Model) -> dict[str, Answer]:
@@ -215,7 +241,7 @@ def side_by_side(
         steps=steps,
         seed=seed,
     )
-    comparison = evaluate(point, workers)
+    comparison = evaluate(point, worker_count(workers))
     for message in comparison.warnings():
         warnings.warn(message, stacklevel=2)
     return frame_of(list(comparison.rows()))

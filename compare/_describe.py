@@ -30,7 +30,7 @@ def troubled_runs(comparisons: Iterable[Comparison]) -> list[str]:
         f"{model_name(run.point.model)}, N = {run.point.population:,}: "
         f"{run.answers[SIMULATION].note}"
         for run in comparisons
-        if run.status != "ok"
+        if run.point.plan and run.status != "ok"
     ]
 
 

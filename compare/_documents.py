@@ -49,7 +49,7 @@ class Results:
         frame: the rows of the command's CSV.
         summary: one row per model, with its parameters, run lengths, seed and headline numbers.
         provenance: `format_version`, `command`, `seed` and `versions`; for a sweep's folder also
-            `unfinished`, the number of points that are not stored yet.
+            `unfinished`, the number of points left out because they failed or have not run.
     """
 
     frame: pd.DataFrame

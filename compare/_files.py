@@ -61,6 +61,10 @@ def check_writable(name: str, path: str | os.PathLike[str], *, folder: bool = Fa
     """Return `path` if a file can be written there, or with `folder`, into it. Change nothing."""
     target = Path(path)
     try:
+        if folder and str(path) in ("", "-"):
+            raise OSError(0, "it needs a name")
+        if not folder and str(path).endswith(os.sep):
+            raise OSError(0, "it names a folder")
         place = target.resolve()
         if folder:
             place = next(ancestor for ancestor in (place, *place.parents) if ancestor.exists())

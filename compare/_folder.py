@@ -30,8 +30,9 @@ class SweepFolder:
                 return int(self.manifest()["seed"])
         except (KeyError, TypeError, ValueError) as error:
             raise self._refusal(f"its experiment.json is unusable: {error}") from None
-        if self.path.is_dir() and any(not p.name.endswith(PARTIAL) for p in self.path.iterdir()):
-            raise self._refusal("it holds other files")
+        for other in sorted(self.path.iterdir()) if self.path.is_dir() else ():
+            if not other.name.endswith((PARTIAL, ".DS_Store")):
+                raise self._refusal(f"it holds other files, such as {other.name}")
         return None
 
     def check_holds_only(self, points: Sequence[Point], seed: int) -> None:

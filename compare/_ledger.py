@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 import pandas as pd
+from scipy.special import stdtrit
 
 from compare._claims import CLAIMS, Claim
 from compare._comparison import Progress
@@ -15,10 +16,10 @@ from compare._rows import Row, frame_of
 from compare._verdicts import VERDICTS, Measurement
 
 CRITERIA = (
-    "A simulated value is reproduced within half its last printed digit plus the paper's own "
-    "error of 6%, and approximately within half a digit plus 12%. A mean-field value is "
-    "reproduced within half a digit, and approximately with 6% more. Many values are judged by "
-    "the worst. A borderline verdict is within two standard errors of another."
+    "A simulated value is reproduced within half its last printed digit plus the paper's own error "
+    "of 6%, and approximately within half a digit plus 12%. A mean-field value is reproduced "
+    "within half a digit, and approximately with 6% more. Many values are judged by the worst. A "
+    "verdict is borderline if our 95% confidence interval reaches another."
 )
 
 
@@ -27,6 +28,7 @@ class Entry:
     number: int
     claim: Claim
     measurement: Measurement
+    borderline: bool
 
     @property
     def why(self) -> str:
@@ -34,7 +36,7 @@ class Entry:
 
     @property
     def verdict(self) -> str:
-        return self.measurement.verdict + " (borderline)" * self.measurement.borderline
+        return self.measurement.verdict + " (borderline)" * self.borderline
 
     @property
     def ours(self) -> str:
@@ -58,15 +60,18 @@ class Entry:
             "loose_tolerance": measurement.loose_tolerance,
             "criterion": measurement.criterion,
             "verdict": measurement.verdict,
-            "borderline": measurement.borderline,
+            "borderline": self.borderline,
             "why": self.why,
         }
 
 
 def ledger(lab: Lab, progress: Progress | None = None) -> list[Entry]:
+    # Student's factor, because the errors come from few replicates.
+    errors = float(stdtrit(max(1, round(10 * lab.effort.replicates) - 1), 0.975))
     entries = []
     for number, claim in enumerate(CLAIMS, start=1):
-        entries.append(Entry(number, claim, claim.measure(lab)))
+        measurement = claim.measure(lab)
+        entries.append(Entry(number, claim, measurement, measurement.borderline(errors)))
         if progress:
             progress(number / len(CLAIMS))
     return entries

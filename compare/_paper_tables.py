@@ -86,7 +86,7 @@ def compute_tables(
         answers = [published(case), closure_answer(as_in_the_paper(case.model), "pool")]
         answers += [snapshot(case.model)] if case.table == "II" else []
         answers += [closure_answer(case.model, "pair"), simulation_answer(result)]
-        comparisons.append(Comparison(point, {answer.source: answer for answer in answers}))
+        comparisons.append(Comparison.of(point, {answer.source: answer for answer in answers}))
     return comparisons
 
 

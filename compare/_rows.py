@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 Row = dict[str, Any]
@@ -22,3 +23,10 @@ def _column(values: list[Any]) -> "pd.Series[Any]":
         fits = all(value is None or value < 2**63 for value in values)
         return pd.Series(values, dtype="Int64" if fits else object)
     return pd.Series(values)
+
+
+def listed(values: Any) -> list[Any]:
+    """One value or several, as a list. Text is one value."""
+    if isinstance(values, str) or not np.iterable(values):
+        return [values]
+    return list(values)

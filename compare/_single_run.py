@@ -61,7 +61,7 @@ class SingleRun:
                 warn=False,
             )
             answers[SIMULATION], self._series = simulation_answer(result), result.series or ()
-        return Comparison(self._point, answers)
+        return Comparison.of(self._point, answers)
 
     def save_series(self) -> None:
         if self._series_file:

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from compare._answers import SIMULATION
 from compare._style import (
     COLOURS,
+    INK,
     MARKERS,
     MEAN_M,
     SHARE,
@@ -25,6 +26,8 @@ from compare._sweep_summary import NAMES, value_text, varied
 from meanfield import CLOSURES
 
 _MOST_LABELS = 8
+_DOUBTFUL = ("drifting", "partly_lost")
+_CROSS: dict[str, Any] = {"color": INK, "marker": "x", "markersize": 9, "linestyle": "none"}
 
 
 def save_sweep_plot(summary: pd.DataFrame, path: Path) -> None:
@@ -45,6 +48,7 @@ def save_sweep_plot(summary: pd.DataFrame, path: Path) -> None:
         figure, axes = panels(1, len(quantities))
         for panel, (quantity, label) in zip(axes, quantities.items(), strict=True):
             positions = _lay_out(panel, parameters[names[0]])
+            panel.update_datalim([(x, 0) for x in positions], updatey=False)  # missing points too
             panel.set(xlabel=NAMES[names[0]], ylabel=label)
             for index, (value, rows) in enumerate(groups):
                 colour, marker = _look(index, len(groups))
@@ -59,8 +63,19 @@ def save_sweep_plot(summary: pd.DataFrame, path: Path) -> None:
                 if names[1:] and index in _spread(len(groups)):
                     entry = f"{NAMES[names[1]]} = {value_text(value)}"
                     entries[entry] = group_style(colour, marker)
+        entries |= _caveats(summary, simulated=SIMULATION in sources)
         legend(figure, entries)
         save(figure, path)
+
+
+def _caveats(summary: pd.DataFrame, *, simulated: bool) -> dict[str, dict[str, Any]]:
+    """Legend entries for the simulated points that are doubtful or missing."""
+    if not simulated:
+        return {}
+    entries = {"unsettled or partly lost": _CROSS} if summary.status.isin(_DOUBTFUL).any() else {}
+    if missing := summary[f"{SIMULATION}_sexual_percent"].isna().sum():
+        entries[f"{missing} lost or failed, not shown"] = {"linestyle": "none"}
+    return entries
 
 
 def _spread(count: int) -> list[int]:
@@ -99,5 +114,9 @@ def _draw(
         column, style = f"{source}_{quantity}", source_style(source, colour, marker)
         if source == SIMULATION:
             panel.errorbar(rows.x, rows[column], rows[f"{column}_stderr"].fillna(0), **style)
-        else:
-            panel.plot(rows.x, rows[column], **style, marker="_" if len(rows) == 1 else "")
+            doubtful = rows[rows.status.isin(_DOUBTFUL)]
+            panel.plot(doubtful.x, doubtful[column], **_CROSS)
+        elif len(rows) > 1:
+            panel.plot(rows.x, rows[column], **style)
+        elif rows[column].notna().all():  # a model that the x axis does not apply to
+            panel.axhline(rows[column].item(), **style)

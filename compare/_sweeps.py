@@ -16,12 +16,13 @@ from compare._comparison import Comparison, Point, Progress
 from compare._documents import Document, csv_of
 from compare._files import check_writable, write_atomically
 from compare._folder import SweepFolder
-from compare._rows import frame_of
+from compare._rows import frame_of, listed
 from compare._version import versions
 from meanfield import Model
 from montecarlo import worker_count
 
 MAX_POINTS = 20_000
+_MAX_SEED_DIGITS = 4000  # Python refuses to write longer integers
 
 
 class Sweep:
@@ -47,6 +48,11 @@ class Sweep:
         if seed is None and self.folder:
             seed = self.folder.stored_seed()
         self.seed = checked_seed(seed)
+        if self.folder and self.seed >= 10**_MAX_SEED_DIGITS:
+            raise ValueError(
+                f"seed must have at most {_MAX_SEED_DIGITS} digits to be stored, "
+                f"got one of {self.seed.bit_length()} bits"
+            )
         self.points = [seeded_point(m, self.seed, population=size, **options) for m, size in grid]
         self.finished: dict[int, Comparison] = {}
         #: What the user should know before the sweep goes on, or None.
@@ -99,10 +105,13 @@ def seeded_point(model: Model, seed: int, **options: Any) -> Point:
 def trouble(document: Document) -> str | None:
     """How many points are not simply ok, or None if all are."""
     counts = Counter(row["status"] for row in document.summary if row["status"] != "ok")
+    if not counts:
+        return None
     listed = ", ".join(f"{count} {status}" for status, count in counts.items())
-    return (
-        f"of {len(document.summary)} points: {listed}; see `status` and `note`" if counts else None
-    )
+    message = f"of {len(document.summary)} points: {listed}; see `status` and `note`"
+    if failed := [row for row in document.results if row["status"] == "failed"]:
+        message += f". Running it again retries those that failed ({failed[0]['note']})"
+    return message
 
 
 def run_sweep(
@@ -135,9 +144,11 @@ def run_sweep(
     worker_count(workers)
     if executor is not None and not hasattr(executor, "submit"):
         raise TypeError(f"executor must be a concurrent.futures executor, got {executor!r}")
+    if progress is not None and not callable(progress):
+        raise TypeError(f"progress must be a function of the fraction done, got {progress!r}")
     sweep = Sweep(
         models,
-        population if isinstance(population, Iterable) else [population],
+        listed(population),
         seed=seed,
         out=out,
         simulation=simulation,

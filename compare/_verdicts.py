@@ -43,11 +43,10 @@ class Measurement:
         limits = (self.tolerance, self.loose_tolerance)
         return VERDICTS[sum(not self.distance <= limit for limit in limits)]
 
-    @property
-    def borderline(self) -> bool:
-        """Whether another seed could well give another verdict."""
+    def borderline(self, errors: float) -> bool:
+        """Whether this many standard errors reach another verdict."""
         limits = (self.tolerance, self.loose_tolerance)
-        near = (abs(self.distance - limit) < 2 * (self.stderr or 0) for limit in limits)
+        near = (abs(self.distance - limit) < errors * (self.stderr or 0) for limit in limits)
         return self.tied or any(near)
 
     @property

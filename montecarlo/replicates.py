@@ -65,6 +65,8 @@ def simulate(
     )
     if record_every is not None:
         record_every = plan.check_record_every(record_every)
+    if progress is not None and not callable(progress):
+        raise TypeError(f"progress must be a function of the fraction done, got {progress!r}")
     # Each thread holds a population, so very large ones take turns.
     threads = min(worker_count(workers), plan.replicates, 2 * MAX_POPULATION // plan.population)
     runs = _run_all(plan, record_every, threads, progress)

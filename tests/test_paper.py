@@ -35,7 +35,7 @@ def test_verdicts_follow_from_the_printed_digits_and_the_papers_error(measuremen
 def test_the_worst_value_decides_and_a_close_call_is_marked():
     near, far = (_verdicts.deviation("", value, 0.004) for value in (0.055, -0.2))
     assert _verdicts.worst([near, far]) is far
-    assert (near.borderline, far.borderline) == (True, False)
+    assert (near.borderline(2), far.borderline(2)) == (True, False)
 
 
 def test_a_verdict_comes_from_the_run(monkeypatch):

@@ -43,6 +43,10 @@ def test_warnings_go_to_standard_error(sexevo):
     assert printed.out.startswith("strategy,")
 
 
+def test_model_b_without_sigma_says_that_it_has_no_sex(sexevo):
+    assert "sigma is 0" in sexevo("run --strategy B --no-simulation").err
+
+
 def test_series_and_plot_are_saved(sexevo, tmp_path):
     sexevo(f"run --gamma 0.1 {SHORT} --seed 1 --series s.csv --record-every 100 --plot p.png")
     series = pd.read_csv("s.csv")
@@ -96,6 +100,10 @@ def test_counts_are_read_as_people_type_them(sexevo, typed):
         ("run --workers 0", r"--workers must be .* got 0"),
         ("run --out no/such.csv", r"--out must be a writable file, got 'no/such.csv'"),
         ("run --out .", r"--out must be a writable file, got '.' \(is a directory\)"),
+        ("run --out new/", r"--out must be a writable file, got 'new/'"),
+        ("run --out x.png", r"--out must be a text, CSV, .* got 'x.png'"),
+        ("sweep --beta 0,10", r"got '0,10'; if that is a list, write 0.0,10"),
+        ("sweep --population 1,500", r"no thousands commas, got '1,500'"),
         ("run --plot p.doc", r"--plot must end in .png, .pdf or .svg, got 'p.doc'"),
         ("run --series a --out a", r"--series must differ from --out, got 'a'"),
         ("run --series s --steps 1e9 --record-every 1", r"--record-every must be at least 3,200"),
@@ -110,7 +118,10 @@ def test_counts_are_read_as_people_type_them(sexevo, typed):
         ("sweep --mu 1:5:500 --beta 1:9:500", r"at most 20,000 points, got 250,000: --beta"),
         ("sweep --loci 1.5:9:3 --out s", r"--loci must be a whole number .* got '1.5'"),
         ("sweep --out /dev/null/x", r"--out must be a writable folder, got '/dev/null/x'"),
-        ("sweep --scheduler '' --out s", r"--scheduler must be the host:port"),
+        (
+            "sweep --scheduler '' --out s",
+            r"--scheduler (must be the host:port|needs the optional extra)",
+        ),
         ("figures 17", r"figure numbers must be from 1 to 16, got 17"),
         ("report --out no/r.html", r"--out must be a writable file"),
         ("claims --seed 1.5", r"--seed must be a whole number .* got '1.5'"),

@@ -66,3 +66,11 @@ def test_warnings_come_where_the_simulation_leaves_the_pair_closure(model, cause
     distance = abs(point.asexual - result.asexual).sum() + abs(point.sexual - result.sexual).sum()
     noise = result.asexual_error.sum() + result.sexual_error.sum()
     assert distance / 2 > 0.02 + noise if far_apart else distance / 2 < 0.02 - noise
+
+
+def test_a_relaxation_too_slow_to_see_is_flagged_from_theory():
+    model = Model("A", gamma=0.1, mu=15)
+    assert simulate(model, population=100, seed=1).drift is None
+    with pytest.warns(UserWarning, match="distrust|may not have settled.* transient of 1.1e"):
+        frame = side_by_side(model, population=100, seed=1)
+    assert set(frame.status[frame.source == "montecarlo"]) == {"drifting"}

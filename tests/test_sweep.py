@@ -124,3 +124,24 @@ def test_failed_and_lost_points_are_recorded_and_a_failure_is_tried_again(tmp_pa
     statuses = pd.read_csv(tmp_path / "summary.csv").status
     assert (statuses[0], statuses[2]) == ("failed", "asexuals_lost")
     assert "failed" not in set(run_sweep(models, out=tmp_path, **SHORT).status)
+
+
+def test_a_point_without_any_answer_is_not_ok(tmp_path):
+    run_sweep([Model("A", gamma=0), Model("A", gamma=1)], simulation=False, out=tmp_path)
+    assert load_results(tmp_path).summary.status.tolist() == ["no_answer", "ok"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"progress": True}, "progress must be a function .* got True"),
+        ({"population": "100"}, "population .* got '100'"),
+        ({"seed": 10**5000}, "seed must have at most 4000 digits"),
+        ({"models": []}, "models .* got none"),
+    ],
+    ids=["progress", "population", "seed", "models"],
+)
+def test_bad_arguments_are_refused_before_anything_is_written(tmp_path, arguments, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        run_sweep(**{"models": MODELS, "out": tmp_path / "s", **arguments})
+    assert not list(tmp_path.iterdir())

@@ -19,7 +19,9 @@ def connect(address: str) -> contextlib.AbstractContextManager[Executor]:
         raise ValueError(
             f"scheduler needs the optional extra (pip install '.[cluster]'), got '{address}'"
         ) from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs tracebacks as it retries
+    # Dask logs a traceback for each failed attempt to reach the scheduler. We say it in one line.
+    for logger in ("distributed", "distributed.client", "tornado.application"):
+        logging.getLogger(logger).setLevel(logging.CRITICAL + 1)
     try:
         if not address.strip():  # Dask would start a cluster of its own
             raise ValueError("it is empty")

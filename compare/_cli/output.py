@@ -19,6 +19,8 @@ class Output:
     """A destination that has been checked before any work."""
 
     def __init__(self, style: str | None, out: str | None = None) -> None:
+        if Path(out or "").suffix.lower() in (".png", ".pdf", ".svg", ".html", ".xlsx"):
+            raise ValueError(f"out must be a text, CSV, JSON, Markdown or LaTeX file, got '{out}'")
         self.path = None if out in (None, "-") else check_writable("out", str(out))
         self.style = style or _ENDINGS.get(Path(out or "").suffix.lower(), "text")
 

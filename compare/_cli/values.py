@@ -43,11 +43,12 @@ def several(name: str, text: str, kind: Any, most: int) -> list[Any]:
     """The distinct values of `1,2,5`, `start:stop:points` or `start:stop:points:log`, in order."""
     items = [item.strip() for item in text.split(",")]
     numeric = kind in (real, count)
-    decimal_comma = kind is real and re.fullmatch(r"0,\d+", text.strip())
-    if numeric and (decimal_comma or any(re.match(r"0\d", item) for item in items[1:])):
+    # 0,5 and 1,500 are far more often one number than two.
+    one_number = re.fullmatch(r"0,\d+" if kind is real else r"\d,\d{3}", text.strip())
+    if numeric and (one_number or any(re.match(r"0\d", item) for item in items[1:])):
+        as_list = f"; if that is a list, write {text.replace(',', '.0,', 1)}" if one_number else ""
         raise ValueError(
-            f"{name} must use a decimal point and no thousands commas, got '{text}'; "
-            "a list looks like 0.0,0.5"
+            f"{name} must use a decimal point and no thousands commas, got '{text}'{as_list}"
         )
     values: list[Any] = []
     for item in items:

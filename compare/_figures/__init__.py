@@ -14,6 +14,7 @@ from compare._figures import distributions, dynamics, explanations, shares
 from compare._figures.common import Recipe
 from compare._files import check_writable, write_atomically
 from compare._lab import Lab
+from compare._rows import listed
 from compare._style import save, styled
 from compare._version import versions
 
@@ -21,8 +22,8 @@ _ALL = (*shares.RECIPES, *distributions.RECIPES, *dynamics.RECIPES, *explanation
 RECIPES = {recipe.number: recipe for recipe in sorted(_ALL, key=lambda recipe: recipe.number)}
 
 
-def chosen(numbers: Iterable[int] | None) -> list[Recipe]:
-    wanted = list(RECIPES if numbers is None else numbers)
+def chosen(numbers: int | Iterable[int] | None) -> list[Recipe]:
+    wanted = listed(RECIPES if numbers is None else numbers)
     for number in wanted:
         if number not in RECIPES:
             raise ValueError(f"figure numbers must be from 1 to {len(RECIPES)}, got {number!r}")
@@ -69,7 +70,7 @@ def save_figures(
 
 
 def draw_figures(
-    numbers: Iterable[int] | None = None,
+    numbers: int | Iterable[int] | None = None,
     *,
     out: str | os.PathLike[str],
     quick: bool = False,

@@ -135,7 +135,7 @@ RECIPES = (
         3,
         "Sexual share against Γ, Model A with hereditary sex",
         "N = 1000. The last point drops because Γ = 1 has a period-2 orbit (figure 16). The pool "
-        "line ends where its fixed point turns unstable. The paper's 1% for Γ < 1/N is placed at "
+        "line ends where its fixed point turns unstable. The paper's star for Γ < 1/N is placed at "
         "our choice of Γ = 0.0005.",
         hereditary_a_data,
         draw_hereditary_a,
