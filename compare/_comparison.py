@@ -18,7 +18,7 @@ from compare._answers import (
 from compare._rows import Row, frame_of
 from compare._trust import trust_warnings
 from meanfield import CLOSURES, Model
-from montecarlo import Plan, simulate, worker_count
+from montecarlo import Plan, Series, simulate, worker_count
 
 Progress = Callable[[float], object]
 
@@ -92,27 +92,6 @@ class Comparison:
     answers: dict[str, Answer]
 
     @classmethod
-    def of(cls, point: Point, answers: dict[str, Answer]) -> Self:
-        """With the simulation flagged if theory says that it was recorded too early.
-
-        A relaxation much slower than the whole run looks flat, and escapes the test for drift.
-        """
-        time, plan = answers["pair"].scalars.get("relaxation_time"), point.plan
-        if plan and isinstance(time, float) and answers[SIMULATION].cells:
-            # Only diploids that outlive a step have a slow time that the burn-in does not cover.
-            burn_in_counts = point.model.strategy == "asexual" or point.model.hereditary
-            if plan.transient + plan.burn_in * burn_in_counts < _FEWEST_RELAXATIONS * time:
-                simulated = answers[SIMULATION]
-                advice = (
-                    f"it may not have settled, as pair's relaxation time is {time:.3g} steps; "
-                    f"use a transient of {10 * time:.2g} or more"
-                )
-                status = "drifting" if simulated.status == "ok" else simulated.status
-                note = "; ".join(filter(None, (simulated.note, advice)))
-                answers = answers | {SIMULATION: replace(simulated, status=status, note=note)}
-        return cls(point, answers)
-
-    @classmethod
     def failed(cls, point: Point, error: BaseException) -> Self:
         sources = (*CLOSURES, SIMULATION) if point.plan else CLOSURES
         unexplained = "the executor gave it up, as when a scheduler is lost"
@@ -151,7 +130,9 @@ class Comparison:
     def z(self, source: str, kind: int, m: int) -> float | None:
         """A closure's excess over the simulation in one cell, in standard errors."""
         answer, simulated = self.answers[source], self.answers.get(SIMULATION)
-        if source not in CLOSURES or not (simulated and "stderr" in simulated.cells):
+        if source not in CLOSURES or not (
+            answer.cells and simulated and "stderr" in simulated.cells
+        ):
             return None
         ours, theirs = answer.cells["percent"][kind][m], simulated.cells["percent"][kind][m]
         error = simulated.cells["stderr"][kind][m]
@@ -200,15 +181,42 @@ def evaluate(
     point: Point, workers: int | None = None, progress: Progress | None = None
 ) -> Comparison:
     """Solve every closure at `point`, and simulate it."""
-    answers = closure_answers(point.model)
-    if point.plan:
-        result = simulate(**vars(point.plan), workers=workers, progress=progress, warn=False)
-        answers[SIMULATION] = simulation_answer(result)
-    return Comparison.of(point, answers)
+    return evaluate_with_series(point, workers, progress, record_every=None)[0]
 
 
-def closure_answers(model: Model) -> dict[str, Answer]:
-    return {closure: closure_answer(model, closure) for closure in CLOSURES}
+def evaluate_with_series(
+    point: Point, workers: int | None, progress: Progress | None, record_every: int | None
+) -> tuple[Comparison, tuple[Series, ...]]:
+    """The same, with each replicate's series if `record_every` is given."""
+    answers = {closure: closure_answer(point.model, closure) for closure in CLOSURES}
+    if point.plan is None:
+        return Comparison(point, answers), ()
+    result = simulate(
+        **vars(point.plan),
+        workers=workers,
+        record_every=record_every,
+        progress=progress,
+        warn=False,
+    )
+    answers[SIMULATION] = _flagged_if_early(simulation_answer(result), point.plan, answers["pair"])
+    return Comparison(point, answers), result.series or ()
+
+
+def _flagged_if_early(simulated: Answer, plan: Plan, pair: Answer) -> Answer:
+    """A relaxation much slower than the whole run looks flat, and escapes the test for drift."""
+    time = pair.scalars.get("relaxation_time")
+    if not (isinstance(time, float) and simulated.cells):
+        return simulated
+    # Only diploids that outlive a step have a slow time that the burn-in does not cover.
+    burn_in_counts = plan.model.strategy == "asexual" or plan.model.hereditary
+    if plan.transient + plan.burn_in * burn_in_counts >= _FEWEST_RELAXATIONS * time:
+        return simulated
+    advice = (
+        f"it may not have settled, as pair's relaxation time is {time:.3g} steps; "
+        f"use a transient of {10 * time:.2g} or more"
+    )
+    status = "drifting" if simulated.status == "ok" else simulated.status
+    return replace(simulated, status=status, note="; ".join(filter(None, (simulated.note, advice))))
 
 
 def side_by_side(

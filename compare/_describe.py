@@ -1,6 +1,5 @@
 """Models, runs and comparisons in words and tables."""
 
-import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -93,7 +92,7 @@ def _distribution(comparison: Comparison) -> Table:
     last = max((int(np.flatnonzero(shown)[-1]) for shown in visible), default=0)
 
     def score(closure: str, kind: int, m: int) -> str:
-        z = comparison.z(closure, kind, m) if comparison.answers[closure].cells else None
+        z = comparison.z(closure, kind, m)
         return MISSING if z is None else f"{z:+.1f}" if abs(z) < 1e4 else f"{z:+.0e}"
 
     sections = []
@@ -124,7 +123,7 @@ def _headlines(comparison: Comparison) -> Table:
         return [label, *(with_error(value, error, decimals) for value, error in pairs)]
 
     def steps(time: float | None) -> str:
-        return MISSING if time is None or math.isinf(time) else f"{time:,.6g}"
+        return MISSING if time is None else f"{time:,.6g}"
 
     rows = [
         row("sexual share, %", "sexual_percent", 2),

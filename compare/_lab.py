@@ -21,7 +21,12 @@ class Effort(NamedTuple):
     steps: float
     population: int
 
+    def replicates_for(self, wanted: int) -> int:
+        """Never so few that a standard error is lost."""
+        return max(min(wanted, 2), round(wanted * self.replicates))
 
+
+REPLICATES = 10
 FULL = Effort(1, 1, 100_000)
 QUICK = Effort(0.4, 0.25, 10_000)
 
@@ -34,7 +39,7 @@ class Run(NamedTuple):
     burn_in: float = 40
     transient: float = 100
     steps: float = 400
-    replicates: int = 10
+    replicates: int = REPLICATES
 
 
 class Lab:
@@ -58,7 +63,7 @@ class Lab:
             run.model,
             self.seed,
             population=run.population,
-            replicates=max(min(run.replicates, 2), round(run.replicates * effort.replicates)),
+            replicates=effort.replicates_for(run.replicates),
             **{name: math.ceil(round(span / run.model.gamma, 6)) for name, span in lengths.items()},
         )
 

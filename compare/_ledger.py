@@ -10,7 +10,7 @@ from scipy.special import stdtrit
 from compare._claims import CLAIMS, Claim
 from compare._comparison import Progress
 from compare._documents import Document
-from compare._lab import Lab
+from compare._lab import REPLICATES, Lab
 from compare._layout import Block, Table, with_error
 from compare._rows import Row, frame_of
 from compare._verdicts import VERDICTS, Measurement
@@ -67,7 +67,7 @@ class Entry:
 
 def ledger(lab: Lab, progress: Progress | None = None) -> list[Entry]:
     # Student's factor, because the errors come from few replicates.
-    errors = float(stdtrit(max(1, round(10 * lab.effort.replicates) - 1), 0.975))
+    errors = float(stdtrit(lab.effort.replicates_for(REPLICATES) - 1, 0.975))
     entries = []
     for number, claim in enumerate(CLAIMS, start=1):
         measurement = claim.measure(lab)
@@ -91,32 +91,24 @@ def ledger_document(command: str | None, lab: Lab, entries: list[Entry]) -> Docu
 def ledger_blocks(entries: list[Entry], *, wide: bool) -> list[Block]:
     """One table where there is room for it, and otherwise a paragraph for each claim."""
     if wide:
-        header = [
-            "#",
-            "section",
-            "claim",
-            "quantity",
-            "paper",
-            "ours",
-            "criterion",
-            "verdict",
-            "why",
-        ]
-        rows = [
-            [
-                *(
-                    str(entry.number),
-                    entry.claim.section,
-                    entry.claim.text,
-                    entry.measurement.quantity,
-                ),
-                *(str(entry.measurement.published), entry.ours, entry.measurement.criterion),
-                *(entry.verdict, entry.why),
-            ]
-            for entry in entries
-        ]
-        return [tally(entries), Table("The paper's claims", header, [rows], len(header)), CRITERIA]
+        rows = [_cells(entry) for entry in entries]
+        header, cells = list(rows[0]), [list(row.values()) for row in rows]
+        return [tally(entries), Table("The paper's claims", header, [cells], len(header)), CRITERIA]
     return [*map(_paragraph, entries), tally(entries), CRITERIA]
+
+
+def _cells(entry: Entry) -> dict[str, str]:
+    return {
+        "#": str(entry.number),
+        "section": entry.claim.section,
+        "claim": entry.claim.text,
+        "quantity": entry.measurement.quantity,
+        "paper": str(entry.measurement.published),
+        "ours": entry.ours,
+        "criterion": entry.measurement.criterion,
+        "verdict": entry.verdict,
+        "why": entry.why,
+    }
 
 
 def _paragraph(entry: Entry) -> str:

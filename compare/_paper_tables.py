@@ -14,10 +14,9 @@ from compare._answers import (
     Floats,
     closure_answer,
     exact_answer,
-    simulation_answer,
 )
 from compare._batch import checked_seed
-from compare._comparison import Comparison, Point, Progress
+from compare._comparison import Comparison, Point, Progress, evaluate
 from compare._describe import cell, labelled, model_name, tail, total
 from compare._documents import Document
 from compare._layout import MISSING, Block, Table
@@ -25,7 +24,6 @@ from compare._rows import frame_of
 from compare._trust import trust_warnings
 from compare.paper import TABLE_CASES, TableCase
 from meanfield import Model, State, iterate
-from montecarlo import simulate
 
 # Both are fitted to Table II: one individual in nine starts as a wild-type diploid.
 SNAPSHOT_START = State(haploids=[8], strands=[2])
@@ -82,11 +80,11 @@ def compute_tables(
             progress((len(comparisons) + fraction) / len(points))
 
     for case, point in zip(TABLE_CASES, points, strict=True):
-        result = simulate(**vars(point.plan), workers=workers, progress=report, warn=False)
+        ours = evaluate(point, workers, report).answers
         answers = [published(case), closure_answer(as_in_the_paper(case.model), "pool")]
         answers += [snapshot(case.model)] if case.table == "II" else []
-        answers += [closure_answer(case.model, "pair"), simulation_answer(result)]
-        comparisons.append(Comparison.of(point, {answer.source: answer for answer in answers}))
+        answers += [ours["pair"], ours[SIMULATION]]
+        comparisons.append(Comparison(point, {answer.source: answer for answer in answers}))
     return comparisons
 
 

@@ -5,11 +5,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from compare._answers import SIMULATION, simulation_answer
-from compare._comparison import Comparison, Point, Progress, closure_answers
+from compare._comparison import Comparison, Point, Progress, evaluate_with_series
 from compare._documents import csv_of
 from compare._files import check_writable, write_atomically
-from montecarlo import Series, simulate
+from montecarlo import Series
 
 _DEFAULT_ROWS = 1000
 _PLOT_ENDINGS = (".png", ".pdf", ".svg")
@@ -51,17 +50,10 @@ class SingleRun:
             self._series_file = check_writable("series", series)
 
     def evaluate(self, workers: int | None, progress: Progress) -> Comparison:
-        answers = closure_answers(self._point.model)
-        if self._point.plan:
-            result = simulate(
-                **vars(self._point.plan),
-                workers=workers,
-                record_every=self._record_every,
-                progress=progress,
-                warn=False,
-            )
-            answers[SIMULATION], self._series = simulation_answer(result), result.series or ()
-        return Comparison.of(self._point, answers)
+        comparison, self._series = evaluate_with_series(
+            self._point, workers, progress, self._record_every
+        )
+        return comparison
 
     def save_series(self) -> None:
         if self._series_file:

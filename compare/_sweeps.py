@@ -65,6 +65,11 @@ class Sweep:
                     "the sweep began with other versions; each point's file names its own"
                 )
 
+    @property
+    def unfinished(self) -> dict[int, Point]:
+        """By index, the points that were not stored when this sweep was made."""
+        return {i: point for i, point in enumerate(self.points) if i not in self.finished}
+
     def run(
         self,
         *,
@@ -77,8 +82,7 @@ class Sweep:
         if self.folder:
             self.folder.begin(self.points, self.seed, command)
         done = dict(self.finished)
-        todo = {index: point for index, point in enumerate(self.points) if index not in done}
-        batch = evaluate_all(todo, workers=workers, executor=executor, progress=progress)
+        batch = evaluate_all(self.unfinished, workers=workers, executor=executor, progress=progress)
         with contextlib.closing(batch):
             for index, comparison in batch:
                 done[index] = comparison
@@ -107,8 +111,8 @@ def trouble(document: Document) -> str | None:
     counts = Counter(row["status"] for row in document.summary if row["status"] != "ok")
     if not counts:
         return None
-    listed = ", ".join(f"{count} {status}" for status, count in counts.items())
-    message = f"of {len(document.summary)} points: {listed}; see `status` and `note`"
+    tally = ", ".join(f"{count} {status}" for status, count in counts.items())
+    message = f"of {len(document.summary)} points: {tally}; see `status` and `note`"
     if failed := [row for row in document.results if row["status"] == "failed"]:
         message += f". Running it again retries those that failed ({failed[0]['note']})"
     return message

@@ -40,7 +40,7 @@ def _prepare(args: argparse.Namespace) -> Work:
     cluster = contextlib.nullcontext() if args.scheduler is None else connect(args.scheduler)
 
     def work() -> int:
-        todo = [point for index, point in enumerate(sweep.points) if index not in sweep.finished]
+        todo = sweep.unfinished.values()
         announce(sweep.seed, drawn=args.seed is None and not args.no_simulation, points=todo)
         if sweep.finished:
             tell(f"{len(sweep.finished)} of {len(sweep.points)} points are already stored")

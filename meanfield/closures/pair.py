@@ -143,9 +143,8 @@ class _Lives:
         """The diploids alive when `gametes` pair in every step."""
         births = self._classes.paired(gametes)
         diploids: Floats = self._factors.solve(births)
-        if (
-            not abs(self._leaves @ diploids / births.sum() - 1) < 1e-8
-        ):  # all who are born must leave
+        # All who are born must leave.
+        if not abs(self._leaves @ diploids / births.sum() - 1) < 1e-8:
             raise ConvergenceError(TOO_RARE)
         return diploids
 
