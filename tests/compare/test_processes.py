@@ -13,7 +13,7 @@ import pytest
 from compare import load_results
 from compare.__main__ import COMMANDS
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT)}
 PATIENCE = 120  # seconds; only a hang takes this long
 
