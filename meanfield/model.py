@@ -1,30 +1,30 @@
-"""The parameters that every engine shares, and their checks."""
+"""The parameters that every engine shares, and their checks.
+
+This module loads without NumPy, because the commands build their --help from `Model`'s fields.
+"""
 
 import math
-from dataclasses import KW_ONLY, dataclass
-from numbers import Integral, Real
+import sys
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, field, fields
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-from numpy.typing import NDArray
+from meanfield._checks import check_count as check_count
+from meanfield._checks import check_real, check_truth, check_word
 
-Floats = NDArray[np.float64]
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+    Floats = NDArray[np.float64]
+else:
+    Floats = Any
 
 STRATEGIES = ("asexual", "A", "B")
 MAX_LOCI = 64  # a strand is one machine word
 
-
-def check_count(name: str, value: object, *, least: int = 0, most: int | None = None) -> int:
-    """Return `value` as an int within the bounds. 1e6 is a count; 1.5 and True are not."""
-    bounds = f"of at least {least:,}" if most is None else f"from {least:,} to {most:,}"
-    message = f"{name} must be a whole number {bounds}, got "
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise TypeError(message + repr(value))
-    if not isinstance(value, Integral) and not float(value).is_integer():
-        raise ValueError(message + str(value))
-    count = int(value) if isinstance(value, Integral) else int(float(value))
-    if count < least or (most is not None and count > most):
-        raise ValueError(message + str(value))
-    return count
+_WITH_SEX = ("A", "B")
 
 
 def check_model(model: object) -> "Model":
@@ -34,26 +34,15 @@ def check_model(model: object) -> "Model":
     return model
 
 
-def _check_real(name: str, value: object, most: float, allowed: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise TypeError(f"{name} must be {allowed}, got {value!r}")
-    try:
-        number = float(value)
-    except OverflowError:
-        number = math.nan
-    if not 0 <= number <= most:  # also true of NaN
-        raise ValueError(f"{name} must be {allowed}, got {value}")
-    return number + 0.0  # -0.0 would print and hash into seeds differently
-
-
-def _check_strategy(value: object) -> str:
-    message = f"strategy must be 'asexual', 'A' or 'B', got {value!r}"
-    if not isinstance(value, str):
-        raise TypeError(message)
-    for strategy in STRATEGIES:
-        if value.lower() == strategy.lower():
-            return strategy
-    raise ValueError(message)
+def _about(
+    meaning: str,
+    check: Callable[[str, Any], object] = check_real,
+    *,
+    symbol: str | None = None,
+    strategies: tuple[str, ...] = STRATEGIES,
+) -> dict[str, Any]:
+    """A field's metadata, from which its flag, sweep axis and description follow."""
+    return {"meaning": meaning, "check": check, "symbol": symbol, "strategies": strategies}
 
 
 @dataclass(frozen=True)
@@ -70,49 +59,77 @@ class Model:
         loci: L, the number of bits in a strand, from 1 to 64.
     """
 
-    strategy: str
+    strategy: str = field(
+        metadata=_about(
+            "asexual, A (sex at m ≥ μ) or B (sex at the rate σ)",
+            partial(check_word, words=STRATEGIES),
+        )
+    )
     _: KW_ONLY
-    hereditary: bool = False
-    gamma: float = 1e-3
-    sigma: float = 0.0
-    beta: float = 10.0
-    mu: float = 4.0
-    loci: int = 15
+    hereditary: bool = field(
+        default=False,
+        metadata=_about("every sexual mates in every step", check_truth, strategies=_WITH_SEX),
+    )
+    gamma: float = field(
+        default=1e-3,
+        metadata=_about("probability of a bit flip per individual and step", symbol="Γ"),
+    )
+    sigma: float = field(
+        default=0.0,
+        metadata=_about(
+            "Model B's probability of activation per step", symbol="σ", strategies=("B",)
+        ),
+    )
+    beta: float = field(
+        default=10.0,
+        metadata=_about(
+            "steepness of the survival probability, or inf",
+            partial(check_real, most=math.inf, allowed="a number of at least 0, or inf"),
+            symbol="β",
+        ),
+    )
+    mu: float = field(
+        default=4.0,
+        metadata=_about(
+            "expressed mutations at which half survive a step",
+            partial(check_real, most=sys.float_info.max, allowed="a finite number of at least 0"),
+            symbol="μ",
+        ),
+    )
+    loci: int = field(
+        default=15,
+        metadata=_about(
+            "bits in a strand, 1 to 64", partial(check_count, least=1, most=MAX_LOCI), symbol="L"
+        ),
+    )
 
     def __post_init__(self) -> None:
-        if not isinstance(self.hereditary, bool | np.bool_):
-            raise TypeError(f"hereditary must be True or False, got {self.hereditary!r}")
-        largest = float(np.finfo(float).max)
-        checked = {
-            "strategy": _check_strategy(self.strategy),
-            "hereditary": bool(self.hereditary),
-            "gamma": _check_real("gamma", self.gamma, 1, "a probability in [0, 1]"),
-            "sigma": _check_real("sigma", self.sigma, 1, "a probability in [0, 1]"),
-            "beta": _check_real("beta", self.beta, math.inf, "a number of at least 0, or inf"),
-            "mu": _check_real("mu", self.mu, largest, "a finite number of at least 0"),
-            "loci": check_count("loci", self.loci, least=1, most=MAX_LOCI),
-        }
-        for name, value in checked.items():
+        for parameter in fields(self):
+            name, about = parameter.name, parameter.metadata
+            value = about["check"](name, getattr(self, name))
             object.__setattr__(self, name, value)
-        if self.sigma > 0 and self.strategy != "B":
-            raise ValueError(
-                f"sigma must be 0 unless the strategy is B, got {self.sigma} "
-                f"with strategy {self.strategy}"
-            )
-        if self.hereditary and self.strategy == "asexual":
-            raise ValueError("hereditary needs strategy A or B, got True with strategy asexual")
+            if value != parameter.default and self.strategy not in about["strategies"]:
+                wanted = " or ".join(about["strategies"])
+                rule = f"must be {parameter.default} unless the strategy is".replace(".0", "")
+                rule = "needs strategy" if value is True else rule
+                raise ValueError(
+                    f"{name} {rule} {wanted}, got {value} with strategy {self.strategy}"
+                )
 
     @property
     def survival(self) -> Floats:
         """P(m) for m = 0…L, the probability of surviving one step (Eqs. 1 and 2)."""
-        return self._fermi(np.arange(self.loci + 1.0) - self.mu)
+        return self._fermi(+1)
 
     @property
     def death(self) -> Floats:
         """1 − P(m) for m = 0…L, accurate also where P(m) rounds to 1."""
-        return self._fermi(self.mu - np.arange(self.loci + 1.0))
+        return self._fermi(-1)
 
-    def _fermi(self, excess: Floats) -> Floats:
+    def _fermi(self, sign: int) -> Floats:
+        import numpy as np
+
+        excess = sign * (np.arange(self.loci + 1.0) - self.mu)
         if math.isinf(self.beta):
             return np.heaviside(-excess, 0.5)
         with np.errstate(over="ignore"):

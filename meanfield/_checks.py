@@ -1,0 +1,51 @@
+"""Checks of single arguments. Each returns the value in its plain type, or says what is allowed."""
+
+import math
+import sys
+from numbers import Integral, Real
+
+
+def check_count(name: str, value: object, *, least: int = 0, most: int | None = None) -> int:
+    """Return `value` as an int within the bounds. 1e6 is a count; 1.5 and True are not."""
+    bounds = f"of at least {least:,}" if most is None else f"from {least:,} to {most:,}"
+    message = f"{name} must be a whole number {bounds}, got "
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(message + repr(value))
+    if not isinstance(value, Integral) and not float(value).is_integer():
+        raise ValueError(message + str(value))
+    count = int(value) if isinstance(value, Integral) else int(float(value))
+    if count < least or (most is not None and count > most):
+        raise ValueError(message + str(value))
+    return count
+
+
+def check_real(
+    name: str, value: object, *, most: float = 1, allowed: str = "a probability in [0, 1]"
+) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be {allowed}, got {value!r}")
+    try:
+        number = float(value)
+    except OverflowError:
+        number = math.nan
+    if not 0 <= number <= most:  # also true of NaN
+        raise ValueError(f"{name} must be {allowed}, got {value}")
+    return number + 0.0  # -0.0 would print and hash into seeds differently
+
+
+def check_truth(name: str, value: object) -> bool:
+    numpy = sys.modules.get("numpy")  # its booleans can only exist once it is loaded
+    if not isinstance(value, (bool, numpy.bool_) if numpy else bool):
+        raise TypeError(f"{name} must be True or False, got {value!r}")
+    return bool(value)
+
+
+def check_word(name: str, value: object, *, words: tuple[str, ...]) -> str:
+    """Return the one of `words` that `value` spells, in any letter case."""
+    message = f"{name} must be {', '.join(map(repr, words[:-1]))} or {words[-1]!r}, got {value!r}"
+    if not isinstance(value, str):
+        raise TypeError(message)
+    for word in words:
+        if value.lower() == word.lower():
+            return word
+    raise ValueError(message)
