@@ -16,6 +16,7 @@ if TYPE_CHECKING:
         DivergenceError,
         MeanFieldError,
         NegativeDensityError,
+        NotCoveredError,
     )
     from meanfield.kernel import (
         diploid_counts,
@@ -37,6 +38,7 @@ __all__ = [
     "MeanFieldError",
     "Model",
     "NegativeDensityError",
+    "NotCoveredError",
     "State",
     "Trajectory",
     "diploid_counts",

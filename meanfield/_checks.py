@@ -2,7 +2,9 @@
 
 import math
 import sys
+from collections.abc import Collection, Mapping, Set
 from numbers import Integral, Real
+from typing import Any
 
 
 def check_count(name: str, value: object, *, least: int = 0, most: int | None = None) -> int:
@@ -49,3 +51,17 @@ def check_word(name: str, value: object, *, words: tuple[str, ...]) -> str:
         if value.lower() == word.lower():
             return word
     raise ValueError(message)
+
+
+def check_curve(name: str, value: Any, *, loci: int) -> tuple[float, ...] | None:
+    """Return None, or one probability for each m = 0…L, from a sequence or a function of m."""
+    if value is None:
+        return None
+    allowed = f"{loci + 1} probabilities in [0, 1], one for each m = 0…{loci}"
+    if callable(value):
+        value = [value(m) for m in range(loci + 1)]
+    if isinstance(value, str | bytes | Mapping | Set) or not isinstance(value, Collection):
+        raise TypeError(f"{name} must be {allowed}, got {value!r}")
+    if len(value) != loci + 1:
+        raise ValueError(f"{name} must be {allowed}, got {len(value)} of them")
+    return tuple(check_real(name, item, allowed=allowed) for item in value)

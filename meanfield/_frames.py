@@ -1,6 +1,5 @@
 """Mean-field distributions as tidy rows."""
 
-from dataclasses import asdict
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,4 +17,4 @@ def tidy(model: Model, source: str, asexual: Floats, sexual: Floats) -> "pd.Data
     percent = 100 * np.stack([asexual, sexual], axis=-2)
     kind, m = np.indices(percent.shape)[-2:].reshape(2, -1)
     cells = {"kind": np.array(["asexual", "sexual"])[kind], "m": m, "percent": percent.ravel()}
-    return pd.DataFrame({**asdict(model), "source": source, **cells, "stderr": np.nan})
+    return pd.DataFrame({**model.columns, "source": source, **cells, "stderr": np.nan})

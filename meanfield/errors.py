@@ -19,3 +19,7 @@ class DivergenceError(MeanFieldError):
 
 class DegenerateModelError(MeanFieldError):
     """No asexual is left to clone, or there is no mutation to single out a fixed point."""
+
+
+class NotCoveredError(MeanFieldError):
+    """The closure has no theory for one of the model's life-cycle rules."""

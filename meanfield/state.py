@@ -35,8 +35,6 @@ class State:
         if strands is not None and pairs is not None:
             raise ValueError("strands and pairs both describe the diploids: give only one")
         self.haploids = check_densities("haploids", haploids)
-        if not self.haploids.any():
-            raise ValueError(f"haploids must hold some asexuals to clone, got {haploids!r}")
         if pairs is None:
             self.pairs = None
             self.strands = check_densities("strands", [0] if strands is None else strands)
@@ -44,6 +42,8 @@ class State:
             self.pairs = check_densities("pairs", pairs, dimensions=3)
             self.strands = _strands_of(self.pairs)
         total = self.haploids.sum() + self.strands.sum() / 2
+        if not total:
+            raise ValueError(f"haploids must hold someone if there is no diploid, got {haploids!r}")
         for densities in (self.haploids, self.strands, self.pairs):
             if densities is not None:
                 densities /= total

@@ -57,6 +57,7 @@ def iterate(
     start: State | None = None,
     record_every: int = 1,
     allow_negative: bool = False,
+    conversion_steps: int | None = None,
 ) -> Trajectory:
     """Apply `closure`, "pool" or "pair", `steps` times, with sex on from the first step.
 
@@ -64,6 +65,7 @@ def iterate(
         start: the densities at step 0; by default all are wild-type haploids.
         record_every: steps between records. Step 0 and the last step are always recorded.
         allow_negative: go on through negative densities, unclipped, to study how `pool` fails.
+        conversion_steps: asexuals become active only in this many steps; by default, in all.
 
     Raises:
         MeanFieldError: a density turned negative or diverged, or no asexual is left.
@@ -71,6 +73,13 @@ def iterate(
     dynamics = closures.build(closure, model)
     steps = check_count("steps", steps, most=10**18)
     record_every = check_count("record_every", record_every, least=1, most=10**18)
+    if conversion_steps is not None:
+        conversion_steps = check_count("conversion_steps", conversion_steps)
+        if model.strategy == "asexual":
+            raise ValueError(
+                f"conversion_steps needs strategy A or B, got {conversion_steps} "
+                "with strategy asexual"
+            )
     records = -(-steps // record_every) + 1
     most = MAX_RECORDED_VALUES // (2 * (model.loci + 1))
     if records > most:
@@ -82,6 +91,8 @@ def iterate(
         start = State(haploids=[1])
     elif not isinstance(start, State):
         raise TypeError(f"start must be a State, such as State(haploids=[1]), got {start!r}")
+    if not (start.haploids.any() or model.allows_takeover):
+        raise ValueError("start must hold some asexuals to clone, got none")
 
     haploids = padded("haploids", start.haploids, model.loci)
     diploids = dynamics.diploids_of(start)
@@ -90,6 +101,8 @@ def iterate(
     step, lowest = 0, 0.0
     for record, until in enumerate(time.tolist()):
         while step < until:
+            if step == conversion_steps:
+                dynamics = closures.build(closure, model, converting=False)
             step += 1
             haploids, diploids = dynamics.step(haploids, diploids)
             lowest = min(haploids.min(), diploids.min())

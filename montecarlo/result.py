@@ -1,7 +1,7 @@
 """Averages over time and replicates, with their standard errors."""
 
 import math
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -142,7 +142,7 @@ class Result:
         classes, errors = self.model.loci + 1, _errors(samples)
         return pd.DataFrame(
             {
-                **asdict(self.model),
+                **self.model.columns,
                 "source": "montecarlo",
                 "kind": np.repeat(["asexual", "sexual"], classes),
                 "m": np.tile(np.arange(classes), 2),

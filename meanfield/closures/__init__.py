@@ -8,6 +8,7 @@ import importlib
 import pkgutil
 
 from meanfield.closures._base import BaseClosure
+from meanfield.errors import NotCoveredError
 from meanfield.model import Model, check_model
 
 
@@ -20,10 +21,14 @@ def discover() -> tuple[str, ...]:
 CLOSURES = discover()
 
 
-def build(name: str, model: Model) -> BaseClosure:
+def build(
+    name: str, model: Model, *, population: int = 1000, converting: bool = True
+) -> BaseClosure:
     """The closure called `name`, set up for `model`."""
     check_model(model)
     if name not in CLOSURES:
         raise ValueError(f"closure must be {' or '.join(map(repr, CLOSURES))}, got {name!r}")
-    closure: BaseClosure = importlib.import_module(f"{__name__}.{name}").Closure(model)
-    return closure
+    closure: type[BaseClosure] = importlib.import_module(f"{__name__}.{name}").Closure
+    if uncovered := [rule for rule in model.life_cycle if rule not in closure.rules]:
+        raise NotCoveredError(f"the {name} closure does not cover {' or '.join(uncovered)}")
+    return closure(model, population=population, converting=converting)

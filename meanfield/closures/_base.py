@@ -1,12 +1,12 @@
 """What `iterate` and `fixed_point` need from a closure."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from meanfield.model import Floats, Model
+from meanfield.model import Floats, Model, prospects
 from meanfield.state import State
 
 Complexes = NDArray[np.complex128]
@@ -30,12 +30,15 @@ class Solution(NamedTuple):
 class BaseClosure(ABC):
     """A map on haploid densities over m and on a vector of the closure's choice for diploids."""
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
+    #: The life-cycle rules that the closure follows. It refuses a model with any other.
+    rules: ClassVar[frozenset[str]] = frozenset()
+
+    def __init__(self, model: Model, *, population: int = 1000, converting: bool = True) -> None:
+        self.model, self.population = model, population
+        #: Whether asexuals can become active. Diploids can either way.
+        self.converting = converting
         #: c(m), the probability that a survivor becomes active, leaving heredity aside.
-        self.activation: Floats = np.full(model.loci + 1, model.sigma)
-        if model.strategy == "A":
-            self.activation[np.arange(model.loci + 1) >= model.mu] = 1
+        self.activation = prospects(model).activation[:, 0]
 
     @abstractmethod
     def diploids_of(self, state: State) -> Floats:

@@ -24,8 +24,8 @@ _MAX_GENERATIONS = 2000
 
 
 class Closure(BaseClosure):
-    def __init__(self, model: Model) -> None:
-        super().__init__(model)
+    def __init__(self, model: Model, **options: Any) -> None:
+        super().__init__(model, **options)
         self.classes = diploid_classes(model.loci)
         self._haploid_mutation = model.gamma * mutation_generator(model.loci)
         self.mutation = model.gamma * self.classes.mutation

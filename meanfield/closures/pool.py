@@ -3,6 +3,8 @@
 The diploid vector is n_D(m). docs/model.md has the equations and their repairs.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy.optimize import root
 
@@ -19,8 +21,8 @@ _FLOOR = 1e-290  # stands in for densities that underflow, whose logarithm is ne
 
 
 class Closure(BaseClosure):
-    def __init__(self, model: Model) -> None:
-        super().__init__(model)
+    def __init__(self, model: Model, **options: Any) -> None:
+        super().__init__(model, **options)
         self._kernel = homozygosity_kernel(model.loci)
         self._mutation = model.gamma * mutation_generator(model.loci)
         self._death = model.death
