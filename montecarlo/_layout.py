@@ -8,6 +8,8 @@ from meanfield.model import MAX_LOCI
 NEVER = 2**62
 
 CLASSES = MAX_LOCI + 1
+#: The fates are tabulated by m and, with dominance, by the loci mutated on one strand only.
+GRADES = CLASSES**2
 ASEXUAL, SEXUAL = 0, 1
 
 STREAM = np.dtype([("a", "u8"), ("b", "u8"), ("c", "u8"), ("counter", "u8")], align=True)
@@ -29,7 +31,11 @@ STATE = np.dtype(
         ("activation_gap", "i8"),  # survivors before Model B's next activation
         # If a lull ends with a death: the watched who survive before it. Otherwise negative.
         ("reprieves", "i8"),
-        ("events", "i8"),  # mutations, deaths and matings so far
+        ("events", "i8"),  # mutations, deaths and sexual births so far
+        ("conversions", "i8"),  # asexuals turned sexual so far
+        ("takeover_at", "i8"),  # negative until then
+        ("lost", "?"),  # the run cannot go on
+        ("wound", "?"),  # the gaps have been drawn
     ],
     align=True,
 )
@@ -40,15 +46,24 @@ RULES = np.dtype(
         ("population", "i8"),
         ("loci", "i8"),
         ("burn_in", "i8"),
+        ("last_conversion", "i8"),  # the last step in which an asexual may become active
         ("hereditary", "?"),
-        ("sex_threshold", "i8"),  # survivors with at least this m become active
-        ("watch_threshold", "i8"),  # individuals with at least this m are never safe
+        ("by_threshold", "?"),  # Model A
+        ("mitosis", "?"),
+        ("one_cut", "?"),
+        ("allows_takeover", "?"),
+        ("offspring", "i8"),
+        ("crossover", "f8"),
+        ("parthenogenesis", "f8"),
+        ("unshared_stride", "i8"),  # a genome's grade is m + unshared_stride × (a + b)
         ("mutation_scale", "f8"),
         ("thinning_scale", "f8"),  # of the largest death probability among the safe
         ("activation_scale", "f8"),
-        ("death", "f8", (CLASSES,)),  # 1 − P(m)
-        ("thinned_death", "f8", (CLASSES,)),  # 1 − P(m) over that largest probability
-        ("hazard", "f8", (CLASSES,)),  # −ln P(m)
+        ("watched", "u1", (GRADES,)),  # never safe
+        ("at_threshold", "u1", (GRADES,)),  # Model A's survivors become active; always watched
+        ("death", "f8", (GRADES,)),  # 1 − P
+        ("thinned_death", "f8", (GRADES,)),  # 1 − P over that largest probability
+        ("hazard", "f8", (GRADES,)),  # −ln P
     ],
     align=True,
 )

@@ -16,10 +16,19 @@ _CHUNK = 1 << 16
 class Genomes:
     """Individuals as bit strings, in no particular order. Bit i of a word is locus i.
 
-    Attributes:
+    The arguments are kept as attributes, the strands in arrays of `uint64`.
+
+    Args:
         asexual: one strand for each asexual.
         sexual: two strands for each sexual, shape (N_S, 2).
         waiting: whether the last sexual is active and waits for a mate.
+
+    Examples:
+        >>> genomes = Genomes(asexual=[0b000, 0b101], sexual=[[0b011, 0b110]])
+        >>> len(genomes)
+        3
+        >>> np.bitwise_count(genomes.sexual[:, 0] & genomes.sexual[:, 1]).tolist()  # m
+        [1]
     """
 
     asexual: Words

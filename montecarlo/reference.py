@@ -1,23 +1,44 @@
 """The six steps, word for word, in NumPy: slow, readable, and the yardstick of the fast engine."""
 
+import functools
+
 import numpy as np
 from numpy.typing import NDArray
 
-from meanfield.model import Model, check_count
-from montecarlo.errors import AsexualsLostError
-from montecarlo.genomes import Genomes
+from meanfield.model import Floats, Model, Prospects, check_count, prospects
+from montecarlo.genomes import Genomes, Words
 from montecarlo.plan import bit_generator
 from montecarlo.series import Counts
-from montecarlo.simulation import Simulation
+from montecarlo.simulation import Simulation, loss
 
+Slots = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
 
 class ReferenceSimulation:
-    """Takes the arguments of `Simulation` and has its distribution, from other random numbers.
+    """Has the distribution of `Simulation`, from other random numbers. Subclass it to try a rule.
 
-    There are N slots, and a haploid keeps its strand in both `first` and `second`.
+    Between steps there are N slots, and a haploid keeps its strand in both `first` and `second`.
+
+    Args:
+        model: the strategy, its rates and its life cycle.
+        population: N; by default 1000, or the size of `start`.
+        seed: as for `Simulation`; by default one is drawn and kept as `seed`.
+        replicate: chooses one of the seed's independent streams.
+        burn_in: the steps before sex is switched on.
+        start: the first individuals; by default all are asexual and wild type.
+        conversion_steps: asexuals become active only in this many steps after the burn-in.
+
+    Examples:
+        >>> run = ReferenceSimulation(Model("asexual", gamma=1, beta=100), population=20, seed=1)
+        >>> run.advance(1)
+        >>> run.counts[0, :3].tolist()  # everyone has flipped one bit
+        [0, 20, 0]
     """
+
+    # Here, so that a run which was pickled without them has them too.
+    conversion_steps: int | None = None
+    takeover_at: int | None = None
 
     def __init__(
         self,
@@ -28,6 +49,7 @@ class ReferenceSimulation:
         replicate: int = 0,
         burn_in: int = 0,
         start: Genomes | None = None,
+        conversion_steps: int | None = None,
     ) -> None:
         checked = Simulation(
             model,
@@ -36,10 +58,12 @@ class ReferenceSimulation:
             replicate=replicate,
             burn_in=burn_in,
             start=start,
+            conversion_steps=conversion_steps,
         )
         start = checked.genomes
         self.model, self.population, self.seed = model, checked.population, checked.seed
-        self.burn_in = burn_in
+        self.burn_in, self.conversion_steps = burn_in, conversion_steps
+        self.takeover_at = checked.takeover_at
         self.time = 0
         self.lost_at: int | None = None
         self.random = np.random.Generator(bit_generator(self.seed, int(replicate)))
@@ -61,16 +85,27 @@ class ReferenceSimulation:
             if self.time > self.burn_in and (self.model.strategy != "asexual"):
                 self.activate()
                 self.mate()
+                self.cull()
             self.refill()
         if self.lost_at is not None:
-            raise AsexualsLostError(f"the last asexual was lost in step {self.time:,}", self.time)
+            raise loss(self.time, self.takeover_at)
 
     @property
     def m(self) -> NDArray[np.uint8]:
         """The expressed mutations in each slot."""
         return np.bitwise_count(self.first & self.second)
 
-    def chance(self, probability: float | NDArray[np.float64]) -> Mask:
+    @functools.cached_property
+    def prospects(self) -> Prospects:
+        """The chances of survival and of activation, by m and by the loci on one strand only."""
+        return prospects(self.model)
+
+    def look_up(self, table: Floats) -> Floats:
+        """Each slot's entry in a table of `prospects`."""
+        unshared = np.bitwise_count(self.first ^ self.second)
+        return table[self.m, unshared]
+
+    def chance(self, probability: float | Floats) -> Mask:
         """An independent trial for each slot."""
         return self.random.random(self.population) < probability
 
@@ -78,7 +113,7 @@ class ReferenceSimulation:
         """Step 1: with probability Γ, flip one of the L or 2L bits."""
         self.flip(np.flatnonzero(self.chance(self.model.gamma)))
 
-    def flip(self, mutants: NDArray[np.intp]) -> None:
+    def flip(self, mutants: Slots) -> None:
         if not len(mutants):
             return
         strand, locus = np.divmod(
@@ -90,48 +125,106 @@ class ReferenceSimulation:
         self.second[mutants] ^= (haploid | (strand == 1)).astype(np.uint64) << locus
 
     def survive(self) -> None:
-        """Step 2: survive with P(m)."""
-        self.alive = self.chance(self.survival[self.m])
+        """Step 2: survive with P(m), or with dominance P(e)."""
+        dominance = self.model.dominance
+        self.alive = self.chance(
+            self.look_up(self.prospects.survival) if dominance else self.survival[self.m]
+        )
         self.active &= self.alive
 
     def activate(self) -> None:
         """Step 3: become active with c(m), and with that sexual."""
-        if self.model.strategy == "A":
-            chosen = self.m >= self.model.mu
+        model = self.model
+        if model.strategy == "B":
+            chosen = self.chance(model.sigma)
+        elif model.dominance:
+            chosen = self.look_up(self.prospects.activation) == 1
         else:
-            chosen = self.chance(self.model.sigma)
-        if self.model.hereditary:
+            chosen = self.m >= model.mu
+        if model.hereditary:
             chosen |= self.sexual
-        self.active |= chosen & self.alive
+        if self.conversion_steps is not None and self.time > self.burn_in + self.conversion_steps:
+            chosen &= self.sexual
+        waiting = self.active
+        self.active = waiting | chosen & self.alive
         self.sexual |= self.active
+        if model.parthenogenesis:
+            self.breed_alone(self.active & ~waiting)
+
+    def breed_alone(self, newly_active: Mask) -> None:
+        """Some seek no mate, and are replaced by an offspring of two of their own gametes."""
+        parents = np.flatnonzero(newly_active & self.chance(self.model.parthenogenesis))
+        self.first[parents], self.second[parents] = self.gametes(parents), self.gametes(parents)
+        self.active[parents] = False
 
     def mate(self) -> None:
-        """Step 4: each random pair of the active is replaced by one offspring."""
+        """Step 4: each random pair of the active is replaced by its offspring."""
         queue = self.random.permutation(np.flatnonzero(self.active))
         if len(queue) < 2:
             return
         mothers, fathers = queue[: len(queue) // 2 * 2].reshape(2, -1)
+        if siblings := self.model.offspring - 1:
+            self.add(self.gametes(mothers.repeat(siblings)), self.gametes(fathers.repeat(siblings)))
         self.first[mothers], self.second[mothers] = self.gametes(mothers), self.gametes(fathers)
         self.active[mothers] = self.active[fathers] = self.alive[fathers] = False
 
-    def gametes(self, parents: NDArray[np.intp]) -> NDArray[np.uint64]:
+    def gametes(self, parents: Slots) -> Words:
+        """One strand of each parent, or with the probability of a crossover a mixture of both."""
+        first, second = self.first[parents], self.second[parents]
         heads = self.random.random(len(parents)) < 0.5
-        return np.where(heads, self.first[parents], self.second[parents])
+        whole = np.where(heads, first, second)
+        if not self.model.crossover:
+            return whole
+        crossed = self.random.random(len(parents)) < self.model.crossover
+        return np.where(crossed, whole ^ (first ^ second) & self.swapped_loci(len(parents)), whole)
+
+    def swapped_loci(self, gametes: int) -> Words:
+        """For each recombined gamete, the loci that come from the other strand."""
+        if self.model.cuts == "free":
+            return self.random.integers(2**self.model.loci, size=gametes, dtype=np.uint64)
+        cuts = self.random.integers(1, self.model.loci, size=gametes, dtype=np.uint64)
+        return (np.uint64(1) << cuts) - np.uint64(1)
+
+    def add(self, first: Words, second: Words) -> None:
+        """Put inactive diploids in slots beyond the N."""
+        self.first, self.second = np.append(self.first, first), np.append(self.second, second)
+        yes = np.ones(len(first), bool)
+        self.sexual, self.alive = np.append(self.sexual, yes), np.append(self.alive, yes)
+        self.active = np.append(self.active, ~yes)
+
+    def cull(self) -> None:
+        """Above N, remove individuals chosen uniformly from all; then go back to N slots."""
+        if len(self.alive) == self.population:
+            return
+        self.alive[self.random.permutation(np.flatnonzero(self.alive))[self.population :]] = False
+        self.active &= self.alive
+        kept = np.argsort(~self.alive, kind="stable")[: self.population]
+        self.first, self.second = self.first[kept], self.second[kept]
+        self.sexual, self.active = self.sexual[kept], self.active[kept]
+        self.alive = self.alive[kept]
 
     def refill(self) -> None:
-        """Step 5: fill the empty slots with clones of living asexuals."""
+        """Step 5: fill the empty slots with clones of living asexuals, or of all the inactive."""
         asexuals = np.flatnonzero(self.alive & ~self.sexual)
-        if len(asexuals):
-            self.clone(asexuals)
-        else:
-            self.lost_at = self.time
+        parents = np.flatnonzero(self.alive & ~self.active) if self.model.mitosis else asexuals
+        if len(parents):
+            self.clone(parents)
+        if not len(asexuals):
+            self.go_on_without_asexuals()
 
-    def clone(self, parents: NDArray[np.intp]) -> None:
+    def clone(self, parents: Slots) -> None:
         empty = np.flatnonzero(~self.alive)
         if len(empty):
             chosen = parents[self.random.integers(len(parents), size=len(empty))]
-            self.first[empty] = self.second[empty] = self.first[chosen]
-            self.sexual[empty], self.alive[empty] = False, True
+            self.first[empty], self.second[empty] = self.first[chosen], self.second[chosen]
+            self.sexual[empty], self.alive[empty] = self.sexual[chosen], True
+
+    def go_on_without_asexuals(self) -> None:
+        """Record a takeover, and end the run unless the model allows one and no place is free."""
+        if self.model.allows_takeover and self.alive.any() and self.takeover_at is None:
+            self.takeover_at = self.time
+        if not (self.model.allows_takeover and self.alive.all()):
+            self.lost_at = self.time
 
     @property
     def counts(self) -> Counts:

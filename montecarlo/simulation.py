@@ -20,7 +20,7 @@ from montecarlo.plan import (
 )
 from montecarlo.series import Counts, Series
 
-_PICKLE_FORMAT = 1
+_PICKLE_FORMAT = 2
 _NO_FRAMES = np.zeros((0, 2, 1), np.int64)
 
 
@@ -28,11 +28,23 @@ class Simulation:
     """One population, to step, inspect and pickle. How its steps are split changes nothing.
 
     Args:
+        model: the strategy, its rates and its life cycle.
         population: N; by default 1000, or the size of `start`.
         seed: any non-negative integer; by default one is drawn and kept as `seed`.
         replicate: with the same seed and burn-in, this run is that replicate of `simulate`.
         burn_in: the steps before sex is switched on.
-        start: the first individuals; by default all are asexual and wild type.
+        start: the first individuals; by default all are asexual and wild type. It needs an asexual,
+            unless the model allows a takeover.
+        conversion_steps: asexuals become active only in this many steps after the burn-in; by
+            default, in all.
+
+    Examples:
+        >>> run = Simulation(Model("B", gamma=0.01, sigma=0.1, mitosis=True), population=50, seed=1)
+        >>> run.advance(1000)
+        >>> run.counts.sum(axis=1).tolist()  # asexuals, sexuals
+        [0, 50]
+        >>> 0 < run.takeover_at < run.time
+        True
     """
 
     def __init__(
@@ -44,6 +56,7 @@ class Simulation:
         replicate: int = 0,
         burn_in: int = 0,
         start: Genomes | None = None,
+        conversion_steps: int | None = None,
     ) -> None:
         self._model = check_model(model)
         if start is not None:
@@ -51,30 +64,32 @@ class Simulation:
         if population is None:
             population = 1000 if start is None else len(start)
         self._population = check_population(population)
-        self._seed = check_seed(seed)
         self._replicate = check_count("replicate", replicate)
         self._burn_in = check_count("burn_in", burn_in, most=MAX_INDIVIDUAL_STEPS)
+        self._conversion_steps = check_conversion_steps(model, conversion_steps)
+        self._seed = check_seed(seed)  # last, so that a refused call leaves a Generator as it was
         self._allocate()
         stream = bit_generator(self._seed, self._replicate).state["state"]["state"]
         self._state["stream"] = tuple(stream)
         counts, moments = self._histograms
         if start is None:
             # The first step sorts the watched, so only the wild type needs to start safe.
-            safe = self._population if self._rules["watch_threshold"][0] else 0
+            safe = 0 if self._rules["watched"][0, 0] else self._population
             self._state["asexual"] = safe, self._population
             counts[ASEXUAL, 0] = self._population
         else:
             self._place(start)
-            self._state["asexual"] = 0, len(start.asexual)
-            self._state["sexual"] = 0, len(start.sexual) - start.waiting
-            self._state["active"] = 0, start.waiting
+            self._state["takeover_at"] = -1 if len(start.asexual) else 0
             for kind, shared in enumerate((start.asexual, start.sexual[:, 0] & start.sexual[:, 1])):
                 counts[kind] = np.bincount(np.bitwise_count(shared), minlength=CLASSES)
         moments[:] = counts  # as if all had arrived in step 1
 
     def _allocate(self) -> None:
-        self._rules = engine_rules(self._model, self._population, self._burn_in)
+        self._rules = engine_rules(
+            self._model, self._population, self._burn_in, self._conversion_steps
+        )
         self._state = np.zeros(1, STATE)
+        self._state["takeover_at"] = -1
         self._haploids = np.zeros(self._population, np.uint64)
         self._diploids = np.zeros(2 * self._population, np.uint64)
         self._histograms = np.zeros((2, 2, CLASSES), np.int64)
@@ -85,6 +100,9 @@ class Simulation:
         self._diploids[: inactive.size] = inactive.ravel()
         if genomes.waiting:
             self._diploids[-2:] = genomes.sexual[-1]
+        self._state["asexual"] = 0, len(genomes.asexual)
+        self._state["sexual"] = 0, len(inactive)
+        self._state["active"] = 0, genomes.waiting
 
     def _strands(self) -> tuple[Words, Words, Words]:
         """Views of the asexuals', the inactive sexuals' and the waiting one's strands."""
@@ -116,13 +134,31 @@ class Simulation:
 
     @property
     def events(self) -> int:
-        """The mutations, deaths and matings so far."""
+        """The mutations, deaths and sexual births so far; in the paper's model, one a mating."""
         return int(self._state["events"][0])
 
     @property
     def lost_at(self) -> int | None:
-        """The step in which the last asexual was lost, or None while the run can go on."""
-        return None if self._state["asexual"]["size"][0] else self.time
+        """The step after which the run could not go on, or None while it can.
+
+        That is the loss of the last asexual or, if the model allows a takeover, the first step that
+        leaves a free place and nobody to clone.
+        """
+        return self.time if self._state["lost"][0] else None
+
+    @property
+    def takeover_at(self) -> int | None:
+        """The step in which the last asexual was lost while diploids lived on.
+
+        It is None before that, or unless the model allows a takeover, and 0 if the start had none.
+        """
+        step = int(self._state["takeover_at"][0])
+        return None if step < 0 else step
+
+    @property
+    def _conversions(self) -> int:
+        """The asexuals turned sexual so far."""
+        return int(self._state["conversions"][0])
 
     @property
     def counts(self) -> Counts:
@@ -151,7 +187,7 @@ class Simulation:
         """Take `steps` steps.
 
         Raises:
-            AsexualsLostError: no asexual is left. The run stays as it was after that step's mating.
+            AsexualsLostError: nobody is left to clone. The run stays as it was after that mating.
         """
         self._run(self._check_steps(steps))
         self._raise_if_lost()
@@ -159,7 +195,7 @@ class Simulation:
     def record(self, steps: int, *, record_every: int = 1) -> Series:
         """Take `steps` steps, and return the counts after every `record_every` of them.
 
-        If the asexuals are lost, the series ends early and `lost_at` is set.
+        If the run cannot go on, the series ends early and `lost_at` is set.
         """
         steps = self._check_steps(steps)
         record_every = check_series_size(self._model, steps, record_every)
@@ -176,8 +212,7 @@ class Simulation:
 
     def _raise_if_lost(self) -> None:
         if self.lost_at is not None:
-            message = f"the last asexual was lost in step {self.time:,}, so none is left to clone"
-            raise AsexualsLostError(message, self.time)
+            raise loss(self.time, self.takeover_at)
 
     def _run(
         self,
@@ -210,25 +245,55 @@ class Simulation:
             "format_version": _PICKLE_FORMAT,
             "model": asdict(self._model),
             "settings": (self._population, self._seed, self._replicate, self._burn_in),
+            "conversion_steps": self._conversion_steps,
             "genomes": (genomes.asexual, genomes.sexual, genomes.waiting),
             "scalars": dict(zip(STATE.names or (), self._state[0].item(), strict=True)),
             "histograms": self._histograms.copy(),
         }
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
-        if stored["format_version"] != _PICKLE_FORMAT:
+        if stored["format_version"] > _PICKLE_FORMAT:
             raise ValueError(
                 f"this Simulation has format version {stored['format_version']}; "
-                f"upgrade sexevo, which reads version {_PICKLE_FORMAT}"
+                f"upgrade sexevo, which reads up to version {_PICKLE_FORMAT}"
             )
         self._model = Model(**stored["model"])
         self._population, self._seed, self._replicate, self._burn_in = stored["settings"]
+        self._conversion_steps = stored.get("conversion_steps")
         self._allocate()
         asexual, sexual, waiting = stored["genomes"]
         self._place(Genomes(asexual=asexual, sexual=sexual, waiting=waiting))
-        for name, value in stored["scalars"].items():
+        scalars = stored["scalars"]
+        if stored["format_version"] == 1:
+            # What that engine had drawn ahead is independent of the past, so it can be drawn anew.
+            scalars = {name: scalars[name] for name in ("stream", "time", "events")}
+            scalars["lost"] = not len(asexual)
+        for name, value in scalars.items():
             self._state[name] = value
         self._histograms[:] = stored["histograms"]
+
+
+def loss(step: int, takeover_at: int | None) -> AsexualsLostError:
+    """The error of a run that cannot go on after `step`."""
+    if takeover_at in (None, step):
+        message = f"the last asexual was lost in step {step:,}, so none is left to clone"
+    else:
+        message = (
+            f"the last asexual was lost in step {takeover_at:,}, "
+            f"and step {step:,} left a free place with nobody to clone"
+        )
+    return AsexualsLostError(message, step)
+
+
+def check_conversion_steps(model: Model, conversion_steps: int | None) -> int | None:
+    if conversion_steps is None:
+        return None
+    conversion_steps = check_count("conversion_steps", conversion_steps, most=MAX_INDIVIDUAL_STEPS)
+    if model.strategy == "asexual":
+        raise ValueError(
+            f"conversion_steps needs strategy A or B, got {conversion_steps} with strategy asexual"
+        )
+    return conversion_steps
 
 
 def _check_start(start: Genomes, model: Model, population: int | None) -> None:
@@ -236,8 +301,8 @@ def _check_start(start: Genomes, model: Model, population: int | None) -> None:
         raise TypeError(f"start must be a Genomes, got {start!r}")
     if population is not None and population != len(start):
         raise ValueError(f"population must be the size of start, {len(start)}, got {population}")
-    if not len(start.asexual):
+    if not (len(start.asexual) or (model.allows_takeover and len(start))):
         raise ValueError("start must hold an asexual to clone, got none")
-    largest = int(max(start.asexual.max(), start.sexual.max(initial=0)))
+    largest = int(max(start.asexual.max(initial=0), start.sexual.max(initial=0)))
     if largest >> model.loci:
         raise ValueError(f"start must have strands of {model.loci} bits, got {largest:#b}")

@@ -26,8 +26,8 @@ def population_of(genomes):
     return tuple(sorted(members))
 
 
-def is_lost(population):
-    return not any(status == ASEXUAL for status, _, _ in population)
+def has_asexuals(population):
+    return any(status == ASEXUAL for status, _, _ in population)
 
 
 def _joined(choices):
@@ -53,13 +53,19 @@ def _then(distribution, transition):
 class Chain:
     def __init__(self, model, size):
         self.model, self.size = model, size
-        self.fates = functools.cache(self.fates)
-        self.first_three_steps = functools.cache(self.first_three_steps)
-        self.mate = functools.cache(self.mate)
-        self.refill = functools.cache(self.refill)
+        self.may_take_over = model.mitosis or model.offspring >= 3
+        for method in ("fates", "child", "first_three_steps", "mate", "cull", "refill"):
+            setattr(self, method, functools.cache(getattr(self, method)))
 
-    def fates(self, member, sex_is_on):
-        """Steps 1–3, which each individual takes on its own."""
+    def survival(self, load):
+        curve = self.model.survival_curve
+        if curve is None:
+            return 1 / (math.exp(self.model.beta * (load - self.model.mu)) + 1)
+        low, high = math.floor(load), math.ceil(load)
+        return curve[low] + (load - low) * (curve[high] - curve[low])
+
+    def fates(self, member, sex_is_on, converting):
+        """Steps 1–3 and parthenogenesis, which each individual takes on its own."""
         model, (status, first, second) = self.model, member
         bits = [1 << locus for locus in range(model.loci)]
         if status == ASEXUAL:
@@ -71,51 +77,103 @@ class Chain:
         genomes += [(mutant, model.gamma / len(mutants)) for mutant in mutants]
         fates = defaultdict(float)
         for (x, y), chance in genomes:
-            m = (x & y).bit_count()
-            survival = 1 / (math.exp(model.beta * (m - model.mu)) + 1)
-            activation = {"asexual": 0, "A": m >= model.mu, "B": model.sigma}[model.strategy]
+            load = (x & y).bit_count() + model.dominance * (x ^ y).bit_count()
+            survival = self.survival(load)
+            activation = {"asexual": 0, "A": load >= model.mu, "B": model.sigma}[model.strategy]
             if model.hereditary and status == SEXUAL:
                 activation = 1
-            activation *= sex_is_on
+            activation *= {ASEXUAL: converting, SEXUAL: sex_is_on, ACTIVE: False}[status]
             fates[()] += chance * (1 - survival)
             fates[individual(status, x, y),] += chance * survival * (1 - activation)
-            fates[individual(ACTIVE, x, y),] += chance * survival * activation
+            active = chance * survival * activation
+            fates[individual(ACTIVE, x, y),] += active * (1 - model.parthenogenesis)
+            for child, factor in self.child((x, y), (x, y)):
+                fates[child] += active * model.parthenogenesis * factor
         return list(fates.items())
 
-    def first_three_steps(self, population, sex_is_on):
-        return _joined(self.fates(member, sex_is_on) for member in population)
+    def gametes(self, strands):
+        """Each strand that a parent can pass on, with its chance."""
+        loci, crossover = self.model.loci, self.model.crossover
+        whole = [(side,) * loci for side in (0, 1)]
+        if self.model.cuts == "free":
+            mixed = list(itertools.product((0, 1), repeat=loci))
+        else:
+            cuts = itertools.product((0, 1), range(1, loci))
+            mixed = [(side,) * cut + (1 - side,) * (loci - cut) for side, cut in cuts]
+        gametes = defaultdict(float)
+        for choices, chance in ((whole, 1 - crossover), (mixed, crossover)):
+            for sides in choices:
+                gamete = sum(strands[side] & 1 << locus for locus, side in enumerate(sides))
+                gametes[gamete] += chance / len(choices)
+        return gametes.items()
+
+    def child(self, mother, father):
+        children = defaultdict(float)
+        for (x, p), (y, q) in itertools.product(self.gametes(mother), self.gametes(father)):
+            children[individual(SEXUAL, x, y),] += p * q
+        return list(children.items())
+
+    def first_three_steps(self, population, sex_is_on, converting):
+        return _joined(self.fates(member, sex_is_on, converting) for member in population)
 
     def mate(self, population):
         active = [member for member in population if member[0] == ACTIVE]
         resting = tuple(member for member in population if member[0] != ACTIVE)
+        pairings = Counter(
+            (
+                queue[len(queue) // 2 * 2 :],
+                *sorted(tuple(sorted(pair)) for pair in zip(queue[::2], queue[1::2], strict=False)),
+            )
+            for queue in itertools.permutations(active)
+        )
         result = defaultdict(float)
-        for queue in itertools.permutations(active):
-            odd = queue[len(queue) // 2 * 2 :]
-            children = [
-                [((individual(SEXUAL, x, y),), 1 / 4) for x in mother[1:] for y in father[1:]]
-                for mother, father in zip(queue[::2], queue[1::2], strict=False)
-            ]
-            for after, chance in _joined([[(resting + odd, 1)], *children]).items():
-                result[after] += chance / math.factorial(len(active))
+        for (odd, *pairs), ways in pairings.items():
+            children = [self.child(mother[1:], father[1:]) for mother, father in pairs]
+            born = _joined([[(resting + odd, 1)], *children * self.model.offspring])
+            for after, chance in born.items():
+                result[after] += chance * ways / math.factorial(len(active))
         return result
 
+    def cull(self, population):
+        kept = Counter(itertools.combinations(population, min(self.size, len(population))))
+        return {after: ways / kept.total() for after, ways in kept.items()}
+
     def refill(self, population):
-        parents = [member for member in population if member[0] == ASEXUAL]
+        cloned = (ASEXUAL, SEXUAL) if self.model.mitosis else (ASEXUAL,)
+        parents = [member for member in population if member[0] in cloned]
         clone = [((parent,), 1 / len(parents)) for parent in parents]
         vacancies = self.size - len(population) if parents else 0
         return _joined([[(population, 1)], *[clone] * vacancies])
 
-    def after(self, start, steps, burn_in=0):
-        """The distribution over (population, the step of the asexuals' loss or None)."""
-        running, ended = {start: 1.0}, {}
+    def step(self, distribution, sex_is_on, converting):
+        first = functools.partial(
+            self.first_three_steps, sex_is_on=sex_is_on, converting=converting
+        )
+        for transition in (first, self.mate, self.cull, self.refill):
+            distribution = _then(distribution, transition)
+        return distribution
+
+    def after(self, start, steps, burn_in=0, conversion_steps=None):
+        """The distribution over (population, the step of the run's end, that of the takeover)."""
+        last_conversion = math.inf if conversion_steps is None else burn_in + conversion_steps
+        running, outcomes = {None if has_asexuals(start) else 0: {start: 1.0}}, defaultdict(float)
         for time in range(1, steps + 1):
-            running = _then(
-                running, functools.partial(self.first_three_steps, sex_is_on=time > burn_in)
-            )
-            running = _then(_then(running, self.mate), self.refill)
-            for population in [population for population in running if is_lost(population)]:
-                ended[population, time] = running.pop(population)
-        return {(population, None): chance for population, chance in running.items()} | ended
+            before, running = running, defaultdict(dict)
+            for earlier, populations in before.items():
+                after = self.step(populations, time > burn_in, burn_in < time <= last_conversion)
+                for population, chance in after.items():
+                    takeover, goes_on = earlier, True
+                    if not has_asexuals(population):
+                        goes_on = self.may_take_over and len(population) == self.size
+                        if self.may_take_over and population and earlier is None:
+                            takeover = time
+                    if goes_on:
+                        running[takeover][population] = chance
+                    else:
+                        outcomes[population, time, takeover] += chance
+        for takeover, populations in running.items():
+            outcomes |= {(members, None, takeover): p for members, p in populations.items()}
+        return dict(outcomes)
 
 
 def p_value(samples, exact):

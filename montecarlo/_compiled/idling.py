@@ -2,11 +2,8 @@
 
 import math
 
-from numpy import uint64
-
-from montecarlo._compiled.pools import Pool, expressed, load
+from montecarlo._compiled.pools import Pool, World, grade, load
 from montecarlo._compiled.random import exponential
-from montecarlo._compiled.steps import World
 from montecarlo._compiled.tools import inlined
 
 # An empty step costs less than the divisions that would skip it, so short lulls are not skipped.
@@ -27,14 +24,17 @@ def claim_idle_steps(world: World) -> int:
     """
     state, rules = world.state, world.rules
     sex_is_on = state.time >= rules.burn_in
-    if sex_is_on and _someone_must_mate(world):
+    converting = sex_is_on and state.time < rules.last_conversion
+    if sex_is_on and _someone_must_mate(world, converting):
         return 0
     safe = state.asexual.safe + state.sexual.safe
-    activation_trials = state.asexual.size + state.sexual.size if sex_is_on else 0
+    activation_trials = converting * state.asexual.size + sex_is_on * state.sexual.size
 
     steps: int = state.mutation_gap // rules.population
     if not sex_is_on:
         steps = min(steps, rules.burn_in - state.time)
+    if converting:
+        steps = min(steps, rules.last_conversion - state.time)
     if safe:
         steps = min(steps, state.thinning_gap // safe)
     if activation_trials:
@@ -49,18 +49,20 @@ def claim_idle_steps(world: World) -> int:
 
 
 @inlined
-def _someone_must_mate(world: World) -> bool:
+def _someone_must_mate(world: World, converting: bool) -> bool:
     if world.rules.hereditary and world.sexual.extent.size:
         return True
-    return _at_threshold(world, world.asexual) or _at_threshold(world, world.sexual)
+    return (converting and _at_threshold(world, world.asexual)) or _at_threshold(
+        world, world.sexual
+    )
 
 
 @inlined
 def _at_threshold(world: World, pool: Pool) -> bool:
-    highest = -1
+    found = False
     for member in range(pool.extent.safe, pool.extent.size):
-        highest = max(highest, expressed(load(pool, member)))
-    return bool(highest >= world.rules.sex_threshold)
+        found |= world.rules.at_threshold[grade(world.rules, pool, load(pool, member))] != 0
+    return found
 
 
 @inlined
@@ -95,6 +97,6 @@ def _spend_on(
     world: World, pool: Pool, budget: float, total: float, covered: int
 ) -> tuple[float, int]:
     for member in range(pool.extent.safe, pool.extent.size):
-        total += world.rules.hazard[uint64(expressed(load(pool, member)))]
+        total += world.rules.hazard[grade(world.rules, pool, load(pool, member))]
         covered += total <= budget
     return total, covered

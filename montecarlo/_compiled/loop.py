@@ -8,9 +8,9 @@ from typing import Any
 import numba
 
 from montecarlo._compiled.idling import claim_idle_steps, lull_ahead
-from montecarlo._compiled.pools import Pool
+from montecarlo._compiled.pools import Pool, World
 from montecarlo._compiled.random import gap
-from montecarlo._compiled.steps import World, step
+from montecarlo._compiled.steps import step
 from montecarlo._compiled.tools import (
     entry_point,
     fingerprint,
@@ -31,14 +31,14 @@ def _wind_clocks(state: Any, rules: Any) -> None:
     state.mutation_gap = gap(state.stream, rules.mutation_scale)
     state.thinning_gap = gap(state.stream, rules.thinning_scale)
     state.activation_gap = gap(state.stream, rules.activation_scale)
-    state.reprieves = -1
+    state.reprieves, state.wound = -1, True
 
 
 @inlined
 def _run(world: World, until: int, work: int) -> int:
-    """Go to step `until`, the loss of the asexuals or the end of `work`; return what is left."""
+    """Go to step `until`, the end of the run or the end of `work`; return what is left."""
     state = world.state
-    while state.time < until and state.asexual.size and work > 0:
+    while state.time < until and not state.lost and work > 0:
         if state.idle_steps:
             passed = min(state.idle_steps, until - state.time)
             state.idle_steps -= passed
@@ -91,13 +91,13 @@ def _compile() -> Callable[..., int]:
             Pool(unchecked(diploids), 0, 2, True, state.sexual, *sexual),
             Pool(unchecked(diploids), len(diploids) - 2, -2, True, state.active, *sexual),
         )
-        if state.time == 0:
+        if not state.wound:
             _wind_clocks(state, world.rules)
         work, filled = _WORK_PER_CALL, 0
-        while state.time < until and state.asexual.size and work > 0:
+        while state.time < until and not state.lost and work > 0:
             recording = filled < len(frames)
             work = _run(world, min(until, next_frame) if recording else until, work)
-            if recording and state.time == next_frame and state.asexual.size:
+            if recording and state.time == next_frame and not state.lost:
                 _copy_counts(histograms[0], frames[filled])
                 filled += 1
                 next_frame += interval

@@ -27,6 +27,15 @@ class Pool(NamedTuple):
     moments: Any  # by m, the sum of each change of the count times its step
 
 
+class World(NamedTuple):
+    state: Any
+    rules: Any
+    asexual: Pool
+    sexual: Pool
+    #: Between steps, nobody or the one who waits. Only that one is in the histogram.
+    active: Pool
+
+
 @inlined
 def load(pool: Pool, member: int) -> Genome:
     at = pool.origin + member * pool.stride
@@ -49,6 +58,13 @@ def store(pool: Pool, member: int, genome: Genome) -> None:
 def expressed(genome: Genome) -> int:
     """m: the loci at which both strands are one."""
     return int(popcount(genome[0] & genome[1]))
+
+
+@inlined
+def grade(rules: Any, pool: Pool, genome: Genome) -> uint64:
+    """Where the rules' tables hold a genome's fate."""
+    unshared = popcount(genome[0] ^ genome[1]) if pool.diploid else 0
+    return uint64(expressed(genome) + rules.unshared_stride * unshared)
 
 
 @inlined

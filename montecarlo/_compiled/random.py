@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy import uint64
 
-from montecarlo._compiled.tools import inlined
+from montecarlo._compiled.tools import inlined, multiply
 from montecarlo._layout import NEVER
 
 _TAIL = 7.69711747013105  # where the 256-layer ziggurat of exp(−x) ends (Marsaglia and Tsang 2000)
@@ -58,6 +58,16 @@ def below(stream: Any, bound: int) -> int:
         fraction = product & uint64(0xFFFFFFFF)
         if fraction >= span or fraction >= uint64(2**32) % span:  # the division is rarely reached
             return int(np.int64(product >> uint64(32)))
+
+
+@inlined
+def below_large(stream: Any, bound: int) -> int:
+    """The same for any bound < 2⁶³."""
+    span = uint64(bound)
+    while True:
+        whole, fraction = multiply(word(stream), span)
+        if fraction >= span or fraction >= (uint64(0) - span) % span:
+            return int(np.int64(whole))
 
 
 @inlined

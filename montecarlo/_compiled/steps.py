@@ -5,35 +5,25 @@ sequence over individuals and steps. A geometric gap leads from one success to t
 is left of it carries over to the next pool and the next step.
 """
 
-from typing import Any, NamedTuple
-
 from numpy import uint64
 
+from montecarlo._compiled.mating import mate
 from montecarlo._compiled.pools import (
     Genome,
     Pool,
+    World,
     expect,
     expressed,
+    grade,
     load,
     push,
     release,
     remove,
-    remove_watched,
     replace,
-    store,
     tally,
 )
-from montecarlo._compiled.random import below, gap, uniform, word
+from montecarlo._compiled.random import below, gap, uniform
 from montecarlo._compiled.tools import BATCH, inlined, scratch
-
-
-class World(NamedTuple):
-    state: Any
-    rules: Any
-    asexual: Pool
-    sexual: Pool
-    #: Between steps, nobody or the one who waits. Only that one is in the histogram.
-    active: Pool
 
 
 @inlined
@@ -49,7 +39,7 @@ def step(world: World) -> None:
         survive(world, world.sexual)
     if state.active.size:
         mutate(world, world.active)
-        survive_watched(world, world.active, 0)
+        survive_watched(world, world.active, False)
     if state.time > world.rules.burn_in:
         waiting = state.active.size
         activate(world)
@@ -61,7 +51,7 @@ def step(world: World) -> None:
 @inlined
 def mutate(world: World, pool: Pool) -> None:
     """Step 1: each member flips one random bit with probability Γ."""
-    state, mutants = world.state, scratch()
+    state, mutants = world.state, scratch(BATCH)
     member = pool.extent.size - 1 - state.mutation_gap
     while member >= 0:
         # Mutants lie far apart, so a batch is fetched from memory at once before any is changed.
@@ -84,7 +74,7 @@ def _mutate_one(world: World, pool: Pool, member: int) -> None:
     m = expressed(after)
     tally(pool, expressed(before), -1, world.state.time)
     tally(pool, m, +1, world.state.time)
-    replace(pool, member, after, m >= world.rules.watch_threshold)
+    replace(pool, member, after, world.rules.watched[grade(world.rules, pool, after)] != 0)
 
 
 @inlined
@@ -102,7 +92,7 @@ def _flipped(world: World, genome: Genome, diploid: bool) -> Genome:
 def survive(world: World, pool: Pool) -> None:
     """Step 2: each member survives with P(m). The safe go first, before others join them."""
     survive_safe(world, pool)
-    survive_watched(world, pool, world.rules.watch_threshold)
+    survive_watched(world, pool, True)
 
 
 @inlined
@@ -111,9 +101,9 @@ def survive_safe(world: World, pool: Pool) -> None:
     state, rules = world.state, world.rules
     member = pool.extent.safe - 1 - state.thinning_gap
     while member >= 0:
-        m = expressed(load(pool, member))
-        if uniform(state.stream) < rules.thinned_death[uint64(m)]:
-            tally(pool, m, -1, state.time)
+        genome = load(pool, member)
+        if uniform(state.stream) < rules.thinned_death[grade(rules, pool, genome)]:
+            tally(pool, expressed(genome), -1, state.time)
             remove(pool, member)
             state.events += 1
         member -= 1 + gap(state.stream, rules.thinning_scale)
@@ -121,18 +111,18 @@ def survive_safe(world: World, pool: Pool) -> None:
 
 
 @inlined
-def survive_watched(world: World, pool: Pool, safe_below: int) -> None:
+def survive_watched(world: World, pool: Pool, may_be_safe: bool) -> None:
     """Try each watched member. The outcome is a coin toss, so no branch may depend on it."""
     state, extent = world.state, pool.extent
     watched = range(extent.safe, extent.size)
     extent.size = extent.safe
     for member in watched:
         genome = load(pool, member)
-        m = expressed(genome)
-        unlucky = uniform(state.stream) < world.rules.death[uint64(m)]
+        m, fate = expressed(genome), grade(world.rules, pool, genome)
+        unlucky = uniform(state.stream) < world.rules.death[fate]
         dies = (state.reprieves == 0) | ((state.reprieves < 0) & unlucky)
         state.reprieves -= 1
-        release(pool, extent.size, genome, (m < safe_below) & (not dies))
+        release(pool, extent.size, genome, may_be_safe & (not (world.rules.watched[fate] | dies)))
         extent.size += 1 - dies
         tally(pool, m, -int(dies), state.time)
         state.events += dies
@@ -141,7 +131,11 @@ def survive_watched(world: World, pool: Pool, safe_below: int) -> None:
 @inlined
 def activate(world: World) -> None:
     """Step 3: survivors become active with c(m)."""
-    _activate_by_strategy(world, world.asexual)
+    state = world.state
+    if state.time <= world.rules.last_conversion:
+        state.conversions += state.asexual.size
+        _activate_by_strategy(world, world.asexual)
+        state.conversions -= state.asexual.size
     if world.rules.hereditary:
         for member in range(world.sexual.extent.size - 1, -1, -1):
             _make_active(world, world.sexual, member)
@@ -152,9 +146,9 @@ def activate(world: World) -> None:
 @inlined
 def _activate_by_strategy(world: World, pool: Pool) -> None:
     state, rules = world.state, world.rules
-    if rules.sex_threshold <= rules.loci:  # Model A; all at its threshold are watched
+    if rules.by_threshold:
         for member in range(pool.extent.size - 1, pool.extent.safe - 1, -1):
-            if expressed(load(pool, member)) >= rules.sex_threshold:
+            if rules.at_threshold[grade(rules, pool, load(pool, member))]:
                 _make_active(world, pool, member)
     else:
         member = pool.extent.size - 1 - state.activation_gap
@@ -173,54 +167,40 @@ def _make_active(world: World, pool: Pool, member: int) -> None:
 
 
 @inlined
-def mate(world: World, waiting: int) -> None:
-    """Step 4: the active pair at random, and each pair leaves one offspring."""
-    state, active = world.state, world.active
-    if waiting:
-        tally(active, expressed(load(active, 0)), -1, state.time)
-    if active.extent.size & 1:
-        _leave_one_out(world)
-    odd = active.extent.size & 1
-    while active.extent.size > odd:
-        active.extent.size -= 1
-        mother = load(active, active.extent.size)
-        partner = odd + below(state.stream, active.extent.size - odd)
-        father = load(active, partner)
-        remove_watched(active, partner)
-        coins = word(state.stream)
-        child = _gamete(mother, coins >> uint64(63)), _gamete(father, coins & uint64(1))
-        tally(world.sexual, expressed(child), +1, state.time)
-        push(world.sexual, child)
-        state.events += 1
-
-
-@inlined
-def _leave_one_out(world: World) -> None:
-    """Move a uniformly chosen active individual to the bottom of the pool, where it will wait."""
-    active = world.active
-    chosen = below(world.state.stream, active.extent.size)
-    genome = load(active, chosen)
-    store(active, chosen, load(active, 0))
-    store(active, 0, genome)
-    tally(active, expressed(genome), +1, world.state.time)
-
-
-@inlined
-def _gamete(parent: Genome, coin: uint64) -> uint64:
-    return parent[0] ^ (parent[0] ^ parent[1]) * coin
-
-
-@inlined
 def refill(world: World) -> None:
-    """Step 5: clones of the surviving asexuals, if there are any, bring the population to N."""
-    state, asexual = world.state, world.asexual
-    survivors = asexual.extent.size
-    places = world.rules.population - state.sexual.size - state.active.size
-    while 0 < asexual.extent.size < places:
-        push(asexual, load(asexual, below(state.stream, survivors)))
+    """Step 5: clones of the survivors, if any can be cloned, bring the population to N."""
+    state, asexual, sexual = world.state, world.asexual, world.sexual
+    haploids, diploids = asexual.extent.size, sexual.extent.size
+    vacancies = world.rules.population - haploids - diploids - state.active.size
+    if world.rules.mitosis and diploids:
+        for _ in range(vacancies):
+            parent = below(state.stream, haploids + diploids)
+            if parent < haploids:
+                push(asexual, load(asexual, parent))
+            else:
+                push(sexual, load(sexual, parent - haploids))
+        _enrol(world, sexual, diploids)
+    elif haploids:
+        for _ in range(vacancies):
+            push(asexual, load(asexual, below(state.stream, haploids)))
     # In a pass of its own, so that the random reads above can overlap.
-    for member in range(survivors, asexual.extent.size):
-        clone = load(asexual, member)
-        m = expressed(clone)
-        tally(asexual, m, +1, state.time)
-        release(asexual, member, clone, m < world.rules.watch_threshold)
+    _enrol(world, asexual, haploids)
+    if not haploids:
+        _go_on_without_asexuals(world)
+
+
+@inlined
+def _enrol(world: World, pool: Pool, first: int) -> None:
+    for member in range(first, pool.extent.size):
+        clone = load(pool, member)
+        tally(pool, expressed(clone), +1, world.state.time)
+        release(pool, member, clone, not world.rules.watched[grade(world.rules, pool, clone)])
+
+
+@inlined
+def _go_on_without_asexuals(world: World) -> None:
+    state, rules = world.state, world.rules
+    diploids = state.sexual.size + state.active.size
+    if rules.allows_takeover and diploids and state.takeover_at < 0:
+        state.takeover_at = state.time
+    state.lost = not rules.allows_takeover or diploids < rules.population

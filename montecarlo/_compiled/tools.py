@@ -55,6 +55,20 @@ def popcount(_: Any, word: Any) -> Any:
 
 
 @_intrinsic
+def multiply(_: Any, first: Any, second: Any) -> Any:
+    """The high and the low word of a product."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        wide = ir.IntType(128)
+        product = builder.mul(*(builder.zext(factor, wide) for factor in arguments))
+        halves = builder.lshr(product, wide(64)), product
+        words = [builder.trunc(half, ir.IntType(64)) for half in halves]
+        return context.make_tuple(builder, signature.return_type, words)
+
+    return types.UniTuple(types.uint64, 2)(types.uint64, types.uint64), emit
+
+
+@_intrinsic
 def choose(_: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
     """`if_true if condition else if_false` for integers, without a branch to mispredict."""
 
@@ -110,13 +124,15 @@ def on_stack(_: Any, record: Any) -> Any:
 
 
 @_intrinsic
-def scratch(_: Any) -> Any:
-    """Room for `BATCH` integers on the stack."""
+def scratch(_: Any, size: Any) -> Any:
+    """Room on the stack for a constant number of integers."""
+    if not isinstance(size, types.IntegerLiteral):
+        return None
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return cgutils.alloca_once(builder, ir.IntType(64), size=BATCH)
+        return cgutils.alloca_once(builder, ir.IntType(64), size=size.literal_value)
 
-    return types.CPointer(types.int64)(), emit
+    return types.CPointer(types.int64)(size), emit
 
 
 @_intrinsic

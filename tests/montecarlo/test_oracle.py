@@ -20,6 +20,7 @@ class Case(NamedTuple):
     start: Genomes
     steps: int
     burn_in: int = 0
+    conversion_steps: int | None = None
 
 
 WARM = {"gamma": 0.3, "sigma": 0.35, "beta": 1.5, "mu": 1.6, "loci": 2}
@@ -42,23 +43,59 @@ CASES |= {
     "A, certain mutation": Case(Model("A", gamma=1, beta=1, mu=2, loci=2), MIXED, 3),
 }
 
+# The life-cycle rules, one at a time.
+BUSY = {**WARM, "sigma": 0.6, "mu": 2.5}
+HYBRIDS = Genomes(asexual=[0b000], sexual=[[0b000, 0b111], [0b001, 0b100]])
+CROSSING = {"hereditary": True, "gamma": 0, "beta": 1, "mu": 5, "loci": 3}
+FULL = Genomes(asexual=[0, 1], sexual=[[0, 0], [1, 1], [0, 1], [0, 0], [1, 1]], waiting=True)
+DIPLOIDS = Genomes(asexual=[], sexual=[[0b00, 0b01], [0b11, 0b01], [0b10, 0b01]])
+CASES |= {
+    "dominance, A": Case(Model("A", **{**WARM, "sigma": 0, "mu": 1.4}, dominance=0.7), MIXED, 3),
+    "dominance, B": Case(Model("B", **WARM, dominance=0.6), WAITING, 2),
+    "rising curve": Case(Model("B", **WARM, survival_curve=[0.6, 0.3, 0.98]), MIXED, 3),
+    "free crossover": Case(Model("A", **CROSSING, crossover=0.6), HYBRIDS, 1),
+    "one cut": Case(Model("A", **CROSSING, crossover=0.6, cuts="one"), HYBRIDS, 1),
+    "parthenogenesis": Case(Model("B", **BUSY, parthenogenesis=0.5), WAITING, 2),
+    "two offspring": Case(Model("B", **BUSY, offspring=2), MIXED, 2),
+    "three offspring": Case(Model("B", **BUSY, offspring=3), MIXED, 3),
+    "far above N": Case(Model("B", gamma=0, sigma=0.8, mu=3, loci=1, offspring=5), FULL, 1),
+    "mitosis": Case(Model("B", **WARM, mitosis=True), WAITING, 3),
+    "no asexuals": Case(Model("B", **WARM, mitosis=True), DIPLOIDS, 2),
+    "conversion stops, A": Case(model_of("A", **WARM), MIXED, 3, 1, conversion_steps=1),
+    "conversion stops, B": Case(Model("B", **WARM), MIXED, 3, 1, conversion_steps=1),
+}
+
+# And mixed.
+EVERY_RULE = {"dominance": 0.5, "crossover": 0.7, "parthenogenesis": 0.3, "mitosis": True}
+BUMPY = {**SLOW, "survival_curve": [0.97, 0.9995, 0.8]}
+CASES |= {
+    "all rules, A": Case(
+        model_of("A-hereditary", **WARM, **EVERY_RULE, offspring=2, cuts="one"), WAITING, 2, 0, 1
+    ),
+    "all rules, B": Case(
+        Model("B", **WARM, **EVERY_RULE, offspring=3, survival_curve=[0.7, 0.95, 0.4]), MIXED, 2
+    ),
+    "all rules, A, slow": Case(model_of("A", **BUMPY, **EVERY_RULE), WAITING, 20, 3, 8),
+    "all rules, B, slow": Case(Model("B", **BUMPY, **EVERY_RULE, offspring=3), WAITING, 16, 3, 6),
+    "conversion stops, slow": Case(Model("B", **SLOW), WAITING, 40, 7, conversion_steps=12),
+}
+
 
 @functools.cache
 def exact(name):
     case = CASES[name]
     chain = Chain(case.model, len(case.start))
-    return chain.after(population_of(case.start), case.steps, case.burn_in)
+    return chain.after(population_of(case.start), case.steps, case.burn_in, case.conversion_steps)
 
 
 def agreement(engine, name, runs):
     case, samples = CASES[name], []
     for replicate in range(runs):
-        run = engine(
-            case.model, start=case.start, seed=1, replicate=replicate, burn_in=case.burn_in
-        )
+        timing = {"burn_in": case.burn_in, "conversion_steps": case.conversion_steps}
+        run = engine(case.model, start=case.start, seed=1, replicate=replicate, **timing)
         with contextlib.suppress(AsexualsLostError):
             run.advance(case.steps)
-        samples.append((population_of(run.genomes), run.lost_at))
+        samples.append((population_of(run.genomes), run.lost_at, run.takeover_at))
     return p_value(samples, exact(name))
 
 
@@ -79,10 +116,9 @@ def test_reference_engine_follows_the_exact_chain(name):
 def test_the_cases_often_reach_waiting_and_loss(name):
     outcomes = exact(name)
     assert sum(outcomes.values()) == pytest.approx(1)
-    assert sum(chance for (_, lost), chance in outcomes.items() if lost) > 0.1
-    assert (
-        sum(p for (members, _), p in outcomes.items() if members and members[-1][0] == ACTIVE) > 0.1
-    )
+    assert sum(chance for (_, lost, _), chance in outcomes.items() if lost) > 0.1
+    waiting = (p for (members, *_), p in outcomes.items() if members and members[-1][0] == ACTIVE)
+    assert sum(waiting) > 0.1
 
 
 class DiploidsMutateTwiceAsOften(ReferenceSimulation):

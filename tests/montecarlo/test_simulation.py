@@ -123,8 +123,8 @@ def test_seeds_of_any_size_give_different_streams():
 
 
 def test_a_pickle_from_a_later_format_is_refused():
-    stored = Simulation(Model("A")).__getstate__() | {"format_version": 2}
-    with pytest.raises(ValueError, match="format version 2"):
+    stored = Simulation(Model("A")).__getstate__() | {"format_version": 3}
+    with pytest.raises(ValueError, match="format version 3"):
         Simulation.__new__(Simulation).__setstate__(stored)
 
 
