@@ -1,10 +1,11 @@
 """The agent simulation, its replicates and their statistics. Numba loads with the first step."""
 
-from montecarlo.errors import AsexualsLostError, AsexualsLostWarning, DriftWarning
+from montecarlo._cores import worker_count
+from montecarlo.errors import AsexualsLostError, AsexualsLostWarning, DriftWarning, PrecisionWarning
 from montecarlo.genomes import Genomes
-from montecarlo.plan import Plan
+from montecarlo.plan import Plan, Seed
 from montecarlo.reference import ReferenceSimulation
-from montecarlo.replicates import simulate, worker_count
+from montecarlo.replicates import simulate
 from montecarlo.result import Result
 from montecarlo.series import Series
 from montecarlo.simulation import Simulation
@@ -15,8 +16,10 @@ __all__ = [
     "DriftWarning",
     "Genomes",
     "Plan",
+    "PrecisionWarning",
     "ReferenceSimulation",
     "Result",
+    "Seed",
     "Series",
     "Simulation",
     "simulate",

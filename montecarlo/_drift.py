@@ -1,53 +1,239 @@
-"""Whether a recorded window has settled."""
+"""Whether a recorded window has settled.
+
+A relaxation far slower than the window looks flat within it. So besides testing the window for a
+trend, we ask how long the run takes to forget its start, and how much of the start is then left.
+"""
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from meanfield.model import Floats
-from montecarlo.series import Counts, mean_m
+from meanfield.model import Floats, Model, prospects
+from montecarlo._record import BLOCKS, Record
+from montecarlo.plan import Plan
 
-#: The recorded window is cut into this many blocks.
-BLOCKS = 16
 
-_FALSE_ALARM = 1e-4  # per quantity; a sweep of hundreds of settled points should stay quiet
+class Standard(NamedTuple):
+    """How much doubt is let pass."""
+
+    false_alarm: float  # of each statistical test
+    bias: float  # what may be left of the start, in standard errors
+    memory: float  # the same as a part of the whole way, by a time scale that is only a bound
+
+
+#: For a warning: a sweep of hundreds of settled points should stay quiet.
+LENIENT = Standard(false_alarm=1e-4, bias=0.5, memory=0.25)
+#: For a run that can go on, where a false alarm costs only time.
+STRICT = Standard(false_alarm=1e-2, bias=0.25, memory=0.02)
+
 _ENOUGH_REPLICATES = 5
+_ENOUGH_CONVERSIONS = 20
 _CORRELATION = 9  # neighbouring blocks are alike, so their differences understate the variance
+_SHARE, _M_ASEXUAL, _M_SEXUAL = "the sexual share", "⟨m⟩_a", "⟨m⟩_s"
 
 
-def describe_drift(blocks: Counts) -> str | None:
-    """Say what differs between the window's first quarter and its second half, if anything does.
-
-    `blocks` holds counts summed over time, indexed [replicate, block, kind, m].
-    """
-    if blocks.shape[1] < BLOCKS:
+def describe_drift(
+    plan: Plan, completed: Sequence[Record], standard: Standard = LENIENT
+) -> str | None:
+    """Say why the window of the completed replicates has not settled, or None if it has."""
+    if not completed:
         return None
-    quantities = {
-        "the sexual share": blocks[:, :, 1].sum(axis=-1) / blocks.sum(axis=(-2, -1)),
-        "⟨m⟩_a": mean_m(blocks[:, :, 0]),
-        "⟨m⟩_s": mean_m(blocks[:, :, 1]),
-    }
-    for name, values in quantities.items():
-        if np.ma.is_masked(values):
-            continue
-        early, late = np.asarray(values[:, : BLOCKS // 4]), np.asarray(values[:, BLOCKS // 2 :])
-        if _differ(early, late):
+    window = _Window(plan, completed, standard)
+    return (
+        window.trend()
+        or window.unfinished_contest()
+        or window.slow_turnover()
+        or window.slow_rise()
+        or window.slow_mutation()
+        or window.replicates_apart()
+    )
+
+
+class _Window:
+    """Each public method looks for one sign that the window is too early, and puts it in words."""
+
+    def __init__(self, plan: Plan, records: Sequence[Record], standard: Standard) -> None:
+        self.plan, self.records, self.standard = plan, records, standard
+        self.start = plan.burn_in + plan.transient
+        sexuals, m_asexual, m_sexual = np.moveaxis(
+            np.array([r.course for r in records], float), 2, 0
+        )
+        blocks = sexuals.shape[1] - 1
+        edges = [self.start + block * plan.steps // blocks for block in range(blocks + 1)]
+        everyone = plan.population * np.diff([0, *edges]).astype(float) * np.ones_like(sexuals)
+        ratios = {
+            _SHARE: (sexuals, everyone),
+            _M_ASEXUAL: (m_asexual, everyone - sexuals),
+            _M_SEXUAL: (m_sexual, sexuals),
+        }
+        #: Indexed [replicate, block], for the quantities that are defined in every block.
+        self.values = {
+            name: total[:, 1:] / weight[:, 1:]
+            for name, (total, weight) in ratios.items()
+            if (weight[:, 1:] > 0).all()
+        }
+        #: The same, summed over the steps before the window. ⟨m⟩_a's holds only without sexuals.
+        self.before = {_SHARE: sexuals[:, 0] / plan.population}
+        self.before[_M_ASEXUAL] = m_asexual[:, 0] / plan.population
+        self.takeovers = [r.takeover_at for r in records if r.takeover_at is not None]
+        self.stopped = plan.conversion_steps is not None and (
+            plan.conversion_steps < plan.transient + plan.steps or standard is STRICT
+        )
+        self.sexless = not _can_convert(plan.model) or plan.conversion_steps == 0
+        self.converting = not (self.sexless or self.stopped or self.takeovers)
+
+    def trend(self) -> str | None:
+        """The first quarter differs from the second half."""
+        if self.plan.steps < BLOCKS:
+            return None
+        # Near Γ = 1 the parity of m alternates, and an odd number of steps keeps some of that.
+        floor = 6 / self.plan.steps if self.plan.model.gamma > 0.9 else 1e-12
+        for name, values in self.values.items():
+            early, late = values[:, : BLOCKS // 4], values[:, BLOCKS // 2 :]
+            changes = late.mean(axis=1) - early.mean(axis=1)
+            if len(changes) >= _ENOUGH_REPLICATES:
+                margin = self._margin(changes)
+            else:  # too few to compare with each other, so take the noise from between the blocks
+                variance = _block_variance(late) * (1 / early.size + 1 / late.size)
+                margin = self._quantile(late.size - 2 * len(late)) * math.sqrt(variance)
+            if abs(changes.mean()) > margin + floor:
+                return (
+                    f"{name} still drifts in the recorded window, from {early.mean():.4g} to "
+                    f"{late.mean():.4g}"
+                )
+        return None
+
+    def unfinished_contest(self) -> str | None:
+        """A takeover is for good, and once conversion has stopped only one kind can last."""
+        count, until = len(self.records), self.plan.conversion_steps
+        if self.sexless or sum(step <= self.start for step in self.takeovers) == count:
+            return None
+        if self.stopped and until is not None:
+            if until > self.plan.transient:
+                return f"conversion stops only after {until:,} steps, later than the transient"
+            mixed = sum(all(map(any, record.counts)) for record in self.records)
+            if mixed:
+                return f"conversion has stopped, but {mixed} of {count} replicates held both kinds"
+        elif self.takeovers:
+            early = sum(step <= self.start for step in self.takeovers)
             return (
-                f"{name} still drifts in the recorded window, from {early.mean():.4g} to "
-                f"{late.mean():.4g}; lengthen the transient or the steps"
+                f"the takeover is still under way: it came before the recorded window in {early} "
+                f"of {count} replicates, and within it in {len(self.takeovers) - early}"
             )
-    return None
+        return None
+
+    def slow_turnover(self) -> str | None:
+        """Sexuals are replaced too slowly. By Little's law, they last for stock over inflow."""
+        if not self.converting:
+            return None
+        plan, model = self.plan, self.plan.model
+        earlier, converts = map(sum, zip(*(r.conversions for r in self.records), strict=True))
+        if converts < _ENOUGH_CONVERSIONS:
+            return f"only {converts} asexuals have turned sexual, too few to show where that leads"
+        rate = converts / (plan.transient + plan.steps)
+        if converts - earlier >= _ENOUGH_CONVERSIONS:
+            rate = (converts - earlier) / plan.steps
+        per_convert = model.parthenogenesis + (1 - model.parthenogenesis) * model.offspring / 2
+        inflow = rate * per_convert / (plan.population * len(self.records))
+        share = float(self.values[_SHARE].mean())
+        # The inflow dwindles with the asexuals, which brings the balance sooner.
+        time = share * (1 - share) / inflow
+        if not self._biased(_SHARE, time, plan.transient):
+            return None
+        return (
+            f"the sexual share has not settled: the sexuals take {time:,.0f} steps or more to "
+            f"turn over, against a transient of {plan.transient:,}"
+        )
+
+    def slow_rise(self) -> str | None:
+        """The way up from zero took too long. Its lag is the relaxation time, if there is one."""
+        name, elapsed = (_M_ASEXUAL, self.start) if self.sexless else (_SHARE, self.plan.transient)
+        if len(self.records) < 2 or not (self.sexless or self.converting):
+            return None
+        levels = self.values[name].mean(axis=1)
+        if not levels.any():
+            return None
+        lags = (elapsed * levels - self.before[name]) / levels.mean()
+        if not self._biased(name, float(lags.mean()) - self._margin(lags), elapsed):
+            return None
+        return (
+            f"{name} has not settled: it takes {lags.mean():,.0f} steps or more to rise, "
+            f"and had {elapsed:,} before the recorded window"
+        )
+
+    def slow_mutation(self) -> str | None:
+        """Too little time for mutation, which scrambles a strand in L/2Γ steps."""
+        model = self.plan.model
+        if not model.gamma:
+            return None
+        rate = 2 * model.gamma / model.loci
+        if self.sexless:  # selection against the first mutation can be quicker
+            rate = max(rate, float(model.survival[0] - model.survival[1:].max()) - model.gamma)
+        # Hereditary sexuals are short-lived copies of the asexuals, for whom the burn-in counts.
+        since = 0 if self.sexless or model.hereditary else self.plan.burn_in
+        if _memory(1 / rate, self.start - since, self.plan.steps) <= self.standard.memory:
+            return None
+        return (
+            f"the run is too short to have settled: mutation takes about {1 / rate:.3g} steps to "
+            f"reshape a strand, and had {self.start - since:,} before the recorded window"
+        )
+
+    def replicates_apart(self) -> str | None:
+        """Replicates that each stay in a place of their own remember how they got there."""
+        from scipy.special import chdtri
+
+        plan, freedom = self.plan, len(self.records) - 1
+        if self.stopped or not freedom or plan.steps < max(BLOCKS, plan.transient / 2):
+            return None
+        luck = chdtri(freedom, self.standard.false_alarm) / freedom
+        for name, values in self.values.items():
+            between = values.mean(axis=1).var(ddof=1) / luck
+            # For a window that is short beside the correlation time, the ratio is 3 time/steps.
+            if between * plan.steps > 3 * values.var(axis=1).mean() * plan.total_steps + 1e-12:
+                return f"{name} differs between replicates far more than it varies within one"
+        return None
+
+    def _biased(self, name: str, time: float, elapsed: int) -> bool:
+        """Whether a rise from zero, with this relaxation time, still shows beside the error."""
+        values = self.values[name]
+        memory = _memory(time, elapsed, self.plan.steps)
+        if len(values) > 1:
+            error = values.mean(axis=1).std(ddof=1) / math.sqrt(len(values))
+        else:
+            error = (
+                math.sqrt(_block_variance(values) / values.size) if values.size > 2 else math.inf
+            )
+        bias = memory * values.mean()
+        return memory > LENIENT.memory or bool(bias > max(self.standard.bias * error, 1e-9))
+
+    def _margin(self, samples: Floats) -> float:
+        """How far the mean of `samples` can be off by chance."""
+        return self._quantile(len(samples) - 1) * math.sqrt(samples.var(ddof=1) / len(samples))
+
+    def _quantile(self, freedom: int) -> float:
+        from scipy.special import stdtrit
+
+        return float(stdtrit(freedom, 1 - self.standard.false_alarm / 2))
 
 
-def _differ(early: Floats, late: Floats) -> bool:
-    from scipy.special import stdtrit
+def _block_variance(values: Floats) -> float:
+    """A generous variance of one block, from the steps between blocks, so blind to a trend."""
+    return float(_CORRELATION * np.diff(values, axis=1).var(axis=1, ddof=1).mean() / 2)
 
-    changes = late.mean(axis=1) - early.mean(axis=1)
-    if len(changes) >= _ENOUGH_REPLICATES:
-        variance, freedom = changes.var(ddof=1), len(changes) - 1
-    else:  # too few to compare with each other, so take the noise from the steps between blocks
-        per_block = np.diff(late, axis=1).var(axis=1, ddof=1).mean() / 2
-        variance = _CORRELATION * per_block * (1 / early.shape[1] + 1 / late.shape[1])
-        freedom = late.size - 2 * len(late)
-    limit = stdtrit(freedom, 1 - _FALSE_ALARM / 2) * math.sqrt(variance / len(changes))
-    return bool(abs(changes.mean()) > max(limit, 1e-12))
+
+def _memory(time: float, elapsed: int, steps: int) -> float:
+    """The mean of exp(−t/time) over `steps` steps that begin at t = `elapsed`."""
+    if time <= 0:
+        return 0.0
+    if steps / time < 1e-9:
+        return math.exp(-elapsed / time)
+    return math.exp(-elapsed / time) * -math.expm1(-steps / time) * time / steps
+
+
+def _can_convert(model: Model) -> bool:
+    """Whether a line of the wild type can live to become active."""
+    tables = prospects(model)
+    reachable = np.logical_and.accumulate(tables.survival[:, 0] > 0)
+    return bool((reachable * tables.activation[:, 0])[: None if model.gamma else 1].any())

@@ -2,7 +2,21 @@
 
 
 class AsexualsLostError(RuntimeError):
-    """No asexual was left to clone, so the model is undefined from `step` on."""
+    """Nobody was left to clone, so the model is undefined from `step` on.
+
+    Args:
+        message: what happened, in words.
+        step: the step in which the run ended.
+
+    Examples:
+        >>> from meanfield import Model
+        >>> from montecarlo import Simulation
+        >>> try:
+        ...     Simulation(Model("B", sigma=1), seed=1).advance(10)
+        ... except AsexualsLostError as error:
+        ...     error.step
+        1
+    """
 
     def __init__(self, message: str, step: int) -> None:
         super().__init__(message, step)
@@ -13,8 +27,12 @@ class AsexualsLostError(RuntimeError):
 
 
 class AsexualsLostWarning(UserWarning):
-    """Some replicates lost their asexuals and are not in the averages."""
+    """Some replicates had nobody left to clone, and are not in the averages."""
 
 
 class DriftWarning(UserWarning):
     """The recorded window had not settled."""
+
+
+class PrecisionWarning(UserWarning):
+    """A run ended before it was as settled and precise as asked."""

@@ -3,10 +3,11 @@
 import math
 import secrets
 from dataclasses import KW_ONLY, dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from meanfield.model import Model, check_count, check_model
+from meanfield.model import Model, check_count, check_model, check_real
 
 MAX_POPULATION = 100_000_000  # 2.4 GB
 MAX_REPLICATES = 100_000
@@ -16,11 +17,43 @@ MAX_SERIES_VALUES = 100_000_000  # 0.8 GB
 
 # In units of L/Γ. At the paper's μ and L the slowest relaxation takes about 0.7 of these.
 _DEFAULT_LENGTHS = {"burn_in": 4, "transient": 16, "steps": 40}
+_DEFAULT_REPLICATES = 10
+# Enough for two standard errors to make a 95% interval.
+_DEFAULT_REPLICATES_FOR_PRECISION = 32
+_DEFAULT_MAX_EVENTS = 10**10  # a few minutes of one core
+_SEED_BITS = 48  # short enough to pass through JSON and spreadsheets
+
+_Stream: TypeAlias = np.random.Generator | np.random.BitGenerator | np.random.RandomState
+#: What `seed=` takes: a whole number, one of NumPy's sources of randomness, or None for a new one.
+Seed: TypeAlias = int | np.integer | np.random.SeedSequence | _Stream | None
 
 
-def check_seed(seed: int | None) -> int:
-    """`seed`, or a fresh one that is short enough to pass through JSON and spreadsheets."""
-    return secrets.randbits(48) if seed is None else check_count("seed", seed)
+def check_seed(seed: Seed) -> int:
+    """The whole number that stands for `seed`. A generator is drawn from, and so moves on."""
+    if seed is None:
+        return secrets.randbits(_SEED_BITS)
+    if isinstance(seed, np.random.SeedSequence | np.random.BitGenerator):
+        seed = np.random.default_rng(seed)
+    if isinstance(seed, np.random.Generator | np.random.RandomState):
+        return int.from_bytes(seed.bytes(_SEED_BITS // 8), "little")
+    try:
+        return check_count("seed", seed)
+    except TypeError:
+        raise TypeError(
+            "seed must be a whole number of at least 0, or a NumPy Generator or SeedSequence, "
+            f"got {seed!r}"
+        ) from None
+
+
+def check_conversion_steps(model: Model, conversion_steps: int | None) -> int | None:
+    if conversion_steps is None:
+        return None
+    conversion_steps = check_count("conversion_steps", conversion_steps, most=MAX_INDIVIDUAL_STEPS)
+    if model.strategy == "asexual":
+        raise ValueError(
+            f"conversion_steps needs strategy A or B, got {conversion_steps} with strategy asexual"
+        )
+    return conversion_steps
 
 
 def check_population(population: int) -> int:
@@ -48,7 +81,27 @@ def check_series_size(model: Model, steps: int, record_every: int, replicates: i
 class Plan:
     """Everything that decides a result of `simulate`, checked and with its defaults filled in.
 
-    `simulate(**vars(plan))` carries it out. See there for the arguments.
+    `simulate(**vars(plan))` carries it out.
+
+    Args:
+        model: what to simulate.
+        population: N.
+        replicates: independent populations; by default 10, or 32 with `precision`.
+        burn_in: steps with sex off; by default 4L/Γ, with L taken as at least 15.
+        transient: steps with sex on, unrecorded; by default 16L/Γ.
+        steps: recorded steps; by default 40L/Γ.
+        seed: a non-negative integer, or a NumPy `Generator` or `SeedSequence` to draw one from;
+            by default a new one. The plan keeps the integer.
+        conversion_steps: asexuals become active only in this many steps after the burn-in; by
+            default, in all.
+        precision: the largest standard error to accept, as a fraction of the population.
+            `transient` and `steps` are then only where the search for long enough ones starts.
+        max_events: the ceiling on that search's work; by default 10¹⁰.
+
+    Examples:
+        >>> plan = Plan(Model("A", gamma=0.1), seed=1)
+        >>> plan.replicates, plan.burn_in, plan.transient, plan.steps
+        (10, 600, 2400, 6000)
     """
 
     model: Model
@@ -59,30 +112,43 @@ class Plan:
     transient: int
     steps: int
     seed: int
+    conversion_steps: int | None
+    precision: float | None
+    max_events: int | None
 
     def __init__(
         self,
         model: Model,
         *,
         population: int = 1000,
-        replicates: int = 10,
+        replicates: int | None = None,
         burn_in: int | None = None,
         transient: int | None = None,
         steps: int | None = None,
-        seed: int | None = None,
+        seed: Seed = None,
+        conversion_steps: int | None = None,
+        precision: float | None = None,
+        max_events: int | None = None,
     ) -> None:
         check_model(model)
         population = check_population(population)
         given = {"burn_in": burn_in, "transient": transient, "steps": steps}
-        checked = {
-            "model": model,
-            "population": population,
-            "replicates": check_count("replicates", replicates, least=1, most=MAX_REPLICATES),
+        precision, max_events = _check_goal(precision, max_events)
+        vars(self).update(
+            model=model,
+            population=population,
+            replicates=_check_replicates(replicates, precision),
             **_run_lengths(model, given, MAX_INDIVIDUAL_STEPS // population),
-            "seed": check_seed(seed),
-        }
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+            seed=check_seed(seed),
+            conversion_steps=check_conversion_steps(model, conversion_steps),
+            precision=precision,
+            max_events=max_events,
+        )
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        vars(self).update(stored)
+        for added_later in ("conversion_steps", "precision", "max_events"):
+            vars(self).setdefault(added_later, None)
 
     @property
     def total_steps(self) -> int:
@@ -92,6 +158,32 @@ class Plan:
     def check_record_every(self, record_every: int) -> int:
         """Return `record_every` if the replicates' series are neither empty nor too large."""
         return check_series_size(self.model, self.steps, record_every, self.replicates)
+
+
+def _check_goal(precision: float | None, max_events: int | None) -> tuple[float | None, int | None]:
+    if precision is None:
+        if max_events is not None:
+            raise ValueError(f"max_events needs a precision to work towards, got {max_events}")
+        return None, None
+    allowed = "a fraction of the population above 0 and below 1, such as 0.001"
+    fraction = check_real("precision", precision, allowed=allowed)
+    if fraction in (0, 1):
+        raise ValueError(f"precision must be {allowed}, got {precision}")
+    if max_events is None:
+        return fraction, _DEFAULT_MAX_EVENTS
+    return fraction, check_count("max_events", max_events, least=1, most=MAX_INDIVIDUAL_STEPS)
+
+
+def _check_replicates(replicates: int | None, precision: float | None) -> int:
+    if replicates is None:
+        return _DEFAULT_REPLICATES if precision is None else _DEFAULT_REPLICATES_FOR_PRECISION
+    replicates = check_count("replicates", replicates, least=1, most=MAX_REPLICATES)
+    if precision is not None and replicates < 2:
+        raise ValueError(
+            "replicates must be at least 2 with a precision, since errors are measured between "
+            f"them, got {replicates}"
+        )
+    return replicates
 
 
 def _run_lengths(model: Model, given: dict[str, int | None], most: int) -> dict[str, int]:

@@ -1,13 +1,15 @@
 """Averages over time and replicates, with their standard errors."""
 
 import math
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from meanfield.model import Floats, Model
+from montecarlo import _display
 from montecarlo._layout import ASEXUAL, SEXUAL
+from montecarlo._record import Record, stored
 from montecarlo.errors import AsexualsLostError
 from montecarlo.plan import Plan
 from montecarlo.series import Series
@@ -20,36 +22,50 @@ if TYPE_CHECKING:
 class Result:
     """What `simulate` found.
 
-    Averages are over the recorded steps of the replicates that kept their asexuals, and raise
+    Averages are over the recorded steps of the replicates that ran to the end, and raise
     `AsexualsLostError` if none did. Each `*_error` is the standard error between those replicates,
     and is None if there is only one.
 
     Attributes:
-        plan: the model, sizes, run lengths and seed.
+        plan: the model, sizes and seed, and the run lengths that were used. As a run of fixed
+            length, it gives these numbers again.
         by_replicate: for each completed replicate, its fractions indexed [kind, m].
-        lost: for each other replicate, the step in which it lost its last asexual.
+        lost: for each other replicate, the step in which nobody was left to clone.
         drift: what had not settled in the recorded window, or None.
         series: each replicate's counts over time, if `record_every` was given.
+        precision: the bound on the standard errors that was asked for, or None.
+
+    Examples:
+        >>> from montecarlo import simulate
+        >>> result = simulate(Model("A", gamma=0.1), seed=1)
+        >>> result.status, round(result.sexual_fraction, 1), result.sexual_fraction_error < 0.01
+        ('ok', 0.7, True)
     """
 
     plan: Plan
-    by_replicate: dict[int, Floats] = field(repr=False)
+    by_replicate: dict[int, Floats]
     lost: dict[int, int]
     drift: str | None
-    series: tuple[Series, ...] | None = field(repr=False)
-    _diversities: Floats = field(repr=False)
+    series: tuple[Series, ...] | None
+    _diversities: Floats
+    # The defaults also serve results that were pickled before these fields existed.
+    precision: float | None = None
+    _shortfall: str | None = None  # why the precision was not reached
+    _records: tuple[Record, ...] = ()
 
     @property
     def model(self) -> Model:
+        """The model that was simulated."""
         return self.plan.model
 
     @property
     def seed(self) -> int:
+        """The whole number that repeats this run."""
         return self.plan.seed
 
     @property
     def outcome(self) -> Literal["completed", "partly_lost", "asexuals_lost"]:
-        """Whether all replicates kept their asexuals, some did, or none."""
+        """Whether all replicates ran to the end, some did, or none."""
         if not self.lost:
             return "completed"
         return "partly_lost" if self.by_replicate else "asexuals_lost"
@@ -67,7 +83,55 @@ class Result:
             else "there is nothing to average"
         )
         count = f"{len(self.lost)} of {self.plan.replicates}"
-        return f"{count} replicates lost their last asexual, in {when}; {rest}"
+        if not self.model.allows_takeover:
+            return f"{count} replicates lost their last asexual, in {when}; {rest}"
+        taken_over = len(self.lost.keys() & self.takeovers.keys())
+        after = f" ({taken_over} after a takeover)" if taken_over else ""
+        return f"{count} replicates had nobody left to clone{after}, in {when}; {rest}"
+
+    @property
+    def status(self) -> Literal["ok", "drifting", "imprecise", "partly_lost", "asexuals_lost"]:
+        """One word for how far to trust the averages; "imprecise" if `max_events` came first."""
+        if self._shortfall and len(self.by_replicate) > 1:
+            return "imprecise"
+        if self.outcome != "completed":
+            return self.outcome
+        return "drifting" if self.drift else "ok"
+
+    @property
+    def note(self) -> str:
+        """`status` in words, with the remedy; empty if it is "ok"."""
+        return "; ".join(filter(None, (self.loss, self._shortfall or self.drift)))
+
+    @property
+    def takeovers(self) -> dict[int, int]:
+        """For each replicate whose diploids outlived its asexuals, the step of that takeover."""
+        return {r.replicate: r.takeover_at for r in self._records if r.takeover_at is not None}
+
+    @property
+    def takeover_fraction(self) -> float | None:
+        """The share of all replicates with a takeover; None if the model allows none."""
+        return len(self.takeovers) / self.plan.replicates if self.model.allows_takeover else None
+
+    @property
+    def takeover_fraction_error(self) -> float | None:
+        """The binomial error, with two more of each outcome, so that 0 of n is not certainty."""
+        if not self.model.allows_takeover:
+            return None
+        share = (len(self.takeovers) + 2) / (self.plan.replicates + 4)
+        return math.sqrt(share * (1 - share) / self.plan.replicates)
+
+    @property
+    def takeover_time(self) -> float | None:
+        """The mean steps from the end of the burn-in to a takeover, among those that happened."""
+        return float(self._takeover_times().mean()) if self.takeovers else None
+
+    @property
+    def takeover_time_error(self) -> float | None:
+        return _error(self._takeover_times())
+
+    def _takeover_times(self) -> Floats:
+        return np.array([step - self.plan.burn_in for step in self.takeovers.values()], float)
 
     def _samples(self, kind: int) -> Floats:
         """Fractions indexed [completed replicate, m]."""
@@ -107,7 +171,7 @@ class Result:
 
     @property
     def mean_m_asexual(self) -> float | None:
-        """⟨m⟩_a, the mean of the averaged distribution."""
+        """⟨m⟩_a, the mean of the averaged distribution; None if no asexual was recorded."""
         return _mean_m(self._samples(ASEXUAL))[0]
 
     @property
@@ -116,7 +180,7 @@ class Result:
 
     @property
     def mean_m_sexual(self) -> float | None:
-        """⟨m⟩_s, the mean of the averaged distribution; None if there never was a sexual."""
+        """⟨m⟩_s, the mean of the averaged distribution; None if no sexual was recorded."""
         return _mean_m(self._samples(SEXUAL))[0]
 
     @property
@@ -150,6 +214,18 @@ class Result:
                 "stderr": np.nan if errors is None else errors,
             }
         )
+
+    def records(self) -> list[dict[str, Any]]:
+        """One small dict per replicate, fit for JSON, for `simulate` to `reuse`."""
+        if not self._records:
+            raise ValueError("this result was stored without records; simulate its plan again")
+        return stored(self.plan, self._records)
+
+    def __repr__(self) -> str:
+        return _display.line(self)
+
+    def _repr_html_(self) -> str:
+        return _display.table(self)
 
 
 def _mean(samples: Floats) -> Floats:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from meanfield.model import Floats
+from meanfield.model import Floats, html_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -14,14 +14,22 @@ if TYPE_CHECKING:
 Counts = NDArray[np.int64]
 Masked = np.ma.MaskedArray[tuple[int, ...], np.dtype[np.float64]]
 
+_HEADINGS = ("sexual share", "⟨m⟩_a", "⟨m⟩_s")
+_ROWS_SHOWN = 6
+
 
 @dataclass(frozen=True, eq=False)
 class Series:
     """One population's course.
 
-    Attributes:
+    Args:
         time: the recorded steps, counted from the start of the run.
         counts: individuals, indexed [record, kind, m], with kind 0 asexual and 1 sexual.
+
+    Examples:
+        >>> counts = np.array([[[4, 0], [0, 0]], [[1, 2], [0, 1]]])
+        >>> Series(np.array([10, 20]), counts)
+        <Series of 2 records, steps 10 to 20; last: sexual share 25%, ⟨m⟩_a 0.6667, ⟨m⟩_s 1>
     """
 
     time: Counts = field(repr=False)
@@ -35,7 +43,7 @@ class Series:
 
     @property
     def mean_m_asexual(self) -> Masked:
-        """⟨m⟩_a."""
+        """⟨m⟩_a, masked where there is no asexual."""
         return mean_m(self.counts[:, 0])
 
     @property
@@ -61,6 +69,30 @@ class Series:
                 **counts,
             }
         )
+
+    def _extent(self) -> str:
+        if len(self.time) == 0:
+            return "Series of no records"
+        if len(self.time) == 1:
+            return f"Series of 1 record, step {self.time[0]:,}"
+        return f"Series of {len(self.time):,} records, steps {self.time[0]:,} to {self.time[-1]:,}"
+
+    def _words(self, record: int) -> tuple[str, ...]:
+        """One record's values, under `_HEADINGS`."""
+        counts = self.counts[record]
+        means = ("none" if mean is None else f"{mean:.4g}" for mean in mean_m(counts).tolist())
+        return f"{100 * counts[1].sum() / counts.sum():.4g}%", *means
+
+    def __repr__(self) -> str:
+        if len(self.time) == 0:
+            return f"<{self._extent()}>"
+        last = ", ".join(map(" ".join, zip(_HEADINGS, self._words(-1), strict=True)))
+        return f"<{self._extent()}; last: {last}>"
+
+    def _repr_html_(self) -> str:
+        shown = np.linspace(0, len(self.time) - 1, min(len(self.time), _ROWS_SHOWN), dtype=int)
+        rows = [(f"{self.time[record]:,}", *self._words(record)) for record in shown]
+        return html_table(self._extent(), ("step", *_HEADINGS), rows)
 
 
 def mean_m(weights: Counts | Floats) -> Masked:

@@ -1,0 +1,215 @@
+"""Running until the answer has settled and is as precise as asked.
+
+The replicates go through one window after another, and all earlier windows count as transient.
+Stopping as soon as a window happened to look good would bias it. So the first window that looks
+settled serves only to size the next, and the answer comes from that one.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from montecarlo._drift import STRICT, describe_drift
+from montecarlo._layout import SEXUAL
+from montecarlo._record import BLOCKS, Record
+from montecarlo._running import Replicate, Report, finish, on_threads, result_of, start
+from montecarlo.plan import MAX_INDIVIDUAL_STEPS, MAX_POPULATION, MAX_SERIES_VALUES, Plan
+from montecarlo.result import Result
+from montecarlo.simulation import Simulation
+
+_AIM = 0.8  # of the precision, so that a window is seldom turned down for its own error
+_HEADROOM = 0.9  # of the work that is left, since a window's cost is only forecast
+_GRAIN = 2 * BLOCKS  # blocks of even length average out the period of 2 at Γ = 1
+_FEWEST_TO_SHOW = 5  # finished replicates, for the error in a report of progress
+
+
+class Progress(float):
+    """The fraction done, with the largest standard error so far."""
+
+    error: float | None
+
+    def __new__(cls, fraction: float, error: float | None = None) -> Self:
+        self = super().__new__(cls, fraction)
+        self.error = error
+        return self
+
+
+class _OverBudgetError(Exception):
+    """A replicate has used up its part of `max_events`."""
+
+
+class Search:
+    """One run of a plan that has a precision."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        record_every: int | None,
+        threads: int,
+        progress: Callable[[float], object] | None,
+    ) -> None:
+        assert plan.precision is not None
+        assert plan.max_events is not None
+        self._first = replace(plan, precision=None, max_events=None)
+        self._precision, self._max_events = plan.precision, plan.max_events
+        # Each replicate has an equal part, so that no thread's pace can decide who runs out.
+        self._allowance = plan.max_events / plan.replicates
+        self._step_cost = _least_step_cost(plan)
+        self._record_every, self._threads, self._progress = record_every, threads, progress
+        self._runs: dict[int, Simulation] = {}
+        self._spent = 0.0  # by the costliest replicate
+        self._pace = 0.0  # its work per step in the last window
+        self._shown = Progress(0)
+
+    def run(self) -> Result:
+        result, sized = self._first_window(), False
+        while True:
+            plan, completed = result.plan, [r for r in result._records if r.lost_at is None]
+            error = _largest_error(plan, completed)
+            self._show(self._shown, error)
+            if error is None:
+                lone = f"one replicate has no error to hold to precision={self._precision:g}"
+                return self._end(result, lone if completed else None)
+            reached = result.drift is None and error <= self._precision
+            if reached and sized:
+                return self._end(result)
+            sized = describe_drift(plan, completed, STRICT) is None
+            growth = max(min(error / _AIM / self._precision, 1e9) ** 2, 1) if sized else 2
+            try:
+                result = self._window(self._after(plan, growth), part=0.9 if sized else 0.1)
+            except _OverBudgetError:
+                good = reached and sized
+                return self._end(result, None if good else self._ceiling(plan, completed, error))
+
+    def _first_window(self) -> Result:
+        """The plan's own window, or as much of it as the ceiling allows."""
+        allowance = self._allowance
+        while True:
+            plan = _shortened(self._first, allowance)
+            try:
+                return self._window(plan, part=0.1)
+            except _OverBudgetError:
+                self._runs = {}
+                allowance = min(allowance, _forecast(plan)) / 2
+
+    def _after(self, plan: Plan, growth: float) -> Plan:
+        """The next window, `growth` times as long if that can be afforded."""
+        transient = plan.transient + plan.steps
+        affordable = _HEADROOM * (self._allowance - self._spent) / self._pace
+        affordable = min(affordable, MAX_INDIVIDUAL_STEPS // plan.population - plan.total_steps)
+        # A window that is short beside the time before it could hide a drift.
+        wanted = math.ceil(max(growth * plan.steps, transient / 2) / _GRAIN)
+        steps = _GRAIN * min(wanted, int(affordable) // _GRAIN)
+        if steps < plan.steps:
+            raise _OverBudgetError
+        return replace(plan, transient=transient, steps=steps)
+
+    def _window(self, plan: Plan, part: float) -> Result:
+        """Run to the end of `plan`, and let that fill `part` of the progress that is left."""
+        runs, before = self._runs, self._shown
+        begun = plan.total_steps - plan.steps if self._spent else 0
+        # Populations too large to keep side by side are run from the start each time.
+        keep = plan.population * plan.replicates <= 2 * MAX_POPULATION
+        record_every = self._record_every and _thinned(plan, self._record_every)
+        costs, finished = [(0.0, 0.0)], []
+
+        def task(index: int, report: Report) -> Replicate:
+            run = runs.get(index) or start(plan, index)
+            time, events = run.time, run.events
+
+            def report_within_budget(now: int) -> None:
+                if self._work(now, run.events) > self._allowance and plan.total_steps > 1:
+                    raise _OverBudgetError
+                report(now)
+
+            replicate = finish(run, plan, index, record_every, report_within_budget)
+            if keep:
+                runs[index] = run
+            if run.lost_at is None:
+                pace = self._work(run.time - time, run.events - events) / (run.time - time)
+                costs.append((self._work(run.time, run.events), pace))
+                finished.append(replicate.record)
+            return replicate
+
+        def show(fraction: float) -> None:
+            enough = len(finished) >= _FEWEST_TO_SHOW
+            errors = before.error, _largest_error(plan, finished[:]) if enough else None
+            least = min((error for error in errors if error is not None), default=None)
+            self._show(before + (1 - before) * part * fraction, least)
+
+        indices, span = range(plan.replicates), range(begun, plan.total_steps)
+        replicates = on_threads(task, indices, span, self._threads, self._progress and show)
+        self._spent, self._pace = np.max(costs, axis=0).tolist()
+        return result_of(plan, replicates)
+
+    def _work(self, steps: int, events: int) -> float:
+        return max(events, steps * self._step_cost)
+
+    def _show(self, fraction: float, error: float | None) -> None:
+        self._shown = Progress(fraction, error)
+        if self._progress:
+            self._progress(self._shown)
+
+    def _ceiling(self, plan: Plan, completed: list[Record], error: float) -> str:
+        state = "had settled"
+        if drift := describe_drift(plan, completed):
+            state = f"had not settled ({drift})"
+        elif doubt := describe_drift(plan, completed, STRICT):
+            state = f"may not have settled ({doubt})"
+        return (
+            f"the ceiling of {self._max_events:.3g} events came first: the largest standard error "
+            f"is {error:.2g} for precision={self._precision:g}, and the run {state}; "
+            "raise max_events= to go on"
+        )
+
+    def _end(self, result: Result, shortfall: str | None = None) -> Result:
+        self._show(1, self._shown.error)
+        return replace(result, precision=self._precision, _shortfall=shortfall)
+
+
+def _largest_error(plan: Plan, completed: Iterable[Record]) -> float | None:
+    """Of the sexual share and of every cell; None for fewer than two replicates."""
+    cells = np.array([record.counts for record in completed]) / (plan.population * plan.steps)
+    if len(cells) < 2:
+        return None
+    spread = max(cells.std(axis=0, ddof=1).max(), cells[:, SEXUAL].sum(axis=1).std(ddof=1))
+    return float(spread / math.sqrt(len(cells)))
+
+
+def _least_step_cost(plan: Plan) -> float:
+    """What a step counts as, in events, if nothing happens in it: small risks are still tried."""
+    death = plan.model.death
+    return max(0.1, plan.population * float(death[death < 0.1].max(initial=0)))
+
+
+def _step_costs(plan: Plan) -> tuple[float, float]:
+    """The events to expect in a step with sex off, and with sex on, at the least."""
+    model, floor = plan.model, _least_step_cost(plan)
+    rates = model.gamma, model.gamma + model.sigma / 2 * (plan.conversion_steps is None)
+    return max(plan.population * rates[0], floor), max(plan.population * rates[1], floor)
+
+
+def _forecast(plan: Plan) -> float:
+    without_sex, with_sex = _step_costs(plan)
+    return without_sex * plan.burn_in + with_sex * (plan.transient + plan.steps)
+
+
+def _shortened(plan: Plan, allowance: float) -> Plan:
+    """`plan` within the allowance. The burn-in is cut only if it would take over half."""
+    if _forecast(plan) <= allowance:
+        return plan
+    without_sex, with_sex = _step_costs(plan)
+    allowance *= _HEADROOM
+    burn_in = min(plan.burn_in, int(allowance / 2 / without_sex))
+    scale = min((allowance - burn_in * without_sex) / with_sex / (plan.transient + plan.steps), 1)
+    transient, steps = int(scale * plan.transient), max(int(scale * plan.steps), 1)
+    return replace(plan, burn_in=burn_in, transient=transient, steps=steps)
+
+
+def _thinned(plan: Plan, record_every: int) -> int:
+    """The least multiple of `record_every` at which the series fit in memory."""
+    most = MAX_SERIES_VALUES // (2 * (plan.model.loci + 1) * plan.replicates)
+    return record_every * max(-(-(plan.steps // record_every) // most), 1)

@@ -1,0 +1,75 @@
+"""All that is kept of one replicate, and its form for storage."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from montecarlo.plan import Plan
+
+#: The recorded window is cut into this many blocks.
+BLOCKS = 16
+
+
+class Record(NamedTuple):
+    """Sums over steps, as exact integers. Those of a lost replicate mean nothing."""
+
+    replicate: int
+    lost_at: int | None
+    takeover_at: int | None
+    #: Individuals in the recorded window, indexed [kind][m].
+    counts: list[list[int]]
+    #: For all steps before the window, and then for each block of it: the sexuals, the asexuals'
+    #: m, and the sexuals' m.
+    course: list[list[int]]
+    #: The asexuals that had turned sexual by the start of the window, and by its end.
+    conversions: list[int]
+    diversity: float
+
+
+def stored(plan: Plan, records: Iterable[Record]) -> list[dict[str, Any]]:
+    """Copies of the records, each marked with its plan and sealed against damage."""
+    mark = _mark(plan)
+    contents = json.loads(json.dumps([{**record._asdict(), "plan": mark} for record in records]))
+    return [{**content, "checksum": _digest(content)} for content in contents]
+
+
+def restored(plan: Plan, reuse: Iterable[Mapping[str, Any]]) -> dict[int, Record]:
+    """Those of the stored records that `plan` asks for, by replicate."""
+    if isinstance(reuse, str | bytes | Mapping) or not isinstance(reuse, Iterable):
+        raise TypeError(f"reuse must be the list from Result.records(), got {type(reuse).__name__}")
+    records, mark = {}, _mark(plan)
+    for position, entry in enumerate(reuse):
+        content = _unsealed(entry)
+        if content is None:
+            raise ValueError(
+                f"reuse must hold records as Result.records() gave them, got a damaged one at "
+                f"position {position}"
+            )
+        if content.pop("plan") != mark:
+            raise ValueError(
+                "reuse must hold records of the same model, population, run lengths and seed, "
+                f"got one of another plan at position {position}"
+            )
+        if content["replicate"] < plan.replicates:
+            records[content["replicate"]] = Record(**content)
+    return records
+
+
+def _unsealed(entry: Any) -> dict[str, Any] | None:
+    try:
+        content = json.loads(json.dumps({name: entry[name] for name in (*Record._fields, "plan")}))
+        return content if entry["checksum"] == _digest(content) else None
+    except (LookupError, TypeError, ValueError):
+        return None
+
+
+def _mark(plan: Plan) -> int:
+    """Of all that decides a replicate. A model's repr leaves out the rules at their defaults."""
+    lengths = plan.burn_in, plan.transient, plan.steps, plan.conversion_steps
+    return _digest([repr(plan.model), plan.population, plan.seed, *lengths])
+
+
+def _digest(content: object) -> int:
+    text = json.dumps(content, sort_keys=True)
+    return int.from_bytes(hashlib.sha256(text.encode()).digest()[:6])
