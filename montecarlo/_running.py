@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,16 +26,13 @@ class Replicate(NamedTuple):
 
 
 def start(plan: Plan, index: int) -> Simulation:
-    stopping: dict[str, Any] = {}
-    if plan.conversion_steps is not None:
-        stopping["conversion_steps"] = plan.conversion_steps
     return Simulation(
         plan.model,
         population=plan.population,
         seed=plan.seed,
         replicate=index,
         burn_in=plan.burn_in,
-        **stopping,
+        conversion_steps=plan.conversion_steps,
     )
 
 
@@ -45,7 +42,7 @@ def finish(
     """Take `run`, from wherever it is before the plan's window, to the end of that window."""
     first = plan.burn_in + plan.transient
     run._run(first - run.time, report=report)
-    converted = getattr(run, "_conversions", run.events)
+    converted = run._conversions
 
     interval = record_every or plan.steps + 1
     time = first + interval * np.arange(1, plan.steps // interval + 1)
@@ -62,10 +59,10 @@ def finish(
     record = Record(
         replicate=index,
         lost_at=run.lost_at,
-        takeover_at=getattr(run, "takeover_at", None),
+        takeover_at=run.takeover_at,
         counts=(totals[-1] - totals[0]).tolist(),
         course=[_sums(totals[0]), *(_sums(after - before) for before, after in pairwise(totals))],
-        conversions=[converted, getattr(run, "_conversions", run.events)],
+        conversions=[converted, run._conversions],
         diversity=float(np.mean(diversities)),
     )
     return Replicate(record, Series(time[:filled], frames[:filled]) if record_every else None)
