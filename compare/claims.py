@@ -16,19 +16,22 @@ from compare._cli.terminal import progress_bar
 
 def _prepare(args: argparse.Namespace) -> Work:
     from compare._cli.output import Output, announce, warn_of_runs
-    from compare._lab import Lab
-    from compare._ledger import ledger, ledger_blocks, ledger_document
+    from compare._points.comparison import summaries
+    from compare._reproduction.ledger import ledger, ledger_blocks, ledger_rows
+    from compare._reproduction.runner import Runner
 
-    lab = Lab(quick=args.quick, **flags.counts(args, "seed", "workers"))
+    runner = Runner(quick=args.quick, **flags.counts(args, "seed", "workers"))
     output = Output(args.format, args.out)
 
     def work() -> None:
-        announce(lab.seed, drawn=args.seed is None)
+        announce(runner.seed, drawn=args.seed is None)
         with progress_bar("Claims") as progress:
-            entries = ledger(lab, progress)
-        warn_of_runs(lab.done.values())
-        document = ledger_document(flags.repeating("claims", args, lab.seed, "quick"), lab, entries)
-        output.write(document, ledger_blocks(entries, wide=output.style == "markdown"))
+            entries = ledger(runner, progress)
+        warn_of_runs(runner.done.values())
+        blocks = ledger_blocks(entries, wide=output.style == "markdown")
+        rows, summary = ledger_rows(entries, runner.seed), summaries(runner.done.values())
+        command = flags.repeating("claims", args, runner.seed, "quick")
+        output.write(blocks, rows, summary, command=command, seed=runner.seed)
 
     return work
 

@@ -18,19 +18,19 @@ from compare._cli.terminal import progress_bar
 
 def _prepare(args: argparse.Namespace) -> Work:
     from compare._cli.output import announce, warn_of_runs
-    from compare._figures import chosen, save_figures
-    from compare._files import check_writable
-    from compare._lab import Lab
+    from compare._files.atomic import check_writable
+    from compare._reproduction.figures import chosen, save_figures
+    from compare._reproduction.runner import Runner
 
     recipes = chosen(map(values.count, args.numbers) if args.numbers else None)
-    lab = Lab(quick=args.quick, **flags.counts(args, "seed", "workers"))
+    runner = Runner(quick=args.quick, **flags.counts(args, "seed", "workers"))
     folder = check_writable("out", args.out, folder=True)
 
     def work() -> None:
-        announce(lab.seed, drawn=args.seed is None)
+        announce(runner.seed, drawn=args.seed is None)
         with progress_bar("Figures") as progress:
-            save_figures(recipes, lab, folder, progress)
-        warn_of_runs(lab.done.values())
+            save_figures(recipes, runner, folder, progress)
+        warn_of_runs(runner.done.values())
         for recipe in recipes:
             print(f"{folder / f'fig{recipe.number:02d}.png'}  {recipe.title}", flush=True)
 

@@ -16,18 +16,18 @@ from compare._cli.terminal import progress_bar
 
 def _prepare(args: argparse.Namespace) -> Work:
     from compare._cli.output import announce, warn_of_runs
-    from compare._files import check_writable, write_atomically
-    from compare._lab import Lab
-    from compare._report import report_page
+    from compare._files.atomic import check_writable, write_atomically
+    from compare._reproduction.report import report_page
+    from compare._reproduction.runner import Runner
 
-    lab = Lab(quick=args.quick, **flags.counts(args, "seed", "workers"))
+    runner = Runner(quick=args.quick, **flags.counts(args, "seed", "workers"))
     path = check_writable("out", args.out)
 
     def work() -> None:
-        announce(lab.seed, drawn=args.seed is None)
+        announce(runner.seed, drawn=args.seed is None)
         with progress_bar("Report") as progress:
-            write_atomically(path, report_page(lab, progress))
-        warn_of_runs(lab.done.values())
+            write_atomically(path, report_page(runner, progress))
+        warn_of_runs(runner.done.values())
         print(path, flush=True)
 
     return work

@@ -17,15 +17,15 @@ from compare._cli.terminal import progress_bar, warn
 def _prepare(args: argparse.Namespace) -> Work:
     from compare._cli.grid import one_model
     from compare._cli.output import Output, announce
-    from compare._comparison import Point
-    from compare._describe import comparison_blocks
-    from compare._documents import Document
-    from compare._single_run import SingleRun
+    from compare._cli.run_files import RunFiles
+    from compare._points.evaluation import evaluate
+    from compare._points.point import Point
+    from compare._render.point_tables import comparison_blocks
 
-    sizes = flags.counts(args, "population", "replicates", "burn_in", "transient", "steps", "seed")
+    sizes = flags.counts(args, *flags.RUN_FLAGS)
     point = Point.of(one_model(args), simulation=not args.no_simulation, **sizes)
-    files = {name: getattr(args, name) for name in ("out", "plot", "series")}
-    run = SingleRun(point, **files, **flags.counts(args, "record_every"))
+    paths = {name: getattr(args, name) for name in ("out", "plot", "series")}
+    files = RunFiles(point, **paths, **flags.counts(args, "record_every"))
     workers, output = flags.workers(args), Output(args.format, args.out)
     seed = point.plan.seed if point.plan else None
 
@@ -33,13 +33,13 @@ def _prepare(args: argparse.Namespace) -> Work:
         if seed is not None:
             announce(seed, drawn=args.seed is None, points=[point])
         with progress_bar("Simulating") as progress:
-            comparison = run.evaluate(workers, progress)
+            comparison = evaluate(point, workers, progress, files.record_every)
         for message in comparison.warnings():
             warn(message)
-        run.save_series()
-        run.save_plot(comparison)
-        document = Document.of(point.command(), seed, [comparison])
-        output.write(document, [*comparison_blocks(comparison), *comparison.notes()])
+        files.save(comparison)
+        blocks = [*comparison_blocks(comparison), *comparison.notes()]
+        rows, summary = list(comparison.rows()), [comparison.summary()]
+        output.write(blocks, rows, summary, command=point.command(), seed=seed)
 
     return work
 

@@ -18,24 +18,20 @@ from compare._cli import flags
 from compare._cli.command import Parser, Work, execute
 from compare._cli.terminal import progress_bar, tell, warn
 
-_SIZES = ("replicates", "burn_in", "transient", "steps")
-_DECIDING = (*flags.MODEL_FLAGS, "sigma_ratio", "population", *_SIZES, "no_simulation")
+_DECIDING = (*flags.PARAMETERS, "sigma_ratio", *flags.RUN_FLAGS, "no_simulation")
 
 
 def _prepare(args: argparse.Namespace) -> Work:
+    from compare._api import plot_into_folder
     from compare._cli.cluster import connect
     from compare._cli.grid import grid
     from compare._cli.output import Output, announce
-    from compare._sweep_summary import sweep_blocks
-    from compare._sweeps import Sweep, trouble
+    from compare._points.comparison import summaries, tidy_rows
+    from compare._render.sweep_table import sweep_blocks
+    from compare._sweeps.sweep import Sweep, trouble
 
-    sweep = Sweep(
-        *grid(args),
-        seed=flags.counts(args, "seed").get("seed"),
-        out=args.out,
-        simulation=not args.no_simulation,
-        **flags.counts(args, *_SIZES),
-    )
+    options = flags.counts(args, *(name for name in flags.RUN_FLAGS if name != "population"))
+    sweep = Sweep(*grid(args), out=args.out, simulation=not args.no_simulation, **options)
     workers, output = flags.workers(args), Output(args.format)
     cluster = contextlib.nullcontext() if args.scheduler is None else connect(args.scheduler)
 
@@ -48,13 +44,13 @@ def _prepare(args: argparse.Namespace) -> Work:
             warn(sweep.caution)
         command = flags.repeating("sweep", args, sweep.seed, *_DECIDING)
         with cluster as executor, progress_bar(f"{len(todo)} points") as progress:
-            document = sweep.run(
-                command=command, workers=workers, executor=executor, progress=progress
-            )
-        if message := trouble(document):
+            done = sweep.run(command=command, workers=workers, executor=executor, progress=progress)
+        plot_into_folder(sweep, done)
+        if message := trouble(done):
             warn(message)
-        output.write(document, sweep_blocks(document))
-        return int(any(row["status"] == "failed" for row in document.summary))
+        rows, summary = tidy_rows(done), summaries(done)
+        output.write(sweep_blocks(summary), rows, summary, command=command, seed=sweep.seed)
+        return int(any(comparison.status == "failed" for comparison in done))
 
     return work
 

@@ -15,21 +15,21 @@ from compare._cli.terminal import progress_bar
 
 
 def _prepare(args: argparse.Namespace) -> Work:
-    from compare._batch import checked_seed
     from compare._cli.output import Output, announce, warn_of_runs
-    from compare._paper_tables import compute_tables, table_points, tables_blocks, tables_document
+    from compare._reproduction import tables
+    from compare._sweeps.seeds import checked_seed
 
     seed = checked_seed(flags.counts(args, "seed").get("seed"))
-    points = table_points(seed, **flags.counts(args, "population", "replicates"))
+    points = tables.points(seed, **flags.counts(args, "population", "replicates"))
     workers, output = flags.workers(args), Output(args.format, args.out)
 
     def work() -> None:
         announce(seed, drawn=args.seed is None, points=points)
         with progress_bar("Tables I and II") as progress:
-            comparisons = compute_tables(points, workers, progress)
-        warn_of_runs(comparisons)
+            done = tables.compute(points, workers, progress)
+        warn_of_runs(done)
         command = flags.repeating("tables", args, seed, "population", "replicates")
-        output.write(tables_document(command, comparisons), tables_blocks(comparisons))
+        output.write(tables.blocks(done), *tables.rows(done), command=command, seed=seed)
 
     return work
 

@@ -6,7 +6,7 @@ This module loads without NumPy, because the commands build their --help from `M
 import math
 import sys
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass, field, fields
+from dataclasses import KW_ONLY, MISSING, dataclass, field, fields
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -25,6 +25,10 @@ STRATEGIES = ("asexual", "A", "B")
 MAX_LOCI = 64  # a strand is one machine word
 
 _WITH_SEX = ("A", "B")
+_strategy = partial(check_word, words=STRATEGIES)
+_steepness = partial(check_real, most=math.inf, allowed="a number of at least 0, or inf")
+_finite = partial(check_real, most=sys.float_info.max, allowed="a finite number of at least 0")
+_length = partial(check_count, least=1, most=MAX_LOCI)
 
 
 def check_model(model: object) -> "Model":
@@ -34,15 +38,16 @@ def check_model(model: object) -> "Model":
     return model
 
 
-def _about(
+def _parameter(
+    default: object,
     meaning: str,
-    check: Callable[[str, Any], object] = check_real,
-    *,
+    check: Callable[..., object] = check_real,
     symbol: str | None = None,
     strategies: tuple[str, ...] = STRATEGIES,
-) -> dict[str, Any]:
-    """A field's metadata, from which its flag, sweep axis and description follow."""
-    return {"meaning": meaning, "check": check, "symbol": symbol, "strategies": strategies}
+) -> Any:
+    """A field, with the metadata from which its flag, sweep axis and description follow."""
+    about = {"meaning": meaning, "check": check, "symbol": symbol, "strategies": strategies}
+    return field(default=default, metadata=about)
 
 
 @dataclass(frozen=True)
@@ -59,49 +64,20 @@ class Model:
         loci: L, the number of bits in a strand, from 1 to 64.
     """
 
-    strategy: str = field(
-        metadata=_about(
-            "asexual, A (sex at m ≥ μ) or B (sex at the rate σ)",
-            partial(check_word, words=STRATEGIES),
-        )
+    strategy: str = _parameter(
+        MISSING, "asexual, A (sex at m ≥ μ) or B (sex at the rate σ)", _strategy
     )
     _: KW_ONLY
-    hereditary: bool = field(
-        default=False,
-        metadata=_about("every sexual mates in every step", check_truth, strategies=_WITH_SEX),
+    hereditary: bool = _parameter(
+        False, "every sexual mates in every step", check_truth, strategies=_WITH_SEX
     )
-    gamma: float = field(
-        default=1e-3,
-        metadata=_about("probability of a bit flip per individual and step", symbol="Γ"),
+    gamma: float = _parameter(1e-3, "probability of a bit flip per individual and step", symbol="Γ")
+    sigma: float = _parameter(
+        0.0, "Model B's probability of activation per step", symbol="σ", strategies=("B",)
     )
-    sigma: float = field(
-        default=0.0,
-        metadata=_about(
-            "Model B's probability of activation per step", symbol="σ", strategies=("B",)
-        ),
-    )
-    beta: float = field(
-        default=10.0,
-        metadata=_about(
-            "steepness of the survival probability, or inf",
-            partial(check_real, most=math.inf, allowed="a number of at least 0, or inf"),
-            symbol="β",
-        ),
-    )
-    mu: float = field(
-        default=4.0,
-        metadata=_about(
-            "expressed mutations at which half survive a step",
-            partial(check_real, most=sys.float_info.max, allowed="a finite number of at least 0"),
-            symbol="μ",
-        ),
-    )
-    loci: int = field(
-        default=15,
-        metadata=_about(
-            "bits in a strand, 1 to 64", partial(check_count, least=1, most=MAX_LOCI), symbol="L"
-        ),
-    )
+    beta: float = _parameter(10.0, "steepness of the survival probability, or inf", _steepness, "β")
+    mu: float = _parameter(4.0, "expressed mutations at which half survive a step", _finite, "μ")
+    loci: int = _parameter(15, "bits in a strand, 1 to 64", _length, "L")
 
     def __post_init__(self) -> None:
         for parameter in fields(self):

@@ -1,3 +1,4 @@
+import dataclasses
 import os
 import shlex
 
@@ -30,13 +31,17 @@ def sexevo(capsys, tmp_path, monkeypatch):
 @pytest.fixture
 def brief_runs(monkeypatch):
     """Make --quick so short that only the machinery is tested, and not the numbers."""
-    from compare import _lab
+    from compare._reproduction import runner
 
-    point = _lab.Lab._point
+    point = runner.Runner._point
 
-    def shortened(lab, run, **options):
-        brief = {"burn_in": min(run.burn_in, 5), "transient": min(run.transient, 2)}
-        return point(lab, run._replace(**brief, replicates=min(run.replicates, 10)), **options)
+    def shortened(self, plan, effort):
+        brief = {
+            "burn_in": min(plan.burn_in, round(5 / plan.model.gamma)),
+            "transient": min(plan.transient, round(2 / plan.model.gamma)),
+            "replicates": min(plan.replicates, 10),
+        }
+        return point(self, dataclasses.replace(plan, **brief), effort)
 
-    monkeypatch.setattr(_lab, "QUICK", _lab.Effort(replicates=0.1, steps=0.01, population=300))
-    monkeypatch.setattr(_lab.Lab, "_point", shortened)
+    monkeypatch.setattr(runner, "QUICK", runner.Effort(replicates=0.1, steps=0.01, population=300))
+    monkeypatch.setattr(runner.Runner, "_point", shortened)

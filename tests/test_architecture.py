@@ -1,5 +1,7 @@
 import ast
+import dataclasses
 import importlib
+import inspect
 import sys
 from pathlib import Path
 
@@ -7,6 +9,9 @@ import pytest
 
 import meanfield
 import montecarlo
+from compare.__main__ import COMMANDS
+from compare._cli import flags
+from compare._points.point import RunOptions
 from meanfield import Model, closures, iterate
 
 ROOT = Path(__file__).parent.parent
@@ -42,6 +47,38 @@ def test_compare_imports_only_public_names():
         (package.__name__, name) for package in (meanfield, montecarlo) for name in package.__all__
     }
     assert foreign("compare") <= public | {("meanfield", "symbolic")}
+
+
+#: Each part of compare/ may import only those before it. The commands come last.
+PARTS = ("_files", "_points", "_sweeps", "_render", "paper", "_reproduction", "_api", "_cli")
+
+
+@pytest.mark.parametrize("part", PARTS)
+def test_the_parts_of_compare_import_one_way(part):
+    used = {
+        name if module == "compare" else module.split(".")[1]
+        for path, module, name in imports("compare")
+        if path.relative_to(ROOT / "compare").parts[0].removesuffix(".py") == part
+        and module.split(".")[0] == "compare"
+    }
+    assert used <= set(PARTS[: PARTS.index(part) + 1])
+
+
+def test_the_top_of_compare_shows_only_the_commands_and_the_parts():
+    entries = {path.stem for path in (ROOT / "compare").iterdir() if not path.stem.startswith("__")}
+    assert entries - {"py", "_explorer"} == {*PARTS, *COMMANDS}
+
+
+def test_rendering_computes_nothing():
+    engines = {"simulate", "Simulation", "ReferenceSimulation", "fixed_point", "iterate"}
+    ours = {"evaluate", "evaluate_all", "closure_answer", "closure_course", "courses", "Sweep"}
+    assert not {name for _, _, name in imports("compare/_render")} & (engines | ours)
+
+
+def test_the_run_options_and_their_flags_are_those_of_a_plan():
+    options = {field.name for field in dataclasses.fields(montecarlo.Plan)} - {"model"}
+    assert options == {"population", *RunOptions.__annotations__} == set(flags.RUN_FLAGS)
+    assert options <= set(inspect.signature(montecarlo.simulate).parameters)
 
 
 def test_numba_is_confined_to_one_folder():

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from compare import _figures, _ledger, _report
 from compare.__main__ import COMMANDS
+from compare._reproduction import figures, ledger, report
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -18,11 +18,11 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.fixture(autouse=True)
 def one_figure_and_one_claim(monkeypatch):
     """test_paper.py computes them all. Here it is the command lines that are tested."""
-    only = [_figures.RECIPES[16]]
-    monkeypatch.setattr(_report, "chosen", lambda numbers: only)
-    monkeypatch.setattr(_report, "_findings", lambda lab: [])
-    monkeypatch.setattr(_figures, "chosen", lambda numbers: only)
-    monkeypatch.setattr(_ledger, "CLAIMS", _ledger.CLAIMS[-1:])
+    only = [figures.RECIPES[16]]
+    monkeypatch.setattr(report, "chosen", lambda numbers: only)
+    monkeypatch.setattr(report, "_findings", lambda lab: [])
+    monkeypatch.setattr(figures, "chosen", lambda numbers: only)
+    monkeypatch.setattr(ledger, "CLAIMS", ledger.CLAIMS[-1:])
 
 
 def run_commands(sexevo, script):

@@ -8,7 +8,8 @@ from pathlib import Path
 import pytest
 
 from compare import load_results, run_sweep
-from meanfield import Model
+from meanfield import Model, iterate
+from montecarlo import simulate
 
 STORED = Path(__file__).parent / "stored" / "1"
 
@@ -35,3 +36,19 @@ def test_a_pickled_simulation():
     assert (run.time, run.model.sigma, len(run.genomes)) == (100, 0.05, 20)
     run.advance(100)
     assert run.cumulative_counts.sum() == 200 * 20
+
+
+def test_every_other_pickled_object():
+    stored = pickle.loads((STORED / "objects.pickle").read_bytes())
+    model, result, point = stored["model"], stored["result"], stored["point"]
+    assert {model, result.model, point.model} == {Model("B", gamma=0.1, sigma=0.05, loci=5, mu=2)}
+    assert stored["results"].provenance == {"seed": 1}
+    for answer in (result, point):
+        assert answer.to_frame().percent.sum() == pytest.approx(100)
+    assert len(stored["path"].to_frame()) == 3 * 12
+    assert len(result.series[0].to_frame()) == 2
+    again = simulate(**vars(result.plan), warn=False)
+    assert (again.plan, len(again.by_replicate)) == (result.plan, 2)
+    after = iterate(model, closure="pair", steps=1, start=point.state)
+    assert after.sexual[-1] == pytest.approx(point.sexual)
+    assert all(repr(item) for item in stored.values())

@@ -19,7 +19,7 @@ BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 2, 130, 141
 
 class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
-        from compare._version import version
+        from compare._files.versions import version
 
         print(f"sexevo {version()}")
         parser.exit()
@@ -70,7 +70,7 @@ def execute(
 
 def _exit_at_once(parser: Parser) -> NoReturn:
     try:
-        from compare._files import abandon_writes
+        from compare._files.atomic import abandon_writes
 
         abandon_writes()
         terminal.restore()

@@ -2,30 +2,15 @@
 
 import argparse
 import shlex
+from dataclasses import fields
 from typing import Any
 
 from compare._cli import values
+from meanfield import Model
 
 FORMATS = ("text", "csv", "json", "markdown", "latex")
 
-#: By name: how to read a value, its placeholder, and its help.
-MODEL_FLAGS: dict[str, tuple[Any, str, str]] = {
-    "strategy": (
-        values.word,
-        "NAME",
-        "asexual, A (sex at m ≥ μ) or B (sex at the rate σ) (default: A)",
-    ),
-    "hereditary": (values.truth, "BOOL", "every sexual mates in every step (default: false)"),
-    "gamma": (
-        values.real,
-        "Γ",
-        "probability of a bit flip per individual and step (default: 1e-3)",
-    ),
-    "sigma": (values.real, "σ", "Model B's probability of activation per step (default: 0)"),
-    "beta": (values.real, "β", "steepness of the survival probability, or inf (default: 10)"),
-    "mu": (values.real, "μ", "expressed mutations at which half survive a step (default: 4)"),
-    "loci": (values.count, "L", "bits in a strand, 1 to 64 (default: 15)"),
-}
+PARAMETERS = {field.name: field for field in fields(Model)}
 _COUNT_FLAGS = {
     "population": ("N", "individuals, up to 1e8 (default: 1000)"),
     "replicates": ("R", "independent runs, which give the standard errors (default: 10)"),
@@ -35,6 +20,7 @@ _COUNT_FLAGS = {
     "seed": ("SEED", "any non-negative integer (default: one is drawn and shown)"),
     "workers": ("COUNT", "threads; they never change a result (default: one per core)"),
 }
+RUN_FLAGS = tuple(name for name in _COUNT_FLAGS if name != "workers")
 
 
 def flag(name: str) -> str:
@@ -50,8 +36,12 @@ def add_counts(parser: argparse._ActionsContainer, *names: str) -> None:
 def add_experiment(parser: argparse.ArgumentParser) -> None:
     """The flags of `run` and `sweep` that say what to compute."""
     model = parser.add_argument_group("model")
-    for name, (_, placeholder, text) in MODEL_FLAGS.items():
-        optional: dict[str, Any] = {"nargs": "?", "const": "true"} if name == "hereditary" else {}
+    for name, field in PARAMETERS.items():
+        about, switch = field.metadata, field.type is bool
+        default = "A" if name == "strategy" else str(field.default).lower().removesuffix(".0")
+        optional: dict[str, Any] = {"nargs": "?", "const": "true"} if switch else {}
+        placeholder = about["symbol"] or ("BOOL" if switch else "NAME")
+        text = f"{about['meaning']} (default: {default})"
         model.add_argument(flag(name), metavar=placeholder, help=text, **optional)
     model.add_argument("--sigma-ratio", metavar="σ/Γ", help="σ as a multiple of Γ, for --sigma")
     parser.set_defaults(strategy="A")
@@ -94,7 +84,7 @@ def workers(args: argparse.Namespace) -> int | None:
 def repeating(command: str, args: argparse.Namespace, seed: int, *names: str) -> str:
     """The command line that repeats a run, from the flags `names` that decide its results."""
     words = ["python", "-m", f"compare.{command}"]
-    for name in names:
+    for name in (name for name in names if name != "seed"):
         given = getattr(args, name)
         if given is True:
             words.append(flag(name))

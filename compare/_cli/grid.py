@@ -6,11 +6,14 @@ import math
 from typing import Any
 
 from compare._cli import values
-from compare._cli.flags import MODEL_FLAGS, flag
-from compare._sweeps import MAX_POINTS
+from compare._cli.flags import PARAMETERS, flag
+from compare._render.words import APPLIES
+from compare._sweeps.sweep import MAX_POINTS
 from meanfield import Model
 
-_KINDS = {name: kind for name, (kind, _, _) in MODEL_FLAGS.items()} | {"sigma_ratio": values.real}
+_READERS: dict[Any, Any] = {str: values.word, bool: values.truth, int: values.count}
+_KINDS = {name: _READERS.get(field.type, values.real) for name, field in PARAMETERS.items()}
+_KINDS["sigma_ratio"] = values.real
 
 
 def _given(args: argparse.Namespace) -> dict[str, str]:
@@ -53,10 +56,9 @@ def grid(args: argparse.Namespace) -> tuple[list[Model], list[int]]:
     for combination in itertools.product(*axes.values()):
         parameters = dict(zip(axes, combination, strict=True))
         # In a grid over strategies, a parameter goes to those that have it.
-        if parameters["strategy"] != "B" and "B" in axes["strategy"]:
-            parameters.pop("sigma", None)
-            parameters.pop("sigma_ratio", None)
-        if parameters["strategy"] == "asexual" and set(axes["strategy"]) != {"asexual"}:
-            parameters.pop("hereditary", None)
+        for name in axes:
+            takers = set(APPLIES[name.removesuffix("_ratio")]) & set(axes["strategy"])
+            if takers and parameters["strategy"] not in takers:
+                del parameters[name]
         models.append(_model(parameters))
     return list(dict.fromkeys(models)), populations

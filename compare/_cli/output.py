@@ -5,11 +5,13 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from compare._cli.terminal import tell, warn
-from compare._comparison import Comparison, Point
-from compare._describe import troubled_runs
-from compare._documents import Document
-from compare._files import check_writable, write_atomically
-from compare._layout import Block, Code, render
+from compare._files.atomic import check_writable, write_atomically
+from compare._files.rows import Row, csv_of, frame_of
+from compare._files.strict_json import dumps, provenance
+from compare._points.comparison import Comparison
+from compare._points.point import Point
+from compare._render.formats import Block, Code, render
+from compare._render.words import troubled_runs
 
 _ENDINGS = {".csv": "csv", ".json": "json", ".md": "markdown", ".tex": "latex"}
 _EVENTS_PER_CORE_HOUR = 1.5e11
@@ -24,14 +26,22 @@ class Output:
         self.path = None if out in (None, "-") else check_writable("out", str(out))
         self.style = style or _ENDINGS.get(Path(out or "").suffix.lower(), "text")
 
-    def write(self, document: Document, blocks: Sequence[Block]) -> None:
+    def write(
+        self,
+        blocks: Sequence[Block],
+        results: list[Row],
+        summary: list[Row],
+        *,
+        command: str,
+        seed: int | None,
+    ) -> None:
+        """`blocks` for people, or the rows for programs."""
         if self.style == "csv":
-            text = document.csv()
+            text = csv_of(frame_of(results))
         elif self.style == "json":
-            text = document.json()
+            text = dumps({**provenance(command, seed), "summary": summary, "results": results})
         else:
-            repeat: list[Block] = ["To repeat:", Code(document.command)] if document.command else []
-            text = render([*blocks, *repeat], self.style)
+            text = render([*blocks, "To repeat:", Code(command)], self.style)
         if self.path:
             write_atomically(self.path, text)
         else:

@@ -8,24 +8,26 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from compare import _ledger, _measures, _report, _style, _verdicts, load_results, paper
-from compare._claims import CLAIMS
-from compare._figures import RECIPES, drawn
-from compare._lab import Lab
+from compare import load_results, paper
+from compare._render import style
+from compare._reproduction import ledger, report
+from compare._reproduction.claims import CLAIMS, limits, verdicts
+from compare._reproduction.figures import RECIPES, drawn
+from compare._reproduction.runner import Runner
 
 
 @pytest.mark.parametrize(
     ("measurement", "verdict"),
     [
-        (_verdicts.simulated("", Decimal("70"), 65.4, 0.1), "reproduced"),
-        (_verdicts.simulated("", Decimal("70"), 65.2, 0.1), "approximately"),
-        (_verdicts.simulated("", Decimal("70"), 79, 0.1), "not reproduced"),
-        (_verdicts.computed("", Decimal("2.43"), 2.434), "reproduced"),
-        (_verdicts.computed("", Decimal("2.430"), 2.434), "approximately"),
-        (_verdicts.deviation("", -0.13, None), "not reproduced"),
-        (_verdicts.bounded("", Decimal("0.06"), 0.001, None), "reproduced"),
-        (_verdicts.bounded("", Decimal("0.06"), 0.07, None), "approximately"),
-        (_verdicts.exact("", 2, 1), "not reproduced"),
+        (verdicts.simulated("", Decimal("70"), 65.4, 0.1), "reproduced"),
+        (verdicts.simulated("", Decimal("70"), 65.2, 0.1), "approximately"),
+        (verdicts.simulated("", Decimal("70"), 79, 0.1), "not reproduced"),
+        (verdicts.computed("", Decimal("2.43"), 2.434), "reproduced"),
+        (verdicts.computed("", Decimal("2.430"), 2.434), "approximately"),
+        (verdicts.deviation("", -0.13, None), "not reproduced"),
+        (verdicts.bounded("", Decimal("0.06"), 0.001, None), "reproduced"),
+        (verdicts.bounded("", Decimal("0.06"), 0.07, None), "approximately"),
+        (verdicts.exact("", 2, 1), "not reproduced"),
     ],
 )
 def test_verdicts_follow_from_the_printed_digits_and_the_papers_error(measurement, verdict):
@@ -33,16 +35,16 @@ def test_verdicts_follow_from_the_printed_digits_and_the_papers_error(measuremen
 
 
 def test_the_worst_value_decides_and_a_close_call_is_marked():
-    near, far = (_verdicts.deviation("", value, 0.004) for value in (0.055, -0.2))
-    assert _verdicts.worst([near, far]) is far
+    near, far = (verdicts.deviation("", value, 0.004) for value in (0.055, -0.2))
+    assert verdicts.worst([near, far]) is far
     assert (near.borderline(2), far.borderline(2)) == (True, False)
 
 
 def test_a_verdict_comes_from_the_run(monkeypatch):
-    lab = Lab(quick=True, seed=1)
-    assert _measures.period(lab).verdict == "reproduced"
+    runner = Runner(quick=True, seed=1)
+    assert limits.period.measure(runner).verdict == "reproduced"
     monkeypatch.setattr(paper, "PERIOD", 3)
-    assert _measures.period(lab).verdict == "not reproduced"
+    assert limits.period.measure(runner).verdict == "not reproduced"
 
 
 def test_a_figure_comes_with_its_data_and_repeats_exactly(sexevo):
@@ -72,8 +74,8 @@ def test_the_whole_paper(sexevo, brief_runs, monkeypatch):
     """One test, because the report holds every figure and claim, and they are slow to repeat."""
     clipped = []
 
-    def checked(recipes, lab, progress):
-        for recipe, data, figure in drawn(recipes, lab, progress):
+    def checked(recipes, runner, progress):
+        for recipe, data, figure in drawn(recipes, runner, progress):
             yield recipe, data, figure
             inked, page = figure.get_tightbbox(), figure.bbox_inches.padded(0.01)
             if not (page.contains(*inked.min) and page.contains(*inked.max)):
@@ -82,9 +84,9 @@ def test_the_whole_paper(sexevo, brief_runs, monkeypatch):
             assert all(panel.get_ylabel() for panel in figure.axes)
 
     hostile = CLAIMS[0]._replace(text="<script>alert(1)</script>")
-    monkeypatch.setattr(_ledger, "CLAIMS", (hostile, *CLAIMS[1:]))
-    monkeypatch.setattr(_report, "drawn", checked)
-    monkeypatch.setitem(_style._SETTINGS, "figure.dpi", 150)
+    monkeypatch.setattr(ledger, "CLAIMS", (hostile, *CLAIMS[1:]))
+    monkeypatch.setattr(report, "drawn", checked)
+    monkeypatch.setitem(style._SETTINGS, "figure.dpi", 150)
     sexevo("report --quick --seed 1 --out r.html")
     text = Path("r.html").read_text("utf-8")
     tags = Page(text).tags
@@ -100,7 +102,7 @@ def test_the_whole_paper(sexevo, brief_runs, monkeypatch):
 
 
 def test_the_ledger_in_each_format(sexevo, brief_runs, monkeypatch):
-    monkeypatch.setattr(_ledger, "CLAIMS", [claim for claim in CLAIMS if claim.section == "III B"])
+    monkeypatch.setattr(ledger, "CLAIMS", [claim for claim in CLAIMS if claim.section == "III B"])
     sexevo("claims --quick --seed 1 --out claims.json")
     frame = load_results("claims.json").frame.set_index("claim")
     assert frame.verdict["Model A's equations conserve the population."] == "reproduced"

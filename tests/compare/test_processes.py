@@ -50,6 +50,7 @@ def test_the_libraries_load_the_heavy_ones_only_when_used(tmp_path):
     code = (
         "import sys, meanfield, montecarlo, compare;"
         "compare.side_by_side(meanfield.Model('asexual'), simulation=False);"
+        "compare.run_sweep([meanfield.Model('asexual')], simulation=False);"
         "print({'numba', 'sympy', 'matplotlib'} & set(sys.modules))"
     )
     assert finish(start(["-c", code], tmp_path)) == (0, "set()\n", "")

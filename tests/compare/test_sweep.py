@@ -7,7 +7,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from compare import _batch, load_results, run_sweep
+from compare import load_results, run_sweep
+from compare._sweeps import executors
 from meanfield import Model
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -109,7 +110,7 @@ def test_a_folder_with_other_files_is_refused(tmp_path):
 
 
 def test_failed_and_lost_points_are_recorded_and_a_failure_is_tried_again(tmp_path, monkeypatch):
-    models, evaluate = [*MODELS[:2], Model("B", sigma=1, loci=6)], _batch.evaluate
+    models, evaluate = [*MODELS[:2], Model("B", sigma=1, loci=6)], executors.evaluate
 
     def failing(point, *arguments):
         if point.model == models[0]:
@@ -117,7 +118,7 @@ def test_failed_and_lost_points_are_recorded_and_a_failure_is_tried_again(tmp_pa
         return evaluate(point, *arguments)
 
     with monkeypatch.context() as patch:
-        patch.setattr(_batch, "evaluate", failing)
+        patch.setattr(executors, "evaluate", failing)
         with pytest.warns(UserWarning, match="of 3 points: 1 failed, .*1 asexuals_lost"):
             frame = run_sweep(models, seed=1, out=tmp_path, **SHORT)
     assert set(frame.note[frame.status == "failed"]) == {"MemoryError: no room"}

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from compare import load_results, paper, paper_tables
-from compare._layout import number, with_error
+from compare._render.formats import number, with_error
 
 SMALL = "tables --population 100 --replicates 2 --seed 3"
 

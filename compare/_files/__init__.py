@@ -1,0 +1,1 @@
+"""Atomic writes, CSV, strict JSON and versions. Nothing here knows of models."""

@@ -1,0 +1,36 @@
+"""Rows of plain values, and the one way in which they become a DataFrame."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+Row = dict[str, Any]
+
+
+def frame_of(rows: Sequence[Row]) -> pd.DataFrame:
+    """None is missing, and whole numbers stay whole beside missing values, however large."""
+    names = dict.fromkeys(name for row in rows for name in row)
+    return pd.DataFrame({name: _column([row.get(name) for row in rows]) for name in names})
+
+
+def _column(values: list[Any]) -> "pd.Series[Any]":
+    types = set(map(type, values))
+    if types <= {float, type(None)}:
+        return pd.Series(values, dtype=float)
+    if types == {int, type(None)}:
+        fits = all(value is None or value < 2**63 for value in values)
+        return pd.Series(values, dtype="Int64" if fits else object)
+    return pd.Series(values)
+
+
+def listed(values: Any) -> list[Any]:
+    """One value or several, as a list. Text is one value."""
+    if isinstance(values, str) or not np.iterable(values):
+        return [values]
+    return list(values)
+
+
+def csv_of(frame: pd.DataFrame) -> str:
+    return frame.to_csv(index=False, lineterminator="\n")

@@ -1,0 +1,1 @@
+"""One model at one population, answered by each source."""

@@ -1,0 +1,29 @@
+"""Passing options on, without listing them again."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def with_options_of(owner: type) -> Callable[[Function], Function]:
+    """Spell out a function's `**options` as the keywords of `owner`, for help() and for errors."""
+
+    def decorate(function: Function) -> Function:
+        signature = inspect.signature(function)
+        own = {name: p for name, p in signature.parameters.items() if p.kind != p.VAR_KEYWORD}
+        theirs = inspect.signature(owner).parameters.values()
+        added = [p for p in theirs if p.kind == p.KEYWORD_ONLY and p.name not in own]
+
+        @functools.wraps(function)
+        def checked(*arguments: Any, **options: Any) -> Any:
+            if unknown := sorted(options.keys() - own.keys() - {p.name for p in added}):
+                raise TypeError(f"{function.__name__}() has no argument {unknown[0]!r}")
+            return function(*arguments, **options)
+
+        vars(checked)["__signature__"] = signature.replace(parameters=[*own.values(), *added])
+        return cast(Function, checked)
+
+    return decorate

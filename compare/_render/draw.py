@@ -1,0 +1,58 @@
+"""Drawing tidy rows that have `source`, `value` and `stderr`."""
+
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from compare._points.answers import SIMULATION
+from compare._render.style import COLOURS, INK, MARKERS, group_style, legend, source_style
+
+GAMMA, SIGMA = r"$\Gamma$", r"$\sigma$"
+LABELS = {
+    SIMULATION: "simulation",
+    "pair": "pair closure",
+    "pool": r"pool closure ($\beta = \infty$)",
+    "published": "paper",
+    "published_mean_field": "paper, mean field",
+}
+
+
+def plot(
+    panel: Axes, data: pd.DataFrame, x: str, colour: str = COLOURS[0], marker: str = "o"
+) -> None:
+    """Draw `value` against `x` for every source in `data`."""
+    for source, rows in data.sort_values(x).groupby("source"):
+        style = source_style(str(source), colour, marker)
+        errors = rows.stderr.fillna(0) if source == SIMULATION else None
+        panel.errorbar(rows[x].astype(float), rows.value, errors, **style)
+
+
+def plot_groups(
+    panel: Axes, data: pd.DataFrame, x: str, by: str, symbol: str
+) -> dict[str, dict[str, Any]]:
+    """Draw each value of `by` in a colour of its own, and return their legend entries."""
+    ours = data[data.source != "published"]
+    entries = {}
+    for index, (value, rows) in enumerate(ours.groupby(by)):
+        plot(panel, rows, x, COLOURS[index], MARKERS[index])
+        entries[f"{symbol} = {value:g}"] = group_style(COLOURS[index], MARKERS[index])
+    plot(panel, data[data.source == "published"], x)
+    return entries
+
+
+def key(
+    figure: Figure,
+    data: pd.DataFrame,
+    groups: dict[str, dict[str, Any]] | None = None,
+    **labels: str,
+) -> None:
+    """The legend: the sources in `data`, then the coloured groups."""
+    colour, present = INK if groups else COLOURS[0], set(data.source)
+    sources = {
+        label: source_style(source, colour)
+        for source, label in (LABELS | labels).items()
+        if source in present
+    }
+    legend(figure, sources | (groups or {}))

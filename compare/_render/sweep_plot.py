@@ -1,0 +1,106 @@
+"""The plot of a sweep in which one or two parameters vary."""
+
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from compare._points.answers import SIMULATION
+from compare._render import style
+from compare._render.style import COLOURS, INK, MARKERS, MEAN_M, SHARE
+from compare._render.sweep_table import NAMES, value_text, varied
+from meanfield import CLOSURES
+
+_MOST_LABELS = 8
+_DOUBTFUL = ("drifting", "partly_lost")
+_CROSS: dict[str, Any] = {"color": INK, "marker": "x", "markersize": 9, "linestyle": "none"}
+
+
+def save_sweep_plot(summary: pd.DataFrame, path: Path) -> None:
+    """The parameter with the most values is the x axis, and the other gives the colours."""
+    parameters = varied(summary)
+    names = sorted(parameters.columns, key=lambda name: -parameters[name].nunique())
+    if len(names) not in (1, 2):
+        return
+    quantities = {"sexual_percent": SHARE, "mean_m_asexual": MEAN_M["asexual"]}
+    if (summary.strategy == "asexual").all():
+        del quantities["sexual_percent"]
+    groups = list(summary.groupby(parameters[names[1]])) if names[1:] else [("", summary)]
+    sources = [
+        source for source in (SIMULATION, *CLOSURES) if f"{source}_sexual_percent" in summary
+    ]
+    entries = {
+        source.replace(SIMULATION, "simulation"): style.source_style(source) for source in sources
+    }
+    with style.styled():
+        figure, axes = style.panels(1, len(quantities))
+        for panel, (quantity, label) in zip(axes, quantities.items(), strict=True):
+            positions = _lay_out(panel, parameters[names[0]])
+            panel.update_datalim([(x, 0) for x in positions], updatey=False)  # missing points too
+            panel.set(xlabel=NAMES[names[0]], ylabel=label)
+            for index, (value, rows) in enumerate(groups):
+                colour, marker = _look(index, len(groups))
+                _draw(panel, rows.assign(x=positions), quantity, sources, colour, marker)
+                if names[1:] and index in _spread(len(groups)):
+                    entry = f"{NAMES[names[1]]} = {value_text(value)}"
+                    entries[entry] = style.group_style(colour, marker)
+        entries |= _caveats(summary, simulated=SIMULATION in sources)
+        style.legend(figure, entries)
+        style.save(figure, path)
+
+
+def _caveats(summary: pd.DataFrame, *, simulated: bool) -> dict[str, dict[str, Any]]:
+    """Legend entries for the simulated points that are doubtful or missing."""
+    if not simulated:
+        return {}
+    entries = {"unsettled or partly lost": _CROSS} if summary.status.isin(_DOUBTFUL).any() else {}
+    if missing := summary[f"{SIMULATION}_sexual_percent"].isna().sum():
+        entries[f"{missing} lost or failed, not shown"] = {"linestyle": "none"}
+    return entries
+
+
+def _spread(count: int) -> list[int]:
+    """The indices to label among `count`, with both ends."""
+    evenly = np.linspace(0, count - 1, min(count, _MOST_LABELS))
+    return sorted({round(index) for index in evenly.tolist()})
+
+
+def _look(index: int, count: int) -> tuple[str, str]:
+    if count <= len(COLOURS):
+        return COLOURS[index], MARKERS[index]
+    return mpl.colors.to_hex(mpl.colormaps["viridis"](0.9 * index / (count - 1))), "o"
+
+
+def _lay_out(panel: Axes, values: "pd.Series[Any]") -> "pd.Series[Any]":
+    """Set up the x axis, and return each point's position on it."""
+    distinct = sorted(values.unique().tolist())
+    if all(type(value) in (int, float) and np.isfinite(value) for value in distinct):
+        gaps = np.diff(distinct)
+        if gaps.max() < 8 * gaps.min():
+            return values
+        if distinct[0] > 0:
+            panel.set_xscale("log")
+            return values
+    # Words, inf, or 0 beside a logarithmic range: one tick after another.
+    ticks = _spread(len(distinct))
+    panel.set_xticks(ticks, [value_text(distinct[tick]) for tick in ticks])
+    return values.map({value: position for position, value in enumerate(distinct)})
+
+
+def _draw(
+    panel: Axes, rows: pd.DataFrame, quantity: str, sources: list[str], colour: str, marker: str
+) -> None:
+    rows = rows.sort_values("x")
+    for source in sources:
+        column, look = f"{source}_{quantity}", style.source_style(source, colour, marker)
+        if source == SIMULATION:
+            panel.errorbar(rows.x, rows[column], rows[f"{column}_stderr"].fillna(0), **look)
+            doubtful = rows[rows.status.isin(_DOUBTFUL)]
+            panel.plot(doubtful.x, doubtful[column], **_CROSS)
+        elif len(rows) > 1:
+            panel.plot(rows.x, rows[column], **look)
+        elif rows[column].notna().all():  # a model that the x axis does not apply to
+            panel.axhline(rows[column].item(), **look)

@@ -1,0 +1,1 @@
+"""The paper, recomputed: its runs, tables, claims and figures, and the report."""

@@ -1,0 +1,67 @@
+"""The measurements that several sections share."""
+
+import dataclasses
+import math
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+
+from compare._points.answers import ASEXUAL, SIMULATION, Answer
+from compare._reproduction import setups
+from compare._reproduction.claims import verdicts
+from compare._reproduction.claims.verdicts import Measurement, deviation, exact, worst
+from compare._reproduction.runner import Runner
+from compare._reproduction.tables import as_in_the_paper
+from meanfield import Model
+from montecarlo import Plan
+
+Estimate = tuple[float, float]  # a value and its standard error
+
+
+def estimate(answer: Answer, name: str = "sexual_percent") -> Estimate:
+    value = answer.number(name)
+    if value is None:
+        raise RuntimeError(f"{name} is undefined in one of the runs; try another seed")
+    return value, answer.number(f"{name}_stderr") or 0.0
+
+
+def shape(answer: Answer, kind: int) -> list[Estimate]:
+    """Fractions of one kind, over m."""
+    values, errors = answer.cells["percent_of_kind"], answer.cells.get("stderr_of_kind")
+    return [
+        ((value or 0) / 100, (errors[kind][m] or 0) / 100 if errors else 0)
+        for m, value in enumerate(values[kind])
+    ]
+
+
+def pool(runner: Runner, model: Model) -> Answer:
+    return runner.solve([as_in_the_paper(model)])[0].answers["pool"]
+
+
+def simulated(runner: Runner, run: Plan) -> Answer:
+    return runner.simulate([run])[0].answers[SIMULATION]
+
+
+def means(runner: Runner, runs: Iterable[Plan], name: str = "sexual_percent") -> list[Estimate]:
+    return [estimate(done.answers[SIMULATION], name) for done in runner.simulate(runs)]
+
+
+def change(quantity: str, first: Estimate, second: Estimate) -> Measurement:
+    """The relative change from one independent estimate to another."""
+    ratio = second[0] / first[0]
+    return deviation(quantity, ratio - 1, math.hypot(second[1], ratio * first[1]) / first[0])
+
+
+def asexual_shape(runner: Runner, printed: Sequence[Decimal], gamma: float) -> Measurement:
+    answer = simulated(runner, setups.asexual(gamma))
+    cells = enumerate(zip(printed, shape(answer, ASEXUAL), strict=False))
+    return worst(
+        verdicts.simulated(f"worst cell: m = {m}", value, *ours) for m, (value, ours) in cells
+    )
+
+
+def peak(runner: Runner, printed: int, run: Plan, kind: int) -> Measurement:
+    answer = simulated(runner, run)
+    quantity = f"most frequent m at Γ = {run.model.gamma:g}"
+    (second, second_error), (first, first_error) = sorted(shape(answer, kind))[-2:]
+    found = exact(quantity, printed, int(answer.percent[kind].argmax()))
+    return dataclasses.replace(found, tied=first - second < 2 * (first_error + second_error))

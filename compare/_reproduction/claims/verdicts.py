@@ -1,0 +1,116 @@
+"""A claim, and criteria that follow from the paper's printed digits and stated error alone.
+
+With h half a unit of the last printed digit and ε the paper's relative error of 6%:
+
+- a simulated value is reproduced within h + ε, and approximately within h + 2ε;
+- a mean-field value has no sampling error: it is reproduced within h, approximately within h + ε;
+- "no dependence", "a collapse" and "linear" allow a relative deviation of ε, approximately 2ε;
+- a peak's position, a period, or yes against no, must match.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import NamedTuple
+
+from compare._reproduction.runner import Runner
+from compare.paper import RELATIVE_ERROR
+
+VERDICTS = ("reproduced", "approximately", "not reproduced")
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """Our value of a published quantity, and how far it may lie from it."""
+
+    quantity: str
+    published: Decimal
+    value: float
+    stderr: float | None
+    tolerance: float
+    loose_tolerance: float
+    #: For a peak's position: whether another class is within two standard errors of it.
+    tied: bool = False
+    #: Whether the published value is only an upper bound.
+    one_sided: bool = False
+
+    @property
+    def distance(self) -> float:
+        excess = self.value - float(self.published)
+        return excess if self.one_sided else abs(excess)
+
+    @property
+    def verdict(self) -> str:
+        limits = (self.tolerance, self.loose_tolerance)
+        return VERDICTS[sum(not self.distance <= limit for limit in limits)]
+
+    def borderline(self, errors: float) -> bool:
+        """Whether this many standard errors reach another verdict."""
+        limits = (self.tolerance, self.loose_tolerance)
+        near = (abs(self.distance - limit) < errors * (self.stderr or 0) for limit in limits)
+        return self.tied or any(near)
+
+    @property
+    def criterion(self) -> str:
+        if self.one_sided:
+            return f"at most {self.published}; approximately, twice that"
+        if self.tolerance == self.loose_tolerance:
+            return f"within {self.tolerance:g}" if self.tolerance else "must match"
+        return f"within {self.tolerance:.3g}; approximately, {self.loose_tolerance:.3g}"
+
+
+Measure = Callable[[Runner], Measurement]
+
+
+class Claim(NamedTuple):
+    section: str
+    text: str
+    #: Shown if the claim is not reproduced.
+    why: str
+    measure: Measure
+
+
+def claim(section: str, text: str, why: str = "We do not know why.") -> Callable[[Measure], Claim]:
+    """State, in our words, the claim that a function measures."""
+    return functools.partial(Claim, section, text, why)
+
+
+def _half_digit(published: Decimal) -> float:
+    return 0.5 * 10.0 ** int(published.as_tuple().exponent)
+
+
+def simulated(quantity: str, published: Decimal, value: float, stderr: float | None) -> Measurement:
+    half, error = _half_digit(published), float(RELATIVE_ERROR * published)
+    return Measurement(quantity, published, value, stderr, half + error, half + 2 * error)
+
+
+def computed(quantity: str, published: Decimal, value: float) -> Measurement:
+    half, error = _half_digit(published), float(RELATIVE_ERROR * published)
+    return Measurement(quantity, published, value, None, half, half + error)
+
+
+def deviation(quantity: str, value: float, stderr: float | None) -> Measurement:
+    """A relative deviation that the paper says is not there."""
+    error = float(RELATIVE_ERROR)
+    return Measurement(quantity, Decimal(0), value, stderr, error, 2 * error)
+
+
+def bounded(quantity: str, published: Decimal, value: float, stderr: float | None) -> Measurement:
+    """A value that the paper says is at most `published`."""
+    return Measurement(quantity, published, value, stderr, 0, float(published), one_sided=True)
+
+
+def exact(quantity: str, published: int, value: float, rounding: float = 0) -> Measurement:
+    return Measurement(quantity, Decimal(published), float(value), None, rounding, rounding)
+
+
+def worst(measurements: Iterable[Measurement]) -> Measurement:
+    """A claim about many values stands or falls with the one that fits least."""
+
+    def misfit(measurement: Measurement) -> tuple[int, float]:
+        scale = measurement.tolerance or math.ulp(1)
+        return VERDICTS.index(measurement.verdict), measurement.distance / scale
+
+    return max(measurements, key=misfit)

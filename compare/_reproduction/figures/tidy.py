@@ -1,0 +1,124 @@
+"""A figure's data: tidy rows with `source`, `value` and `stderr`."""
+
+import functools
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import asdict
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from compare._files.rows import Row, frame_of
+from compare._points.answers import KINDS, SIMULATION
+from compare._points.comparison import Comparison
+from compare._reproduction.runner import Runner
+from compare._reproduction.tables import as_in_the_paper
+from compare.paper import TABLE_CASES
+from meanfield import Model
+from montecarlo import Plan
+
+Data = Callable[[Runner], pd.DataFrame]
+Draw = Callable[[pd.DataFrame], Figure]
+
+
+class Recipe(NamedTuple):
+    number: int
+    title: str
+    caption: str
+    data: Data
+    draw: Draw
+    cost: float  # rough seconds, for the progress bar
+
+
+def recipe(number: int, title: str, draw: Draw, cost: float = 5) -> Callable[[Data], Recipe]:
+    """Make a figure of the function that gathers its data. The docstring is its caption."""
+
+    def decorate(data: Data) -> Recipe:
+        return Recipe(number, title, " ".join((data.__doc__ or "").split()), data, draw, cost)
+
+    return decorate
+
+
+def scalar_rows(comparisons: Iterable[Comparison], source: str, quantity: str) -> list[Row]:
+    """One source's `quantity` at each point; missing where it has no answer."""
+    rows = []
+    for comparison in comparisons:
+        answer, settings = comparison.answers[source], _settings(comparison, source)
+        value, error = answer.scalars.get(quantity), answer.scalars.get(f"{quantity}_stderr")
+        cells = {"quantity": quantity, "value": value, "stderr": error, "status": answer.status}
+        rows.append({**settings, "source": source, **cells})
+    return rows
+
+
+shares = functools.partial(scalar_rows, quantity="sexual_percent")
+
+
+def shape_rows(comparisons: Iterable[Comparison], source: str) -> list[Row]:
+    """One source's distributions over m, normalised within each kind."""
+    return [
+        {
+            **_settings(comparison, source),
+            **{name: row[name] for name in ("source", "kind", "m")},
+            "quantity": "percent_of_kind",
+            "value": row["percent_of_kind"],
+            "stderr": row["stderr_of_kind"],
+            "status": row["status"],
+        }
+        for comparison in comparisons
+        for row in comparison.rows()
+        if row["source"] == source
+    ]
+
+
+def _settings(comparison: Comparison, source: str) -> Row:
+    point = comparison.point
+    return point.settings() if source == SIMULATION else asdict(point.model)
+
+
+def all_sources(
+    runner: Runner,
+    rows: Callable[[list[Comparison], str], list[Row]],
+    runs: Sequence[Plan],
+    curve: Sequence[Model] | None = None,
+) -> list[Row]:
+    """`rows` for the simulated runs, and for both closures along `curve` or at the same models."""
+    models = [run.model for run in runs] if curve is None else curve
+    return [
+        *rows(runner.simulate(runs), SIMULATION),
+        *rows(runner.solve(models), "pair"),
+        *rows(runner.solve(map(as_in_the_paper, models)), "pool"),
+    ]
+
+
+def quoted(quantity: str, value: Decimal | int, **where: Any) -> Row:
+    """A value from the paper's text."""
+    return {**where, "source": "published", "quantity": quantity, "value": float(value)}
+
+
+def quoted_shares(table: str) -> list[Row]:
+    """The sexual shares of the paper's Table I or II."""
+    return [
+        quoted("sexual_percent", case.totals[1], gamma=case.model.gamma)
+        | {"sigma": case.model.sigma or None, "source": "published_mean_field"}
+        for case in TABLE_CASES
+        if case.table == table
+    ]
+
+
+def quoted_shape(fractions: Sequence[Decimal], **where: Any) -> list[Row]:
+    """An asexual distribution from the paper's text."""
+    return [
+        quoted("percent_of_kind", 100 * fraction, kind=KINDS[0], m=m, **where)
+        for m, fraction in enumerate(fractions)
+    ]
+
+
+def rows_of(frame: pd.DataFrame, source: str, settings: Row) -> list[Row]:
+    """The rows of `frame`, each with the settings that it was computed with."""
+    records = frame.to_dict("records")
+    return [{**settings, "source": source, **{str(k): v for k, v in r.items()}} for r in records]
+
+
+def table(*parts: Iterable[Row]) -> pd.DataFrame:
+    return frame_of([row for part in parts for row in part])

@@ -1,0 +1,121 @@
+"""The ledger: each of the paper's claims with our measurement and the verdict."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+
+from scipy.special import stdtrit
+
+from compare._files.rows import Row
+from compare._points.point import Progress
+from compare._render.formats import Block, Table, with_error
+from compare._reproduction.claims import CLAIMS
+from compare._reproduction.claims.verdicts import VERDICTS, Claim, Measurement
+from compare._reproduction.runner import Runner
+from compare._reproduction.setups import REPLICATES
+
+CRITERIA = (
+    "A simulated value is reproduced within half its last printed digit plus the paper's own error "
+    "of 6%, and approximately within half a digit plus 12%. A mean-field value is reproduced "
+    "within half a digit, and approximately with 6% more. Many values are judged by the worst. A "
+    "verdict is borderline if our 95% confidence interval reaches another."
+)
+
+
+@dataclass(frozen=True)
+class Entry:
+    number: int
+    claim: Claim
+    measurement: Measurement
+    borderline: bool
+
+    @property
+    def why(self) -> str:
+        return "" if self.measurement.verdict == VERDICTS[0] else self.claim.why
+
+    @property
+    def verdict(self) -> str:
+        return self.measurement.verdict + " (borderline)" * self.borderline
+
+    @property
+    def ours(self) -> str:
+        """Our value, to the digits that its error supports."""
+        value, error = self.measurement.value, self.measurement.stderr
+        if not error:
+            return f"{value:.4g}"
+        return with_error(value, error, max(0, 1 - math.floor(math.log10(error))))
+
+    def row(self) -> Row:
+        measurement = self.measurement
+        return {
+            "number": self.number,
+            "section": self.claim.section,
+            "claim": self.claim.text,
+            "quantity": measurement.quantity,
+            "published": float(measurement.published),
+            "value": measurement.value,
+            "stderr": measurement.stderr,
+            "tolerance": measurement.tolerance,
+            "loose_tolerance": measurement.loose_tolerance,
+            "criterion": measurement.criterion,
+            "verdict": measurement.verdict,
+            "borderline": self.borderline,
+            "why": self.why,
+        }
+
+
+def ledger(runner: Runner, progress: Progress | None = None) -> list[Entry]:
+    # Student's factor, because the errors come from few replicates.
+    errors = float(stdtrit(runner.effort.replicates_for(REPLICATES) - 1, 0.975))
+    entries = []
+    for number, claim in enumerate(CLAIMS, start=1):
+        measurement = claim.measure(runner)
+        entries.append(Entry(number, claim, measurement, measurement.borderline(errors)))
+        if progress:
+            progress(number / len(CLAIMS))
+    return entries
+
+
+def tally(entries: list[Entry]) -> str:
+    counts = Counter(entry.measurement.verdict for entry in entries)
+    listed = ", ".join(f"{counts[verdict]} {verdict}" for verdict in VERDICTS)
+    return f"Of {len(entries)} claims: {listed}."
+
+
+def ledger_rows(entries: list[Entry], seed: int) -> list[Row]:
+    return [{**entry.row(), "seed": seed} for entry in entries]
+
+
+def ledger_blocks(entries: list[Entry], *, wide: bool) -> list[Block]:
+    """One table where there is room for it, and otherwise a paragraph for each claim."""
+    if wide:
+        rows = [_cells(entry) for entry in entries]
+        header, cells = list(rows[0]), [list(row.values()) for row in rows]
+        return [tally(entries), Table("The paper's claims", header, [cells], len(header)), CRITERIA]
+    return [*map(_paragraph, entries), tally(entries), CRITERIA]
+
+
+def _cells(entry: Entry) -> dict[str, str]:
+    return {
+        "#": str(entry.number),
+        "section": entry.claim.section,
+        "claim": entry.claim.text,
+        "quantity": entry.measurement.quantity,
+        "paper": str(entry.measurement.published),
+        "ours": entry.ours,
+        "criterion": entry.measurement.criterion,
+        "verdict": entry.verdict,
+        "why": entry.why,
+    }
+
+
+def _paragraph(entry: Entry) -> str:
+    measurement = entry.measurement
+    lines = [
+        f"{entry.number}. Section {entry.claim.section}: {entry.verdict.upper()}",
+        f"  claim: {entry.claim.text}",
+        f"  measured: {measurement.quantity}",
+        f"  paper: {measurement.published}; ours: {entry.ours}",
+        f"  criterion: {measurement.criterion}",
+    ]
+    return "\n".join([*lines, f"  why: {entry.why}"] if entry.why else lines)

@@ -1,0 +1,1 @@
+"""Many points: their seeds, their executors, their folder, and loading what was stored."""
