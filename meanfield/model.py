@@ -6,7 +6,7 @@ This module loads without NumPy, because the commands build their --help from `M
 import math
 import sys
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass, field, fields
+from dataclasses import KW_ONLY, MISSING, dataclass, field, fields
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -28,6 +28,13 @@ MAX_LOCI = 64  # a strand is one machine word
 MAX_OFFSPRING = 100
 
 _WITH_SEX = ("A", "B")
+_strategy = partial(check_word, words=STRATEGIES)
+_steepness = partial(check_real, most=math.inf, allowed="a number of at least 0, or inf")
+_finite = partial(check_real, most=sys.float_info.max, allowed="a finite number of at least 0")
+_length = partial(check_count, least=1, most=MAX_LOCI)
+_weight = partial(check_real, allowed="a number in [0, 1]")
+_cuts = partial(check_word, words=("free", "one"))
+_litter = partial(check_count, least=1, most=MAX_OFFSPRING)
 
 
 def check_model(model: object) -> "Model":
@@ -37,21 +44,21 @@ def check_model(model: object) -> "Model":
     return model
 
 
-def _about(
+def _parameter(
+    default: object,
     meaning: str,
     check: Callable[..., object] = check_real,
-    *,
     symbol: str | None = None,
     strategies: tuple[str, ...] = STRATEGIES,
     life_cycle: bool = False,
-) -> dict[str, Any]:
-    """A field's metadata, from which its flag, sweep axis and description follow."""
-    described = {"meaning": meaning, "symbol": symbol, "life_cycle": life_cycle}
-    return {**described, "check": check, "strategies": strategies}
+) -> Any:
+    """A field, with the metadata from which its flag, sweep axis and description follow."""
+    about = {"meaning": meaning, "check": check, "symbol": symbol, "strategies": strategies}
+    return field(default=default, metadata=about | {"life_cycle": life_cycle})
 
 
 #: For every field beyond the paper's. At its default, such a field is in no seed and no name.
-_rule = partial(_about, strategies=_WITH_SEX, life_cycle=True)
+_rule = partial(_parameter, strategies=_WITH_SEX, life_cycle=True)
 
 
 @dataclass(frozen=True)
@@ -87,86 +94,29 @@ class Model:
         {'dominance': 0.25, 'offspring': 2}
     """
 
-    strategy: str = field(
-        metadata=_about(
-            "asexual, A (sex at m ≥ μ) or B (sex at the rate σ)",
-            partial(check_word, words=STRATEGIES),
-        )
+    strategy: str = _parameter(
+        MISSING, "asexual, A (sex at m ≥ μ) or B (sex at the rate σ)", _strategy
     )
     _: KW_ONLY
-    hereditary: bool = field(
-        default=False,
-        metadata=_about("every sexual mates in every step", check_truth, strategies=_WITH_SEX),
+    hereditary: bool = _parameter(
+        False, "every sexual mates in every step", check_truth, strategies=_WITH_SEX
     )
-    gamma: float = field(
-        default=1e-3,
-        metadata=_about("probability of a bit flip per individual and step", symbol="Γ"),
+    gamma: float = _parameter(1e-3, "probability of a bit flip per individual and step", symbol="Γ")
+    sigma: float = _parameter(
+        0.0, "Model B's probability of activation per step", symbol="σ", strategies=("B",)
     )
-    sigma: float = field(
-        default=0.0,
-        metadata=_about(
-            "Model B's probability of activation per step", symbol="σ", strategies=("B",)
-        ),
+    beta: float = _parameter(10.0, "steepness of the survival probability, or inf", _steepness, "β")
+    mu: float = _parameter(4.0, "expressed mutations at which half survive a step", _finite, "μ")
+    loci: int = _parameter(15, "bits in a strand, 1 to 64", _length, "L")
+    dominance: float = _rule(0.0, "weight of a locus mutated on one strand, 0 to 1", _weight, "h")
+    survival_curve: tuple[float, ...] | None = _rule(
+        None, "L + 1 probabilities in place of P(0)…P(L)", check_curve, strategies=STRATEGIES
     )
-    beta: float = field(
-        default=10.0,
-        metadata=_about(
-            "steepness of the survival probability, or inf",
-            partial(check_real, most=math.inf, allowed="a number of at least 0, or inf"),
-            symbol="β",
-        ),
-    )
-    mu: float = field(
-        default=4.0,
-        metadata=_about(
-            "expressed mutations at which half survive a step",
-            partial(check_real, most=sys.float_info.max, allowed="a finite number of at least 0"),
-            symbol="μ",
-        ),
-    )
-    loci: int = field(
-        default=15,
-        metadata=_about(
-            "bits in a strand, 1 to 64", partial(check_count, least=1, most=MAX_LOCI), symbol="L"
-        ),
-    )
-    dominance: float = field(
-        default=0.0,
-        metadata=_rule(
-            "the weight of a locus that is mutated on one strand only, 0 to 1",
-            partial(check_real, allowed="a number in [0, 1]"),
-            symbol="h",
-        ),
-    )
-    survival_curve: tuple[float, ...] | None = field(
-        default=None,
-        metadata=_rule(
-            "L + 1 probabilities in place of P(0)…P(L)", check_curve, strategies=STRATEGIES
-        ),
-    )
-    crossover: float = field(
-        default=0.0, metadata=_rule("probability that a gamete is recombined", symbol="r")
-    )
-    cuts: str = field(
-        default="free",
-        metadata=_rule(
-            "free (each locus from either strand) or one (a single cut)",
-            partial(check_word, words=("free", "one")),
-        ),
-    )
-    parthenogenesis: float = field(
-        default=0.0, metadata=_rule("probability that the newly active breed without a mate")
-    )
-    offspring: int = field(
-        default=1,
-        metadata=_rule(
-            f"offspring of a pair, 1 to {MAX_OFFSPRING}",
-            partial(check_count, least=1, most=MAX_OFFSPRING),
-        ),
-    )
-    mitosis: bool = field(
-        default=False, metadata=_rule("the refill clones inactive diploids too", check_truth)
-    )
+    crossover: float = _rule(0.0, "probability that a gamete is recombined", symbol="r")
+    cuts: str = _rule("free", "free (each locus from either strand) or one (a single cut)", _cuts)
+    parthenogenesis: float = _rule(0.0, "probability that the newly active breed without a mate")
+    offspring: int = _rule(1, f"offspring of a pair, 1 to {MAX_OFFSPRING}", _litter)
+    mitosis: bool = _rule(False, "the refill clones inactive diploids too", check_truth)
 
     def __post_init__(self) -> None:
         for parameter in fields(self):
@@ -176,8 +126,12 @@ class Model:
             object.__setattr__(self, name, value)
             if value != parameter.default and self.strategy not in about["strategies"]:
                 wanted = " or ".join(about["strategies"])
-                rule = f"must be {parameter.default} unless the strategy is".replace(".0", "")
-                rule = "needs strategy" if value is True else rule
+                default = str(parameter.default).removesuffix(".0")
+                rule = (
+                    "needs strategy"
+                    if value is True
+                    else f"must be {default} unless the strategy is"
+                )
                 raise ValueError(
                     f"{name} {rule} {wanted}, got {value} with strategy {self.strategy}"
                 )
