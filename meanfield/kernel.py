@@ -1,6 +1,7 @@
 """The homozygosity kernel and the sums over it (Eqs. 6–10), in floating point.
 
 `strands` is always n_D(m), m = 0…L: the strands of weight m in diploids, with Σn_D = 2N_S.
+The sums raise `NotCoveredError` for any life-cycle rule but `survival_curve`.
 """
 
 import functools
@@ -10,7 +11,11 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from meanfield.errors import NotCoveredError
 from meanfield.model import MAX_LOCI, Floats, Model, check_count, check_model
+
+#: The life-cycle rules that the paper's equations can express.
+POOL_RULES = frozenset({"survival_curve"})
 
 
 def homozygosity_kernel(loci: int) -> Floats:
@@ -18,6 +23,13 @@ def homozygosity_kernel(loci: int) -> Floats:
 
     This is the probability that two random strands with m1 and m2 ones share m of them.
     Every entry is the correctly rounded ratio of two integers.
+
+    Args:
+        loci: L, from 1 to 64.
+
+    Examples:
+        >>> homozygosity_kernel(4)[:, 1, 2].tolist()
+        [0.5, 0.5, 0.0, 0.0, 0.0]
     """
     return _kernel(check_count("loci", loci, least=1, most=MAX_LOCI))
 
@@ -31,6 +43,14 @@ def _kernel(loci: int) -> Floats:
             kernel[m, m1, m2] = ways / math.comb(loci, m2)
     # Backed by bytes, so that no caller can make the cached array writable again.
     return np.frombuffer(kernel.tobytes()).reshape(kernel.shape)
+
+
+def check_pool_model(model: object) -> Model:
+    """Return `model` if it is a `Model` whose rules the paper's equations all follow."""
+    checked = check_model(model)
+    if uncovered := [rule for rule in checked.life_cycle if rule not in POOL_RULES]:
+        raise NotCoveredError(f"the paper's equations do not cover {' or '.join(uncovered)}")
+    return checked
 
 
 def check_densities(name: str, values: ArrayLike, *, dimensions: int = 1) -> Floats:
@@ -57,30 +77,66 @@ def normalised(densities: Floats) -> Floats:
 def _strands_by_homozygosity(model: Model, strands: ArrayLike) -> Floats:
     """[k, m]: the strands of weight m that sit in a diploid with k expressed mutations."""
     pool = check_densities("strands", strands)
-    size = check_model(model).loci + 1
+    size = check_pool_model(model).loci + 1
     if len(pool) != size:
         raise ValueError(f"strands must have loci + 1 = {size} entries, got {len(pool)}")
     return homozygosity_kernel(model.loci) @ normalised(pool) * pool
 
 
 def diploid_counts(model: Model, strands: ArrayLike) -> Floats:
-    """n_s(m) of Eq. 7: the diploids with m expressed mutations, if strands pair at random."""
+    """n_s(m) of Eq. 7: the diploids with m expressed mutations, if strands pair at random.
+
+    Args:
+        model: gives L.
+        strands: n_D(m), for m = 0…L.
+
+    Examples:
+        >>> diploid_counts(Model("A", loci=1), [4, 4]).tolist()
+        [3.0, 1.0]
+    """
     counts: Floats = _strands_by_homozygosity(model, strands).sum(axis=1) / 2
     return counts
 
 
 def diploid_deaths(model: Model, strands: ArrayLike) -> float:
-    """D_D of Eq. 8: the diploids that die in one step."""
+    """D_D of Eq. 8: the diploids that die in one step.
+
+    Args:
+        model: gives L and P.
+        strands: n_D(m), for m = 0…L.
+
+    Examples:
+        >>> diploid_deaths(Model("A", loci=1, mu=1), [0, 8])
+        2.0
+    """
     return float(diploid_counts(model, strands) @ model.death)
 
 
 def strand_deaths(model: Model, strands: ArrayLike) -> Floats:
-    """d_m of Eq. 9: the strands of weight m that die with their diploid in one step."""
+    """d_m of Eq. 9: the strands of weight m that die with their diploid in one step.
+
+    Args:
+        model: gives L and P.
+        strands: n_D(m), for m = 0…L.
+
+    Examples:
+        >>> strand_deaths(Model("A", loci=1, survival_curve=[1, 0]), [4, 4]).tolist()
+        [0.0, 2.0]
+    """
     return _strands_by_homozygosity(model, strands).T @ model.death
 
 
 def threshold_strands(model: Model, strands: ArrayLike) -> Floats:
-    """d̃_m of Eq. 10: the strands of weight m in diploids at the threshold, k = ⌈μ⌉."""
+    """d̃_m of Eq. 10: the strands of weight m in diploids at the threshold, k = ⌈μ⌉.
+
+    Args:
+        model: gives L and μ.
+        strands: n_D(m), for m = 0…L.
+
+    Examples:
+        >>> threshold_strands(Model("A", loci=1, mu=1), [4, 4]).tolist()
+        [0.0, 2.0]
+    """
     by_homozygosity = _strands_by_homozygosity(model, strands)
     if model.mu > model.loci:
         return np.zeros(model.loci + 1)

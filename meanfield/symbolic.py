@@ -1,4 +1,7 @@
-"""The kernel and the `pool` equations in SymPy, with Γ, σ and P(m) as symbols."""
+"""The kernel and the `pool` equations in SymPy, with Γ, σ and P(m) as symbols.
+
+A model with any life-cycle rule but `survival_curve` gets a `NotCoveredError`.
+"""
 
 import functools
 from dataclasses import dataclass
@@ -6,7 +9,8 @@ from dataclasses import dataclass
 import sympy
 from sympy import Expr, Rational
 
-from meanfield.model import MAX_LOCI, Model, check_count, check_model
+from meanfield.kernel import check_pool_model
+from meanfield.model import MAX_LOCI, Model, check_count
 
 __all__ = [
     "Equations",
@@ -37,6 +41,10 @@ def kernel_expression() -> Expr:
     """p(m; m1, m2) of Eq. 6 in the symbols `m`, `m1`, `m2` and `L`.
 
     It holds for L − m1 − m2 + m ≥ 0. With the paper's strict inequality it does not sum to one.
+
+    Examples:
+        >>> kernel_expression().subs({L: 4, m: 1, m1: 1, m2: 2})
+        1/2
     """
     f = sympy.factorial
     wild = L - m1 - m2 + m
@@ -45,7 +53,15 @@ def kernel_expression() -> Expr:
 
 
 def exact_kernel(loci: int) -> sympy.ImmutableDenseNDimArray:
-    """p(m; m1, m2) as rationals, indexed [m, m1, m2]."""
+    """p(m; m1, m2) as rationals, indexed [m, m1, m2].
+
+    Args:
+        loci: L, from 1 to 64.
+
+    Examples:
+        >>> exact_kernel(3)[1, 2, 2]
+        2/3
+    """
     return _exact_kernel(check_count("loci", loci, least=1, most=MAX_LOCI))
 
 
@@ -79,25 +95,57 @@ def _strands_in(loci: int, weights: dict[int, Expr]) -> list[Expr]:
 
 
 def diploid_counts(model: Model) -> list[Expr]:
-    """n_s(m) of Eq. 7, for m = 0…L."""
-    loci = check_model(model).loci
+    """n_s(m) of Eq. 7, for m = 0…L.
+
+    Args:
+        model: gives L.
+
+    Examples:
+        >>> diploid_counts(Model("A", loci=1))[1]
+        n_D(1)**2/(2*(n_D(0) + n_D(1)))
+    """
+    loci = check_pool_model(model).loci
     return [sympy.Add(*_strands_in(loci, {k: 1})) / 2 for k in range(loci + 1)]
 
 
 def diploid_deaths(model: Model) -> Expr:
-    """D_D of Eq. 8."""
+    """D_D of Eq. 8.
+
+    Args:
+        model: gives L.
+
+    Examples:
+        >>> diploid_deaths(Model("A", loci=1)).subs(P(0), 1)
+        (1 - P(1))*n_D(1)**2/(2*(n_D(0) + n_D(1)))
+    """
     return sympy.Add(*((1 - P(k)) * count for k, count in enumerate(diploid_counts(model))))
 
 
 def strand_deaths(model: Model) -> list[Expr]:
-    """d_m of Eq. 9, for m = 0…L."""
-    loci = check_model(model).loci
+    """d_m of Eq. 9, for m = 0…L.
+
+    Args:
+        model: gives L.
+
+    Examples:
+        >>> strand_deaths(Model("A", loci=1))[1].subs({P(0): 1, P(1): 0})
+        n_D(1)**2/(n_D(0) + n_D(1))
+    """
+    loci = check_pool_model(model).loci
     return _strands_in(loci, {k: 1 - P(k) for k in range(loci + 1)})
 
 
 def threshold_strands(model: Model) -> list[Expr]:
-    """d̃_m of Eq. 10 at k = ⌈μ⌉, for m = 0…L."""
-    return _strands_in(check_model(model).loci, dict.fromkeys(_from_threshold(model)[:1], 1))
+    """d̃_m of Eq. 10 at k = ⌈μ⌉, for m = 0…L.
+
+    Args:
+        model: gives L and μ.
+
+    Examples:
+        >>> threshold_strands(Model("A", loci=1, mu=1))
+        [0, n_D(1)**2/(n_D(0) + n_D(1))]
+    """
+    return _strands_in(check_pool_model(model).loci, dict.fromkeys(_from_threshold(model)[:1], 1))
 
 
 def _from_threshold(model: Model) -> list[int]:
@@ -113,7 +161,17 @@ def _mutated(n: sympy.FunctionClass, weight: int, loci: int) -> Expr:
 
 @dataclass(frozen=True)
 class Equations:
-    """The next step's n_H(m) and n_D(m), for m = 0…L. An asexual model has no `strands`."""
+    """The next step's n_H(m) and n_D(m), for m = 0…L.
+
+    Attributes:
+        haploids: n_H(m).
+        strands: n_D(m); empty for an asexual model.
+
+    Examples:
+        >>> equations = pool_equations(Model("asexual", loci=2))
+        >>> len(equations.haploids), equations.strands
+        (3, ())
+    """
 
     haploids: tuple[Expr, ...]
     strands: tuple[Expr, ...]
@@ -143,12 +201,17 @@ def pool_equations(model: Model, *, printed_eq14: bool = False) -> Equations:
     """The `pool` closure for the strategy, heredity, μ and L of `model`.
 
     Args:
+        model: its rates and survival probabilities stay symbols.
         printed_eq14: let Model B's strands gain mutants from n_H, as the paper prints Eq. 14.
             That form does not conserve the population.
+
+    Examples:
+        >>> pool_equations(Model("B", loci=1)).population_change()
+        0
     """
-    if printed_eq14 and check_model(model).strategy != "B":
+    if printed_eq14 and check_pool_model(model).strategy != "B":
         raise ValueError(f"printed_eq14 needs strategy B, got True with strategy {model.strategy}")
-    loci = check_model(model).loci
+    loci = check_pool_model(model).loci
     span = range(loci + 1)
     converts: list[Expr] = [sympy.S.Zero] * (loci + 1)
     removed: list[Expr] = []

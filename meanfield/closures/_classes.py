@@ -1,12 +1,15 @@
 """Diploid genotypes up to a permutation of the loci and a swap of the strands."""
 
 import functools
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
 
 from meanfield.kernel import homozygosity_kernel
 from meanfield.model import Floats
+
+Matrix: TypeAlias = "sparse.csr_array[np.float64]"
 
 
 class DiploidClasses:
@@ -22,10 +25,18 @@ class DiploidClasses:
         self._heavy, self._light = self.m + self.a, self.m + self.b
         orders = np.where(self.a > self.b, 2, 1)
         self._pairing = orders * homozygosity_kernel(loci)[self.m, self._heavy, self._light]
+        #: The class (m, 0, 0) of a convert, by m.
+        self.homozygous = self.index[:, 0, 0]
+        #: [class, k1 (L + 1) + k2]: the chance of a class from strands of weights k1 ≥ k2,
+        #: counted twice if they differ.
+        self.pairing: Matrix = sparse.csr_array(
+            (self._pairing, (np.arange(self.size), self._heavy * (loci + 1) + self._light)),
+            shape=(self.size, (loci + 1) ** 2),
+        )
         #: One flip of a random bit changes the densities by `mutation @ densities`.
         self.mutation = self._mutation_generator()
         #: [weight, class]: the probability that a gamete has this weight.
-        self.gametes = sparse.csr_array(
+        self.gametes: Matrix = sparse.csr_array(
             (
                 np.full(2 * self.size, 0.5),
                 (np.concatenate([self._heavy, self._light]), np.tile(np.arange(self.size), 2)),
@@ -33,7 +44,7 @@ class DiploidClasses:
             shape=(loci + 1, self.size),
         )
 
-    def _mutation_generator(self) -> "sparse.csr_array[np.float64]":
+    def _mutation_generator(self) -> Matrix:
         m, a, b = self.m, self.a, self.b
         wild = self.loci - m - a - b
         flips = [

@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
@@ -14,6 +15,7 @@ Operator = Callable[[Floats], Floats]
 
 _DENSE_SIZE = 100
 _ROUGH = 1e-3
+_FAR_SLOWER = 1e-7
 
 
 def growth(rates: Complexes) -> Floats:
@@ -26,13 +28,58 @@ def leading(rates: Complexes) -> Complexes:
     return rates[np.lexsort((-rates.imag, -growth(rates)))[:LEADING]]
 
 
-def dense_rates(generator: Floats) -> Complexes:
+class Jacobian(NamedTuple):
+    """J − I and its inverse, as they act on a vector of densities."""
+
+    generator: Operator
+    inverse: Operator
+    size: int
+
+    def without_slow_total(
+        self, at_fixed_total: Operator, pin: int, known: Complexes
+    ) -> tuple["Jacobian", Complexes]:
+        """Move the mode in which the total changes to `known`, if it is slower than all by far.
+
+        It would drown the others in the inverse. `at_fixed_total` is the inverse among changes
+        that sum to zero.
+        """
+        unit = np.eye(1, self.size, pin)[0]
+
+        def among_the_rest(operator: Operator) -> Operator:
+            def restricted(vector: Floats) -> Floats:
+                result = operator(vector - vector.sum() * unit)
+                return np.asarray(result - (result.sum() + vector.sum()) * unit)
+
+            return restricted
+
+        rest = Jacobian(among_the_rest(self.generator), among_the_rest(at_fixed_total), self.size)
+        slow = _slowest(self.inverse, self.size)
+        if not abs(slow) < _FAR_SLOWER * abs(_slowest(rest.inverse, self.size)):
+            return self, known
+        return rest, np.append(known, slow)
+
+
+def _slowest(inverse: Operator, size: int) -> float:
+    """The rate nearest 0: exact if it is far from the next, and else of the right order."""
+    vector = _start(size)
+    for _ in range(4):
+        previous = vector / np.abs(vector).max()
+        vector = inverse(previous)
+    largest = np.abs(vector).argmax()
+    return float(previous[largest] / vector[largest])
+
+
+def _start(size: int) -> Floats:
+    return np.random.default_rng(0).random(size)  # fixed, so that results repeat
+
+
+def dense_rates(generator: Floats, inverse: Floats | None = None) -> Complexes:
     """All eigenvalues of J − I. The small ones come from its inverse, where they are large."""
     direct = np.linalg.eigvals(generator).astype(complex)
     direct = direct[np.argsort(np.abs(direct))]
-    inverse = np.linalg.eigvals(np.linalg.inv(generator)).astype(complex)
-    crossover = np.sqrt(np.abs(inverse).max() / np.abs(direct[-1]))
-    slow = 1 / inverse[np.abs(inverse) > crossover]
+    times = np.linalg.eigvals(np.linalg.inv(generator) if inverse is None else inverse)
+    crossover = np.sqrt(np.abs(times).max() / np.abs(direct[-1]))
+    slow = 1 / times[np.abs(times) > crossover].astype(complex)
     return np.concatenate([slow, direct[len(slow) :]])
 
 
@@ -44,8 +91,8 @@ def sparse_rates(
     `oscillating` says that there may be eigenvalues near −1.
     """
     if size <= _DENSE_SIZE:
-        matrix = np.column_stack([generator(unit) for unit in np.eye(size)])
-        return np.concatenate([known, dense_rates(matrix)])
+        matrices = (np.column_stack(list(map(f, np.eye(size)))) for f in (generator, inverse))
+        return np.concatenate([known, dense_rates(*matrices)])
 
     def nearest_one(tolerance: float) -> Complexes:
         return 1 / _largest(inverse, size, tolerance)
@@ -68,13 +115,12 @@ def sparse_rates(
 
 
 def _largest(operator: Operator, size: int, tolerance: float) -> Complexes:
-    start = np.random.default_rng(0).random(size)  # fixed, so that results repeat
     matrix = LinearOperator((size, size), matvec=operator, dtype=np.float64)
     try:
         values = eigs(
             matrix,
             k=LEADING + 2,
-            v0=start,
+            v0=_start(size),
             ncv=40,
             maxiter=40,
             tol=tolerance,

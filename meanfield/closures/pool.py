@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import root
 
-from meanfield.closures._base import TOO_RARE, BaseClosure, Solution
-from meanfield.closures._haploids import mutation_generator, steady_shape
-from meanfield.closures._spectrum import dense_rates
+from meanfield.closures._base import BaseClosure, Complexes, Solution
+from meanfield.closures._haploids import check_one_peak, mutation_generator, steady_shape
+from meanfield.closures._spectrum import Jacobian, Operator, sparse_rates
 from meanfield.errors import ConvergenceError
-from meanfield.kernel import homozygosity_kernel, normalised
+from meanfield.kernel import POOL_RULES, homozygosity_kernel, normalised
 from meanfield.model import Floats, Model
 from meanfield.state import State, padded
 
@@ -21,6 +21,8 @@ _FLOOR = 1e-290  # stands in for densities that underflow, whose logarithm is ne
 
 
 class Closure(BaseClosure):
+    rules = POOL_RULES
+
     def __init__(self, model: Model, **options: Any) -> None:
         super().__init__(model, **options)
         self._kernel = homozygosity_kernel(model.loci)
@@ -28,8 +30,9 @@ class Closure(BaseClosure):
         self._death = model.death
         survival = model.survival
         # Eq. 11 converts survivors, while Eq. 13 converts at the rate σ regardless of death.
-        self._conversion = self.activation * (survival if model.strategy == "A" else 1)
-        mating = survival if model.hereditary else self._conversion
+        active = self.activation * (survival if model.strategy == "A" else 1)
+        self._conversion = active * self.converting
+        mating = survival if model.hereditary else active
         # [m, m']: a strand's probability of dying or being discarded, given its partner (d + x).
         self._removal: Floats = np.tensordot(self._death + mating / 2, self._kernel, axes=1)
 
@@ -55,16 +58,18 @@ class Closure(BaseClosure):
 
     def solve(self) -> Solution:
         # A loss that all haploids share cannot change their shape, and would drown a small Γ.
-        excess = (self._death - self._death[0]) + (self._conversion - self._conversion[0])
-        shape, decay = steady_shape(np.diag(excess) - self._mutation, self.model.gamma)
+        best = (self._death + self._conversion).argmin()
+        excess = (self._death - self._death[best]) + (self._conversion - self._conversion[best])
+        shape, decay = steady_shape(
+            np.diag(excess - excess.min()) - self._mutation, self.model.gamma
+        )
+        check_one_peak(decay)
         rates = (decay[0] - decay[1:]).astype(complex)
         converts = self._conversion * shape
         if not converts.any():
             return Solution(shape, np.zeros_like(shape), rates)
         strands = converts.sum() * self._strands_per_convert(normalised(converts))
-        if converts.sum() * (1 + 1 / strands.sum()) < 1e-9 * self.model.gamma:
-            raise ConvergenceError(TOO_RARE)  # the slowest eigenvalue would be rounding error
-        rates = np.concatenate([rates, dense_rates(self._linearised(strands, converts))])
+        rates = self._rates(strands, converts, known=rates)
         total = 1 + strands.sum() / 2
         return Solution(shape / total, strands / total, rates)
 
@@ -92,13 +97,29 @@ class Closure(BaseClosure):
         logs = guess + change
         return np.where(logs > np.log(_FLOOR) + 1, np.exp(logs), 0)
 
-    def _linearised(self, strands: Floats, converts: Floats) -> Floats:
-        """J − I for the strands at a fixed haploid shape, with N_A = 1 − Σn_D/2."""
+    def _rates(self, strands: Floats, converts: Floats, *, known: Complexes) -> Complexes:
+        """`known`, and the strands' rates at a fixed haploid shape, with N_A = 1 − Σn_D/2."""
         partners = normalised(strands)
         risk = self._removal @ partners
         removal = np.diag(risk) + partners[:, None] * (self._removal - risk[:, None])
-        generator: Floats = self._mutation / 2 - removal - converts[:, None] / 2
-        return generator
+        losses = removal + converts[:, None] / 2
+        generator: Floats = self._mutation / 2 - losses
+        pin = int(strands.argmax())
+
+        def inverse_given(balance: Floats) -> Operator:
+            """The sum of all equations, in which mutation cancels exactly, replaces the pin's."""
+            matrix = generator.copy()
+            matrix[pin] = balance
+            sizes = np.abs(matrix).max(axis=1)
+            inverse = np.linalg.inv(matrix / sizes[:, None]) / sizes
+            inverse += inverse[:, [pin]] * (np.arange(len(matrix)) != pin)
+            return lambda change: inverse @ change
+
+        jacobian = Jacobian(lambda x: generator @ x, inverse_given(-losses.sum(axis=0)), len(risk))
+        if converts.sum() < 1e-4 * self.model.gamma:
+            at_fixed_total = inverse_given(np.ones(len(strands)))
+            jacobian, known = jacobian.without_slow_total(at_fixed_total, pin, known)
+        return sparse_rates(*jacobian, known=known, oscillating=True)
 
 
 def _balanced(mutation: Floats, removal: Floats, source: Floats) -> Floats:

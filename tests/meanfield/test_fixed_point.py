@@ -118,7 +118,7 @@ def test_tiny_gamma_with_short_and_long_strands(closure, loci):
         (Model("B", sigma=1), DegenerateModelError, "none is left to clone"),
         (Model("A", mu=0), DegenerateModelError, "none is left to clone"),
         (Model("asexual", gamma=1, beta=math.inf, mu=0.5), DegenerateModelError, "none is left"),
-        (Model("B", gamma=0.1, sigma=1e-40, mu=99), ConvergenceError, "double precision"),
+        (Model("A", gamma=1e-200), ConvergenceError, "need gamma ≥ 1e-100"),
     ],
 )
 def test_no_answer_is_a_named_error(model, error, message):

@@ -1,9 +1,8 @@
-import itertools
 import math
 
 import numpy as np
 import pytest
-from cases import every_closure, every_variant, model_of, models
+from cases import every_closure, models
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -41,54 +40,6 @@ def test_pair_conserves_the_population_and_stays_non_negative(case):
         return
     np.testing.assert_allclose(path.asexual.sum(axis=1) + path.sexual_fraction, 1, atol=1e-13)
     assert min(path.asexual.min(), path.sexual.min()) >= 0
-
-
-def genotype_step(model, haploids, diploids):
-    """Steps 1–5 on the densities of all 2^L strands and all ordered pairs of them."""
-    strands = np.arange(2**model.loci)
-    flip = (np.bitwise_count(strands[:, None] ^ strands) == 1) / model.loci
-    haploids = (1 - model.gamma) * haploids + model.gamma * flip @ haploids
-    diploids = (1 - model.gamma) * diploids + model.gamma * (flip @ diploids + diploids @ flip) / 2
-    m_haploid, m_diploid = np.bitwise_count(strands), np.bitwise_count(strands[:, None] & strands)
-    haploids, diploids = haploids * model.survival[m_haploid], diploids * model.survival[m_diploid]
-
-    def activation(m):
-        return m >= model.mu if model.strategy == "A" else model.sigma
-
-    converts = haploids * activation(m_haploid)
-    active = diploids * (1 if model.hereditary else activation(m_diploid))
-    gametes = converts + (active.sum(axis=0) + active.sum(axis=1)) / 2
-    haploids, diploids = haploids - converts, diploids - active
-    if gametes.any():
-        diploids = diploids + np.outer(gametes, gametes) / gametes.sum() / 2
-    return haploids / haploids.sum() * (1 - diploids.sum()), diploids
-
-
-def by_class(diploids, loci):
-    pairs = np.zeros((loci + 1,) * 3)
-    for x, y in itertools.product(range(2**loci), repeat=2):
-        pairs[(x & y).bit_count(), (x & ~y).bit_count(), (y & ~x).bit_count()] += diploids[x, y]
-    return (pairs + pairs.transpose(0, 2, 1)) / 2
-
-
-@every_variant
-@pytest.mark.parametrize(("gamma", "beta", "mu"), [(0.3, 1.2, 1.5), (1, math.inf, 3)])
-def test_pair_matches_a_map_over_all_genotypes(variant, gamma, beta, mu):
-    model = model_of(variant, gamma=gamma, sigma=0.2, beta=beta, mu=mu, loci=4)
-    strands, random = np.arange(16), np.random.default_rng(1)
-    weight = np.bitwise_count(strands)
-    # Random, but the same under any permutation of the loci, and far from randomly paired.
-    haploids = random.random(5)[weight]
-    diploids = random.random((5, 5, 5))[
-        np.bitwise_count(strands[:, None] & strands), weight[:, None], weight
-    ]
-    haploids, diploids = 0.6 * haploids / haploids.sum(), 0.4 * diploids / diploids.sum()
-    start = State(haploids=np.bincount(weight, haploids), pairs=by_class(diploids, 4))
-    for _ in range(5):
-        haploids, diploids = genotype_step(model, haploids, diploids)
-    end = iterate(model, closure="pair", steps=5, start=start).state
-    np.testing.assert_allclose(end.haploids, np.bincount(weight, haploids), atol=1e-14)
-    np.testing.assert_allclose(end.pairs, by_class(diploids, 4), atol=1e-14)
 
 
 def test_pair_has_period_two_at_gamma_one():

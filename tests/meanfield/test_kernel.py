@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import meanfield
-from meanfield import Model, homozygosity_kernel, symbolic
+from meanfield import Model, NotCoveredError, homozygosity_kernel, symbolic
 
 
 @given(st.integers(1, 24) | st.just(64))
@@ -69,3 +69,14 @@ def test_eqs_7_to_10_count_two_strands_for_each_diploid():
     assert not meanfield.diploid_counts(model, np.zeros(16)).any()
     with pytest.raises(ValueError, match=r"strands must have .* 16 entries, got 2"):
         meanfield.diploid_counts(model, [1, 2])
+
+
+@pytest.mark.parametrize(
+    "name", ["diploid_counts", "diploid_deaths", "strand_deaths", "threshold_strands"]
+)
+def test_eqs_7_to_10_refuse_rules_that_they_would_ignore(name):
+    model = Model("A", loci=1, dominance=0.5, survival_curve=[1, 0], mitosis=True)
+    with pytest.raises(NotCoveredError, match=r"do not cover dominance or mitosis$"):
+        getattr(meanfield, name)(model, [1, 1])
+    with pytest.raises(NotCoveredError, match=r"do not cover dominance or mitosis$"):
+        getattr(symbolic, name)(model)

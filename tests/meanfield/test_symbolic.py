@@ -5,7 +5,7 @@ import pytest
 import sympy
 from cases import every_variant, model_of
 
-from meanfield import Model, State, fixed_point, iterate, symbolic
+from meanfield import Model, NotCoveredError, State, fixed_point, iterate, symbolic
 
 
 def values_of(model, state, number=float):
@@ -30,9 +30,16 @@ def test_eq_14_as_printed_does_not_conserve_the_population():
 
 
 @every_variant
-@pytest.mark.parametrize(("beta", "mu"), [(1.5, 1.5), (math.inf, 2)])
-def test_numeric_step_matches_the_equations(variant, beta, mu):
-    model = model_of(variant, gamma=0.1, sigma=0.07, beta=beta, mu=mu, loci=3)
+@pytest.mark.parametrize(
+    "survival",
+    [
+        {"beta": 1.5, "mu": 1.5},
+        {"beta": math.inf, "mu": 2},
+        {"survival_curve": [0.5, 0.9, 0.3, 0.8], "mu": 2},
+    ],
+)
+def test_numeric_step_matches_the_equations(variant, survival):
+    model = model_of(variant, gamma=0.1, sigma=0.07, loci=3, **survival)
     strands = [0] * 4 if variant == "asexual" else [3, 1, 4, 2]
     start = State(haploids=[5, 9, 2, 1], strands=strands)
     equations, values = symbolic.pool_equations(model), values_of(model, start)
@@ -53,6 +60,21 @@ def test_slow_fixed_point_is_fixed_in_exact_arithmetic(variant):
         for density, new in zip(densities[:2], side, strict=False):
             scale = model.gamma if side is equations.haploids or not model.hereditary else 1
             assert abs(new.xreplace(values) / sympy.Rational(density) - 1) < 1e-8 * scale
+
+
+def test_equations_refuse_a_rule_that_they_would_ignore():
+    with pytest.raises(NotCoveredError, match="do not cover offspring"):
+        symbolic.pool_equations(Model("B", loci=1, offspring=2))
+
+
+@pytest.mark.parametrize("variant", ["A", "B", "B-hereditary"])
+def test_without_conversion_the_strands_go_on_and_gain_nobody(variant):
+    model = model_of(variant, gamma=0.1, sigma=0.07, beta=1.5, mu=1.5, loci=3)
+    start = State(haploids=[5, 9, 2, 1], strands=[3, 1, 4, 2])
+    after = iterate(model, closure="pool", steps=1, start=start, conversion_steps=0).state
+    values = values_of(model, start) | {symbolic.n_H(m): 0 for m in range(4)}
+    expected = [float(new.xreplace(values)) for new in symbolic.pool_equations(model).strands]
+    np.testing.assert_allclose(after.strands, expected, rtol=1e-13)
 
 
 def test_latex_has_a_line_per_density_with_the_papers_symbols():

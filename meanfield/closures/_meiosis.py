@@ -1,0 +1,170 @@
+"""Gametes and selfed offspring of each diploid class, with the mutated loci placed at random.
+
+That placement is exact for whole strands and free recombination. One cut keeps neighbours
+together, so after it the loci are no longer exchangeable, and these tables are an approximation.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from meanfield.closures._classes import Matrix, diploid_classes
+from meanfield.model import MAX_LOCI, Floats
+
+Indices = NDArray[np.intp]
+
+_CHOOSE = np.array([[math.comb(n, k) for k in range(MAX_LOCI + 1)] for n in range(MAX_LOCI + 1)])
+_CHOOSE = _CHOOSE.astype(float)
+
+
+def _coins(tosses: int) -> Floats:
+    """Binomial(tosses, ½)."""
+    return np.asarray(_CHOOSE[tosses, : tosses + 1] / 2.0**tosses)
+
+
+def gamete_weights(loci: int, crossover: float, cuts: str) -> Matrix:
+    """[weight, class]: the probability that a gamete has this weight."""
+    whole = diploid_classes(loci).gametes
+    if not crossover:
+        return whole
+    return sparse.csr_array((1 - crossover) * whole + crossover * _recombined(loci, cuts))
+
+
+@functools.lru_cache(maxsize=4)
+def _recombined(loci: int, cuts: str) -> Matrix:
+    classes = diploid_classes(loci)
+    weights = np.zeros((loci + 1, classes.size))
+    for a, b in zip(classes.a[classes.m == 0], classes.b[classes.m == 0], strict=True):
+        taken = _coins(a + b) if cuts == "free" else _taken_by_one_cut(a, b, loci)
+        m = np.arange(loci - a - b + 1)[:, None]
+        weights[m + np.arange(a + b + 1), classes.index[m, a, b]] = taken
+    return sparse.csr_array(weights)
+
+
+def _taken_by_one_cut(a: int, b: int, loci: int) -> Floats:
+    """The distribution of how many of the a + b unshared mutations a gamete takes."""
+    unshared = a + b
+    # With the strand's two ends as cuts too, any number of them is as likely to lie on the left.
+    on_left = np.full(unshared + 1, (loci + 1) / (unshared + 1))
+    np.subtract.at(on_left, [0, -1], 1)
+    on_left /= (loci - 1) * _CHOOSE[unshared, : unshared + 1]
+    first, second = np.indices((a + 1, b + 1))
+    chances = on_left[first + second] * _CHOOSE[a, first] * _CHOOSE[b, second]
+    return np.bincount((first + b - second).ravel(), chances.ravel()).astype(float)
+
+
+class _Block(NamedTuple):
+    """The parents with one value of a + b. Their chances do not depend on m."""
+
+    parents: Indices  # [parent, m]
+    chances: Floats  # [offspring, parent]
+    offspring: Indices  # [offspring, m]
+
+
+class Selfing:
+    """Offspring made of two of the parent's own gametes.
+
+    Recombination leads from a class to thousands of others, so that part is never one matrix.
+    """
+
+    def __init__(self, loci: int, crossover: float, cuts: str) -> None:
+        self._classes = classes = diploid_classes(loci)
+        m, a, b = classes.m, classes.a, classes.b
+        # With one unshared locus or none, a recombined gamete equals a whole strand.
+        whole = np.where(a + b > 1, (1 - crossover) ** 2, 1)
+        parents = np.arange(classes.size)
+        offspring = [parents, classes.index[m + a, 0, 0], classes.index[m + b, 0, 0]]
+        chances = np.concatenate([whole / 2, whole / 4, whole / 4])
+        #: [offspring, parent], from two whole strands.
+        self.whole: Matrix = sparse.csr_array(
+            (chances, (np.concatenate(offspring), np.tile(parents, 3))), shape=(classes.size,) * 2
+        )
+        self._crossover = crossover
+        self._regions = _regions(loci, crossover) if cuts == "one" else None
+        self._blocks = [self._block(n) for n in range(2, loci + 1)] if crossover else []
+
+    def recombined(self, parents: Floats) -> Floats:
+        """The offspring by class that `whole` leaves out."""
+        born = np.zeros(len(parents))
+        for block in self._blocks:
+            present = np.flatnonzero(parents[block.parents].any(axis=0))
+            if present.size:
+                m = slice(present[0], present[-1] + 1)
+                shares = block.chances @ parents[block.parents[:, m]]
+                born += np.bincount(block.offspring[:, m].ravel(), shares.ravel(), len(born))
+        return born
+
+    def _block(self, unshared: int) -> _Block:
+        classes = self._classes
+        within = np.flatnonzero(classes.m + classes.a + classes.b <= unshared)
+        b = np.arange(unshared // 2 + 1)
+        outcomes = self._free if self._regions is None else self._one_cut
+        chances = [
+            sum(np.bincount(to.ravel(), p.ravel(), classes.size)[within] for to, p in parts)
+            for parts in (outcomes(unshared - fewer, fewer) for fewer in range(len(b)))
+        ]
+        m = np.arange(classes.loci - unshared + 1)
+        column = within[:, None]
+        return _Block(
+            classes.index[m, unshared - b[:, None], b[:, None]],
+            np.column_stack(chances),
+            classes.index[classes.m[column] + m, classes.a[column], classes.b[column]],
+        )
+
+    def _free(self, a: int, b: int) -> list[tuple[Indices, Floats]]:
+        """The offspring of the class (0, a, b), as lists of classes and their chances."""
+        index, r = self._classes.index, self._crossover
+        both, first, second = _splits(a + b, parts=4)[:3]
+        ways = _CHOOSE[a + b, both] * _CHOOSE[a + b - both, first]
+        ways *= _CHOOSE[a + b - both - first, second]
+        outcomes = [(index[both, first, second], r**2 * ways / 4.0 ** (a + b))]
+        for own, other in (a, b), (b, a):  # one gamete is the whole strand with `own` mutations
+            shared, taken = np.indices((own + 1, other + 1))
+            chances = r * (1 - r) * np.outer(_coins(own), _coins(other))
+            outcomes.append((index[shared, own - shared, taken], chances))
+        return outcomes
+
+    def _one_cut(self, a: int, b: int) -> list[tuple[Indices, Floats]]:
+        """As `_free`. The two gametes' cuts part the loci into three regions."""
+        assert self._regions is not None
+        index = self._classes.index
+        (a1, a2, a3), (b1, b2, b3) = _splits(a, parts=3)[..., None], _splits(b, parts=3)
+        ways = _CHOOSE[a1 + b1, a1] * _CHOOSE[a2 + b2, a2] * _CHOOSE[a3 + b3, a3]
+        chances = self._regions[a1 + b1, a2 + b2, a3 + b3] * ways / _CHOOSE[a + b, a]
+        return [
+            (index[a1 + b3, a2, b2], chances / 2),  # both gametes start on the same strand
+            (index[a2, a1 + b3, b1 + a3], chances / 4),
+            (index[b2, a1 + b3, b1 + a3], chances / 4),
+        ]
+
+
+def _splits(total: int, *, parts: int) -> Indices:
+    """[part, way]: all the ways to write `total` as an ordered sum of `parts` counts."""
+    free = np.argwhere(sum(np.indices((total + 1,) * (parts - 1), sparse=True)) <= total).T
+    return np.vstack([free, total - free.sum(axis=0)])
+
+
+def _regions(loci: int, crossover: float) -> Floats:
+    """[u, v, w]: the chance that u + v + w random loci lie so before, between and after two cuts.
+
+    A whole strand is a cut at either end. Two whole strands are left out.
+    """
+    cut = np.full(loci + 1, crossover / (loci - 1))
+    cut[[0, -1]] = (1 - crossover) / 2
+    pairs = np.outer(cut, cut)
+    pairs[::loci, ::loci] = 0
+    left, right = np.sort(np.indices(pairs.shape), axis=0)
+    lengths = np.zeros((loci + 1,) * 3)
+    np.add.at(lengths, (left, right - left, loci - right), pairs)
+    choose = _CHOOSE[: loci + 1, : loci + 1]
+    ways = np.einsum("xyz,xu,yv,zw->uvw", lengths, choose, choose, choose, optimize=True)
+    return np.asarray(ways / choose[loci, np.minimum(np.indices(ways.shape).sum(axis=0), loci)])
+
+
+@functools.lru_cache(maxsize=2)
+def selfing(loci: int, crossover: float, cuts: str) -> Selfing:
+    return Selfing(loci, crossover, cuts)

@@ -1,0 +1,161 @@
+"""Two ways to the `pair` fixed point that iteration from the wild type reaches."""
+
+import math
+
+import numpy as np
+
+from meanfield.closures._asexuals import Asexuals
+from meanfield.closures._life_cycle import NO_ASEXUALS
+from meanfield.closures._linearised import Linearised, Point
+from meanfield.closures._lives import Diploids, Lives
+from meanfield.errors import ConvergenceError, DegenerateModelError
+from meanfield.kernel import normalised
+from meanfield.model import Floats
+
+_MAX_GENERATIONS = 2000
+_PLAIN_STEPS = 100
+_MAX_STRIDES = 2000
+#: How far one stride may move the state, as a summed absolute difference.
+_STRIDE = 0.1
+#: Stands in for a share that falls without end, so that the asexuals can still come back.
+_FEW = 1e-30
+
+
+def by_generations(lives: Lives, converts: Floats, loss: float) -> Point | None:
+    """Sum the generations that descend from the converts; None if they do not die away soon.
+
+    There are only L + 1 unknowns, the gametes, and the cost does not depend on Γ.
+    """
+    diploids, source = lives.diploids, normalised(converts)
+    selfed, at_pin = diploids.selfed(source), lives.totals[:, lives.pin]
+    from_selfed = lives.totals @ selfed
+    gain = 1 + diploids.cycle.surplus
+    if not at_pin[-2] > 0:
+        return None
+    # The pin returns its lives until they end for good, by death or by mating.
+    mating = diploids.cycle.brood / 2
+    ends = at_pin[-2] + mating * at_pin[:-2].sum()
+    gametes = source
+    for _ in range(_MAX_GENERATIONS):
+        totals = lives.offspring_totals @ normalised(gametes) @ gametes + from_selfed
+        born = mating * (gametes.sum() - 1) + gain
+        returned = max(born - totals[-2] - mating * totals[:-2].sum(), 0) / ends
+        previous, gametes = gametes, source + totals[:-2] + returned * at_pin[:-2]
+        if np.abs(gametes - previous).max() < 1e-14 * gametes.sum():
+            break
+    else:
+        return None
+    births = diploids.pairing @ np.outer(normalised(gametes), gametes).ravel() + selfed
+    births[lives.pin] += returned
+    alive = converts.sum() * lives.alive(births)
+    return Point(alive / (1 + alive.sum()), 1 / (1 + alive.sum()), 0.0, converts, loss)
+
+
+def by_following(diploids: Diploids, asexuals: Asexuals) -> tuple[Lives, Point]:
+    """Follow the course from the wild type, in implicit strides that grow into Newton's method.
+
+    Diploids that sustain themselves can have several fixed points, and only the course decides.
+    """
+    model = diploids.cycle.model
+    shape, point = _after_plain_steps(diploids, asexuals)
+    length, boldness, moved = 10.0, 2.0, 1.0
+    lives, changes = None, [math.inf]
+    for _ in range(_MAX_STRIDES):
+        final = moved < 1e-4 and length * model.gamma > 10 * model.loci
+        inertia = 0 if final else 1 / length
+        later = asexuals.shape if final else asexuals.later(shape, length)
+        start = point._replace(converts=diploids.cycle.converts(later), loss=asexuals.loss(later))
+        try:
+            # A factorisation serves for as long as it gives a stride of about the right length.
+            if not (lives and 0.7 * inertia <= lives.shift - point.growth <= 1.4 * inertia):
+                pin = int(point.diploids[:-1].argmax())
+                lives = Lives(diploids, shift=inertia + point.growth, pin=pin)
+            end = _stride(lives, start)
+        except (ArithmeticError, np.linalg.LinAlgError, RuntimeError):
+            end = None
+        moved = _distance(point, end) + np.abs(later - shape).sum() if end else math.inf
+        if not (lives and end and moved < 2 * _STRIDE):
+            length, boldness = (length, boldness) if final else (length / 3, 1.3)
+            changes = [math.inf]
+            continue
+        changes.append(moved + _relative_change(point, end) if final else math.inf)
+        shape, point = later, end
+        # Newton's method has converged once it stops gaining, which rounding may make early.
+        if changes[-1] < 1e-12 or changes[-2] / 2 < changes[-1] < 1e-7:
+            return _finished(lives, point, asexuals)
+        if not final:
+            length *= min(boldness, _STRIDE / max(moved, 1e-9))
+            boldness = min(boldness**1.5, 30)
+        if not 1e-3 < length < 1e250:
+            break
+    raise ConvergenceError(
+        "the pair closure's course from the wild type does not settle within double precision; "
+        "iterate shows that course"
+    )
+
+
+def _after_plain_steps(diploids: Diploids, asexuals: Asexuals) -> tuple[Floats, Point]:
+    """The asexuals' distribution and the state, once the fastest changes are over."""
+    cycle = diploids.cycle
+    haploids, everyone = np.eye(len(asexuals.shape))[0], np.zeros(cycle.classes.size)
+    for _ in range(_PLAIN_STEPS):
+        haploids, everyone = cycle.step(haploids, everyone)
+    shape = normalised(haploids) if haploids.any() else asexuals.shape
+    steps = float(_PLAIN_STEPS)
+    while everyone.sum() < 1e-100 and shape is not asexuals.shape:  # skip to the first converts
+        steps *= 2
+        shape = asexuals.later(shape, steps)
+        everyone = cycle.breed(cycle.converts(shape), 0 * everyone)[0]
+    densities, share = diploids.lumped(everyone), haploids.sum()
+    converts, loss = cycle.converts(shape), asexuals.loss(shape)
+    growth = diploids.gain @ densities + ((1 + cycle.surplus) * converts.sum() - loss) * share
+    growth = growth if cycle.model.mitosis else max(growth, 0)
+    return shape, Point(densities, share, growth, converts, loss)
+
+
+def _stride(lives: Lives, start: Point) -> Point | None:
+    """The point one implicit step later; None if that step is too long to be trusted."""
+    model = lives.diploids.cycle.model
+    inertia = lives.shift - start.growth
+    scaled = model.mitosis or start.growth > 0
+    system = Linearised(lives, start, scaled=scaled)
+    end = system.implicit_step()
+    # Without mitosis, either clones fill vacancies or a surplus is removed. Neither is negative.
+    clones = end.asexuals * (inertia + start.loss) - start.asexuals * inertia
+    if model.offspring > 2 and not model.mitosis and (end.growth if scaled else clones) < 0:
+        scaled = not scaled
+        system = Linearised(lives, start, scaled=scaled)
+        end = system.implicit_step()
+    negative = -np.minimum(end.diploids, 0).sum()
+    if not (system.outruns_growth and negative < 1e-3 * end.diploids.sum()):
+        return None
+    if end.asexuals < -1e-3 * start.asexuals - (_FEW if scaled else 0):
+        return None
+    return end._replace(
+        diploids=np.abs(end.diploids),
+        asexuals=max(end.asexuals, _FEW) if scaled else abs(end.asexuals),
+        growth=end.growth if model.mitosis else max(end.growth, 0),
+    )
+
+
+def _distance(start: Point, end: Point) -> float:
+    shapes = np.abs(normalised(start.diploids) - normalised(end.diploids)).sum()
+    return float(shapes + abs(start.asexuals - end.asexuals))
+
+
+def _relative_change(start: Point, end: Point) -> float:
+    """Of the two shares, either of which may be tiny."""
+    ratios = end.diploids.sum() / start.diploids.sum(), end.asexuals / start.asexuals
+    return float(np.abs(np.log(ratios)).sum())
+
+
+def _finished(lives: Lives, point: Point, asexuals: Asexuals) -> tuple[Lives, Point]:
+    diploids = lives.diploids
+    scaled = diploids.cycle.model.mitosis or point.growth > 0
+    if not (scaled or asexuals.shape.any()):
+        raise DegenerateModelError(NO_ASEXUALS)
+    if scaled and point.asexuals <= _FEW:
+        point = point._replace(asexuals=0.0)
+    if lives.shift != point.growth:
+        lives = Lives(diploids, shift=point.growth, pin=lives.pin)
+    return lives, point

@@ -1,0 +1,79 @@
+"""The steps as N → ∞ on all 2^L strands and all ordered pairs of them, for small L.
+
+It assumes no symmetry between loci, and shares no code with the closures.
+"""
+
+import numpy as np
+from scipy.special import expit
+
+
+class GenotypeMap:
+    def __init__(self, model):
+        self.model, self.strands = model, np.arange(2**model.loci)
+        first, second = np.meshgrid(self.strands, self.strands, indexing="ij")
+        self.weight = np.bitwise_count(self.strands)
+        self.classes = tuple(
+            np.bitwise_count(bits) for bits in (first & second, first & ~second, second & ~first)
+        )
+        self.flip = (np.bitwise_count(first ^ second) == 1) / model.loci
+        #: [first strand, second strand, gamete]
+        self.gametes = np.zeros((len(self.strands),) * 3)
+        for mask, chance in self.masks():
+            self.gametes[first, second, first & mask | second & ~mask] += chance
+
+    def masks(self):
+        """The loci that a gamete takes from the first strand, with their chances."""
+        loci, full = self.model.loci, 2**self.model.loci - 1
+        left = [2**gap - 1 for gap in range(1, loci)]
+        mixed = self.strands if self.model.cuts == "free" else left + [full - x for x in left]
+        whole = [(mask, (1 - self.model.crossover) / 2) for mask in (0, full)]
+        return whole + [(mask, self.model.crossover / len(mixed)) for mask in mixed]
+
+    def survival(self, expressed):
+        model = self.model
+        if model.survival_curve:
+            return np.interp(expressed, range(model.loci + 1), model.survival_curve)
+        if np.isinf(model.beta):
+            return (1 + np.sign(model.mu - expressed)) / 2
+        return expit(model.beta * (model.mu - expressed))
+
+    def activation(self, expressed):
+        return expressed >= self.model.mu if self.model.strategy == "A" else self.model.sigma
+
+    def step(self, haploids, diploids, converting=True):
+        model, flip, (m, a, b) = self.model, self.flip, self.classes
+        expressed = m + model.dominance * (a + b)
+        haploids = haploids + model.gamma * (flip @ haploids - haploids)
+        diploids = diploids + model.gamma * ((flip @ diploids + diploids @ flip) / 2 - diploids)
+        haploids, diploids = (
+            haploids * self.survival(self.weight),
+            diploids * self.survival(expressed),
+        )
+        converts = haploids * self.activation(self.weight) * converting
+        roused = diploids * (1 if model.hereditary else self.activation(expressed))
+        haploids, diploids, active = (
+            haploids - converts,
+            diploids - roused,
+            roused + np.diag(converts),
+        )
+
+        own = self.gametes.reshape(active.size, -1)
+        if model.parthenogenesis:
+            diploids = diploids + model.parthenogenesis * (own.T * active.ravel()) @ own
+        pool = (1 - model.parthenogenesis) * active.ravel() @ own
+        if pool.any():
+            diploids = diploids + model.offspring / 2 * np.outer(pool, pool / pool.sum())
+        total = haploids.sum() + diploids.sum()
+        if model.mitosis or total > 1:
+            return haploids / total, diploids / total
+        return haploids / haploids.sum() * (1 - diploids.sum()), diploids
+
+    def wild_type(self):
+        return 1.0 * (self.strands == 0), np.zeros(self.flip.shape)
+
+    def by_class(self, haploids, diploids):
+        """The arguments of a `State`."""
+        pairs = np.zeros((self.model.loci + 1,) * 3)
+        np.add.at(pairs, self.classes, diploids)
+        pairs = (pairs + pairs.transpose(0, 2, 1)) / 2
+        return {"haploids": np.bincount(self.weight, haploids), "pairs": pairs}
