@@ -8,6 +8,7 @@ commands:
   figures   the paper's twelve figures, and four that explain them
   claims    a verdict on each of the paper's quantitative statements
   report    all of these on one HTML page
+  explore   a page with sliders, in the browser
 
 example (`sexevo NAME` and `python -m compare.NAME` are the same):
   sexevo run --help
@@ -19,7 +20,7 @@ from collections.abc import Sequence
 
 from compare._cli.command import Parser, execute
 
-COMMANDS = ("tables", "run", "sweep", "figures", "claims", "report")
+COMMANDS = ("tables", "run", "sweep", "figures", "claims", "report", "explore")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

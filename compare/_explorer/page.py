@@ -1,0 +1,155 @@
+"""One open page: its controls start a study, and a clock draws what the study has so far."""
+
+import time
+from functools import partial
+from importlib.resources import files
+from typing import Any
+
+from bokeh.core.templates import get_env
+from bokeh.document import Document
+from bokeh.events import DocumentReady
+from bokeh.layouts import row
+from bokeh.models import Button, CustomJS, Div, Toggle
+
+from compare._explorer import plots, words
+from compare._explorer.controls import Controls
+from compare._explorer.presets import PRESETS
+from compare._explorer.setting import Setting
+from compare._explorer.study import Study, new_lanes
+
+_TICK_MILLISECONDS = 20
+_FRAME_SECONDS = 0.1
+_PATIENCE_SECONDS = 0.4  # for which the old theory stays, rather than a flash of empty plots
+
+_ACKNOWLEDGE = "requestAnimationFrame(() => setTimeout(() => { painted.tags = sent.tags }))"
+_DOWNLOAD = """
+const link = document.createElement("a")
+link.download = cb_obj.tags[0]
+link.href = URL.createObjectURL(new Blob([cb_obj.tags[1]], {type: "text/csv"}))
+link.click()
+URL.revokeObjectURL(link.href)
+"""
+
+
+def _asset(name: str) -> str:
+    return files(__package__).joinpath(name).read_text("utf-8")
+
+
+class Page:
+    """Fills `document`, and starts at `setting`."""
+
+    def __init__(self, document: Document, *, setting: Setting) -> None:
+        self._lanes = new_lanes()
+        self._study = Study(setting, self._lanes)
+        self._complaint: str | None = None
+        self._drawn: dict[str, tuple[object, ...]] = {}
+        self._frame_due = 0.0
+
+        self._controls = Controls(self._change)
+        self._distributions = {kind: plots.Distribution(kind) for kind in plots.KINDS}
+        self._course = plots.Course()
+        style = [_asset("text.css")]
+        self._texts = {
+            name: Div(sizing_mode="stretch_width", margin=0, stylesheets=style, disable_math=True)
+            for name in ("headline", "answers", "notes", "caption", "commands")
+        }
+        self._pause = Toggle(label="Pause", margin=0, height=26)
+        # The browser echoes each drawing's number, so that a slow one is never sent a backlog.
+        self._sent, self._painted = (Div(tags=[count], visible=False) for count in (0, -1))
+        echo = CustomJS(args={"sent": self._sent, "painted": self._painted}, code=_ACKNOWLEDGE)
+        self._sent.js_on_change("tags", echo)
+        document.js_on_event(DocumentReady, echo)
+
+        for name, root in self._roots().items():
+            root.name = name
+            document.add_root(root)
+        document.title = "sexevo explorer"
+        document.template = get_env().from_string(_asset("page.html.jinja"))
+        document.template_variables.update(
+            closures={c: (words.COLOURS[c], plots.DASHES[c]) for c in words.COLOURS},
+            kinds=plots.KINDS,
+            loci=plots.LOCUS_COLOURS,
+        )
+        self._controls.show(setting.texts)
+        document.add_periodic_callback(self._tick, _TICK_MILLISECONDS)
+        document.on_session_destroyed(lambda context: self._study.stop())
+
+    def _roots(self) -> dict[str, Any]:
+        presets = [Button(label=name, margin=0) for name in PRESETS]
+        for button, preset in zip(presets, PRESETS.values(), strict=True):
+            button.on_click(partial(self._controls.show, preset.setting.texts))
+        downloads = [
+            Button(label=f"{name} as CSV", margin=0) for name in ("Distributions", "Course")
+        ]
+        for button, name in zip(downloads, ("distributions", "course"), strict=True):
+            button.on_click(partial(self._download, button, name))
+            button.js_on_change("tags", CustomJS(code=_DOWNLOAD))
+        return {
+            "presets": row(*presets, spacing=6, styles={"flex-wrap": "wrap"}),
+            "model": self._controls.model,
+            "life_cycle": self._controls.life_cycle,
+            **{kind: panel.plot for kind, panel in self._distributions.items()},
+            **{name: getattr(self._course, name) for name in ("share", "means", "genomes")},
+            **self._texts,
+            "pause": self._pause,
+            "downloads": row(*downloads, spacing=6),
+            "clock": row(self._sent, self._painted),
+        }
+
+    def _change(self, texts: dict[str, str]) -> None:
+        try:
+            setting, self._complaint = Setting.read(texts), None
+        except (ValueError, TypeError) as error:
+            self._complaint = f"{error}. The page still shows the last valid setting."
+            return
+        if setting != self._study.setting:
+            self._study.stop()
+            self._study = Study(setting, self._lanes)
+
+    def _download(self, button: Button, name: str) -> None:
+        study = self._study
+        if name == "distributions":
+            frame = study.distributions()
+        elif study.frame:
+            frame = study.frame.series.to_frame()
+        else:
+            return
+        # The time makes a second click a change, too.
+        button.tags = [f"{name}.csv", frame.to_csv(index=False), time.monotonic()]
+
+    def _is_new(self, part: str, *data: object) -> bool:
+        """Whether `part` was last drawn from other objects than these."""
+        old, self._drawn[part] = self._drawn.get(part), data
+        return old is None or any(a is not b for a, b in zip(old, data, strict=True))
+
+    def _tick(self) -> None:
+        study, now = self._study, time.monotonic()
+        if self._painted.tags != self._sent.tags:
+            return
+        if not study.theory and now < study.started + _PATIENCE_SECONDS:
+            return
+        if now >= self._frame_due and not (self._pause.active and study.frame):
+            self._frame_due = now + _FRAME_SECONDS
+            study.request_frame()
+        if self._draw(study):
+            self._sent.tags = [self._sent.tags[0] + 1]
+
+    def _draw(self, study: Study) -> bool:
+        """Update what has changed, and say whether anything has."""
+        frame, texts = study.frame, {}
+        if new_answers := self._is_new("answers", study, study.theory, study.result):
+            for panel in self._distributions.values():
+                panel.show(study)
+            self._course.show_theory(study)
+            texts = {"notes": words.notes(study), "commands": words.commands(study)}
+        if new_frame := self._is_new("course", frame):
+            self._course.show(frame)
+        texts |= {
+            "headline": words.alert(self._complaint) if self._complaint else words.headline(study),
+            "answers": words.answers(study),
+            "caption": words.caption(study, frame),
+        }
+        changed = {name: text for name, text in texts.items() if text != self._texts[name].text}
+        for name, text in changed.items():
+            self._texts[name].text = text
+        return new_answers or new_frame or bool(changed)

@@ -1,0 +1,97 @@
+"""What the controls say, and the commands that say the same. Loads without NumPy, for --help."""
+
+import shlex
+from collections.abc import Callable, Mapping
+from dataclasses import MISSING, dataclass, fields
+from typing import Any, NamedTuple, Self
+
+from compare._cli import values
+from meanfield import Model
+
+STRATEGIES: tuple[str, ...] = fields(Model)[0].metadata["strategies"]
+
+
+class Parameter(NamedTuple):
+    """One control and one flag. Its value is always text, as it would be typed."""
+
+    name: str
+    default: str
+    read: Callable[[str], Any]
+    meaning: str
+    symbol: str | None = None
+    strategies: tuple[str, ...] = STRATEGIES
+    life_cycle: bool = False
+    #: The words that it allows, if it is a word.
+    choices: tuple[str, ...] = ()
+
+    @property
+    def flag(self) -> str:
+        return "--" + self.name.replace("_", "-")
+
+
+def spell(value: object) -> str:
+    """The text that reads back as `value`."""
+    if isinstance(value, tuple):
+        return ",".join(map(spell, value))
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "" if value is None else str(value).removesuffix(".0")
+
+
+def _curve(text: str) -> tuple[Any, ...] | None:
+    return tuple(map(values.real, text.replace(",", " ").split())) or None
+
+
+def _of_model() -> dict[str, Parameter]:
+    readers = {bool: values.truth, int: values.count, float: values.real, str: values.word}
+    parameters = {}
+    for field in fields(Model):
+        about = field.metadata
+        default = "A" if field.default is MISSING else field.default
+        parameters[field.name] = Parameter(
+            field.name,
+            spell(default),
+            readers.get(type(default), _curve),
+            **{key: about[key] for key in ("meaning", "symbol", "strategies", "life_cycle")},
+            choices=getattr(about["check"], "keywords", {}).get("words", ()),
+        )
+    return parameters
+
+
+PARAMETERS = _of_model() | {
+    "population": Parameter("population", "1000", values.count, "individuals", "N"),
+    "seed": Parameter("seed", "1", values.count, "any non-negative integer"),
+}
+DEFAULTS = {name: parameter.default for name, parameter in PARAMETERS.items()}
+
+
+@dataclass(frozen=True)
+class Setting:
+    """All that decides what the page shows."""
+
+    model: Model
+    population: int = 1000
+    seed: int = 1
+
+    @classmethod
+    def read(cls, texts: Mapping[str, str]) -> Self:
+        """Check `texts`, by parameter. Those left out take their defaults."""
+        from montecarlo import Plan
+
+        given = {name: PARAMETERS[name].read(text) for name, text in {**DEFAULTS, **texts}.items()}
+        sizes = {name: given.pop(name) for name in ("population", "seed")}
+        plan = Plan(Model(**given), **sizes, burn_in=0, transient=0, steps=1)
+        return cls(plan.model, plan.population, plan.seed)
+
+    @property
+    def texts(self) -> dict[str, str]:
+        named = {**vars(self.model), "population": self.population, "seed": self.seed}
+        return {name: spell(named[name]) for name in PARAMETERS}
+
+    def command(self, name: str, *more: str) -> str:
+        """The command line `name` for this setting, without the flags that are at their default."""
+        words = ["sexevo", name]
+        for key, text in self.texts.items():
+            if text != DEFAULTS[key] or key in ("strategy", "seed"):
+                words += [PARAMETERS[key].flag, *([] if text == "true" else [text])]
+        return shlex.join([*words, *more])

@@ -1,0 +1,196 @@
+"""The explorer without a browser: its command, its settings and the work behind the page."""
+
+import shlex
+import socket
+import subprocess
+import sys
+import threading
+import time
+from dataclasses import fields
+
+import numpy as np
+import pytest
+
+from compare import explore
+from compare._explorer import study as studies
+from compare._explorer import words
+from compare._explorer.population import LOCUS_STATES, PICTURED, Population, picture
+from compare._explorer.presets import PRESETS
+from compare._explorer.setting import PARAMETERS, Setting
+from meanfield import CLOSURES, Model
+from montecarlo import Genomes, Plan, simulate
+
+EVERY_RULE = Setting(
+    Model(
+        "B",
+        hereditary=True,
+        gamma=0.1,
+        sigma=1e-5,
+        beta=float("inf"),
+        loci=2,
+        dominance=0.25,
+        survival_curve=(1, 0.9, 1 / 3),
+        crossover=0.5,
+        cuts="one",
+        parthenogenesis=0.1,
+        offspring=2,
+        mitosis=True,
+    ),
+    population=50,
+    seed=2**70,
+)
+
+
+def finished(setting):
+    study = studies.Study(setting, studies.new_lanes())
+    while study.running or len(study.theory) < len(CLOSURES):
+        time.sleep(0.01)
+    return study
+
+
+@pytest.fixture(autouse=True)
+def few_replicates(monkeypatch):
+    monkeypatch.setattr(studies, "MOST_REPLICATES", 2)
+
+
+def test_without_the_extra_the_command_says_how_to_install_it(sexevo, monkeypatch):
+    monkeypatch.setitem(sys.modules, "bokeh", None)
+    (line,) = sexevo("explore", status=2).err.splitlines()
+    assert 'pip install ".[explore]"' in line
+
+
+def test_help_loads_nothing_heavy():
+    script = (
+        "import sys; from compare.explore import main; main(['--help']);"
+        "sys.exit(' '.join({'bokeh', 'numpy'} & set(sys.modules)) or 0)"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert "--no-browser" in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("flag", "value"),
+    [("--port", "70000"), ("--port", "x"), ("--gamma", "2"), ("--population", "0")],
+)
+def test_a_bad_flag_gets_one_line(sexevo, flag, value):
+    (line,) = sexevo(f"explore {flag} {value}", status=2).err.splitlines()
+    assert f"error: {flag} must be" in line
+    assert f"got {value}" in line
+
+
+def test_a_port_in_use_gets_one_line(sexevo):
+    with socket.create_server(("127.0.0.1", 0)) as ours:
+        port = ours.getsockname()[1]
+        (line,) = sexevo(f"explore --no-browser --port {port}", status=1).err.splitlines()
+    assert str(port) in line
+
+
+def test_every_field_of_the_model_has_a_control():
+    assert set(PARAMETERS) == {field.name for field in fields(Model)} | {"population", "seed"}
+    assert PARAMETERS["cuts"].choices == ("free", "one")
+
+
+@pytest.mark.parametrize("setting", [EVERY_RULE, *(preset.setting for preset in PRESETS.values())])
+def test_the_command_shown_opens_the_same_setting(setting, monkeypatch):
+    opened = []
+
+    async def serve(setting, port, ready):
+        opened.append(setting)
+
+    monkeypatch.setattr("compare._explorer.server.serve", serve)
+    assert explore.main(shlex.split(setting.command("explore"))[2:]) == 0
+    assert opened == [setting]
+
+
+@pytest.mark.parametrize(("flags", "expected"), [([], ["here"]), (["--no-browser"], [])])
+def test_the_browser_is_opened_unless_declined(flags, expected, monkeypatch):
+    opened = []
+
+    async def serve(setting, port, ready):
+        others = set(threading.enumerate())
+        ready("here")
+        for thread in set(threading.enumerate()) - others:
+            thread.join()
+
+    monkeypatch.setattr("compare._explorer.server.serve", serve)
+    monkeypatch.setattr("webbrowser.open", opened.append)
+    assert explore.main(flags) == 0
+    assert opened == expected
+
+
+def test_the_picture_tells_the_states_of_a_locus_apart():
+    drawn = picture(Genomes(asexual=[0b001], sexual=[(0b110, 0b100)]), loci=3)
+    assert [[LOCUS_STATES[code] for code in individual] for individual in drawn.T] == [
+        ["asexual, mutated", "unmutated", "unmutated"],
+        ["unmutated", "sexual, on one strand", "sexual, on both"],
+    ]
+
+
+def test_the_picture_of_a_large_population_keeps_its_proportions():
+    top = 2**63
+    drawn = picture(Genomes(asexual=[top] * 1000, sexual=[(top, top)] * 3000), loci=64)
+    assert drawn.shape == (64, PICTURED)
+    assert np.bincount(drawn[-1]).tolist() == [0, PICTURED // 4, 0, 3 * PICTURED // 4]
+
+
+def test_the_running_population_is_the_first_replicate():
+    plan = Plan(Model("A", gamma=0.5), population=200, replicates=1, seed=3)
+    (recorded,) = simulate(**vars(plan), record_every=1, warn=False).series
+    population = Population(plan)
+    while (frame := population.next_frame()).series.time[0] < recorded.time[0]:
+        pass
+    assert np.array_equal(
+        frame.series.counts, recorded.counts[frame.series.time - recorded.time[0]]
+    )
+
+
+def test_lost_asexuals_are_explained():
+    setting = Setting(Model("B", gamma=0.1, sigma=1), population=20)
+    study = finished(setting)
+    assert "lost" in words.notes(study)
+    assert "no answer" in words.answers(study)
+    assert "montecarlo" not in set(study.distributions().get("source", ()))
+    population = Population(study.result.plan)
+    while not (frame := population.next_frame()).lost_at:
+        pass
+    assert "nobody was left to clone" in words.caption(study, frame)
+
+
+@pytest.mark.parametrize(
+    ("setting", "reason", "has_theory"),
+    [
+        (Setting(Model("A", loci=64)), "L is above", False),
+        (Setting(Model("A", gamma=0.1), population=10**7), "N is above", True),
+        (Setting(Model("B", gamma=1e-9, sigma=0.1)), "one replicate would take over", True),
+        (Setting(Model("A", gamma=0)), "Γ = 0 is too small to simulate", False),
+    ],
+)
+def test_what_cannot_be_computed_is_refused(setting, reason, has_theory, monkeypatch):
+    monkeypatch.setattr(studies, "_PACING_SECONDS", 0.1)
+    study = finished(setting)
+    assert reason in words.headline(study)
+    assert study.result is None
+    assert bool(study.points) == has_theory
+
+
+def test_a_stopped_study_frees_its_threads(monkeypatch):
+    monkeypatch.setattr(studies, "_PACING_SECONDS", float("inf"))
+    lanes = studies.new_lanes()
+    endless = studies.Study(Setting(Model("B", gamma=1e-9, sigma=0.1)), lanes)
+    while not endless.running[1]:
+        time.sleep(0.01)
+    endless.stop()
+    assert lanes["simulation"].submit(bool, 1).result(timeout=60)
+    assert (endless.running, endless.result) == (None, None)
+
+
+def test_a_failure_in_a_thread_reaches_the_page(monkeypatch):
+    def fail(*args, **options):
+        raise RuntimeError("no <engine>")
+
+    monkeypatch.setattr(studies, "fixed_point", fail)
+    lanes = studies.new_lanes()
+    study = studies.Study(Setting(Model("A")), lanes)
+    lanes["theory"].shutdown()
+    assert "RuntimeError: no &lt;engine&gt;" in words.headline(study)

@@ -1,0 +1,256 @@
+"""The explorer as a student meets it: the real command, and its page in Chromium."""
+
+import contextlib
+import importlib.util
+import io
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import pandas as pd
+import pytest
+
+from compare import paper
+from compare._explorer.presets import PRESETS
+from compare._explorer.setting import PARAMETERS
+from meanfield import CLOSURES, Model, fixed_point
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+READY = CHROMIUM and importlib.util.find_spec("playwright")
+PATIENCE = 180_000  # milliseconds; the first run compiles the engine
+
+#: Keeps the closure's line and the simulation's bars, each time that the bars are drawn.
+WATCH = """() => {
+    const [line, bars] = ["sexual pair", "sexual simulation"].map(
+        (name) => Bokeh.documents[0].get_model_by_name(name))
+    window.drawings = []
+    bars.properties.data.change.connect(
+        () => drawings.push([[...line.data.percent], [...bars.data.percent]]))
+}"""
+
+pytestmark = [
+    pytest.mark.browser,
+    pytest.mark.skipif(
+        not (READY or os.environ.get("REQUIRE_BROWSER")),
+        reason="needs Chromium and the browser-test extra",
+    ),
+]
+
+
+@contextlib.contextmanager
+def running(*flags):
+    """The command's process, and the address that it prints."""
+    process = subprocess.Popen(
+        [sys.executable, "-m", "compare.explore", "--no-browser", *flags],
+        cwd=Path(__file__).parents[2],
+        env={**os.environ, "BOKEH_RESOURCES": "cdn"},  # which the explorer must overrule
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        # A shell hands on an ignored Ctrl-C to what it runs in the background.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    with process:
+        try:
+            yield process, process.stdout.readline().strip()
+        finally:
+            process.kill()
+
+
+class View:
+    """An open page. Requests to anywhere but the explorer are stopped, and listed as faults."""
+
+    def __init__(self, page, address):
+        from playwright.sync_api import expect
+
+        expect.set_options(timeout=PATIENCE)
+        self.page, self.expect, self.faults, self.requests = page, expect, [], []
+        self._home = urlsplit(address).netloc
+        page.set_default_timeout(PATIENCE)
+        page.route("**/*", lambda r: r.continue_() if self._is_home(r.request) else r.abort())
+        page.on("websocket", self._is_home)
+        page.on("pageerror", self.faults.append)
+        page.on("console", lambda line: line.type == "error" and self.faults.append(line.text))
+        assert page.goto(address).ok
+        self.shows("commands", "sexevo run")
+
+    def _is_home(self, request):
+        home = urlsplit(request.url).netloc == self._home
+        (self.requests if home else self.faults).append(request.url)
+        return home
+
+    def shows(self, place, text):
+        self.expect(self.page.locator(f"#{place}")).to_contain_text(text)
+
+    def press(self, name):
+        self.page.get_by_role("button", name=name, exact=True).click()
+
+    def box(self, name):
+        return self.page.locator(f".{name} input")
+
+    def type(self, name, text):
+        self.box(name).fill(text)
+        self.box(name).press("Enter")
+
+    def plotted(self, source, column="percent"):
+        script = "([s, c]) => [...Bokeh.documents[0].get_model_by_name(s).data[c]]"
+        return self.page.evaluate(script, [source, column])
+
+    def step(self):
+        self.shows("caption", "Step")
+        return self.page.locator("#caption").get_by_text("Step").inner_text()
+
+    def csv(self, button):
+        with self.page.expect_download() as download:
+            self.press(button)
+        return pd.read_csv(download.value.path())
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    assert CHROMIUM, "there is no chromium on the PATH"
+    flags = [
+        "--disable-gpu",
+        "--disable-quic",
+        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    ]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=flags)
+
+
+@pytest.fixture(scope="module")
+def address():
+    with running() as (_, address):
+        yield address
+
+
+@pytest.fixture
+def view(browser, address):
+    with browser.new_page(viewport={"width": 1366, "height": 1100}) as page:
+        view = View(page, address)
+        yield view
+    assert view.faults == []
+
+
+def test_the_page_is_whole_and_asks_only_its_own_server(view):
+    first = view.step()
+    view.expect(view.page.locator("#caption")).not_to_contain_text(first)
+    assert len(view.plotted("course", "time")) > 1
+    assert view.plotted("picture", "loci") == [15]
+    for name in PARAMETERS:
+        view.expect(view.page.locator(f"aside .{name}")).to_be_visible()
+    assert {urlsplit(url).scheme for url in view.requests} == {"http", "ws"}
+    assert view.faults == []
+
+
+def test_a_slider_moves_the_theory_while_the_simulation_refines_behind_it(view):
+    view.type("population", "5000")
+    view.shows("commands", "--population 5000")
+    view.shows("answers", "refining")
+    view.page.evaluate(WATCH)
+    view.page.locator(".mu .noUi-handle").press("ArrowLeft")
+    view.expect(view.box("mu")).to_have_value("3.5")
+    view.shows("commands", re.compile(r"--mu 3.5 .* --replicates (8|16|32|64)"))
+
+    theory = pytest.approx(100 * fixed_point(Model("A", gamma=0.01, mu=3.5), closure="pair").sexual)
+    bars = [bars for line, bars in view.page.evaluate("drawings") if line == theory]
+    assert len(set(map(tuple, bars))) >= 3  # the theory stood while the bars came and changed
+    assert view.plotted("sexual pair") == theory
+
+
+def test_each_preset_sets_the_controls_and_shows_its_regime(view):
+    for name, preset in PRESETS.items():
+        view.press(name)
+        view.shows("headline", f"{name}.")
+        view.shows("commands", preset.setting.command("explore"))
+        view.expect(view.box("gamma")).to_have_value(preset.setting.texts["gamma"])
+        point = fixed_point(preset.setting.model, closure="pair")
+        assert view.plotted("asexual pair") == pytest.approx(100 * point.asexual)
+        printed = [c.sexual for c in paper.TABLE_CASES if c.model == preset.setting.model]
+        assert view.plotted("sexual published") == [float(x) for row in printed for x in row]
+
+    view.shows("caption", re.compile(r"Step [1-9]\d\d\."))
+    swings = pd.Series(view.plotted("course", "asexual")).diff().tail(20)
+    assert (swings * swings.shift()).max() < 0  # period 2: up and down by turns
+
+
+def test_a_life_cycle_control_changes_the_model(view):
+    view.page.locator(".offspring .noUi-handle").press("ArrowRight")
+    view.shows("commands", "--offspring 2")
+    point = fixed_point(Model("A", gamma=0.01, offspring=2), closure="pair")
+    assert view.plotted("sexual pair") == pytest.approx(100 * point.sexual)
+    view.shows("notes", "pool:")
+    view.press("asexual")
+    view.expect(view.box("offspring")).to_be_disabled()
+    view.shows("commands", "--strategy asexual --gamma 0.01 --seed")
+
+
+def test_bad_and_costly_settings_get_a_message_and_the_page_recovers(view):
+    for name, text, message, good in [
+        ("gamma", "2", "gamma must be a probability in [0, 1], got 2", "0.01"),
+        ("population", "<b>many", "got '<b>many'", "1000"),
+        ("survival_curve", "1, 0.5", "survival_curve must be 16 probabilities", ""),
+        ("population", "1e8", "Too costly for this page: N is above", "1000"),
+        ("loci", "64", "Too costly for this page: L is above", "15"),
+    ]:
+        view.type(name, text)
+        view.expect(view.page.get_by_role("alert")).to_contain_text(message)
+        view.type(name, good)
+        view.shows("headline", "Table I.")
+    view.press("Intermittency")
+    view.shows("headline", "Intermittency.")
+    view.type("gamma", "1e-9")
+    view.shows("headline", "Too costly for this page: one replicate would take")
+    assert view.plotted("sexual pair")
+    view.press("Table I")
+    view.shows("answers", "±")
+
+
+def test_the_command_shown_repeats_the_csv_and_the_plots(view, sexevo):
+    view.press("B")
+    for name, text in {"population": "200", "sigma": "0.003", "seed": "7"}.items():
+        view.type(name, text)
+    view.shows("commands", "--seed 7 --replicates 64")
+    view.expect(view.page.locator("#answers")).not_to_contain_text("solving")
+    saved = view.csv("Distributions as CSV")
+
+    command = view.page.locator("#commands code").first.inner_text()
+    printed = sexevo(command.removeprefix("sexevo ") + " --format csv").out
+    repeated = pd.read_csv(io.StringIO(printed))
+    assert Path("view.png").stat().st_size
+    assert set(saved.source) == {*CLOSURES, "montecarlo"}
+    columns = ["strategy", "gamma", "sigma", "source", "kind", "m", "percent", "stderr"]
+    pd.testing.assert_frame_equal(saved[columns], repeated[columns], rtol=1e-8)
+    bars = saved.query("source == 'montecarlo' and kind == 'sexual'")
+    assert view.plotted("sexual simulation") == pytest.approx(bars.percent.tolist())
+
+
+def test_a_paused_course_is_saved_as_it_is_drawn(view):
+    view.step()
+    view.press("Pause")
+    view.shows("answers", "64 replicates")
+    saved = view.csv("Course as CSV")
+    assert saved.time.tolist() == view.plotted("course", "time")
+    assert view.plotted("course", "share") == pytest.approx(100 * saved.sexual_fraction)
+
+
+def test_it_listens_on_localhost_only_and_stops_on_ctrl_c(browser):
+    import psutil
+
+    with running("--population", "100000") as (process, address), browser.new_page() as page:
+        View(page, address).step()
+        sockets = psutil.Process(process.pid).net_connections()
+        assert {end.ip for s in sockets for end in (s.laddr, s.raddr) if end} == {"127.0.0.1"}
+        process.send_signal(signal.SIGINT)
+        assert process.wait(timeout=30) == 130
+        assert process.stderr.read().splitlines()[1:] == ["sexevo explore: interrupted"]
+        with pytest.raises(ProcessLookupError, match="No such process"):
+            os.killpg(process.pid, 0)
