@@ -1,34 +1,56 @@
 PYTHON ?= python3
-BIN := .venv/bin
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL = $(BIN)/python -m pip install --quiet $(PIP_OPTIONS) --editable
+EXTRAS := explore test browser-test lint docs bench
 
-.PHONY: tables test lint bench report
+.PHONY: tables report test-oldest $(EXTRAS)
 
-tables: .venv/.base
+tables: $(VENV)/.base
 	@$(BIN)/python -m compare.tables
 
-report: .venv/.base
+report: $(VENV)/.base
 	$(BIN)/python -m compare.report --out report.html
 
-test: .venv/.test
-	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
+explore: $(VENV)/.explore
+	@$(BIN)/python -m compare.explore
 
-lint: .venv/.lint
+test: $(VENV)/.test
+	$(BIN)/python -m pytest -m 'not browser' --numprocesses 2 --dist worksteal
+
+# Plain pytest skips these tests where there is no Chromium. Here they fail.
+browser-test: $(VENV)/.browser-test
+	REQUIRE_BROWSER=1 $(BIN)/python -m pytest -m browser
+
+test-oldest: build/oldest.txt
+	$(MAKE) test VENV=build/oldest PIP_OPTIONS='--constraint $<'
+
+lint: $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+docs: $(VENV)/.docs
+	$(BIN)/python -m mkdocs build --strict
+
 # GillesPy2 is optional: without it the benchmark goes on and says so.
-bench: .venv/.base
-	-$(MAKE) .venv/.bench
+bench: $(VENV)/.base
+	-$(MAKE) $(VENV)/.bench
 	$(BIN)/python -m benchmarks
 
-.venv/.base: pyproject.toml
-	@echo "Setting up .venv" >&2
+build/oldest.txt: pyproject.toml .ci/oldest.py
+	@mkdir -p build
+	$(PYTHON) .ci/oldest.py > $@
+
+$(VENV)/.base: pyproject.toml
+	@echo "Setting up $(VENV)" >&2
 	@$(PYTHON) -c 'import sys; sys.exit("sexevo needs Python 3.11 or later: make PYTHON=..." if sys.version_info < (3, 11) else 0)'
-	@$(PYTHON) -m venv .venv
-	@$(BIN)/python -m pip install --quiet --editable . >&2
+	@$(PYTHON) -m venv $(VENV)
+	@$(INSTALL) . >&2
 	@touch $@
 
-.venv/.test .venv/.lint .venv/.bench: .venv/.%: .venv/.base
-	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+$(EXTRAS:%=$(VENV)/.%): $(VENV)/.%: $(VENV)/.base
+	$(INSTALL) '.[$*]'
 	@touch $@
+
+.DELETE_ON_ERROR:

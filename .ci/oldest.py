@@ -1,0 +1,13 @@
+"""Print pip constraints that hold each dependency at the lower bound in pyproject.toml."""
+
+import re
+import tomllib
+from pathlib import Path
+
+project = tomllib.loads(Path("pyproject.toml").read_text("utf-8"))["project"]
+for group in (project["dependencies"], *project["optional-dependencies"].values()):
+    for requirement in group:
+        if bound := re.match(r"([\w.-]+).*>=\s*([\w.]+)", requirement):
+            print(f"{bound[1]}=={bound[2]}")
+        elif group is project["dependencies"]:
+            raise SystemExit(f"{requirement} needs a lower bound")
