@@ -1,10 +1,20 @@
 """A mean-field population that any closure can start from."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from meanfield.kernel import check_densities
 from meanfield.model import Floats
+
+
+class Remembered(NamedTuple):
+    """What `finite` knows beyond the densities: who waits, and who is related to whom."""
+
+    loci: int
+    population: int
+    vector: Floats
 
 
 class State:
@@ -19,11 +29,19 @@ class State:
             keeps track of pairs pairs them at random.
         pairs: in place of `strands`, the diploids by class [m, a, b]: the loci mutated on both
             strands, on the first only and on the second only.
+
+    To `finite`, the individuals of a state built here are unrelated and none of them waits. The
+    `state` of one of its own results also remembers their kinship and the wait.
+
+    Examples:
+        >>> State(haploids=[8], strands=[4])
+        <State: 80.0% haploid, 20.0% diploid>
     """
 
     haploids: Floats
     strands: Floats
     pairs: Floats | None
+    _remembered: Remembered | None = None
 
     def __init__(
         self,

@@ -1,13 +1,13 @@
 """Fixed points of a closure, and their stability."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from meanfield import closures
-from meanfield._frames import tidy
+from meanfield._frames import distribution_html, source_name, tidy
 from meanfield.closures._base import Complexes
 from meanfield.errors import ConvergenceError, DegenerateModelError, NegativeDensityError
 from meanfield.model import Floats, Model
@@ -22,31 +22,47 @@ _MAX_RESIDUAL = 1e-10
 _MIN_GAMMA = 1e-100  # well clear of underflow in products of rates
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class FixedPoint:
     """A steady state of a closure.
 
     Attributes:
-        asexual, sexual: fractions of the whole population, for m = 0…L.
+        model: the model that was solved.
+        closure: the closure's name.
+        asexual: fractions of the whole population, for m = 0…L. For `finite`, averages over time.
+        sexual: the same for the sexuals.
         residual: the largest change of any density in one step from here.
         eigenvalues: up to four eigenvalues of the Jacobian, of largest modulus first. The
             direction that the conserved population forbids is removed. Where nobody converts to
-            sex, so are the diploids' directions.
+            sex, so are the diploids' directions. `finite` holds the third lineage, the mates'
+            kinship and the queue at their steady state, so its eigenvalues are approximate.
         relaxation_time: −1/ln|λ| of the leading eigenvalue, in steps; inf unless stable.
         stability: "stable", "marginal" (|λ| = 1) or "unstable". The closure's own trajectories
             move away from an unstable point, so it predicts nothing.
         state: the full densities, as a start for `iterate`.
+        population: N. This and the next two are None unless the closure is `finite`.
+        diversity_asexual: the mean number of loci at which two different asexuals differ.
+        mean_m_asexual_variance: the variance over time of ⟨m⟩_a, the asexuals' mean m.
+        caveat: one sentence if `finite` is known to fall short at this model and N, or else None.
+
+    Examples:
+        >>> fixed_point(Model("A", gamma=0.01), closure="pair")
+        <FixedPoint of pair: 71.72% sexual, stable>
     """
 
     model: Model
     closure: str
-    asexual: Floats = field(repr=False)
-    sexual: Floats = field(repr=False)
+    asexual: Floats
+    sexual: Floats
     residual: float
-    eigenvalues: Complexes = field(repr=False)
+    eigenvalues: Complexes
     relaxation_time: float
     stability: Stability
     state: State
+    population: int | None = None
+    diversity_asexual: float | None = None
+    mean_m_asexual_variance: float | None = None
+    caveat: str | None = None
 
     @property
     def sexual_fraction(self) -> float:
@@ -57,16 +73,38 @@ class FixedPoint:
         """The distribution in percent, with one row per kind and m."""
         return tidy(self.model, self.closure, self.asexual, self.sexual)
 
+    def _summary(self) -> str:
+        source = source_name(self.closure, self.population)
+        return f"FixedPoint of {source}: {self.sexual_fraction:.2%} sexual, {self.stability}"
 
-def fixed_point(model: Model, *, closure: str) -> FixedPoint:
-    """Solve for the steady state of `closure`, "pool" or "pair", at a cost independent of Γ.
+    def __repr__(self) -> str:
+        return f"<{self._summary()}{', with a caveat' if self.caveat else ''}>"
+
+    def _repr_html_(self) -> str:
+        caption = self._summary() + (f". Caveat: {self.caveat}" if self.caveat else "")
+        return distribution_html(caption, self.asexual, self.sexual)
+
+
+def fixed_point(model: Model, *, closure: str, population: int = 1000) -> FixedPoint:
+    """Solve for the steady state of a closure, at a cost independent of Γ.
+
+    Args:
+        model: the model to solve.
+        closure: "pool" (the paper's equations), "pair" (the simulation as N → ∞) or "finite" (the
+            simulation at the given N).
+        population: N, which only `finite` depends on.
 
     Raises:
         MeanFieldError: a subclass that names why there is no valid answer.
+
+    Examples:
+        >>> point = fixed_point(Model("A", gamma=1e-3), closure="finite", population=1000)
+        >>> round(point.sexual_fraction, 2)
+        0.38
     """
     from meanfield.closures._spectrum import growth, leading  # loads SciPy
 
-    dynamics = closures.build(closure, model)
+    dynamics = closures.build(closure, model, population=population)
     if model.gamma == 0:
         raise DegenerateModelError(
             "at gamma = 0 the steady state depends on the start, so there is no one fixed point"
@@ -102,6 +140,7 @@ def fixed_point(model: Model, *, closure: str) -> FixedPoint:
         relaxation_time=relaxation_time,
         stability=stability,
         state=dynamics.state_of(haploids, diploids),
+        **dynamics.findings(haploids, diploids),
     )
 
 

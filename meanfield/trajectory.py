@@ -1,13 +1,13 @@
 """Iteration of a closure."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from meanfield import closures
-from meanfield._frames import tidy
+from meanfield._frames import distribution_html, source_name, tidy
 from meanfield.errors import DivergenceError, NegativeDensityError
 from meanfield.model import Floats, Model, check_count
 from meanfield.state import State, padded
@@ -20,22 +20,32 @@ _ROUNDING = 1e-15  # a density this little below zero is rounding error
 _DIVERGED = 1e3
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Trajectory:
     """The recorded course of a closure.
 
     Attributes:
+        model: the model that was iterated.
+        closure: the closure's name.
         time: the recorded steps, from 0 to the last.
-        asexual, sexual: fractions of the whole population, indexed [record, m].
+        asexual: fractions of the whole population, indexed [record, m]. For `finite`, averages
+            over many populations.
+        sexual: the same for the sexuals.
         state: the last densities, as a start for more steps; None if one of them is negative.
+        population: N if the closure is `finite`, or else None.
+
+    Examples:
+        >>> iterate(Model("asexual"), closure="pair", steps=100)
+        <Trajectory of pair: 0.00% sexual at step 100, 101 records>
     """
 
     model: Model
     closure: str
-    time: NDArray[np.int64] = field(repr=False)
-    asexual: Floats = field(repr=False)
-    sexual: Floats = field(repr=False)
+    time: NDArray[np.int64]
+    asexual: Floats
+    sexual: Floats
     state: State | None
+    population: int | None = None
 
     @property
     def sexual_fraction(self) -> Floats:
@@ -48,20 +58,37 @@ class Trajectory:
         frame = tidy(self.model, self.closure, self.asexual, self.sexual)
         return frame.assign(time=np.repeat(self.time, 2 * (self.model.loci + 1)))
 
+    def _summary(self) -> str:
+        source = source_name(self.closure, self.population)
+        records = f"{len(self.time):,} record{'s' * (len(self.time) > 1)}"
+        last = f"{self.sexual[-1].sum():.2%} sexual at step {self.time[-1]:,}"
+        return f"Trajectory of {source}: {last}, {records}"
+
+    def __repr__(self) -> str:
+        return f"<{self._summary()}>"
+
+    def _repr_html_(self) -> str:
+        return distribution_html(self._summary(), self.asexual[-1], self.sexual[-1])
+
 
 def iterate(
     model: Model,
     *,
     closure: str,
     steps: int,
+    population: int = 1000,
     start: State | None = None,
     record_every: int = 1,
     allow_negative: bool = False,
     conversion_steps: int | None = None,
 ) -> Trajectory:
-    """Apply `closure`, "pool" or "pair", `steps` times, with sex on from the first step.
+    """Apply a closure step by step, with sex on from the first step.
 
     Args:
+        model: the model to follow.
+        closure: "pool", "pair" or "finite", as in `fixed_point`.
+        steps: how many steps to take.
+        population: N, which only `finite` depends on.
         start: the densities at step 0; by default all are wild-type haploids.
         record_every: steps between records. Step 0 and the last step are always recorded.
         allow_negative: go on through negative densities, unclipped, to study how `pool` fails.
@@ -69,8 +96,13 @@ def iterate(
 
     Raises:
         MeanFieldError: a density turned negative or diverged, or no asexual is left.
+
+    Examples:
+        >>> path = iterate(Model("B", sigma=0.1), closure="finite", steps=200, record_every=100)
+        >>> path.time.tolist(), path.sexual_fraction.round(2).tolist()
+        ([0, 100, 200], [0.0, 0.5, 0.5])
     """
-    dynamics = closures.build(closure, model)
+    dynamics = closures.build(closure, model, population=population)
     steps = check_count("steps", steps, most=10**18)
     record_every = check_count("record_every", record_every, least=1, most=10**18)
     if conversion_steps is not None:
@@ -102,7 +134,7 @@ def iterate(
     for record, until in enumerate(time.tolist()):
         while step < until:
             if step == conversion_steps:
-                dynamics = closures.build(closure, model, converting=False)
+                dynamics = closures.build(closure, model, population=population, converting=False)
             step += 1
             haploids, diploids = dynamics.step(haploids, diploids)
             lowest = min(haploids.min(), diploids.min())
@@ -113,7 +145,13 @@ def iterate(
     if lowest >= -_ROUNDING:
         state = dynamics.state_of(np.maximum(haploids, 0), np.maximum(diploids, 0))
     return Trajectory(
-        model=model, closure=closure, time=time, asexual=asexual, sexual=sexual, state=state
+        model=model,
+        closure=closure,
+        time=time,
+        asexual=asexual,
+        sexual=sexual,
+        state=state,
+        population=dynamics.population if dynamics.sized else None,
     )
 
 

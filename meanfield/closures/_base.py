@@ -1,7 +1,7 @@
 """What `iterate` and `fixed_point` need from a closure."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +32,8 @@ class BaseClosure(ABC):
 
     #: The life-cycle rules that the closure follows. It refuses a model with any other.
     rules: ClassVar[frozenset[str]] = frozenset()
+    #: Whether the answers depend on `population`.
+    sized: ClassVar[bool] = False
 
     def __init__(self, model: Model, *, population: int = 1000, converting: bool = True) -> None:
         self.model, self.population = model, population
@@ -59,3 +61,7 @@ class BaseClosure(ABC):
     @abstractmethod
     def solve(self) -> Solution:
         """The fixed point for Γ > 0, or a `MeanFieldError`."""
+
+    def findings(self, haploids: Floats, diploids: Floats) -> dict[str, Any]:
+        """The fields of `FixedPoint` that only some closures can fill in."""
+        return {}

@@ -75,7 +75,7 @@ def test_pool_reports_negative_densities_and_divergence():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"closure": "mean"}, "closure must be 'pool' or 'pair', got 'mean'"),
+        ({"closure": "mean"}, "closure must be 'pool', 'pair' or 'finite', got 'mean'"),
         ({"steps": -1}, "steps .* got -1"),
         ({"steps": 10**10}, "record_every must leave at most"),
         ({"start": State(haploids=[1] * 17)}, "haploids at m = 16, beyond loci = 15"),

@@ -1,0 +1,1 @@
+"""The parts of the `finite` closure. docs/closures.md has the derivation."""
