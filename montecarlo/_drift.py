@@ -21,16 +21,19 @@ class Standard(NamedTuple):
     false_alarm: float  # of each statistical test
     bias: float  # what may be left of the start, in standard errors
     memory: float  # the same as a part of the whole way, by a time scale that is only a bound
+    ahead: bool  # whether the run will go on, so that the bias to fear is the next window's
 
 
 #: For a warning: a sweep of hundreds of settled points should stay quiet.
-LENIENT = Standard(false_alarm=1e-4, bias=0.5, memory=0.25)
+LENIENT = Standard(false_alarm=1e-4, bias=0.5, memory=0.25, ahead=False)
 #: For a run that can go on, where a false alarm costs only time.
-STRICT = Standard(false_alarm=1e-2, bias=0.25, memory=0.02)
+STRICT = Standard(false_alarm=1e-2, bias=0.1, memory=0.02, ahead=True)
 
 _ENOUGH_REPLICATES = 5
 _ENOUGH_CONVERSIONS = 20
-_CORRELATION = 9  # neighbouring blocks are alike, so their differences understate the variance
+# Neighbouring blocks are alike, so their differences understate the variance: by up to this much
+# in an ordinary window, and in a random walk.
+_CORRELATION = 9.0, 64.0
 _SHARE, _M_ASEXUAL, _M_SEXUAL = "the sexual share", "⟨m⟩_a", "⟨m⟩_s"
 
 
@@ -79,7 +82,7 @@ class _Window:
         self.before[_M_ASEXUAL] = m_asexual[:, 0] / plan.population
         self.takeovers = [r.takeover_at for r in records if r.takeover_at is not None]
         self.stopped = plan.conversion_steps is not None and (
-            plan.conversion_steps < plan.transient + plan.steps or standard is STRICT
+            plan.conversion_steps < plan.transient + plan.steps or standard.ahead
         )
         self.sexless = not _can_convert(plan.model) or plan.conversion_steps == 0
         self.converting = not (self.sexless or self.stopped or self.takeovers)
@@ -95,8 +98,9 @@ class _Window:
             changes = late.mean(axis=1) - early.mean(axis=1)
             if len(changes) >= _ENOUGH_REPLICATES:
                 margin = self._margin(changes)
-            else:  # too few to compare with each other, so take the noise from between the blocks
-                variance = _block_variance(late) * (1 / early.size + 1 / late.size)
+            else:  # too few to compare with each other, so heed the noise between blocks too
+                noise = self._block_noise(name, late) * (1 / early.size + 1 / late.size)
+                variance = max(noise, _variance_of_mean(changes))
                 margin = self._quantile(late.size - 2 * len(late)) * math.sqrt(variance)
             if abs(changes.mean()) > margin + floor:
                 return (
@@ -128,18 +132,14 @@ class _Window:
         """Sexuals are replaced too slowly. By Little's law, they last for stock over inflow."""
         if not self.converting:
             return None
-        plan, model = self.plan, self.plan.model
+        plan = self.plan
         earlier, converts = map(sum, zip(*(r.conversions for r in self.records), strict=True))
         if converts < _ENOUGH_CONVERSIONS:
             return f"only {converts} asexuals have turned sexual, too few to show where that leads"
         rate = converts / (plan.transient + plan.steps)
         if converts - earlier >= _ENOUGH_CONVERSIONS:
             rate = (converts - earlier) / plan.steps
-        per_convert = model.parthenogenesis + (1 - model.parthenogenesis) * model.offspring / 2
-        inflow = rate * per_convert / (plan.population * len(self.records))
-        share = float(self.values[_SHARE].mean())
-        # The inflow dwindles with the asexuals, which brings the balance sooner.
-        time = share * (1 - share) / inflow
+        time = _turnover_time(plan, float(self.values[_SHARE].mean()), rate / len(self.records))
         if not self._biased(_SHARE, time, plan.transient):
             return None
         return (
@@ -190,27 +190,43 @@ class _Window:
         luck = chdtri(freedom, self.standard.false_alarm) / freedom
         for name, values in self.values.items():
             between = values.mean(axis=1).var(ddof=1) / luck
+            within = values.var(axis=1).mean()
+            if name == _M_ASEXUAL:  # the few that cross to another peak must not hide the rest
+                within = np.median(values.var(axis=1)) or within
             # For a window that is short beside the correlation time, the ratio is 3 time/steps.
-            if between * plan.steps > 3 * values.var(axis=1).mean() * plan.total_steps + 1e-12:
+            if between * plan.steps > 3 * within * plan.total_steps + 1e-12:
                 return f"{name} differs between replicates far more than it varies within one"
         return None
 
     def _biased(self, name: str, time: float, elapsed: int) -> bool:
         """Whether a rise from zero, with this relaxation time, still shows beside the error."""
         values = self.values[name]
-        memory = _memory(time, elapsed, self.plan.steps)
-        if len(values) > 1:
-            error = values.mean(axis=1).std(ddof=1) / math.sqrt(len(values))
-        else:
-            error = (
-                math.sqrt(_block_variance(values) / values.size) if values.size > 2 else math.inf
-            )
-        bias = memory * values.mean()
-        return memory > LENIENT.memory or bool(bias > max(self.standard.bias * error, 1e-9))
+        steps = self.plan.steps
+        if _memory(time, elapsed, steps) > LENIENT.memory:
+            return True
+        variance = _variance_of_mean(values.mean(axis=1))
+        if len(values) < _ENOUGH_REPLICATES:
+            variance = max(variance, self._block_noise(name, values) / values.size)
+        way = float(values.mean())
+        if name == _SHARE:  # near 1, it is the few asexuals that relax
+            way = min(way, 2 * (1 - way))
+        bias = way * _memory(time, elapsed + steps * self.standard.ahead, steps)
+        return bias > max(self.standard.bias * math.sqrt(variance), 1e-9)
+
+    def _block_noise(self, name: str, values: Floats) -> float:
+        """A generous variance of one block, from the steps between blocks, so blind to a trend."""
+        if values.shape[1] < 3:
+            return math.inf
+        correlation, most = _CORRELATION
+        model = self.plan.model
+        if name != _SHARE and model.gamma:  # ⟨m⟩ wanders at the pace of mutation
+            blocks = min(model.loci / (2 * model.gamma) * BLOCKS / self.plan.steps, BLOCKS)
+            correlation = min(max(correlation, 3 * blocks**2), most)
+        return float(correlation * np.diff(values, axis=1).var(axis=1, ddof=1).mean() / 2)
 
     def _margin(self, samples: Floats) -> float:
         """How far the mean of `samples` can be off by chance."""
-        return self._quantile(len(samples) - 1) * math.sqrt(samples.var(ddof=1) / len(samples))
+        return self._quantile(len(samples) - 1) * math.sqrt(_variance_of_mean(samples))
 
     def _quantile(self, freedom: int) -> float:
         from scipy.special import stdtrit
@@ -218,9 +234,8 @@ class _Window:
         return float(stdtrit(freedom, 1 - self.standard.false_alarm / 2))
 
 
-def _block_variance(values: Floats) -> float:
-    """A generous variance of one block, from the steps between blocks, so blind to a trend."""
-    return float(_CORRELATION * np.diff(values, axis=1).var(axis=1, ddof=1).mean() / 2)
+def _variance_of_mean(samples: Floats) -> float:
+    return float(samples.var(ddof=1)) / len(samples) if len(samples) > 1 else 0.0
 
 
 def _memory(time: float, elapsed: int, steps: int) -> float:
@@ -230,6 +245,19 @@ def _memory(time: float, elapsed: int, steps: int) -> float:
     if steps / time < 1e-9:
         return math.exp(-elapsed / time)
     return math.exp(-elapsed / time) * -math.expm1(-steps / time) * time / steps
+
+
+def _turnover_time(plan: Plan, share: float, converts: float) -> float:
+    """The relaxation time of a sexual share that so many converts per step keep up."""
+    model, mated = plan.model, 1.0
+    if model.strategy == "A" and not model.hereditary:  # at the threshold, many die waiting
+        mated = converts / (converts + float(model.death[math.ceil(model.mu)]) / 2)
+    alone = model.parthenogenesis
+    inflow = converts * (alone + (1 - alone) * mated * model.offspring / 2) / plan.population
+    # The inflow dwindles with the asexuals, as their square if mates are scarce, and that brings
+    # the balance sooner.
+    power = 1 if alone else 2 - mated
+    return share * (1 - share) / (inflow * (1 - share + power * share))
 
 
 def _can_convert(model: Model) -> bool:

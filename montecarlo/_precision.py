@@ -77,9 +77,14 @@ class Search:
             if reached and sized:
                 return self._end(result)
             sized = describe_drift(plan, completed, STRICT) is None
-            growth = max(min(error / _AIM / self._precision, 1e9) ** 2, 1) if sized else 2
+            # A window that is short beside the time before it could hide a drift.
+            elapsed = plan.transient + plan.steps
+            steps = max(plan.steps, elapsed / 2)
+            if sized:
+                needed = plan.steps * min(error / _AIM / self._precision, 1e9) ** 2
+                steps = max(needed, elapsed / 8, self._first.steps)
             try:
-                result = self._window(self._after(plan, growth), part=0.9 if sized else 0.1)
+                result = self._window(self._after(plan, steps), part=0.9 if sized else 0.1)
             except _OverBudgetError:
                 good = reached and sized
                 return self._end(result, None if good else self._ceiling(plan, completed, error))
@@ -95,17 +100,14 @@ class Search:
                 self._runs = {}
                 allowance = min(allowance, _forecast(plan)) / 2
 
-    def _after(self, plan: Plan, growth: float) -> Plan:
-        """The next window, `growth` times as long if that can be afforded."""
-        transient = plan.transient + plan.steps
+    def _after(self, plan: Plan, steps: float) -> Plan:
+        """The next window: of so many steps, or else of fewer that still improve on `plan`."""
         affordable = _HEADROOM * (self._allowance - self._spent) / self._pace
         affordable = min(affordable, MAX_INDIVIDUAL_STEPS // plan.population - plan.total_steps)
-        # A window that is short beside the time before it could hide a drift.
-        wanted = math.ceil(max(growth * plan.steps, transient / 2) / _GRAIN)
-        steps = _GRAIN * min(wanted, int(affordable) // _GRAIN)
-        if steps < plan.steps:
+        grains = min(math.ceil(steps / _GRAIN), int(affordable) // _GRAIN)
+        if grains * _GRAIN < min(steps, plan.steps):
             raise _OverBudgetError
-        return replace(plan, transient=transient, steps=steps)
+        return replace(plan, transient=plan.transient + plan.steps, steps=grains * _GRAIN)
 
     def _window(self, plan: Plan, part: float) -> Result:
         """Run to the end of `plan`, and let that fill `part` of the progress that is left."""
@@ -159,10 +161,13 @@ class Search:
             state = f"had not settled ({drift})"
         elif doubt := describe_drift(plan, completed, STRICT):
             state = f"may not have settled ({doubt})"
+        remedy = "raise max_events= to go on"
+        taken_over = sum(record.takeover_at is not None for record in completed)
+        if state == "had settled" and 0 < taken_over < len(completed):
+            remedy = "only some were taken over for good, so add replicates, and raise max_events="
         return (
             f"the ceiling of {self._max_events:.3g} events came first: the largest standard error "
-            f"is {error:.2g} for precision={self._precision:g}, and the run {state}; "
-            "raise max_events= to go on"
+            f"is {error:.2g} for precision={self._precision:g}, and the run {state}; {remedy}"
         )
 
     def _end(self, result: Result, shortfall: str | None = None) -> Result:
