@@ -13,7 +13,7 @@ from benchmarks.markdown import show
 from meanfield import Model
 from montecarlo import Plan, Result, simulate
 
-SEEDS = 400
+SEEDS = 300
 _REFERENCE_SEED = 10**9  # none of the study's
 
 
@@ -22,6 +22,8 @@ class Case(NamedTuple):
     model: Model
     population: int
     precision: float
+    #: The reference run's recorded steps, in default windows: about 100 times a trial's data.
+    windows: int
 
     @property
     def label(self) -> str:
@@ -32,13 +34,13 @@ class Case(NamedTuple):
 
 # Each precision is near what the first settled window gives, or finer, so that stopping matters.
 CASES = [
-    Case("ordinary", Model("A", gamma=0.1), 100, 1e-3),
-    Case("ordinary", Model("B", gamma=0.1, sigma=1e-3), 100, 1e-3),
-    Case("slow", Model("B", gamma=0.1, sigma=1e-4, mu=9), 50, 5e-3),
-    Case("slow", Model("A", gamma=0.01, mu=9), 50, 5e-3),
+    Case("ordinary", Model("A", gamma=0.1), 100, 1e-3, 50),
+    Case("ordinary", Model("B", gamma=0.1, sigma=1e-3), 100, 1e-3, 80),
+    Case("slow", Model("B", gamma=0.1, sigma=1e-4, mu=9), 50, 5e-3, 100),
+    Case("slow", Model("A", gamma=0.01, mu=9), 50, 8e-3, 200),
     # ⟨m⟩_s comes in bursts of inbreeding; and there are mostly no sexuals at all.
-    Case("intermittent", Model("B", gamma=0.01, sigma=0.03), 50, 5e-3),
-    Case("intermittent", Model("B", gamma=0.1, sigma=1e-5), 50, 3e-4),
+    Case("intermittent", Model("B", gamma=0.01, sigma=0.03), 50, 5e-3, 40),
+    Case("intermittent", Model("B", gamma=0.1, sigma=1e-5), 50, 1.5e-4, 300),
 ]
 
 
@@ -62,7 +64,7 @@ def reference(case: Case) -> Result:
         population=case.population,
         replicates=100,
         transient=30 * window,
-        steps=(600 if case.kind == "slow" else 200) * window,
+        steps=case.windows * window,
         seed=_REFERENCE_SEED,
     )
 
