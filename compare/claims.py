@@ -20,7 +20,7 @@ def _prepare(args: argparse.Namespace) -> Work:
     from compare._reproduction.ledger import ledger, ledger_blocks, ledger_rows
     from compare._reproduction.runner import Runner
 
-    runner = Runner(quick=args.quick, **flags.counts(args, "seed", "workers"))
+    runner = Runner(quick=args.quick, **flags.options(args, "seed", "workers"))
     output = Output(args.format, args.out)
 
     def work() -> None:

@@ -23,7 +23,7 @@ def _prepare(args: argparse.Namespace) -> Work:
     from compare._reproduction.runner import Runner
 
     recipes = chosen(map(values.count, args.numbers) if args.numbers else None)
-    runner = Runner(quick=args.quick, **flags.counts(args, "seed", "workers"))
+    runner = Runner(quick=args.quick, **flags.options(args, "seed", "workers"))
     folder = check_writable("out", args.out, folder=True)
 
     def work() -> None:

@@ -20,7 +20,7 @@ def _prepare(args: argparse.Namespace) -> Work:
     from compare._reproduction.report import report_page
     from compare._reproduction.runner import Runner
 
-    runner = Runner(quick=args.quick, **flags.counts(args, "seed", "workers"))
+    runner = Runner(quick=args.quick, **flags.options(args, "seed", "workers"))
     path = check_writable("out", args.out)
 
     def work() -> None:

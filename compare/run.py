@@ -1,5 +1,5 @@
-"""Compare both mean-field closures with the simulation for one model, and say
-when the mean field should not be trusted.
+"""Compare the mean-field closures with the simulation for one model, and say
+which of them should not be trusted.
 
 example:
   python -m compare.run --strategy B --gamma 0.01 --sigma 1e-3 --plot b.png
@@ -11,6 +11,7 @@ from collections.abc import Sequence
 
 from compare._cli import flags
 from compare._cli.command import Parser, Work, execute
+from compare._cli.experiment import add_experiment
 from compare._cli.terminal import progress_bar, warn
 
 
@@ -21,11 +22,12 @@ def _prepare(args: argparse.Namespace) -> Work:
     from compare._points.evaluation import evaluate
     from compare._points.point import Point
     from compare._render.point_tables import comparison_blocks
+    from compare._render.words import in_flags
 
-    sizes = flags.counts(args, *flags.RUN_FLAGS)
+    sizes = flags.options(args, *flags.RUN_FLAGS, "closures")
     point = Point.of(one_model(args), simulation=not args.no_simulation, **sizes)
     paths = {name: getattr(args, name) for name in ("out", "plot", "series")}
-    files = RunFiles(point, **paths, **flags.counts(args, "record_every"))
+    files = RunFiles(point, **paths, **flags.options(args, "record_every"))
     workers, output = flags.workers(args), Output(args.format, args.out)
     seed = point.plan.seed if point.plan else None
 
@@ -33,11 +35,11 @@ def _prepare(args: argparse.Namespace) -> Work:
         if seed is not None:
             announce(seed, drawn=args.seed is None, points=[point])
         with progress_bar("Simulating") as progress:
-            comparison = evaluate(point, workers, progress, files.record_every)
+            comparison = evaluate(point, workers, progress, record_every=files.record_every)
         for message in comparison.warnings():
-            warn(message)
+            warn(in_flags(message))
         files.save(comparison)
-        blocks = [*comparison_blocks(comparison), *comparison.notes()]
+        blocks = [*comparison_blocks(comparison), *map(in_flags, comparison.notes())]
         rows, summary = list(comparison.rows()), [comparison.summary()]
         output.write(blocks, rows, summary, command=point.command(), seed=seed)
 
@@ -46,7 +48,7 @@ def _prepare(args: argparse.Namespace) -> Work:
 
 def main(argv: Sequence[str] | None = None) -> int:
     parser = Parser("run", __doc__)
-    flags.add_experiment(parser)
+    add_experiment(parser)
     flags.add_output(parser)
     parser.add_argument(
         "--plot", metavar="FILE", help="draw the distributions and time series (.png, .pdf, .svg)"

@@ -1,4 +1,4 @@
-"""Print Tables I and II of the paper beside both mean-field closures and the
+"""Print Tables I and II of the paper beside the mean-field closures and the
 simulation, in percent of the population for m expressed mutations.
 
 example:
@@ -13,14 +13,16 @@ from compare._cli import flags
 from compare._cli.command import Parser, Work, execute
 from compare._cli.terminal import progress_bar
 
+_SIZES = ("population", "replicates", "precision", "max_events")
+
 
 def _prepare(args: argparse.Namespace) -> Work:
     from compare._cli.output import Output, announce, warn_of_runs
     from compare._reproduction import tables
     from compare._sweeps.seeds import checked_seed
 
-    seed = checked_seed(flags.counts(args, "seed").get("seed"))
-    points = tables.points(seed, **flags.counts(args, "population", "replicates"))
+    seed = checked_seed(flags.options(args, "seed").get("seed"))
+    points = tables.points(seed, **flags.options(args, *_SIZES, "closures"))
     workers, output = flags.workers(args), Output(args.format, args.out)
 
     def work() -> None:
@@ -28,7 +30,7 @@ def _prepare(args: argparse.Namespace) -> Work:
         with progress_bar("Tables I and II") as progress:
             done = tables.compute(points, workers, progress)
         warn_of_runs(done)
-        command = flags.repeating("tables", args, seed, "population", "replicates")
+        command = flags.repeating("tables", args, seed, *_SIZES, "closures")
         output.write(tables.blocks(done), *tables.rows(done), command=command, seed=seed)
 
     return work
@@ -36,7 +38,8 @@ def _prepare(args: argparse.Namespace) -> Work:
 
 def main(argv: Sequence[str] | None = None) -> int:
     parser = Parser("tables", __doc__)
-    flags.add_counts(parser, "population", "replicates", "seed", "workers")
+    flags.add_options(parser, *_SIZES, "seed", "workers")
+    flags.add_closures(parser)
     flags.add_output(parser)
     return execute(parser, _prepare, argv)
 

@@ -60,7 +60,8 @@ def check_curve(name: str, value: Any, *, loci: int) -> tuple[float, ...] | None
     allowed = f"{loci + 1} probabilities in [0, 1], one for each m = 0…{loci}"
     if callable(value):
         value = [value(m) for m in range(loci + 1)]
-    if isinstance(value, str | bytes | Mapping | Set) or not isinstance(value, Collection):
+    is_list = isinstance(value, Collection) and getattr(value, "ndim", 1) == 1
+    if not is_list or isinstance(value, str | bytes | Mapping | Set):
         raise TypeError(f"{name} must be {allowed}, got {value!r}")
     if len(value) != loci + 1:
         raise ValueError(f"{name} must be {allowed}, got {len(value)} of them")

@@ -18,6 +18,8 @@ def test_json_output():
     saved = load_results(STORED / "run.json")
     assert (saved.provenance["seed"], saved.summary.beta.item()) == (1, math.inf)
     assert saved.frame.groupby("source").percent.sum().tolist() == pytest.approx([100] * 3)
+    for table in (saved.frame, saved.summary):
+        assert (set(table.offspring), table.precision.isna().all()) == ({1}, True)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
@@ -27,7 +29,8 @@ def test_an_unfinished_sweep_loads_and_goes_on(tmp_path):
     assert saved.provenance["unfinished"] == 1
     models = [Model("A", gamma=gamma, mu=1.5, loci=2) for gamma in (0.1, 0.2)]
     whole = run_sweep(models, population=200, replicates=2, out=folder)
-    assert whole.percent[whole.gamma == 0.1].tolist() == saved.frame.percent.tolist()
+    old = whole[(whole.gamma == 0.1) & (whole.source != "finite")]
+    assert old.percent.tolist() == saved.frame.percent.tolist()
     assert set(whole.gamma) == {0.1, 0.2}
 
 

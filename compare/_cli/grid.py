@@ -6,20 +6,17 @@ import math
 from typing import Any
 
 from compare._cli import values
-from compare._cli.flags import PARAMETERS, flag
+from compare._cli.experiment import READERS
+from compare._cli.flags import flag
 from compare._render.words import APPLIES
 from compare._sweeps.sweep import MAX_POINTS
 from meanfield import Model
-
-_READERS: dict[Any, Any] = {str: values.word, bool: values.truth, int: values.count}
-_KINDS = {name: _READERS.get(field.type, values.real) for name, field in PARAMETERS.items()}
-_KINDS["sigma_ratio"] = values.real
 
 
 def _given(args: argparse.Namespace) -> dict[str, str]:
     if args.sigma is not None and args.sigma_ratio is not None:
         raise ValueError(f"sigma_ratio must not be given beside --sigma, got {args.sigma_ratio}")
-    return {name: getattr(args, name) for name in _KINDS if getattr(args, name) is not None}
+    return {name: getattr(args, name) for name in READERS if getattr(args, name) is not None}
 
 
 def _model(parameters: dict[str, Any]) -> Model:
@@ -36,14 +33,14 @@ def _model(parameters: dict[str, Any]) -> Model:
 
 
 def one_model(args: argparse.Namespace) -> Model:
-    return _model({name: _KINDS[name](text) for name, text in _given(args).items()})
+    return _model({name: READERS[name](text) for name, text in _given(args).items()})
 
 
 def grid(args: argparse.Namespace) -> tuple[list[Model], list[int]]:
     """Every combination of the model flags' values, and the populations."""
     texts = _given(args) | {"population": args.population or "1000"}
     axes = {
-        name: values.several(name, text, _KINDS.get(name, values.count), MAX_POINTS)
+        name: values.several(name, text, READERS.get(name, values.count), MAX_POINTS)
         for name, text in texts.items()
     }
     size = math.prod(map(len, axes.values()))

@@ -11,7 +11,7 @@ from compare._files.strict_json import dumps, provenance
 from compare._points.comparison import Comparison
 from compare._points.point import Point
 from compare._render.formats import Block, Code, render
-from compare._render.words import troubled_runs
+from compare._render.words import in_flags, troubled_runs
 
 _ENDINGS = {".csv": "csv", ".json": "json", ".md": "markdown", ".tex": "latex"}
 _EVENTS_PER_CORE_HOUR = 1.5e11
@@ -29,7 +29,7 @@ class Output:
     def write(
         self,
         blocks: Sequence[Block],
-        results: list[Row],
+        results: Iterable[Row],
         summary: list[Row],
         *,
         command: str,
@@ -39,7 +39,9 @@ class Output:
         if self.style == "csv":
             text = csv_of(frame_of(results))
         elif self.style == "json":
-            text = dumps({**provenance(command, seed), "summary": summary, "results": results})
+            text = dumps(
+                {**provenance(command, seed), "summary": summary, "results": list(results)}
+            )
         else:
             text = render([*blocks, "To repeat:", Code(command)], self.style)
         if self.path:
@@ -62,4 +64,4 @@ def announce(seed: int, *, drawn: bool, points: Iterable[Point] = ()) -> None:
 def warn_of_runs(comparisons: Iterable[Comparison]) -> None:
     """Name each simulation that drifted or lost replicates."""
     for message in troubled_runs(comparisons):
-        warn(message)
+        warn(in_flags(message))

@@ -49,8 +49,14 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     with Progress(console=console, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(label, total=1)
         _stop_bar.append(bar.stop)
+
+        def show(fraction: float) -> None:
+            error = getattr(fraction, "error", None)  # of a search for precision
+            so_far = f" (error {error:.2g})" if error else ""
+            bar.update(task, completed=fraction, description=label + so_far)
+
         try:
-            yield lambda fraction: bar.update(task, completed=fraction)
+            yield show
         finally:
             _stop_bar.pop()
 

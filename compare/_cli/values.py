@@ -5,7 +5,6 @@ that says what each argument allows.
 """
 
 import re
-from decimal import Decimal, InvalidOperation
 from typing import Any
 
 _MAX_DIGITS = 4000  # Python refuses to print longer integers
@@ -21,6 +20,8 @@ def real(text: str) -> Any:
 
 def count(text: str) -> Any:
     """An int for 1000, 1e6, 1e+06 or 1_000, exact at any size."""
+    from decimal import Decimal, InvalidOperation  # not for --help
+
     try:
         value = Decimal(text)
     except InvalidOperation:
@@ -39,8 +40,21 @@ def truth(text: str) -> Any:
     return _TRUTH.get(text.strip().lower(), text)
 
 
+def names(text: str) -> list[str]:
+    return [] if text.strip().lower() == "none" else re.split(r"\s*,\s*", text.strip().lower())
+
+
+def curve(text: str) -> Any:
+    """Numbers with commas or spaces between them, bare or in brackets."""
+    if text.strip().lower() == "none":
+        return None
+    return [real(item) for item in re.split(r"\s*,\s*|\s+", text.strip().strip("[]()").strip())]
+
+
 def several(name: str, text: str, kind: Any, most: int) -> list[Any]:
     """The distinct values of `1,2,5`, `start:stop:points` or `start:stop:points:log`, in order."""
+    if kind is curve:  # its own numbers take the commas
+        return [curve(item) for item in text.split(";")]
     items = [item.strip() for item in text.split(",")]
     numeric = kind in (real, count)
     # 0,5 and 1,500 are far more often one number than two.

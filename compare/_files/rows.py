@@ -1,6 +1,7 @@
 """Rows of plain values, and the one way in which they become a DataFrame."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,10 @@ import pandas as pd
 Row = dict[str, Any]
 
 
-def frame_of(rows: Sequence[Row]) -> pd.DataFrame:
+def frame_of(rows: Iterable[Row]) -> pd.DataFrame:
     """None is missing, and whole numbers stay whole beside missing values, however large."""
-    names = dict.fromkeys(name for row in rows for name in row)
+    rows = list(rows)
+    names = dict.fromkeys(itertools.chain.from_iterable(rows))
     return pd.DataFrame({name: _column([row.get(name) for row in rows]) for name in names})
 
 

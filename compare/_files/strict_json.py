@@ -7,12 +7,12 @@ from typing import Any
 
 from compare._files.versions import versions
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
-def dumps(document: dict[str, Any]) -> str:
+def dumps(document: dict[str, Any], *, indent: int | None = 1) -> str:
     versioned = {"format": "sexevo", "format_version": FORMAT_VERSION, **document}
-    return json.dumps(_strict(versioned), allow_nan=False, indent=1) + "\n"
+    return json.dumps(_strict(versioned), allow_nan=False, indent=indent) + "\n"
 
 
 def provenance(command: str | None, seed: int | None) -> dict[str, Any]:
@@ -42,9 +42,9 @@ def read(path: Path) -> dict[str, Any]:
         raise ValueError(f"'{path}' is not readable as JSON ({error})") from None
     if not isinstance(document, dict) or document.get("format") != "sexevo":
         raise ValueError(f"'{path}' was not written by sexevo")
-    if document.get("format_version") != FORMAT_VERSION:
+    if document.get("format_version") not in range(1, FORMAT_VERSION + 1):
         raise ValueError(
             f"'{path}' has format version {document.get('format_version')}, and this sexevo reads "
-            f"version {FORMAT_VERSION}; upgrade sexevo"
+            f"versions 1 to {FORMAT_VERSION}; upgrade sexevo"
         )
     return document

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from compare._points.point import LENGTHS
 from meanfield import MeanFieldError, Model, fixed_point
 from montecarlo import Result
 
@@ -15,14 +16,19 @@ Cells = list[list[float | None]]  # [kind][m]; None where undefined
 KINDS = ("asexual", "sexual")
 ASEXUAL, SEXUAL = 0, 1
 SIMULATION = "montecarlo"
+#: What only a closure that knows N can predict.
+FLUCTUATIONS = ("diversity_asexual", "mean_m_asexual_variance")
+
+_MARGINAL = "its fixed point is marginal: the map keeps oscillating, with another time average"
 
 
 @dataclass(frozen=True)
 class Answer:
     """One source's distribution in percent, or the reason why it has none.
 
-    `status` is "ok", "marginal", "drifting" or "partly_lost" with a distribution, and "no_answer",
-    "asexuals_lost" or "failed" without one. `note` explains all but "ok".
+    `status` is "ok", "marginal", "drifting", "imprecise" or "partly_lost" with a distribution, and
+    "no_answer", "asexuals_lost" or "failed" without one. `note` explains all but "ok", and has a
+    closure's caveat if it is known to fall short here.
     """
 
     source: str
@@ -70,45 +76,58 @@ def exact_answer(source: str, fractions: ArrayLike, status: str = "ok", note: st
     return Answer(source, status, note, cells, scalars)
 
 
-def closure_answer(model: Model, closure: str) -> Answer:
+def closure_answer(model: Model, closure: str, population: int = 1000) -> Answer:
     try:
-        point = fixed_point(model, closure=closure)
+        point = fixed_point(model, closure=closure, population=population)
     except MeanFieldError as error:
         return Answer(closure, "no_answer", str(error))
     if point.stability == "unstable":
         note = f"its fixed point is unstable (|λ| = {abs(point.eigenvalues[0]):.4g})"
         return Answer(closure, "no_answer", note, scalars={"stability": point.stability})
-    status, note = "ok", ""
-    if point.stability == "marginal":
-        status = "marginal"
-        note = "its fixed point is marginal: the map keeps oscillating, with another time average"
-    answer = exact_answer(closure, [point.asexual, point.sexual], status, note)
-    answer.scalars["stability"] = point.stability
     stable = point.stability == "stable"
+    note = "; ".join(filter(None, (None if stable else _MARGINAL, point.caveat)))
+    answer = exact_answer(
+        closure, [point.asexual, point.sexual], "ok" if stable else "marginal", note
+    )
+    answer.scalars["stability"] = point.stability
     answer.scalars["relaxation_time"] = significant(point.relaxation_time, 4) if stable else None
+    for name in FLUCTUATIONS:
+        if (value := getattr(point, name)) is not None:
+            answer.scalars[name] = significant(value, 6)
     return answer
 
 
 def simulation_answer(result: Result) -> Answer:
-    counts = {"completed": len(result.by_replicate), "lost": len(result.lost)}
-    note = "; ".join(filter(None, (result.loss, result.drift)))
-    if not result.by_replicate:
-        return Answer(SIMULATION, result.outcome, note, scalars={**counts})
-    status = result.outcome if result.lost else "drifting" if result.drift else "ok"
-    answer = exact_answer(SIMULATION, [result.asexual, result.sexual], status, note)
-    if result.asexual_error is not None:
-        answer.cells["stderr"] = _cells(100 * np.array([result.asexual_error, result.sexual_error]))
-        answer.cells["stderr_of_kind"] = _cells(100 * _shape_errors(result))
-    share_error = result.sexual_fraction_error
+    answer = Answer(SIMULATION, result.status, result.note)
     scalars = {
-        "sexual_percent_stderr": None if share_error is None else 100 * share_error,
-        "mean_m_asexual_stderr": result.mean_m_asexual_error,
-        "mean_m_sexual_stderr": result.mean_m_sexual_error,
-        "diversity": result.diversity,
-        "diversity_stderr": result.diversity_error,
+        "takeover_percent": _percent(result.takeover_fraction),
+        "takeover_percent_stderr": _percent(result.takeover_fraction_error),
+        "takeover_time": result.takeover_time,
+        "takeover_time_stderr": result.takeover_time_error,
     }
-    answer.scalars.update({name: significant(value) for name, value in scalars.items()}, **counts)
+    if result.by_replicate:
+        fractions = [result.asexual, result.sexual]
+        answer = exact_answer(SIMULATION, fractions, result.status, result.note)
+        if result.asexual_error is not None:
+            errors = np.array([result.asexual_error, result.sexual_error])
+            answer.cells["stderr"] = _cells(100 * errors)
+            answer.cells["stderr_of_kind"] = _cells(100 * _shape_errors(result))
+        scalars |= {
+            "sexual_percent_stderr": _percent(result.sexual_fraction_error),
+            "mean_m_asexual_stderr": result.mean_m_asexual_error,
+            "mean_m_sexual_stderr": result.mean_m_sexual_error,
+            "diversity": result.diversity,
+            "diversity_stderr": result.diversity_error,
+        }
+    answer.scalars.update({name: significant(value) for name, value in scalars.items()})
+    answer.scalars.update(completed=len(result.by_replicate), lost=len(result.lost))
+    if result.precision is not None:  # the run chose its own lengths
+        answer.scalars.update({name: getattr(result.plan, name) for name in LENGTHS})
     return answer
+
+
+def _percent(fraction: float | None) -> float | None:
+    return None if fraction is None else 100 * fraction
 
 
 def _shape_errors(result: Result) -> Floats:

@@ -1,23 +1,26 @@
 """The sources' answers for one point, and their tidy rows."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 from compare._files.rows import Row
-from compare._points.answers import KINDS, SIMULATION, Answer, significant
-from compare._points.point import Point
-from compare._points.trust import trust_warnings
+from compare._points.answers import FLUCTUATIONS, KINDS, SIMULATION, Answer, significant
+from compare._points.point import LENGTHS, Point
+from compare._points.trust import finite_size_warnings
 from meanfield import CLOSURES
-from montecarlo import Series
+from montecarlo import Plan, Series
 
 _MEANS = ("sexual_percent", "mean_m_asexual", "mean_m_sexual")
 _CLOSURE_SCALARS = (*_MEANS, "stability", "relaxation_time")
-_SIMULATION_SCALARS = (
-    *(name + suffix for name in (*_MEANS, "diversity") for suffix in ("", "_stderr")),
-    "completed",
-    "lost",
-)
+
+
+def _with_errors(*names: str) -> tuple[str, ...]:
+    return tuple(name + suffix for name in names for suffix in ("", "_stderr"))
+
+
+_TAKEOVER = _with_errors("takeover_percent", "takeover_time")
+_SIMULATION_SCALARS = (*_with_errors(*_MEANS, "diversity"), "completed", "lost", *_TAKEOVER)
 
 
 @dataclass(frozen=True)
@@ -27,10 +30,14 @@ class Comparison:
     point: Point
     answers: dict[str, Answer]
     series: tuple[Series, ...] = ()  # each replicate's, if they were asked for
+    #: What a run with more replicates can build on: `Result.records()`.
+    records: list[Row] = field(default_factory=list)
+    #: What the closures and the simulation took, for the time left. It is in no output.
+    seconds: tuple[float, float] = (0, 0)
 
     @classmethod
     def failed(cls, point: Point, error: BaseException) -> Self:
-        sources = (*CLOSURES, SIMULATION) if point.plan else CLOSURES
+        sources = (*point.closures, SIMULATION) if point.plan else point.closures
         unexplained = "the executor gave it up, as when a scheduler is lost"
         note = f"{type(error).__name__}: {str(error) or unexplained}".splitlines()[0]
         return cls(point, {source: Answer(source, "failed", note) for source in sources})
@@ -43,6 +50,18 @@ class Comparison:
         answers = list(self.answers.values())
         return "ok" if any(answer.cells for answer in answers) else answers[0].status
 
+    @property
+    def plan(self) -> Plan | None:
+        """The point's plan, with the lengths that a search for precision arrived at."""
+        plan = self.point.plan
+        if plan is None or plan.precision is None:
+            return plan
+        scalars: Row = self.answers[SIMULATION].scalars
+        return replace(plan, **{name: scalars[name] for name in LENGTHS if name in scalars})
+
+    def settings(self) -> Row:
+        return replace(self.point, plan=self.plan).settings()
+
     def notes(self) -> list[str]:
         """What each source has to explain."""
         return [
@@ -50,12 +69,12 @@ class Comparison:
         ]
 
     def warnings(self) -> list[str]:
-        """The notes, and the reasons to distrust any mean field here."""
+        """The notes, and the reasons to distrust a closure at this population."""
         model, messages = self.point.model, self.notes()
         if model.strategy == "B" and not model.sigma:
             messages.append("sigma is 0, so nobody in Model B turns to sex")
-        reasons = trust_warnings(model, population=self.point.population)
-        return messages + [f"distrust the mean field: {reason}" for reason in reasons]
+        answered = [name for name, answer in self.answers.items() if answer.cells]
+        return messages + finite_size_warnings(model, self.point.population, answered)
 
     def _beside_simulation(self, source: str) -> tuple[Answer, Answer] | None:
         answer, simulated = self.answers[source], self.answers.get(SIMULATION)
@@ -78,7 +97,7 @@ class Comparison:
 
     def rows(self) -> Iterator[Row]:
         """One row per source, kind and m; a single row for a source without a distribution."""
-        settings = self.point.settings()
+        settings = self.settings()
         for source, answer in self.answers.items():
             shared = {
                 "total_variation": self.total_variation(source),
@@ -86,9 +105,12 @@ class Comparison:
                 "sexual_percent_stderr": answer.scalars.get("sexual_percent_stderr"),
                 "status": answer.status,
                 "note": answer.note,
+                **{name: answer.scalars.get(name) for name in _TAKEOVER},
             }
             for cell in self._cell_rows(answer):
-                yield {**settings, "source": source, **cell, **shared}
+                mean, error = map(answer.number, _with_errors(f"mean_m_{cell['kind']}"))
+                means = {"mean_m": mean, "mean_m_stderr": error}
+                yield {**settings, "source": source, **cell, **shared, **means}
 
     def _cell_rows(self, answer: Answer) -> Iterator[Row]:
         columns = ("percent", "stderr", "percent_of_kind", "stderr_of_kind")
@@ -103,18 +125,19 @@ class Comparison:
 
     def summary(self) -> Row:
         """One row for the point, with columns such as `pair_sexual_percent`."""
-        row = {**self.point.settings(), "status": self.status}
+        row = {**self.settings(), "status": self.status}
         for source, answer in self.answers.items():
             if source == SIMULATION:
                 row |= {f"{source}_{key}": answer.scalars.get(key) for key in _SIMULATION_SCALARS}
             elif source in CLOSURES:
-                row |= {f"{source}_{key}": answer.scalars.get(key) for key in _CLOSURE_SCALARS}
+                keys = _CLOSURE_SCALARS + (FLUCTUATIONS if source == "finite" else ())
+                row |= {f"{source}_{key}": answer.scalars.get(key) for key in keys}
                 row[f"{source}_total_variation"] = self.total_variation(source)
         return {**row, "warnings": " | ".join(self.warnings()), "command": self.point.command()}
 
 
-def tidy_rows(comparisons: Iterable[Comparison]) -> list[Row]:
-    return [row for comparison in comparisons for row in comparison.rows()]
+def tidy_rows(comparisons: Iterable[Comparison]) -> Iterator[Row]:
+    return (row for comparison in comparisons for row in comparison.rows())
 
 
 def summaries(comparisons: Iterable[Comparison]) -> list[Row]:

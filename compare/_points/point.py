@@ -1,12 +1,12 @@
-"""What is asked: a model, a population, and how to simulate it."""
+"""What is asked: a model, a population, the closures wanted, and how to simulate it."""
 
-from collections.abc import Callable
-from dataclasses import asdict, dataclass, fields
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, fields
 from typing import Any, Self, TypedDict
 
-from compare._files.rows import Row
-from meanfield import Model
-from montecarlo import Plan
+from compare._files.rows import Row, listed
+from meanfield import CLOSURES, Model
+from montecarlo import Plan, Seed
 
 Progress = Callable[[float], object]
 
@@ -14,14 +14,45 @@ Progress = Callable[[float], object]
 class RunOptions(TypedDict, total=False):
     """The options of `Plan`, but for the population, which the closures need too."""
 
-    replicates: int
+    replicates: int | None
     burn_in: int | None
     transient: int | None
     steps: int | None
-    seed: int | None
+    seed: Seed
+    conversion_steps: int | None
+    precision: float | None
+    max_events: int | None
 
 
+PARAMETERS = tuple(field.name for field in fields(Model))
+LENGTHS = ("burn_in", "transient", "steps")
 _RUN_FIELDS = tuple(RunOptions.__annotations__)
+_RULE_DEFAULTS = {f.name: f.default for f in fields(Model) if f.metadata["life_cycle"]}
+
+
+def checked_closures(closures: str | Iterable[str] | None) -> tuple[str, ...]:
+    """The named closures in their usual order; all of them for None."""
+    wanted = listed(CLOSURES if closures is None else closures)
+    for name in wanted:
+        if name not in CLOSURES:
+            raise ValueError(f"closures must be among {', '.join(CLOSURES)}, got {name!r}")
+    return tuple(name for name in CLOSURES if name in wanted)
+
+
+def model_of(row: Row) -> Model:
+    """The inverse of `Model.columns`. What the row lacks has its default."""
+    parameters = {name: row[name] for name in PARAMETERS if name in row}
+    if curve := parameters.get("survival_curve"):
+        parameters["survival_curve"] = [float(number) for number in curve.split()]
+    return Model(**parameters)
+
+
+def with_defaults(row: Row) -> Row:
+    """A stored row, with the rules and run options that its release did not have yet."""
+    if "loci" not in row:
+        return row
+    added = _RULE_DEFAULTS | (dict.fromkeys(_RUN_FIELDS) if "steps" in row else {})
+    return row | {name: value for name, value in added.items() if name not in row}
 
 
 @dataclass(frozen=True)
@@ -31,44 +62,66 @@ class Point:
     model: Model
     population: int
     plan: Plan | None
+    closures: tuple[str, ...] = CLOSURES
 
     @classmethod
-    def of(cls, model: Model, *, simulation: bool = True, **options: Any) -> Self:
+    def of(
+        cls,
+        model: Model,
+        *,
+        simulation: bool = True,
+        closures: str | Iterable[str] | None = None,
+        **options: Any,
+    ) -> Self:
         """A checked point. `options` are those of `Plan`."""
         if not simulation:  # the lengths are checked if given, but not needed
-            lengths = ("burn_in", "transient", "steps")
-            options |= {name: 1 for name in lengths if options.get(name) is None}
-        plan = Plan(model, **options)
-        return cls(model, plan.population, plan if simulation else None)
+            options |= {name: 1 for name in LENGTHS if options.get(name) is None}
+        plan, closures = Plan(model, **options), checked_closures(closures)
+        if not simulation and not closures:
+            raise ValueError("closures must name one at least if there is no simulation, got none")
+        if not simulation and plan.conversion_steps is not None:
+            raise ValueError(
+                "conversion_steps needs the simulation, over whose recorded steps the closures "
+                f"are then averaged, got {plan.conversion_steps} without it"
+            )
+        return cls(model, plan.population, plan if simulation else None, closures)
 
     @classmethod
-    def from_settings(cls, settings: Row) -> Self:
-        model = Model(**{field.name: settings[field.name] for field in fields(Model)})
-        run = {name: settings[name] for name in _RUN_FIELDS if settings[name] is not None}
-        return cls.of(model, simulation=bool(run), population=settings["population"], **run)
+    def from_settings(cls, settings: Row, closures: Iterable[str] | None) -> Self:
+        run = {name: settings[name] for name in _RUN_FIELDS if settings.get(name) is not None}
+        model, size = model_of(settings), settings["population"]
+        return cls.of(model, simulation=bool(run), closures=closures, population=size, **run)
 
     def settings(self) -> Row:
         """All that decides the results, under the names of the flags."""
         run = {name: getattr(self.plan, name, None) for name in _RUN_FIELDS}
-        return {**asdict(self.model), "population": self.population, **run}
+        return {**self.model.columns, "population": self.population, **run}
+
+    def given(self) -> Row:
+        """The settings without those that mean nothing, so that a new rule or option adds none."""
+        settings = self.settings().items()
+        return {k: value for k, value in settings if value not in (None, _RULE_DEFAULTS.get(k))}
 
     def command(self) -> str:
         """The command that repeats this point."""
         words = ["python -m compare.run"]
-        for name, value in self.settings().items():
+        for name, value in self.given().items():
             flag = "--" + name.replace("_", "-")
             if value is True:
                 words.append(flag)
-            elif value is not None and value is not False:
-                words.append(f"{flag} {str(value).removesuffix('.0')}")
+            elif value is not False:
+                words.append(f"{flag} {str(value).replace(' ', ',').removesuffix('.0')}")
+        if self.closures != CLOSURES:
+            words.append(f"--closures {','.join(self.closures) or 'none'}")
         return " ".join(words if self.plan else [*words, "--no-simulation"])
 
     @property
     def expected_events(self) -> float:
-        """A rough measure of the work in this point."""
+        """A rough measure of the work in this point's simulation."""
         if self.plan is None:
             return 0.0
         model, plan = self.model, self.plan
         per_individual = (model.gamma + model.death[0]) * plan.total_steps
         per_individual += model.sigma * (plan.transient + plan.steps)
-        return float(per_individual * plan.population * plan.replicates)
+        events = float(per_individual * plan.population * plan.replicates)
+        return min(events, plan.max_events or events)

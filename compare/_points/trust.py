@@ -1,7 +1,10 @@
-"""When a finite population departs from every mean field."""
+"""When a finite population departs from a closure."""
 
+from collections.abc import Iterable
+
+from compare._points.answers import closure_answer
+from compare._points.point import Point
 from meanfield import Model
-from montecarlo import Plan
 
 # Where the simulation is about 2 points of total variation from `pair`. docs/closures.md has the
 # measurements.
@@ -9,17 +12,51 @@ FEWEST_EVENTS = 40  # ΓN, Model A
 MOST_INBREEDING = 0.002  # σ/(NΓ), Model B
 MOST_HEREDITARY_INBREEDING = 0.01
 
+_WITHOUT_N = ("pool", "pair")
 
-def trust_warnings(model: Model, *, population: int = 1000) -> list[str]:
-    """The reasons, if any, not to trust a mean field for `model` at this population."""
-    size = Plan(model, population=population, burn_in=0, transient=0, steps=1).population
-    events = model.gamma * size
+
+def trust_warnings(
+    model: Model, *, population: int = 1000, closures: str | Iterable[str] | None = None
+) -> list[str]:
+    """The reasons, if any, not to trust a closure for `model` at this population.
+
+    Each names the closures that fail. `pool` also has an error of its own at any N, wherever there
+    are sexuals.
+
+    Args:
+        model: the model.
+        population: N.
+        closures: those to judge; by default all.
+
+    Examples:
+        >>> trust_warnings(Model("A", gamma=0.1))
+        []
+        >>> trust_warnings(Model("A", gamma=0.001))[0].split(" is ")[0]
+        'distrust pool and pair: ΓN = 1'
+    """
+    point = Point.of(model, simulation=False, closures=closures, population=population)
+    caveats = []
+    for name in point.closures:
+        if name != "pool" and (note := closure_answer(model, name, point.population).note):
+            caveats.append(f"{name}: {note}")
+    return finite_size_warnings(model, point.population, point.closures) + caveats
+
+
+def finite_size_warnings(model: Model, population: int, closures: Iterable[str]) -> list[str]:
+    """Why those of `closures` that take N as infinite fail at this one."""
+    names = " and ".join(name for name in _WITHOUT_N if name in closures)
+    reasons = finite_size_effects(model, population) if names else []
+    return [f"distrust {names}: {reason}" for reason in reasons]
+
+
+def finite_size_effects(model: Model, population: int) -> list[str]:
+    events = model.gamma * population
     reasons = []
-    if model.strategy == "A" and events < FEWEST_EVENTS:
+    if model.strategy == "A" and events < FEWEST_EVENTS and model.parthenogenesis < 1:
         effect = (
-            "a lone sexual lingers, so the small sexual share is larger than the mean field's"
+            "a lone sexual lingers, which adds to the small sexual share"
             if model.hereditary
-            else "many die waiting, so the mean field overstates the sexual share"
+            else "many die waiting, which lowers the sexual share"
         )
         reasons.append(
             f"ΓN = {events:.3g} is below {FEWEST_EVENTS}: there are too few events per step for "
@@ -30,6 +67,6 @@ def trust_warnings(model: Model, *, population: int = 1000) -> list[str]:
         ratio = f" = {model.sigma / events:.3g}" if events else ""
         reasons.append(
             f"σ/(NΓ){ratio} is above {limit}: cloning outruns mutation, and drift and inbreeding "
-            "give the sexuals more expressed mutations than the mean field does"
+            "give the sexuals more expressed mutations"
         )
     return reasons

@@ -11,8 +11,9 @@ from matplotlib.ticker import MaxNLocator
 from compare._points.answers import KINDS, SIMULATION
 from compare._points.comparison import Comparison
 from compare._render import style
-from compare._render.style import COLOURS, INK, MEAN_M, SHARE
-from compare._render.words import model_name
+from compare._render.plots import wrapped
+from compare._render.style import COLOURS, INK, M_AXIS, MEAN_M, SHARE
+from compare._render.words import model_name, source_name
 from meanfield import CLOSURES
 
 _TRACE = {"color": "#999999", "linewidth": 0.6}
@@ -27,12 +28,12 @@ def save_point_plot(
     entries = {}
     with style.styled():
         figure, axes = style.panels(2, 2)
-        figure.suptitle(model_name(point.model) + f", N = {point.population:,}" * bool(point.plan))
+        figure.suptitle(wrapped(f"{model_name(point.model)}, N = {point.population:,}", 80))
         for kind, panel in enumerate(axes[:2]):
             _draw_distribution(panel, comparison, kind, styles)
         for source, (trace, remark) in courses.items():
             _draw_course(axes[2:], trace, _TRACE if source == SIMULATION else styles[source])
-            entries[source.replace(SIMULATION, "simulation") + remark] = styles[source]
+            entries[source_name(source) + remark] = styles[source]
             if source == SIMULATION:
                 entries["replicate 0"] = _TRACE
         axes[2].set(xlabel="step", ylabel=SHARE)
@@ -57,5 +58,5 @@ def _draw_distribution(
     for answer in answers:
         errors = np.array(answer.cells["stderr"])[kind, m] if "stderr" in answer.cells else None
         panel.errorbar(m, answer.percent[kind, m], errors, **styles[answer.source])
-    panel.set(title=KINDS[kind], xlabel="expressed mutations $m$", ylabel="% of the population")
+    panel.set(title=KINDS[kind], xlabel=M_AXIS, ylabel="% of the population")
     panel.xaxis.set_major_locator(MaxNLocator(integer=True))

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from compare._points.answers import KINDS, SIMULATION, Answer
+from compare._points.answers import KINDS, Answer
 from compare._points.comparison import Comparison
 from compare._render.formats import MISSING, Block, Table, number, with_error
-from compare._render.words import model_name, plan_in_words
-from meanfield import CLOSURES
+from compare._render.words import model_name, plan_in_words, source_name
 
 _VISIBLE = 0.005  # percent
 
@@ -42,21 +41,18 @@ def headline(answer: Answer, name: str, decimals: int) -> str:
 def comparison_blocks(comparison: Comparison) -> list[Block]:
     """What `run` prints."""
     blocks: list[Block] = [_distribution(comparison), _headlines(comparison)]
-    if comparison.point.plan:
+    if comparison.plan:
         blocks.append(
-            f"Simulation: {plan_in_words(comparison.point.plan)} ± is the standard error between "
-            "replicates, and z a closure's excess over the simulation in standard errors."
+            f"Simulation: {plan_in_words(comparison.plan)} ± is the standard error between "
+            "replicates, z a closure's excess over the simulation in standard errors, and the "
+            "distance their total variation."
         )
     return blocks
 
 
-def _names(comparison: Comparison) -> list[str]:
-    return ["simulation" if source == SIMULATION else source for source in comparison.answers]
-
-
 def _distribution(comparison: Comparison) -> Table:
     model, answers = comparison.point.model, list(comparison.answers.values())
-    scored = CLOSURES if comparison.point.plan else ()
+    scored = comparison.point.closures if comparison.point.plan else ()
     visible = [answer.percent.max(axis=0) >= _VISIBLE for answer in answers if answer.cells]
     last = max((int(np.flatnonzero(shown)[-1]) for shown in visible), default=0)
 
@@ -75,7 +71,12 @@ def _distribution(comparison: Comparison) -> Table:
             rows.append([f">{last}", *(tail(answer, kind, last) for answer in answers), *blank])
         rows.append(["total", *(total(answer, kind) for answer in answers), *blank])
         sections.append(labelled(KINDS[kind], rows))
-    header = ["", "m", *_names(comparison), *(f"z {closure}" for closure in scored)]
+    header = [
+        "",
+        "m",
+        *map(source_name, comparison.answers),
+        *(f"z {closure}" for closure in scored),
+    ]
     return Table(f"{model_name(model)} (% of the population)", header, sections)
 
 
@@ -100,8 +101,14 @@ def _headlines(comparison: Comparison) -> Table:
         ["stability", *(str(answer.scalars.get("stability", MISSING)) for answer in answers)],
         ["relaxation time, steps", *(steps(a.number("relaxation_time")) for a in answers)],
     ]
+    if any(answer.number("diversity_asexual") is not None for answer in answers):
+        rows.append(row("loci apart, two asexuals", "diversity_asexual", 2))
+        rows.append(row("variance of ⟨m⟩_a in time", "mean_m_asexual_variance", 4))
     if comparison.point.plan:
         distances = (comparison.total_variation(source) for source in comparison.answers)
-        rows.append(["total variation from simulation", *(number(d, 4) for d in distances)])
-        rows.append(row("loci differing between strands", "diversity", 2))
-    return Table("Summary", ["", *_names(comparison)], [rows])
+        rows.append(["distance from simulation", *(number(d, 4) for d in distances)])
+        rows.append(row("loci apart, any two strands", "diversity", 2))
+        if comparison.point.model.allows_takeover:
+            rows.append(row("takeovers, % of replicates", "takeover_percent", 0))
+            rows.append(row("mean steps to a takeover", "takeover_time", 0))
+    return Table("Summary", ["", *map(source_name, comparison.answers)], [rows])

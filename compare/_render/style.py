@@ -19,9 +19,13 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 MARKERS = ("o", "s", "^", "D", "v", "P")
 INK = "#222222"
 SHARE = "sexual share (%)"
+M_AXIS = "expressed mutations $m$"
 MEAN_M = {"asexual": r"$\langle m \rangle_a$", "sexual": r"$\langle m \rangle_s$"}
 
-_DASHES = {"pair": "-", "pool": "--"}
+#: By label, how each entry looks.
+Legend = dict[str, dict[str, Any]]
+
+_DASHES = {"finite": "-", "pair": "-.", "pool": "--"}
 _QUOTED: dict[str, dict[str, Any]] = {
     "published": {"marker": "*", "markersize": 11},
     "published_mean_field": {"marker": "X", "markersize": 8},
@@ -54,10 +58,18 @@ def styled() -> Iterator[None]:
         yield
 
 
+class InlineFigure(Figure):
+    """Shows itself in a notebook, although pyplot has never heard of it."""
+
+    def _repr_png_(self) -> bytes:
+        with styled():
+            return encoded(self, "png", dpi=110)
+
+
 def panels(rows: int = 1, columns: int = 1, **options: Any) -> tuple[Figure, list[Axes]]:
     """A figure of one or two journal columns, and its axes in reading order."""
     size = (4.8 if columns == 1 and rows == 1 else 7.0, 0.9 + 2.5 * rows)
-    figure = Figure(figsize=size, layout="constrained")
+    figure = InlineFigure(figsize=size, layout="constrained")
     FigureCanvasAgg(figure)  # attaches itself, and measures text for the legend
     return figure, list(figure.subplots(rows, columns, squeeze=False, **options).flat)
 
@@ -78,9 +90,13 @@ def source_style(source: str, colour: str = INK, marker: str = "o") -> dict[str,
     return {"color": colour, "linestyle": _DASHES.get(source, ":")}
 
 
-def legend(figure: Figure, entries: dict[str, dict[str, Any]]) -> None:
+def legend_handles(entries: Legend) -> list[Line2D]:
+    return [Line2D([], [], label=label, **style) for label, style in entries.items()]
+
+
+def legend(figure: Figure, entries: Legend) -> None:
     """A legend under the axes, where it can cover no data."""
-    handles = [Line2D([], [], label=label, **style) for label, style in entries.items()]
+    handles = legend_handles(entries)
     for rows in range(1, len(handles) + 1):
         columns = -(-len(handles) // rows)
         drawn = figure.legend(handles=handles, loc="outside lower center", ncols=columns)
@@ -98,4 +114,5 @@ def encoded(figure: Figure, ending: str, **options: Any) -> bytes:
 
 
 def save(figure: Figure, path: Path) -> None:
-    write_atomically(path, encoded(figure, path.suffix[1:].lower()))
+    with styled():
+        write_atomically(path, encoded(figure, path.suffix[1:].lower()))

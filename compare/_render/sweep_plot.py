@@ -1,6 +1,6 @@
 """The plot of a sweep in which one or two parameters vary."""
 
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib as mpl
@@ -11,52 +11,57 @@ from matplotlib.axes import Axes
 from compare._points.answers import SIMULATION
 from compare._render import style
 from compare._render.style import COLOURS, INK, MARKERS, MEAN_M, SHARE
-from compare._render.sweep_table import NAMES, value_text, varied
+from compare._render.sweep_table import NAMES, has_takeovers, value_text, varied
+from compare._render.words import source_name
 from meanfield import CLOSURES
 
 _MOST_LABELS = 8
-_DOUBTFUL = ("drifting", "partly_lost")
+_DOUBTFUL = ("drifting", "imprecise", "partly_lost")
 _CROSS: dict[str, Any] = {"color": INK, "marker": "x", "markersize": 9, "linestyle": "none"}
 
 
-def save_sweep_plot(summary: pd.DataFrame, path: Path) -> None:
+def quantities(summary: pd.DataFrame) -> dict[str, str]:
+    """What there is to show, one to a panel, with its label."""
+    if (summary.strategy == "asexual").all():
+        return {"mean_m_asexual": MEAN_M["asexual"]}
+    shown = {"sexual_percent": SHARE} | {f"mean_m_{kind}": MEAN_M[kind] for kind in MEAN_M}
+    return shown | (
+        {"takeover_percent": "takeovers (% of replicates)"} if has_takeovers(summary) else {}
+    )
+
+
+def draw_sweep(axes: Sequence[Axes], summary: pd.DataFrame) -> style.Legend:
     """The parameter with the most values is the x axis, and the other gives the colours."""
     parameters = varied(summary)
     names = sorted(parameters.columns, key=lambda name: -parameters[name].nunique())
-    if len(names) not in (1, 2):
-        return
-    quantities = {"sexual_percent": SHARE, "mean_m_asexual": MEAN_M["asexual"]}
-    if (summary.strategy == "asexual").all():
-        del quantities["sexual_percent"]
     groups = list(summary.groupby(parameters[names[1]])) if names[1:] else [("", summary)]
     sources = [
         source for source in (SIMULATION, *CLOSURES) if f"{source}_sexual_percent" in summary
     ]
-    entries = {
-        source.replace(SIMULATION, "simulation"): style.source_style(source) for source in sources
-    }
-    with style.styled():
-        figure, axes = style.panels(1, len(quantities))
-        for panel, (quantity, label) in zip(axes, quantities.items(), strict=True):
-            positions = _lay_out(panel, parameters[names[0]])
-            panel.update_datalim([(x, 0) for x in positions], updatey=False)  # missing points too
-            panel.set(xlabel=NAMES[names[0]], ylabel=label)
-            for index, (value, rows) in enumerate(groups):
-                colour, marker = _look(index, len(groups))
-                _draw(panel, rows.assign(x=positions), quantity, sources, colour, marker)
-                if names[1:] and index in _spread(len(groups)):
-                    entry = f"{NAMES[names[1]]} = {value_text(value)}"
-                    entries[entry] = style.group_style(colour, marker)
-        entries |= _caveats(summary, simulated=SIMULATION in sources)
-        style.legend(figure, entries)
-        style.save(figure, path)
+    entries = {source_name(source): style.source_style(source) for source in sources}
+    for panel, (quantity, label) in zip(axes, quantities(summary).items(), strict=False):
+        positions = _lay_out(panel, parameters[names[0]])
+        panel.update_datalim([(x, 0) for x in positions], updatey=False)  # missing points too
+        panel.set(xlabel=NAMES[names[0]], ylabel=label)
+        shown = [SIMULATION] if quantity == "takeover_percent" else sources
+        for index, (value, rows) in enumerate(groups):
+            colour, marker = _look(index, len(groups))
+            _draw(panel, rows.assign(x=positions), quantity, shown, colour, marker)
+            if names[1:] and index in _spread(len(groups)):
+                entry = f"{NAMES[names[1]]} = {value_text(value)}"
+                entries[entry] = style.group_style(colour, marker)
+    return entries | _caveats(summary, simulated=SIMULATION in sources)
 
 
 def _caveats(summary: pd.DataFrame, *, simulated: bool) -> dict[str, dict[str, Any]]:
     """Legend entries for the simulated points that are doubtful or missing."""
     if not simulated:
         return {}
-    entries = {"unsettled or partly lost": _CROSS} if summary.status.isin(_DOUBTFUL).any() else {}
+    entries = (
+        {"unsettled, imprecise or partly lost": _CROSS}
+        if summary.status.isin(_DOUBTFUL).any()
+        else {}
+    )
     if missing := summary[f"{SIMULATION}_sexual_percent"].isna().sum():
         entries[f"{missing} lost or failed, not shown"] = {"linestyle": "none"}
     return entries

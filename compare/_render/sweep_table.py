@@ -4,8 +4,8 @@ import pandas as pd
 
 from compare._files.rows import Row, frame_of
 from compare._points.answers import SIMULATION
-from compare._render.formats import Block, Table, number, with_error
-from compare._render.words import APPLIES, SYMBOLS
+from compare._render.formats import Block, Table, with_error
+from compare._render.words import APPLIES, SYMBOLS, source_name
 from meanfield import CLOSURES
 
 NAMES = {**SYMBOLS, "sigma_ratio": "σ/Γ"}
@@ -15,6 +15,10 @@ def varied(summary: pd.DataFrame) -> pd.DataFrame:
     """The parameters that vary on their own. σ/Γ stands for σ if it takes fewer values."""
     parameters = summary[[name for name in NAMES if name in summary]]
     model_b = summary.strategy == "B"
+    if "survival_curve" in summary:  # by their order in the grid, since the numbers would not fit
+        curves = summary.survival_curve
+        numbered = pd.Series(pd.factorize(curves)[0] + 1, curves.index).map("no. {}".format)
+        parameters = parameters.assign(survival_curve=numbered.where(curves.notna(), "none"))
     if (summary.gamma > 0).all():
         ratio = (summary.sigma / summary.gamma).map(lambda value: float(f"{value:.9g}"))
         if ratio[model_b].nunique() < summary.sigma[model_b].nunique():
@@ -32,27 +36,41 @@ def value_text(value: object) -> str:
 
 
 def sweep_blocks(summary: list[Row]) -> list[Block]:
-    axes = varied(frame_of(summary))
-    simulated = summary[0]["seed"] is not None
-    asexual = all(row["strategy"] == "asexual" for row in summary)
-    quantity, title = (
-        ("mean_m_asexual", "⟨m⟩_a") if asexual else ("sexual_percent", "Sexual share, %")
-    )
-    decimals = 3 if asexual else 2
-    rows = []
-    for index, row in enumerate(summary):
-        cells = [value_text(axes[name].iloc[index]) for name in axes.columns]
-        cells += [number(row[f"{closure}_{quantity}"], decimals) for closure in CLOSURES]
-        if simulated:
-            name = f"{SIMULATION}_{quantity}"
-            cells.append(with_error(row[name], row[f"{name}_stderr"], decimals))
-        rows.append([*cells, row["status"] + ("*" if row["warnings"] else "")])
-    header = [*(NAMES[name] for name in axes.columns), *CLOSURES]
-    header += ["simulation", "status"] if simulated else ["status"]
-    blocks: list[Block] = [Table(title, header, [rows], labels=len(axes.columns))]
+    frame = frame_of(summary)
+    axes = varied(frame).to_dict("list")
+    sources = [source for source in (*CLOSURES, SIMULATION) if f"{source}_sexual_percent" in frame]
+
+    def table(title: str, columns: dict[str, str], decimals: int) -> Table:
+        rows = [
+            [value_text(values[index]) for values in axes.values()]
+            + [with_error(row[c], row.get(f"{c}_stderr"), decimals) for c in columns.values()]
+            + [row["status"] + ("*" if row["warnings"] else "")]
+            for index, row in enumerate(summary)
+        ]
+        header = [*(NAMES[str(name)] for name in axes), *columns, "status"]
+        return Table(title, header, [rows], labels=len(axes))
+
+    def by_source(quantity: str) -> dict[str, str]:
+        return {source_name(source): f"{source}_{quantity}" for source in sources}
+
+    blocks: list[Block] = []
+    if (frame.strategy == "asexual").all():
+        blocks.append(table("⟨m⟩_a", by_source("mean_m_asexual"), 3))
+    else:
+        blocks.append(table("Sexual share, %", by_source("sexual_percent"), 2))
+    if has_takeovers(frame):
+        columns = {"% of replicates": "percent", "mean steps": "time"}
+        columns = {label: f"{SIMULATION}_takeover_{name}" for label, name in columns.items()}
+        blocks.append(table("Takeovers by the diploids", columns, 0))
     if any(row["warnings"] for row in summary):
         blocks.append(
-            "* There is a warning, such as that the mean field should not be trusted here. It is "
-            "in the `warnings` column of summary.csv and of --format json."
+            "* There is a warning, such as that a closure should not be trusted here. It is in the "
+            "`warnings` column of summary.csv and of --format json."
         )
     return blocks
+
+
+def has_takeovers(summary: pd.DataFrame) -> bool:
+    """Whether any simulated model allows one."""
+    column = f"{SIMULATION}_takeover_percent"
+    return column in summary and bool(summary[column].notna().any())

@@ -1,5 +1,6 @@
 """Models and plans in words."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import fields
 
@@ -11,16 +12,44 @@ from montecarlo import Plan
 _ABOUT = {field.name: field.metadata for field in fields(Model)}
 #: The strategies that each parameter applies to.
 APPLIES = {name: about["strategies"] for name, about in _ABOUT.items()}
-SYMBOLS = {name: about["symbol"] or name for name, about in _ABOUT.items()} | {"population": "N"}
+#: The paper's parameters go by their symbols, and our rules by their names.
+SYMBOLS = {
+    name: name.replace("_", " ") if about["life_cycle"] else about["symbol"] or name
+    for name, about in _ABOUT.items()
+} | {"population": "N"}
 
 
 def model_name(model: Model, *parameters: str) -> str:
-    """The variant and the named parameters; by default, all that apply."""
-    names = parameters or [name for name, about in _ABOUT.items() if about["symbol"]]
+    """The variant, its life cycle and the named parameters; by default, all that apply."""
+    usual = (name for name, about in _ABOUT.items() if about["symbol"] and not about["life_cycle"])
+    shown = [name for name in parameters or usual if model.strategy in APPLIES[name]]
+    if model.survival_curve and "beta" in shown:
+        shown.remove("beta")
+    values = {name: getattr(model, name) for name in shown} | model.life_cycle
     words = ["Asexual model" if model.strategy == "asexual" else f"Model {model.strategy}"]
-    words += [name for name in _ABOUT if getattr(model, name) is True]
-    shown = (name for name in names if model.strategy in APPLIES[name])
-    return ", ".join(words + [f"{SYMBOLS[name]} = {getattr(model, name):g}" for name in shown])
+    words += ["hereditary"] * model.hereditary
+    return ", ".join(words + [_setting(name, value) for name, value in values.items()])
+
+
+def _setting(name: str, value: object) -> str:
+    if value is True or isinstance(value, tuple):
+        return name.replace("_", " ")
+    return (
+        f"{SYMBOLS[name]} = {value:g}" if isinstance(value, float) else f"{SYMBOLS[name]} = {value}"
+    )
+
+
+def in_flags(text: str) -> str:
+    """A note for the command line, where `precision=0.01` is `--precision 0.01`."""
+
+    def flag(match: re.Match[str]) -> str:
+        return f"--{match[1].replace('_', '-')} {match[2]}".strip()
+
+    return re.sub(r"\b(precision|max_events)=([\d.e+-]*)", flag, text)
+
+
+def source_name(source: str) -> str:
+    return "simulation" if source == SIMULATION else source
 
 
 def troubled_runs(comparisons: Iterable[Comparison]) -> list[str]:
@@ -35,7 +64,15 @@ def troubled_runs(comparisons: Iterable[Comparison]) -> list[str]:
 
 def plan_in_words(plan: Plan) -> str:
     replicates = "1 replicate" if plan.replicates == 1 else f"{plan.replicates:,} replicates"
-    return (
+    words = (
         f"N = {plan.population:,}; {replicates} of {plan.burn_in:,} steps without sex, "
-        f"{plan.transient:,} unrecorded and {plan.steps:,} recorded; seed {plan.seed}."
+        f"{plan.transient:,} unrecorded and {plan.steps:,} recorded"
     )
+    if plan.precision is not None:
+        words += f", as found for a precision of {plan.precision:g}"
+    if plan.conversion_steps is not None:
+        words += (
+            f"; asexuals convert in the first {plan.conversion_steps:,} steps with sex only, so "
+            "the closures too are averages over the recorded steps"
+        )
+    return f"{words}; seed {plan.seed}."

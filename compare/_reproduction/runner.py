@@ -1,18 +1,18 @@
 """The runs behind the figures and the ledger: one seed, one level of effort, nothing run twice."""
 
-import contextlib
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple, TypedDict
 
 from compare._files.rows import Row
 from compare._points.comparison import Comparison
 from compare._points.point import Point
-from compare._sweeps.executors import evaluate_all
-from compare._sweeps.seeds import checked_seed, seeded_point
+from compare._sweeps.executors import evaluate_each
+from compare._sweeps.seeds import checked_seed, seeded
 from compare.paper import POPULATION
 from meanfield import Model
-from montecarlo import Plan, Series, simulate, worker_count
+from montecarlo import Plan, Seed, Series, simulate, worker_count
 
 
 class Effort(NamedTuple):
@@ -33,7 +33,7 @@ QUICK = Effort(0.4, 0.25, 10_000)
 
 class RunnerOptions(TypedDict, total=False):
     quick: bool
-    seed: int | None
+    seed: Seed
     workers: int | None
 
 
@@ -41,7 +41,7 @@ class Runner:
     """Answers the setups that it is given, with its own seed and effort."""
 
     def __init__(
-        self, *, quick: bool = False, seed: int | None = None, workers: int | None = None
+        self, *, quick: bool = False, seed: Seed = None, workers: int | None = None
     ) -> None:
         self.quick, self.effort = quick, QUICK if quick else FULL
         self.seed, self.workers = checked_seed(seed), worker_count(workers)
@@ -50,19 +50,13 @@ class Runner:
         self._series: dict[tuple[Point, int], tuple[Series, ...]] = {}
 
     def _point(self, plan: Plan, effort: Effort) -> Point:
-        options = {name: value for name, value in vars(plan).items() if name != "seed"}
-        options["replicates"] = effort.replicates_for(plan.replicates)
-        options["steps"] = math.ceil(plan.steps * effort.steps)
-        return seeded_point(seed=self.seed, **options)
+        replicates, steps = effort.replicates_for(plan.replicates), plan.steps * effort.steps
+        plan = replace(plan, replicates=replicates, steps=math.ceil(steps))
+        return seeded(Point(plan.model, plan.population, plan), self.seed)
 
     def _evaluated(self, points: list[Point]) -> list[Comparison]:
-        todo = dict(enumerate(point for point in dict.fromkeys(points) if point not in self.done))
-        batch = evaluate_all(todo, workers=self.workers)
-        with contextlib.closing(batch):
-            for _, comparison in batch:
-                if comparison.status == "failed":
-                    raise RuntimeError(comparison.notes()[0])
-                self.done[comparison.point] = comparison
+        todo = [point for point in dict.fromkeys(points) if point not in self.done]
+        self.done.update(zip(todo, evaluate_each(todo, self.workers), strict=True))
         return [self.done[point] for point in points]
 
     def simulate(self, runs: Iterable[Plan]) -> list[Comparison]:

@@ -1,23 +1,25 @@
 """Tables I and II of the paper beside the closures and the simulation."""
 
-import dataclasses
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from compare._files.rows import Row
 from compare._points.answers import KINDS, SIMULATION, Answer, Floats, closure_answer, exact_answer
 from compare._points.comparison import Comparison
-from compare._points.evaluation import evaluate
-from compare._points.point import Point, Progress
-from compare._points.trust import trust_warnings
+from compare._points.point import Point, Progress, checked_closures
+from compare._points.trust import finite_size_effects
 from compare._render.formats import MISSING, Block, Table
 from compare._render.point_tables import cell, labelled, tail, total
-from compare._render.words import model_name
+from compare._render.words import in_flags, model_name, source_name
+from compare._sweeps.executors import evaluate_each
 from compare._sweeps.seeds import checked_seed
 from compare.paper import TABLE_CASES, TableCase
 from meanfield import Model, State, iterate
+from montecarlo import Seed
 
 # Both are fitted to Table II: one individual in nine starts as a wild-type diploid.
 SNAPSHOT_START = State(haploids=[8], strands=[2])
@@ -25,18 +27,26 @@ SNAPSHOT_STEPS = 5300
 
 _LAST_M = 4
 _CLOSE = 0.5  # points; the notes call a smaller difference agreement
+_MEANINGS = {
+    "pool": "pool is the fixed point of the paper's equations. The snapshot is pool before it "
+    f"settles; its start (1/9 wild-type diploids) and its stop ({SNAPSHOT_STEPS} steps) are fitted "
+    "to Table II.",
+    "pair": "pair is the simulation's limit as N → ∞.",
+    "finite": "finite adds the wait for a mate and the kinship of mates at this N, with no fit.",
+}
 _HEADINGS = {
     "published": "paper",
     "pool": "pool\nβ = inf",
     "snapshot": "snapshot\n(fitted)",
     "pair": "pair\nβ = 10",
+    "finite": "finite\nβ = 10",
     SIMULATION: "simulation\nβ = 10",
 }
 
 
 def as_in_the_paper(model: Model) -> Model:
     """The paper's equations take the survival probability as a step."""
-    return dataclasses.replace(model, beta=math.inf)
+    return replace(model, beta=math.inf)
 
 
 def snapshot(model: Model) -> Answer:
@@ -58,27 +68,26 @@ def published(case: TableCase) -> Answer:
     return answer
 
 
-def points(seed: int | None, **options: int) -> list[Point]:
+def points(seed: Seed, **options: Any) -> list[Point]:
     """The four cases. They share the seed, so `run` with it repeats any of them."""
-    seed = checked_seed(seed)
-    return [Point.of(case.model, seed=seed, simulation=True, **options) for case in TABLE_CASES]
+    options |= {"seed": checked_seed(seed), "closures": checked_closures(options.get("closures"))}
+    return [Point.of(case.model, **options) for case in TABLE_CASES]
 
 
 def compute(
     points: Sequence[Point], workers: int | None, progress: Progress | None = None
 ) -> list[Comparison]:
-    comparisons: list[Comparison] = []
-
-    def report(fraction: float) -> None:
-        if progress:
-            progress((len(comparisons) + fraction) / len(points))
-
-    for case, point in zip(TABLE_CASES, points, strict=True):
-        ours = evaluate(point, workers, report).answers
-        answers = [published(case), closure_answer(as_in_the_paper(case.model), "pool")]
-        answers += [snapshot(case.model)] if case.table == "II" else []
-        answers += [ours["pair"], ours[SIMULATION]]
-        comparisons.append(Comparison(point, {answer.source: answer for answer in answers}))
+    """`pool` is solved as in the paper, at β = inf, and the others at the simulation's β."""
+    ours = [replace(p, closures=tuple(c for c in p.closures if c != "pool")) for p in points]
+    comparisons = []
+    for case, point, done in zip(
+        TABLE_CASES, points, evaluate_each(ours, workers, progress), strict=True
+    ):
+        answers = [published(case)]
+        if "pool" in point.closures:
+            answers.append(closure_answer(as_in_the_paper(case.model), "pool"))
+            answers += [snapshot(case.model)] if case.table == "II" else []
+        comparisons.append(Comparison(point, {a.source: a for a in answers} | done.answers))
     return comparisons
 
 
@@ -88,7 +97,7 @@ def rows(comparisons: Sequence[Comparison]) -> tuple[list[Row], list[Row]]:
     for case, comparison in zip(TABLE_CASES, comparisons, strict=True):
         summary.append({"table": case.table, **comparison.summary(), "pool_beta": math.inf})
         for row in comparison.rows():
-            beta = row["beta"] if row["source"] in ("pair", SIMULATION) else math.inf
+            beta = math.inf if row["source"] in ("published", "pool", "snapshot") else row["beta"]
             results.append({"table": case.table, **row, "beta": beta})
     return results, summary
 
@@ -96,15 +105,15 @@ def rows(comparisons: Sequence[Comparison]) -> tuple[list[Row], list[Row]]:
 def blocks(comparisons: Sequence[Comparison]) -> list[Block]:
     blocks: list[Block] = []
     for case, comparison in zip(TABLE_CASES, comparisons, strict=True):
-        blocks += [_table(case, comparison), _verdict(comparison)]
-    settings = comparisons[0].point.settings()
-    blocks.append(
-        "pool is the fixed point of the paper's equations, and pair that of the simulation's limit "
-        "as N → ∞. The snapshot is pool before it settles; its start (1/9 wild-type diploids) and "
-        f"its stop ({SNAPSHOT_STEPS} steps) are fitted to Table II. Simulation: "
-        f"N = {settings['population']:,}, replicates = {settings['replicates']}, seed = "
-        f"{settings['seed']}; ± is the standard error between replicates, rounded up."
+        blocks += filter(None, (_table(case, comparison), _verdict(comparison)))
+    point = comparisons[0].point
+    settings = point.settings()
+    goal = f", precision = {settings['precision']:g}" if settings["precision"] else ""
+    simulation = (
+        f"Simulation: N = {point.population:,}, replicates = {settings['replicates']}{goal}, "
+        f"seed = {settings['seed']}; ± is the standard error between replicates, rounded up."
     )
+    blocks.append(" ".join([*(_MEANINGS[closure] for closure in point.closures), simulation]))
     return blocks
 
 
@@ -138,19 +147,21 @@ def _verdict(comparison: Comparison) -> str:
     def asexual_shape(source: str) -> Floats:
         return np.array(answers[source].cells["percent_of_kind"][0], dtype=float)
 
-    paper = answers["published"].percent
-    findings = [
-        against("pool", answers["pool"].percent, paper),
-        against("its asexual shape", asexual_shape("pool"), asexual_shape("published")),
-    ]
-    if "snapshot" in answers:
-        findings.append(against("the fitted snapshot", answers["snapshot"].percent, paper))
-    text = f"Against the paper, in points: {'; '.join(findings)}."
-    simulated = answers[SIMULATION]
-    if simulated.cells:
-        findings = [against(c, answers[c].percent, simulated.percent) for c in ("pool", "pair")]
-        text += f" Against the simulation: {'; '.join(findings)}"
-        point = comparison.point
-        reasons = trust_warnings(point.model, population=point.population)
-        text += f" ({reasons[0].partition(';')[0]})." if reasons else "."
-    return f"{text} Warning: {simulated.note}." if simulated.note else text
+    point, paper, simulated = comparison.point, answers["published"].percent, answers[SIMULATION]
+    sentences = []
+    if "pool" in answers:
+        findings = [
+            against("pool", answers["pool"].percent, paper),
+            against("its asexual shape", asexual_shape("pool"), asexual_shape("published")),
+        ]
+        if "snapshot" in answers:
+            findings.append(against("the fitted snapshot", answers["snapshot"].percent, paper))
+        sentences.append(f"Against the paper, in points: {'; '.join(findings)}.")
+    if simulated.cells and (answered := [name for name in point.closures if answers[name].cells]):
+        found = {name: against(name, answers[name].percent, simulated.percent) for name in answered}
+        if "pair" in found and (reasons := finite_size_effects(point.model, point.population)):
+            found["pair"] += f" ({reasons[0].partition(';')[0]})"
+        sentences.append(f"Against the simulation, in points: {'; '.join(found.values())}.")
+    troubled = (answers[name] for name in (*point.closures, SIMULATION) if answers[name].note)
+    sentences += [f"Warning for {source_name(a.source)}: {in_flags(a.note)}." for a in troubled]
+    return " ".join(sentences)

@@ -1,22 +1,26 @@
 """Many points, on local threads or on any executor."""
 
+import contextlib
+import queue
 import threading
+import time
 from collections.abc import Generator, Mapping
-from concurrent import futures
-from concurrent.futures import Executor, Future
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 
 from compare._points.comparison import Comparison
 from compare._points.evaluation import evaluate
 from compare._points.point import Point, Progress
+from compare._sweeps.pace import Pace, work_of
 from montecarlo import worker_count
 
-_OVERHEAD = 1e6  # of a point's fixed points, in events
 _MOST_INDIVIDUALS = 2e8  # alive at once in this process
+_TICK = 0.1  # seconds between calls of `progress`
 
 
 def evaluate_all(
     points: Mapping[int, Point],
     *,
+    earlier: Mapping[int, Comparison] | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
@@ -24,38 +28,41 @@ def evaluate_all(
     """Yield each point's key and comparison as it finishes. One that raises is "failed"."""
     if not points:
         return
-    weights = {key: _OVERHEAD + point.expected_events for key, point in points.items()}
-    total, work_done = sum(weights.values()), dict.fromkeys(points, 0.0)
+    known = earlier or {}
+    pace = Pace({key: _work_left(point, known.get(key)) for key, point in points.items()})
     stopped = threading.Event()
 
     def evaluate_here(key: int) -> Comparison:
         def report(fraction: float) -> None:
-            work_done[key] = fraction * weights[key]
+            pace.report(key, fraction)
             if stopped.is_set():
-                raise futures.CancelledError
+                raise CancelledError
 
-        return evaluate(points[key], workers, report)
+        return evaluate(points[key], workers, report, known.get(key))
 
-    pool = executor or futures.ThreadPoolExecutor(_points_at_once(points, workers))
+    pool = executor or ThreadPoolExecutor(_points_at_once(points, workers))
     pending: dict[Future[Comparison], int] = {}
+    # Waiting on all futures at each finish would cost the square of their number.
+    finished: queue.SimpleQueue[Future[Comparison]] = queue.SimpleQueue()
     try:
         for key, point in points.items():
             if executor is None:
-                pending[pool.submit(evaluate_here, key)] = key
+                future = pool.submit(evaluate_here, key)
             else:  # an executor's slot is one core, unless the caller says otherwise
-                pending[_submitted(executor, point, workers or 1)] = key
+                future = _submitted(executor, point, workers or 1, known.get(key))
+            pending[future] = key
+            future.add_done_callback(finished.put)
+        next_tick = 0.0
         while pending:
-            done, _ = futures.wait(pending, timeout=0.1, return_when=futures.FIRST_COMPLETED)
-            for future in done:
+            with contextlib.suppress(queue.Empty):
+                future = finished.get(timeout=_TICK)
                 key = pending.pop(future)
-                work_done[key] = weights[key]
-                try:
-                    comparison = future.result()
-                except Exception as error:
-                    comparison = Comparison.failed(points[key], error)
+                comparison = _outcome(future, points[key])
+                pace.finish(key, comparison.seconds)
                 yield key, comparison
-            if progress:
-                progress(sum(work_done.values()) / total)
+            if progress and (time.monotonic() >= next_tick or not pending):
+                next_tick = time.monotonic() + _TICK
+                progress(pace.fraction())
     finally:
         stopped.set()
         for future in pending:
@@ -64,9 +71,41 @@ def evaluate_all(
             pool.shutdown(wait=False)
 
 
-def _submitted(executor: Executor, point: Point, workers: int) -> Future[Comparison]:
+def evaluate_each(
+    points: list[Point], workers: int | None, progress: Progress | None = None
+) -> list[Comparison]:
+    """The comparisons in order, where a failure of any is an error."""
+    done = {}
+    batch = evaluate_all(dict(enumerate(points)), workers=workers, progress=progress)
+    with contextlib.closing(batch):
+        for index, comparison in batch:
+            if comparison.status == "failed":
+                raise RuntimeError(comparison.notes()[0])
+            done[index] = comparison
+    return [done[index] for index in range(len(points))]
+
+
+def _work_left(point: Point, earlier: Comparison | None) -> tuple[float, float]:
+    closures, replicates = set(point.closures), point.plan.replicates if point.plan else 0
+    if earlier:
+        closures -= earlier.answers.keys()
+        stored = replicates if earlier.point.plan == point.plan else len(earlier.records)
+        replicates = max(0, replicates - stored)
+    return work_of(point, closures=len(closures), replicates=replicates)
+
+
+def _outcome(future: Future[Comparison], point: Point) -> Comparison:
     try:
-        return executor.submit(evaluate, point, workers)
+        return future.result()
+    except Exception as error:
+        return Comparison.failed(point, error)
+
+
+def _submitted(
+    executor: Executor, point: Point, workers: int, earlier: Comparison | None
+) -> Future[Comparison]:
+    try:
+        return executor.submit(evaluate, point, workers, None, earlier)
     except Exception as error:  # a broken executor fails its points, and the finished ones stay
         failure: Future[Comparison] = Future()
         failure.set_exception(error)

@@ -1,93 +1,152 @@
-"""A sweep's folder: a manifest, and one file for each finished point."""
+"""A sweep's folder: a manifest of the latest grid, and a file for every point ever finished.
 
-from collections.abc import Sequence
-from dataclasses import asdict
+A point's file is named by a hash of its settings and by its replicates, so any grid finds it.
+Format 1 numbered the files by their place in its one grid. Those are read where they lie and never
+changed, so the migration is a single atomic write: that of the manifest.
+"""
+
+import hashlib
+import json
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from compare._files import strict_json
 from compare._files.atomic import PARTIAL, write_atomically
 from compare._files.versions import versions
-from compare._points.answers import Answer
+from compare._points.answers import SIMULATION, Answer
 from compare._points.comparison import Comparison
 from compare._points.point import Point
+
+MANIFEST, RESULTS, SUMMARY, PLOT = "experiment.json", "results.csv", "summary.csv", "sweep.png"
+
+_FORMAT_1_CLOSURES = ("pool", "pair")
+_DAMAGE = (AttributeError, KeyError, TypeError, ValueError)
+
+
+def grid_of(manifest: dict[str, Any]) -> list[Point]:
+    closures = manifest.get("closures", _FORMAT_1_CLOSURES)
+    return [Point.from_settings(settings, closures) for settings in manifest["points"]]
+
+
+def _name(point: Point) -> tuple[str, int]:
+    """A hash of all that decides a replicate, and their number."""
+    settings = point.given()
+    replicates = settings.pop("replicates", 0)
+    digest = hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()
+    return digest[:20], replicates
+
+
+class Stored(NamedTuple):
+    """A point's file."""
+
+    comparison: Comparison
+    versions: dict[str, str]
+
+    @property
+    def extends(self) -> bool:
+        """Whether its replicates are those that a fresh run would make now."""
+        return bool(self.comparison.records) and self.versions == versions()
+
+    def answering(self, point: Point, *, partly: bool = False) -> Comparison | None:
+        """Its answers to `point`, if it has all; with `partly`, even if it lacks a closure."""
+        answers = self.comparison.answers
+        closures = tuple(closure for closure in point.closures if closure in answers)
+        sources = (*closures, SIMULATION) if point.plan else closures
+        enough = sources and (partly or closures == point.closures)
+        if self.comparison.point.plan != point.plan or not enough:
+            return None
+        return Comparison(replace(point, closures=closures), {s: answers[s] for s in sources})
+
+
+def _read(file: Path) -> Stored | None:
+    """A file that is damaged, or is not ours, simply holds no finished point."""
+    try:
+        record = strict_json.read(file)
+        point = Point.from_settings(record["settings"], None)
+        answers = {answer["source"]: Answer(**answer) for answer in record["answers"]}
+        if point.plan and SIMULATION not in answers:
+            return None
+        comparison = Comparison(point, answers, records=record.get("replicates", []))
+        return Stored(comparison, record["versions"])
+    except _DAMAGE:
+        return None
 
 
 class SweepFolder:
     def __init__(self, path: Path) -> None:
-        self.path = path
-        self._manifest = path / "experiment.json"
+        self.path, self._points = path, path / "points"
 
-    def manifest(self) -> dict[str, Any]:
-        return strict_json.read(self._manifest)
-
-    def points(self) -> list[Point]:
-        return [Point.from_settings(settings) for settings in self.manifest()["points"]]
+    def stamp(self) -> tuple[int, int] | None:
+        """Changes whenever the manifest is written."""
+        if not (self.path / MANIFEST).exists():
+            return None
+        status = (self.path / MANIFEST).stat()
+        return status.st_ino, status.st_mtime_ns
 
     def stored_seed(self) -> int | None:
-        """The seed of the sweep begun here, or None if the folder is free for a new one."""
+        """The seed of the sweep begun here, or None if a new one would overwrite nobody's file."""
+        if self._points.exists() and not self._points.is_dir():
+            raise self.refusal("its file 'points' is in the way")
         try:
-            if self._manifest.exists():
-                return int(self.manifest()["seed"])
-        except (KeyError, TypeError, ValueError) as error:
-            raise self._refusal(f"its experiment.json is unusable: {error}") from None
-        for other in sorted(self.path.iterdir()) if self.path.is_dir() else ():
-            if not other.name.endswith((PARTIAL, ".DS_Store")):
-                raise self._refusal(f"it holds other files, such as {other.name}")
+            if (self.path / MANIFEST).exists():
+                return int(strict_json.read(self.path / MANIFEST)["seed"])
+        except _DAMAGE as error:
+            raise self.refusal(f"its {MANIFEST} is unusable: {error}") from None
+        for name in (RESULTS, SUMMARY, PLOT):
+            if (self.path / name).exists():
+                raise self.refusal(f"its {name} is not a sweep's, and would be overwritten")
         return None
 
-    def check_holds_only(self, points: Sequence[Point], seed: int) -> None:
-        """Refuse a folder in which a different sweep was begun."""
-        stored_seed = self.stored_seed()
-        if stored_seed is None:
-            return
-        stored, other = self.manifest()["points"], "it holds another experiment, with"
-        if stored_seed != seed:
-            raise self._refusal(f"{other} seed {stored_seed}, not {seed}")
-        if len(stored) != len(points):
-            raise self._refusal(f"{other} {len(stored)} points, not {len(points)}")
-        for theirs, point in zip(stored, points, strict=True):
-            for name, ours in point.settings().items():
-                if theirs.get(name) != ours:
-                    raise self._refusal(f"{other} {name} {theirs.get(name)}, not {ours}")
-
-    def _refusal(self, reason: str) -> ValueError:
-        return ValueError(
-            f"out must be a new folder or one that holds this sweep, got '{self.path}': {reason}"
-        )
+    def refusal(self, reason: str) -> ValueError:
+        return ValueError(f"out must be a folder free for this sweep, got '{self.path}': {reason}")
 
     def begin(self, points: Sequence[Point], seed: int, command: str | None) -> None:
-        """Record the sweep before any point runs, so that a drawn seed survives a crash."""
-        self.path.mkdir(parents=True, exist_ok=True)
-        if not self._manifest.exists():
-            provenance = strict_json.provenance(command, seed)
-            settings = [point.settings() for point in points]
-            write_atomically(self._manifest, strict_json.dumps({**provenance, "points": settings}))
-        self.check_holds_only(points, seed)  # another process may have begun here meanwhile
-        (self.path / "points").mkdir(exist_ok=True)
-        for leftover in self.path.rglob(f".*{PARTIAL}"):
-            leftover.unlink(missing_ok=True)
+        """Record the grid before any point runs, so that a drawn seed survives a crash."""
+        grid = {"closures": points[0].closures, "points": [point.given() for point in points]}
+        manifest = strict_json.dumps({**strict_json.provenance(command, seed), **grid})
+        write_atomically(self.path / MANIFEST, manifest)
+        self._points.mkdir(exist_ok=True)
+        for folder in (self.path, self._points):
+            for leftover in folder.glob(f".*{PARTIAL}"):
+                leftover.unlink(missing_ok=True)
 
-    def _point_file(self, index: int) -> Path:
-        return self.path / "points" / f"{index:05d}.json"
-
-    def store(self, index: int, comparison: Comparison) -> None:
+    def store(self, comparison: Comparison, earlier: Stored | None) -> None:
+        """Answers that were not asked for this time stay, and so do the simulation's versions."""
+        point, answers, origin = comparison.point, comparison.answers, versions()
+        if earlier and earlier.comparison.point.plan == point.plan:
+            answers, origin = earlier.comparison.answers | answers, earlier.versions
         record = {
-            "versions": versions(),
-            "settings": comparison.point.settings(),
-            "answers": [asdict(answer) for answer in comparison.answers.values()],
+            "versions": origin,
+            "settings": point.given(),
+            "answers": [vars(answer) for answer in answers.values()],
+            "replicates": comparison.records,
         }
-        write_atomically(self._point_file(index), strict_json.dumps(record))
+        file = self._points / "{}-{}.json".format(*_name(point))
+        write_atomically(file, strict_json.dumps(record, indent=None))
 
-    def finished(self, points: Sequence[Point]) -> dict[int, Comparison]:
-        """The stored points by index. One that is missing or damaged is simply not finished."""
-        found = {}
+    def lookup(self, points: Sequence[Point]) -> Iterator[tuple[int, Stored]]:
+        """By index, what is stored of each point: itself, or else the most of its replicates."""
+        files = self._index()
         for index, point in enumerate(points):
-            try:
-                record = strict_json.read(self._point_file(index))
-                answers = {answer["source"]: Answer(**answer) for answer in record["answers"]}
-                if record["settings"] == point.settings():
-                    found[index] = Comparison(point, answers)
-            except (KeyError, TypeError, ValueError):
-                continue
-        return found
+            digest, wanted = _name(point)
+            choices = files.get(digest, {})
+            for replicates in sorted(choices, key=lambda count: (count != wanted, -count)):
+                stored = _read(choices[replicates])
+                usable = stored and (replicates == wanted or stored.extends)
+                if stored and usable and _name(stored.comparison.point) == (digest, replicates):
+                    yield index, stored
+                    break
+
+    def _index(self) -> dict[str, dict[int, Path]]:
+        files: dict[str, dict[int, Path]] = defaultdict(dict)
+        for file in self._points.glob("*.json"):
+            if match := re.fullmatch(r"([0-9a-f]{20})-(\d+)", file.stem):
+                files[match[1]][int(match[2])] = file
+            elif file.stem.isdecimal() and (stored := _read(file)):
+                digest, replicates = _name(stored.comparison.point)
+                files[digest].setdefault(replicates, file)
+        return files

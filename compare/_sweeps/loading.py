@@ -10,7 +10,8 @@ import pandas as pd
 from compare._files import strict_json
 from compare._files.rows import frame_of
 from compare._points.comparison import summaries, tidy_rows
-from compare._sweeps.folder import SweepFolder
+from compare._points.point import with_defaults
+from compare._sweeps.folder import MANIFEST, SweepFolder, grid_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,14 @@ class Results:
         summary: one row per model, with its parameters, run lengths, seed and headline numbers.
         provenance: `format_version`, `command`, `seed` and `versions`; for a sweep's folder also
             `unfinished`, the number of points left out because they failed or have not run.
+
+    Examples:
+        >>> from compare import run_sweep
+        >>> from meanfield import Model
+        >>> _ = run_sweep([Model("asexual")], simulation=False, seed=1, out="saved")
+        >>> saved = load_results("saved")
+        >>> len(saved.summary), saved.provenance["seed"], saved.provenance["unfinished"]
+        (1, 1, 0)
     """
 
     frame: pd.DataFrame
@@ -30,21 +39,36 @@ class Results:
 
 
 def load_results(path: str | os.PathLike[str]) -> Results:
-    """Load any command's JSON output, or a sweep's folder, finished or not."""
+    """Load what a command or a sweep stored, in any release.
+
+    Args:
+        path: any command's JSON output, or a sweep's folder, finished or not. Of a folder, it is
+            the grid that ran there last.
+
+    Examples:
+        >>> from compare import run_sweep
+        >>> from meanfield import Model
+        >>> _ = run_sweep([Model("A", gamma=0.1)], simulation=False, out="theory")
+        >>> load_results("theory").summary.pair_sexual_percent.round(1).item()
+        72.0
+    """
     source = Path(path)
     try:
         if source.is_dir():
-            folder = SweepFolder(source)
-            stored = folder.manifest()
-            finished = list(folder.finished(folder.points()).values())
+            stored = strict_json.read(source / MANIFEST)
+            points = grid_of(stored)
+            files = SweepFolder(source).lookup(points)
+            found = (file.answering(points[index], partly=True) for index, file in files)
+            finished = [comparison for comparison in found if comparison]
             results, summary = tidy_rows(finished), summaries(finished)
-            extra = {"unfinished": len(stored["points"]) - len(finished)}
+            extra = {"unfinished": len(points) - len(finished)}
         else:
             stored, extra = strict_json.read(source), {}
-            results, summary = stored["results"], stored["summary"]
+            results = map(with_defaults, stored["results"])
+            summary = [with_defaults(row) for row in stored["summary"]]
         keys = ("format_version", "command", "seed", "versions")
         provenance = {key: stored[key] for key in keys} | extra
-    except (KeyError, ValueError) as error:
+    except (KeyError, TypeError, ValueError) as error:
         reason = f"it has no {error}" if isinstance(error, KeyError) else error
         raise ValueError(
             f"path must be the output of --format json or a sweep's folder, got '{path}': {reason}"

@@ -1,26 +1,29 @@
 """A sweep's seed, and each point's own."""
 
 import hashlib
-from dataclasses import astuple
-from typing import Any
+from dataclasses import fields, replace
 
 from compare._points.point import Point
 from meanfield import Model
-from montecarlo import Plan
+from montecarlo import Plan, Seed
 
 
-def checked_seed(seed: int | None) -> int:
-    """`seed` if it is one, or a freshly drawn one for None."""
+def checked_seed(seed: Seed) -> int:
+    """The whole number that stands for `seed`, or a freshly drawn one for None."""
     return Plan(Model("asexual"), seed=seed).seed
 
 
 def point_seed(seed: int, model: Model, population: int) -> int:
     """A point's own seed. Points are independent, and keep their seeds when the grid changes."""
-    text = repr((hex(seed), astuple(model), population))
+    paper = tuple(getattr(model, f.name) for f in fields(Model) if not f.metadata["life_cycle"])
+    # A rule at its default leaves no trace, so that a new one changes no seed.
+    text = repr((hex(seed), paper, population, *sorted(model.life_cycle.items())))
     return int.from_bytes(hashlib.sha256(text.encode()).digest()[:6])
 
 
-def seeded_point(model: Model, seed: int, **options: Any) -> Point:
-    """A point of the sweep that has `seed`. `options` are those of `Point.of`."""
-    population = Point.of(model, seed=0, **options).population
-    return Point.of(model, seed=point_seed(seed, model, population), **options)
+def seeded(point: Point, seed: int) -> Point:
+    """`point` as one of the sweep that has `seed`."""
+    if point.plan is None:
+        return point
+    own = point_seed(seed, point.model, point.population)
+    return replace(point, plan=replace(point.plan, seed=own))

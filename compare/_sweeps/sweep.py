@@ -1,70 +1,135 @@
 """Sweeps: many points with one seed, stored as they finish."""
 
 import contextlib
+import functools
 import os
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
+import pandas as pd
+
 from compare._files.atomic import check_writable, write_atomically
-from compare._files.rows import csv_of, frame_of
+from compare._files.lock import BusyError, locked
+from compare._files.rows import Row, csv_of, frame_of, listed
 from compare._files.versions import versions
 from compare._points.comparison import Comparison, summaries, tidy_rows
-from compare._points.point import Point, Progress
+from compare._points.point import Point, Progress, checked_closures
 from compare._sweeps.executors import evaluate_all
-from compare._sweeps.folder import SweepFolder
-from compare._sweeps.seeds import checked_seed, seeded_point
+from compare._sweeps.folder import RESULTS, SUMMARY, Stored, SweepFolder
+from compare._sweeps.seeds import checked_seed, seeded
 from meanfield import Model
+from montecarlo import Seed
 
 MAX_POINTS = 20_000
 _MAX_SEED_DIGITS = 4000  # Python refuses to write longer integers
-_OTHER_VERSIONS = "the sweep began with other versions; each point's file names its own"
+_NO_LOCKS = "the folder's file system has no locks, so see to it that no other sweep writes there"
+_OTHER_VERSIONS = (
+    "some stored points are from other versions, which each point's file names; they are kept, "
+    "though a new folder could get other random numbers"
+)
+
+
+def _grid(models: Iterable[Model], population: Any, options: dict[str, Any]) -> list[Point]:
+    """The checked points, not yet seeded."""
+    if not isinstance(models, Iterable):
+        raise TypeError(f"models must be a list of Models, got {models!r}")
+    sizes = listed(population)
+    grid = list(islice(((m, size) for m in models for size in sizes), MAX_POINTS + 1))
+    if not 1 <= len(grid) <= MAX_POINTS:
+        count = "more" if grid else "none"
+        raise ValueError(f"models times populations must be 1 to {MAX_POINTS:,}, got {count}")
+    options |= {"seed": 0, "closures": checked_closures(options.get("closures"))}
+    # In a grid over strategies, conversion is switched off for those that have it.
+    asexual = [getattr(model, "strategy", None) == "asexual" for model, _ in grid]
+    unconverted = options if all(asexual) else options | {"conversion_steps": None}
+    return [
+        Point.of(model, population=size, **(unconverted if without_sex else options))
+        for (model, size), without_sex in zip(grid, asexual, strict=True)
+    ]
 
 
 class Sweep:
-    """A checked sweep. Making one writes nothing."""
+    """A checked sweep. Making one writes nothing; `run` it while it is `opened`."""
 
     def __init__(
         self,
         models: Iterable[Model],
-        populations: Iterable[int],
+        population: int | Iterable[int],
         *,
-        seed: int | None = None,
+        seed: Seed = None,
         out: str | os.PathLike[str] | None,
         **options: Any,
     ) -> None:
-        if not isinstance(models, Iterable):
-            raise TypeError(f"models must be a list of Models, got {models!r}")
-        sizes = list(populations)
-        grid = list(islice(((m, size) for m in models for size in sizes), MAX_POINTS + 1))
-        if not 1 <= len(grid) <= MAX_POINTS:
-            count = "more" if grid else "none"
-            raise ValueError(f"models times populations must be 1 to {MAX_POINTS:,}, got {count}")
+        self.points = _grid(models, population, options)
+        self.seed, self._seed_is_free = checked_seed(seed), seed is None
         self.folder = None if out is None else SweepFolder(check_writable("out", out, folder=True))
-        if seed is None and self.folder:
-            seed = self.folder.stored_seed()
-        self.seed = checked_seed(seed)
-        if self.folder and self.seed >= 10**_MAX_SEED_DIGITS:
-            raise ValueError(
-                f"seed must have at most {_MAX_SEED_DIGITS} digits to be stored, "
-                f"got one of {self.seed.bit_length()} bits"
-            )
-        self.points = [seeded_point(m, self.seed, population=size, **options) for m, size in grid]
         self.finished: dict[int, Comparison] = {}
-        #: What the user should know before the sweep goes on, or None.
-        self.caution = None
-        if self.folder and self.folder.stored_seed() is not None:
-            self.folder.check_holds_only(self.points, self.seed)
-            self.finished = self.folder.finished(self.points)
-            if self.folder.manifest()["versions"] != versions():
-                self.caution = _OTHER_VERSIONS
+        #: What the user should know before the sweep goes on.
+        self.cautions: list[str] = []
+        self._begun: dict[int, Stored] = {}  # stored, but short of replicates or of a closure
+        if self.folder:
+            if self.seed >= 10**_MAX_SEED_DIGITS:
+                raise ValueError(
+                    f"seed must have at most {_MAX_SEED_DIGITS} digits to be stored, "
+                    f"got one of {self.seed.bit_length()} bits"
+                )
+            self._stamp = self.folder.stamp()
+            self._agree_on_seed(self.folder)
+
+    def _agree_on_seed(self, folder: SweepFolder) -> None:
+        stored = folder.stored_seed()
+        if stored is not None and stored != self.seed:
+            if not self._seed_is_free:
+                reason = f"it holds another experiment, with seed {stored}, not {self.seed}"
+                raise folder.refusal(reason)
+            self.seed = stored
+
+    @contextlib.contextmanager
+    def opened(self) -> Iterator[None]:
+        """Become the folder's only writer, and take stock of it."""
+        with contextlib.ExitStack() as held:
+            if self.folder:
+                self._lock(self.folder, held)
+            self.points = [seeded(point, self.seed) for point in self.points]
+            if self.folder:
+                self._take_stock(self.folder)
+            yield
+
+    def _lock(self, folder: SweepFolder, held: contextlib.ExitStack) -> None:
+        folder.path.mkdir(parents=True, exist_ok=True)
+        try:
+            if not held.enter_context(locked(folder.path)):
+                self.cautions.append(_NO_LOCKS)
+        except BusyError:
+            raise folder.refusal("another sweep is writing to it") from None
+        if folder.stamp() != self._stamp:  # another sweep came and went meanwhile
+            self._agree_on_seed(folder)
+
+    def _take_stock(self, folder: SweepFolder) -> None:
+        for index, stored in folder.lookup(self.points):
+            if stored.versions != versions():
+                if _OTHER_VERSIONS not in self.cautions:
+                    self.cautions.append(_OTHER_VERSIONS)
+                # These versions may solve what those could not.
+                answers = stored.comparison.answers
+                for source in [s for s in answers if answers[s].status == "no_answer"]:
+                    del answers[source]
+            if comparison := stored.answering(self.points[index]):
+                self.finished[index] = comparison
+            else:
+                self._begun[index] = stored
 
     @property
     def unfinished(self) -> dict[int, Point]:
-        """By index, the points that were not stored when this sweep was made."""
         return {i: point for i, point in enumerate(self.points) if i not in self.finished}
+
+    @property
+    def partly_stored(self) -> int:
+        return len(self._begun)
 
     def run(
         self,
@@ -73,23 +138,35 @@ class Sweep:
         workers: int | None = None,
         executor: Executor | None = None,
         progress: Progress | None = None,
-    ) -> list[Comparison]:
+    ) -> None:
         """Evaluate what is not finished, and write the folder's tables."""
         if self.folder:
             self.folder.begin(self.points, self.seed, command)
-        done = dict(self.finished)
-        batch = evaluate_all(self.unfinished, workers=workers, executor=executor, progress=progress)
+        earlier = {index: stored.comparison for index, stored in self._begun.items()}
+        batch = evaluate_all(
+            self.unfinished, earlier=earlier, workers=workers, executor=executor, progress=progress
+        )
         with contextlib.closing(batch):
             for index, comparison in batch:
-                done[index] = comparison
                 # A failure is the machine's doing, not the model's, so the next run tries again.
                 if self.folder and comparison.status != "failed":
-                    self.folder.store(index, comparison)
-        comparisons = [done[index] for index in sorted(done)]
+                    self.folder.store(comparison, self._begun.get(index))
+                self.finished[index] = replace(comparison, records=[])
         if self.folder:
-            for name, rows in (("results.csv", tidy_rows), ("summary.csv", summaries)):
-                write_atomically(self.folder.path / name, csv_of(frame_of(rows(comparisons))))
-        return comparisons
+            write_atomically(self.folder.path / RESULTS, csv_of(self.frame))
+            write_atomically(self.folder.path / SUMMARY, csv_of(frame_of(self.summary)))
+
+    @property
+    def comparisons(self) -> list[Comparison]:
+        return [self.finished[index] for index in sorted(self.finished)]
+
+    @functools.cached_property
+    def frame(self) -> pd.DataFrame:
+        return frame_of(tidy_rows(self.comparisons))
+
+    @functools.cached_property
+    def summary(self) -> list[Row]:
+        return summaries(self.comparisons)
 
 
 def trouble(comparisons: list[Comparison]) -> str | None:

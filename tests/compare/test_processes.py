@@ -97,6 +97,17 @@ def test_a_stopped_sweep_goes_on_to_identical_results(sexevo, tmp_path, stop):
     assert Path("stopped/results.csv").read_bytes() == Path("whole/results.csv").read_bytes()
 
 
+def test_of_two_sweeps_started_together_one_is_refused(tmp_path):
+    flags = "-m compare.sweep --gamma 0.1 --beta 3:10:4 --replicates 2 --loci 8 --out s --seed"
+    both = [start([*flags.split(), seed], tmp_path) for seed in "12"]
+    ends = [finish(process) for process in both]
+    statuses = [status for status, _, _ in ends]
+    assert sorted(statuses) == [0, 2]
+    assert ends[statuses.index(2)][2].count("\n") == 1
+    stored = load_results(tmp_path / "s").provenance
+    assert (stored["seed"], stored["unfinished"]) == (1 + statuses.index(0), 0)
+
+
 FIRST_RUN = """
 import meanfield, montecarlo
 from montecarlo._compiled.loop import compiled_advance

@@ -36,6 +36,26 @@ def test_json_with_infinite_and_undefined_values_round_trips(sexevo, tmp_path):
     pd.testing.assert_frame_equal(loaded.frame, live)
 
 
+def test_every_rule_is_a_flag_a_column_and_part_of_the_printed_command(sexevo):
+    rules = {"dominance": 0.1, "crossover": 0.5, "cuts": "one", "parthenogenesis": 0.2}
+    rules |= {"offspring": 3, "mitosis": True, "conversion_steps": 300, "mu": 2, "loci": 3}
+    flags = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in rules.items())
+    line = f"run --gamma 0.1 {flags} --survival-curve 1,0.9,0.5,0 {SHORT} --seed 1"
+    text = sexevo(f"{line} --plot p.png").out
+    assert "takeovers, % of replicates" in text
+    assert max(map(len, text.splitlines())) <= 80
+    assert sexevo(text.split("python -m compare.")[1].replace("\\\n", "")).out == text
+    sexevo(f"{line} --out r.json")
+    row = load_results("r.json").frame.iloc[0]
+    assert row[[*rules, "survival_curve"]].tolist() == [*rules.values(), "1.0 0.9 0.5 0.0"]
+
+
+def test_a_ceiling_on_work_says_what_was_reached_and_which_flag_raises_it(sexevo):
+    printed = sexevo("run --gamma 0.1 --population 100 --precision 1e-6 --max-events 1e7 --seed 1")
+    assert "--max-events" in printed.err
+    assert "max_events" not in printed.err + printed.out
+
+
 def test_warnings_go_to_standard_error(sexevo):
     printed = sexevo("run --no-simulation --format csv")
     assert "too few events per step" in printed.err
@@ -97,6 +117,20 @@ def test_counts_are_read_as_people_type_them(sexevo, typed):
         ("run --strategy C", r"--strategy must be 'asexual', 'A' or 'B', got 'C'"),
         ("run --sigma 0.1", r"--sigma must be 0 unless the strategy is B, got 0.1"),
         ("run --strategy B --sigma-ratio 2000", r"--sigma-ratio must be .* 0 to 1/Γ.* got 2000"),
+        ("run --survival-curve 1,0.5", r"--survival-curve must be 16 probabilities .* got 2 of"),
+        ("run --loci 1 --survival-curve 1,x", r"--survival-curve must be 2 prob.* got 'x'"),
+        ("run --dominance 2", r"--dominance must be a number in \[0, 1\], got 2"),
+        ("run --offspring 0", r"--offspring must be a whole number from 1 to 100, got 0"),
+        ("run --cuts two", r"--cuts must be 'free' or 'one', got 'two'"),
+        ("run --strategy asexual --mitosis", r"--mitosis needs strategy A or B"),
+        ("sweep --strategy asexual --crossover 0,1.0", r"--crossover must be 0 unless .* got 1"),
+        (
+            "run --strategy asexual --conversion-steps 5",
+            r"--conversion-steps needs strategy A or B",
+        ),
+        ("run --closures pear", r"--closures must be among pool, pair, finite, got 'pear'"),
+        ("tables --precision 0", r"--precision must be a fraction .* got 0"),
+        ("sweep --max-events 1e9", r"--max-events needs a precision"),
         ("run --workers 0", r"--workers must be .* got 0"),
         ("run --out no/such.csv", r"--out must be a writable file, got 'no/such.csv'"),
         ("run --out .", r"--out must be a writable file, got '.' \(is a directory\)"),
@@ -139,7 +173,7 @@ def test_bad_input_gets_one_line_and_leaves_nothing(sexevo, tmp_path, line, mess
     [
         ("a,b\n1,2\n", "not readable as JSON"),
         ("[1]", "not written by sexevo"),
-        ('{"format": "sexevo", "format_version": 2}', "format version 2.* upgrade"),
+        ('{"format": "sexevo", "format_version": 9}', "format version 9.* upgrade"),
         ('{"format": "sexevo", "format_version": 1}', "has no 'results'"),
     ],
 )

@@ -1,10 +1,13 @@
 import math
+import warnings
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from compare import side_by_side, trust_warnings
-from meanfield import Model, fixed_point
+from compare._points import evaluation
+from meanfield import CLOSURES, Model, fixed_point
 from montecarlo import simulate
 
 SHORT = {"burn_in": 100, "transient": 1500, "steps": 1000, "seed": 1}
@@ -16,7 +19,7 @@ def test_rows_hold_each_source_and_its_distance_from_the_simulation():
     simulated = frame[frame.source == "montecarlo"]
     np.testing.assert_allclose(simulated.percent, result.to_frame().percent)
     np.testing.assert_allclose(simulated.stderr, result.to_frame().stderr)
-    for closure in ("pool", "pair"):
+    for closure in CLOSURES:
         point, rows = fixed_point(model, closure=closure), frame[frame.source == closure]
         distance = (
             abs(point.asexual - result.asexual).sum() + abs(point.sexual - result.sexual).sum()
@@ -42,7 +45,7 @@ def test_errors_within_a_kind_match_the_scatter_of_the_replicates_own_shapes():
 
 def test_a_closure_without_an_answer_gives_its_reason_and_the_rest_stays():
     with pytest.warns(UserWarning, match="pool: .* unstable|pair: .* marginal") as caught:
-        frame = side_by_side(Model("A", gamma=1), **SHORT)
+        frame = side_by_side(Model("A", gamma=1), closures=["pool", "pair"], **SHORT)
     assert len(caught) == 2
     statuses = frame.groupby("source").status.first().to_dict()
     assert statuses == {"pool": "no_answer", "pair": "marginal", "montecarlo": "ok"}
@@ -61,6 +64,8 @@ def test_a_closure_without_an_answer_gives_its_reason_and_the_rest_stays():
 )
 def test_warnings_come_where_the_simulation_leaves_the_pair_closure(model, cause, far_apart):
     reasons = trust_warnings(model, population=200)
+    assert all(reason.startswith("distrust pool and pair: ") for reason in reasons)
+    assert trust_warnings(model, population=200, closures="finite") == []
     assert [cause in reason for reason in reasons] == [True] * far_apart
     result, point = simulate(model, population=200, seed=1), fixed_point(model, closure="pair")
     distance = abs(point.asexual - result.asexual).sum() + abs(point.sexual - result.sexual).sum()
@@ -68,9 +73,69 @@ def test_warnings_come_where_the_simulation_leaves_the_pair_closure(model, cause
     assert distance / 2 > 0.02 + noise if far_apart else distance / 2 < 0.02 - noise
 
 
-def test_a_relaxation_too_slow_to_see_is_flagged_from_theory():
-    model = Model("A", gamma=0.1, mu=15)
-    assert simulate(model, population=100, seed=1).drift is None
-    with pytest.warns(UserWarning, match="distrust|may not have settled.* transient of 1.1e"):
-        frame = side_by_side(model, population=100, seed=1)
-    assert set(frame.status[frame.source == "montecarlo"]) == {"drifting"}
+def test_a_relaxation_too_slow_to_see_is_flagged_with_its_remedy():
+    with pytest.warns(UserWarning, match="montecarlo: .*precision="):
+        frame = side_by_side(Model("A", gamma=0.1, mu=15), population=100, seed=1, closures=[])
+    assert set(frame.status) == {"drifting"}
+
+
+def test_warnings_name_only_the_closures_that_were_asked_for_and_fail():
+    model = Model("A", gamma=0.001)
+    with pytest.warns(UserWarning, match="^distrust pair: ΓN = 1 ") as caught:
+        frame = side_by_side(model, closures=["finite", "pair"], simulation=False)
+    assert (len(caught), caught[0].filename) == (1, __file__)
+    assert frame.source.unique().tolist() == ["pair", "finite"]
+    with warnings.catch_warnings(action="error"):
+        side_by_side(model, closures="finite", simulation=False)
+
+
+def test_finite_is_solved_at_the_points_population():
+    model = Model("A", gamma=0.01)
+    frame = side_by_side(model, population=150, closures="finite", simulation=False)
+    point = fixed_point(model, closure="finite", population=150)
+    assert frame.sexual_percent[0] == pytest.approx(100 * point.sexual_fraction)
+
+
+def test_a_closure_that_lacks_a_rule_says_which_and_the_rest_answer():
+    with pytest.warns(UserWarning, match="does not cover offspring"):
+        frame = side_by_side(Model("A", gamma=0.1, offspring=2), **SHORT)
+    statuses = frame.groupby("source").status.first()
+    assert (statuses["pool"], statuses["pair"], statuses["montecarlo"]) == ("no_answer", "ok", "ok")
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_with_conversion_switched_off_a_closure_is_averaged_over_the_same_steps():
+    model = Model("B", gamma=0.1, sigma=0.01)
+    lengths = {"burn_in": 100, "transient": 200, "steps": 200, "conversion_steps": 250}
+    frame = side_by_side(model, population=20_000, closures="pair", seed=1, **lengths)
+    rows = frame.groupby("source").first()
+    simulated, error = rows.loc["montecarlo", ["sexual_percent", "sexual_percent_stderr"]]
+    assert abs(rows.sexual_percent["pair"] - simulated) < 5 * error
+    assert abs(100 * fixed_point(model, closure="pair").sexual_fraction - simulated) > 50 * error
+
+
+def test_linear_algebra_takes_one_thread_and_gives_the_others_back(monkeypatch):
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    seen, solve = [], evaluation.closure_answer
+    monkeypatch.setattr(
+        evaluation, "closure_answer", lambda *a: seen.append(threads()) or solve(*a)
+    )
+    with threadpool_limits(2, "blas"):
+        side_by_side(Model("asexual"), simulation=False)
+        assert (seen, threads()) == ([{1}] * 3, {2})
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"closures": "par"}, "closures must be among pool, pair, finite, got 'par'"),
+        ({"closures": [], "simulation": False}, "closures must name one .* got none"),
+        ({"conversion_steps": 5, "simulation": False}, "conversion_steps needs the simulation"),
+        ({"step": 5}, r"side_by_side\(\) has no argument 'step'"),
+    ],
+)
+def test_bad_arguments_are_named(arguments, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        side_by_side(Model("A"), **arguments)

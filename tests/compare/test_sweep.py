@@ -1,14 +1,14 @@
-import errno
 import io
-import os
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from compare import load_results, run_sweep
 from compare._sweeps import executors
+from compare._sweeps.pace import Pace
 from meanfield import Model
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -44,7 +44,7 @@ def test_any_row_and_the_whole_sweep_can_be_repeated(sexevo):
     saved, lines = load_results("first"), Path("first/results.csv").read_text().splitlines()
     assert (saved.summary.seed.nunique(), saved.provenance["unfinished"]) == (4, 0)
     row = saved.summary.command[3].removeprefix("python -m compare.")
-    assert sexevo(f"{row} --format csv").out.splitlines()[1:] == lines[-3 * 14 :]
+    assert sexevo(f"{row} --format csv").out.splitlines()[1:] == lines[-4 * 14 :]
     sexevo(
         saved.provenance["command"].removeprefix("python -m compare.") + " --out again --workers 1"
     )
@@ -56,57 +56,6 @@ def test_a_point_keeps_its_seed_in_another_grid_and_on_any_executor():
     with ThreadPoolExecutor(2) as executor:
         part = run_sweep(MODELS[1:], seed=1, executor=executor, **SHORT)
     pd.testing.assert_frame_equal(part, whole[whole.gamma > 0.05].reset_index(drop=True))
-
-
-def test_a_full_disk_loses_only_the_point_being_written(sexevo, monkeypatch):
-    line, fsync, writes = f"sweep {FLAGS} --gamma 0.1,0.2,0.3 --workers 1 --out s", os.fsync, []
-
-    def filling(descriptor):
-        writes.append(descriptor)
-        if len(writes) > 2:
-            raise OSError(errno.ENOSPC, "No space left on device")
-        fsync(descriptor)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(os, "fsync", filling)
-        assert "error: No space left on device: 's/points/0000" in sexevo(line, status=1).err
-    assert len([path for path in Path("s").rglob("*") if path.is_file()]) == 2
-    stored = load_results("s").provenance
-    assert stored["unfinished"] == 2
-    assert "1 of 3 points are already stored" in sexevo(line).err
-    sexevo(f"{line}2 --seed {stored['seed']}")
-    assert Path("s/results.csv").read_bytes() == Path("s2/results.csv").read_bytes()
-
-
-def test_a_damaged_point_is_computed_again(tmp_path):
-    first = run_sweep(MODELS, out=tmp_path, **SHORT)
-    (tmp_path / "points" / "00001.json").write_text('{"format": "sex')
-    pd.testing.assert_frame_equal(run_sweep(MODELS, out=tmp_path, **SHORT), first)
-    pd.testing.assert_frame_equal(load_results(tmp_path).frame, first)
-
-
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [
-        ({"seed": 2}, "seed 1, not 2"),
-        ({"steps": 101}, "steps 100, not 101"),
-        ({"models": MODELS[1:2]}, "gamma 0.05, not 0.1"),
-        ({"models": MODELS}, "1 points, not 3"),
-    ],
-)
-def test_a_folder_with_another_experiment_is_refused_untouched(tmp_path, change, message):
-    arguments = {"models": MODELS[:1], "seed": 1, "out": tmp_path, **SHORT}
-    run_sweep(**arguments)
-    before = {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
-    with pytest.raises(ValueError, match=f"another experiment, with {message}"):
-        run_sweep(**arguments | change)
-    assert {path: path.read_bytes() for path in tmp_path.rglob("*.*")} == before
-
-
-def test_a_folder_with_other_files_is_refused(tmp_path):
-    (tmp_path / "results.csv").write_text("mine")
-    with pytest.raises(ValueError, match="it holds other files"):
-        run_sweep(MODELS, out=tmp_path, **SHORT)
 
 
 def test_failed_and_lost_points_are_recorded_and_a_failure_is_tried_again(tmp_path, monkeypatch):
@@ -146,3 +95,72 @@ def test_bad_arguments_are_refused_before_anything_is_written(tmp_path, argument
     with pytest.raises((TypeError, ValueError), match=message):
         run_sweep(**{"models": MODELS, "out": tmp_path / "s", **arguments})
     assert not list(tmp_path.iterdir())
+
+
+def test_life_cycle_rules_are_axes_and_go_to_the_strategies_that_have_them(sexevo):
+    flags = "--strategy asexual,A --offspring 1:3:3 --mitosis --closures pair"
+    expected = [["asexual", 1, False], ["A", 1, True], ["A", 2, True], ["A", 3, True]]
+    assert grid_of(sexevo, flags, "strategy", "offspring", "mitosis") == expected
+    flags = "--survival-curve '1,1,0.5,0,0; 1 0.9 0.8 0.7 0.6' --cuts free,one --crossover 1"
+    curves = grid_of(sexevo, flags, "survival_curve", "cuts")
+    assert [curve for curve, _ in curves[::2]] == ["1.0 1.0 0.5 0.0 0.0", "1.0 0.9 0.8 0.7 0.6"]
+    assert len(curves) == 4
+
+
+def test_a_life_cycle_has_its_own_seed_and_is_stored_and_repeated(sexevo):
+    rules = "--survival-curve 'none;1,1,0.9,0.5,0.1,0,0' --dominance 0,0.25 --conversion-steps 80"
+    assert "no. 1" in sexevo(f"sweep {FLAGS} --gamma 0.1 --mu 3 {rules} --seed 1 --out s").out
+    saved, lines = load_results("s"), Path("s/results.csv").read_text().splitlines()
+    assert saved.summary.seed.nunique() == 4
+    repeated = sexevo(saved.summary.command[3].removeprefix("python -m compare.") + " --format csv")
+    rows = repeated.out.splitlines()[1:]
+    assert rows == lines[-len(rows) :]
+
+
+def test_takeovers_are_tabulated_with_errors(sexevo):
+    flags = "--gamma 0.1 --mitosis false,true --population 100 --seed 1 --closures pair --out s"
+    assert "Takeovers" in sexevo(f"sweep {flags}").out
+    without, with_mitosis = (row for _, row in load_results("s").summary.iterrows())
+    assert pd.isna(without.montecarlo_takeover_percent)
+    assert with_mitosis.montecarlo_takeover_percent == with_mitosis.pair_sexual_percent == 100
+    assert 0 < with_mitosis.montecarlo_takeover_time_stderr < with_mitosis.montecarlo_takeover_time
+    assert with_mitosis.montecarlo_takeover_percent_stderr > 0
+
+
+def test_precision_is_met_at_every_point_and_its_lengths_are_recorded(tmp_path):
+    options = {**SHORT, "replicates": 8, "precision": 0.004, "seed": 1, "closures": "pair"}
+    frame = run_sweep(MODELS[1:], out=tmp_path, workers=1, **options)
+    simulated = frame[frame.source == "montecarlo"]
+    assert set(simulated.status) == {"ok"}
+    assert simulated[["stderr", "sexual_percent_stderr"]].max().max() <= 0.4
+    assert (simulated.steps > SHORT["steps"]).all()
+    pd.testing.assert_frame_equal(load_results(tmp_path).frame, frame)
+    pd.testing.assert_frame_equal(run_sweep(MODELS[1:], workers=3, **options), frame)
+
+
+def test_numpy_seeds_are_recorded_as_whole_numbers_that_repeat_the_sweep():
+    first, second = (
+        run_sweep(MODELS[:2], seed=child, **SHORT) for child in np.random.SeedSequence(1).spawn(2)
+    )
+    assert first.attrs["seed"] != second.attrs["seed"]
+    drawn = run_sweep(MODELS[:2], seed=np.random.default_rng(1), **SHORT)
+    pd.testing.assert_frame_equal(run_sweep(MODELS[:2], seed=drawn.attrs["seed"], **SHORT), drawn)
+
+
+def test_the_fraction_done_follows_the_measured_pace():
+    """Half the points, a tenth of the events: the time decides which of the two counts."""
+    work = {0: (1, 1e6), 1: (1, 9e6)}
+    fractions = []
+    for seconds in ((5, 0.001), (0.001, 5)):
+        pace = Pace(work)
+        pace.finish(0, seconds)
+        fractions.append(pace.fraction())
+    assert fractions == pytest.approx([0.5, 0.1], abs=0.01)
+
+
+def test_progress_rises_to_one_and_carries_the_error_so_far():
+    seen = []
+    options = {"population": 100, "precision": 1e-9, "max_events": 10**8, "closures": "pair"}
+    run_sweep(MODELS[1:2], seed=1, progress=seen.append, **options)
+    assert (seen == sorted(seen), seen[-1]) == (True, 1)
+    assert any(fraction.error for fraction in seen)

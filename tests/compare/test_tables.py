@@ -22,7 +22,7 @@ def test_text_fits_80_columns_and_labels_what_is_fitted(sexevo):
 def test_csv_loses_no_weight_and_matches_the_library(sexevo):
     frame = pd.read_csv(io.StringIO(sexevo(f"{SMALL} --format csv").out))
     totals = frame.groupby(["table", "gamma", "sigma", "source"]).percent.sum().unstack()
-    assert set(totals) == {"published", "pool", "pair", "snapshot", "montecarlo"}
+    assert set(totals) == {"published", "pool", "pair", "finite", "snapshot", "montecarlo"}
     assert totals.drop(columns="published").stack().dropna().to_numpy() == pytest.approx(100)
     assert totals.snapshot.notna().tolist() == [False, False, True, True]
     assert set(frame.beta[frame.source == "pool"]) == {float("inf")}
@@ -33,8 +33,16 @@ def test_csv_loses_no_weight_and_matches_the_library(sexevo):
 def test_json_is_strict_and_loads_back(sexevo, tmp_path):
     assert sexevo(f"{SMALL} --out tables.json").out == ""
     document = json.loads((tmp_path / "tables.json").read_text(), parse_constant=pytest.fail)
-    assert (document["format_version"], document["seed"]) == (1, 3)
+    assert (document["format_version"], document["seed"]) == (2, 3)
     assert len(load_results("tables.json").summary) == 4
+
+
+def test_closures_and_precision_can_be_chosen(sexevo):
+    line = "tables --population 30 --replicates 4 --precision 0.02 --closures finite --seed 1"
+    assert "pool" not in sexevo(line).out
+    frame = pd.read_csv(io.StringIO(sexevo(f"{line} --format csv").out))
+    assert set(frame.source) == {"published", "finite", "montecarlo"}
+    assert (set(frame.precision), frame.sexual_percent_stderr.max() <= 2) == ({0.02}, True)
 
 
 def test_latex_is_ascii_with_its_specials_escaped(sexevo):

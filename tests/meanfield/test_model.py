@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from meanfield import Model
+from meanfield.model import prospects
 
 
 @pytest.mark.parametrize(
@@ -26,6 +27,19 @@ from meanfield import Model
         ("A", {"loci": 0}, ValueError, "loci .* from 1 to 64, got 0"),
         ("A", {"loci": 65}, ValueError, "loci .* got 65"),
         ("A", {"loci": 1.5}, ValueError, "loci .* got 1.5"),
+        ("A", {"dominance": 1.5}, ValueError, "dominance .* got 1.5"),
+        ("A", {"crossover": math.nan}, ValueError, "crossover .* got nan"),
+        ("A", {"cuts": 1}, TypeError, "cuts must be 'free' or 'one', got 1"),
+        ("A", {"cuts": "one", "loci": 1}, ValueError, "cuts .* no gap to cut, got 'one'"),
+        ("B", {"parthenogenesis": -1}, ValueError, "parthenogenesis .* got -1"),
+        ("B", {"offspring": 2.5}, ValueError, "offspring .* got 2.5"),
+        ("B", {"mitosis": 1}, TypeError, "mitosis .* got 1"),
+        ("asexual", {"offspring": 2}, ValueError, "offspring must be 1 unless .* A or B, got 2"),
+        ("asexual", {"dominance": 0.5}, ValueError, "dominance must be 0 unless .* got 0.5"),
+        ("A", {"survival_curve": [1, 0]}, ValueError, "survival_curve must be 16 .* got 2 of"),
+        ("A", {"survival_curve": lambda m: 2 - m}, ValueError, "survival_curve .* got 2"),
+        ("A", {"survival_curve": "1,0"}, TypeError, "survival_curve .* got '1,0'"),
+        ("A", {"survival_curve": np.array(0.5)}, TypeError, r"survival_curve .* got array\(0.5"),
     ],
 )
 def test_bad_parameters_are_named(strategy, arguments, error, message):
@@ -48,3 +62,20 @@ def test_infinite_beta_is_a_step_with_half_at_mu():
 def test_small_death_probabilities_keep_their_digits():
     assert Model("A").death[0] == pytest.approx(math.exp(-40), rel=1e-12, abs=0)
     assert Model("A", beta=1e308).death[:6].tolist() == [0, 0, 0, 0, 0.5, 1]
+
+
+def test_a_curve_is_tabulated_once_from_a_function_or_any_sequence():
+    forms = (lambda m: 0.5**m, [1, 0.5, 0.25], np.array([1, 0.5, 0.25]))
+    (model,) = {Model("asexual", loci=2, survival_curve=form) for form in forms}
+    assert (model.survival.tolist(), model.death.tolist()) == ([1, 0.5, 0.25], [0, 0.5, 0.75])
+    assert eval(repr(model)) == model
+    assert "1.0 0.5 0.25" in model._repr_html_()
+
+
+def test_dominance_moves_survival_and_the_threshold():
+    sloped = prospects(Model("A", loci=2, mu=1, dominance=0.25, survival_curve=[1, 0.6, 0.8]))
+    assert (sloped.survival[0, 2], sloped.survival[1, 1]) == pytest.approx((0.8, 0.65))
+    # In floating point, 50 × 0.14 is a little over 7.
+    step = prospects(Model("A", loci=64, mu=7, dominance=0.14, beta=math.inf))
+    assert step.survival[0, 49:52].tolist() == [1, 0.5, 0]
+    assert step.activation[0, 49:52].tolist() == [0, 1, 1]

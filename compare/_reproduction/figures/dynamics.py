@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from dataclasses import asdict
 from typing import Any
 
 import matplotlib as mpl
@@ -197,6 +196,6 @@ def approach_data(runner: Runner) -> pd.DataFrame:
     for closure, solved in (("pair", model), ("pool", as_in_the_paper(model))):
         path = iterate(solved, closure=closure, steps=steps, record_every=steps // 200)
         parts.append(
-            tidy.rows_of(_by_time(path.time, population * path.asexual), closure, asdict(solved))
+            tidy.rows_of(_by_time(path.time, population * path.asexual), closure, solved.columns)
         )
     return tidy.table(*parts)

@@ -1,7 +1,6 @@
 """Figures 13 to 16: what the paper left open."""
 
 import math
-from dataclasses import asdict
 from typing import Any
 
 import pandas as pd
@@ -168,6 +167,6 @@ def orbit_data(runner: Runner) -> pd.DataFrame:
     orbit = pair.tail(shown).melt("time", quantities, "quantity")
     return tidy.table(
         tidy.rows_of(simulated, SIMULATION, settings),
-        tidy.rows_of(orbit, "pair", asdict(run.model)),
+        tidy.rows_of(orbit, "pair", run.model.columns),
         [tidy.quoted("sexual_percent", paper.HEREDITARY_SHARE_AT_GAMMA_ONE)],
     )

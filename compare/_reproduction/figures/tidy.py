@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import asdict
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -73,7 +72,7 @@ def shape_rows(comparisons: Iterable[Comparison], source: str) -> list[Row]:
 
 def _settings(comparison: Comparison, source: str) -> Row:
     point = comparison.point
-    return point.settings() if source == SIMULATION else asdict(point.model)
+    return point.settings() if source == SIMULATION else point.model.columns
 
 
 def all_sources(
