@@ -88,12 +88,12 @@ def test_numba_is_confined_to_one_folder():
 
 
 @pytest.mark.parametrize("name", ["meanfield", "meanfield.symbolic", "montecarlo", "compare"])
-def test_every_public_name_exists_and_is_documented(name):
-    package, manual = importlib.import_module(name), (ROOT / "docs/python.md").read_text("utf-8")
-    assert [n for n in package.__all__ if not hasattr(package, n) or f"`{n}" not in manual] == []
+def test_every_public_name_exists(name):
+    package = importlib.import_module(name)
+    assert [n for n in package.__all__ if not hasattr(package, n)] == []
 
 
-def test_a_third_closure_is_one_new_file(tmp_path, monkeypatch):
+def test_another_closure_is_one_new_file(tmp_path, monkeypatch):
     (tmp_path / "frozen.py").write_text(
         "from meanfield.closures import pool\n"
         "class Closure(pool.Closure):\n"

@@ -1,10 +1,11 @@
 """When a finite population departs from a closure."""
 
+import contextlib
 from collections.abc import Iterable
 
-from compare._points.answers import closure_answer
+from compare._points.blas import one_blas_thread
 from compare._points.point import Point
-from meanfield import Model
+from meanfield import MeanFieldError, Model, fixed_point
 
 # Where the simulation is about 2 points of total variation from `pair`. docs/closures.md has the
 # measurements.
@@ -35,11 +36,14 @@ def trust_warnings(
         'distrust pool and pair: ΓN = 1'
     """
     point = Point.of(model, simulation=False, closures=closures, population=population)
-    caveats = []
-    for name in point.closures:
-        if name != "pool" and (note := closure_answer(model, name, point.population).note):
-            caveats.append(f"{name}: {note}")
-    return finite_size_warnings(model, point.population, point.closures) + caveats
+    reasons = finite_size_warnings(model, point.population, point.closures)
+    # For the paper's own rules, `pair` is exact but for N.
+    for name in ("pair", "finite") if model.life_cycle else ("finite",):
+        if name in point.closures:
+            with contextlib.suppress(MeanFieldError), one_blas_thread():
+                caveat = fixed_point(model, closure=name, population=point.population).caveat
+                reasons += [f"distrust {name}: {caveat}"] if caveat else []
+    return reasons
 
 
 def finite_size_warnings(model: Model, population: int, closures: Iterable[str]) -> list[str]:
