@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+import compare
 import meanfield
 import montecarlo
 from compare.__main__ import COMMANDS
@@ -51,6 +52,7 @@ def test_compare_imports_only_public_names():
 
 #: Each part of compare/ may import only those before it. The commands come last.
 PARTS = ("_files", "_points", "_sweeps", "_render", "paper", "_reproduction", "_api", "_cli")
+PARTS += ("_explorer",)
 
 
 @pytest.mark.parametrize("part", PARTS)
@@ -61,12 +63,15 @@ def test_the_parts_of_compare_import_one_way(part):
         if path.relative_to(ROOT / "compare").parts[0].removesuffix(".py") == part
         and module.split(".")[0] == "compare"
     }
-    assert used <= set(PARTS[: PARTS.index(part) + 1])
+    if part == "_explorer":  # it reads numbers as the flags do, and otherwise has a user's means
+        assert used <= {part, "_cli", "paper", *compare.__all__}
+    else:
+        assert used <= set(PARTS[: PARTS.index(part) + 1])
 
 
 def test_the_top_of_compare_shows_only_the_commands_and_the_parts():
     entries = {path.stem for path in (ROOT / "compare").iterdir() if not path.stem.startswith("__")}
-    assert entries - {"py", "_explorer"} == {*PARTS, *COMMANDS}
+    assert entries - {"py"} == {*PARTS, *COMMANDS}
 
 
 def test_rendering_computes_nothing():

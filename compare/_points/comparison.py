@@ -7,7 +7,7 @@ from typing import Self
 from compare._files.rows import Row
 from compare._points.answers import FLUCTUATIONS, KINDS, SIMULATION, Answer, significant
 from compare._points.point import LENGTHS, Point
-from compare._points.trust import finite_size_warnings
+from compare._points.trust import LARGEST_GAP, finite_size_warnings
 from meanfield import CLOSURES
 from montecarlo import Plan, Series
 
@@ -74,7 +74,23 @@ class Comparison:
         if model.strategy == "B" and not model.sigma:
             messages.append("sigma is 0, so nobody in Model B turns to sex")
         answered = [name for name, answer in self.answers.items() if answer.cells]
-        return messages + finite_size_warnings(model, self.point.population, answered)
+        expected = finite_size_warnings(model, self.point.population, answered)
+        # The known limits were measured for the paper's rules. Elsewhere the simulation must tell.
+        unflagged = [name for name in answered if not self.answers[name].note]
+        for name in ("finite",) if expected else ("pair", "finite"):
+            if name in unflagged and (points := self._clear_gap(name)):
+                messages.append(f"distrust {name}: it is {points:.1f} points from the simulation")
+        return messages + expected
+
+    def _clear_gap(self, closure: str) -> float | None:
+        """The total variation in points, if it is too large even after allowing for noise."""
+        distance, simulated = self.total_variation(closure), self.answers.get(SIMULATION)
+        if not (
+            distance and simulated and simulated.status == "ok" and "stderr" in simulated.cells
+        ):
+            return None
+        noise = sum(error or 0 for errors in simulated.cells["stderr"] for error in errors)
+        return 100 * distance if 100 * distance > LARGEST_GAP + 2 * noise else None
 
     def _beside_simulation(self, source: str) -> tuple[Answer, Answer] | None:
         answer, simulated = self.answers[source], self.answers.get(SIMULATION)

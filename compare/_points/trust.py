@@ -7,8 +7,8 @@ from compare._points.blas import one_blas_thread
 from compare._points.point import Point
 from meanfield import MeanFieldError, Model, fixed_point
 
-# Where the simulation is about 2 points of total variation from `pair`. docs/closures.md has the
-# measurements.
+LARGEST_GAP = 2  # points of total variation from the simulation
+# Where `pair` reaches that gap. docs/closures.md has the measurements.
 FEWEST_EVENTS = 40  # ΓN, Model A
 MOST_INBREEDING = 0.002  # σ/(NΓ), Model B
 MOST_HEREDITARY_INBREEDING = 0.01

@@ -60,3 +60,5 @@ def _draw_distribution(
         panel.errorbar(m, answer.percent[kind, m], errors, **styles[answer.source])
     panel.set(title=KINDS[kind], xlabel=M_AXIS, ylabel="% of the population")
     panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+    if panel.get_ylim()[1] < 0.1:  # nobody of this kind
+        panel.set_ylim(-0.05, 1)

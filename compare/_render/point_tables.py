@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from compare._points.answers import KINDS, Answer
+from compare._points.answers import KINDS, SIMULATION, Answer
 from compare._points.comparison import Comparison
 from compare._render.formats import MISSING, Block, Table, number, with_error
 from compare._render.words import model_name, plan_in_words, source_name
@@ -52,7 +52,8 @@ def comparison_blocks(comparison: Comparison) -> list[Block]:
 
 def _distribution(comparison: Comparison) -> Table:
     model, answers = comparison.point.model, list(comparison.answers.values())
-    scored = comparison.point.closures if comparison.point.plan else ()
+    answered = [answer.source for answer in answers if answer.cells]
+    scored = answered[:-1] if SIMULATION in answered else []  # the simulation comes last
     visible = [answer.percent.max(axis=0) >= _VISIBLE for answer in answers if answer.cells]
     last = max((int(np.flatnonzero(shown)[-1]) for shown in visible), default=0)
 

@@ -38,12 +38,13 @@ def draw_sweep(axes: Sequence[Axes], summary: pd.DataFrame) -> style.Legend:
     sources = [
         source for source in (SIMULATION, *CLOSURES) if f"{source}_sexual_percent" in summary
     ]
-    entries = {source_name(source): style.source_style(source) for source in sources}
+    answered = [source for source in sources if summary[f"{source}_sexual_percent"].notna().any()]
+    entries = {source_name(source): style.source_style(source) for source in answered}
     for panel, (quantity, label) in zip(axes, quantities(summary).items(), strict=False):
         positions = _lay_out(panel, parameters[names[0]])
         panel.update_datalim([(x, 0) for x in positions], updatey=False)  # missing points too
         panel.set(xlabel=NAMES[names[0]], ylabel=label)
-        shown = [SIMULATION] if quantity == "takeover_percent" else sources
+        shown = [SIMULATION] if quantity == "takeover_percent" else answered
         for index, (value, rows) in enumerate(groups):
             colour, marker = _look(index, len(groups))
             _draw(panel, rows.assign(x=positions), quantity, shown, colour, marker)

@@ -62,6 +62,9 @@ def sweep_blocks(summary: list[Row]) -> list[Block]:
         columns = {"% of replicates": "percent", "mean steps": "time"}
         columns = {label: f"{SIMULATION}_takeover_{name}" for label, name in columns.items()}
         blocks.append(table("Takeovers by the diploids", columns, 0))
+    notes = (note for row in summary for note in row["warnings"].split(" | "))
+    for note in dict.fromkeys(note for note in notes if " does not cover " in note):
+        blocks.append(f"{note.partition(': ')[2].capitalize()}.")
     if any(row["warnings"] for row in summary):
         blocks.append(
             "* There is a warning, such as that a closure should not be trusted here. It is in the "
