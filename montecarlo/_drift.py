@@ -60,9 +60,8 @@ class _Window:
     def __init__(self, plan: Plan, records: Sequence[Record], standard: Standard) -> None:
         self.plan, self.records, self.standard = plan, records, standard
         self.start = plan.burn_in + plan.transient
-        sexuals, m_asexual, m_sexual = np.moveaxis(
-            np.array([r.course for r in records], float), 2, 0
-        )
+        courses = np.array([record.course for record in records], float)
+        sexuals, m_asexual, m_sexual = np.moveaxis(courses, 2, 0)
         blocks = sexuals.shape[1] - 1
         edges = [self.start + block * plan.steps // blocks for block in range(blocks + 1)]
         everyone = plan.population * np.diff([0, *edges]).astype(float) * np.ones_like(sexuals)
@@ -142,10 +141,7 @@ class _Window:
         time = _turnover_time(plan, float(self.values[_SHARE].mean()), rate / len(self.records))
         if not self._biased(_SHARE, time, plan.transient):
             return None
-        return (
-            f"the sexual share has not settled: the sexuals take {time:,.0f} steps or more to "
-            f"turn over, against a transient of {plan.transient:,}"
-        )
+        return _too_slow("a sexual lineage", time, "be replaced", plan.transient)
 
     def slow_rise(self) -> str | None:
         """The way up from zero took too long. Its lag is the relaxation time, if there is one."""
@@ -158,27 +154,26 @@ class _Window:
         lags = (elapsed * levels - self.before[name]) / levels.mean()
         if not self._biased(name, float(lags.mean()) - self._margin(lags), elapsed):
             return None
-        return (
-            f"{name} has not settled: it takes {lags.mean():,.0f} steps or more to rise, "
-            f"and had {elapsed:,} before the recorded window"
-        )
+        return _too_slow(name, float(lags.mean()), "rise", elapsed)
 
     def slow_mutation(self) -> str | None:
-        """Too little time for mutation, which scrambles a strand in L/2Γ steps."""
+        """Too little time for mutation, which adds Γ to m a step and scrambles a strand in L/2Γ."""
         model = self.plan.model
         if not model.gamma:
             return None
+        if _M_ASEXUAL in self.values:
+            time = float(self.values[_M_ASEXUAL].mean()) / model.gamma
+            if self._biased(_M_ASEXUAL, time, self.start):
+                return _too_slow("mutation", time, "build up ⟨m⟩_a", self.start)
         rate = 2 * model.gamma / model.loci
-        if self.sexless:  # selection against the first mutation can be quicker
+        if self.sexless:  # selection against every mutant can be quicker
             rate = max(rate, float(model.survival[0] - model.survival[1:].max()) - model.gamma)
         # Hereditary sexuals are short-lived copies of the asexuals, for whom the burn-in counts.
-        since = 0 if self.sexless or model.hereditary else self.plan.burn_in
-        if _memory(1 / rate, self.start - since, self.plan.steps) <= self.standard.memory:
-            return None
-        return (
-            f"the run is too short to have settled: mutation takes about {1 / rate:.3g} steps to "
-            f"reshape a strand, and had {self.start - since:,} before the recorded window"
-        )
+        elapsed = self.start if self.sexless or model.hereditary else self.plan.transient
+        time = 1 / max(rate, 1e-300)
+        if _memory(time, elapsed, self.plan.steps) > self.standard.memory:
+            return _too_slow("mutation", time, "reshape a strand", elapsed)
+        return None
 
     def replicates_apart(self) -> str | None:
         """Replicates that each stay in a place of their own remember how they got there."""
@@ -232,6 +227,14 @@ class _Window:
         from scipy.special import stdtrit
 
         return float(stdtrit(freedom, 1 - self.standard.false_alarm / 2))
+
+
+def _too_slow(subject: str, time: float, verb: str, elapsed: int) -> str:
+    steps = f"{float(f'{time:.2g}'):,.0f}" if time < 1e12 else f"{time:.2g}"
+    return (
+        f"{subject} takes some {steps} steps or more to {verb}, and the recorded window began "
+        f"after {elapsed:,}"
+    )
 
 
 def _variance_of_mean(samples: Floats) -> float:

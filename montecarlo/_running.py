@@ -120,7 +120,7 @@ def result_of(plan: Plan, replicates: Sequence[Replicate]) -> Result:
         plan=plan,
         by_replicate={r.replicate: np.array(r.counts) / individual_steps for r in completed},
         lost={r.replicate: r.lost_at for r in records if r.lost_at is not None},
-        drift=drift and f"{drift}; use precision= to run until it has settled",
+        drift=drift and f"the run has not settled: {drift}; use precision= to go on until it has",
         series=tuple(r.series for r in replicates if r.series is not None) or None,
         _diversities=np.array([record.diversity for record in completed]),
         _records=records,

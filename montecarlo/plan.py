@@ -134,13 +134,14 @@ class Plan:
         population = check_population(population)
         given = {"burn_in": burn_in, "transient": transient, "steps": steps}
         precision, max_events = _check_goal(precision, max_events)
+        conversion_steps = check_conversion_steps(model, conversion_steps)
         vars(self).update(
             model=model,
             population=population,
             replicates=_check_replicates(replicates, precision),
             **_run_lengths(model, given, MAX_INDIVIDUAL_STEPS // population),
             seed=check_seed(seed),
-            conversion_steps=check_conversion_steps(model, conversion_steps),
+            conversion_steps=conversion_steps,
             precision=precision,
             max_events=max_events,
         )

@@ -128,6 +128,7 @@ class Result:
 
     @property
     def takeover_time_error(self) -> float | None:
+        """The standard error of `takeover_time`."""
         return _error(self._takeover_times())
 
     def _takeover_times(self) -> Floats:
@@ -149,6 +150,7 @@ class Result:
 
     @property
     def asexual_error(self) -> Floats | None:
+        """The standard error of `asexual`."""
         return _errors(self._samples(ASEXUAL))
 
     @property
@@ -158,6 +160,7 @@ class Result:
 
     @property
     def sexual_error(self) -> Floats | None:
+        """The standard error of `sexual`."""
         return _errors(self._samples(SEXUAL))
 
     @property
@@ -167,6 +170,7 @@ class Result:
 
     @property
     def sexual_fraction_error(self) -> float | None:
+        """The standard error of `sexual_fraction`."""
         return _error(self._samples(SEXUAL).sum(axis=1))
 
     @property
@@ -176,6 +180,7 @@ class Result:
 
     @property
     def mean_m_asexual_error(self) -> float | None:
+        """The standard error of `mean_m_asexual`."""
         return _mean_m(self._samples(ASEXUAL))[1]
 
     @property
@@ -185,6 +190,7 @@ class Result:
 
     @property
     def mean_m_sexual_error(self) -> float | None:
+        """The standard error of `mean_m_sexual`."""
         return _mean_m(self._samples(SEXUAL))[1]
 
     @property
@@ -195,6 +201,7 @@ class Result:
 
     @property
     def diversity_error(self) -> float | None:
+        """The standard error of `diversity`."""
         self._require_completed()
         return _error(self._diversities)
 
@@ -216,7 +223,15 @@ class Result:
         )
 
     def records(self) -> list[dict[str, Any]]:
-        """One small dict per replicate, fit for JSON, for `simulate` to `reuse`."""
+        """One small dict per replicate, fit for JSON, for `simulate` to `reuse`.
+
+        Examples:
+            >>> from montecarlo import simulate
+            >>> model = Model("A", gamma=0.1)
+            >>> records = simulate(model, replicates=5, seed=1).records()
+            >>> len(simulate(model, replicates=6, seed=1, reuse=records).by_replicate)
+            6
+        """
         if not self._records:
             raise ValueError("this result was stored without records; simulate its plan again")
         return stored(self.plan, self._records)

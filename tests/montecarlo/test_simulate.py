@@ -1,4 +1,7 @@
 import dataclasses
+import pickle
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -59,6 +62,7 @@ def test_a_drawn_seed_is_recorded_and_what_is_undefined_is_none():
     assert result.sexual_fraction_error is result.mean_m_sexual is result.asexual_error is None
 
 
+@pytest.mark.filterwarnings("ignore::montecarlo.DriftWarning")
 def test_lost_replicates_are_counted_and_kept_out_of_the_averages():
     model = Model("B", gamma=0.01, sigma=0.85)
     with pytest.warns(AsexualsLostWarning, match=r"\d of 10 replicates lost"):
@@ -110,8 +114,79 @@ def test_an_exception_in_the_caller_stops_an_endless_run():
         (MODEL, {"replicates": 1.5}, "replicates .* got 1.5"),
         (MODEL, {"workers": 0}, "workers .* got 0"),
         (MODEL, {"steps": 10**9, "record_every": 1}, "record_every must be at least 3,200"),
+        (
+            Model("asexual"),
+            {"conversion_steps": 5},
+            "conversion_steps needs strategy A or B, got 5",
+        ),
+        (MODEL, {"conversion_steps": -1}, "conversion_steps .* got -1"),
+        (MODEL, {"precision": 0}, "precision .* got 0"),
+        (MODEL, {"precision": 1}, "precision .* got 1"),
+        (MODEL, {"precision": float("nan")}, "precision .* got nan"),
+        (MODEL, {"precision": 0.1, "replicates": 1}, "replicates must be at least 2 .* got 1"),
+        (MODEL, {"precision": 0.1, "max_events": 0}, "max_events .* got 0"),
+        (MODEL, {"max_events": 100}, "max_events needs a precision .* got 100"),
+        (MODEL, {"reuse": [], "precision": 0.1}, "reuse .* got precision=0.1"),
+        (MODEL, {"reuse": [], "record_every": 9}, "reuse .* got record_every=9"),
     ],
 )
 def test_bad_arguments_are_named(model, arguments, message):
     with pytest.raises(ValueError, match=message):
         simulate(model, **arguments)
+
+
+@pytest.mark.parametrize(
+    "source",
+    [np.random.default_rng, np.random.SeedSequence, np.random.PCG64, np.random.RandomState],
+)
+def test_a_numpy_seed_becomes_a_whole_number_that_repeats_the_run(source):
+    result = simulate(MODEL, **{**SHORT, "seed": source(3)})
+    assert type(result.seed) is int
+    assert result.seed == Simulation(MODEL, seed=source(3)).seed != Plan(MODEL, seed=source(4)).seed
+    np.testing.assert_array_equal(simulate(**vars(result.plan)).sexual, result.sexual)
+
+
+def test_a_generator_moves_on_a_sequence_does_not_and_siblings_differ():
+    generator, sequence = np.random.default_rng(1), np.random.SeedSequence(2)
+    assert Plan(MODEL, seed=generator) != Plan(MODEL, seed=generator)
+    assert Plan(MODEL, seed=sequence) == Plan(MODEL, seed=sequence)
+    family = [sequence, *sequence.spawn(20), *generator.spawn(20)]
+    assert len({Plan(MODEL, seed=member).seed for member in family}) == len(family)
+    with pytest.raises(TypeError, match=r"seed .* Generator or SeedSequence, got '1'"):
+        Plan(MODEL, seed="1")
+
+
+def test_a_result_shows_its_answer():
+    result = simulate(MODEL, record_every=50, **SHORT)
+    share, error = re.search(r"sexual share (\S+) ± (\S+)%", repr(result)).groups()
+    assert float(error) == pytest.approx(100 * result.sexual_fraction_error, rel=0.05)
+    assert float(share) == pytest.approx(100 * result.sexual_fraction, abs=float(error) / 10)
+    assert len(repr(result)) < 140
+    assert f"<td>{share} ± {error}%</td>" in result._repr_html_()
+    series = result.series[0]
+    last = f"{100 * series.sexual_fraction[-1]:.4g}%"
+    assert f"10 records, steps 1,650 to 2,100; last: sexual share {last}" in repr(series)
+    assert f"<td>2,100</td><td>{last}</td>" in series._repr_html_()
+
+
+def test_a_result_without_an_answer_still_shows_itself():
+    lost = simulate(Model("B", sigma=1), record_every=50, warn=False, **SHORT)
+    assert repr(lost) == "<Result, asexuals_lost: N = 200, 10 replicates>"
+    assert "nothing to average" in lost._repr_html_()
+    assert repr(lost.series[0]) == "<Series of no records>"
+    assert "<tbody></tbody>" in lost.series[0]._repr_html_()
+    alone = simulate(Model("asexual", gamma=0), replicates=1, **SHORT)
+    assert repr(alone) == "<Result, ok: sexual share 0%, ⟨m⟩_a 0, N = 200, 1 replicate>"
+
+
+def test_a_result_pickled_by_version_0_2_still_works():
+    old = pickle.loads((Path(__file__).parents[1] / "stored/1/result.pickle").read_bytes())
+    model = Model("A", gamma=0.1, mu=1.5, loci=2)
+    assert vars(old.plan) == vars(Plan(model, population=200, replicates=2, seed=1))
+    assert (old.status, old.note, old.precision, old.takeovers) == ("ok", "", None, {})
+    assert old.takeover_fraction is old.takeover_time is None
+    assert old.to_frame().percent.sum() == pytest.approx(100)
+    assert "sexual share" in repr(old)
+    assert "2 records" in repr(old.series[0])
+    with pytest.raises(ValueError, match="stored without records"):
+        old.records()
