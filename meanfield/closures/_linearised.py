@@ -7,10 +7,15 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from meanfield.closures._base import Complexes
 from meanfield.closures._lives import Lives
-from meanfield.closures._spectrum import Jacobian, sparse_rates
+from meanfield.closures._spectrum import Jacobian, slowest, sparse_rates
 from meanfield.errors import ConvergenceError
 from meanfield.kernel import normalised
 from meanfield.model import Floats
+
+TOO_SLOW = (
+    "the sexuals change too slowly beside their rate of mating for double precision; "
+    "try a larger gamma"
+)
 
 # The unknowns that follow the gametes: the births that undo the pin, the asexuals' share, and the
 # change of `Point.growth`. The equations that follow the gametes' are in the same places.
@@ -61,7 +66,9 @@ class Linearised:
         matrix[_TOTAL, _ASEXUALS] += 1
         rule = self._inertia + (point.loss + point.growth), point.asexuals
         matrix[_RULE, _ASEXUALS:] = rule if scaled else (0, 1)
-        self._system = _SmallSystem(matrix)
+        self._system = _SmallSystem(
+            matrix, np.append(np.full(weights + 1, point.diploids.sum()), (1, 1))
+        )
 
     @property
     def outruns_growth(self) -> bool:
@@ -102,13 +109,22 @@ class Linearised:
         def at_fixed_share(change: Floats) -> Floats:
             matrix, row = self._system.matrix.copy(), _RULE if self._scaled else _BALANCE
             matrix[row] = np.eye(len(matrix))[_ASEXUALS]
-            return -scale * self._solve(_SmallSystem(matrix), change, 0, 0, void=row)[0]
+            return (
+                -scale
+                * self._solve(_SmallSystem(matrix, self._system.units), change, 0, 0, void=row)[0]
+            )
 
         gamma = diploids.cycle.model.gamma
         rare = point.converts.sum() < 1e-4 * gamma
         jacobian = Jacobian(generator, inverse, diploids.size)
         if rare:
             jacobian, known = jacobian.without_slow_total(at_fixed_share, self._lives.pin, known)
+        # Births and losses nearly cancel where the diploids sustain themselves.
+        matings = diploids.cycle.brood * (diploids.gametes @ normalised(point.diploids)).sum()
+        turnover = (matings + abs(point.growth)) / scale
+        sustained = self._scaled or diploids.cycle.surplus >= 0
+        if sustained and abs(slowest(jacobian.inverse, jacobian.size)) < 1e-11 * turnover:
+            raise ConvergenceError(TOO_SLOW)
         return sparse_rates(*jacobian, known=known, oscillating=gamma > 0.5)
 
     def _born(self, gametes: Floats) -> Floats:
@@ -160,11 +176,11 @@ class Linearised:
 class _SmallSystem:
     """A dense system whose equations and unknowns differ by many orders of magnitude."""
 
-    def __init__(self, matrix: Floats) -> None:
-        self.matrix = matrix
-        sizes = np.abs(matrix).max(axis=1)
-        balanced = matrix / sizes[:, None]
-        self._inverse = np.linalg.inv(balanced) / sizes
+    def __init__(self, matrix: Floats, units: Floats) -> None:
+        self.matrix, self.units = matrix, units
+        sizes = np.abs(matrix * units).max(axis=1)
+        balanced = matrix * units / sizes[:, None]
+        self._inverse = units[:, None] * np.linalg.inv(balanced) / sizes
         self.sign = np.linalg.slogdet(balanced).sign
 
     def solve(self, right: Floats) -> Floats:

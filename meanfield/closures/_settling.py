@@ -6,11 +6,13 @@ import numpy as np
 
 from meanfield.closures._asexuals import Asexuals
 from meanfield.closures._life_cycle import NO_ASEXUALS
-from meanfield.closures._linearised import Linearised, Point
+from meanfield.closures._linearised import TOO_SLOW, Linearised, Point
 from meanfield.closures._lives import Diploids, Lives
 from meanfield.errors import ConvergenceError, DegenerateModelError
 from meanfield.kernel import normalised
 from meanfield.model import Floats
+
+UNSETTLED = "the solver loses the pair closure's course from the wild type; iterate shows it"
 
 _MAX_GENERATIONS = 2000
 _PLAIN_STEPS = 100
@@ -19,6 +21,7 @@ _MAX_STRIDES = 2000
 _STRIDE = 0.1
 #: Stands in for a share that falls without end, so that the asexuals can still come back.
 _FEW = 1e-30
+_ROUNDING = 1e-14
 
 
 def by_generations(lives: Lives, converts: Floats, loss: float) -> Point | None:
@@ -57,11 +60,17 @@ def by_following(diploids: Diploids, asexuals: Asexuals) -> tuple[Lives, Point]:
     Diploids that sustain themselves can have several fixed points, and only the course decides.
     """
     model = diploids.cycle.model
+    if not (model.mitosis or diploids.gain[:-1].any()):
+        raise DegenerateModelError(
+            "the diploids replace themselves exactly, so the asexuals dwindle until none is left "
+            "to clone"
+        )
     shape, point = _after_plain_steps(diploids, asexuals)
     length, boldness, moved = 10.0, 2.0, 1.0
     lives, changes = None, [math.inf]
     for _ in range(_MAX_STRIDES):
-        final = moved < 1e-4 and length * model.gamma > 10 * model.loci
+        blind = length * abs(point.growth) > 1 / _ROUNDING  # the inertia would round away
+        final = blind or (moved < 1e-4 and length * model.gamma > 10 * model.loci)
         inertia = 0 if final else 1 / length
         later = asexuals.shape if final else asexuals.later(shape, length)
         start = point._replace(converts=diploids.cycle.converts(later), loss=asexuals.loss(later))
@@ -75,23 +84,22 @@ def by_following(diploids: Diploids, asexuals: Asexuals) -> tuple[Lives, Point]:
             end = None
         moved = _distance(point, end) + np.abs(later - shape).sum() if end else math.inf
         if not (lives and end and moved < 2 * _STRIDE):
+            if blind:
+                raise ConvergenceError(TOO_SLOW)
             length, boldness = (length, boldness) if final else (length / 3, 1.3)
             changes = [math.inf]
+            if length < 1e-4:
+                break
             continue
         changes.append(moved + _relative_change(point, end) if final else math.inf)
         shape, point = later, end
         # Newton's method has converged once it stops gaining, which rounding may make early.
-        if changes[-1] < 1e-12 or changes[-2] / 2 < changes[-1] < 1e-7:
+        if changes[-1] < 1e-12 or changes[-2] / 2 < changes[-1] < 1e-6:
             return _finished(lives, point, asexuals)
         if not final:
-            length *= min(boldness, _STRIDE / max(moved, 1e-9))
+            length = min(length * min(boldness, _STRIDE / max(moved, 1e-9)), 1e250)
             boldness = min(boldness**1.5, 30)
-        if not 1e-3 < length < 1e250:
-            break
-    raise ConvergenceError(
-        "the pair closure's course from the wild type does not settle within double precision; "
-        "iterate shows that course"
-    )
+    raise ConvergenceError(TOO_SLOW if model.gamma < 1e-10 else UNSETTLED)
 
 
 def _after_plain_steps(diploids: Diploids, asexuals: Asexuals) -> tuple[Floats, Point]:
@@ -127,9 +135,10 @@ def _stride(lives: Lives, start: Point) -> Point | None:
         system = Linearised(lives, start, scaled=scaled)
         end = system.implicit_step()
     negative = -np.minimum(end.diploids, 0).sum()
-    if not (system.outruns_growth and negative < 1e-3 * end.diploids.sum()):
+    moved = np.abs(end.diploids - start.diploids).sum()
+    if not (system.outruns_growth and negative <= 1e-2 * moved + _ROUNDING * end.diploids.sum()):
         return None
-    if end.asexuals < -1e-3 * start.asexuals - (_FEW if scaled else 0):
+    if end.asexuals < -1e-3 * start.asexuals - _ROUNDING:
         return None
     return end._replace(
         diploids=np.abs(end.diploids),

@@ -2,9 +2,10 @@
 
 import contextlib
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from meanfield.closures._base import LEADING, Complexes
@@ -15,6 +16,7 @@ Operator = Callable[[Floats], Floats]
 
 _DENSE_SIZE = 100
 _ROUGH = 1e-3
+_NEAR_ONE = 3e-5  # nearer than this, only the inverse has a rate's digits
 _FAR_SLOWER = 1e-7
 
 
@@ -53,13 +55,13 @@ class Jacobian(NamedTuple):
             return restricted
 
         rest = Jacobian(among_the_rest(self.generator), among_the_rest(at_fixed_total), self.size)
-        slow = _slowest(self.inverse, self.size)
-        if not abs(slow) < _FAR_SLOWER * abs(_slowest(rest.inverse, self.size)):
+        slow = slowest(self.inverse, self.size)
+        if not abs(slow) < _FAR_SLOWER * abs(slowest(rest.inverse, self.size)):
             return self, known
         return rest, np.append(known, slow)
 
 
-def _slowest(inverse: Operator, size: int) -> float:
+def slowest(inverse: Operator, size: int) -> float:
     """The rate nearest 0: exact if it is far from the next, and else of the right order."""
     vector = _start(size)
     for _ in range(4):
@@ -79,8 +81,13 @@ def dense_rates(generator: Floats, inverse: Floats | None = None) -> Complexes:
     direct = direct[np.argsort(np.abs(direct))]
     times = np.linalg.eigvals(np.linalg.inv(generator) if inverse is None else inverse)
     crossover = np.sqrt(np.abs(times).max() / np.abs(direct[-1]))
-    slow = 1 / times[np.abs(times) > crossover].astype(complex)
-    return np.concatenate([slow, direct[len(slow) :]])
+    slow = 1 / _resolved(times[np.abs(times) > crossover]).astype(complex)
+    return np.concatenate([slow, _resolved(direct[len(slow) :])])
+
+
+def _resolved(values: NDArray[Any]) -> NDArray[Any]:
+    """The eigenvalues that are not rounding error beside the largest."""
+    return np.asarray(values[np.abs(values) > 1e-12 * np.abs(values).max(initial=0)])
 
 
 def sparse_rates(
@@ -95,10 +102,14 @@ def sparse_rates(
         return np.concatenate([known, dense_rates(*matrices)])
 
     def nearest_one(tolerance: float) -> Complexes:
-        return 1 / _largest(inverse, size, tolerance)
+        return 1 / _resolved(_largest(inverse, size, tolerance))
 
     def largest(tolerance: float) -> Complexes:
-        return _largest(lambda vector: vector + generator(vector), size, tolerance) - 1
+        rates = _largest(lambda vector: vector + generator(vector), size, tolerance) - 1
+        if np.abs(rates).min() > _NEAR_ONE:
+            return rates
+        slow = nearest_one(tolerance)
+        return np.concatenate([slow[np.abs(slow) <= _NEAR_ONE], rates[np.abs(rates) > _NEAR_ONE]])
 
     # A rough look first: tight clusters are slow to resolve, and mostly lie far from the lead.
     rough = nearest_one(_ROUGH)

@@ -12,8 +12,8 @@ from meanfield.closures._base import BaseClosure, Solution
 from meanfield.closures._life_cycle import NO_ASEXUALS, NOBODY, LifeCycle
 from meanfield.closures._linearised import Linearised, Point
 from meanfield.closures._lives import Diploids, Lives, Mask
-from meanfield.closures._settling import by_following, by_generations
-from meanfield.errors import DegenerateModelError
+from meanfield.closures._settling import UNSETTLED, by_following, by_generations
+from meanfield.errors import ConvergenceError, DegenerateModelError
 from meanfield.model import Floats, Model
 from meanfield.state import State, padded
 
@@ -75,6 +75,8 @@ class Closure(BaseClosure):
         if not point.asexuals:  # each of their modes then fades against the diploids' growth
             rates = (rates * (1 - point.loss) - (point.loss + point.growth)) / (1 + point.growth)
         rates = Linearised(lives, point, scaled=scaled).rates(known=rates)
+        if ((rates.real > 0) & (rates.imag == 0)).any():  # no course ends on a saddle
+            raise ConvergenceError(UNSETTLED)
         # One more step tells apart the classes that the solver counted as one.
         haploids, diploids = point.asexuals * shape, lives.diploids.spread(point.diploids)
         diploids, _ = cycle.breed(cycle.converts(haploids), diploids + cycle.mutation @ diploids)
