@@ -22,24 +22,20 @@ class DiploidClasses:
         self.size = len(self.m)
         self.index = np.full((loci + 1,) * 3, -1)
         self.index[self.m, self.a, self.b] = self.index[self.m, self.b, self.a] = range(self.size)
-        self._heavy, self._light = self.m + self.a, self.m + self.b
+        #: The weights of the two strands.
+        self.heavy, self.light = self.m + self.a, self.m + self.b
         orders = np.where(self.a > self.b, 2, 1)
-        self._pairing = orders * homozygosity_kernel(loci)[self.m, self._heavy, self._light]
+        #: The chance of a class from strands of its weights, counted twice if these differ.
+        self.pairing = orders * homozygosity_kernel(loci)[self.m, self.heavy, self.light]
         #: The class (m, 0, 0) of a convert, by m.
         self.homozygous = self.index[:, 0, 0]
-        #: [class, k1 (L + 1) + k2]: the chance of a class from strands of weights k1 ≥ k2,
-        #: counted twice if they differ.
-        self.pairing: Matrix = sparse.csr_array(
-            (self._pairing, (np.arange(self.size), self._heavy * (loci + 1) + self._light)),
-            shape=(self.size, (loci + 1) ** 2),
-        )
         #: One flip of a random bit changes the densities by `mutation @ densities`.
         self.mutation = self._mutation_generator()
         #: [weight, class]: the probability that a gamete has this weight.
         self.gametes: Matrix = sparse.csr_array(
             (
                 np.full(2 * self.size, 0.5),
-                (np.concatenate([self._heavy, self._light]), np.tile(np.arange(self.size), 2)),
+                (np.concatenate([self.heavy, self.light]), np.tile(np.arange(self.size), 2)),
             ),
             shape=(loci + 1, self.size),
         )
@@ -72,17 +68,8 @@ class DiploidClasses:
         total = strands.sum()
         if not total:
             return np.zeros(self.size)
-        diploids: Floats = self._pairing * (strands / total)[self._heavy] * strands[self._light] / 2
+        diploids: Floats = self.pairing * (strands / total)[self.heavy] * strands[self.light] / 2
         return diploids
-
-    def paired_derivative(self, strands: Floats) -> Floats:
-        """[class, weight]: the derivative of `paired`."""
-        shares = strands / strands.sum()
-        heavy, light = shares[self._heavy, None], shares[self._light, None]
-        unit = np.eye(self.loci + 1)
-        derivative: Floats = unit[self._heavy] * light + unit[self._light] * heavy - heavy * light
-        derivative *= self._pairing[:, None] / 2
-        return derivative
 
 
 @functools.lru_cache(maxsize=4)

@@ -47,19 +47,25 @@ class Linearised:
         self._lives, self._point, self._scaled = lives, point, scaled
         self._diploids = diploids = lives.diploids
         self._inertia = lives.shift - point.growth
-        self._mates = normalised(
-            diploids.gametes @ point.diploids + point.asexuals * point.converts
-        )
-        self._selfed = diploids.selfed(point.converts)
         self._gain = (1 + diploids.cycle.surplus) * point.converts.sum()
+        mates = normalised(diploids.gametes @ point.diploids + point.asexuals * point.converts)
+        weights = len(mates)
+        either = mates[:, None, None] * np.eye(weights)
+        pairs = either + either.transpose(1, 0, 2) - np.outer(mates, mates)[..., None]
+        #: [class, unknown]: the births that each coupling unknown causes.
+        self._births = np.column_stack(
+            [
+                np.asarray(diploids.pairing @ pairs.reshape(-1, weights)),
+                np.arange(diploids.size) == lives.pin,
+                diploids.selfed(point.converts),
+                -point.diploids,
+            ]
+        )
 
-        weights = len(point.converts)
-        with_mates = lives.offspring_totals @ self._mates
         matrix = np.zeros((weights + 3,) * 2)
-        matrix[:_RULE, :weights] = 2 * with_mates - (with_mates @ self._mates)[:, None]
-        matrix[:_RULE, _PIN] = lives.totals[:, lives.pin]
-        matrix[:_RULE, _ASEXUALS] = lives.totals @ self._selfed
-        matrix[:_RULE, _GROWTH] = -lives.totals @ point.diploids
+        with_mates = lives.totals_with(mates)
+        matrix[:_RULE, :weights] = 2 * with_mates - (with_mates @ mates)[:, None]
+        matrix[:_RULE, weights:] = lives.totals @ self._births[:, weights:]
         matrix[:weights, :weights] -= np.eye(weights)
         matrix[:weights, _ASEXUALS] += point.converts
         matrix[_BALANCE, _ASEXUALS:] += -self._gain, point.diploids.sum()
@@ -75,7 +81,7 @@ class Linearised:
         """Whether the inertia exceeds each real rate of G, as far as two signs can tell."""
         if not self._lives.totals[-1].min() > 0:
             return False
-        orientation = (-1) ** len(self._mates)
+        orientation = (-1) ** len(self._point.converts)
         return self._diploids.recombines or self._system.sign == orientation
 
     def implicit_step(self) -> Point:
@@ -92,15 +98,16 @@ class Linearised:
         point, diploids = self._point, self._diploids
         scale = 1 + point.growth
 
+        # [unknown, class]: how each coupling unknown follows from the diploids.
+        ones = np.ones(diploids.size)
+        growth = (diploids.gain - (self._gain - point.loss)) * self._scaled
+        coupling = np.vstack([diploids.gametes - point.converts[:, None], 0 * ones, -ones, growth])
+
         def generator(change: Floats) -> Floats:
-            asexuals = -change.sum()
-            gametes = diploids.gametes @ change + asexuals * point.converts
-            result = diploids.change @ change + self._born(gametes) + asexuals * self._selfed
-            result += diploids.recombined(change)
-            if self._scaled:
-                growth = diploids.gain @ change + (self._gain - point.loss) * asexuals
-                result -= point.growth * change + growth * point.diploids
-            return np.asarray(result / scale)
+            result = diploids.change @ change + self._births @ (coupling @ change)
+            if diploids.recombines:
+                result += diploids.recombined(change)
+            return np.asarray((result - point.growth * change) / scale if self._scaled else result)
 
         def inverse(change: Floats) -> Floats:
             rule = -change.sum() if self._scaled else 0
@@ -127,11 +134,6 @@ class Linearised:
             raise ConvergenceError(TOO_SLOW)
         return sparse_rates(*jacobian, known=known, oscillating=gamma > 0.5)
 
-    def _born(self, gametes: Floats) -> Floats:
-        """The derivative of the offspring of mating, applied to `gametes`."""
-        half = np.outer(self._mates, gametes - gametes.sum() / 2 * self._mates)
-        return np.asarray(self._diploids.pairing @ (half + half.T).ravel())
-
     def _solve(
         self,
         system: "_SmallSystem",
@@ -145,15 +147,13 @@ class Linearised:
         lives, diploids = self._lives, self._diploids
 
         def direct(births: Floats, sides: Floats) -> tuple[Floats, Floats]:
-            right = np.append(-lives.totals @ births, 0)
-            right[_BALANCE:] += sides
+            right = np.zeros(len(system.matrix))
+            right[_BALANCE:] = sides
+            right[:_RULE] -= lives.totals @ births
             if void is not None:
                 right[void] = 0
             coupled = system.solve(right)
-            births = births + self._born(coupled[:_PIN]) + coupled[_ASEXUALS] * self._selfed
-            births -= coupled[_GROWTH] * self._point.diploids
-            births[lives.pin] += coupled[_PIN]
-            return lives.alive(births), coupled
+            return lives.alive(births + self._births @ coupled), coupled
 
         sides = np.array([births.sum(), total, rule])
         solution = direct(births, sides)

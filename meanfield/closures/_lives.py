@@ -26,30 +26,46 @@ class Diploids:
         self.size = int(kept.sum()) + 1
         #: By class, its place here.
         self.place = np.where(kept, kept.cumsum() - 1, self.size - 1)
-        everyone, followed = np.arange(classes.size), np.flatnonzero(kept)
-        lump = _matrix(np.ones(classes.size), self.place, everyone, (self.size, classes.size))
-        pick = _matrix(np.ones(self.size - 1), followed, self.place[kept], lump.shape[::-1])
-        flips = cycle.mutation @ pick
-        mutated: Any = pick + flips
+        followed, square = np.flatnonzero(kept), (self.size, self.size)
+        flips = cycle.mutation.tocoo()
+        (to, origin), rates = (
+            np.array(flips.coords)[:, kept[flips.col]],
+            flips.data[kept[flips.col]],
+        )
+        origin, places = self.place[origin], np.arange(self.size)
+
+        def after_mutation(chances: Floats, unmutated: Floats) -> tuple[Floats, Any, Any]:
+            """The entries [class, place] of diag(chances) ΓQ + diag(unmutated)."""
+            values = np.concatenate([chances[to] * rates, unmutated[kept]])
+            return values, np.append(to, followed), np.append(origin, places[:-1])
 
         selfs = cycle.model.parthenogenesis
-        # Each term apart, since a sum with 1 would round a small Γ away.
-        change = sparse.diags_array(-dies - (1 - selfs) * mates) @ pick
-        change += sparse.diags_array(stays) @ flips
-        if cycle.selfing:
-            selfed = sparse.diags_array(selfs * mates)
-            change += (cycle.selfing.whole - sparse.eye_array(classes.size)) @ selfed @ pick
-            change += cycle.selfing.whole @ selfed @ flips
-        last = np.array([self.size - 1])
+        # Without the identity, since a sum with 1 would round a small Γ away.
+        values, rows, columns = after_mutation(stays, -dies - (1 - selfs) * mates)
+        rows, columns = np.append(self.place[rows], places[-1]), np.append(columns, places[-1])
         #: The change in one step, without the offspring of mating and of `recombined`.
-        self.change: Any = lump @ change - _matrix(np.ones(1), last, last, (self.size,) * 2)
-        self._roused: Any = sparse.diags_array(mates) @ mutated
+        self.change: Any = _matrix(np.append(values, -1), rows, columns, square)
+        tall = classes.size, self.size
+        self._roused: Any = _matrix(*after_mutation(mates, mates), tall)
+        if cycle.selfing:
+            lump = _matrix(np.ones(classes.size), self.place, range(classes.size), tall[::-1])
+            parents = _matrix(mates[kept], followed, places[:-1], tall)
+            mutants = _matrix(*after_mutation(mates, 0 * mates), tall)
+            altered = cycle.selfing.whole - sparse.eye_array(classes.size)
+            born = altered @ parents + cycle.selfing.whole @ mutants
+            self.change = self.change + selfs * lump @ born
         #: [weight, class]: the gametes that a class gives in one step.
-        self.gametes: Matrix = cycle.gametes @ self._roused
+        self.gametes: Floats = (cycle.gametes @ self._roused).toarray()
+        gain = cycle.surplus * mates - dies
         #: By class, the births less the deaths and matings that it causes in one step.
-        self.gain: Floats = np.append(((cycle.surplus * mates - dies) @ mutated)[:-1], -1)
+        self.gain: Floats = np.append((gain + gain @ cycle.mutation)[kept], -1)
         #: [class, k1 (L + 1) + k2]: the offspring from a product of gamete densities.
-        self.pairing: Matrix = lump @ classes.pairing * (cycle.brood / 2)
+        self.pairing = _matrix(
+            cycle.brood / 2 * classes.pairing,
+            self.place,
+            classes.heavy * (classes.loci + 1) + classes.light,
+            (self.size, (classes.loci + 1) ** 2),
+        )
         self.recombines = bool(selfs and cycle.model.crossover)
 
     def lumped(self, densities: Floats) -> Floats:
@@ -91,20 +107,25 @@ class Lives:
         self.diploids, self.shift, self.pin = diploids, shift, pin
         risk = np.full(diploids.size, shift)
         risk[pin] += diploids.cycle.model.gamma + abs(shift)
-        decay = sparse.csc_array(sparse.diags_array(risk) - diploids.change)
-        # This is an M-matrix, so pivoting would only add fill and lose small terms.
-        self._factors = splu(decay, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0)
-        solve: Any = self._factors.solve  # SciPy's stubs lack `trans`
-        per_step = np.vstack(
-            [diploids.gametes.toarray(), shift - diploids.gain, np.ones(diploids.size)]
+        decay: Any = sparse.csr_array(sparse.diags_array(risk) - diploids.change)
+        decay.eliminate_zeros()
+        # This is an M-matrix, so pivoting would only add fill and lose small terms. The transpose
+        # and the small panels are for speed: together they halve the time.
+        self._factors = splu(
+            decay.T, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, relax=1, panel_size=4
         )
+        per_step = np.vstack([diploids.gametes, shift - diploids.gain, np.ones(diploids.size)])
         #: By class at birth: a life's gametes of each weight, its net loss, and its length.
-        self.totals: Floats = solve(per_step.T, trans="T").T
-        weights = diploids.gametes.shape[0]
-        pairs = (self.totals @ diploids.pairing).reshape(-1, weights, weights)
-        #: [total, k1, k2]: the same, for the offspring of a product of gamete densities.
-        self.offspring_totals: Floats = (pairs + pairs.transpose(0, 2, 1)) / 2
+        self.totals: Floats = self._factors.solve(per_step.T).T
+        self._weights = len(diploids.gametes)
+        pairs = np.asarray(self.totals @ diploids.pairing).reshape(-1, self._weights, self._weights)
+        self._pairs = (pairs + pairs.transpose(0, 2, 1)).reshape(-1, self._weights) / 2
+
+    def totals_with(self, mates: Floats) -> Floats:
+        """[total, weight]: `totals` for the offspring of a gamete that meets one of `mates`."""
+        return np.asarray(self._pairs @ mates).reshape(-1, self._weights)
 
     def alive(self, births: Floats) -> Floats:
         """The diploids alive when there are these births in every step."""
-        return np.asarray(self._factors.solve(births))
+        factors: Any = self._factors  # SciPy's stubs lack `trans`
+        return np.asarray(factors.solve(births, trans="T"))

@@ -24,7 +24,20 @@ _FEW = 1e-30
 _ROUNDING = 1e-14
 
 
-def by_generations(lives: Lives, converts: Floats, loss: float) -> Point | None:
+def settle(diploids: Diploids, asexuals: Asexuals) -> tuple[Lives, Point]:
+    """The fixed point, and the diploids' lives there."""
+    cycle = diploids.cycle
+    if not (cycle.model.allows_takeover or diploids.recombines):
+        # Very long lives are spent mostly at the likeliest class under mutation alone.
+        pin = int(diploids.place[cycle.classes.index[(cycle.model.loci // 4,) * 3]])
+        lives = Lives(diploids, shift=0.0, pin=pin)
+        converts, loss = cycle.converts(asexuals.shape), asexuals.loss(asexuals.shape)
+        if point := _by_generations(lives, converts, loss):
+            return lives, point
+    return _by_following(diploids, asexuals)
+
+
+def _by_generations(lives: Lives, converts: Floats, loss: float) -> Point | None:
     """Sum the generations that descend from the converts; None if they do not die away soon.
 
     There are only L + 1 unknowns, the gametes, and the cost does not depend on Γ.
@@ -40,7 +53,7 @@ def by_generations(lives: Lives, converts: Floats, loss: float) -> Point | None:
     ends = at_pin[-2] + mating * at_pin[:-2].sum()
     gametes = source
     for _ in range(_MAX_GENERATIONS):
-        totals = lives.offspring_totals @ normalised(gametes) @ gametes + from_selfed
+        totals = lives.totals_with(normalised(gametes)) @ gametes + from_selfed
         born = mating * (gametes.sum() - 1) + gain
         returned = max(born - totals[-2] - mating * totals[:-2].sum(), 0) / ends
         previous, gametes = gametes, source + totals[:-2] + returned * at_pin[:-2]
@@ -54,7 +67,7 @@ def by_generations(lives: Lives, converts: Floats, loss: float) -> Point | None:
     return Point(alive / (1 + alive.sum()), 1 / (1 + alive.sum()), 0.0, converts, loss)
 
 
-def by_following(diploids: Diploids, asexuals: Asexuals) -> tuple[Lives, Point]:
+def _by_following(diploids: Diploids, asexuals: Asexuals) -> tuple[Lives, Point]:
     """Follow the course from the wild type, in implicit strides that grow into Newton's method.
 
     Diploids that sustain themselves can have several fixed points, and only the course decides.
@@ -77,7 +90,7 @@ def by_following(diploids: Diploids, asexuals: Asexuals) -> tuple[Lives, Point]:
         try:
             # A factorisation serves for as long as it gives a stride of about the right length.
             if not (lives and 0.7 * inertia <= lives.shift - point.growth <= 1.4 * inertia):
-                pin = int(point.diploids[:-1].argmax())
+                pin = int(point.diploids.argmax())
                 lives = Lives(diploids, shift=inertia + point.growth, pin=pin)
             end = _stride(lives, start)
         except (ArithmeticError, np.linalg.LinAlgError, RuntimeError):

@@ -16,6 +16,7 @@ Operator = Callable[[Floats], Floats]
 
 _DENSE_SIZE = 100
 _ROUGH = 1e-3
+_TOLERANCES = 1e-10, 1e-6
 _NEAR_ONE = 3e-5  # nearer than this, only the inverse has a rate's digits
 _FAR_SLOWER = 1e-7
 
@@ -102,7 +103,7 @@ def sparse_rates(
         return np.concatenate([known, dense_rates(*matrices)])
 
     def nearest_one(tolerance: float) -> Complexes:
-        return 1 / _resolved(_largest(inverse, size, tolerance))
+        return np.asarray(1 / _resolved(_largest(inverse, size, tolerance)))
 
     def largest(tolerance: float) -> Complexes:
         rates = _largest(lambda vector: vector + generator(vector), size, tolerance) - 1
@@ -112,14 +113,20 @@ def sparse_rates(
         return np.concatenate([slow[np.abs(slow) <= _NEAR_ONE], rates[np.abs(rates) > _NEAR_ONE]])
 
     # A rough look first: tight clusters are slow to resolve, and mostly lie far from the lead.
-    rough = nearest_one(_ROUGH)
+    rough, precise = None, False
+    if not oscillating and abs(slowest(inverse, size)) < np.abs(leading(known)).max(initial=0):
+        with contextlib.suppress(ConvergenceError):  # these will lead, so skip it
+            rough, precise = nearest_one(_TOLERANCES[0]), True
+    rough = nearest_one(_ROUGH) if rough is None else rough
     last = growth(leading(np.concatenate([known, rough])))[-1]
     search = largest if oscillating or last < -0.1 else nearest_one
     if search is largest:
         rough = largest(_ROUGH)
+    elif precise:
+        return np.concatenate([known, rough])
     if len(known) >= LEADING and growth(rough).max() < 1.05 * growth(leading(known))[-1] < 0:
         return known
-    for tolerance in (1e-10, 1e-6):
+    for tolerance in _TOLERANCES:
         with contextlib.suppress(ConvergenceError):
             return np.concatenate([known, search(tolerance)])
     return np.concatenate([known, rough])

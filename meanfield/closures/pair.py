@@ -3,6 +3,7 @@
 The diploid vector holds the densities of `DiploidClasses`. docs/closures.md has the derivation.
 """
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -10,16 +11,18 @@ import numpy as np
 from meanfield.closures._asexuals import Asexuals
 from meanfield.closures._base import BaseClosure, Solution
 from meanfield.closures._life_cycle import NO_ASEXUALS, NOBODY, LifeCycle
-from meanfield.closures._linearised import Linearised, Point
-from meanfield.closures._lives import Diploids, Lives, Mask
-from meanfield.closures._settling import UNSETTLED, by_following, by_generations
+from meanfield.closures._linearised import Linearised
+from meanfield.closures._lives import Diploids, Mask
+from meanfield.closures._settling import UNSETTLED, settle
 from meanfield.errors import ConvergenceError, DegenerateModelError
 from meanfield.model import Floats, Model
 from meanfield.state import State, padded
 
-#: The solver lets a diploid die for certain if it survives a step with less than this chance,
-#: relative to the best haploid's.
-_DOOMED = 1e-16
+#: The solver first lets a diploid die for certain if it survives a step with less than this chance,
+#: relative to the best haploid's. It tries the next one if that may have cost over `_ERROR`.
+_DOOMED = 1e-8, 1e-16, 1e-100
+#: Of the sexual share.
+_ERROR = 1e-11
 
 
 class Closure(BaseClosure):
@@ -70,7 +73,19 @@ class Closure(BaseClosure):
         if shape.any() and not cycle.converts(shape).any():
             return Solution(shape, np.zeros(self.classes.size), rates)
 
-        lives, point = self._settled(asexuals)
+        # Only a survival that falls with m cannot hide a peak behind a deep valley.
+        for doomed in _DOOMED[-1:] if self.model.survival_curve else _DOOMED:
+            kept = self._viable(asexuals, doomed)
+            solution = self._solved(Diploids(cycle, kept), asexuals)
+            # Those wrongly killed in a step add up for about one relaxation time.
+            killed = solution.diploids[~kept] @ self._outlook[~kept]
+            if killed <= _ERROR * solution.diploids.sum() * np.abs(solution.rates).min():
+                break
+        return solution
+
+    def _solved(self, kept: Diploids, asexuals: Asexuals) -> Solution:
+        cycle, rates = self._cycle, asexuals.rates
+        lives, point = settle(kept, asexuals)
         scaled = self.model.mitosis or point.growth > 0
         if not point.asexuals:  # each of their modes then fades against the diploids' growth
             rates = (rates * (1 - point.loss) - (point.loss + point.growth)) / (1 + point.growth)
@@ -78,42 +93,33 @@ class Closure(BaseClosure):
         if ((rates.real > 0) & (rates.imag == 0)).any():  # no course ends on a saddle
             raise ConvergenceError(UNSETTLED)
         # One more step tells apart the classes that the solver counted as one.
-        haploids, diploids = point.asexuals * shape, lives.diploids.spread(point.diploids)
+        haploids, diploids = point.asexuals * asexuals.shape, kept.spread(point.diploids)
         diploids, _ = cycle.breed(cycle.converts(haploids), diploids + cycle.mutation @ diploids)
         diploids /= 1 + point.growth
         total = haploids.sum() + diploids.sum()
         return Solution(haploids / total, diploids / total, rates)
 
-    def _settled(self, asexuals: Asexuals) -> tuple[Lives, Point]:
-        cycle, model = self._cycle, self.model
-        diploids = Diploids(cycle, self._viable(asexuals))
-        if not (model.allows_takeover or diploids.recombines):
-            lives = Lives(diploids, shift=0.0, pin=self._commonest(diploids))
-            converts, loss = cycle.converts(asexuals.shape), asexuals.loss(asexuals.shape)
-            if point := by_generations(lives, converts, loss):
-                return lives, point
-        return by_following(diploids, asexuals)
+    @functools.cached_property
+    def _outlook(self) -> Floats:
+        """By class, the chance to survive the next step."""
+        survival = self._cycle.diploid.mates + self._cycle.diploid.stays
+        return np.asarray(survival + survival @ self._cycle.mutation)
 
-    def _viable(self, asexuals: Asexuals) -> Mask:
+    def _viable(self, asexuals: Asexuals, doomed: float) -> Mask:
         """The classes that descend from the wild type, and may survive a step."""
         cycle = self._cycle
-        haploid, diploid = (fates.mates + fates.stays for fates in (cycle.haploid, cycle.diploid))
         present = asexuals.shape + cycle.haploid_mutation @ asexuals.shape > 0
         present[:2] = True
-        if not haploid[present].any():
+        best = (cycle.haploid.mates + cycle.haploid.stays)[present].max()
+        if not best:
             raise DegenerateModelError(NOBODY)
-        viable: Mask = diploid + diploid @ cycle.mutation > _DOOMED * haploid[present].max()
+        viable: Mask = self._outlook > doomed * best
         if self.model.survival_curve is None or all(self.model.survival_curve):
             return viable
-        converts = cycle.haploid.mates * present
+        converts, flips = cycle.haploid.mates * present, abs(self.classes.mutation)
         reached = np.zeros_like(viable)
         while True:
-            mutated = reached + self.model.gamma * abs(self.classes.mutation) @ reached
-            more = reached | (cycle.breed(converts, mutated)[0] > 0)
+            more = reached | (cycle.breed(converts, flips @ reached)[0] > 0)
             if (more == reached).all():
                 return viable & reached
             reached = more
-
-    def _commonest(self, diploids: Diploids) -> int:
-        """Where long lives are mostly spent: at the likeliest class under mutation alone."""
-        return int(diploids.place[self.classes.index[(self.model.loci // 4,) * 3]])
