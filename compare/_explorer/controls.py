@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
+from html import escape
 from typing import Any
 
 from bokeh.layouts import column, row
@@ -32,6 +33,14 @@ _STOPS_BY_KIND: dict[object, Iterable[float]] = {
 }
 #: Until a setting says otherwise. At the default σ = 0, a click on Model B would show no sex.
 _FIRST = {"sigma": "0.001"}
+#: For the paper's parameters, whose names only spell their symbols.
+_TITLES = {
+    "gamma": "mutation rate",
+    "sigma": "rate of sex",
+    "beta": "steepness",
+    "mu": "lethal threshold",
+}
+_BAR = ".noUi-connect { background: #9cc7e0 !important; }"
 _BOX = "input.bk-input { min-height: 24px; padding: 0 6px; font-size: 13px; }"
 _WIDE: dict[str, Any] = {"sizing_mode": "stretch_width", "margin": 0}
 
@@ -44,8 +53,10 @@ class _Control:
         #: Each widget, its property, and that property's value for a text.
         self._views: list[tuple[Any, str, Callable[[str], Any]]] = []
         name, choices = parameter.name, parameter.choices
-        title = " ".join(filter(None, (parameter.symbol, name.replace("_", " "))))
-        label = Div(text=f'<span title="{parameter.meaning}">{title}</span>', **_WIDE)
+        title = " ".join(
+            filter(None, (parameter.symbol, _TITLES.get(name, name.replace("_", " "))))
+        )
+        label = Div(text=f'<span title="{escape(parameter.meaning)}">{title}</span>', **_WIDE)
         label.align, below = "center", []
         if parameter.read is values.truth:
             beside = self._bind(Checkbox(margin=0), "active", spell, "true".__eq__)
@@ -58,7 +69,7 @@ class _Control:
             self._stops = list(_STOPS.get(name, _STOPS_BY_KIND.get(parameter.read, ())))
             if self._stops:
                 slider = Slider(start=0, end=len(self._stops) - 1, value=0, show_value=False)
-                slider.update(sizing_mode="stretch_width", margin=(0, 6))
+                slider.update(sizing_mode="stretch_width", margin=(0, 6), stylesheets=[_BAR])
                 below = [self._bind(slider, "value", self._at_stop, self._nearest_stop)]
             elif not parameter.default:
                 box.update(width=140, placeholder="1, 0.9, 0.8, …")

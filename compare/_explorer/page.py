@@ -7,7 +7,7 @@ from typing import Any
 
 from bokeh.core.templates import get_env
 from bokeh.document import Document
-from bokeh.events import DocumentReady
+from bokeh.events import ConnectionLost, DocumentReady
 from bokeh.layouts import row
 from bokeh.models import Button, CustomJS, Div, Toggle
 
@@ -21,7 +21,12 @@ _TICK_MILLISECONDS = 20
 _FRAME_SECONDS = 0.1
 _PATIENCE_SECONDS = 0.4  # for which the old theory stays, rather than a flash of empty plots
 
-_ACKNOWLEDGE = "requestAnimationFrame(() => setTimeout(() => { painted.tags = sent.tags }))"
+_RECEIVE = """
+const [number, texts] = sent.tags
+for (const [id, html] of texts) document.getElementById(id).innerHTML = html
+requestAnimationFrame(() => setTimeout(() => { painted.tags = [number] }))
+"""
+_ANNOUNCE = 'document.getElementById("headline").innerHTML = html'
 _DOWNLOAD = """
 const link = document.createElement("a")
 link.download = cb_obj.tags[0]
@@ -29,10 +34,6 @@ link.href = URL.createObjectURL(new Blob([cb_obj.tags[1]], {type: "text/csv"}))
 link.click()
 URL.revokeObjectURL(link.href)
 """
-
-
-def _asset(name: str) -> str:
-    return files(__package__).joinpath(name).read_text("utf-8")
 
 
 class Page:
@@ -43,28 +44,27 @@ class Page:
         self._study = Study(setting, self._lanes)
         self._complaint: str | None = None
         self._drawn: dict[str, tuple[object, ...]] = {}
+        self._texts: dict[str, str] = {}
         self._frame_due = 0.0
 
         self._controls = Controls(self._change)
-        self._distributions = {kind: plots.Distribution(kind) for kind in plots.KINDS}
+        self._distributions = plots.Distributions()
         self._course = plots.Course()
-        style = [_asset("text.css")]
-        self._texts = {
-            name: Div(sizing_mode="stretch_width", margin=0, stylesheets=style, disable_math=True)
-            for name in ("headline", "answers", "notes", "caption", "commands")
-        }
         self._pause = Toggle(label="Pause", margin=0, height=26)
-        # The browser echoes each drawing's number, so that a slow one is never sent a backlog.
-        self._sent, self._painted = (Div(tags=[count], visible=False) for count in (0, -1))
-        echo = CustomJS(args={"sent": self._sent, "painted": self._painted}, code=_ACKNOWLEDGE)
-        self._sent.js_on_change("tags", echo)
-        document.js_on_event(DocumentReady, echo)
+        # Carriers, through their tags: of a drawing's number and texts, and of that number back.
+        self._sent, self._painted = Div(tags=[0, []]), Div(tags=[-1])
+        receive = CustomJS(args={"sent": self._sent, "painted": self._painted}, code=_RECEIVE)
+        self._sent.js_on_change("tags", receive)
+        document.js_on_event(DocumentReady, receive)
+        stopped = words.alert("The explorer has stopped. The last command below starts it again.")
+        document.js_on_event(ConnectionLost, CustomJS(args={"html": stopped}, code=_ANNOUNCE))
 
         for name, root in self._roots().items():
             root.name = name
             document.add_root(root)
         document.title = "sexevo explorer"
-        document.template = get_env().from_string(_asset("page.html.jinja"))
+        template = files(__package__).joinpath("page.html.jinja").read_text("utf-8")
+        document.template = get_env().from_string(template)
         document.template_variables.update(
             closures={c: (words.COLOURS[c], plots.DASHES[c]) for c in words.COLOURS},
             kinds=plots.KINDS,
@@ -88,12 +88,11 @@ class Page:
             "presets": row(*presets, spacing=6, styles={"flex-wrap": "wrap"}),
             "model": self._controls.model,
             "life_cycle": self._controls.life_cycle,
-            **{kind: panel.plot for kind, panel in self._distributions.items()},
+            **self._distributions.plots,
             **{name: getattr(self._course, name) for name in ("share", "means", "genomes")},
-            **self._texts,
             "pause": self._pause,
             "downloads": row(*downloads, spacing=6),
-            "clock": row(self._sent, self._painted),
+            "clock": row(self._sent, self._painted, visible=False),
         }
 
     def _change(self, texts: dict[str, str]) -> None:
@@ -123,23 +122,18 @@ class Page:
         return old is None or any(a is not b for a, b in zip(old, data, strict=True))
 
     def _tick(self) -> None:
-        study, now = self._study, time.monotonic()
-        if self._painted.tags != self._sent.tags:
+        study, now, number = self._study, time.monotonic(), self._sent.tags[0]
+        if self._painted.tags != [number]:  # a slow browser is never sent a backlog
             return
         if not study.theory and now < study.started + _PATIENCE_SECONDS:
             return
         if now >= self._frame_due and not (self._pause.active and study.frame):
             self._frame_due = now + _FRAME_SECONDS
             study.request_frame()
-        if self._draw(study):
-            self._sent.tags = [self._sent.tags[0] + 1]
 
-    def _draw(self, study: Study) -> bool:
-        """Update what has changed, and say whether anything has."""
         frame, texts = study.frame, {}
         if new_answers := self._is_new("answers", study, study.theory, study.result):
-            for panel in self._distributions.values():
-                panel.show(study)
+            self._distributions.show(study)
             self._course.show_theory(study)
             texts = {"notes": words.notes(study), "commands": words.commands(study)}
         if new_frame := self._is_new("course", frame):
@@ -149,7 +143,8 @@ class Page:
             "answers": words.answers(study),
             "caption": words.caption(study, frame),
         }
-        changed = {name: text for name, text in texts.items() if text != self._texts[name].text}
-        for name, text in changed.items():
-            self._texts[name].text = text
-        return new_answers or new_frame or bool(changed)
+        # Only what has changed, so that a selection in the rest survives.
+        changed = dict(texts.items() - self._texts.items())
+        if new_answers or new_frame or changed:
+            self._texts |= changed
+            self._sent.tags = [number + 1, list(changed.items())]

@@ -10,7 +10,6 @@ from bokeh.models import (
     LinearColorMapper,
     NumeralTickFormatter,
     Range1d,
-    Span,
 )
 from bokeh.plotting import figure
 
@@ -25,6 +24,8 @@ LOCUS_COLOURS = dict(
 )
 DASHES = {"pool": "dashed", "pair": "solid", "finite": "dotted"}
 
+#: Solid lines go under broken ones, so that closures which agree all stay visible.
+_LAYERS = sorted(CLOSURES, key=lambda closure: DASHES.get(closure) != "solid")
 _VISIBLE_PERCENT = 0.1
 
 
@@ -50,8 +51,8 @@ def _figure(x_label: str, y_label: str, height: int) -> Any:
     return plot
 
 
-def _source(*columns: str) -> ColumnDataSource:
-    return ColumnDataSource({name: [] for name in columns})
+def _table(name: str, *columns: str) -> ColumnDataSource:
+    return ColumnDataSource({column: [] for column in columns}, name=name)
 
 
 def _line_style(closure: str) -> dict[str, Any]:
@@ -59,67 +60,74 @@ def _line_style(closure: str) -> dict[str, Any]:
     return {"line_color": colour, "line_dash": dash, "line_width": 2}
 
 
-def _by_m(percent: Any = (), **more: Any) -> dict[str, Any]:
-    return {"m": np.arange(len(percent)), "percent": np.array(percent, dtype=float), **more}
+def _percentages(study: Study, kind: str) -> dict[str, Any]:
+    """By m, for each source that has an answer; `low` and `high` end the error bars."""
+    found = {name: 100 * getattr(point, kind) for name, point in study.points.items()}
+    if case := study.published:
+        found["published"] = getattr(case, kind)
+    if (result := study.result) and result.by_replicate:
+        found["simulation"] = percent = 100 * getattr(result, kind)
+        if (error := getattr(result, f"{kind}_error")) is not None:
+            found |= {"low": percent - 100 * error, "high": percent + 100 * error}
+    return found
 
 
-class Distribution:
-    """One kind by m: the simulation as bars, the closures as lines over them."""
+class Distributions:
+    """Each kind by m: the simulation as bars, the closures as lines over them.
 
-    def __init__(self, kind: str) -> None:
-        self._kind = kind
-        self.plot = plot = _figure("expressed mutations, m", f"{kind}s, % of all", 225)
+    One table feeds them all, since the browser repaints for each table that changes.
+    """
+
+    def __init__(self) -> None:
+        names = (*CLOSURES, "published", "simulation", "low", "high")
+        self._table = _table("distributions", "m", *(f"{k} {n}" for k in KINDS for n in names))
+        self.plots = {kind: self._plot(kind) for kind in KINDS}
+        self.plots["sexual"].x_range = self.plots["asexual"].x_range
+
+    def _plot(self, kind: str) -> Any:
+        plot = _figure("expressed mutations, m", f"{kind}s, % of all", 225)
         plot.xaxis.ticker = BasicTicker(min_interval=1)
-        self._sources = {name: _source("m", "percent") for name in (*CLOSURES, "published")}
-        self._bars = bars = _source("m", "percent", "low", "high")
-        for name, source in {**self._sources, "simulation": bars}.items():
-            source.name = f"{kind} {name}"
-        plot.vbar("m", 0.8, "percent", source=bars, color=KINDS[kind], alpha=0.35, line_width=0)
-        plot.segment("m", "low", "m", "high", source=bars, color=KINDS[kind], line_width=3)
-        for closure in CLOSURES:
-            style, source = _line_style(closure), self._sources[closure]
-            plot.line("m", "percent", source=source, **style)
-            plot.scatter("m", "percent", source=source, size=5, color=style["line_color"])
+        table, colour = {"source": self._table}, KINDS[kind]
+        plot.vbar("m", 0.8, f"{kind} simulation", color=colour, alpha=0.35, line_width=0, **table)
+        plot.segment("m", f"{kind} low", "m", f"{kind} high", color=colour, line_width=3, **table)
+        for closure in _LAYERS:
+            plot.line("m", f"{kind} {closure}", **_line_style(closure), **table)
         star = {"marker": "star", "size": 13, "fill_color": "#F0E442", "line_color": "#222222"}
-        plot.scatter("m", "percent", source=self._sources["published"], **star)
+        plot.scatter("m", f"{kind} published", **star, **table)
+        return plot
 
     def show(self, study: Study) -> None:
-        kind, result = self._kind, study.result
-        shown = {name: 100 * getattr(point, kind) for name, point in study.points.items()}
-        shown["published"] = getattr(study.published, kind, ())
-        for name, source in self._sources.items():
-            source.data = _by_m(shown.get(name, ()))
-        percent = error = np.zeros(0)
-        if result and result.by_replicate:
-            percent, error = 100 * getattr(result, kind), getattr(result, f"{kind}_error")
-            error = 0 * percent if error is None else 100 * error
-        self._bars.data = _by_m(percent, low=percent - error, high=percent + error)
-
-        drawn = np.concatenate([np.array(values, float) for values in (percent, *shown.values())])
-        m = np.concatenate([np.arange(len(values)) for values in (percent, *shown.values())])
-        last = m[drawn > _VISIBLE_PERCENT].max(initial=5)
-        self.plot.x_range.update(start=-0.6, end=min(last + 1, study.setting.model.loci) + 0.6)
-        # In steps, so that the axis holds still while a slider moves the lines.
-        highest = 1.05 * drawn.max(initial=0)
-        self.plot.y_range.end = next((end for end in (1, 5, 20, 40, 60) if end > highest), 105)
+        m, last = np.arange(study.setting.model.loci + 1), 4
+        columns = {name: np.full(len(m), np.nan) for name in self._table.data} | {"m": m}
+        for kind, plot in self.plots.items():
+            highest = np.zeros(len(m))
+            for name, percent in _percentages(study, kind).items():
+                columns[f"{kind} {name}"][: len(percent)] = percent
+                highest = np.fmax(highest, columns[f"{kind} {name}"])
+            last = m[highest > _VISIBLE_PERCENT].max(initial=last)
+            # In steps, so that the axis holds still while a slider moves the lines.
+            ends = (end for end in (0.2, 1, 5, 20, 40, 60) if end > 1.05 * highest.max())
+            plot.y_range.end = next(ends, 105)
+        self.plots["asexual"].x_range.update(start=-0.6, end=min(last + 1, m[-1]) + 0.6)
+        self._table.data = columns
 
 
 class Course:
     """The one population in time, and its genomes now."""
 
     def __init__(self) -> None:
-        self._course = course = _source("time", "share", *KINDS)
-        self._picture = _source("image", "loci")
-        course.name, self._picture.name = "course", "picture"
+        self._course = course = _table("course", "time", "share", *KINDS)
+        self._picture = _table("picture", "image", "loci")
+        self._levels = _table("levels", *CLOSURES)
         self.share = _figure("step", "sexual share, %", 190)
         self.means = _figure("step", "⟨m⟩", 190)
         self.share.y_range.update(start=-2, end=102)
+        for closure in _LAYERS:
+            self.share.hspan(closure, source=self._levels, **_line_style(closure))
         self.share.line("time", "share", source=course, color=KINDS["sexual"], line_width=1.5)
         for kind, colour in KINDS.items():
             self.means.line("time", kind, source=course, color=colour, line_width=1.5)
-        self._levels = {c: Span(dimension="width", **_line_style(c)) for c in CLOSURES}
-        for level in self._levels.values():
-            self.share.add_layout(level)
+        self.means.x_range = self.share.x_range
         for plot in (self.share, self.means):
             plot.xaxis.formatter = NumeralTickFormatter(format="0,0")
             plot.xaxis.ticker.desired_num_ticks = 4
@@ -135,9 +143,8 @@ class Course:
         self.genomes.image("image", **place, source=self._picture, color_mapper=colours)
 
     def show_theory(self, study: Study) -> None:
-        for closure, level in self._levels.items():
-            point = study.points.get(closure)
-            level.update(visible=bool(point), location=100 * point.sexual_fraction if point else 0)
+        shares = {name: 100 * point.sexual_fraction for name, point in study.points.items()}
+        self._levels.data = {name: np.array([shares.get(name, np.nan)]) for name in CLOSURES}
 
     def show(self, frame: Frame | None) -> None:
         if not frame:
@@ -152,8 +159,7 @@ class Course:
             **{kind: mean.filled(np.nan) for kind, mean in means.items()},
         }
         self._picture.data = {"image": [frame.picture], "loci": [loci]}
-        for plot in (self.share, self.means):
-            plot.x_range.update(start=frame.window[0], end=frame.window[1])
+        self.share.x_range.update(start=frame.window[0], end=frame.window[1])
         highest = max(mean.filled(0).max() for mean in means.values())
         self.means.y_range.update(start=-0.1, end=max(4, math.ceil(highest)) + 0.1)
         self.genomes.y_range.update(start=0.5, end=loci + 0.5)

@@ -1,6 +1,7 @@
 """Serves the page to this machine only."""
 
 import asyncio
+import logging
 import socket
 from collections.abc import Callable
 
@@ -29,6 +30,7 @@ async def serve(setting: Setting, port: int, ready: Callable[[str], None]) -> No
         listener.setblocking(False)
         port = listener.getsockname()[1]
         settings.resources.set_value("server")  # never a CDN, whatever the environment says
+        logging.getLogger("bokeh").setLevel(logging.ERROR)  # it warns of every closed tab
         application = BokehTornado(
             Application(FunctionHandler(fill)),
             extra_websocket_origins=[f"{host}:{port}" for host in (_HOST, "localhost")],

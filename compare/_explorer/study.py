@@ -25,7 +25,7 @@ MOST_REPLICATES = 64
 #: For one round of replicates.
 MOST_SECONDS = 60
 
-_SETTLING_SECONDS = 0.15  # a slider that is still moving starts no simulation
+_SETTLING_SECONDS = 0.3  # a slider that is still moving starts no simulation
 _PACING_SECONDS = 2  # before the pace so far is taken as a forecast
 _SLOW_CLOSURES = ("finite",)
 
@@ -100,12 +100,13 @@ class Study:
         self._submit("simulation", self._simulate)
 
     def _solve(self, *closures: str) -> None:
-        answers = {closure: self._answer(closure) for closure in closures if closure in CLOSURES}
+        answers = {closure: self._answer(closure) for closure in closures}
         self.theory = self.theory | answers
 
     def _answer(self, closure: str) -> FixedPoint | str:
+        setting = self.setting
         try:
-            point = fixed_point(self.setting.model, closure=closure)
+            point = fixed_point(setting.model, closure=closure, population=setting.population)
         except MeanFieldError as error:
             return str(error)
         return "its steady state is unstable" if point.stability == "unstable" else point

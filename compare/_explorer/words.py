@@ -65,7 +65,7 @@ def answers(study: Study) -> str:
     count = result.plan.replicates if result else 0
     effort = [f"{count} replicate{'s' * (count > 1)}"] if count else []
     if running:
-        effort.append(f"refining, {running[1]:.0%}" if count else f"{running[1]:.0%}")
+        effort.append(f"refining, {running[1]:.0%}" if count else f"first run, {running[1]:.0%}")
     rows = [_row(c, _ABOUT.get(c, ""), _closure_cells(study.theory.get(c))) for c in CLOSURES]
     rows.append(_row("simulation", ", ".join(effort), _simulation_cells(result, bool(running))))
     heads = ("", "sexual share, %", "⟨m⟩ of asexuals", "⟨m⟩ of sexuals")
@@ -79,6 +79,8 @@ def notes(study: Study) -> str:
     for name, point in study.points.items():
         if point.stability == "marginal":
             found.append(f"{name}: it oscillates about this state, with another time average")
+        if point.caveat:
+            found.append(f"{name}: {point.caveat}")
     if result:
         if note := result.note.replace("precision=", "the command below with --precision"):
             found.append(f"simulation: {note}")
@@ -94,7 +96,8 @@ def notes(study: Study) -> str:
     if model.strategy == "B" and not model.sigma:
         found.append("σ is 0, so nobody turns to sex")
     found += trust_warnings(model, population=study.setting.population)
-    return f"<ul>{''.join(f'<li>{escape(note)}.</li>' for note in found)}</ul>"
+    items = (f"<li>{escape(note.removesuffix('.'))}.</li>" for note in found)
+    return f"<ul>{''.join(items)}</ul>"
 
 
 def alert(text: str) -> str:
@@ -109,8 +112,9 @@ def headline(study: Study) -> str:
         if preset.setting == study.setting:
             return f"<p><b>{name}.</b> {escape(preset.story)}</p>"
     return (
-        "<p>m counts an individual's expressed mutations, and about μ of them kill it. "
-        "A sexual has two strands, and expresses a mutation that is on both.</p>"
+        "<p>m counts an asexual's mutations, or those that a sexual has on both of its strands. "
+        "Model A turns to sex when m reaches μ, where survival falls. Model B does so at the "
+        "rate σ. Point at a control's name for its meaning.</p>"
     )
 
 

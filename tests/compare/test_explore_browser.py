@@ -3,6 +3,7 @@
 import contextlib
 import importlib.util
 import io
+import math
 import os
 import re
 import shutil
@@ -26,11 +27,10 @@ PATIENCE = 180_000  # milliseconds; the first run compiles the engine
 
 #: Keeps the closure's line and the simulation's bars, each time that the bars are drawn.
 WATCH = """() => {
-    const [line, bars] = ["sexual pair", "sexual simulation"].map(
-        (name) => Bokeh.documents[0].get_model_by_name(name))
+    const table = Bokeh.documents[0].get_model_by_name("distributions")
+    const drawn = (name) => [...table.data[`sexual ${name}`]].filter(Number.isFinite)
     window.drawings = []
-    bars.properties.data.change.connect(
-        () => drawings.push([[...line.data.percent], [...bars.data.percent]]))
+    table.properties.data.change.connect(() => drawings.push([drawn("pair"), drawn("simulation")]))
 }"""
 
 pytestmark = [
@@ -75,7 +75,7 @@ class View:
         page.set_default_timeout(PATIENCE)
         page.route("**/*", lambda r: r.continue_() if self._is_home(r.request) else r.abort())
         page.on("websocket", self._is_home)
-        page.on("pageerror", self.faults.append)
+        page.on("pageerror", lambda error: self.faults.append(error))
         page.on("console", lambda line: line.type == "error" and self.faults.append(line.text))
         assert page.goto(address).ok
         self.shows("commands", "sexevo run")
@@ -98,13 +98,13 @@ class View:
         self.box(name).fill(text)
         self.box(name).press("Enter")
 
-    def plotted(self, source, column="percent"):
+    def plotted(self, column, table="distributions"):
         script = "([s, c]) => [...Bokeh.documents[0].get_model_by_name(s).data[c]]"
-        return self.page.evaluate(script, [source, column])
+        return [x for x in self.page.evaluate(script, [table, column]) if not math.isnan(x)]
 
     def step(self):
         self.shows("caption", "Step")
-        return self.page.locator("#caption").get_by_text("Step").inner_text()
+        return self.page.locator("#caption").inner_text()
 
     def csv(self, button):
         with self.page.expect_download() as download:
@@ -143,8 +143,8 @@ def view(browser, address):
 def test_the_page_is_whole_and_asks_only_its_own_server(view):
     first = view.step()
     view.expect(view.page.locator("#caption")).not_to_contain_text(first)
-    assert len(view.plotted("course", "time")) > 1
-    assert view.plotted("picture", "loci") == [15]
+    assert len(view.plotted("time", "course")) > 1
+    assert view.plotted("loci", "picture") == [15]
     for name in PARAMETERS:
         view.expect(view.page.locator(f"aside .{name}")).to_be_visible()
     assert {urlsplit(url).scheme for url in view.requests} == {"http", "ws"}
@@ -178,8 +178,20 @@ def test_each_preset_sets_the_controls_and_shows_its_regime(view):
         assert view.plotted("sexual published") == [float(x) for row in printed for x in row]
 
     view.shows("caption", re.compile(r"Step [1-9]\d\d\."))
-    swings = pd.Series(view.plotted("course", "asexual")).diff().tail(20)
+    swings = pd.Series(view.plotted("asexual", "course")).diff().tail(20)
     assert (swings * swings.shift()).max() < 0  # period 2: up and down by turns
+
+
+def test_a_dragged_slider_ends_where_it_is_let_go(view):
+    handle = view.page.locator(".beta .noUi-handle")
+    handle.hover()
+    view.page.mouse.down()
+    view.page.mouse.move(400, handle.bounding_box()["y"], steps=20)
+    view.page.mouse.up()
+    view.shows("commands", "--beta inf")
+    view.expect(view.box("beta")).to_have_value("inf")
+    point = fixed_point(Model("A", gamma=0.01, beta=math.inf), closure="pool")
+    assert view.plotted("sexual pool") == pytest.approx(100 * point.sexual)
 
 
 def test_a_life_cycle_control_changes_the_model(view):
@@ -238,15 +250,16 @@ def test_a_paused_course_is_saved_as_it_is_drawn(view):
     view.press("Pause")
     view.shows("answers", "64 replicates")
     saved = view.csv("Course as CSV")
-    assert saved.time.tolist() == view.plotted("course", "time")
-    assert view.plotted("course", "share") == pytest.approx(100 * saved.sexual_fraction)
+    assert saved.time.tolist() == view.plotted("time", "course")
+    assert view.plotted("share", "course") == pytest.approx(100 * saved.sexual_fraction)
 
 
 def test_it_listens_on_localhost_only_and_stops_on_ctrl_c(browser):
     import psutil
 
     with running("--population", "100000") as (process, address), browser.new_page() as page:
-        View(page, address).step()
+        view = View(page, address)
+        view.step()
         sockets = psutil.Process(process.pid).net_connections()
         assert {end.ip for s in sockets for end in (s.laddr, s.raddr) if end} == {"127.0.0.1"}
         process.send_signal(signal.SIGINT)
@@ -254,3 +267,4 @@ def test_it_listens_on_localhost_only_and_stops_on_ctrl_c(browser):
         assert process.stderr.read().splitlines()[1:] == ["sexevo explore: interrupted"]
         with pytest.raises(ProcessLookupError, match="No such process"):
             os.killpg(process.pid, 0)
+        view.shows("headline", "The explorer has stopped")
