@@ -30,8 +30,9 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# ruff, found on the PATH, lays out the signatures.
 docs: $(VENV)/.docs
-	$(BIN)/python -m mkdocs build --strict
+	PATH="$(abspath $(BIN)):$$PATH" zensical build --clean --strict
 
 # GillesPy2 is optional: without it the benchmark goes on and says so.
 bench: $(VENV)/.base

@@ -1,0 +1,54 @@
+# The manual, which `make docs` builds with Zensical.
+site_name: sexevo
+site_description: Mean-field theory beside Monte Carlo simulation for the evolution of sex
+use_directory_urls: false  # so that the pages also open as plain files
+
+theme:
+  font: false  # a web font would need the network
+  features: [content.code.copy, navigation.sections, toc.follow]
+
+nav:
+  - index.md
+  - Using it:
+      - tutorial.md
+      - explorer.md
+      - commands.md
+      - python.md
+      - recipes.md
+  - The science:
+      - model.md
+      - life-cycles.md
+      - closures.md
+      - precision.md
+      - findings.md
+  - Reference:
+      - reference/meanfield.md
+      - reference/symbolic.md
+      - reference/montecarlo.md
+      - reference/compare.md
+  - Inside:
+      - engine.md
+      - performance.md
+      - contributing.md
+
+markdown_extensions:
+  - attr_list
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: {permalink: true}
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_section_style: list
+            filters: public
+            merge_init_into_class: true
+            separate_signature: true
+            show_if_no_docstring: true
+            show_root_toc_entry: false
+            show_source: false
+            show_symbol_type_toc: true
