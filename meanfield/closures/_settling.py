@@ -1,6 +1,7 @@
 """Two ways to the `pair` fixed point that iteration from the wild type reaches."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,13 +16,27 @@ from meanfield.model import Floats
 UNSETTLED = "the solver loses the pair closure's course from the wild type; iterate shows it"
 
 _MAX_GENERATIONS = 2000
-_PLAIN_STEPS = 100
-_MAX_STRIDES = 2000
-#: How far one stride may move the state, as a summed absolute difference.
-_STRIDE = 0.1
 #: Stands in for a share that falls without end, so that the asexuals can still come back.
 _FEW = 1e-30
 _ROUNDING = 1e-14
+
+
+class _Care(NamedTuple):
+    """How closely the course from the wild type is followed."""
+
+    plain_steps: int
+    #: How far one stride may move the state, as a summed absolute difference.
+    stride: float
+    most_strides: int
+
+
+def _care_for(diploids: Diploids) -> _Care:
+    """Diploids that sustain themselves race for the peaks of a rising curve, so timing matters."""
+    model, cost = diploids.cycle.model, max(1, diploids.size / 500)
+    if model.allows_takeover and (np.diff(model.survival) > 0).any():
+        steps = min(10 * model.loci / model.gamma, 20_000 / cost)
+        return _Care(100 + int(steps), 0.02, 600 + int(5000 / cost))
+    return _Care(100, 0.1, 600 + int(1500 / cost))
 
 
 def settle(diploids: Diploids, asexuals: Asexuals) -> tuple[Lives, Point]:
@@ -78,10 +93,11 @@ def _by_following(diploids: Diploids, asexuals: Asexuals) -> tuple[Lives, Point]
             "the diploids replace themselves exactly, so the asexuals dwindle until none is left "
             "to clone"
         )
-    shape, point = _after_plain_steps(diploids, asexuals)
+    care = _care_for(diploids)
+    shape, point = _after_plain_steps(diploids, asexuals, care.plain_steps)
     length, boldness, moved = 10.0, 2.0, 1.0
     lives, changes = None, [math.inf]
-    for _ in range(_MAX_STRIDES):
+    for _ in range(care.most_strides):
         blind = length * abs(point.growth) > 1 / _ROUNDING  # the inertia would round away
         final = blind or (moved < 1e-4 and length * model.gamma > 10 * model.loci)
         inertia = 0 if final else 1 / length
@@ -96,7 +112,7 @@ def _by_following(diploids: Diploids, asexuals: Asexuals) -> tuple[Lives, Point]
         except (ArithmeticError, np.linalg.LinAlgError, RuntimeError):
             end = None
         moved = _distance(point, end) + np.abs(later - shape).sum() if end else math.inf
-        if not (lives and end and moved < 2 * _STRIDE):
+        if not (lives and end and moved < 2 * care.stride):
             if blind:
                 raise ConvergenceError(TOO_SLOW)
             length, boldness = (length, boldness) if final else (length / 3, 1.3)
@@ -110,19 +126,18 @@ def _by_following(diploids: Diploids, asexuals: Asexuals) -> tuple[Lives, Point]
         if changes[-1] < 1e-12 or changes[-2] / 2 < changes[-1] < 1e-6:
             return _finished(lives, point, asexuals)
         if not final:
-            length = min(length * min(boldness, _STRIDE / max(moved, 1e-9)), 1e250)
+            length = min(length * min(boldness, care.stride / max(moved, 1e-9)), 1e250)
             boldness = min(boldness**1.5, 30)
     raise ConvergenceError(TOO_SLOW if model.gamma < 1e-10 else UNSETTLED)
 
 
-def _after_plain_steps(diploids: Diploids, asexuals: Asexuals) -> tuple[Floats, Point]:
+def _after_plain_steps(diploids: Diploids, asexuals: Asexuals, steps: int) -> tuple[Floats, Point]:
     """The asexuals' distribution and the state, once the fastest changes are over."""
     cycle = diploids.cycle
     haploids, everyone = np.eye(len(asexuals.shape))[0], np.zeros(cycle.classes.size)
-    for _ in range(_PLAIN_STEPS):
+    for _ in range(steps):
         haploids, everyone = cycle.step(haploids, everyone)
     shape = normalised(haploids) if haploids.any() else asexuals.shape
-    steps = float(_PLAIN_STEPS)
     while everyone.sum() < 1e-100 and shape is not asexuals.shape:  # skip to the first converts
         steps *= 2
         shape = asexuals.later(shape, steps)

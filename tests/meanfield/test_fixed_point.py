@@ -15,6 +15,7 @@ from meanfield import (
     fixed_point,
     iterate,
 )
+from meanfield.closures import pair
 
 
 @every_closure
@@ -109,6 +110,54 @@ def test_tiny_gamma_with_short_and_long_strands(closure, loci):
     point = fixed_point(Model("A", gamma=1e-9, beta=math.inf, loci=loci), closure=closure)
     assert (point.stability, point.residual < 1e-15) == ("stable", True)
     assert point.asexual.sum() + point.sexual_fraction == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        Model("A", loci=24),
+        Model("B", sigma=1e-3, loci=24),
+        Model("A", gamma=0.5, beta=3, mu=2, dominance=0.3),
+        # Nearly all the converts' offspring are doomed, but those who mutate back live long.
+        Model("A", gamma=1e-10, beta=math.inf, mu=2, loci=12, dominance=0.75),
+    ],
+)
+def test_counting_doomed_diploids_as_one_class_costs_no_more_than_its_bound(model, monkeypatch):
+    point = fixed_point(model, closure="pair")
+    monkeypatch.setattr(pair, "_DOOMED", (-1,))
+    whole = fixed_point(model, closure="pair")
+    assert abs(point.sexual - whole.sexual).sum() < 1e-11 * whole.sexual_fraction
+    assert point.relaxation_time == pytest.approx(whole.relaxation_time, rel=1e-9)
+
+
+@every_closure
+def test_diploids_that_hardly_ever_die_take_nearly_all_places(closure):
+    point = fixed_point(Model("A", gamma=0.1, loci=40, mu=30), closure=closure)
+    # The asexuals are at m ≥ 30 about as rarely as 40 coins, and must wait to get there.
+    assert 0 < point.asexual.sum() < 1e-5
+    assert point.stability == "stable"
+    assert 1e5 < point.relaxation_time < 2e5
+
+
+@every_closure
+def test_relaxation_time_is_the_pace_of_a_slow_approach(closure):
+    model = Model("A", gamma=0.2, loci=16, mu=14)
+    point = fixed_point(model, closure=closure)
+    path = iterate(model, closure=closure, steps=12_000, record_every=4000, allow_negative=True)
+    gaps = point.sexual_fraction - path.sexual_fraction
+    assert 4000 / np.log(gaps[2] / gaps[3]) == pytest.approx(point.relaxation_time, rel=0.01)
+
+
+@every_closure
+@pytest.mark.parametrize("sigma", [1e-8, 1e-13, 1e-40])
+@pytest.mark.parametrize("gamma", [0.1, 0.9])
+def test_rates_far_below_rounding_keep_their_digits(closure, sigma, gamma):
+    """If nobody dies, then N_S gains σN_A/2 and loses σN_S/2 in a step."""
+    model = Model("B", gamma=gamma, sigma=sigma, beta=math.inf, mu=99)
+    point = fixed_point(model, closure=closure)
+    assert point.sexual_fraction == pytest.approx(0.5, rel=1e-7)
+    assert point.relaxation_time == pytest.approx(1 / sigma, rel=1e-7)
+    assert abs(point.eigenvalues[1]) == pytest.approx(1 - model.gamma / 15, rel=1e-7)
 
 
 @pytest.mark.parametrize(

@@ -5,10 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from cases import every_variant, model_of
+from cases import every_closure, every_variant, model_of, models, probabilities
 from genotype_map import GenotypeMap
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
-from meanfield import Model, State, fixed_point, iterate
+from meanfield import (
+    ConvergenceError,
+    DegenerateModelError,
+    MeanFieldError,
+    Model,
+    State,
+    closures,
+    fixed_point,
+    iterate,
+)
 
 BUMPY = (0.0, 0.7, 0.4, 0.9, 0.2)
 RULES = [
@@ -93,3 +104,143 @@ def test_fixed_points_match_an_independent_implementation(strategy, rules, share
     point = fixed_point(model_of(strategy, gamma=0.1, **rules), closure="pair")
     found = 100 * point.sexual_fraction, np.average(range(16), weights=point.sexual)
     assert found == pytest.approx((share, mean), abs=5e-4)
+
+
+def assert_is_the_limit(point, *, steps):
+    path = iterate(
+        point.model, closure=point.closure, steps=steps, record_every=steps, allow_negative=True
+    )
+    np.testing.assert_allclose(point.asexual, path.asexual[-1], atol=1e-8)
+    np.testing.assert_allclose(point.sexual, path.sexual[-1], atol=1e-8)
+
+
+@with_sex
+@every_rule
+def test_fixed_point_is_the_limit_of_iteration(variant, rules):
+    model = model_of(variant, gamma=0.3, sigma=0.2, beta=3, mu=2.5, loci=4, **rules)
+    point = fixed_point(model, closure="pair")
+    assert point.stability == "stable"
+    assert_is_the_limit(point, steps=100 + math.ceil(30 * point.relaxation_time))
+
+
+@every_closure
+@pytest.mark.parametrize("variant", ["asexual", "A", "B"])
+@pytest.mark.parametrize(
+    "curve", [BUMPY, (0.5, 0.6, 0.7, 0.8, 0.9), (0.6, 0.7, 0, 1, 1)], ids=["0", "rising", "gap"]
+)
+def test_a_curve_need_not_fall(closure, variant, curve):
+    model = model_of(variant, gamma=0.1, mu=4, loci=4, survival_curve=curve)
+    point = fixed_point(model, closure=closure)
+    assert_is_the_limit(point, steps=100 + math.ceil(40 * point.relaxation_time))
+
+
+@pytest.mark.parametrize("variant", ["A", "B"])
+@pytest.mark.parametrize(
+    "rules", [rules for rules in RULES if "survival_curve" not in rules], ids="+".join
+)
+def test_eigenvalues_match_a_finite_difference_jacobian(variant, rules):
+    model = model_of(variant, gamma=0.1, sigma=0.05, beta=3, mu=3, loci=9, **rules)
+    point, dynamics = fixed_point(model, closure="pair"), closures.build("pair", model)
+    densities = np.concatenate([point.asexual, dynamics.diploids_of(point.state)])
+
+    def step(vector):
+        return np.concatenate(dynamics.step(vector[:10], vector[10:]))
+
+    nudges = 1e-8 * np.eye(len(densities))
+    jacobian = np.column_stack([step(densities + x) - step(densities - x) for x in nudges]) / 2e-8
+    values = np.linalg.eigvals(jacobian)
+    values = np.delete(values, np.argmin(abs(values - 1)))  # the conserved population
+    # Two nearly equal eigenvalues magnify the differences' rounding error.
+    np.testing.assert_allclose(abs(point.eigenvalues), np.sort(abs(values))[::-1][:4], atol=1e-5)
+
+
+@pytest.mark.parametrize(("sigma", "takeover"), [(0.01, False), (0.05, True), (1, True)])
+def test_three_offspring_take_over_only_if_mating_is_frequent(sigma, takeover):
+    point = fixed_point(Model("B", gamma=0.1, sigma=sigma, offspring=3), closure="pair")
+    assert (not point.asexual.any(), point.stability) == (takeover, "stable")
+    assert_is_the_limit(point, steps=3000)
+
+
+def test_of_two_stable_points_the_wild_types_is_chosen():
+    """The far peak is higher, but a rare strand from there always pairs with a common one."""
+    curve = (0.9, 0.2, 0.2, 0.2, 1)
+    model = Model(
+        "B", gamma=0.02, sigma=0.9, loci=4, survival_curve=curve, dominance=0.5, offspring=3
+    )
+    point = fixed_point(model, closure="pair")
+    far = State(haploids=[0], strands=[0, 0, 0, 0, 1])
+    assert iterate(model, closure="pair", steps=2000, start=far).sexual[-1, 4] > 0.9
+    assert point.sexual[0] > 0.9
+    assert_is_the_limit(point, steps=2000)
+
+
+def test_a_long_bottleneck_is_not_taken_for_a_fixed_point():
+    """A recessive gain spreads only as the square of its frequency, which starts near Γ."""
+    model = Model("B", gamma=1e-9, sigma=0.9, loci=2, survival_curve=(0.5, 1, 1), mitosis=True)
+    assert fixed_point(model, closure="pair").sexual[0] < 1e-6
+
+
+@pytest.mark.parametrize("rules", [{"mitosis": True}, {"offspring": 2}, {"parthenogenesis": 1}])
+def test_a_small_gamma_only_sets_the_time_scale(rules):
+    slow, fast = (
+        fixed_point(Model("A", gamma=gamma, beta=math.inf, **rules), closure="pair")
+        for gamma in (1e-30, 1e-6)
+    )
+    np.testing.assert_allclose(slow.sexual, fast.sexual, atol=1e-5)
+    assert slow.relaxation_time == pytest.approx(1e24 * fast.relaxation_time, rel=1e-4)
+
+
+@every_closure
+def test_without_conversion_the_fixed_point_is_the_asexual_models(closure):
+    solution = closures.build(closure, Model("A", gamma=0.1), converting=False).solve()
+    asexual = fixed_point(Model("asexual", gamma=0.1), closure=closure).asexual
+    np.testing.assert_allclose(solution.haploids, asexual, rtol=1e-12)
+    assert not solution.diploids.any()
+
+
+@st.composite
+def life_cycles(draw):
+    model = draw(models(max_loci=5).filter(lambda model: model.strategy != "asexual"))
+    curve = st.lists(probabilities, min_size=model.loci + 1, max_size=model.loci + 1)
+    rules = {
+        **dict.fromkeys(["dominance", "crossover", "parthenogenesis"], probabilities),
+        "survival_curve": curve,
+        "cuts": st.just("one" if model.loci > 1 else "free"),
+        "offspring": st.sampled_from([2, 3, 100]),
+        "mitosis": st.just(True),
+    }
+    return replace(model, **draw(st.fixed_dictionaries({}, optional=rules)))
+
+
+@settings(max_examples=30)
+@given(life_cycles())
+def test_any_life_cycle_gives_a_true_fixed_point_or_a_named_error(model):
+    try:
+        point = fixed_point(model, closure="pair")
+    except MeanFieldError:
+        return
+    after = iterate(model, closure="pair", steps=1, start=point.state)
+    assert point.asexual.sum() + point.sexual_fraction == pytest.approx(1, abs=1e-12)
+    np.testing.assert_allclose(after.asexual[1], point.asexual, atol=1e-10)
+    np.testing.assert_allclose(after.sexual[1], point.sexual, atol=1e-10)
+    assert np.isfinite(point.eigenvalues).all()
+
+
+@pytest.mark.parametrize(
+    ("model", "error", "message"),
+    [
+        (Model("B", sigma=1, offspring=2), DegenerateModelError, "none is left to clone"),
+        (Model("B", sigma=1, beta=0, offspring=3), DegenerateModelError, "none is left to clone"),
+        (Model("A", loci=1, survival_curve=[0, 0], mitosis=True), DegenerateModelError, "nobody"),
+        (Model("B", sigma=0.1, beta=math.inf, mu=99, offspring=2), DegenerateModelError, "exactly"),
+        (Model("B", gamma=1e-20, sigma=0.5, offspring=3), ConvergenceError, "a larger gamma"),
+        (
+            Model("asexual", loci=8, survival_curve=[1, *[0.5] * 7, 1]),
+            ConvergenceError,
+            "two peaks",
+        ),
+    ],
+)
+def test_no_answer_is_a_named_error(model, error, message):
+    with pytest.raises(error, match=message):
+        fixed_point(model, closure="pair")
