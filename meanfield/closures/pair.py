@@ -23,6 +23,10 @@ from meanfield.state import State, padded
 _DOOMED = 1e-8, 1e-16, 1e-100
 #: Of the sexual share.
 _ERROR = 1e-11
+_ONE_CUT = (
+    "with one cut, pair is an approximation: it ignores that neighbouring loci stay together, "
+    "which matters most where the diploids sustain themselves by frequent mating"
+)
 
 
 class Closure(BaseClosure):
@@ -64,6 +68,9 @@ class Closure(BaseClosure):
 
     def step(self, haploids: Floats, diploids: Floats) -> tuple[Floats, Floats]:
         return self._cycle.step(haploids, diploids)
+
+    def findings(self, haploids: Floats, diploids: Floats) -> dict[str, Any]:
+        return {"caveat": _ONE_CUT} if self.model.crossover and self.model.cuts == "one" else {}
 
     def solve(self) -> Solution:
         cycle, asexuals = self._cycle, Asexuals(self._cycle)

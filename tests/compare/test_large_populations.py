@@ -24,11 +24,11 @@ def errors_away(result, asexual, sexual):
     [
         ("A", {"dominance": 0.25}, {"dominance": 0.2}),
         ("B", {"survival_curve": lambda m: 0.95**m}, {"survival_curve": lambda m: 0.94**m}),
-        ("A", {"parthenogenesis": 1, "crossover": 1}, {"crossover": 0}),
+        ("A", {"parthenogenesis": 0.5}, {"parthenogenesis": 0.4}),
         ("B", {"parthenogenesis": 0.5, "crossover": 1, "cuts": "one"}, {"parthenogenesis": 0.4}),
         ("A", {"offspring": 3}, {"offspring": 2}),
         ("A", {"mitosis": True}, {"mitosis": False}),
-        ("B", {"dominance": 0.1, "offspring": 10}, {"offspring": 7}),
+        ("B", {"dominance": 0.25, "offspring": 10, "crossover": 1}, {"crossover": 0}),
     ],
     ids=lambda value: value if isinstance(value, str) else "+".join(value),
 )

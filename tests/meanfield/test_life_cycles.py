@@ -79,6 +79,19 @@ def test_one_cut_is_exact_for_one_step_from_exchangeable_loci(loci):
     assert_matches_all_genotypes(replace(model, parthenogenesis=1), steps=1)
 
 
+def test_one_cut_is_labelled_as_an_approximation_and_is_a_close_one():
+    model = Model("B", gamma=0.3, sigma=0.3, mu=2, loci=5, offspring=3, crossover=1, cuts="one")
+    point, exact = fixed_point(model, closure="pair"), GenotypeMap(model)
+    densities = exact.wild_type()
+    for _ in range(300):
+        densities = exact.step(*densities)
+    gaps = exact.by_class(*densities)["pairs"].sum(axis=(1, 2)) - point.sexual
+    assert 1e-4 < abs(gaps).sum() / 2 < 2e-3
+    assert "approximation" in point.caveat
+    for exact_rules in {"crossover": 0}, {"cuts": "free"}:
+        assert fixed_point(replace(model, **exact_rules), closure="pair").caveat is None
+
+
 @pytest.mark.parametrize(
     ("strategy", "rules", "share", "mean"),
     [
