@@ -9,6 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 ROOT = Path(__file__).parent.parent
@@ -68,14 +69,16 @@ def test_every_method_explains_its_arguments(name):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("name", CALLED)
-def test_there_is_an_example_and_it_runs(name, tmp_path, monkeypatch):
+def test_there_is_an_example_and_it_runs(name, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
+    if name == "compare.write_report":  # a minute's work even when quick, and it shows no number
+        request.getfixturevalue("brief_runs")
     thing = CALLED[name]
     assert ">>> " in thing.__doc__
     # As a reader would: with the public names, and nothing that is private to a module.
     package = importlib.import_module(name.rpartition(".")[0])
     names = {key.rpartition(".")[2]: v for key, v in PUBLIC.items() if "symbolic" not in key}
-    names |= {key: getattr(package, key) for key in package.__all__}
+    names |= {"np": np, "Path": Path} | {key: getattr(package, key) for key in package.__all__}
     runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
     for example in doctest.DocTestFinder().find(thing, name, globs=names):
         runner.run(example)

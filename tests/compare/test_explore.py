@@ -1,5 +1,6 @@
 """The explorer without a browser: its command, its settings and the work behind the page."""
 
+import re
 import shlex
 import socket
 import subprocess
@@ -12,8 +13,8 @@ import numpy as np
 import pytest
 
 from compare import explore
+from compare._explorer import plots, words
 from compare._explorer import study as studies
-from compare._explorer import words
 from compare._explorer.population import LOCUS_STATES, PICTURED, Population, picture
 from compare._explorer.presets import PRESETS
 from compare._explorer.setting import PARAMETERS, Setting
@@ -172,6 +173,30 @@ def test_what_cannot_be_computed_is_refused(setting, reason, has_theory, monkeyp
     assert reason in words.headline(study)
     assert study.result is None
     assert bool(study.points) == has_theory
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [
+        EVERY_RULE,
+        Setting(Model("asexual", gamma=0.1, loci=1), population=1),
+        Setting(Model("A", gamma=0.1, mitosis=True), population=100),  # the sexuals take over
+        Setting(Model("A", gamma=0.1, beta=0), population=10),
+        Setting(Model("B", gamma=0.1, mu=0, beta=float("inf")), population=10),  # all die
+        Setting(Model("B", gamma=0.1, sigma=0), population=10),
+    ],
+)
+def test_settings_at_the_edge_are_drawn_and_worded(setting):
+    study = finished(setting)
+    frame = Population(study.result.plan).next_frame()
+    distributions, course = plots.Distributions(), plots.Course()
+    distributions.show(study)
+    course.show_theory(study)
+    course.show(frame)
+    text = words.answers(study) + words.notes(study) + words.caption(study, frame)
+    assert study.refusal is None
+    assert not re.search(r"\bnan\b|None", text)
+    assert ("took over" in text) == bool(study.result.takeovers)
 
 
 def test_a_stopped_study_frees_its_threads(monkeypatch):
