@@ -35,6 +35,7 @@ markdown_extensions:
   - attr_list
   - pymdownx.highlight
   - pymdownx.superfences
+  - sane_lists  # a list keeps its numbers across a table
   - toc: {permalink: true}
 
 plugins:
@@ -45,9 +46,10 @@ plugins:
           paths: [.]
           options:
             docstring_section_style: list
-            filters: public
+            filters: ["!^_"]
             merge_init_into_class: true
             separate_signature: true
+            show_attribute_values: false
             show_if_no_docstring: true
             show_root_toc_entry: false
             show_source: false

@@ -12,6 +12,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from compare._reproduction import figures, report
+
 ROOT = Path(__file__).parent.parent
 PACKAGES = ("meanfield", "meanfield.symbolic", "montecarlo", "compare")
 
@@ -73,6 +75,8 @@ def test_there_is_an_example_and_it_runs(name, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
     if name == "compare.write_report":  # a minute's work even when quick, and it shows no number
         request.getfixturevalue("brief_runs")
+        monkeypatch.setattr(report, "chosen", lambda numbers: [figures.RECIPES[16]])
+        monkeypatch.setattr(report, "_findings", lambda runner: [])
     thing = CALLED[name]
     assert ">>> " in thing.__doc__
     # As a reader would: with the public names, and nothing that is private to a module.

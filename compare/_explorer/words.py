@@ -17,6 +17,7 @@ from montecarlo import Result
 COLOURS = {"pool": "#CC79A7", "pair": "#009E73", "finite": "#222222"}
 _ABOUT = {"pool": "the paper's theory", "pair": "theory for N → ∞", "finite": "theory for this N"}
 _FEWEST_RELAXATIONS = 3
+_FIRM_ERRORS = 8  # replicates; with fewer, a standard error is often far too small
 
 
 def mean_m(weights: NDArray[np.float64]) -> float | None:
@@ -64,6 +65,8 @@ def answers(study: Study) -> str:
     running, result = study.running, study.result
     count = result.plan.replicates if result else 0
     effort = [f"{count} replicate{'s' * (count > 1)}"] if count else []
+    if 1 < count < _FIRM_ERRORS:
+        effort.append("rough")
     if running:
         effort.append(f"refining, {running[1]:.0%}" if count else f"first run, {running[1]:.0%}")
     rows = [_row(c, _ABOUT.get(c, ""), _closure_cells(study.theory.get(c))) for c in CLOSURES]
