@@ -51,6 +51,20 @@ class LifeCycle:
         #: The offspring that one who is active leaves in all, less itself.
         self.surplus = (1 - model.parthenogenesis) * (model.offspring / 2 - 1)
 
+    def rewards_likeness(self) -> bool:
+        """Whether a mutation may spread at one locus because it is common there.
+
+        One offspring without mitosis cannot make up for the parent that mating costs. Otherwise it
+        takes a yield that rises with the expressed mutations, or a pair of mutations that costs
+        less at one locus than at two.
+        """
+        model, classes = self.model, self.classes
+        if not self.brood or (model.offspring == 1 and not model.mitosis):
+            return False
+        yields = self.diploid.stays + (1 + self.surplus) * self.diploid.mates
+        expressed = classes.m + model.dominance * (classes.a + classes.b)
+        return model.dominance > 0.5 or bool(np.diff(yields[expressed.argsort()]).max() > 1e-12)
+
     def converts(self, haploids: Floats) -> Floats:
         """The haploids that turn sexual in one step, by m."""
         return self.haploid.mates * (haploids + self.haploid_mutation @ haploids)

@@ -23,6 +23,10 @@ from meanfield.state import State, padded
 _DOOMED = 1e-8, 1e-16, 1e-100
 #: Of the sexual share.
 _ERROR = 1e-11
+_LIKENESS = (
+    "pair treats all loci alike, but these diploids can gain by sharing the same mutated loci, so "
+    "a population of any size may leave this state for one in which a few loci are fixed"
+)
 _ONE_CUT = (
     "with one cut, pair is an approximation: it ignores that neighbouring loci stay together, "
     "which matters most where the diploids sustain themselves by frequent mating"
@@ -70,7 +74,11 @@ class Closure(BaseClosure):
         return self._cycle.step(haploids, diploids)
 
     def findings(self, haploids: Floats, diploids: Floats) -> dict[str, Any]:
-        return {"caveat": _ONE_CUT} if self.model.crossover and self.model.cuts == "one" else {}
+        reasons = {
+            _ONE_CUT: self.model.crossover and self.model.cuts == "one",
+            _LIKENESS: diploids.any() and self._cycle.rewards_likeness(),
+        }
+        return {"caveat": "; ".join(text for text, holds in reasons.items() if holds) or None}
 
     def solve(self) -> Solution:
         cycle, asexuals = self._cycle, Asexuals(self._cycle)

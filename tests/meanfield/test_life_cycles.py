@@ -93,6 +93,22 @@ def test_one_cut_is_labelled_as_an_approximation_and_is_a_close_one():
 
 
 @pytest.mark.parametrize(
+    ("rules", "breaks"),
+    [({"offspring": 10}, True), ({"offspring": 3}, False), ({"mitosis": True}, False)],
+)
+def test_a_caveat_says_where_the_loci_may_not_stay_alike(rules, breaks):
+    model = Model("A", gamma=0.1, mu=2, loci=5, **rules)
+    point, exact = fixed_point(model, closure="pair"), GenotypeMap(model)
+    haploids, diploids = exact.wild_type()
+    haploids[[0, 1]] = 0.99, 0.01  # one locus has a head start
+    for _ in range(1500):
+        haploids, diploids = exact.step(haploids, diploids)
+    gaps = exact.by_class(haploids, diploids)["pairs"].sum(axis=(1, 2)) - point.sexual
+    assert abs(gaps).sum() > 0.1 if breaks else abs(gaps).sum() < 1e-9
+    assert ("treats all loci alike" in (point.caveat or "")) == breaks
+
+
+@pytest.mark.parametrize(
     ("strategy", "rules", "share", "mean"),
     [
         ("A", {}, 72.004, 1.740),
