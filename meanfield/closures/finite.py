@@ -10,9 +10,9 @@ import numpy as np
 
 from meanfield.closures._base import BaseClosure, Solution
 from meanfield.closures._finite.asexuals import Lineages, third_weights
-from meanfield.closures._finite.life import Life, Population, Sexuals
+from meanfield.closures._finite.life import Life, Population
 from meanfield.closures._finite.pairs import unit
-from meanfield.closures._finite.waiting import EMPTY
+from meanfield.closures._finite.sexuals import Sexuals
 from meanfield.errors import ConvergenceError, DegenerateModelError
 from meanfield.model import Floats, Model
 from meanfield.state import Remembered, State, padded
@@ -21,7 +21,7 @@ _MIN_GAMMA = 1e-12
 
 
 class Closure(BaseClosure):
-    rules = frozenset({"dominance", "survival_curve"})
+    rules = frozenset({"dominance", "survival_curve", "crossover", "cuts", "parthenogenesis"})
     sized = True
 
     def __init__(self, model: Model, **options: Any) -> None:
@@ -43,7 +43,8 @@ class Closure(BaseClosure):
             lineages = self.life.asexuals(top).unrelated(single[: top + 1])
             strands = unit(pairs.gametes(resting))
             kinships = pairs.at_random(single, strands), pairs.at_random(strands, strands)
-        return _packed(lineages, Sexuals(EMPTY, resting, np.zeros((2, pairs.size)), *kinships))
+        nobody = Sexuals.nobody(pairs)
+        return _packed(lineages, Sexuals(nobody.queue, resting, nobody.waiting, *kinships))
 
     def _diploids_by_class(self, state: State) -> Floats:
         loci, pairs = self.model.loci, self.life.pairs
@@ -60,11 +61,10 @@ class Closure(BaseClosure):
 
     def _unpacked(self, haploids: Floats, vector: Floats) -> Population:
         top, size = int(vector[0]), self.life.pairs.size
-        classes, end = self.life.pairs.within[top], 5 + 5 * size
-        rows = vector[5:end].reshape(5, size)
+        classes, end = self.life.pairs.within[top], 5 + 7 * size
         triple = vector[end + classes :].reshape(classes, third_weights(top))
         lineages = Lineages(unit(haploids[: top + 1]), vector[end : end + classes], triple)
-        sexuals = Sexuals(vector[1:5], rows[0], rows[1:3], rows[3], rows[4])
+        sexuals = Sexuals.from_rows(vector[1:5], vector[5:end].reshape(7, size))
         return Population(lineages, sexuals, float(haploids.sum()))
 
     def _densities(self, population: Population) -> tuple[Floats, Floats]:
@@ -77,8 +77,8 @@ class Closure(BaseClosure):
 
     def _all_diploids(self, vector: Floats) -> Floats:
         size = self.life.pairs.size
-        resting, converts, roused = vector[5 : 5 + 3 * size].reshape(3, size)
-        return np.asarray(resting + (converts + roused) / self.life.population)
+        rows = vector[5 : 5 + 5 * size].reshape(5, size)
+        return np.asarray(rows[0] + rows[1:].sum(axis=0) / self.life.population)
 
     def state_of(self, haploids: Floats, diploids: Floats) -> State:
         pairs = self.life.pairs
@@ -112,7 +112,7 @@ class Closure(BaseClosure):
                 f"at N = {self.population:,} fewer than one asexual survives a step, "
                 "so none is left to clone"
             )
-        return Solution(*self._densities(population), rates(steady))
+        return Solution(*self._densities(population), rates(steady, single))
 
     def findings(self, haploids: Floats, diploids: Floats) -> dict[str, Any]:
         (single, double, _), _, share = self._unpacked(haploids, diploids)

@@ -99,7 +99,7 @@ class Asexuals:
         rivals = ratio(by_weights @ self.stays, by_weights.sum(axis=1))
         # Where no rival stays, the lineage is all that is left to clone.
         growth = ratio(self.stays, np.maximum(rivals, 1e-12 * self.stays))
-        return ratio(growth, growth @ single)[: self.top + 1]
+        return ratio(growth, growth @ single)
 
     def rivals(self, double: Floats, triple: Floats) -> Floats:
         """By class, the chance that a rival of two leaves, from their mutated laws."""

@@ -118,16 +118,17 @@ class Pairs:
         One sweep is exact for unrelated strands. The few more are enough for the rest, and sweeping
         to convergence would force rare unlike pairs to make up for a small mismatch.
         """
-        # The floor gives a weight that is new to the kinship an unrelated partner.
-        kinships = kinships + 1e-30 * self.unrelated * first[:, self.k1] * second[:, self.k2]
-        tables = np.array([self.by_weights(kinship) for kinship in kinships])
         first, second = first[:, :, None], second[:, :, None]
+        # The floor gives a weight that is new to the kinship an unrelated partner.
+        floor = (1e-30 * first * second.mT).reshape(len(kinships), -1)
+        kinships = kinships + self.unrelated * floor.take(self._cells, axis=1)
+        tables = np.array([self.by_weights(kinship) for kinship in kinships])
         columns = np.ones_like(second)
         for _ in range(_SWEEPS):
             rows = first / (tables @ columns + 1e-100)
             columns = second / (tables.mT @ rows + 1e-100)
         scale = (rows * columns.mT).reshape(len(kinships), -1)
-        return np.asarray(kinships * scale[:, self._cells])
+        return np.asarray(kinships * scale.take(self._cells, axis=1))
 
 
 @functools.lru_cache(maxsize=4)

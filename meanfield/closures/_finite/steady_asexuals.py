@@ -12,6 +12,7 @@ from meanfield.model import Floats
 
 _NEWTON_STEPS = 14
 _ATTEMPTS = 60
+_TRIPLE_TURNS = 8
 _CONVERGED = 1e-6  # the last relative step; the error that is left is about its square
 _FLOOR = 1e-280
 
@@ -56,18 +57,22 @@ class SteadyAsexuals:
         self._log_stays = _log(stays[:side], leaves[:side])
         self._balance = Balance(asexuals.double_change[:size], pairs.swapped[:size])
 
-        start = asexuals.unrelated(single)
+        #: The first guess.
+        self.start = start = asexuals.unrelated(single)
+        if asexuals.gamma == 1:  # all flip a bit in every step, so all weights have one parity
+            start.double[(asexuals.k1 + asexuals.k2) % 2 == 1] = 0
+            start.triple[np.add.outer(asexuals.k1, range(start.triple.shape[1])) % 2 == 1] = 0
         self._unknowns: Floats = np.append(gather @ start.double, np.zeros(side + 1))
         self._unknowns[:cells] += _FLOOR
-        #: The rivals of unrelated lineages.
         self.first_rivals = np.full(size, asexuals.leaves @ asexuals.mutated(start)[0])
         self._solved = self.first_rivals[self._sample], 0.0
 
-    def lineages(self, rivals: Floats, triple: Floats, kappa: float) -> Lineages:
-        """One and two lineages against these `rivals`, and an improvement of `triple`."""
+    def lineages(self, rivals: Floats, third: Floats, kappa: float) -> Lineages:
+        """One and two lineages against these `rivals`, and three from a guess of their ratio."""
         self._continue_to(rivals[self._sample], kappa)
         masses = self._unknowns[: self._cells]
         single, double = self._margin @ masses, self._shares * masses[self._cell]
+        triple = double[:, None] * third
         if self._three:
             return Lineages(single, double, self._triple(Lineages(single, double, triple), kappa))
         # Relatives are the unrelated of the same weights, and a difference that sums to zero.
@@ -165,18 +170,25 @@ class SteadyAsexuals:
         rates, modes = np.linalg.eigh(change * scale / scale[:, None])
 
         shift = 1e-3 * asexuals.gamma  # added to both sides, which are singular as kappa → 0
-        fed = -np.expm1(log_apart) * asexuals.coalesced(old.double) + shift * old.triple
-        kept = keep[:, None] * asexuals.mutated_triple(old.triple)[:, :side] * growth
-        sources = np.dstack([fed, kept[:, :, None] * asexuals.spread(np.eye(side))])
-        sources = (modes.T / scale) @ sources
-        for mode, rate in enumerate(rates):
-            loss = shift - np.expm1(log_keep) - keep * rate
-            solve = self._balance.solver(keep * (1 + rate), loss, reused=True)
-            sources[:, mode] = solve(sources[:, mode])
-        responses = (scale[:, None] * modes) @ sources
-        margins = ratio(asexuals.margin(responses.sum(axis=1)), old.single[:, None])
-        excess = np.linalg.lstsq(margins[:, 1:], 1 - margins[:, 0], rcond=1e-15)[0]
-        return np.asarray(np.maximum(responses @ np.append(1, excess), 0))
+        loss = shift - np.expm1(log_keep)
+        solvers = [
+            self._balance.solver(keep * (1 + rate), loss - keep * rate, reused=True)
+            for rate in rates
+        ]
+        fed, triple = -np.expm1(log_apart) * asexuals.coalesced(old.double), old.triple
+        for _ in range(_TRIPLE_TURNS):
+            kept = keep[:, None] * asexuals.mutated_triple(triple)[:, :side] * growth
+            by_excess = kept[:, :, None] * asexuals.spread(np.eye(side))
+            sources = (modes.T / scale) @ np.dstack([fed + shift * triple, by_excess])
+            for mode, solve in enumerate(solvers):
+                sources[:, mode] = solve(sources[:, mode])
+            responses = (scale[:, None] * modes) @ sources
+            margins = ratio(asexuals.margin(responses.sum(axis=1)), old.single[:, None])
+            excess = np.linalg.lstsq(margins[:, 1:], 1 - margins[:, 0], rcond=1e-15)[0]
+            previous, triple = triple, np.maximum(responses @ np.append(1, excess), 0)
+            if (np.abs(triple - previous).sum(axis=1) < 0.1 * old.double + 1e-30).all():
+                break
+        return triple
 
     def rates(self) -> Complexes:
         """λ − 1 for the map of two lineages, with their rivals and coalescence held steady."""
@@ -186,6 +198,7 @@ class SteadyAsexuals:
         of_cells, of_excess = jacobian[:cells, :cells], jacobian[:cells, cells:-1]
         of_single, of_norm = jacobian[cells:-1, :cells], jacobian[cells:-1, -1]
         of_single = of_single - np.outer(unit(of_norm), of_single.sum(axis=0))
+        of_cells[self._twins] += self._solved[1] * of_single  # twins come of the new single lineage
         # The excesses respond so that the margin of two lineages follows the single one.
         single = (margin @ masses)[:, None]
         excess = np.linalg.solve(

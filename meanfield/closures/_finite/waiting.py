@@ -21,35 +21,37 @@ _LOG_FACTORIALS = np.log(np.maximum(_COUNTS, 1)).cumsum()
 
 
 class Meeting(NamedTuple):
-    """Expected numbers in one step."""
+    """What happens in one step. Entries for one who waits are chances, if it is alive.
 
-    #: Left over: the one who already waited, the echo, another newcomer.
-    waiter_left: float
-    echo_left: float
-    other_left: float
+    The rest are expected numbers. One who waits has an entry without an echo, and one with.
+    """
+
+    #: [waiter, waiter with echo, echo, other newcomer; whether any others mate]: left over.
+    left: Floats
     #: Couples, by who is in them.
-    waiter_echo: float
-    waiter_other: float
+    waiter_echo: Floats
+    waiter_other: Floats
     echo_other: float
     other_other: float
+    couples: float
 
-    @property
-    def couples(self) -> float:
-        return sum(self[3:])
+    def left_with(self, echo: float) -> Floats:
+        """`left` by whether an echo follows, if an offspring is one with this probability."""
+        return self.left @ np.array([[1, 0], [1 - echo, echo]])
 
 
 def _outcomes(others: Floats, odd: Floats) -> Floats:
-    """[queue, outcome, count]: the fields of `Meeting`, then the four ways in which a step ends."""
+    """[queue, outcome, count]: four kinds of couples, who is left over, and how the step ends."""
     echo, waiter = _ECHO[:, None], _WAITER[:, None]
     active = others + echo + waiter
     odd = np.where(echo == waiter, odd, 1 - odd)
     left = odd / np.maximum(active, 1)
     couple = left + (1 - odd) / np.maximum(active - 1, 1)  # that two given ones meet
-    meeting = [waiter * left, echo * left, others * left, waiter * echo * couple]
-    meeting += [waiter * others * couple, echo * others * couple]
-    meeting += [others * np.maximum(others - 1, 0) / 2 * couple]
-    ends = [ending * (mated == (active >= 2)) for ending in (1 - odd, odd) for mated in (0, 1)]
-    return np.stack(meeting + ends, axis=1)
+    kinds = waiter * echo, waiter * others, echo * others, others * np.maximum(others - 1, 0) / 2
+    outcomes = [count * couple for count in kinds]
+    for chance in (waiter * left, echo * left, others * left, 1 - odd, odd):
+        outcomes += [chance * (active < 2), chance * (active >= 2)]
+    return np.stack(outcomes, axis=1)
 
 
 _FEW = _outcomes(_COUNTS, _COUNTS % 2)
@@ -60,27 +62,32 @@ class Queue:
 
     Args:
         others: the mean number of newcomers but the echo.
-        survival, death: the chances of one who waits, before it can mate.
+        death: the chances that one who waits dies first, without an echo and with one.
     """
 
-    def __init__(self, others: float, survival: float, death: float) -> None:
+    def __init__(self, others: float, death: Floats) -> None:
         if others > _MANY:
-            outcomes = _outcomes(np.array([others]), np.array([0.5]))[:, :, 0]
+            self._outcomes = _outcomes(np.array([others]), np.array([0.5]))[:, :, 0]
         elif others > 0:
             count = int(1.8 * others) + 25
-            odds = _COUNTS[:count] * np.log(others) - _LOG_FACTORIALS[:count]
-            outcomes = _FEW[:, :, :count] @ np.exp(odds - others)
+            odds = _COUNTS[:count] * math.log(others) - _LOG_FACTORIALS[:count]
+            self._outcomes = _FEW[:, :, :count] @ np.exp(odds - others)
         else:
-            outcomes = _FEW[:, :, 0].copy()
-        outcomes[2:] = survival * outcomes[2:] + death * outcomes[:2]
-        self._meetings, self._ends = outcomes[:, :7], outcomes[:, 7:]
+            self._outcomes = _FEW[:, :, 0]
+        alone, crowded = np.minimum(death, 1).tolist()
+        self._deaths = np.array(
+            [[1, 0, 0, 0], [0, 1, 0, 0], [alone, 0, 1 - alone, 0], [0, crowded, 0, 1 - crowded]]
+        )
 
     def meeting(self, queue: Floats) -> Meeting:
-        return Meeting(*(queue @ self._meetings).tolist())
+        waiter, expected = self._outcomes[2:], queue @ self._deaths @ self._outcomes
+        left = np.concatenate([waiter[:, 4:6], expected[6:10].reshape(2, 2)])
+        couples = expected[:4].tolist()
+        return Meeting(left, waiter[:, 0], waiter[:, 1], couples[2], couples[3], sum(couples))
 
     def moves(self, echo: float) -> Floats:
         """[from, to], if an offspring is active in the next step with probability `echo`."""
-        moves = self._ends.copy()
+        moves: Floats = self._deaths @ self._outcomes[:, 10:]
         moves[:, ::2] += (1 - echo) * moves[:, 1::2]
         moves[:, 1::2] *= echo
         return moves
