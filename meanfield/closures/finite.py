@@ -106,12 +106,6 @@ class Closure(BaseClosure):
             )
         steady, population = fixed_population(self.life)
         single = steady.asexuals.mutated(population.lineages)[0]
-        survivors = self.life.population * population.share * single @ self.life.haploid_stays
-        if survivors < 1:
-            raise DegenerateModelError(
-                f"at N = {self.population:,} fewer than one asexual survives a step, "
-                "so none is left to clone"
-            )
         return Solution(*self._densities(population), rates(steady, single))
 
     def findings(self, haploids: Floats, diploids: Floats) -> dict[str, Any]:

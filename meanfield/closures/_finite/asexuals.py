@@ -111,11 +111,13 @@ class Asexuals:
             leaving = (each[self.k1] + each[self.k2]) / 2
         return np.minimum(leaving, 1 - 1e-12)
 
-    def coalesced(self, double: Floats) -> Floats:
-        """The law of three lineages, two of which are one."""
-        triple = double[:, None] * self._either_weight
-        triple[self.twins] += self.pairs.by_weights(double)[: self.top + 1, : self.top + 1]
-        return triple / 3
+    def coalesced(self, single: Floats, apart: Floats, kappa: float) -> Floats:
+        """Three lineages of which two or all have one source. `apart` is the law of two sources."""
+        triple = apart[:, None] * self._either_weight
+        triple[self.twins] += self.pairs.by_weights(apart)[: self.top + 1, : self.top + 1]
+        triple *= kappa * (1 - kappa)
+        triple[self.twins] += np.diag(kappa**2 * single)
+        return triple
 
     def spread(self, by_weight: Floats) -> Floats:
         """[class, weight, …]: the sum of `by_weight` over three lineages."""
@@ -135,14 +137,14 @@ class Asexuals:
         rivals = self.rivals(mutated[1], triple)
         double = mutated[1][: self.size] * self.stays[k1] * self.stays[k2] / (1 - rivals) ** 2
         excess = _excess(self.pairs.by_weights(double)[:side, :side], single, others=1)
-        double = (1 - kappa) * unit(double * np.maximum(1 + excess[k1] + excess[k2], 0))
+        apart = unit(double * np.maximum(1 + excess[k1] + excess[k2], 0))
+        double = (1 - kappa) * apart
         double[self.twins] += kappa * single
         if triple.size:
             triple = triple[:, :side] * growth * (growth[k1] * growth[k2])[:, None]
             excess = _excess(self.margin(triple), single, others=2)
             triple = unit(triple * np.maximum(1 + self.spread(excess), 0))
-            apart = (1 - kappa) ** 3
-            triple = apart * triple + (1 - apart) * self.coalesced(double)
+            triple = (1 - kappa) * (1 - 2 * kappa) * triple + self.coalesced(single, apart, kappa)
         return Lineages(single, double, triple)
 
 

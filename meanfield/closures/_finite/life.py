@@ -21,6 +21,9 @@ from meanfield.model import Floats, Model, prospects
 
 NO_ASEXUALS = "no asexual survives a step without turning sexual, so none is left to clone"
 
+#: About two sources. Three lineages of different sources need κ < ½.
+MOST_COALESCENCE = 0.49
+
 
 class Population(NamedTuple):
     lineages: Lineages
@@ -172,9 +175,8 @@ def coalescence(survivors: float, clones: float) -> float:
     if not survivors:
         raise DegenerateModelError(NO_ASEXUALS)
     count = survivors + clones
-    # With fewer than two asexuals or one survivor, all descend from one.
     sources, pairs = max(survivors - clones / count, 1e-9), count * max(count - 1, 1e-9)
-    return min(clones / pairs * (1 + count / sources), 1 - 1e-9)
+    return min(clones / pairs * (1 + count / sources), MOST_COALESCENCE)
 
 
 def _fitness(stays: Floats, survival: Floats, death: Floats, converts: Floats) -> Fitness:

@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meanfield.closures._finite.life import NO_ASEXUALS, Life, Population, coalescence
+from meanfield.closures._finite.as_one import exact_law, first_rivals
+from meanfield.closures._finite.asexuals import MOST_FOR_THREE
+from meanfield.closures._finite.life import MOST_COALESCENCE, NO_ASEXUALS, Life, Population, coalescence
 from meanfield.closures._finite.pairs import ratio, strand_mutation, total, unit
 from meanfield.closures._finite.sexuals import Sexuals
 from meanfield.closures._finite.steady_asexuals import SteadyAsexuals
@@ -56,8 +58,10 @@ class Steady:
         )
 
     def solve(self) -> Population:
-        """Sweep to convergence, with Anderson's acceleration."""
-        guess, least, stalled = self._first, math.inf, 0
+        """Sweep to convergence, with Anderson's acceleration, or until the top is clearly too low."""
+        guess, least, stalled = self._sweep(self._first)[1], math.inf, 0
+        kappa = math.exp(guess.logs[0])
+        guess = guess._replace(rivals=first_rivals(self.asexuals, self._first.rivals, kappa))
         answers: list[Floats] = []
         errors: list[Floats] = []
         for _ in range(_MAX_SWEEPS):
@@ -66,6 +70,8 @@ class Steady:
             size = np.abs(error).max()
             stalled = 0 if size < 0.7 * least else stalled + 1
             if size < _TOLERANCE or (size < _STALLED and stalled >= 3):
+                return population
+            if size < 0.01 and self.life.fitness.outgrown(population.lineages.single / 10):
                 return population
             least = min(least, size)
             if size > 0.3 or (stalled and stalled % _MEMORY == 0):
@@ -107,7 +113,13 @@ class Steady:
             sexuals, offspring, death = found.sexuals, found.offspring, found.death
             count = found.flow.asexuals
         lost = total(single, life.haploid_dies + life.haploid_converts)
-        kappa = coalescence(count * total(single, life.haploid_stays), count * lost)
+        survivors = count * total(single, life.haploid_stays)
+        if count < 2 or survivors < 1:
+            raise DegenerateModelError(
+                f"at N = {life.population:,.0f} too few asexuals survive a step: "
+                "soon none is left to clone"
+            )
+        kappa = coalescence(survivors, count * lost)
         logs = np.log(np.maximum([kappa, *death], _TINY))
         third = ratio(triple, lineages.double[:, None])
         answer = Guess(logs, offspring, unit(sexuals.waiting[1]), rivals, third)
@@ -121,7 +133,7 @@ def _near(answer: Guess, mixed: Floats) -> Guess:
         np.clip(part.reshape(plain.shape), plain / 2, plain * 2)
         for part, plain in zip(parts, answer[1:], strict=True)
     )
-    logs = np.minimum(np.clip(logs, answer.logs - 1, answer.logs + 1), [-1e-9, 0, 0])
+    logs = np.minimum(np.clip(logs, answer.logs - 1, answer.logs + 1), np.log([MOST_COALESCENCE, 1, 1]))
     rivals = np.minimum(rivals, (1 + answer.rivals) / 2)
     return Guess(logs, unit(offspring), unit(crowded), rivals, third)
 
@@ -129,17 +141,20 @@ def _near(answer: Guess, mixed: Floats) -> Guess:
 def fixed_population(life: Life) -> tuple[Steady, Population]:
     """The fixed point that a wild-type population reaches, and the search that found it."""
     single = _infinite_shape(life)
-    top = next(k for k in range(len(single)) if k >= single.argmax() and _holds(life, single, k))
+    # Drift carries the asexuals further, so allow for as much as if half were sexual.
+    count, stays = life.population / 2, total(single, life.haploid_stays[: len(single)])
+    kappa = coalescence(count * stays, count * (1 - stays + life.model.gamma / 2))
+    reached = np.maximum(single, exact_law(life.fitness, kappa)[: len(single)])
+    tops = range(int(single.argmax()), len(single))
+    top = next(top for top in tops if not life.fitness.outgrown(reached[: top + 1]))
     while True:
         steady = Steady(life, unit(single[: top + 1]))
         population = steady.solve()
         if not life.fitness.outgrown(population.lineages.single):
             return steady, population
-        top = min(top + 1 + top // 4, len(single) - 1)  # drift has carried it further
-
-
-def _holds(life: Life, single: Floats, top: int) -> bool:
-    return not life.fitness.outgrown(single[: top + 1])
+        # Stop once at the last top with a third lineage.
+        further = top + 1 if population.lineages.single[-1] < 1e-7 else 2 * top + 2
+        top = min(further, len(single) - 1, MOST_FOR_THREE if top < MOST_FOR_THREE else further)
 
 
 def _infinite_shape(life: Life) -> Floats:

@@ -1,0 +1,49 @@
+"""The limit of rare mutations, in which each is lost or fixed before the next comes.
+
+The population then moves as one, and its law is known exactly. That gives the solver a start, and
+shows where three lineages are too few.
+"""
+
+import math
+
+import numpy as np
+
+from meanfield.closures._finite.asexuals import Asexuals, Fitness
+from meanfield.closures._finite.pairs import unit
+from meanfield.model import Floats
+
+
+def _advantages(fitness: Fitness, kappa: float) -> Floats:
+    """S: by how much each weight is ahead of the next, in units of drift."""
+    return -np.diff(np.log(np.maximum(fitness.stays, 1e-300))) / kappa
+
+
+def _walk(log_odds: Floats) -> Floats:
+    """The law of the weight, from the log odds of fixing a mutation against fixing its reverse."""
+    loci = len(log_odds)
+    genotypes = np.log([float(math.comb(loci, k)) for k in range(loci + 1)])
+    logs = genotypes + np.append(0, log_odds.cumsum())
+    return unit(np.exp(logs - logs.max()))
+
+
+def exact_law(fitness: Fitness, kappa: float) -> Floats:
+    """By weight. Kimura's fixation probabilities give the odds e^(−2S)."""
+    return _walk(-2 * _advantages(fitness, kappa))
+
+
+def closure_law(fitness: Fitness, kappa: float, *, three: bool) -> Floats:
+    """What two or three lineages make of `exact_law`."""
+    advantages = _advantages(fitness, kappa)
+    s = np.minimum(np.abs(advantages), 3)
+    # The exact odds follow from S coth S in place of `even`, whose continued fraction is cut short.
+    even = 1 + three * (np.sqrt(9 + 4 * s**2) - 3) / 2
+    return _walk(np.sign(advantages) * np.log(np.maximum((even - s) / (even + s), 1e-30)))
+
+
+def first_rivals(asexuals: Asexuals, unrelated: Floats, kappa: float) -> Floats:
+    """A guess of `Asexuals.rivals`, between its values for unrelated lineages and in this limit."""
+    first, second = asexuals.leaves[asexuals.k1], asexuals.leaves[asexuals.k2]
+    gap = np.abs(first - second)
+    worse = np.minimum(first, second) + gap / (2 + gap / kappa) * (gap < 2 * kappa)
+    related = kappa / (kappa + asexuals.gamma)
+    return np.asarray(unrelated + related * (worse - unrelated))
