@@ -17,12 +17,11 @@ from montecarlo import Result, simulate
 _REPLICATES = 8
 #: Of each cell. An inbred population moves as one, and its average settles far more slowly.
 _EVENTS, _EVENTS_IF_INBRED = 2e7, 2e8
-_INBRED = 0.01  # σ/(NΓ)
 _RATIOS = (0.001, 0.002, 0.01, 0.03, 0.1, 0.3, 1)
 
 
 def simulated(model: Model, population: int) -> Result:
-    inbred = model.sigma / (population * model.gamma) > 1.5 * _INBRED
+    inbred = model.sigma > 2 * model.gamma * (1 + population / 1000)
     events = _EVENTS_IF_INBRED if inbred else _EVENTS
     return simulate(
         model,
@@ -62,7 +61,12 @@ def variations(title: str, changes: Iterable[dict[str, Any]]) -> None:
         f"{title}, at N = 100 and Γ = 0.001",
         ["change", "A", "A, hereditary", *(f"B, σ/(NΓ) = {x}" for x in ratios)],
         (
-            [", ".join(f"`{name}={getattr(v, '__doc__' * callable(v), v)}`" for name, v in change.items())]
+            [
+                ", ".join(
+                    f"`{name}={getattr(v, '__doc__' * callable(v), v)}`"
+                    for name, v in change.items()
+                )
+            ]
             + [cell(Model("A", hereditary=h, **change), 100) for h in (False, True)]
             + [model_b(x, 100, 1e-3, **change) for x in ratios]
             for change in changes

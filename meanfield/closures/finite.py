@@ -10,10 +10,11 @@ import numpy as np
 
 from meanfield.closures._base import BaseClosure, Solution
 from meanfield.closures._finite.asexuals import Lineages, third_weights
-from meanfield.closures._finite.life import Life, Population
+from meanfield.closures._finite.caveats import caveat
+from meanfield.closures._finite.life import Life, Population, steady_coalescence
 from meanfield.closures._finite.pairs import unit
 from meanfield.closures._finite.sexuals import Sexuals
-from meanfield.errors import ConvergenceError, DegenerateModelError
+from meanfield.errors import ConvergenceError, NotCoveredError
 from meanfield.model import Floats, Model
 from meanfield.state import Remembered, State, padded
 
@@ -26,6 +27,10 @@ class Closure(BaseClosure):
 
     def __init__(self, model: Model, **options: Any) -> None:
         super().__init__(model, **options)
+        if model.crossover and model.parthenogenesis:
+            raise NotCoveredError(
+                "the finite closure does not cover crossover with parthenogenesis"
+            )
         self.life = Life(model, self.population, converting=self.converting)
 
     def diploids_of(self, state: State) -> Floats:
@@ -109,12 +114,16 @@ class Closure(BaseClosure):
         return Solution(*self._densities(population), rates(steady, single))
 
     def findings(self, haploids: Floats, diploids: Floats) -> dict[str, Any]:
-        (single, double, _), _, share = self._unpacked(haploids, diploids)
+        lineages, _, share = self._unpacked(haploids, diploids)
+        single, double, triple = lineages
         pairs, count = self.life.pairs, self.life.population * share
         deviation = np.arange(len(single)) - np.arange(len(single)) @ single
         between = double @ (deviation[pairs.k1[: len(double)]] * deviation[pairs.k2[: len(double)]])
         variance = between + (single @ deviation**2 - between) / count
+        mutated = self.life.asexuals(len(single) - 1).mutated(lineages)[0]
+        kappa = steady_coalescence(self.life, count, mutated)
         return {
+            "caveat": caveat(self.life, kappa, three=bool(triple.size)),
             "population": self.population,
             "diversity_asexual": float(double @ pairs.distance[: len(double)]),
             "mean_m_asexual_variance": max(float(variance), 0.0),

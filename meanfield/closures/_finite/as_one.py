@@ -40,10 +40,12 @@ def closure_law(fitness: Fitness, kappa: float, *, three: bool) -> Floats:
     return _walk(np.sign(advantages) * np.log(np.maximum((even - s) / (even + s), 1e-30)))
 
 
-def first_rivals(asexuals: Asexuals, unrelated: Floats, kappa: float) -> Floats:
+def first_rivals(asexuals: Asexuals, fitness: Fitness, unrelated: Floats, kappa: float) -> Floats:
     """A guess of `Asexuals.rivals`, between its values for unrelated lineages and in this limit."""
-    first, second = asexuals.leaves[asexuals.k1], asexuals.leaves[asexuals.k2]
-    gap = np.abs(first - second)
-    worse = np.minimum(first, second) + gap / (2 + gap / kappa) * (gap < 2 * kappa)
-    related = kappa / (kappa + asexuals.gamma)
-    return np.asarray(unrelated + related * (worse - unrelated))
+    k1, k2, fixed = asexuals.k1, asexuals.k2, closure_law(fitness, kappa, three=True) > 1e-20
+    # A weight that never fixes is a rare mutant among the usual rivals.
+    leaves = np.where(fixed, asexuals.leaves, 1)
+    gap = np.abs(leaves[k1] - leaves[k2])
+    as_one = np.minimum(leaves[k1], leaves[k2]) + gap / (2 + gap / kappa) * (gap < 2 * kappa)
+    related = kappa / (kappa + asexuals.gamma) * (fixed[k1] | fixed[k2])
+    return np.asarray(unrelated + related * (as_one - unrelated))

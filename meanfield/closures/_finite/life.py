@@ -57,7 +57,9 @@ class Life:
         self.with_asexual_change = pairs.mutation_apart(model.gamma, model.gamma / 2)
         self.with_sexual_change = pairs.mutation_apart(model.gamma / 2, model.gamma / 2)
         #: [offspring, parent]: the inactive who come of a mutated diploid breeding alone.
-        self.selfed: Sparse = selfing(pairs) @ sparse.diags_array(model.parthenogenesis * self.roused)
+        self.selfed: Sparse = selfing(pairs) @ sparse.diags_array(
+            model.parthenogenesis * self.roused
+        )
         self.selfed.eliminate_zeros()
         #: By class before mutation, the chances to seek a mate and to die in a step.
         self.will_seek = mutate(self.diploid_change.T, self.seeks)
@@ -177,6 +179,18 @@ def coalescence(survivors: float, clones: float) -> float:
     count = survivors + clones
     sources, pairs = max(survivors - clones / count, 1e-9), count * max(count - 1, 1e-9)
     return min(clones / pairs * (1 + count / sources), MOST_COALESCENCE)
+
+
+def steady_coalescence(life: Life, count: float, single: Floats) -> float:
+    """κ among a steady `count` of asexuals, whose law after mutation is `single`."""
+    survivors = count * total(single, life.haploid_stays)
+    if count < 2 or survivors < 1:
+        raise DegenerateModelError(
+            f"at N = {life.population:,.0f} too few asexuals survive a step without turning "
+            "sexual, so soon none is left to clone"
+        )
+    lost = total(single, life.haploid_dies + life.haploid_converts)
+    return max(coalescence(survivors, count * lost), 1e-200)
 
 
 def _fitness(stays: Floats, survival: Floats, death: Floats, converts: Floats) -> Fitness:

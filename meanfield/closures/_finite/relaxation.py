@@ -4,15 +4,12 @@ The Jacobian is taken with the third lineage, the mates' kinship and the queue h
 then block triangular, in the asexuals' lineages and the resting diploids.
 """
 
-import math
-
 import numpy as np
 
 from meanfield.closures._base import Complexes
-from meanfield.closures._finite.pairs import unit
+from meanfield.closures._finite.pairs import ratio, unit
 from meanfield.closures._finite.steady import Steady
 from meanfield.closures._finite.steady_sexuals import Balanced, SteadySexuals
-from meanfield.closures._finite.waiting import echo_chance
 from meanfield.closures._spectrum import sparse_rates
 from meanfield.model import Floats
 
@@ -21,10 +18,13 @@ _NUDGE = 1e-6
 
 def rates(steady: Steady, single: Floats) -> Complexes:
     """λ − 1 for at least the leading eigenvalues. `single` is the mutated asexuals' law."""
-    # A population of wild types alone forgets any change in a step.
-    known = steady.lineages.rates() if steady.asexuals.top else np.array([-1 + 0j])
-    if steady.life.model.gamma == 1 and steady.asexuals.top:
-        known[known.real.argmin()] = -2  # the parity of m alternates, so λ is −1 and not merely near
+    known = steady.lineages.rates()
+    if not len(known):  # asexuals of one genotype forget any change in a step
+        known = np.array([-1 + 0j])
+    elif steady.life.model.gamma == 1:
+        known[
+            known.real.argmin()
+        ] = -2  # the parity of m alternates, so λ is −1 and not merely near
     sexuals, balanced = steady.sexuals, steady.balanced
     if not (sexuals and balanced):
         return known
@@ -69,19 +69,19 @@ def _births_derivative(sexuals: SteadySexuals, balanced: Balanced, converts: Flo
     derivative[:, -1] = -life.model.parthenogenesis * converts
     if not (couples := flow.meeting.couples):
         return derivative
-    total, nudged = arrivals.sum(), sexuals.flow_at(flow.others * (1 + _NUDGE))
-    more = flow.others * _NUDGE + echo_chance(nudged.queue) - echo_chance(flow.queue)
-    # Births go as this power of the arrivals: 1 if all find a mate, 2 if few do.
-    power = math.log(nudged.meeting.couples / couples) / math.log1p(more / total)
+    nudged = sexuals.flow_at(flow.others * (1 + _NUDGE))
+    slope = (nudged.meeting.couples - couples) / (flow.others * _NUDGE)
+    # An echo follows from a birth, and is no cause of one.
+    by_kind = slope * ratio(balanced.newcomers.others, balanced.newcomers.totals)
 
-    def births(change: Floats) -> Floats:
-        gametes = arrivals + change
-        kinds = unit(gametes.sum(axis=1))
-        offspring = life.mating.mated(np.outer(kinds, kinds), gametes, balanced.kinships)
-        return np.asarray(couples * (gametes.sum() / total) ** power * offspring)
+    # A change in the gametes is shared among unrelated mates.
+    law = unit(arrivals.sum(axis=0))
 
-    now, step = births(np.zeros_like(arrivals)), _NUDGE * total
-    for weight, one in enumerate(np.eye(arrivals.shape[1])):
-        derivative[:, weight] = (births(step * np.outer([0, 1], one)) - now) / step
-    derivative[:, -1] += (births(-_NUDGE * arrivals * [[1], [0]]) - now) / (_NUDGE * flow.asexuals)
+    def response(kind: int, change: Floats) -> Floats:
+        mixed = life.pairs.at_random(change - change.sum() * law, law)
+        mixed = (mixed + mixed[life.pairs.swapped]) * couples / arrivals.sum()
+        return np.asarray(by_kind[kind] * change.sum() * balanced.offspring + mixed)
+
+    derivative[:, :-1] = np.column_stack([response(1, weight) for weight in np.eye(len(law))])
+    derivative[:, -1] -= response(0, arrivals[0] / flow.asexuals)
     return derivative

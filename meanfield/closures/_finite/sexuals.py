@@ -65,9 +65,13 @@ class Mating:
 
     def __init__(self, pairs: Pairs, model: Model) -> None:
         self._pairs = pairs
-        unordered = diploid_classes(model.loci).index[pairs.m, pairs.k1 - pairs.m, pairs.k2 - pairs.m]
+        unordered = diploid_classes(model.loci).index[
+            pairs.m, pairs.k1 - pairs.m, pairs.k2 - pairs.m
+        ]
         #: [class, weight]: the probability that a gamete has this weight.
-        self.gametes = gamete_weights(model.loci, model.crossover, model.cuts).toarray().T[unordered]
+        self.gametes = (
+            gamete_weights(model.loci, model.crossover, model.cuts).toarray().T[unordered]
+        )
 
     def offspring(
         self, meeting: Meeting, newcomers: Newcomers, waiting: Floats, kinships: Floats
@@ -82,10 +86,7 @@ class Mating:
         new = with_waiter.sum(axis=0) + (without + without.T).sum(axis=0)
         gametes = ratio(new, newcomers.totals)[:, None] * (newcomers.counts @ self.gametes)
         gametes += (mates.sum(axis=1)[:, None, None] * waiters).sum(axis=0)
-        return self.mated(with_waiter + without, gametes, kinships)
-
-    def mated(self, couples: Floats, gametes: Floats, kinships: Floats) -> Floats:
-        """The same for `couples` of each two kinds, whose kinds give these `gametes` by weight."""
+        couples = with_waiter + without
         laws = ratio(gametes, gametes.sum(axis=1, keepdims=True))
         shares = unit(np.array([couples[0, 0], couples[0, 1] + couples[1, 0], couples[1, 1]]))
         offspring = shares @ self._pairs.matched(kinships, laws[[0, 0, 1]], laws[[0, 1, 1]])

@@ -11,8 +11,14 @@ import numpy as np
 
 from meanfield.closures._finite.as_one import exact_law, first_rivals
 from meanfield.closures._finite.asexuals import MOST_FOR_THREE
-from meanfield.closures._finite.life import MOST_COALESCENCE, NO_ASEXUALS, Life, Population, coalescence
-from meanfield.closures._finite.pairs import ratio, strand_mutation, total, unit
+from meanfield.closures._finite.life import (
+    MOST_COALESCENCE,
+    NO_ASEXUALS,
+    Life,
+    Population,
+    steady_coalescence,
+)
+from meanfield.closures._finite.pairs import ratio, strand_mutation, unit
 from meanfield.closures._finite.sexuals import Sexuals
 from meanfield.closures._finite.steady_asexuals import SteadyAsexuals
 from meanfield.closures._finite.steady_sexuals import Balanced, SteadySexuals
@@ -58,10 +64,12 @@ class Steady:
         )
 
     def solve(self) -> Population:
-        """Sweep to convergence, with Anderson's acceleration, or until the top is clearly too low."""
+        """Sweep, with Anderson's acceleration, to convergence or until the top proves too low."""
         guess, least, stalled = self._sweep(self._first)[1], math.inf, 0
         kappa = math.exp(guess.logs[0])
-        guess = guess._replace(rivals=first_rivals(self.asexuals, self._first.rivals, kappa))
+        guess = guess._replace(
+            rivals=first_rivals(self.asexuals, self.life.fitness, self._first.rivals, kappa)
+        )
         answers: list[Floats] = []
         errors: list[Floats] = []
         for _ in range(_MAX_SWEEPS):
@@ -89,7 +97,10 @@ class Steady:
         """The differences, each on the scale on which it changes the distribution."""
         matters = np.array([1.0, 0, 0])
         if self.balanced:
-            death, meeting = np.exp(np.maximum(guess.logs, answer.logs)[1:]), self.balanced.flow.meeting
+            death, meeting = (
+                np.exp(np.maximum(guess.logs, answer.logs)[1:]),
+                self.balanced.flow.meeting,
+            )
             matters[1:] = death / (death + meeting.waiter_other + meeting.waiter_echo)
         double = population.lineages.double
         sensitivity = double / (self.life.model.gamma + answer.rivals)
@@ -112,14 +123,7 @@ class Steady:
             )
             sexuals, offspring, death = found.sexuals, found.offspring, found.death
             count = found.flow.asexuals
-        lost = total(single, life.haploid_dies + life.haploid_converts)
-        survivors = count * total(single, life.haploid_stays)
-        if count < 2 or survivors < 1:
-            raise DegenerateModelError(
-                f"at N = {life.population:,.0f} too few asexuals survive a step: "
-                "soon none is left to clone"
-            )
-        kappa = coalescence(survivors, count * lost)
+        kappa = steady_coalescence(life, count, single)
         logs = np.log(np.maximum([kappa, *death], _TINY))
         third = ratio(triple, lineages.double[:, None])
         answer = Guess(logs, offspring, unit(sexuals.waiting[1]), rivals, third)
@@ -133,7 +137,9 @@ def _near(answer: Guess, mixed: Floats) -> Guess:
         np.clip(part.reshape(plain.shape), plain / 2, plain * 2)
         for part, plain in zip(parts, answer[1:], strict=True)
     )
-    logs = np.minimum(np.clip(logs, answer.logs - 1, answer.logs + 1), np.log([MOST_COALESCENCE, 1, 1]))
+    logs = np.minimum(
+        np.clip(logs, answer.logs - 1, answer.logs + 1), np.log([MOST_COALESCENCE, 1, 1])
+    )
     rivals = np.minimum(rivals, (1 + answer.rivals) / 2)
     return Guess(logs, unit(offspring), unit(crowded), rivals, third)
 
@@ -142,8 +148,9 @@ def fixed_population(life: Life) -> tuple[Steady, Population]:
     """The fixed point that a wild-type population reaches, and the search that found it."""
     single = _infinite_shape(life)
     # Drift carries the asexuals further, so allow for as much as if half were sexual.
-    count, stays = life.population / 2, total(single, life.haploid_stays[: len(single)])
-    kappa = coalescence(count * stays, count * (1 - stays + life.model.gamma / 2))
+    mutated = np.pad(single, (0, life.model.loci + 1 - len(single)))
+    mutated += life.model.gamma * strand_mutation(life.model.loci) @ mutated
+    kappa = 2 * steady_coalescence(life, life.population, np.maximum(mutated, 0))
     reached = np.maximum(single, exact_law(life.fitness, kappa)[: len(single)])
     tops = range(int(single.argmax()), len(single))
     top = next(top for top in tops if not life.fitness.outgrown(reached[: top + 1]))

@@ -92,7 +92,7 @@ class SteadyAsexuals:
         return Lineages(single, np.maximum(double, 0), triple)
 
     def _settle(self, rivals: Floats, kappa: float) -> None:
-        """Newton's method, or where it would overshoot, implicit steps in time of growing length."""
+        """Newton's method, or where it overshoots, implicit steps in time of growing length."""
         pace = 0.0  # the inverse of the step's length
         now = self._linearised(rivals, kappa)
         for _ in range(_NEWTON_STEPS):
@@ -184,12 +184,13 @@ class SteadyAsexuals:
     def rates(self) -> Complexes:
         """λ − 1 for the map of two lineages, with their rivals and coalescence held steady."""
         generator, masses = self._now.generator, self._masses
-        # The total is conserved, so the largest cell is no variable.
-        largest = masses.argmax()
-        generator = np.delete(generator - generator[:, [largest]], largest, axis=1)
-        root = np.sqrt(np.delete(masses, largest))
-        generator = np.delete(generator, largest, axis=0) * root / root[:, None]
-        return np.linalg.eigvals(generator).astype(complex)
+        # The total is conserved, so the largest cell is no variable. Nor is one that no
+        # population could hold, whose rivals mean nothing.
+        largest, *kept = np.argsort(-masses)[: max(8, np.count_nonzero(masses > 1e-24))]
+        kept = [cell for cell in kept if masses[cell] > 1e-200]
+        generator = (generator - generator[:, [largest]])[np.ix_(kept, kept)]
+        root = np.sqrt(masses[kept])
+        return np.linalg.eigvals(generator * root / root[:, None]).astype(complex)
 
 
 def _log(value: Floats, complement: Floats) -> Floats:

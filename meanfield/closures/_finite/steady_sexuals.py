@@ -34,7 +34,6 @@ class Balanced(NamedTuple):
     sexuals: Sexuals
     flow: Flow
     newcomers: Newcomers
-    kinships: Floats
     #: The law of their own offspring's class, and the chances that one who waits dies.
     offspring: Floats
     death: Floats
@@ -96,7 +95,6 @@ class SteadySexuals:
             Sexuals(flow.queue, resting, waiting, with_asexual, with_sexual),
             flow,
             newcomers,
-            kinships,
             life.mating.offspring(flow.meeting, newcomers, mutated * life.survives, kinships),
             life.waiter_death(mutated),
         )

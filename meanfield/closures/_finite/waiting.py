@@ -37,7 +37,7 @@ class Meeting(NamedTuple):
 
     def left_with(self, echo: float) -> Floats:
         """`left` by whether an echo follows, if an offspring is one with this probability."""
-        return self.left @ np.array([[1, 0], [1 - echo, echo]])
+        return np.asarray(self.left @ np.array([[1, 0], [1 - echo, echo]]))
 
 
 def _outcomes(others: Floats, odd: Floats) -> Floats:
