@@ -3,6 +3,7 @@
 import argparse
 import itertools
 import math
+from dataclasses import fields
 from typing import Any
 
 from compare._cli import values
@@ -39,6 +40,11 @@ def one_model(args: argparse.Namespace) -> Model:
 def grid(args: argparse.Namespace) -> tuple[list[Model], list[int]]:
     """Every combination of the model flags' values, and the populations."""
     texts = _given(args) | {"population": args.population or "1000"}
+    # For a rule that is off at 0 and complete at 1, "0,1" is the usual list and no decimal comma.
+    rules = [field.name for field in fields(Model) if field.metadata["life_cycle"]]
+    texts |= {
+        name: "0.0,1" for name in rules if texts.get(name) == "0,1" and READERS[name] is values.real
+    }
     axes = {
         name: values.several(name, text, READERS.get(name, values.count), MAX_POINTS)
         for name, text in texts.items()

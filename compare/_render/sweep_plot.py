@@ -44,7 +44,10 @@ def draw_sweep(axes: Sequence[Axes], summary: pd.DataFrame) -> style.Legend:
         positions = _lay_out(panel, parameters[names[0]])
         panel.update_datalim([(x, 0) for x in positions], updatey=False)  # missing points too
         panel.set(xlabel=NAMES[names[0]], ylabel=label)
-        shown = [SIMULATION] if quantity == "takeover_percent" else answered
+        shown = answered
+        if quantity == "takeover_percent":  # a binomial error reaches beyond what is possible
+            shown = [SIMULATION]
+            panel.set_ylim(-4, 104)
         for index, (value, rows) in enumerate(groups):
             colour, marker = _look(index, len(groups))
             _draw(panel, rows.assign(x=positions), quantity, shown, colour, marker)

@@ -105,6 +105,7 @@ def test_life_cycle_rules_are_axes_and_go_to_the_strategies_that_have_them(sexev
     curves = grid_of(sexevo, flags, "survival_curve", "cuts")
     assert [curve for curve, _ in curves[::2]] == ["1.0 1.0 0.5 0.0 0.0", "1.0 0.9 0.8 0.7 0.6"]
     assert len(curves) == 4
+    assert grid_of(sexevo, "--crossover 0,1 --closures pair", "crossover") == [[0], [1]]
 
 
 def test_a_life_cycle_has_its_own_seed_and_is_stored_and_repeated(sexevo):
