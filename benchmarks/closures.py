@@ -1,11 +1,10 @@
 """Time the `finite` closure against its targets: `python -m benchmarks.closures`."""
 
+import importlib
 import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
-
-from threadpoolctl import threadpool_limits
 
 from benchmarks.markdown import show
 from meanfield import Model, fixed_point, iterate
@@ -46,7 +45,7 @@ def steps(loci: int, count: int) -> list[str]:
 
 
 def main() -> None:
-    with threadpool_limits(1):
+    with importlib.import_module("threadpoolctl").threadpool_limits(1):  # it has no type stubs
         show(
             "Seconds for a fixed point of `finite` at N = 1,000, by Γ",
             ["model", "L", *map(str, _GAMMAS), "target"],

@@ -21,7 +21,8 @@ _RATIOS = (0.001, 0.002, 0.01, 0.03, 0.1, 0.3, 1)
 
 
 def simulated(model: Model, population: int) -> Result:
-    inbred = model.sigma > 2 * model.gamma * (1 + population / 1000)
+    losses = model.sigma + model.death[0]
+    inbred = losses > 2 * model.gamma * (1 + population / 1000)
     events = _EVENTS_IF_INBRED if inbred else _EVENTS
     return simulate(
         model,
@@ -29,7 +30,7 @@ def simulated(model: Model, population: int) -> Result:
         replicates=_REPLICATES,
         burn_in=0,
         transient=round(8 * max(model.loci, 15) / model.gamma),
-        steps=round(events / _REPLICATES / population / (model.gamma + model.sigma)),
+        steps=round(events / _REPLICATES / population / (model.gamma + losses)),
         seed=1,
         workers=1,
         warn=False,
@@ -107,7 +108,7 @@ def main() -> None:
             for hereditary, size, gamma in rows
         ),
     )
-    betas = [{"beta": beta} for beta in (0.1, 1, 2, 3, 5, math.inf)]
+    betas = [{"beta": beta} for beta in (0.1, 1, 2, 3, math.inf)]
     variations("Other β, μ and L", [*betas, {"mu": 8}, {"loci": 6}, {"loci": 64}])
     variations(
         "Life-cycle rules",

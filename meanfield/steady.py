@@ -43,7 +43,7 @@ class FixedPoint:
         population: N. This and the next two are None unless the closure is `finite`.
         diversity_asexual: the mean number of loci at which two different asexuals differ.
         mean_m_asexual_variance: the variance over time of ⟨m⟩_a, the asexuals' mean m.
-        caveat: one sentence if `finite` is known to fall short at this model and N, or else None.
+        caveat: one sentence if the closure is known to fall short at this model and N, or None.
 
     Examples:
         >>> fixed_point(Model("A", gamma=0.01), closure="pair")
@@ -67,7 +67,7 @@ class FixedPoint:
     @property
     def sexual_fraction(self) -> float:
         """N_S/N."""
-        return float(self.sexual.sum())
+        return min(float(self.sexual.sum()), 1.0)  # a takeover's sum can round to just above 1
 
     def to_frame(self) -> "pd.DataFrame":
         """The distribution in percent, with one row per kind and m."""

@@ -51,6 +51,8 @@ class Trajectory:
     def sexual_fraction(self) -> Floats:
         """N_S/N at each recorded step."""
         fractions: Floats = self.sexual.sum(axis=1)
+        # A takeover's sum can round to just above 1. A failing `pool` is not clipped.
+        fractions[(fractions > 1) & (fractions < 1 + 1e-12)] = 1
         return fractions
 
     def to_frame(self) -> "pd.DataFrame":

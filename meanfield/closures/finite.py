@@ -10,8 +10,7 @@ import numpy as np
 
 from meanfield.closures._base import BaseClosure, Solution
 from meanfield.closures._finite.asexuals import Lineages, third_weights
-from meanfield.closures._finite.caveats import caveat
-from meanfield.closures._finite.life import Life, Population, steady_coalescence
+from meanfield.closures._finite.life import Life, Population
 from meanfield.closures._finite.pairs import unit
 from meanfield.closures._finite.sexuals import Sexuals
 from meanfield.errors import ConvergenceError, NotCoveredError
@@ -32,6 +31,8 @@ class Closure(BaseClosure):
                 "the finite closure does not cover crossover with parthenogenesis"
             )
         self.life = Life(model, self.population, converting=self.converting)
+        #: Of the last solution.
+        self._caveat: str | None = None
 
     def diploids_of(self, state: State) -> Floats:
         loci, pairs = self.model.loci, self.life.pairs
@@ -101,6 +102,7 @@ class Closure(BaseClosure):
 
     def solve(self) -> Solution:
         # Here, so that `iterate` does not wait for SciPy's solvers to load.
+        from meanfield.closures._finite.caveats import caveat
         from meanfield.closures._finite.relaxation import rates
         from meanfield.closures._finite.steady import fixed_population
 
@@ -111,19 +113,17 @@ class Closure(BaseClosure):
             )
         steady, population = fixed_population(self.life)
         single = steady.asexuals.mutated(population.lineages)[0]
+        self._caveat = caveat(steady, population)
         return Solution(*self._densities(population), rates(steady, single))
 
     def findings(self, haploids: Floats, diploids: Floats) -> dict[str, Any]:
-        lineages, _, share = self._unpacked(haploids, diploids)
-        single, double, triple = lineages
+        (single, double, _), _, share = self._unpacked(haploids, diploids)
         pairs, count = self.life.pairs, self.life.population * share
         deviation = np.arange(len(single)) - np.arange(len(single)) @ single
         between = double @ (deviation[pairs.k1[: len(double)]] * deviation[pairs.k2[: len(double)]])
         variance = between + (single @ deviation**2 - between) / count
-        mutated = self.life.asexuals(len(single) - 1).mutated(lineages)[0]
-        kappa = steady_coalescence(self.life, count, mutated)
         return {
-            "caveat": caveat(self.life, kappa, three=bool(triple.size)),
+            "caveat": self._caveat,
             "population": self.population,
             "diversity_asexual": float(double @ pairs.distance[: len(double)]),
             "mean_m_asexual_variance": max(float(variance), 0.0),

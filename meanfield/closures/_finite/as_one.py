@@ -1,19 +1,19 @@
 """The limit of rare mutations, in which each is lost or fixed before the next comes.
 
-The population then moves as one, and its law is known exactly. That gives the solver a start, and
-shows where three lineages are too few.
+The population then moves as one, and its law is known exactly. That gives the solver a start.
 """
 
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from meanfield.closures._finite.asexuals import Asexuals, Fitness
 from meanfield.closures._finite.pairs import unit
 from meanfield.model import Floats
 
 
-def _advantages(fitness: Fitness, kappa: float) -> Floats:
+def advantages(fitness: Fitness, kappa: float) -> Floats:
     """S: by how much each weight is ahead of the next, in units of drift."""
     return -np.diff(np.log(np.maximum(fitness.stays, 1e-300))) / kappa
 
@@ -28,21 +28,18 @@ def _walk(log_odds: Floats) -> Floats:
 
 def exact_law(fitness: Fitness, kappa: float) -> Floats:
     """By weight. Kimura's fixation probabilities give the odds e^(−2S)."""
-    return _walk(-2 * _advantages(fitness, kappa))
+    return _walk(-2 * advantages(fitness, kappa))
 
 
-def closure_law(fitness: Fitness, kappa: float, *, three: bool) -> Floats:
-    """What two or three lineages make of `exact_law`."""
-    advantages = _advantages(fitness, kappa)
-    s = np.minimum(np.abs(advantages), 3)
-    # The exact odds follow from S coth S in place of `even`, whose continued fraction is cut short.
-    even = 1 + three * (np.sqrt(9 + 4 * s**2) - 3) / 2
-    return _walk(np.sign(advantages) * np.log(np.maximum((even - s) / (even + s), 1e-30)))
+def _ever_fixed(fitness: Fitness, kappa: float) -> NDArray[np.bool_]:
+    """By weight. Three lineages follow `exact_law` to S = 1, and fix nothing beyond 2."""
+    ahead = advantages(fitness, kappa)
+    return np.asarray(_walk(np.where(np.abs(ahead) < 2, -2 * ahead, -70 * np.sign(ahead))) > 1e-20)
 
 
 def first_rivals(asexuals: Asexuals, fitness: Fitness, unrelated: Floats, kappa: float) -> Floats:
     """A guess of `Asexuals.rivals`, between its values for unrelated lineages and in this limit."""
-    k1, k2, fixed = asexuals.k1, asexuals.k2, closure_law(fitness, kappa, three=True) > 1e-20
+    k1, k2, fixed = asexuals.k1, asexuals.k2, _ever_fixed(fitness, kappa)
     # A weight that never fixes is a rare mutant among the usual rivals.
     leaves = np.where(fixed, asexuals.leaves, 1)
     gap = np.abs(leaves[k1] - leaves[k2])

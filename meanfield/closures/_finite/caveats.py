@@ -2,26 +2,24 @@
 
 import numpy as np
 
-from meanfield.closures._finite.as_one import closure_law, exact_law
-from meanfield.closures._finite.life import Life
+from meanfield.closures._finite.as_one import advantages
+from meanfield.closures._finite.life import Population, steady_coalescence
+from meanfield.closures._finite.steady import Steady
+from meanfield.errors import ConvergenceError
 from meanfield.model import Floats
 
 
-def caveat(life: Life, kappa: float, *, three: bool) -> str | None:
-    """One sentence on why the fixed point may be more than a point off, or None.
-
-    Args:
-        life: the model and its size.
-        kappa: the chance that two asexuals coalesce in a step.
-        three: whether a third lineage is followed.
-    """
-    model, fitness = life.model, life.fitness
-    if model.strategy == "A" and life.haploid_converts.any() and 1 - model.gamma < kappa:
+def caveat(steady: Steady, population: Population) -> str | None:
+    """One sentence on why this fixed point may be more than a point off, or None."""
+    life, model = steady.life, steady.life.model
+    mutated = steady.asexuals.mutated(population.lineages)[0]
+    kappa = steady_coalescence(life, life.population * population.share, mutated)
+    if model.strategy == "A" and steady.sexuals and 1 - model.gamma < kappa:
         return (
             "near Γ = 1 the population alternates between two states, "
             "and the finite closure averages the sexuals over both"
         )
-    if _has_two_peaks(fitness.stays):
+    if _has_two_peaks(life.fitness.stays):
         return (
             "the survival curve has more than one peak, and a finite population "
             "may stay on one that the finite closure leaves"
@@ -31,14 +29,36 @@ def caveat(life: Life, kappa: float, *, three: bool) -> str | None:
             f"the asexuals descend from only about {1 / kappa:.0f} survivors of each step, "
             "too few for the finite closure"
         )
-    laws = exact_law(fitness, kappa), closure_law(fitness, kappa, three=three)
-    as_one = kappa / (kappa + model.gamma)
-    if as_one * np.abs(laws[0] - laws[1]).sum() / 2 > 0.01:
+    if _lacks_lineages(steady, population, kappa):
         return (
-            "drift fixes harmful mutations in this population, "
-            "and the finite closure makes selection against them too strong"
+            "drift lets harmful mutations spread in this population, "
+            "and the finite closure follows too few lineages to say how far"
+        )
+    if model.crossover > 0.3 and 0.06 < kappa / model.gamma < 3:
+        return (
+            "mates are close relatives here, and the finite closure leaves out "
+            "how crossover evens out their kinship"
         )
     return None
+
+
+def _lacks_lineages(steady: Steady, population: Population, kappa: float) -> bool:
+    """Whether drift can undo selection that mutation cannot, or the third lineage changed much."""
+    fitness, drift = steady.life.fitness, kappa / steady.life.model.gamma
+    single, _, triple = population.lineages
+    if not triple.size:
+        return drift > 0.04 and bool(steady.asexuals.leaves.any())
+    # With less of an advantage the closure is right, and with more the fitter are never lost.
+    ahead = advantages(fitness, kappa)[: len(single) - 1]
+    barrier = (np.abs(ahead) > max(1.2, 1 / drift)) & (np.abs(ahead) < 6)
+    if (barrier & (np.where(ahead > 0, single[:-1], single[1:]) > 0.05)).any():
+        return True
+    try:
+        double = steady.asexuals.mutated(population.lineages)[1]
+        points = 50 * np.abs(steady.lineages.by_two_lineages(double, kappa) - single).sum()
+        return bool(points > 0.85)
+    except (ConvergenceError, FloatingPointError, np.linalg.LinAlgError):
+        return True
 
 
 def _has_two_peaks(stays: Floats) -> bool:

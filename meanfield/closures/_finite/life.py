@@ -124,12 +124,14 @@ class Life:
             lineages = self.asexuals(top).widened(lineages)
         asexuals = self.asexuals(top)
         single, double = mutated = asexuals.mutated(lineages)
+        survivors = share * total(single, self.haploid_stays)
+        if survivors < 1e-100:
+            raise DegenerateModelError(NO_ASEXUALS)
         growth = asexuals.growth(single, double)
         clones = share * total(single, self.haploid_dies)
         if self.model.strategy != "asexual" or sexuals.resting.any() or sexuals.waiting.any():
             sexuals, vacancies = self._step_sexuals(sexuals, share, mutated, growth)
             clones += vacancies
-        survivors = share * total(single, self.haploid_stays)
         kappa = coalescence(self.population * survivors, self.population * clones)
         lineages = asexuals.step(lineages, mutated, growth[: top + 1], kappa)
         return Population(lineages, sexuals, survivors + clones)
@@ -174,8 +176,6 @@ def coalescence(survivors: float, clones: float) -> float:
     For v survivors among n it is 1/v − (v − 1)/n(n − 1). The arguments are means, and the mean of
     1/v is 1/(v − clones/n) up to the variance of a binomial v.
     """
-    if not survivors:
-        raise DegenerateModelError(NO_ASEXUALS)
     count = survivors + clones
     sources, pairs = max(survivors - clones / count, 1e-9), count * max(count - 1, 1e-9)
     return min(clones / pairs * (1 + count / sources), MOST_COALESCENCE)

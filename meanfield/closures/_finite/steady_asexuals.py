@@ -1,5 +1,6 @@
 """The steady state of the asexuals' lineages, given how often two coalesce."""
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -90,6 +91,13 @@ class SteadyAsexuals:
         gain = self._now.gain[self._cell]
         double += self._balance.solver(1 + gain, -gain)(source)
         return Lineages(single, np.maximum(double, 0), triple)
+
+    def by_two_lineages(self, mutated: Floats, kappa: float) -> Floats:
+        """One lineage, if the rivals of the `mutated` two were judged without a third."""
+        rivals = self.asexuals.rivals(mutated, np.empty(0))
+        other = copy.copy(self)
+        other._settle(rivals[self._sample], kappa)
+        return np.asarray(self._margin @ other._masses)
 
     def _settle(self, rivals: Floats, kappa: float) -> None:
         """Newton's method, or where it overshoots, implicit steps in time of growing length."""

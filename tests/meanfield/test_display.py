@@ -1,0 +1,43 @@
+"""Fixed points and trajectories show their answer."""
+
+import pickle
+from xml.etree import ElementTree
+
+from meanfield import Model, fixed_point, iterate
+
+
+def table(result):
+    """The caption and the rows of the result's HTML."""
+    root = ElementTree.fromstring(result._repr_html_())
+    return root.findtext("caption"), [[cell.text for cell in row] for row in root.iter("tr")]
+
+
+def test_a_fixed_point():
+    point = fixed_point(Model("A"), closure="finite")
+    share = f"{100 * point.sexual_fraction:.2f}"
+    assert repr(point) == f"<FixedPoint of finite at N = 1,000: {share}% sexual, stable>"
+    rows = table(point)[1]
+    assert [row[0] for row in rows] == ["m", "0", "1", "2", "3", "4", "all"]
+    assert rows[3][1:] == [f"{100 * kind[2]:.2f}" for kind in (point.asexual, point.sexual)]
+    assert rows[-1][2] == share
+
+
+def test_a_caveat_is_shown():
+    point = fixed_point(Model("A", gamma=1), closure="finite")
+    assert repr(point).endswith("marginal, with a caveat>")
+    assert point.caveat in table(point)[0]
+
+
+def test_a_trajectory_shows_its_last_step():
+    path = iterate(Model("B", sigma=0.1), closure="pair", steps=1200, record_every=1000)
+    share = f"{100 * path.sexual_fraction[-1]:.2f}"
+    assert repr(path) == f"<Trajectory of pair: {share}% sexual at step 1,200, 3 records>"
+    assert table(path)[1][-1][2] == share
+
+
+def test_a_result_pickled_without_the_newer_fields_shows_itself():
+    point = fixed_point(Model("A"), closure="pool")
+    shown = repr(point)
+    for name in ("population", "diversity_asexual", "mean_m_asexual_variance", "caveat"):
+        del vars(point)[name]
+    assert repr(pickle.loads(pickle.dumps(point))) == shown
