@@ -5,7 +5,7 @@ commands:
   tables    Tables I and II: the paper, the closures and the simulation
   run       the closures and the simulation for one model
   sweep     the same over a grid, resumable, here or on a Dask cluster
-  figures   the paper's twelve figures, and four that explain them
+  figures   the paper's twelve figures, and six that explain them
   claims    a verdict on each of the paper's quantitative statements
   report    all of these on one HTML page
   explore   a page with sliders, in the browser

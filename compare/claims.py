@@ -27,9 +27,9 @@ def _prepare(args: argparse.Namespace) -> Work:
         announce(runner.seed, drawn=args.seed is None)
         with progress_bar("Claims") as progress:
             entries = ledger(runner, progress)
-        warn_of_runs(runner.done.values())
+        warn_of_runs(runner.averaged)
         blocks = ledger_blocks(entries, wide=output.style == "markdown")
-        rows, summary = ledger_rows(entries, runner.seed), summaries(runner.done.values())
+        rows, summary = ledger_rows(entries, runner.seed), summaries(runner.done)
         command = flags.repeating("claims", args, runner.seed, "quick")
         output.write(blocks, rows, summary, command=command, seed=runner.seed)
 

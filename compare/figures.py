@@ -1,4 +1,4 @@
-"""Recompute the paper's figures (1 to 12) and four that explain them (13 to 16).
+"""Recompute the paper's figures (1 to 12) and six that explain them (13 to 18).
 
 Each is written as figNN.png and figNN.pdf, with its data in figNN.csv and its
 caption and provenance in figNN.json.
@@ -30,7 +30,7 @@ def _prepare(args: argparse.Namespace) -> Work:
         announce(runner.seed, drawn=args.seed is None)
         with progress_bar("Figures") as progress:
             save_figures(recipes, runner, folder, progress)
-        warn_of_runs(runner.done.values())
+        warn_of_runs(runner.averaged)
         for recipe in recipes:
             print(f"{folder / f'fig{recipe.number:02d}.png'}  {recipe.title}", flush=True)
 

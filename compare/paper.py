@@ -65,6 +65,8 @@ POPULATION = 1000
 RELATIVE_ERROR = Decimal("0.06")  # one standard deviation of a simulated value
 # Section II A: n_H(m)/N_A without sex, for Γ ≥ 1/N
 ASEXUAL_DISTRIBUTION = _printed("0.012 0.098 0.356 0.531 0.001")
+# Section II B: more offspring than this would lead to a takeover
+MOST_OFFSPRING_WITHOUT_TAKEOVER = 2
 # Section II B 1: sexual shares in %, and peaks in m
 SATURATED_SHARE = Decimal("70")
 SATURATION_GAMMA = 10 / POPULATION
@@ -77,6 +79,7 @@ SIMULATED_SEXUAL_PEAK = 2
 MEAN_FIELD_SEXUAL_PEAK = 1
 # Section IV A
 PERIOD = 2
+INTERMITTENT = Model("B", gamma=1e-3, sigma=0.5)  # figure 8
 CRITICAL_SIGMA = Decimal("0.05")
 MEAN_M_SEXUAL_BELOW_CRITICAL = Decimal("0.75")
 MEAN_M_SEXUAL_ABOVE_CRITICAL = Decimal("3")
@@ -85,6 +88,7 @@ STRONG_DRIVE_MEAN_M_ASEXUAL = Decimal("2.43")
 STRONG_DRIVE_MEAN_M_SEXUAL = Decimal("0.47")
 # Section IV B
 SLOW_GAMMA = 1e-4
+SLOW_STEPS = 10**6  # the only length that the paper gives for an average
 SLOW_ASEXUAL_DISTRIBUTION = _printed("0.03 0.14 0.44 0.39")
 SLOW_ASEXUAL_PEAK = 1
 SLOW_SEXUAL_PEAK = 2

@@ -27,7 +27,7 @@ def _prepare(args: argparse.Namespace) -> Work:
         announce(runner.seed, drawn=args.seed is None)
         with progress_bar("Report") as progress:
             write_atomically(path, report_page(runner, progress))
-        warn_of_runs(runner.done.values())
+        warn_of_runs(runner.averaged)
         print(path, flush=True)
 
     return work

@@ -12,6 +12,7 @@ from compare._render.style import COLOURS, INK, MARKERS, group_style, legend, so
 GAMMA, SIGMA = r"$\Gamma$", r"$\sigma$"
 LABELS = {
     SIMULATION: "simulation",
+    "finite": "finite closure",
     "pair": "pair closure",
     "pool": r"pool closure ($\beta = \infty$)",
     "published": "paper",
@@ -19,12 +20,18 @@ LABELS = {
 }
 
 
+def look(source: str, colour: str = INK, marker: str = "o") -> dict[str, Any]:
+    """A source's style. The closures without N are thinner, so that `finite` stands out."""
+    thin = {"linewidth": 0.7} if source in ("pair", "pool") else {}
+    return source_style(source, colour, marker) | thin
+
+
 def plot(
     panel: Axes, data: pd.DataFrame, x: str, colour: str = COLOURS[0], marker: str = "o"
 ) -> None:
     """Draw `value` against `x` for every source in `data`."""
     for source, rows in data.sort_values(x).groupby("source"):
-        style = source_style(str(source), colour, marker)
+        style = look(str(source), colour, marker)
         errors = rows.stderr.fillna(0) if source == SIMULATION else None
         panel.errorbar(rows[x].astype(float), rows.value, errors, **style)
 
@@ -51,7 +58,7 @@ def key(
     """The legend: the sources in `data`, then the coloured groups."""
     colour, present = INK if groups else COLOURS[0], set(data.source)
     sources = {
-        label: source_style(source, colour)
+        label: look(source, colour)
         for source, label in (LABELS | labels).items()
         if source in present
     }

@@ -11,8 +11,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from compare._points.answers import Floats
-from meanfield import FixedPoint
+from compare._points.answers import ASEXUAL, Answer, Floats
+from meanfield import Model
 
 Estimate = tuple[float, float]  # a value and its standard error
 
@@ -64,11 +64,16 @@ def critical_sigma(split: Iterable[tuple[float, Estimate]]) -> Estimate | None:
     `split` has rising σ, each with the share of its windows that are split, and is read only as far
     as the crossing. That is interpolated in ln σ.
     """
-    for (low, (below, below_error)), (high, (above, above_error)) in itertools.pairwise(split):
-        if below >= 0.5:
+    return _crossing((sigma, (share - 0.5, error)) for sigma, (share, error) in split)
+
+
+def _crossing(curve: Iterable[tuple[float, Estimate]]) -> Estimate | None:
+    """Where a curve that starts below 0 first reaches it, by a straight line in ln σ."""
+    for (low, (below, below_error)), (high, (above, above_error)) in itertools.pairwise(curve):
+        if below >= 0:
             break
-        if above >= 0.5:
-            part, slope = (0.5 - below) / (above - below), math.log(high / low) / (above - below)
+        if above >= 0:
+            part, slope = below / (below - above), math.log(high / low) / (above - below)
             sigma = low * (high / low) ** part
             return sigma, sigma * slope * math.hypot((1 - part) * below_error, part * above_error)
     return None
@@ -85,17 +90,36 @@ def reaches_wild_type(asexual: Floats, sexual: Floats) -> bool:
     return bool((np.maximum(asexual, sexual) < 0.5).any())
 
 
-def theta_from_diversity(point: FixedPoint) -> float:
+def theta_from_diversity(finite: Answer) -> float:
     """Wright's θ, twice the mutations per generation of drift, as the distance of two asexuals.
 
     The share y of mutants in a drifting population has a density that goes as y^(θ − 1). Below
     θ = 1 it therefore mostly has one genotype, and ⟨m⟩ has peaks at whole numbers. So the predicted
     σ_c is where `finite` has θ = 1.
     """
-    return float(point.diversity_asexual or 0)
+    return finite.number("diversity_asexual") or math.nan
 
 
-def theta_from_variance(point: FixedPoint) -> float:
+def theta_from_variance(finite: Answer) -> float:
     """The same θ by another route: under drift, ⟨m⟩_a has 1/(1 + θ) of the variance of m."""
-    shape, m = point.asexual / point.asexual.sum(), np.arange(len(point.asexual))
-    return float(shape @ (m - shape @ m) ** 2 / (point.mean_m_asexual_variance or math.nan) - 1)
+    variance = finite.number("mean_m_asexual_variance")
+    if not variance:
+        return math.nan
+    return spread(finite.percent[ASEXUAL]) / variance - 1
+
+
+def spread(weights: Floats) -> float:
+    """The variance of m, given its weights."""
+    shape, m = weights / weights.sum(), np.arange(len(weights))
+    return float(shape @ (m - shape @ m) ** 2)
+
+
+def unit_theta(thetas: Iterable[tuple[float, Estimate]]) -> Estimate | None:
+    """The σ at which θ falls through 1, from rising σ each with its θ; interpolated in ln θ."""
+    return _crossing((sigma, (-math.log(t), error / t)) for sigma, (t, error) in thetas if t > 0)
+
+
+def walk(model: Model) -> Floats:
+    """The share of time at each m of a population that visits all viable genotypes alike."""
+    genotypes = np.array([math.comb(model.loci, m) for m in range(math.ceil(model.mu))], float)
+    return np.asarray(genotypes / genotypes.sum())

@@ -17,8 +17,9 @@ from compare._reproduction.setups import REPLICATES
 CRITERIA = (
     "A simulated value is reproduced within half its last printed digit plus the paper's own error "
     "of 6%, and approximately within half a digit plus 12%. A mean-field value is reproduced "
-    "within half a digit, and approximately with 6% more. Many values are judged by the worst. A "
-    "verdict is borderline if our 95% confidence interval reaches another."
+    "within half a digit, and approximately with 6% more. Many values are judged by the worst. "
+    "What the paper saw in its one trial is reproduced if 5% of ours show it, and approximately if "
+    "any does. A verdict is borderline if our 95% confidence interval reaches another."
 )
 
 
@@ -68,8 +69,8 @@ def ledger(runner: Runner, progress: Progress | None = None) -> list[Entry]:
     # Student's factor, because the errors come from few replicates.
     errors = float(stdtrit(runner.effort.replicates_for(REPLICATES) - 1, 0.975))
     entries = []
-    for number, claim in enumerate(CLAIMS, start=1):
-        measurement = claim.measure(runner)
+    measurements = runner.each([claim.measure for claim in CLAIMS])
+    for number, (claim, measurement) in enumerate(zip(CLAIMS, measurements, strict=True), start=1):
         entries.append(Entry(number, claim, measurement, measurement.borderline(errors)))
         if progress:
             progress(number / len(CLAIMS))

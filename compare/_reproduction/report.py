@@ -1,6 +1,7 @@
 """The report: everything recomputed, on one self-contained page."""
 
 import base64
+import functools
 import math
 import re
 from pathlib import Path
@@ -11,48 +12,53 @@ from markupsafe import Markup, escape
 from compare import paper
 from compare._files.versions import versions
 from compare._points.answers import SIMULATION
-from compare._points.comparison import Comparison
 from compare._points.point import Progress
-from compare._render.formats import number
+from compare._render.formats import number, with_error
 from compare._render.point_tables import headline
 from compare._render.style import encoded
 from compare._render.words import troubled_runs
-from compare._reproduction import setups, tables
+from compare._reproduction import probes, setups, tables
+from compare._reproduction.claims import measure
 from compare._reproduction.figures import chosen, drawn
 from compare._reproduction.ledger import CRITERIA, ledger, tally
 from compare._reproduction.runner import Runner
+from montecarlo import Plan
 
 _FIGURES_SHARE = 0.9  # of the work
 
 
 def _findings(runner: Runner) -> list[tuple[str, str]]:
     """Headlines, each with this run's evidence."""
-    saturated, starved = runner.simulate([setups.model_a(0.1), setups.model_a(1e-3)])
-    (pool,) = runner.solve([tables.as_in_the_paper(saturated.point.model)])
+
+    def value(run: Plan, source: str, name: str = "sexual_percent", digits: int = 1) -> str:
+        if source == SIMULATION:
+            return headline(measure.simulated(runner, run), name, digits)
+        model = tables.as_in_the_paper(run.model) if source == "pool" else run.model
+        return headline(runner.solve(model, source, run.population).answers[source], name, digits)
+
+    mean_m = functools.partial(value, name="mean_m_sexual", digits=2)
+    saturated, starved = setups.model_a(0.1), setups.model_a(1e-3)
+    inbred, outbred = setups.inbreeding(0.05), setups.inbreeding(0.05, 1e-2)
     warm, cold = (
         number(run.answers[SIMULATION].percent[0, 3], 0)
         for run in runner.simulate(setups.asexual(paper.SLOW_GAMMA, beta=b) for b in (10, math.inf))
     )
-    inbred, outbred = runner.simulate([setups.inbreeding(0.05), setups.inbreeding(0.05, 1e-2)])
-
-    def share(comparison: Comparison, source: str = SIMULATION) -> str:
-        return headline(comparison.answers[source], "sexual_percent", 1)
-
-    def mean_m(comparison: Comparison) -> str:
-        return headline(comparison.answers[SIMULATION], "mean_m_sexual", 2)
-
+    (hopping,) = probes.windows(runner, [setups.hopping()])
+    diversity = with_error(*hopping.average(lambda window: window.diversity), 2)
     return [
         (
-            "The paper's mean field falls short because of its closure.",
-            f"In Model A at Γ = 0.1 the simulation has {share(saturated)}% "
-            f"sexuals. The paper's equations (pool) give {share(pool, 'pool')}%. Keeping "
-            f"each diploid's two strands together (pair) gives {share(saturated, 'pair')}%.",
+            "A theory with no fitted constant matches the simulation at the paper's own N.",
+            "In Model A at N = 1000 and Γ = 0.001 the simulation has "
+            f"{value(starved, SIMULATION)}% sexuals. The finite closure, in which the active may "
+            "die before they find a mate, "
+            f"gives {value(starved, 'finite')}%. Without N, the paper's equations (pool) give "
+            f"{value(starved, 'pool')}% and pair gives {value(starved, 'pair')}% (figure 13).",
         ),
         (
-            "A finite population matters when ΓN is small.",
-            f"At ΓN = 1 the simulation has {share(starved)}% sexuals against "
-            f"pair's {share(starved, 'pair')}%: the active die before they find a mate "
-            "(figure 13).",
+            "Where ΓN is large, the paper's mean field falls short because of its closure.",
+            f"At Γ = 0.1 the simulation has {value(saturated, SIMULATION)}% sexuals, and pool "
+            f"{value(saturated, 'pool')}%. Keeping each diploid's two strands together (pair) "
+            f"gives {value(saturated, 'pair')}%, and finite {value(saturated, 'finite')}%.",
         ),
         (
             "The slow-drive shift comes from finite β.",
@@ -61,8 +67,14 @@ def _findings(runner: Runner) -> list[tuple[str, str]]:
         ),
         (
             "Model B's transition is inbreeding, and moves with NΓ.",
-            f"At σ = 0.05, ⟨m⟩_s is {mean_m(inbred)} for NΓ = 1 and "
-            f"{mean_m(outbred)} for NΓ = 10 (figure 15).",
+            f"At σ = 0.05, ⟨m⟩_s is {mean_m(inbred, SIMULATION)} for NΓ = 1 and "
+            f"{mean_m(outbred, SIMULATION)} for NΓ = 10. The finite closure gives "
+            f"{mean_m(inbred, 'finite')} and {mean_m(outbred, 'finite')} (figures 15 and 18).",
+        ),
+        (
+            "Its “strange attractor” is a population that moves as one.",
+            f"At σ = 0.5 two asexuals differ in only {diversity} loci, and ⟨m⟩ hops between whole "
+            "numbers as their common genotype wanders over the viable ones (figure 17).",
         ),
     ]
 
@@ -97,5 +109,5 @@ def report_page(runner: Runner, progress: Progress | None = None) -> str:
         quick=runner.quick,
         seed=runner.seed,
         versions=versions(),
-        warnings=troubled_runs(runner.done.values()),
+        warnings=troubled_runs(runner.averaged),
     )

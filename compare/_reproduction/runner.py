@@ -1,18 +1,27 @@
 """The runs behind the figures and the ledger: one seed, one level of effort, nothing run twice."""
 
 import math
-from collections.abc import Iterable
+import sys
+import threading
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
-from typing import NamedTuple, TypedDict
+from typing import Any, NamedTuple, TypedDict, TypeVar
 
 from compare._files.rows import Row
 from compare._points.comparison import Comparison
+from compare._points.evaluation import evaluate
 from compare._points.point import Point
-from compare._sweeps.executors import evaluate_each
 from compare._sweeps.seeds import checked_seed, seeded
 from compare.paper import POPULATION
 from meanfield import Model
-from montecarlo import Plan, Seed, Series, simulate, worker_count
+from montecarlo import AsexualsLostError, Plan, Seed, Simulation, worker_count
+
+T = TypeVar("T")
+
+# The engine needs the interpreter for a moment between its calls. While another thread solves or
+# draws, Python's usual 5 ms of waiting for it would be longer than most of those calls.
+_SWITCH_INTERVAL = 1e-4
 
 
 class Effort(NamedTuple):
@@ -38,41 +47,112 @@ class RunnerOptions(TypedDict, total=False):
 
 
 class Runner:
-    """Answers the setups that it is given, with its own seed and effort."""
+    """Answers the setups that it is given, with its own seed and effort.
+
+    Any thread may ask. All simulations share one queue and `workers` threads.
+    """
 
     def __init__(
         self, *, quick: bool = False, seed: Seed = None, workers: int | None = None
     ) -> None:
         self.quick, self.effort = quick, QUICK if quick else FULL
         self.seed, self.workers = checked_seed(seed), worker_count(workers)
-        #: Every point so far, for the provenance.
-        self.done: dict[Point, Comparison] = {}
-        self._series: dict[tuple[Point, int], tuple[Series, ...]] = {}
+        self._queue = ThreadPoolExecutor(self.workers)
+        self._jobs: dict[Hashable, Future[Any]] = {}
+        self._done: dict[Point, Comparison] = {}
+        self._queueing, self._solving = threading.Lock(), threading.Lock()
+
+    @property
+    def done(self) -> list[Comparison]:
+        """Every point so far, for the provenance, in an order that the threads do not decide."""
+        return sorted(self._done.values(), key=lambda done: done.point.command())
+
+    @property
+    def averaged(self) -> list[Comparison]:
+        """Those of `done` whose averages are used. A takeover is only counted, settled or not."""
+        return [done for done in self.done if not done.point.model.allows_takeover]
+
+    def each(self, tasks: Sequence[Callable[["Runner"], T]]) -> Iterator[T]:
+        """Each task's result in turn. The later tasks go on meanwhile, so no worker is idle."""
+        if self.workers == 1:
+            yield from (task(self) for task in tasks)
+            return
+        askers, usual = ThreadPoolExecutor(len(tasks) or 1), sys.getswitchinterval()
+        sys.setswitchinterval(_SWITCH_INTERVAL)
+        try:
+            yield from askers.map(lambda task: task(self), tasks)
+        except BaseException:
+            self._queue.shutdown(wait=False, cancel_futures=True)
+            raise
+        finally:
+            askers.shutdown(wait=False)
+            sys.setswitchinterval(usual)
+
+    def start(self, runs: Iterable[Plan]) -> list[Future[Comparison]]:
+        """Queue the simulations of `runs`, and return at once."""
+        points = [self._point(run, self.effort) for run in runs]
+        longest_first = sorted(points, key=lambda point: -point.expected_events)
+        with self._queueing:
+            jobs = {point: self._job(self._simulated, point) for point in longest_first}
+        return [jobs[point] for point in points]
+
+    def simulate(self, runs: Iterable[Plan]) -> list[Comparison]:
+        """The simulation's answers, without any closure's."""
+        return [job.result() for job in self.start(runs)]
+
+    def solve(self, model: Model, closure: str, population: int = POPULATION) -> Comparison:
+        """One closure's answer."""
+        point = Point(model, population if closure == "finite" else POPULATION, None, (closure,))
+        with self._solving:  # solvers hold the interpreter, so two at once would gain nothing
+            if point not in self._done:
+                self._done[point] = evaluate(point)
+        return self._done[point]
+
+    def watch(
+        self, runs: Iterable[Plan], probe: Callable[..., T], *options: Hashable, full: bool = False
+    ) -> list[tuple[Row, list[T]]]:
+        """Each run's settings, and `probe(simulation, steps, *options)` of each of its replicates.
+
+        The probe gets the simulation after its transient. With `full`, the effort cuts nothing.
+        """
+        points = [self._point(run, FULL if full else self.effort) for run in runs]
+        with self._queueing:
+            jobs = [
+                [self._job(_watched, point, index, probe, *options) for index in range(replicates)]
+                for point in points
+                for replicates in [point.settings()["replicates"]]
+            ]
+        return [
+            (point.settings(), [job.result() for job in own])
+            for point, own in zip(points, jobs, strict=True)
+        ]
 
     def _point(self, plan: Plan, effort: Effort) -> Point:
         replicates, steps = effort.replicates_for(plan.replicates), plan.steps * effort.steps
         plan = replace(plan, replicates=replicates, steps=math.ceil(steps))
-        return seeded(Point(plan.model, plan.population, plan), self.seed)
+        return seeded(Point(plan.model, plan.population, plan, closures=()), self.seed)
 
-    def _evaluated(self, points: list[Point]) -> list[Comparison]:
-        todo = [point for point in dict.fromkeys(points) if point not in self.done]
-        self.done.update(zip(todo, evaluate_each(todo, self.workers), strict=True))
-        return [self.done[point] for point in points]
+    def _job(self, function: Callable[..., T], *arguments: Hashable) -> Future[T]:
+        key = function, arguments
+        if key not in self._jobs:
+            self._jobs[key] = self._queue.submit(function, *arguments)
+        return self._jobs[key]
 
-    def simulate(self, runs: Iterable[Plan]) -> list[Comparison]:
-        return self._evaluated([self._point(run, self.effort) for run in runs])
+    def _simulated(self, point: Point) -> Comparison:
+        with self._queueing:  # the last in the queue share out the workers that it leaves idle
+            unfinished = sum(not job.done() for job in self._jobs.values())
+        self._done[point] = evaluate(point, math.ceil(self.workers / unfinished))
+        return self._done[point]
 
-    def solve(self, models: Iterable[Model]) -> list[Comparison]:
-        return self._evaluated([Point(model, POPULATION, None) for model in models])
 
-    def series(self, run: Plan, *, record_every: int = 1) -> tuple[Row, tuple[Series, ...]]:
-        """The run's settings and its replicates' series, at full length whatever the effort."""
-        point = self._point(run, FULL)
-        if (point, record_every) not in self._series:
-            result = simulate(
-                **vars(point.plan), workers=self.workers, record_every=record_every, warn=False
-            )
-            if result.lost:
-                raise RuntimeError(f"{result.loss}, in: {point.command()}; try another seed")
-            self._series[point, record_every] = result.series or ()
-        return point.settings(), self._series[point, record_every]
+def _watched(point: Point, replicate: int, probe: Callable[..., T], *options: Hashable) -> T:
+    settings = point.settings()
+    given = {name: settings[name] for name in ("population", "seed", "burn_in")}
+    run = Simulation(point.model, replicate=replicate, **given)
+    try:
+        run.advance(settings["burn_in"] + settings["transient"])
+        found = probe(run, settings["steps"], *options)
+        run.advance(0)  # raises if the probe's record ended early
+    except AsexualsLostError as error:
+        raise RuntimeError(f"{error}, in: {point.command()}; try another seed") from error
+    return found

@@ -1,10 +1,12 @@
-"""The criteria for the paper's strange attractor, on made-up data."""
+"""The criteria for the paper's strange attractor, on made-up data, and its explanation."""
 
 import numpy as np
 import pytest
 
-from compare._reproduction import intermittency
+from compare._reproduction import intermittency, probes, setups
 from compare._reproduction.intermittency import critical_sigma, peak_count
+from compare._reproduction.runner import Runner
+from meanfield import Model
 
 
 def mixture(width, **weights):
@@ -64,3 +66,29 @@ def test_both_populations_must_be_at_the_wild_type_together():
     assert intermittency.reaches_wild_type(early, early)
     assert not intermittency.reaches_wild_type(early, late)
     assert not intermittency.reaches_wild_type(early + 0.5, early + 0.5)
+
+
+def test_theta_is_interpolated_as_a_power_of_sigma():
+    thetas = [(sigma, (0.03 / sigma, 0)) for sigma in (0.001, 0.01, 0.1, 1)]
+    assert intermittency.unit_theta(thetas) == pytest.approx((0.03, 0))
+    assert intermittency.unit_theta(thetas[:2]) is None
+
+
+def test_a_walk_weighs_each_m_by_its_viable_genotypes():
+    weights = intermittency.walk(Model("B", loci=6, mu=3))
+    counted = np.bincount([m for genotype in range(64) if (m := genotype.bit_count()) < 3])
+    np.testing.assert_allclose(weights, counted / counted.sum())
+
+
+def test_an_inbred_population_walks_and_an_outbred_one_does_not():
+    runs = [setups.windows(ratio, population=100) for ratio in (2, 0.02)]
+    inbred, outbred = probes.windows(Runner(seed=1), runs)
+    expected = intermittency.walk(runs[0].model)[3]
+
+    def errors_off(run):
+        share, error = run.average(lambda window: np.mean(window.asexual > 2.5))
+        return abs(share - expected) / error
+
+    assert errors_off(inbred) < 6 < errors_off(outbred)  # Student's t at p = 2e-4
+    diversities = [run.average(lambda window: window.diversity)[0] for run in (inbred, outbred)]
+    assert diversities[0] < 1 < diversities[1]

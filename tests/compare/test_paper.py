@@ -11,9 +11,10 @@ import pytest
 from compare import load_results, paper
 from compare._render import style
 from compare._reproduction import ledger, report
-from compare._reproduction.claims import CLAIMS, limits, verdicts
-from compare._reproduction.figures import RECIPES, drawn
+from compare._reproduction.claims import CLAIMS, limits, takeover, verdicts
+from compare._reproduction.figures import RECIPES, drawn, dynamics
 from compare._reproduction.runner import Runner
+from meanfield import Model
 
 
 @pytest.mark.parametrize(
@@ -28,6 +29,11 @@ from compare._reproduction.runner import Runner
         (verdicts.bounded("", Decimal("0.06"), 0.001, None), "reproduced"),
         (verdicts.bounded("", Decimal("0.06"), 0.07, None), "approximately"),
         (verdicts.exact("", 2, 1), "not reproduced"),
+        (verdicts.holds("", 0.6, 0.01, above=0.5), "reproduced"),
+        (verdicts.holds("", 0.5, 0.01, above=0.5), "not reproduced"),
+        (verdicts.seen_once("", 0.05, 0.01, usual=0.05), "reproduced"),
+        (verdicts.seen_once("", 0.005, 0.005, usual=0.05), "approximately"),
+        (verdicts.seen_once("", 0, 0, usual=0.05), "not reproduced"),
     ],
 )
 def test_verdicts_follow_from_the_printed_digits_and_the_papers_error(measurement, verdict):
@@ -47,14 +53,32 @@ def test_a_verdict_comes_from_the_run(monkeypatch):
     assert limits.period.measure(runner).verdict == "not reproduced"
 
 
+def test_the_takeover_claims_say_whose_rules_they_test():
+    runner = Runner(quick=True, seed=1)
+    assert takeover.mitosis.measure(runner).verdict == "reproduced"
+    without = takeover.taken_over(runner, [Model("A", gamma=0.1, offspring=3)])
+    assert without.verdict == "not reproduced"
+    assert all("is ours" in claim.text for claim in (takeover.mitosis, takeover.offspring))
+
+
+@pytest.mark.parametrize(("closure", "steps"), [("pair", 20_000), ("finite", 2000)])
+def test_long_strides_move_figure_12_no_more_than_its_caption_says(closure, steps):
+    model = Model("asexual", gamma=paper.SLOW_GAMMA)
+    single, long = (dynamics.strided(model, closure, 100, steps, stride) for stride in (1, 50))
+    both = single.merge(long, on=["time", "m"])
+    assert both.time.max() == steps
+    assert 0 < abs(both.value_x - both.value_y).max() < 0.2
+
+
 def test_a_figure_comes_with_its_data_and_repeats_exactly(sexevo):
     assert "figures/fig16.png" in sexevo("figures 16 --quick --seed 1").out
     saved, data = load_results("figures/fig16.json"), pd.read_csv("figures/fig16.csv")
-    assert set(data.source) == {"montecarlo", "pair", "published"}
+    assert set(data.source) == {"montecarlo", "finite", "pair", "published"}
     np.testing.assert_allclose(saved.frame.value, data.value)
     both = data.pivot_table("value", ["quantity", "time"], "source")
     errors = data.pivot_table("stderr", ["quantity", "time"], "source").montecarlo
-    assert (abs(both.montecarlo - both.pair) < 7 * errors).all()
+    for closure in (both.pair, both.finite):
+        assert (abs(both.montecarlo - closure) < 7 * errors).all()
     sexevo(saved.provenance["command"].removeprefix("python -m compare.") + " --out again")
     for name in ("fig16.csv", "fig16.png", "fig16.pdf"):
         assert Path("again", name).read_bytes() == Path("figures", name).read_bytes()
@@ -81,6 +105,8 @@ def test_the_whole_paper(sexevo, brief_runs, monkeypatch):
             if not (page.contains(*inked.min) and page.contains(*inked.max)):
                 clipped.append(recipe.number)
             assert np.isfinite(data.value[data.source == "montecarlo"]).any()
+            sizes = data.dropna(subset="value").groupby("source").population.agg(set)
+            assert sizes["finite"] >= sizes["montecarlo"], recipe.number
             assert all(panel.get_ylabel() for panel in figure.axes)
 
     hostile = CLAIMS[0]._replace(text="<script>alert(1)</script>")
@@ -94,7 +120,7 @@ def test_the_whole_paper(sexevo, brief_runs, monkeypatch):
     sections = [values["id"] for tag, values in tags if tag == "h2"]
     assert clipped == []
     assert sections == ["findings", "tables", "ledger", "figures", "provenance"]
-    assert [tag for tag, _ in tags].count("img") == len(RECIPES) == 16
+    assert [tag for tag, _ in tags].count("img") == len(RECIPES) == 18
     assert all(link.startswith(("data:", "#")) for link in links)
     assert "&lt;script&gt;" in text
     assert "⟨m⟩<sub>s</sub>" in text

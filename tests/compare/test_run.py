@@ -156,7 +156,7 @@ def test_counts_are_read_as_people_type_them(sexevo, typed):
             "sweep --scheduler '' --out s",
             r"--scheduler (must be the host:port|needs the optional extra)",
         ),
-        ("figures 17", r"figure numbers must be from 1 to 16, got 17"),
+        ("figures 19", r"figure numbers must be from 1 to 18, got 19"),
         ("report --out no/r.html", r"--out must be a writable file"),
         ("claims --seed 1.5", r"--seed must be a whole number .* got '1.5'"),
         ("tabels", r"invalid choice: 'tabels'"),

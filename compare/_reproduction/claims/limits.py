@@ -1,27 +1,27 @@
 """The claims of section IV, on strong and on slow drive."""
 
-import itertools
-import math
 from decimal import Decimal
 
 import numpy as np
 
 from compare import paper
 from compare._points.answers import ASEXUAL, KINDS, SEXUAL
-from compare._reproduction import setups
+from compare._render.formats import with_error
+from compare._reproduction import intermittency, probes, setups
 from compare._reproduction.claims import measure, verdicts
 from compare._reproduction.claims.verdicts import Measurement, claim, computed, simulated
 from compare._reproduction.runner import Runner
 from compare._reproduction.tables import as_in_the_paper
 from meanfield import Model, fixed_point
+from montecarlo import Plan
 
 _NO_PLATEAU = "⟨m⟩_s changes smoothly with σ/(NΓ) and has no plateau (figure 15)."
 
 
-def mean_m_sexual(runner: Runner, printed: Decimal, sigma: float) -> Measurement:
-    answer = measure.simulated(runner, setups.inbreeding(sigma))
-    quantity = f"⟨m⟩_s at σ = {sigma:g}, Γ = 0.001"
-    return simulated(quantity, printed, *measure.estimate(answer, "mean_m_sexual"))
+def mean_m_sexual(runner: Runner, printed: Decimal, run: Plan) -> Measurement:
+    (windows,) = probes.windows(runner, [run])
+    quantity = f"⟨m⟩_s at σ = {run.model.sigma:g}, Γ = {run.model.gamma:g}"
+    return simulated(quantity, printed, *windows.average(lambda window: window.sexual.mean()))
 
 
 def strong_drive(runner: Runner, printed: Decimal, kind: int) -> Measurement:
@@ -31,7 +31,7 @@ def strong_drive(runner: Runner, printed: Decimal, kind: int) -> Measurement:
 
 @claim("IV A", f"Hereditary Model A oscillates with period {paper.PERIOD} at Γ = 1.")
 def period(runner: Runner) -> Measurement:
-    _, series = runner.series(setups.oscillation())
+    ((_, series),) = runner.watch([setups.oscillation()], probes.series, full=True)
     shares = np.array([replicate.sexual_fraction for replicate in series])
     shares -= shares.mean()
     lags = (k for k in range(1, 50) if (shares[:, k:] * shares[:, :-k]).mean() > shares.var() / 2)
@@ -43,42 +43,61 @@ def period(runner: Runner) -> Measurement:
 @claim(
     "IV A",
     "The mean field does not oscillate at Γ = 1.",
-    "The paper prints no hereditary equations. In ours the parity of m alternates as in the "
-    "simulation: pool is unstable, and pair has the orbit (figure 16).",
+    "The parity of m alternates as in the simulation, and in Eqs. 11 and 12 that oscillation "
+    "grows. With hereditary sex, pair and finite have the simulation's orbit (figure 16).",
 )
 def mean_field_oscillation(runner: Runner) -> Measurement:
-    point = fixed_point(as_in_the_paper(setups.oscillation().model), closure="pool")
+    """In the equations that the paper has, which are without hereditary sex."""
+    point = fixed_point(as_in_the_paper(Model("A", gamma=1)), closure="pool")
     lasting = ((point.eigenvalues.real < 0) & (abs(point.eigenvalues) >= 1)).any()
     return verdicts.exact(
-        "an oscillating mode of pool that does not decay (1 is yes)", 0, int(lasting)
+        "an oscillating mode of Eqs. 11 and 12 that does not decay (1 is yes)", 0, int(lasting)
     )
 
 
 @claim(
     "IV A",
-    f"Model B has a transition at σ_c ≈ {paper.CRITICAL_SIGMA}.",
-    f"{_NO_PLATEAU} The paper's value lies within that rise, so σ_c depends on its definition.",
+    f"Model B's distributions of ⟨m⟩ split into several peaks at σ_c ≈ {paper.CRITICAL_SIGMA}.",
+    "Split windows do appear near the paper's σ_c. But a window holds only a few hops, so ⟨m⟩_a "
+    "mostly keeps one peak until σ is far larger. By ⟨m⟩_s alone, which we looked at only after "
+    "fixing this test, half of the windows are split near the paper's value (figure 18).",
 )
 def critical_sigma(runner: Runner) -> Measurement:
-    """The paper reads σ_c off a plot. We take the σ halfway between its two levels of ⟨m⟩_s."""
-    halfway = float(paper.MEAN_M_SEXUAL_BELOW_CRITICAL + paper.MEAN_M_SEXUAL_ABOVE_CRITICAL) / 2
-    sigmas = setups.INBREEDING_SIGMAS
-    means = measure.means(runner, map(setups.inbreeding, sigmas), "mean_m_sexual")
-    curve = [(sigma, *mean) for sigma, mean in zip(sigmas, means, strict=True)]
-    segments = list(itertools.pairwise(curve))
-    crossing = next((segment for segment in segments if segment[1][1] >= halfway), segments[-1])
-    (low, below, below_error), (high, above, above_error) = crossing
-    part, slope = (halfway - below) / (above - below), math.log(high / low) / (above - below)
-    sigma = low * (high / low) ** part
-    error = sigma * abs(slope) * math.hypot((1 - part) * below_error, part * above_error)
-    return simulated(
-        f"σ at which ⟨m⟩_s is {halfway:g}; Γ = 0.001", paper.CRITICAL_SIGMA, sigma, error
-    )
+    runs = probes.windows(runner, setups.splitting())
+    sigmas = [run.settings["sigma"] for run in runs]
+    shares = [run.average(lambda w: intermittency.is_split(w.asexual, w.sexual)) for run in runs]
+    quantity = "σ at which both have several peaks in half the windows of 10,000 steps, Γ = 0.001"
+    if found := intermittency.critical_sigma(zip(sigmas, shares, strict=True)):
+        return simulated(quantity, paper.CRITICAL_SIGMA, *found)
+    end, side = (0, "an upper") if shares[0][0] >= 0.5 else (-1, "a lower")
+    quantity += f"; only {side} bound, as the share there is {with_error(*shares[end], 2)}"
+    return simulated(quantity, paper.CRITICAL_SIGMA, sigmas[end], None)
+
+
+@claim("IV A", "Beyond σ_c, the two populations move more or less in phase.")
+def in_phase(runner: Runner) -> Measurement:
+    (windows,) = probes.windows(runner, [setups.hopping()])
+    found = windows.average(lambda w: intermittency.correlation(w.asexual, w.sexual))
+    quantity = "the mean correlation of ⟨m⟩_a and ⟨m⟩_s in a window of figure 8"
+    return verdicts.holds(quantity, *found, above=intermittency.IN_PHASE)
+
+
+@claim(
+    "IV A",
+    "Beyond σ_c, their excursions go all the way down to the wild type.",
+    "The wild type is only one of the viable genotypes over which the population walks, so few "
+    "windows of the paper's length reach it (figure 17).",
+)
+def wild_type(runner: Runner) -> Measurement:
+    (windows,) = probes.windows(runner, [setups.hopping()])
+    found = windows.average(lambda w: intermittency.reaches_wild_type(w.asexual, w.sexual))
+    quantity = f"share of {windows.total} windows like figure 8 in which both means fall below ½"
+    return verdicts.seen_once(quantity, *found, usual=intermittency.USUAL)
 
 
 @claim("IV A", f"Below σ_c, ⟨m⟩_s is about {paper.MEAN_M_SEXUAL_BELOW_CRITICAL}.", _NO_PLATEAU)
 def level_below(runner: Runner) -> Measurement:
-    return mean_m_sexual(runner, paper.MEAN_M_SEXUAL_BELOW_CRITICAL, 0.01)
+    return mean_m_sexual(runner, paper.MEAN_M_SEXUAL_BELOW_CRITICAL, setups.windows(0.01))
 
 
 @claim(
@@ -87,7 +106,7 @@ def level_below(runner: Runner) -> Measurement:
     "Inbred sexuals approach the asexuals' mean, which is itself below 3.",
 )
 def level_above(runner: Runner) -> Measurement:
-    return mean_m_sexual(runner, paper.MEAN_M_SEXUAL_ABOVE_CRITICAL, 0.5)
+    return mean_m_sexual(runner, paper.MEAN_M_SEXUAL_ABOVE_CRITICAL, setups.hopping())
 
 
 @claim(
@@ -106,12 +125,20 @@ def strong_drive_sexuals(runner: Runner) -> Measurement:
 
 @claim(
     "IV B",
-    "At Γ = 0.0001 the asexual distribution shifts to given values.",
-    "The shift is there, and comes from finite β (figure 14). The paper has more at m = 0, as "
-    "would an average over its million steps that includes the wild-type start.",
+    "At Γ = 0.0001, over a run of a million steps, the asexual distribution has given values.",
+    "The shift is there, and comes from finite β (figure 14). The wild-type start is part of this "
+    "average, and adds to the steady state's m = 0 and m = 1.",
 )
 def slow_distribution(runner: Runner) -> Measurement:
-    return measure.asexual_shape(runner, paper.SLOW_ASEXUAL_DISTRIBUTION, paper.SLOW_GAMMA)
+    """Over the whole run, from the wild type: here the paper does not say that it drops steps."""
+    model, span = Model("asexual", gamma=paper.SLOW_GAMMA), paper.SLOW_STEPS * paper.SLOW_GAMMA
+    run = setups.planned(model, burn_in=0, transient=0, steps=span)
+    ((_, shapes),) = runner.watch([run], probes.time_average, full=True)
+    cells = zip(paper.SLOW_ASEXUAL_DISTRIBUTION, np.array(shapes)[:, ASEXUAL].T, strict=False)
+    return verdicts.worst(
+        simulated(f"worst cell: m = {m}", printed, *probes.mean_of(ours))
+        for m, (printed, ours) in enumerate(cells)
+    )
 
 
 @claim(

@@ -2,19 +2,15 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable, Sequence
-from decimal import Decimal
+from collections.abc import Iterable
 
-from compare._points.answers import ASEXUAL, SIMULATION, Answer
-from compare._reproduction import setups
-from compare._reproduction.claims import verdicts
-from compare._reproduction.claims.verdicts import Measurement, deviation, exact, worst
+from compare._points.answers import SIMULATION, Answer
+from compare._reproduction.claims.verdicts import Measurement, deviation, exact
+from compare._reproduction.intermittency import Estimate
 from compare._reproduction.runner import Runner
 from compare._reproduction.tables import as_in_the_paper
 from meanfield import Model
 from montecarlo import Plan
-
-Estimate = tuple[float, float]  # a value and its standard error
 
 
 def estimate(answer: Answer, name: str = "sexual_percent") -> Estimate:
@@ -34,7 +30,7 @@ def shape(answer: Answer, kind: int) -> list[Estimate]:
 
 
 def pool(runner: Runner, model: Model) -> Answer:
-    return runner.solve([as_in_the_paper(model)])[0].answers["pool"]
+    return runner.solve(as_in_the_paper(model), "pool").answers["pool"]
 
 
 def simulated(runner: Runner, run: Plan) -> Answer:
@@ -49,14 +45,6 @@ def change(quantity: str, first: Estimate, second: Estimate) -> Measurement:
     """The relative change from one independent estimate to another."""
     ratio = second[0] / first[0]
     return deviation(quantity, ratio - 1, math.hypot(second[1], ratio * first[1]) / first[0])
-
-
-def asexual_shape(runner: Runner, printed: Sequence[Decimal], gamma: float) -> Measurement:
-    answer = simulated(runner, setups.asexual(gamma))
-    cells = enumerate(zip(printed, shape(answer, ASEXUAL), strict=False))
-    return worst(
-        verdicts.simulated(f"worst cell: m = {m}", value, *ours) for m, (value, ours) in cells
-    )
 
 
 def peak(runner: Runner, printed: int, run: Plan, kind: int) -> Measurement:

@@ -2,13 +2,14 @@
 
 import functools
 import math
+import statistics
 from collections.abc import Sequence
 from decimal import Decimal
 
 import numpy as np
 
 from compare import paper
-from compare._points.answers import ASEXUAL, SEXUAL
+from compare._points.answers import ASEXUAL, KINDS, SEXUAL
 from compare._render.words import model_name
 from compare._reproduction import setups
 from compare._reproduction.claims import measure, verdicts
@@ -25,7 +26,9 @@ def _shape_change(runner: Runner, slow: Plan, fast: Plan, kind: int) -> Measurem
     first, second = (measure.shape(measure.simulated(runner, run), kind) for run in (slow, fast))
     span = f"from Γ = {slow.model.gamma:g} to {fast.model.gamma:g}"
     return worst(
-        measure.change(f"largest relative change {span}: m = {m}", first[m], second[m])
+        measure.change(
+            f"largest relative change {span}: {KINDS[kind]} m = {m}", first[m], second[m]
+        )
         for m in range(math.ceil(slow.model.mu))
     )
 
@@ -59,7 +62,9 @@ def settling(runner: Runner) -> Measurement:
     for steady in (setups.model_a(1e-3), setups.model_b(1e-3, 0.01), setups.model_b(1e-3, 1)):
         span, step = 2 * steady.model.loci, steady.model.gamma
         # Many short replicates, because this is a single moment and not a time average.
-        moment = setups.planned(steady.model, transient=span - step, steps=step, replicates=200)
+        moment = setups.planned(
+            steady.model, burn_in=15, transient=span - step, steps=step, replicates=200
+        )
         final, early = measure.means(runner, [steady, moment])
         case = model_name(steady.model, "gamma", "sigma")
         changes.append(
@@ -70,10 +75,16 @@ def settling(runner: Runner) -> Measurement:
 
 @claim("II", f"Runs scatter by less than about {paper.RELATIVE_ERROR:.0%}.")
 def scatter(runner: Runner) -> Measurement:
-    answer = measure.simulated(runner, setups.model_a(1e-3))
-    (share, error), runs = measure.estimate(answer), answer.number("completed") or 0
-    spread = error * math.sqrt(runs) / share
-    quantity = "relative standard deviation of the sexual share between runs; Model A, Γ = 0.001"
+    """The paper says "typically", and a run scatters less the longer it is."""
+    span = paper.SLOW_STEPS * paper.SLOW_GAMMA
+    cases = [setups.planned(case.model, steps=span) for case in paper.TABLE_CASES]
+    runs = runner.effort.replicates_for(setups.REPLICATES)
+    spreads = (error * math.sqrt(runs) / share for share, error in measure.means(runner, cases))
+    spread = statistics.median_high(spreads)
+    quantity = (
+        f"relative standard deviation of the sexual share between runs of {span:g}/Γ steps; "
+        "the upper median of the tables' four cases"
+    )
     return verdicts.bounded(
         quantity, paper.RELATIVE_ERROR, spread, spread / math.sqrt(2 * (runs - 1))
     )
@@ -85,7 +96,9 @@ def scatter(runner: Runner) -> Measurement:
     _FINITE_BETA,
 )
 def asexual_distribution(runner: Runner) -> Measurement:
-    return measure.asexual_shape(runner, paper.ASEXUAL_DISTRIBUTION, 1 / paper.POPULATION)
+    answer = measure.simulated(runner, setups.asexual(1 / paper.POPULATION))
+    cells = enumerate(zip(paper.ASEXUAL_DISTRIBUTION, measure.shape(answer, ASEXUAL), strict=False))
+    return worst(simulated(f"worst cell: m = {m}", value, *ours) for m, (value, ours) in cells)
 
 
 @claim("II A", "The asexual distribution does not depend on Γ, for Γ ≥ 1/N.", _FINITE_BETA)
@@ -102,18 +115,21 @@ def saturation(runner: Runner) -> Measurement:
     return share(runner, paper.SATURATED_SHARE, setups.model_a(paper.SATURATION_GAMMA))
 
 
-@claim("II B 1", f"Model A stays at about {paper.SATURATED_SHARE}% at larger Γ.")
+@claim("II B 1", f"Model A stays at about {paper.SATURATED_SHARE}% at larger Γ (we go to 0.5).")
 def saturated_share(runner: Runner) -> Measurement:
-    return share(runner, paper.SATURATED_SHARE, setups.model_a(0.1))
+    runs = [setups.model_a(gamma) for gamma in setups.SATURATED_GAMMAS]
+    runner.start(runs)
+    return worst(share(runner, paper.SATURATED_SHARE, run) for run in runs)
 
 
 @claim(
     "II B 1",
-    "Model A's sexual distribution does not depend on Γ, for Γ ≥ 1/N.",
+    "Model A's two distributions do not depend on Γ, for Γ ≥ 1/N.",
     "Finite β (figure 14) and the wait for a mate (figure 13) both matter at Γ = 1/N.",
 )
-def sexual_independence(runner: Runner) -> Measurement:
-    return _shape_change(runner, setups.model_a(1e-3), setups.model_a(0.1), SEXUAL)
+def model_a_independence(runner: Runner) -> Measurement:
+    slow, fast = setups.model_a(1e-3), setups.model_a(0.1)
+    return worst(_shape_change(runner, slow, fast, kind) for kind in (ASEXUAL, SEXUAL))
 
 
 @claim(

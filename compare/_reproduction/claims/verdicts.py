@@ -5,13 +5,14 @@ With h half a unit of the last printed digit and ε the paper's relative error o
 - a simulated value is reproduced within h + ε, and approximately within h + 2ε;
 - a mean-field value has no sampling error: it is reproduced within h, approximately within h + ε;
 - "no dependence", "a collapse" and "linear" allow a relative deviation of ε, approximately 2ε;
-- a peak's position, a period, or yes against no, must match.
+- a peak's position, a period, or yes against no, must match;
+- what the paper saw in one trial is reproduced if it is no outlier, and approximately if it occurs.
 """
 
 import functools
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -31,10 +32,12 @@ class Measurement:
     stderr: float | None
     tolerance: float
     loose_tolerance: float
-    #: For a peak's position: whether another class is within two standard errors of it.
+    #: For a peak, or yes against no: whether two standard errors reach another answer.
     tied: bool = False
     #: Whether the published value is only an upper bound.
     one_sided: bool = False
+    #: The criterion in words, if the tolerances do not say it well.
+    rule: str = ""
 
     @property
     def distance(self) -> float:
@@ -54,8 +57,8 @@ class Measurement:
 
     @property
     def criterion(self) -> str:
-        if self.one_sided:
-            return f"at most {self.published}; approximately, twice that"
+        if self.rule:
+            return self.rule
         if self.tolerance == self.loose_tolerance:
             return f"within {self.tolerance:g}" if self.tolerance else "must match"
         return f"within {self.tolerance:.3g}; approximately, {self.loose_tolerance:.3g}"
@@ -99,11 +102,28 @@ def deviation(quantity: str, value: float, stderr: float | None) -> Measurement:
 
 def bounded(quantity: str, published: Decimal, value: float, stderr: float | None) -> Measurement:
     """A value that the paper says is at most `published`."""
-    return Measurement(quantity, published, value, stderr, 0, float(published), one_sided=True)
+    rule = f"at most {published}; approximately, twice that"
+    return Measurement(
+        quantity, published, value, stderr, 0, float(published), one_sided=True, rule=rule
+    )
 
 
 def exact(quantity: str, published: int, value: float, rounding: float = 0) -> Measurement:
     return Measurement(quantity, Decimal(published), float(value), None, rounding, rounding)
+
+
+def holds(quantity: str, value: float, stderr: float, above: float) -> Measurement:
+    """Yes against no, for a statement in words that we take to mean `value` > `above`."""
+    text = f"{quantity}, {value:.3f} ± {stderr:.3f}, is above {above:g} (1 is yes)"
+    return replace(exact(text, 1, value > above), tied=abs(value - above) < 2 * stderr)
+
+
+def seen_once(quantity: str, share: float, stderr: float, usual: float) -> Measurement:
+    """What the paper saw in its one trial, and we in this share of ours."""
+    rule = f"at least {usual:g}; approximately, above 0"
+    return Measurement(
+        quantity, Decimal(1), share, stderr, 1 - usual, math.nextafter(1, 0), rule=rule
+    )
 
 
 def worst(measurements: Iterable[Measurement]) -> Measurement:

@@ -1,4 +1,4 @@
-"""The paper's twelve figures and four that explain them."""
+"""The paper's twelve figures and six that explain them."""
 
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -11,11 +11,11 @@ from compare._files.atomic import write_atomically
 from compare._files.rows import csv_of, listed
 from compare._points.point import Progress
 from compare._render.style import save, styled
-from compare._reproduction.figures import distributions, dynamics, explanations, shares
+from compare._reproduction.figures import distributions, drift, dynamics, explanations, shares
 from compare._reproduction.figures.tidy import Recipe
 from compare._reproduction.runner import Runner
 
-_PARTS = (shares, distributions, dynamics, explanations)
+_PARTS = (shares, distributions, dynamics, explanations, drift)
 _ALL = [item for part in _PARTS for item in vars(part).values() if isinstance(item, Recipe)]
 RECIPES = {recipe.number: recipe for recipe in sorted(_ALL, key=lambda recipe: recipe.number)}
 
@@ -33,8 +33,7 @@ def drawn(
 ) -> Iterator[tuple[Recipe, pd.DataFrame, Figure]]:
     """Each figure with its data. Save it before asking for the next, while the style holds."""
     total, done = sum(recipe.cost for recipe in recipes), 0.0
-    for recipe in recipes:
-        data = recipe.data(runner)
+    for recipe, data in zip(recipes, runner.each([r.data for r in recipes]), strict=True):
         with styled():
             yield recipe, data, recipe.draw(data)
         done += recipe.cost

@@ -83,7 +83,8 @@ def draw_by_kind(data: pd.DataFrame) -> Figure:
 @recipe(4, "Distributions over m, Model A with hereditary sex", draw_by_kind, cost=2)
 def hereditary_data(runner: Runner) -> pd.DataFrame:
     """N = 1000, each kind normalised on its own. We chose the values of Γ. At Γ = 0.01 there are
-    only a few sexuals, and a convert that waits for a mate at m = 4 stands out among them.
+    only a few sexuals, and a convert that waits for a mate at m = 4 stands out among them; of
+    the closures, only finite has it.
     """
     runs = [setups.model_a(gamma, hereditary=True) for gamma in (0.01, 0.1, 0.5)]
     peak = tidy.quoted("peak", paper.HEREDITARY_SEXUAL_PEAK, kind="sexual")
@@ -100,8 +101,8 @@ def constant_rate_data(runner: Runner) -> pd.DataFrame:
 @recipe(11, "Distributions over m at slow drive, Model A", draw_by_kind, cost=2)
 def slow_drive_data(runner: Runner) -> pd.DataFrame:
     """N = 1000, each kind normalised on its own. Triangles are the peaks that the paper gives for Γ
-    < 1/N. The pair closure shifts with the simulation, although it has no N (see figure 14). We
-    chose the values of Γ.
+    < 1/N. The finite closure follows the simulation. The pair closure's asexuals shift too,
+    although it has no N (see figure 14). We chose the values of Γ.
     """
     runs = [setups.model_a(gamma) for gamma in (3e-5, paper.SLOW_GAMMA, 1e-3, 1e-2)]
     peaks = zip(KINDS, (paper.SLOW_ASEXUAL_PEAK, paper.SLOW_SEXUAL_PEAK), strict=True)

@@ -1,7 +1,7 @@
 """Figures 8, 9, 10 and 12: courses in time."""
 
-import itertools
 import math
+from dataclasses import replace
 from typing import Any
 
 import matplotlib as mpl
@@ -15,52 +15,46 @@ from compare import paper
 from compare._files.rows import Row
 from compare._points.answers import KINDS, SIMULATION
 from compare._points.courses import simulated_course
-from compare._render.draw import LABELS, SIGMA, key, plot, plot_groups
-from compare._render.style import COLOURS, INK, MEAN_M, legend, panels, source_style
-from compare._reproduction import setups
+from compare._render.draw import LABELS, SIGMA, key, look, plot, plot_groups
+from compare._render.style import COLOURS, INK, MEAN_M, legend, panels
+from compare._reproduction import probes, setups
 from compare._reproduction.figures import tidy
-from compare._reproduction.figures.tidy import recipe, scalar_rows
+from compare._reproduction.figures.tidy import recipe
+from compare._reproduction.intermittency import BIN, WINDOW, histogram
 from compare._reproduction.runner import Runner
 from compare._reproduction.tables import as_in_the_paper
 from meanfield import Model, iterate
 from montecarlo import Plan
 
-_GAMMA = 1e-3
-_EDGES = np.linspace(-0.05, 4.05, 42)  # centred on whole m, where an inbred population rests
+_CENTRES = (BIN * np.arange(41)).round(9)
+_CLOSURES = ("finite", "pair", "pool")
+_STRIDE = 50  # steps of figure 12 that our closures take at once
 
 
 def _single_run(sigma: float) -> Plan:
     """The paper's one window of 10,000 steps."""
-    return setups.planned(
-        Model("B", gamma=_GAMMA, sigma=sigma), transient=20, steps=10, replicates=1
-    )
-
-
-def _closure_means(runner: Runner, models: list[Model]) -> list[Row]:
-    solved = {"pair": runner.solve(models), "pool": runner.solve(map(as_in_the_paper, models))}
-    means = itertools.product(solved, KINDS)
-    return [row for c, kind in means for row in scalar_rows(solved[c], c, f"mean_m_{kind}")]
+    model = replace(paper.INTERMITTENT, sigma=sigma)
+    return setups.planned(model, burn_in=20, transient=10, steps=WINDOW, replicates=1)
 
 
 def branching_data(runner: Runner) -> pd.DataFrame:
     """For each σ, the share of steps in which ⟨m⟩ falls in each bin."""
-    sigmas, parts = setups.spaced(0.002, 0.7, 24), []
-    for sigma in sigmas:
-        settings, (series,) = runner.series(_single_run(sigma))
-        for kind in KINDS:
-            means = getattr(series, f"mean_m_{kind}").compressed().clip(max=_EDGES[-1])
-            weights = np.histogram(means, _EDGES)[0] / len(means)
-            centres = ((_EDGES[1:] + _EDGES[:-1]) / 2).round(9)
-            bins = pd.DataFrame({"quantity": f"mean_m_{kind}", "value": centres, "weight": weights})
+    runs, parts = [_single_run(sigma) for sigma in setups.spaced(0.002, 0.7, 24)], []
+    for settings, (means,) in runner.watch(runs, probes.means, full=True):
+        for kind, course in zip(KINDS, means, strict=True):
+            weights = histogram(course.clip(max=_CENTRES[-1]))
+            cells = {
+                "value": _CENTRES,
+                "weight": np.pad(weights, (0, len(_CENTRES) - len(weights))),
+            }
+            bins = pd.DataFrame({"quantity": f"mean_m_{kind}", **cells})
             parts.append(tidy.rows_of(bins, SIMULATION, settings))
     from_text = [
         tidy.quoted("mean_m_sexual", paper.MEAN_M_SEXUAL_BELOW_CRITICAL, sigma=0.01),
         tidy.quoted("mean_m_sexual", paper.MEAN_M_SEXUAL_ABOVE_CRITICAL, sigma=0.5),
         tidy.quoted("critical_sigma", paper.CRITICAL_SIGMA),
     ]
-    curve = _closure_means(
-        runner, [_single_run(sigma).model for sigma in sigmas[::2] + sigmas[-1:]]
-    )
+    curve = tidy.closure_rows(runner, tidy.mean_rows, runs[::2] + runs[-1:])
     return tidy.table(*parts, curve, from_text)
 
 
@@ -98,25 +92,26 @@ def draw_intermittency(data: pd.DataFrame) -> Figure:
         rows = data[data.quantity == f"mean_m_{kind}"]
         simulated = rows[rows.source == SIMULATION]
         panel.plot(simulated.time - simulated.time.min(), simulated.value, **trace)
-        for closure in ("pair", "pool"):
-            panel.axhline(rows.value[rows.source == closure].item(), **source_style(closure))
+        for closure in _CLOSURES:
+            panel.axhline(rows.value[rows.source == closure].item(), **look(closure))
         panel.set(title=f"({letter}) {kind}", ylabel=MEAN_M[kind], ylim=(-0.1, 3.3))
     axes[1].set(xlabel="step after the transient")
-    closures = {LABELS[closure]: source_style(closure) for closure in ("pair", "pool")}
+    closures = {LABELS[closure]: look(closure) for closure in _CLOSURES}
     legend(figure, {"simulation, one run": trace, **closures})
     return figure
 
 
 @recipe(8, "Intermittent mean mutation numbers, Model B", draw_intermittency, cost=1)
 def intermittency_data(runner: Runner) -> pd.DataFrame:
-    """σ = 0.5, Γ = 0.001, N = 1000; 10,000 steps after our choice of 20,000 unrecorded ones. Both
-    closures have a stable fixed point here.
+    """σ = 0.5, Γ = 0.001, N = 1000; 10,000 steps after our choice of 10,000 unrecorded ones. Each
+    closure has a stable fixed point here. That of finite is the mean over many such windows, and
+    only it has the sexuals beside the asexuals (see figure 17).
     """
-    run = _single_run(0.5)
-    settings, (series,) = runner.series(run)
+    run = _single_run(paper.INTERMITTENT.sigma)
+    ((settings, (series,)),) = runner.watch([run], probes.series, full=True)
     means = simulated_course(series).melt("time", ["mean_m_asexual", "mean_m_sexual"], "quantity")
     return tidy.table(
-        tidy.rows_of(means, SIMULATION, settings), _closure_means(runner, [run.model])
+        tidy.rows_of(means, SIMULATION, settings), tidy.closure_rows(runner, tidy.mean_rows, [run])
     )
 
 
@@ -164,8 +159,9 @@ def draw_contours(data: pd.DataFrame) -> Figure:
 @recipe(10, "Distributions of ⟨m⟩ against σ, as contours", draw_contours)
 def contours_data(runner: Runner) -> pd.DataFrame:
     """Model B, N = 1000, one run of 10,000 steps for each σ, in bins of 0.1. We chose Γ = 0.001 (as
-    in figure 8) and a logarithmic σ axis. The stars are the paper's two levels of ⟨m⟩_s, placed at
-    our choice of σ.
+    in figure 8) and a logarithmic σ axis. The lines are the closures' means over time, of which
+    only finite's rises with σ. The stars are the paper's two levels of ⟨m⟩_s, placed at our choice
+    of σ.
     """
     return branching_data(runner)
 
@@ -179,23 +175,34 @@ def draw_approach(data: pd.DataFrame) -> Figure:
     return figure
 
 
+def strided(model: Model, closure: str, population: int, steps: int, stride: int) -> pd.DataFrame:
+    """The individuals over time, without sex, by steps that each stand for `stride` of them."""
+    if stride > 1:
+        survival = tuple(model.survival**stride)
+        model = replace(model, gamma=stride * model.gamma, survival_curve=survival)
+    lengths: Row = {"steps": steps // stride, "record_every": max(1, steps // stride // 200)}
+    path = iterate(model, closure=closure, population=population, **lengths)
+    return _by_time(stride * path.time, population * path.asexual).assign(stride=stride)
+
+
 @recipe(12, "Approach to the asexual steady state", draw_approach, cost=8)
 def approach_data(runner: Runner) -> pd.DataFrame:
     """Γ = 0.0001, N = 100, from the wild type. The dashed lines are the paper's figure. We added
-    the simulation (100 replicates) and the pair closure, both at β = 10, whose peak stays at m = 2.
-    Classes above m = 3 are nearly empty and only in the CSV.
+    the simulation (100 replicates) and the finite and pair closures, all at β = 10, whose peak
+    stays at m = 2. Those two closures take 50 steps at once, which moves them by under 0.2
+    individuals. Classes above m = 3 are nearly empty and only in the CSV.
     """
     model, population, span = Model("asexual", gamma=paper.SLOW_GAMMA), 100, 10
     steps = round(span / model.gamma)
     run = setups.planned(model, population, burn_in=0, transient=0, steps=span, replicates=100)
-    settings, series = runner.series(run, record_every=steps // 20)
+    ((settings, series),) = runner.watch([run], probes.series, steps // 20, full=True)
     counts = np.array([replicate.counts[:, 0] for replicate in series])
     errors = counts.std(axis=0, ddof=1).ravel() / math.sqrt(len(counts))
     simulated = _by_time(series[0].time, counts.mean(axis=0)).assign(stderr=errors)
     parts = [tidy.rows_of(simulated, SIMULATION, settings)]
-    for closure, solved in (("pair", model), ("pool", as_in_the_paper(model))):
-        path = iterate(solved, closure=closure, steps=steps, record_every=steps // 200)
-        parts.append(
-            tidy.rows_of(_by_time(path.time, population * path.asexual), closure, solved.columns)
-        )
+    for closure in _CLOSURES:
+        solved, stride = (as_in_the_paper(model), 1) if closure == "pool" else (model, _STRIDE)
+        size = {"population": population} if closure == "finite" else {}
+        course = strided(solved, closure, population, steps, stride)
+        parts.append(tidy.rows_of(course, closure, solved.columns | size))
     return tidy.table(*parts)

@@ -1,5 +1,6 @@
 """Figures 13 to 16: what the paper left open."""
 
+import functools
 import math
 from typing import Any
 
@@ -10,51 +11,55 @@ from compare import paper
 from compare._points.answers import SIMULATION
 from compare._points.courses import closure_course, simulated_course
 from compare._render import style
-from compare._render.draw import GAMMA, key, plot, plot_groups
+from compare._render.draw import GAMMA, key, look, plot, plot_groups
 from compare._render.style import COLOURS, INK, MARKERS, MEAN_M, SHARE
-from compare._reproduction import setups
+from compare._reproduction import probes, setups
 from compare._reproduction.figures import tidy
 from compare._reproduction.figures.tidy import all_sources, recipe, scalar_rows, shape_rows
 from compare._reproduction.runner import Runner
 from meanfield import Model
 
+_SIZES = (100, 300, 1000, 3000, 10_000, 30_000, 100_000)
+
 
 def draw_finite_size(data: pd.DataFrame) -> Figure:
     figure, (left, right) = style.panels(1, 2)
-    simulated = data[data.source == SIMULATION]
-    groups = plot_groups(left, simulated, "population", "gamma", GAMMA)
-    levels = data[data.source != SIMULATION].groupby("gamma")
+    sized = data[data.population.notna()]
+    groups = plot_groups(left, sized, "population", "gamma", GAMMA)
+    levels = data[data.population.isna()].groupby("gamma")
     for colour, (_, rows) in zip(COLOURS, levels, strict=False):
         for source, value in zip(rows.source, rows.value, strict=True):
-            left.axhline(value, **style.source_style(source, colour))
+            left.axhline(value, **look(source, colour))
     left.set(title="(a) Model A", xscale="log", xlabel="population $N$", ylabel=SHARE, ylim=(0, 78))
-    resolved = simulated[simulated.gap_to_pair > 2 * simulated.stderr]
+    resolved = sized[sized.gap_to_pair > 2 * sized.stderr.fillna(0)]
     gaps = resolved.assign(value=resolved.gap_to_pair)
     plot_groups(right, gaps, "events_per_step", "gamma", GAMMA)
     right.set(title="(b) the finite-size gap", xscale="log", yscale="log")
-    right.set(xlabel=r"mutations per step $\Gamma N$", ylabel="pair − simulation (points)")
+    right.set(xlabel=r"mutations per step $\Gamma N$", ylabel="shortfall from pair (points)")
     key(figure, data, groups)
     return figure
 
 
-@recipe(13, "The simulation approaches pair, not pool", draw_finite_size, cost=25)
+@recipe(13, "The finite closure follows the simulation at every N", draw_finite_size, cost=12)
 def finite_size_data(runner: Runner) -> pd.DataFrame:
-    """(a) Model A's sexual share against N, with each closure's level. (b) The gap to pair depends
-    mainly on ΓN: an active individual waits at m = 4 for a mate, and may die first. Gaps within two
+    """(a) Model A's sexual share against N. The finite closure has no fitted constant. With the
+    simulation it tends to pair, and not to the paper's pool. (b) The gap to pair depends mainly on
+    ΓN: an active individual waits at m = 4 for a mate, and may die first. Simulated gaps within two
     standard errors of zero are only in the CSV.
     """
-    sizes = (100, 300, 1000, 3000, 10_000, 30_000, 100_000)
+    sizes = [n for n in _SIZES if n <= runner.effort.population]
     steps = {n: 400 * math.sqrt(paper.POPULATION / n) for n in sizes}
     models = [Model("A", gamma=gamma) for gamma in (1e-3, 1e-2, 1e-1)]
     runs = [
-        setups.planned(model, size, 20, 70, steps[size], 10 if size < 30_000 else 6)
+        setups.planned(model, size, steps=steps[size], replicates=10 if size < 30_000 else 6)
         for model in models
         for size in sizes
-        if size <= runner.effort.population
     ]
-    data = tidy.table(all_sources(runner, tidy.shares, runs, models))
+    # The slowest drive bends most, and needs more points for a smooth line.
+    between = [setups.planned(models[0], n) for n in (170, 550, 1700, 5500) if n < sizes[-1]]
+    data = tidy.table(all_sources(runner, tidy.shares, runs, runs + between))
     limit = data.gamma.map(data[data.source == "pair"].set_index("gamma").value)
-    gap = (limit - data.value).where(data.source == SIMULATION)
+    gap = (limit - data.value).where(data.population.notna())
     return data.assign(events_per_step=data.gamma * data.population, gap_to_pair=gap)
 
 
@@ -65,7 +70,7 @@ def draw_slow_drive(data: pd.DataFrame) -> Figure:
     for panel, (beta, cells) in zip(axes, data[data.m <= 3].groupby("beta"), strict=True):
         for m in range(4):
             rows = cells[cells.m == m]
-            plot(panel, rows[rows.source != SIMULATION], "gamma", COLOURS[m])
+            plot(panel, rows[rows.population.isna()], "gamma", COLOURS[m])
             for size, marker in zip(sizes, MARKERS, strict=False):
                 plot(panel, rows[rows.population == size], "gamma", COLOURS[m], marker)
                 entries[f"simulation, $N$ = {size:,}"] = style.source_style(SIMULATION, INK, marker)
@@ -78,15 +83,18 @@ def draw_slow_drive(data: pd.DataFrame) -> Figure:
 @recipe(14, "The slow-drive shift comes from finite β, not from N", draw_slow_drive, cost=20)
 def slow_drive_data(runner: Runner) -> pd.DataFrame:
     """The asexual distribution against Γ. At β = 10, death at m = 3 competes with mutation once Γ
-    is near 0.0001, at both N and in the closure alike. At β = inf nothing changes.
+    is near 0.0001, at both N and in the closures alike: finite, drawn at both N, lies on pair,
+    which has no N. At β = inf nothing changes.
     """
     gammas, betas = [1e-6, 1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 1e-2], (10, math.inf)
     sizes = (100, 1000) if runner.quick else (1000, 10_000)
     runs = [setups.asexual(g, beta=b, population=n) for b in betas for n in sizes for g in gammas]
-    curve = [setups.asexual(g, beta=b).model for b in betas for g in setups.spaced(1e-6, 1e-2, 33)]
+    along = {10: setups.spaced(1e-6, 1e-2, 21), math.inf: setups.spaced(1e-6, 1e-2, 5)}
+    curve = [
+        setups.asexual(g, beta=b, population=n) for b in betas for n in sizes for g in along[b]
+    ]
     data = tidy.table(
-        shape_rows(runner.simulate(runs), SIMULATION),
-        shape_rows(runner.solve(curve), "pair"),
+        all_sources(runner, shape_rows, runs, curve, ("finite", "pair")),
         tidy.quoted_shape(paper.SLOW_ASEXUAL_DISTRIBUTION, gamma=paper.SLOW_GAMMA, beta=10.0),
     )
     return data[data.kind == "asexual"]
@@ -112,9 +120,10 @@ def draw_inbreeding(data: pd.DataFrame) -> Figure:
 @recipe(15, "Model B's transition is inbreeding, set by σ/(NΓ)", draw_inbreeding, cost=40)
 def inbreeding_data(runner: Runner) -> pd.DataFrame:
     """As cloning outruns mutation, the strands become alike (b), and the sexuals express more of
-    their mutations (a). The pair closure has no drift and misses it. The collapse is approximate:
-    σ = 0.5 (the last point for N = 10,000) leaves fewer parents for the clones, and Γ = 0.0001 adds
-    the shift of figure 14.
+    their mutations (a). The finite closure follows that rise; pair has no drift and misses it. (b)
+    is over all strands; figure 17 has the asexuals' alone, which finite predicts. The collapse is
+    approximate: σ = 0.5 (the last point for N = 10,000) leaves fewer parents for the clones, and
+    Γ = 0.0001 adds the shift of figure 14.
     """
     settings = [(200, 1e-3), (200, 1e-2), (1000, 1e-3), (1000, 1e-4), (10_000, 1e-3)]
     runs = [
@@ -124,17 +133,16 @@ def inbreeding_data(runner: Runner) -> pd.DataFrame:
         # The work grows as N²·σ/(NΓ), and a larger σ would risk losing the asexuals.
         if ratio * size**2 <= 50 * runner.effort.population and ratio * size * gamma <= 0.5
     ]
-    simulated = runner.simulate(runs)
-    data = tidy.table(
-        scalar_rows(simulated, SIMULATION, "mean_m_sexual"),
-        scalar_rows(simulated, SIMULATION, "diversity"),
-        [
-            {**row, "population": comparison.point.population}
-            for comparison in simulated
-            for row in scalar_rows([comparison], "pair", "mean_m_sexual")
-        ],
-    )
-    return data.assign(inbreeding=(data.sigma / (data.population * data.gamma)).round(12))
+    means = functools.partial(scalar_rows, quantity="mean_m_sexual")
+    runner.start(runs)
+    pair = [  # with the N of the run that it is drawn beside
+        {**row, "population": run.population}
+        for run in runs
+        for row in tidy.closure_rows(runner, means, [run], ["pair"])
+    ]
+    rows = all_sources(runner, means, runs, closures=["finite"])
+    diversity = scalar_rows(runner.simulate(runs), SIMULATION, "diversity")
+    return tidy.with_inbreeding(tidy.table(rows, diversity, pair))
 
 
 def draw_orbit(data: pd.DataFrame) -> Figure:
@@ -153,20 +161,21 @@ def draw_orbit(data: pd.DataFrame) -> Figure:
 @recipe(16, "The period-2 orbit at Γ = 1", draw_orbit, cost=1)
 def orbit_data(runner: Runner) -> pd.DataFrame:
     """Model A with hereditary sex, N = 1000. Every haploid flips one bit in every step, so the
-    parity of m alternates. The pair closure is iterated from the same start.
+    parity of m alternates. The finite and pair closures are iterated from the same start.
     """
     run, shown = setups.oscillation(), 10
-    settings, series = runner.series(run)
+    ((settings, series),) = runner.watch([run], probes.series, full=True)
     quantities = ["sexual_percent", "mean_m_asexual"]
     courses = pd.concat(simulated_course(replicate).head(shown) for replicate in series)
     by_time = courses.melt("time", quantities, "quantity").groupby(["quantity", "time"]).value
     simulated = by_time.agg(value="mean", stderr="sem").reset_index()
     burn_in = settings["burn_in"]
     steps = int(series[0].time[shown - 1]) - burn_in
-    pair = closure_course(run.model, "pair", burn_in=burn_in, steps=steps, record_every=1)
-    orbit = pair.tail(shown).melt("time", quantities, "quantity")
-    return tidy.table(
-        tidy.rows_of(simulated, SIMULATION, settings),
-        tidy.rows_of(orbit, "pair", run.model.columns),
-        [tidy.quoted("sexual_percent", paper.HEREDITARY_SHARE_AT_GAMMA_ONE)],
-    )
+    parts = [tidy.rows_of(simulated, SIMULATION, settings)]
+    for closure, size in (("finite", {"population": run.population}), ("pair", {})):
+        course = closure_course(
+            run.model, closure, burn_in=burn_in, steps=steps, record_every=1, **size
+        )
+        orbit = course.tail(shown).melt("time", quantities, "quantity")
+        parts.append(tidy.rows_of(orbit, closure, run.model.columns | size))
+    return tidy.table(*parts, [tidy.quoted("sexual_percent", paper.HEREDITARY_SHARE_AT_GAMMA_ONE)])

@@ -1,6 +1,5 @@
 """Figures 1, 3, 5 and 7: the sexual share."""
 
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -33,11 +32,13 @@ def draw_threshold(data: pd.DataFrame) -> Figure:
 
 @recipe(1, "Sexual share against Γ, Model A", draw_threshold)
 def threshold_data(runner: Runner) -> pd.DataFrame:
-    """N = 1000. The inset has the same axes over a wider range. The simulation saturates at the
-    pair closure's level, far above that of the paper's pool closure. We chose the values of Γ.
+    """N = 1000. The inset has the same axes over a wider range. The finite closure follows the
+    simulation throughout. Both saturate at the pair closure's level, far above that of the paper's
+    pool closure. We chose the values of Γ.
     """
-    gammas = [1e-4, 5e-4, 1e-3, 2e-3, 4e-3, 7e-3, 0.01, 0.015, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5]
-    curve = [setups.model_a(gamma).model for gamma in setups.spaced(2e-5, 0.5, 45)]
+    gammas = [1e-4, 5e-4, 1e-3, 2e-3, 4e-3, 7e-3, 0.01, 0.015, *setups.SATURATED_GAMMAS]
+    between = [2e-5, 5e-5, 2.5e-4, 7e-4, 1.5e-3, 3e-3, 5.5e-3, 0.03]
+    curve = [setups.model_a(gamma) for gamma in sorted(gammas + between)]
     saturation = [tidy.quoted(QUANTITY, paper.SATURATED_SHARE, gamma=paper.SATURATION_GAMMA)]
     runs = [setups.model_a(gamma) for gamma in gammas]
     return tidy.table(all_sources(runner, shares, runs, curve), saturation, tidy.quoted_shares("I"))
@@ -54,13 +55,12 @@ def draw_hereditary_a(data: pd.DataFrame) -> Figure:
 @recipe(3, "Sexual share against Γ, Model A with hereditary sex", draw_hereditary_a)
 def hereditary_a_data(runner: Runner) -> pd.DataFrame:
     """N = 1000. The last point drops because Γ = 1 has a period-2 orbit (figure 16). The pool line
-    ends where its fixed point turns unstable. The paper's star for Γ < 1/N is placed at our choice
+    ends at the last Γ where it is stable. The paper's star for Γ < 1/N is placed at our choice
     of Γ = 0.0005.
     """
     gammas = [5e-4, 0.05, *setups.HEREDITARY_A_GAMMAS, 0.95, 1]
     runs = [setups.model_a(gamma, hereditary=True) for gamma in gammas]
-    along = [1e-3, *(np.arange(1, 34) * 3 / 100).tolist()]
-    curve = [setups.model_a(gamma, hereditary=True).model for gamma in along]
+    curve = [setups.model_a(gamma, hereditary=True) for gamma in (*gammas[:-1], 0.99)]
     from_text = [
         tidy.quoted(QUANTITY, paper.HEREDITARY_SHARE_AT_GAMMA_ONE, gamma=1.0),
         tidy.quoted(QUANTITY, paper.HEREDITARY_SHARE_AT_SLOW_DRIVE, gamma=gammas[0]),
@@ -86,8 +86,8 @@ def collapse_data(runner: Runner) -> pd.DataFrame:
     """
     gammas, ratios = setups.COLLAPSE_GAMMAS, setups.COLLAPSE_RATIOS
     runs = [setups.model_b(gamma, ratio) for gamma in gammas for ratio in ratios]
-    along = setups.spaced(1e-3, 1, 25)
-    curve = [setups.model_b(gammas[0], ratio).model for ratio in along]
+    along = sorted([1e-3, 4e-3, 0.02, 0.033, 0.07, 0.14, 0.28, 0.53, *ratios])
+    curve = [setups.model_b(gammas[0], ratio) for ratio in along]
     data = tidy.table(all_sources(runner, shares, runs, curve), tidy.quoted_shares("II"))
     return data.assign(sigma_ratio=(data.sigma / data.gamma).round(12))
 
@@ -102,7 +102,7 @@ def draw_hereditary_b(data: pd.DataFrame) -> Figure:
 
 @recipe(7, "Sexual share against σ, Model B with hereditary sex", draw_hereditary_b)
 def hereditary_b_data(runner: Runner) -> pd.DataFrame:
-    """N = 1000. We chose the values of Γ and the range of σ."""
+    """N = 1000. The closures nearly coincide. We chose the values of Γ and the range of σ."""
     gammas, sigmas = setups.HEREDITARY_B_GAMMAS, setups.HEREDITARY_B_SIGMAS
     runs = [setups.hereditary_b(gamma, sigma) for gamma in gammas for sigma in sigmas]
     return tidy.table(all_sources(runner, shares, runs))

@@ -14,10 +14,10 @@ from compare._points.comparison import Comparison
 from compare._reproduction.runner import Runner
 from compare._reproduction.tables import as_in_the_paper
 from compare.paper import TABLE_CASES
-from meanfield import Model
 from montecarlo import Plan
 
 Data = Callable[[Runner], pd.DataFrame]
+Rows = Callable[[list[Comparison], str], list[Row]]
 Draw = Callable[[pd.DataFrame], Figure]
 
 
@@ -43,10 +43,10 @@ def scalar_rows(comparisons: Iterable[Comparison], source: str, quantity: str) -
     """One source's `quantity` at each point; missing where it has no answer."""
     rows = []
     for comparison in comparisons:
-        answer, settings = comparison.answers[source], _settings(comparison, source)
+        answer = comparison.answers[source]
         value, error = answer.scalars.get(quantity), answer.scalars.get(f"{quantity}_stderr")
         cells = {"quantity": quantity, "value": value, "stderr": error, "status": answer.status}
-        rows.append({**settings, "source": source, **cells})
+        rows.append({**settings(comparison, source), "source": source, **cells})
     return rows
 
 
@@ -57,7 +57,7 @@ def shape_rows(comparisons: Iterable[Comparison], source: str) -> list[Row]:
     """One source's distributions over m, normalised within each kind."""
     return [
         {
-            **_settings(comparison, source),
+            **settings(comparison, source),
             **{name: row[name] for name in ("source", "kind", "m")},
             "quantity": "percent_of_kind",
             "value": row["percent_of_kind"],
@@ -70,24 +70,53 @@ def shape_rows(comparisons: Iterable[Comparison], source: str) -> list[Row]:
     ]
 
 
-def _settings(comparison: Comparison, source: str) -> Row:
+def settings(comparison: Comparison, source: str) -> Row:
+    """What the source's answer depends on."""
     point = comparison.point
-    return point.settings() if source == SIMULATION else point.model.columns
+    if source == SIMULATION:
+        return point.settings()
+    return point.model.columns | ({"population": point.population} if source == "finite" else {})
+
+
+def closure_rows(
+    runner: Runner,
+    rows: Rows,
+    curve: Sequence[Plan],
+    closures: Iterable[str] = ("finite", "pair", "pool"),
+) -> list[Row]:
+    """`rows` along `curve`: of `finite` at each run's N, and of `pool` as in the paper."""
+    found = []
+    for closure in closures:
+        solved = {}
+        for run in curve:
+            model = as_in_the_paper(run.model) if closure == "pool" else run.model
+            comparison = runner.solve(model, closure, run.population)
+            solved[comparison.point] = comparison  # without N, several runs share one
+        found += rows(list(solved.values()), closure)
+    return found
 
 
 def all_sources(
     runner: Runner,
-    rows: Callable[[list[Comparison], str], list[Row]],
+    rows: Rows,
     runs: Sequence[Plan],
-    curve: Sequence[Model] | None = None,
+    curve: Sequence[Plan] | None = None,
+    closures: Iterable[str] = ("finite", "pair", "pool"),
 ) -> list[Row]:
-    """`rows` for the simulated runs, and for both closures along `curve` or at the same models."""
-    models = [run.model for run in runs] if curve is None else curve
-    return [
-        *rows(runner.simulate(runs), SIMULATION),
-        *rows(runner.solve(models), "pair"),
-        *rows(runner.solve(map(as_in_the_paper, models)), "pool"),
-    ]
+    """`rows` for the simulated runs, and for the closures along `curve` or at the same runs."""
+    runner.start(runs)
+    solved = closure_rows(runner, rows, runs if curve is None else curve, closures)
+    return rows(runner.simulate(runs), SIMULATION) + solved
+
+
+def mean_rows(comparisons: list[Comparison], source: str) -> list[Row]:
+    return [row for kind in KINDS for row in scalar_rows(comparisons, source, f"mean_m_{kind}")]
+
+
+def with_inbreeding(data: pd.DataFrame) -> pd.DataFrame:
+    """With a column for σ/(NΓ)."""
+    ratio = data.sigma / (data.population.astype(float) * data.gamma)
+    return data.assign(inbreeding=ratio.round(12))
 
 
 def quoted(quantity: str, value: Decimal | int, **where: Any) -> Row:
@@ -113,10 +142,10 @@ def quoted_shape(fractions: Sequence[Decimal], **where: Any) -> list[Row]:
     ]
 
 
-def rows_of(frame: pd.DataFrame, source: str, settings: Row) -> list[Row]:
+def rows_of(frame: pd.DataFrame, source: str, given: Row) -> list[Row]:
     """The rows of `frame`, each with the settings that it was computed with."""
     records = frame.to_dict("records")
-    return [{**settings, "source": source, **{str(k): v for k, v in r.items()}} for r in records]
+    return [{**given, "source": source, **{str(k): v for k, v in r.items()}} for r in records]
 
 
 def table(*parts: Iterable[Row]) -> pd.DataFrame:
