@@ -12,11 +12,30 @@ from numpy import uint64
 from meanfield import Model
 from meanfield.model import Floats
 from montecarlo import Genomes
-from montecarlo._compiled.random import below, uniform, word
-from montecarlo._compiled.tools import inlined, on_stack, overwrite, popcount, unchecked
+from montecarlo._compiled.intrinsics import popcount
+from montecarlo._compiled.memory import overwrite, room_for, unchecked
+from montecarlo._compiled.random import word
+from montecarlo._compiled.tools import inlined
 from montecarlo._layout import STREAM
 
 ASEXUAL, SEXUAL, ACTIVE = range(3)
+_blank_stream = room_for(STREAM)
+
+
+@inlined
+def uniform(stream: Any) -> float:
+    return float(np.int64(word(stream) >> uint64(11)) * 2.0**-53)
+
+
+@inlined
+def below(stream: Any, bound: int) -> int:
+    """An exactly uniform integer in [0, bound), bound < 2³², by Lemire's multiplication."""
+    span = uint64(bound)
+    while True:
+        product = (word(stream) >> uint64(32)) * span
+        fraction = product & uint64(0xFFFFFFFF)
+        if fraction >= span or fraction >= uint64(2**32) % span:  # the division is rarely reached
+            return int(np.int64(product >> uint64(32)))
 
 
 @inlined
@@ -32,7 +51,8 @@ def _flip(stream: Any, strands: Any, slot: int, loci: int, haploid: bool) -> Non
 def _scan(
     streams: Any, arrays: Any, death: Any, activation: Any, gamma: float, steps: int, totals: Any
 ) -> None:
-    stream, size, loci = on_stack(streams[0]), len(arrays[1]), len(death) - 1
+    stream, size, loci = _blank_stream(), len(arrays[1]), len(death) - 1
+    overwrite(stream, streams[0])  # a local copy can live in registers
     strands, status = unchecked(arrays[0]), unchecked(arrays[1])
     parents, active, empty = unchecked(arrays[2]), unchecked(arrays[3]), unchecked(arrays[4])
     has_sex = activation[ASEXUAL, loci] > 0

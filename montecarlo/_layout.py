@@ -1,4 +1,10 @@
-"""The records that Python shares with the compiled engine."""
+"""The records and tables that Python shares with the compiled engine.
+
+A pickled `Simulation` holds `STATE` and `AHEAD`. If they change, or the choice of routes does, it
+needs a new format version.
+"""
+
+from typing import cast
 
 import numpy as np
 
@@ -8,14 +14,34 @@ from meanfield.model import MAX_LOCI
 NEVER = 2**62
 
 CLASSES = MAX_LOCI + 1
-#: The fates are tabulated by m and, with dominance, by the loci mutated on one strand only.
-GRADES = CLASSES**2
-ASEXUAL, SEXUAL = 0, 1
+#: The pools. Between steps the active are nobody or the one who waits.
+ASEXUAL, SEXUAL, ACTIVE = range(3)
+
+#: Random numbers are drawn `BLOCK` at a time, from `LANES` generators in turn. Both are the same
+#: on every processor, so that a seed's result is too.
+LANES, BLOCK = 32, 128
 
 STREAM = np.dtype([("a", "u8"), ("b", "u8"), ("c", "u8"), ("counter", "u8")], align=True)
 
+#: The place in an endless sequence of rare trials.
+CLOCK = np.dtype(
+    [
+        ("gap", "i8"),  # the failures before the next success
+        ("cursor", "i8"),  # where the clock's block holds the stride from that success on
+    ],
+    align=True,
+)
+
 #: A pool holds its safe members at [0, safe) and its watched ones at [safe, size).
-EXTENT = np.dtype([("safe", "i8"), ("size", "i8")], align=True)
+EXTENT = np.dtype(
+    [
+        ("safe", "i8"),
+        ("size", "i8"),
+        ("thinning", CLOCK),  # of the candidates for leaving, among the safe
+        ("luck", "u8"),  # of the next candidate, so that a lull can look at it
+    ],
+    align=True,
+)
 
 #: The scalars that change as a run goes on.
 STATE = np.dtype(
@@ -24,46 +50,81 @@ STATE = np.dtype(
         ("asexual", EXTENT),
         ("sexual", EXTENT),
         ("active", EXTENT),
+        ("mutation", CLOCK),
+        ("used_words", "i8"),  # of the block that was drawn ahead
         ("time", "i8"),
         ("idle_steps", "i8"),  # steps ahead that are already known to change nothing
-        ("mutation_gap", "i8"),  # individuals to pass over before the next mutation
-        ("thinning_gap", "i8"),  # safe individuals before the next candidate for death
-        ("activation_gap", "i8"),  # survivors before Model B's next activation
-        # If a lull ends with a death: the watched who survive before it. Otherwise negative.
+        # In the step that ends a lull, the watched who are known to stay. Otherwise negative.
         ("reprieves", "i8"),
+        ("wasted_visits", "i8"),  # to watched members who could be safe, since the last sorting
         ("events", "i8"),  # mutations, deaths and sexual births so far
         ("conversions", "i8"),  # asexuals turned sexual so far
         ("takeover_at", "i8"),  # negative until then
-        ("lost", "?"),  # the run cannot go on
-        ("wound", "?"),  # the gaps have been drawn
+        ("lost", "i8"),  # whether the run cannot go on
+        ("wound", "i8"),  # whether the clocks are set, and the pools sorted, for the present rules
     ],
     align=True,
 )
 
-#: A model, in the form that the engine uses. A scale is −1/ln(1 − probability).
+#: The generators of the blocks, and what they have drawn ahead.
+AHEAD = np.dtype(
+    [
+        *[(word, "u8", (LANES,)) for word in "abc"],
+        ("counter", "u8"),
+        ("words", "u8", (BLOCK,)),
+        ("strides", "i8", (3 * BLOCK,)),  # a block for each clock: by pool, and then mutation's
+        ("flips", "u1", (BLOCK,)),  # for each mutation, 2 × locus + strand
+    ],
+    align=True,
+)
+
+#: A model in one phase of a run. A chance in a word is stored times 2⁶⁴, to compare with a random
+#: word. A scale is −1/ln(1 − chance).
 RULES = np.dtype(
     [
         ("population", "i8"),
         ("loci", "i8"),
-        ("burn_in", "i8"),
-        ("last_conversion", "i8"),  # the last step in which an asexual may become active
-        ("hereditary", "?"),
-        ("by_threshold", "?"),  # Model A
+        ("gamma", "f8"),
+        *[(path, "?") for path in ("dense", "flat", "clonal", "skipping")],  # see `Route`
+        ("converts", "?"),  # an asexual can become active
         ("mitosis", "?"),
         ("one_cut", "?"),
         ("allows_takeover", "?"),
         ("offspring", "i8"),
-        ("crossover", "f8"),
-        ("parthenogenesis", "f8"),
+        ("crossover", "u8"),
+        ("parthenogenesis", "u8"),
         ("unshared_stride", "i8"),  # a genome's grade is m + unshared_stride × (a + b)
-        ("mutation_scale", "f8"),
-        ("thinning_scale", "f8"),  # of the largest death probability among the safe
-        ("activation_scale", "f8"),
-        ("watched", "u1", (GRADES,)),  # never safe
-        ("at_threshold", "u1", (GRADES,)),  # Model A's survivors become active; always watched
-        ("death", "f8", (GRADES,)),  # 1 − P
-        ("thinned_death", "f8", (GRADES,)),  # 1 − P over that largest probability
-        ("hazard", "f8", (GRADES,)),  # −ln P
+        ("scales", "f8", (3,)),  # by clock
     ],
     align=True,
 )
+
+#: An array, as a record can hold it.
+SPAN = np.dtype([("address", "u8"), ("length", "i8")], align=True)
+
+#: All that the engine's functions need, behind one pointer. It lasts for one call.
+WORLD = np.dtype(
+    [
+        ("state", STATE),
+        ("rules", RULES),
+        *[(name, SPAN) for name in ("haploids", "diploids", "histograms", "fates")],
+        ("ahead", "u8"),  # its address
+        ("epoch", "i8"),
+        ("stamp", "i8"),
+        ("tallies", "i8", (2 * 2 * CLASSES,)),
+    ],
+    align=True,
+)
+
+# The fates are a table of words, indexed [grade, pool, column], and padded to powers of two. To
+# leave a pool is to die or to become active.
+ROW, COLUMNS = 32, 8
+(
+    WATCHED,  # 1 if this grade is never safe
+    LEAVES,
+    DIES,
+    CANDIDATE_LEAVES,  # the same two, for one who was picked at the largest chance among the safe
+    CANDIDATE_DIES,
+    LEAVER_DIES,  # the chance of death, for one who is known to leave
+    HAZARD,  # −ln(the chance of staying), as the bits of a float
+) = cast(list[int], np.arange(7))  # for each plain integer, Numba would compile a function anew

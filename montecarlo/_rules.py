@@ -2,57 +2,87 @@
 
 import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from meanfield.model import Floats, Model, prospects
-from montecarlo._layout import NEVER, RULES
+from montecarlo import _layout as layout
+from montecarlo._route import WATCH_ALL, Route, cheapest_route
 
-_CANDIDATE_COST = 3  # of one thinned candidate, in visits to a watched individual
+
+class Rules(NamedTuple):
+    """What the engine reads and never writes."""
+
+    scalars: NDArray[np.void]
+    fates: NDArray[np.uint64]
 
 
 @functools.lru_cache(maxsize=64)
-def engine_rules(
-    model: Model, population: int, burn_in: int, conversion_steps: int | None
-) -> NDArray[np.void]:
-    """One `RULES` record, which the engine only reads."""
+def engine_rules(model: Model, population: int, sex_is_on: bool, converting: bool) -> Rules:
+    """The rules of one phase: the burn-in, the steps with conversion, or those after it."""
     columns = model.loci + 1 if model.dominance else 1
     survival, death, activation = (table[:, :columns].T.ravel() for table in prospects(model))
-    at_threshold = (activation == 1) & (model.strategy == "A")
-    watched = at_threshold | (death > _cheapest_safe_risk(model, population, death[~at_threshold]))
-    safe_risk = death[~watched].max(initial=0)
+    # Indexed [pool, grade] from here on.
+    roused = np.zeros((3, len(death)))
+    roused[layout.ASEXUAL] = converting * activation
+    roused[layout.SEXUAL] = sex_is_on * (1 if model.hereditary else activation)
+    leaving, staying = np.minimum(death + survival * roused, 1), survival * (1 - roused)
+    route = cheapest_route(model, population, leaving)
+    watched = leaving > np.array([*route.borders, WATCH_ALL])[:, None]
+    bounds = np.where(watched, 0, leaving).max(axis=1, keepdims=True)
     with np.errstate(divide="ignore"):
-        hazard = np.where(death < 0.5, -np.log1p(-death), -np.log(survival))
-    rules = np.zeros(1, RULES)
+        hazard = np.where(leaving < 0.5, -np.log1p(-leaving), -np.log(staying))
+
+    rows = np.zeros((len(death), layout.ROW // layout.COLUMNS, layout.COLUMNS), np.uint64)
+    fates = rows[:, :3].T
+    fates[layout.WATCHED] = watched
+    fates[layout.LEAVES] = _as_words(leaving)
+    fates[layout.DIES] = _as_words(death)
+    fates[layout.CANDIDATE_LEAVES] = _as_words(_share(leaving, bounds))
+    fates[layout.CANDIDATE_DIES] = _as_words(_share(death, bounds))
+    fates[layout.LEAVER_DIES] = _as_words(_share(death, leaving))
+    fates[layout.HAZARD] = hazard.view(np.uint64)
+    converts = bool(roused[layout.ASEXUAL].any())
+    return Rules(_scalars(model, population, route, bounds.ravel(), converts), rows.ravel())
+
+
+def _scalars(
+    model: Model, population: int, route: Route, bounds: Floats, converts: bool
+) -> NDArray[np.void]:
+    record = np.zeros(1, layout.RULES)
     for name, value in {
         "population": population,
         "loci": model.loci,
-        "burn_in": burn_in,
-        "last_conversion": NEVER if conversion_steps is None else burn_in + conversion_steps,
-        "hereditary": model.hereditary,
-        "by_threshold": model.strategy == "A",
+        "gamma": model.gamma,
+        "dense": route.dense,
+        "flat": route.flat,
+        "clonal": route.clonal and not converts and population > 1,
+        "skipping": route.skipping,
+        "converts": converts,
         "mitosis": model.mitosis,
         "one_cut": model.cuts == "one",
         "allows_takeover": model.allows_takeover,
         "offspring": model.offspring,
-        "crossover": model.crossover,
-        "parthenogenesis": model.parthenogenesis,
+        "crossover": _as_words(model.crossover),
+        "parthenogenesis": _as_words(model.parthenogenesis),
         "unshared_stride": model.loci + 1 if model.dominance else 0,
-        "mutation_scale": _scale(model.gamma),
-        "thinning_scale": _scale(safe_risk),
-        "activation_scale": _scale(model.sigma),
+        "scales": [_scale(chance) for chance in (*bounds[:2], model.gamma)],
     }.items():
-        rules[name] = value
-    for name, table in {
-        "watched": watched,
-        "at_threshold": at_threshold,
-        "death": death,
-        "thinned_death": np.where(watched, 0, death) / (safe_risk or 1),
-        "hazard": hazard,
-    }.items():
-        rules[name][0, : len(table)] = table
-    return rules
+        record[name] = value
+    return record
+
+
+def _share(part: Floats, whole: Floats) -> Floats:
+    return np.asarray(np.minimum(part, whole) / np.where(whole > 0, whole, 1))
+
+
+def _as_words(chances: ArrayLike) -> NDArray[np.uint64]:
+    """A random word is below the result with this chance, to within 2⁻⁶⁴."""
+    certain = np.asarray(chances) >= 1
+    scaled = (np.where(certain, 0, chances) * 2.0**64).astype(np.uint64)
+    return np.where(certain, np.uint64(2**64 - 1), scaled)
 
 
 def _scale(probability: float) -> float:
@@ -60,19 +90,3 @@ def _scale(probability: float) -> float:
         return 0.0
     # Finite even for probability 0: the gap is then NEVER, and no product is NaN.
     return -1 / math.log1p(-max(probability, 1e-300))
-
-
-def _cheapest_safe_risk(model: Model, population: int, risks: Floats) -> float:
-    """The largest risk of death that is thinned, not watched. Any is exact; one is fastest."""
-    levels = np.unique(risks).tolist()
-    # Those just above a level enter by mutation, and leave by death or mutation.
-    shares = [model.gamma / (model.gamma + risk) for risk in [*levels[1:], 1]]
-    choices = [*zip(levels, shares, strict=False), (-1.0, 1.0)]
-
-    def cost(choice: tuple[float, float]) -> float:
-        risk, watched = max(choice[0], 0), choice[1]
-        least = levels[0] if levels else 1
-        eventful = min(1, population * (model.gamma + model.sigma + risk + watched * least))
-        return float(_CANDIDATE_COST * risk + eventful * watched)
-
-    return min(choices, key=cost)[0]

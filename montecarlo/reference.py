@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from meanfield.model import Floats, Model, Prospects, check_count, prospects
 from montecarlo.genomes import Genomes, Words
-from montecarlo.plan import bit_generator
+from montecarlo.plan import Seed, bit_generator
 from montecarlo.series import Counts
 from montecarlo.simulation import Simulation, loss
 
@@ -45,7 +45,7 @@ class ReferenceSimulation:
         model: Model,
         *,
         population: int | None = None,
-        seed: int | None = None,
+        seed: Seed = None,
         replicate: int = 0,
         burn_in: int = 0,
         start: Genomes | None = None,

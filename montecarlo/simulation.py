@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 
 from meanfield.model import Model, check_count, check_model
-from montecarlo._layout import ASEXUAL, CLASSES, STATE
-from montecarlo._rules import engine_rules
+from montecarlo._compiled import load_engine
+from montecarlo._layout import AHEAD, ASEXUAL, NEVER, STATE
+from montecarlo._rules import Rules, engine_rules
 from montecarlo.errors import AsexualsLostError
 from montecarlo.genomes import Genomes, Words, mean_distance
 from montecarlo.plan import (
     MAX_INDIVIDUAL_STEPS,
+    Seed,
     bit_generator,
+    check_conversion_steps,
     check_population,
     check_seed,
     check_series_size,
@@ -30,7 +33,8 @@ class Simulation:
     Args:
         model: the strategy, its rates and its life cycle.
         population: N; by default 1000, or the size of `start`.
-        seed: any non-negative integer; by default one is drawn and kept as `seed`.
+        seed: a non-negative integer, or a NumPy `Generator` or `SeedSequence` to draw one from; by
+            default a new one. The run keeps the integer as `seed`.
         replicate: with the same seed and burn-in, this run is that replicate of `simulate`.
         burn_in: the steps before sex is switched on.
         start: the first individuals; by default all are asexual and wild type. It needs an asexual,
@@ -52,7 +56,7 @@ class Simulation:
         model: Model,
         *,
         population: int | None = None,
-        seed: int | None = None,
+        seed: Seed = None,
         replicate: int = 0,
         burn_in: int = 0,
         start: Genomes | None = None,
@@ -71,28 +75,25 @@ class Simulation:
         self._allocate()
         stream = bit_generator(self._seed, self._replicate).state["state"]["state"]
         self._state["stream"] = tuple(stream)
-        counts, moments = self._histograms
+        counts, moments = self._histograms.T
         if start is None:
-            # The first step sorts the watched, so only the wild type needs to start safe.
-            safe = 0 if self._rules["watched"][0, 0] else self._population
-            self._state["asexual"] = safe, self._population
+            self._state["asexual"]["size"] = self._population
             counts[ASEXUAL, 0] = self._population
         else:
             self._place(start)
             self._state["takeover_at"] = -1 if len(start.asexual) else 0
             for kind, shared in enumerate((start.asexual, start.sexual[:, 0] & start.sexual[:, 1])):
-                counts[kind] = np.bincount(np.bitwise_count(shared), minlength=CLASSES)
+                counts[kind] = np.bincount(np.bitwise_count(shared), minlength=model.loci + 1)
         moments[:] = counts  # as if all had arrived in step 1
 
     def _allocate(self) -> None:
-        self._rules = engine_rules(
-            self._model, self._population, self._burn_in, self._conversion_steps
-        )
+        self._ahead = np.zeros(1, AHEAD)
         self._state = np.zeros(1, STATE)
         self._state["takeover_at"] = -1
-        self._haploids = np.zeros(self._population, np.uint64)
+        self._haploids = np.zeros(self._population + 1, np.uint64)  # the clonal path needs a spare
         self._diploids = np.zeros(2 * self._population, np.uint64)
-        self._histograms = np.zeros((2, 2, CLASSES), np.int64)
+        # Transposed, it is indexed [count or moment, kind, m].
+        self._histograms = np.zeros((self._model.loci + 1, 2, 2), np.int64)
 
     def _place(self, genomes: Genomes) -> None:
         inactive = genomes.sexual[: len(genomes.sexual) - genomes.waiting]
@@ -100,9 +101,9 @@ class Simulation:
         self._diploids[: inactive.size] = inactive.ravel()
         if genomes.waiting:
             self._diploids[-2:] = genomes.sexual[-1]
-        self._state["asexual"] = 0, len(genomes.asexual)
-        self._state["sexual"] = 0, len(inactive)
-        self._state["active"] = 0, genomes.waiting
+        self._state["asexual"]["size"] = len(genomes.asexual)
+        self._state["sexual"]["size"] = len(inactive)
+        self._state["active"]["size"] = genomes.waiting
 
     def _strands(self) -> tuple[Words, Words, Words]:
         """Views of the asexuals', the inactive sexuals' and the waiting one's strands."""
@@ -163,12 +164,13 @@ class Simulation:
     @property
     def counts(self) -> Counts:
         """The individuals now, indexed [kind, m], with kind 0 asexual and 1 sexual."""
-        return self._histograms[0, :, : self._model.loci + 1].copy()
+        counts: Counts = self._histograms.T[0].copy()
+        return counts
 
     @property
     def cumulative_counts(self) -> Counts:
         """The exact sum of `counts` over all steps so far. Differences give time averages."""
-        moments: Counts = self._histograms[1, :, : self._model.loci + 1]
+        moments: Counts = self._histograms.T[1]
         return self.counts * (self.time + 1) - moments
 
     @property
@@ -223,17 +225,28 @@ class Simulation:
         report: Callable[[int], None] | None = None,
     ) -> int:
         """Advance in short compiled calls, reporting the time after each; count the frames."""
-        from montecarlo._compiled.loop import compiled_advance
-
-        advance = compiled_advance()
-        arrays = self._state, self._rules, self._haploids, self._diploids, self._histograms
+        advance = load_engine()
+        arrays = self._state, self._ahead, self._haploids, self._diploids, self._histograms
         until, filled = self.time + steps, 0
         while self.time < until and self.lost_at is None:
             next_frame = first_frame + filled * interval
-            filled += advance(*arrays, until, frames[filled:], next_frame, interval)
+            rules, change = self._phase()
+            filled += advance(
+                *arrays, *rules, min(until, change), frames[filled:], next_frame, interval
+            )
+            if self.time == change:
+                self._state["wound"] = False
             if report:
                 report(self.time)
         return filled
+
+    def _phase(self) -> tuple[Rules, int]:
+        """The rules of the next step, and the last step that they hold for."""
+        time, sex_starts = self.time, self._burn_in
+        conversion = NEVER if self._conversion_steps is None else self._conversion_steps
+        changes = [step for step in (sex_starts, sex_starts + conversion) if step > time]
+        rules = engine_rules(self._model, self._population, time >= sex_starts, len(changes) == 1)
+        return rules, min(changes, default=NEVER)
 
     def __repr__(self) -> str:
         return f"<Simulation of {self._model}, N = {self._population:,}, at step {self.time:,}>"
@@ -248,7 +261,8 @@ class Simulation:
             "conversion_steps": self._conversion_steps,
             "genomes": (genomes.asexual, genomes.sexual, genomes.waiting),
             "scalars": dict(zip(STATE.names or (), self._state[0].item(), strict=True)),
-            "histograms": self._histograms.copy(),
+            "ahead": {name: self._ahead[name][0].copy() for name in AHEAD.names or ()},
+            "histograms": self._histograms.T.copy(),
         }
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
@@ -270,7 +284,9 @@ class Simulation:
             scalars["lost"] = not len(asexual)
         for name, value in scalars.items():
             self._state[name] = value
-        self._histograms[:] = stored["histograms"]
+        for name, value in stored.get("ahead", {}).items():
+            self._ahead[name] = value
+        self._histograms.T[:] = stored["histograms"][..., : self._model.loci + 1]
 
 
 def loss(step: int, takeover_at: int | None) -> AsexualsLostError:
@@ -283,17 +299,6 @@ def loss(step: int, takeover_at: int | None) -> AsexualsLostError:
             f"and step {step:,} left a free place with nobody to clone"
         )
     return AsexualsLostError(message, step)
-
-
-def check_conversion_steps(model: Model, conversion_steps: int | None) -> int | None:
-    if conversion_steps is None:
-        return None
-    conversion_steps = check_count("conversion_steps", conversion_steps, most=MAX_INDIVIDUAL_STEPS)
-    if model.strategy == "asexual":
-        raise ValueError(
-            f"conversion_steps needs strategy A or B, got {conversion_steps} with strategy asexual"
-        )
-    return conversion_steps
 
 
 def _check_start(start: Genomes, model: Model, population: int | None) -> None:

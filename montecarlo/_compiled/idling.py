@@ -2,101 +2,119 @@
 
 import math
 
-from montecarlo._compiled.pools import Pool, World, grade, load
-from montecarlo._compiled.random import exponential
-from montecarlo._compiled.tools import inlined
+from numpy import uint64
+
+from montecarlo._compiled.clocks import tick
+from montecarlo._compiled.intrinsics import as_float, opaque, signed, stand_alone
+from montecarlo._compiled.pools import Pool, World, fate, load, pool_of
+from montecarlo._compiled.random import exponential, word
+from montecarlo._compiled.tools import inlined, separate
+from montecarlo._layout import ACTIVE, ASEXUAL, CANDIDATE_LEAVES, HAZARD, NEVER, SEXUAL
 
 # An empty step costs less than the divisions that would skip it, so short lulls are not skipped.
 _SHORTEST_LULL = 4
+# A lull is cut short after this many candidates who stay, so that Ctrl-C is heard.
+_MOST_CANDIDATES = 4096
+
+#: The active, the asexual and the sexual pool: the order in which the watched are tried.
+Pools = tuple[Pool, Pool, Pool]
 
 
 @inlined
 def lull_ahead(world: World) -> bool:
     """Whether the next mutation is far enough off to look for idle steps."""
-    return bool(world.state.mutation_gap >= _SHORTEST_LULL * world.rules.population)
+    rules = world.rules
+    return bool(world.state.mutation.gap >= _SHORTEST_LULL * rules.population and not rules.flat)
 
 
-@inlined
+@separate
 def claim_idle_steps(world: World) -> int:
-    """Count the steps ahead that change nothing, and take their trials off every gap.
+    """Count the steps ahead that change nothing, and take their trials off every clock.
 
     The count does not depend on where the caller wants to stop, so neither does the run.
     """
-    state, rules = world.state, world.rules
-    sex_is_on = state.time >= rules.burn_in
-    converting = sex_is_on and state.time < rules.last_conversion
-    if sex_is_on and _someone_must_mate(world, converting):
-        return 0
-    safe = state.asexual.safe + state.sexual.safe
-    activation_trials = converting * state.asexual.size + sex_is_on * state.sexual.size
-
-    steps: int = state.mutation_gap // rules.population
-    if not sex_is_on:
-        steps = min(steps, rules.burn_in - state.time)
-    if converting:
-        steps = min(steps, rules.last_conversion - state.time)
-    if safe:
-        steps = min(steps, state.thinning_gap // safe)
-    if activation_trials:
-        steps = min(steps, state.activation_gap // activation_trials)
-    if steps:
-        steps = _until_a_watched_death(world, steps)
-
-    state.mutation_gap -= steps * rules.population
-    state.thinning_gap -= steps * safe
-    state.activation_gap -= steps * activation_trials
+    stand_alone(world)
+    state, asexual, sexual = world.state, pool_of(world, ASEXUAL), pool_of(world, SEXUAL)
+    steps: int = state.mutation.gap // world.rules.population
+    steps = _until_a_watched_leaves(world, (pool_of(world, ACTIVE), asexual, sexual), steps)
+    earlier = _until_a_safe_leaves(world, asexual, sexual, steps)
+    if earlier < steps:  # all the watched are known to stay in that step
+        steps, state.reprieves = earlier, NEVER
+    state.mutation.gap -= steps * world.rules.population
+    state.asexual.thinning.gap -= steps * state.asexual.safe
+    state.sexual.thinning.gap -= steps * state.sexual.safe
     return steps
 
 
 @inlined
-def _someone_must_mate(world: World, converting: bool) -> bool:
-    if world.rules.hereditary and world.sexual.extent.size:
-        return True
-    return (converting and _at_threshold(world, world.asexual)) or _at_threshold(
-        world, world.sexual
-    )
+def _until_a_safe_leaves(world: World, asexual: Pool, sexual: Pool, most: int) -> int:
+    """The steps, up to `most`, in which all the safe stay. It uses up their candidates in order."""
+    first, second = _next_candidate(asexual, most), _next_candidate(sexual, most)
+    for _ in range(_MOST_CANDIDATES):
+        if first[0] < second[0]:
+            if not _stays(world, asexual, first[1]):
+                break
+            first = _next_candidate(asexual, most)
+        else:
+            if second[0] == most or not _stays(world, sexual, second[1]):
+                break
+            second = _next_candidate(sexual, most)
+    return min(first[0], second[0])
 
 
 @inlined
-def _at_threshold(world: World, pool: Pool) -> bool:
-    found = False
-    for member in range(pool.extent.safe, pool.extent.size):
-        found |= world.rules.at_threshold[grade(world.rules, pool, load(pool, member))] != 0
-    return found
+def _next_candidate(pool: Pool, most: int) -> tuple[int, int]:
+    """The steps before the pool's next candidate, up to `most`, and who that is."""
+    gap, safe = pool.extent.thinning.gap, pool.extent.safe
+    if gap >= most * safe:
+        return most, 0
+    steps = signed(uint64(gap) // uint64(safe))
+    return steps, safe - 1 - (gap - steps * safe)
 
 
 @inlined
-def _until_a_watched_death(world: World, most: int) -> int:
-    """The steps, up to `most`, that all the watched survive. If fewer, mark who dies next.
+def _stays(world: World, pool: Pool, candidate: int) -> bool:
+    """Whether the candidate stays. If not, it is left for the step to find."""
+    if pool.extent.luck < fate(world, pool, load(pool, candidate), CANDIDATE_LEAVES):
+        return False
+    pool.extent.luck = word(world.state.stream)
+    tick(world, pool.extent.thinning, pool.kind)
+    return True
 
-    Each in turn spends its hazard −ln P(m) from one exponential budget, and who empties it dies.
+
+@inlined
+def _until_a_watched_leaves(world: World, pools: Pools, most: int) -> int:
+    """The steps, up to `most`, in which all the watched stay. If fewer, mark who leaves next.
+
+    Each in turn spends its hazard from one exponential budget, and who empties it leaves.
     """
-    hazard, watched = _spend(world, math.inf)
+    hazard, watched = _spend(world, pools, math.inf)
     if hazard == 0:
         return most
-    budget = exponential(world.state.stream)
+    budget = exponential(word(world.state.stream))
     if budget >= hazard * most:
         return most
     steps = min(int(budget / hazard), most - 1)
-    survivors = _spend(world, budget - steps * hazard if steps else budget)[1]
-    world.state.reprieves = min(survivors, watched - 1)  # rounding must not spare them all
+    stayers = _spend(world, pools, budget - steps * hazard if steps else budget)[1]
+    world.state.reprieves = min(stayers, watched - 1)  # rounding must not spare them all
     return steps
 
 
 @inlined
-def _spend(world: World, budget: float) -> tuple[float, int]:
+def _spend(world: World, pools: Pools, budget: float) -> tuple[float, int]:
     """The watched's total hazard, and how many `budget` covers in the order they are tried."""
-    total, covered = 0.0, 0
-    total, covered = _spend_on(world, world.asexual, budget, total, covered)
-    total, covered = _spend_on(world, world.sexual, budget, total, covered)
-    return _spend_on(world, world.active, budget, total, covered)
+    total, covered = _spend_on(world, pools[0], budget, 0.0, 0)
+    total, covered = _spend_on(world, pools[1], budget, total, covered)
+    return _spend_on(world, pools[2], budget, total, covered)
 
 
 @inlined
 def _spend_on(
     world: World, pool: Pool, budget: float, total: float, covered: int
 ) -> tuple[float, int]:
-    for member in range(pool.extent.safe, pool.extent.size):
-        total += world.rules.hazard[grade(world.rules, pool, load(pool, member))]
+    member = pool.extent.size
+    while member > pool.extent.safe:
+        member = opaque(member - 1)
+        total += as_float(fate(world, pool, load(pool, member), HAZARD))
         covered += total <= budget
     return total, covered

@@ -1,75 +1,108 @@
 """The engine's entry point: many steps in one call."""
 
 import functools
-import threading
 from collections.abc import Callable
 from typing import Any
 
 import numba
 
+from montecarlo._compiled.blocks import seed_lanes
+from montecarlo._compiled.clocks import MUTATION, tick
+from montecarlo._compiled.clonal import clonal_steps, is_clonal
+from montecarlo._compiled.histograms import last_step_of_epoch, settle
 from montecarlo._compiled.idling import claim_idle_steps, lull_ahead
-from montecarlo._compiled.pools import Pool, World
-from montecarlo._compiled.random import gap
+from montecarlo._compiled.memory import ahead_at, blank_world, extent_of, overwrite
+from montecarlo._compiled.pools import World, sort, watched_count
+from montecarlo._compiled.random import word
 from montecarlo._compiled.steps import step
-from montecarlo._compiled.tools import (
-    entry_point,
-    fingerprint,
-    inlined,
-    on_stack,
-    overwrite,
-    unchecked,
-)
-from montecarlo._layout import ASEXUAL, RULES, SEXUAL, STATE
+from montecarlo._compiled.tools import entry_point, fingerprint, inlined, pasted
+from montecarlo._layout import AHEAD, BLOCK, LANES, RULES, STATE
 
 # A call returns to Python after about this many draws and visits (tens of milliseconds), so that
 # Ctrl-C works.
 _WORK_PER_CALL = 5_000_000
 
 
-@inlined
-def _wind_clocks(state: Any, rules: Any) -> None:
-    state.mutation_gap = gap(state.stream, rules.mutation_scale)
-    state.thinning_gap = gap(state.stream, rules.thinning_scale)
-    state.activation_gap = gap(state.stream, rules.activation_scale)
-    state.reprieves, state.wound = -1, True
+@pasted
+def _wind(world: World) -> None:
+    """Set the clocks and sort the pools for these rules.
 
-
-@inlined
-def _run(world: World, until: int, work: int) -> int:
-    """Go to step `until`, the end of the run or the end of `work`; return what is left."""
+    What was drawn ahead under other rules is independent of the past, and can be forgotten.
+    """
     state = world.state
-    while state.time < until and not state.lost and work > 0:
+    seed_lanes(ahead_at(world.ahead), state.stream)
+    _set(world, state.mutation, MUTATION)
+    for kind in range(2):
+        extent = extent_of(state, kind)
+        extent.safe, extent.luck = 0, word(state.stream)
+        _set(world, extent.thinning, kind)
+    sort(world)
+    state.used_words, state.idle_steps, state.reprieves, state.wound = BLOCK, 0, -1, True
+
+
+@inlined
+def _set(world: World, clock: Any, which: int) -> None:
+    clock.gap, clock.cursor = -1, BLOCK
+    tick(world, clock, which)
+
+
+@inlined
+def _draws(world: World) -> int:
+    rounds = numba.int64(ahead_at(world.ahead).counter)
+    return int(numba.int64(world.state.stream.counter) + LANES * rounds)
+
+
+@pasted
+def _run(world: World, until: int, last_draw: int) -> int:
+    """Go to step `until`, the end of the run, or `last_draw`. Return that, less other work."""
+    state, horizon = world.state, last_step_of_epoch(world)
+    while state.time < until and not state.lost and _draws(world) < last_draw:
         if state.idle_steps:
             passed = min(state.idle_steps, until - state.time)
             state.idle_steps -= passed
             state.time += passed
             continue
-        draws = state.stream.counter
-        step(world)
-        if lull_ahead(world):
+        if state.time >= horizon:
+            settle(world)
+            horizon = last_step_of_epoch(world)
+        if is_clonal(world):
+            lull = clonal_steps(world, min(until, horizon))
+        else:
+            step(world)
+            lull = lull_ahead(world)
+        if lull:
             state.idle_steps = claim_idle_steps(world)
-        watched = world.rules.population - state.asexual.safe - state.sexual.safe
-        work -= 1 + watched + numba.int64(state.stream.counter - draws)
-    return work
+            last_draw -= watched_count(world)
+        last_draw -= 1
+    settle(world)
+    return last_draw
 
 
 @inlined
-def _copy_counts(counts: Any, frame: Any) -> None:
+def _point(span: Any, array: Any) -> None:
+    span.address, span.length = array.ctypes.data, array.size
+
+
+@inlined
+def _copy_counts(histograms: Any, frame: Any) -> None:
     for kind in range(2):
         for m in range(frame.shape[1]):
-            frame[kind, m] = counts[kind, m]
+            frame[kind, m] = histograms[m, kind, 0]
 
 
 @functools.cache
-def _compile() -> Callable[..., int]:
+def compiled_advance() -> Callable[..., int]:
+    """The entry point, compiled or read from the cache."""
     source = fingerprint()
 
     def advance(
         states: Any,
-        rules: Any,
+        ahead: Any,
         haploids: Any,
         diploids: Any,
         histograms: Any,
+        rules: Any,
+        fates: Any,
         until: int,
         frames: Any,
         next_frame: int,
@@ -80,40 +113,32 @@ def _compile() -> Callable[..., int]:
         Return the number of frames filled.
         """
         _ = source  # Numba's cache is keyed on the variables that a function closes over
-        state = on_stack(states[0])
-        asexual = unchecked(histograms[0, ASEXUAL]), unchecked(histograms[1, ASEXUAL])
-        sexual = unchecked(histograms[0, SEXUAL]), unchecked(histograms[1, SEXUAL])
-        # The sexual and the active are never more than N together, so they share one array.
-        world = World(
-            state,
-            rules[0],
-            Pool(unchecked(haploids), 0, 1, False, state.asexual, *asexual),
-            Pool(unchecked(diploids), 0, 2, True, state.sexual, *sexual),
-            Pool(unchecked(diploids), len(diploids) - 2, -2, True, state.active, *sexual),
-        )
+        world = blank_world()
+        state = world.state
+        overwrite(state, states[0])
+        overwrite(world.rules, rules[0])
+        _point(world.haploids, haploids)
+        _point(world.diploids, diploids)
+        _point(world.histograms, histograms)
+        _point(world.fates, fates)
+        world.ahead, world.epoch = ahead.ctypes.data, state.time
+        for index in range(len(world.tallies)):
+            world.tallies[index] = 0
         if not state.wound:
-            _wind_clocks(state, world.rules)
-        work, filled = _WORK_PER_CALL, 0
-        while state.time < until and not state.lost and work > 0:
+            _wind(world)
+        last_draw, filled = _draws(world) + _WORK_PER_CALL, 0
+        while state.time < until and not state.lost and _draws(world) < last_draw:
             recording = filled < len(frames)
-            work = _run(world, min(until, next_frame) if recording else until, work)
+            last_draw = _run(world, min(until, next_frame) if recording else until, last_draw)
             if recording and state.time == next_frame and not state.lost:
-                _copy_counts(histograms[0], frames[filled])
+                _copy_counts(histograms, frames[filled])
                 filled += 1
                 next_frame += interval
         overwrite(states[0], state)
         return filled
 
     words, integer = numba.uint64[::1], numba.int64
-    records = numba.from_dtype(STATE)[::1], numba.from_dtype(RULES)[::1]
+    state, ahead, rules = (numba.from_dtype(record)[::1] for record in (STATE, AHEAD, RULES))
     table = integer[:, :, ::1]
-    return entry_point(advance, (*records, words, words, table, integer, table, integer, integer))
-
-
-_compiling = threading.Lock()
-
-
-def compiled_advance() -> Callable[..., int]:
-    """The entry point, compiled or read from the cache once for all threads."""
-    with _compiling:
-        return _compile()
+    signature = state, ahead, words, words, table, rules, words, integer, table, integer, integer
+    return entry_point(advance, signature)

@@ -1,85 +1,132 @@
-"""Step 4: what becomes of the active, and of a population above N."""
+"""Step 4: the active pair at random, and each pair is replaced by its offspring."""
 
 from numpy import uint64
 
 from meanfield.model import MAX_OFFSPRING
+from montecarlo._compiled.blocks import drawn_words, reserve
+from montecarlo._compiled.crowding import cull
+from montecarlo._compiled.histograms import ARRIVALS, DEPARTURES
+from montecarlo._compiled.intrinsics import choose, opaque, signed, stand_alone
+from montecarlo._compiled.memory import scratch
 from montecarlo._compiled.pools import (
     Genome,
     Pool,
     World,
-    expressed,
+    enrol,
     load,
+    pool_of,
     push,
-    remove,
     remove_watched,
     store,
+    strand,
     tally,
 )
-from montecarlo._compiled.random import below, below_large, uniform, word
-from montecarlo._compiled.tools import inlined, scratch
+from montecarlo._compiled.random import below, pick, word
+from montecarlo._compiled.tools import inlined, pasted, separate
+from montecarlo._layout import ACTIVE, BLOCK, SEXUAL
 
 _BROOD_SIZES = MAX_OFFSPRING + 1
 
 
-@inlined
+@pasted
 def mate(world: World, waiting: int) -> None:
-    """The active pair at random, and each pair is replaced by its offspring."""
-    state, rules, active = world.state, world.rules, world.active
+    """The first `waiting` of the active are so since an earlier step."""
+    rules, active = world.rules, pool_of(world, ACTIVE)
     if waiting:
-        tally(active, expressed(load(active, 0)), -1, state.time)
+        tally(world, DEPARTURES, active, load(active, 0))
     if rules.parthenogenesis:
         _breed_alone(world, waiting)
     if active.extent.size & 1:
-        _leave_one_out(world)
-    pairs, odd = active.extent.size >> 1, active.extent.size & 1
-    total = state.asexual.size + state.sexual.size + odd + pairs * rules.offspring
-    if total > rules.population:
-        _breed_above_capacity(world, total)
-        return
-    for _ in range(pairs):
-        active.extent.size -= 1
-        mother = load(active, active.extent.size)
-        father = _take_one(world, odd)
-        for _ in range(rules.offspring):
-            _give_birth(world, mother, father)
+        _leave_one_out(world, active)
+    if active.extent.size > 1:
+        if rules.offspring > 1 or rules.crossover:
+            _breed(world)
+        else:
+            _breed_as_in_the_paper(world)
 
 
 @inlined
-def _breed_alone(world: World, waiting: int) -> None:
-    active = world.active
-    for member in range(active.extent.size - 1, waiting - 1, -1):
-        if uniform(world.state.stream) < world.rules.parthenogenesis:
-            parent = load(active, member)
-            remove_watched(active, member)
-            _give_birth(world, parent, parent)
-
-
-@inlined
-def _leave_one_out(world: World) -> None:
+def _leave_one_out(world: World, active: Pool) -> None:
     """Move a uniformly chosen active individual to the bottom of the pool, where it will wait."""
-    active = world.active
     chosen = below(world.state.stream, active.extent.size)
     genome = load(active, chosen)
     store(active, chosen, load(active, 0))
     store(active, 0, genome)
-    tally(active, expressed(genome), +1, world.state.time)
+    tally(world, ARRIVALS, active, genome)
+
+
+@separate
+def _breed_as_in_the_paper(world: World) -> None:
+    """One offspring of two whole strands. One word gives the partner and both strands."""
+    stand_alone(world)
+    state, lucks = world.state, drawn_words(world)
+    active, sexual = pool_of(world, ACTIVE), pool_of(world, SEXUAL)
+    elders, odd = sexual.extent.size, active.extent.size & 1
+    while active.extent.size > odd:
+        pairs = min(active.extent.size >> 1, BLOCK)
+        first = reserve(world, pairs)
+        for index in range(first, first + pairs):
+            luck = lucks[index]
+            active.extent.size -= 1
+            father = odd + pick(state.stream, luck, active.extent.size - odd)
+            egg = strand(active, active.extent.size, luck & uint64(1))
+            sperm = strand(active, father, luck >> uint64(1) & uint64(1))
+            remove_watched(active, father)
+            push(sexual, (egg, sperm))
+        state.events += pairs
+    enrol(world, sexual, elders)
+
+
+@separate
+def _breed_alone(world: World, waiting: int) -> None:
+    stand_alone(world)
+    active, sexual = pool_of(world, ACTIVE), pool_of(world, SEXUAL)
+    elders = sexual.extent.size
+    for member in range(active.extent.size - 1, waiting - 1, -1):
+        if word(world.state.stream) < world.rules.parthenogenesis:
+            parent = load(active, member)
+            remove_watched(active, member)
+            _give_birth(world, sexual, parent, parent)
+    enrol(world, sexual, elders)
+
+
+@separate
+def _breed(world: World) -> None:
+    stand_alone(world)
+    state, rules = world.state, world.rules
+    active, sexual = pool_of(world, ACTIVE), pool_of(world, SEXUAL)
+    pairs, odd = active.extent.size >> 1, active.extent.size & 1
+    broods = scratch(_BROOD_SIZES)  # the pairs, by how many of their offspring stay
+    smallest, broods[rules.offspring] = rules.offspring, pairs
+    total = state.asexual.size + state.sexual.size + odd + pairs * rules.offspring
+    if total > rules.population:
+        smallest = cull(world, total, broods)
+    elders, odd = sexual.extent.size, active.extent.size & 1
+    # Small broods first: they free the room that the large ones take.
+    for size in range(smallest, rules.offspring + 1):
+        for _ in range(signed(broods[size])):
+            mother, father = _take_one(world, active, odd), _take_one(world, active, odd)
+            born = 0
+            while born < size:
+                _give_birth(world, sexual, mother, father)
+                born = opaque(born + 1)
+    enrol(world, sexual, elders)
 
 
 @inlined
-def _take_one(world: World, odd: int) -> Genome:
+def _take_one(world: World, active: Pool, odd: int) -> Genome:
     """Remove a uniformly chosen active individual, other than the odd one out."""
-    member = odd + below(world.state.stream, world.active.extent.size - odd)
-    genome = load(world.active, member)
-    remove_watched(world.active, member)
+    member = odd + below(world.state.stream, active.extent.size - odd)
+    genome = load(active, member)
+    remove_watched(active, member)
     return genome
 
 
 @inlined
-def _give_birth(world: World, mother: Genome, father: Genome) -> None:
+def _give_birth(world: World, sexual: Pool, mother: Genome, father: Genome) -> None:
     coins = word(world.state.stream)
-    child = _gamete(world, mother, coins >> uint64(63)), _gamete(world, father, coins & uint64(1))
-    tally(world.sexual, expressed(child), +1, world.state.time)
-    push(world.sexual, child)
+    egg = _gamete(world, mother, coins & uint64(1))
+    push(sexual, (egg, _gamete(world, father, coins >> uint64(63))))
     world.state.events += 1
 
 
@@ -87,52 +134,10 @@ def _give_birth(world: World, mother: Genome, father: Genome) -> None:
 def _gamete(world: World, parent: Genome, coin: uint64) -> uint64:
     stream, rules = world.state.stream, world.rules
     from_second = uint64(0) - coin
-    if rules.crossover and uniform(stream) < rules.crossover:
+    if rules.crossover:
         if rules.one_cut:
-            from_second ^= (uint64(2) << uint64(below(stream, rules.loci - 1))) - uint64(1)
+            swapped = (uint64(2) << uint64(below(stream, rules.loci - 1))) - uint64(1)
         else:
-            from_second = word(stream)
-    return parent[0] ^ (parent[0] ^ parent[1]) & from_second
-
-
-@inlined
-def _breed_above_capacity(world: World, total: int) -> None:
-    """Remove all but N of the `total` before the offspring are made, so that they need no room."""
-    state, rules, active = world.state, world.rules, world.active
-    pairs, odd = active.extent.size >> 1, active.extent.size & 1
-    unborn, waits = pairs * rules.offspring, odd
-    for left in range(total, rules.population, -1):
-        chosen = below_large(state.stream, left) - unborn
-        if chosen < 0:
-            unborn -= 1
-        elif chosen < state.asexual.size:
-            _cull(world, world.asexual, chosen)
-        elif chosen < state.asexual.size + state.sexual.size:
-            _cull(world, world.sexual, chosen - state.asexual.size)
-        else:
-            waits = 0
-    state.events += total - rules.population + pairs * rules.offspring - unborn
-    if odd and not waits:
-        _cull(world, active, 0)
-
-    broods = scratch(_BROOD_SIZES)  # the pairs, by how many of their offspring stay
-    for size in range(rules.offspring + 1):
-        broods[size] = 0
-    for pair in range(pairs, 0, -1):
-        size = 0
-        for sibling in range(rules.offspring):
-            size += below_large(state.stream, pair * rules.offspring - sibling) < unborn - size
-        unborn -= size
-        broods[size] += 1
-    # Small broods first: they free the room that the large ones take.
-    for size in range(rules.offspring + 1):
-        for _ in range(broods[size]):
-            mother, father = _take_one(world, waits), _take_one(world, waits)
-            for _ in range(size):
-                _give_birth(world, mother, father)
-
-
-@inlined
-def _cull(world: World, pool: Pool, member: int) -> None:
-    tally(pool, expressed(load(pool, member)), -1, world.state.time)
-    remove(pool, member)
+            swapped = word(stream)
+        from_second ^= uint64(choose(word(stream) < rules.crossover, signed(swapped), 0))
+    return parent[0] ^ ((parent[0] ^ parent[1]) & from_second)

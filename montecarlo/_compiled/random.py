@@ -1,4 +1,4 @@
-"""NumPy's SFC64 generator and the draws that the engine makes from it.
+"""NumPy's SFC64 generator, and single draws from it.
 
 Inlined, it is about twice as fast as calls into `numpy.random.Generator`. `stream` is a record
 with the generator's four words.
@@ -10,85 +10,69 @@ from typing import Any
 import numpy as np
 from numpy import uint64
 
-from montecarlo._compiled.tools import inlined, multiply
-from montecarlo._layout import NEVER
+from montecarlo._compiled.intrinsics import as_float, as_word, multiply, rarely, signed
+from montecarlo._compiled.tools import inlined
 
-_TAIL = 7.69711747013105  # where the 256-layer ziggurat of exp(−x) ends (Marsaglia and Tsang 2000)
-
-
-def _ziggurat() -> tuple[Any, Any, Any]:
-    """By layer: its width per unit of a 53-bit draw, the draws under the curve, and its floor."""
-    area = (_TAIL + 1) * math.exp(-_TAIL)
-    edges = [_TAIL]
-    while len(edges) < 255:
-        edges.append(-math.log(area / edges[-1] + math.exp(-edges[-1])))
-    outer = np.array([area / math.exp(-_TAIL), *reversed(edges)])
-    inner = np.array([_TAIL, 0, *outer[1:-1]])
-    floors = np.exp(-np.array([0, *outer[1:]]))
-    return outer / 2**53, (inner / outer * 2**53).astype(np.int64), floors
+_ONE, _ROOT_HALF = np.array([1, math.sqrt(0.5)]).view(np.uint64)
 
 
-_WIDTH, _INSIDE, _FLOOR = _ziggurat()
+@inlined
+def turn(a: uint64, b: uint64, c: uint64, counter: uint64) -> tuple[uint64, ...]:
+    """SFC64's output, and its next a, b and c."""
+    result = a + b + counter
+    rotated = (c << uint64(24)) | (c >> uint64(40))
+    return result, b ^ (b >> uint64(11)), c + (c << uint64(3)), rotated + result
 
 
 @inlined
 def word(stream: Any) -> uint64:
     """64 random bits."""
-    a, b, c = stream.a, stream.b, stream.c
-    result: uint64 = a + b + stream.counter
+    result, stream.a, stream.b, stream.c = turn(stream.a, stream.b, stream.c, stream.counter)
     stream.counter += uint64(1)
-    stream.a = b ^ (b >> uint64(11))
-    stream.b = c + (c << uint64(3))
-    stream.c = ((c << uint64(24)) | (c >> uint64(40))) + result
     return result
 
 
 @inlined
-def uniform(stream: Any) -> float:
-    """A uniform number in [0, 1)."""
-    return float(np.int64(word(stream) >> uint64(11)) * 2.0**-53)
+def pick(stream: Any, bits: uint64, bound: int) -> int:
+    """An exactly uniform integer in [0, bound), bound < 2⁶², by Lemire's multiplication.
+
+    It is made of `bits`, but for their lowest two, and almost never needs more from the stream.
+    """
+    span = uint64(4 * bound)
+    while True:
+        whole, fraction = multiply(bits >> uint64(2), span)
+        if not rarely(fraction < span) or fraction >= (uint64(0) - span) % span:
+            return signed(whole)
+        bits = word(stream)
 
 
 @inlined
 def below(stream: Any, bound: int) -> int:
-    """An exactly uniform integer in [0, bound), bound < 2³², by Lemire's multiplication."""
-    span = uint64(bound)
-    while True:
-        product = (word(stream) >> uint64(32)) * span
-        fraction = product & uint64(0xFFFFFFFF)
-        if fraction >= span or fraction >= uint64(2**32) % span:  # the division is rarely reached
-            return int(np.int64(product >> uint64(32)))
+    """An exactly uniform integer in [0, bound)."""
+    return pick(stream, word(stream), bound)
 
 
 @inlined
-def below_large(stream: Any, bound: int) -> int:
-    """The same for any bound < 2⁶³."""
-    span = uint64(bound)
-    while True:
-        whole, fraction = multiply(word(stream), span)
-        if fraction >= span or fraction >= (uint64(0) - span) % span:
-            return int(np.int64(whole))
+def open_uniform(bits: uint64) -> float:
+    """The middle of one of 2⁵² equal parts of (0, 1), by operations that all vector units have."""
+    return float(as_float(bits >> uint64(12) | _ONE) - (1 - 2.0**-53))
 
 
 @inlined
-def exponential(stream: Any) -> float:
-    """An exponential number of mean 1, by the same ziggurat as NumPy's."""
-    while True:
-        bits = word(stream) >> uint64(3)
-        layer, position = bits & uint64(255), np.int64(bits >> uint64(8))
-        value = float(position * _WIDTH[layer])
-        if position < _INSIDE[layer]:
-            return value
-        if layer == 0:
-            return _TAIL - math.log1p(-uniform(stream))
-        height = _FLOOR[layer] + (_FLOOR[layer - uint64(1)] - _FLOOR[layer]) * uniform(stream)
-        if height < math.exp(-value):
-            return value
+def exponential(bits: uint64) -> float:
+    """An exponential number of mean 1, as −ln of a uniform one.
 
-
-@inlined
-def gap(stream: Any, scale: float) -> int:
-    """The failures before the next success, in trials with probability 1 − exp(−1/scale)."""
-    if scale == 0:
-        return 0
-    return int(min(exponential(stream) * scale, float(NEVER)))
+    The C library's logarithm cannot be vectorised, and differs between systems. This one splits
+    its argument into 2⁻ᵏ f with f near 1, and sums ln f = 2 atanh((f − 1)/(f + 1)).
+    """
+    value = as_word(open_uniform(bits))
+    halvings = (_ROOT_HALF + uint64(2**52 - 1) - value) >> uint64(52)
+    near_one = as_float(value + (halvings << uint64(52)))
+    ratio = (near_one - 1) / (near_one + 1)
+    square = ratio * ratio
+    even, odd = 2 / 17, 2 / 19  # two chains of half the length run side by side
+    for power in (13, 9, 5, 1):
+        even = even * (square * square) + 2 / power
+        odd = odd * (square * square) + 2 / (power + 2)
+    series = even + square * odd
+    return float(np.int32(halvings) * math.log(2) - ratio * series)

@@ -1,13 +1,15 @@
 """The fast engine against the reference engine, and against the `pair` closure at large N."""
 
 import dataclasses
+import functools
 
 import numpy as np
 import pytest
 from cases import every_variant, model_of
+from routes import ROUTES, forced
 from scipy import stats
 
-from meanfield import fixed_point
+from meanfield import Model, fixed_point
 from montecarlo import Genomes, ReferenceSimulation, Simulation, simulate
 
 SIGNIFICANCE = 1e-4
@@ -15,11 +17,11 @@ SIGNIFICANCE = 1e-4
 START = Genomes(asexual=[0b1, 0b110, 0b1011, 0b11100] * 50, sexual=[[0b111, 0b11111], [1, 3]] * 50)
 
 
-def observations(engine, model, steps, runs):
+def observations(engine, model, steps, runs, start=START):
     """For each run, the time averages of the counts of either kind and of their mutations."""
     rows = []
     for replicate in range(runs):
-        run, total = engine(model, start=START, seed=11, replicate=replicate), 0
+        run, total = engine(model, start=start, seed=11, replicate=replicate), 0
         for _ in range(5):
             run.advance(steps // 5)
             total = total + run.counts
@@ -43,6 +45,35 @@ def test_fast_engine_matches_the_reference(variant, beta, rate, steps):
     model = model_of(variant, gamma=rate, sigma=rate, beta=beta)
     reference = observations(ReferenceSimulation, model, steps, 25)
     assert agreement(observations(Simulation, model, steps, 200), reference) > SIGNIFICANCE
+
+
+RULES = {
+    "dominance": 0.2,
+    "crossover": 0.5,
+    "parthenogenesis": 0.2,
+    "offspring": 4,
+    "mitosis": True,
+}
+BOTH = Genomes(asexual=START.asexual.repeat(2), sexual=START.sexual.repeat(3, axis=0))
+#: Each fills several blocks of random numbers in a step, which the exact chain's cases cannot.
+CROWDS = {
+    "asexual": (Model("asexual", gamma=0.6, beta=1), Genomes(asexual=START.asexual.repeat(3))),
+    "paper": (Model("B", gamma=0.7, sigma=0.6, beta=2, mu=5), BOTH),
+    "all rules": (Model("B", gamma=0.7, sigma=0.7, beta=2, **RULES), BOTH),
+}
+
+
+@functools.cache
+def crowd_by_the_reference(name):
+    return observations(ReferenceSimulation, CROWDS[name][0], 5, 300, CROWDS[name][1])
+
+
+@pytest.mark.parametrize("route", ROUTES)
+@pytest.mark.parametrize("name", CROWDS)
+def test_each_path_matches_the_reference_in_a_crowd(route, name):
+    with forced(route):
+        fast = observations(Simulation, CROWDS[name][0], 5, 500, CROWDS[name][1])
+    assert agreement(fast, crowd_by_the_reference(name)) > SIGNIFICANCE
 
 
 @pytest.mark.parametrize(("rate", "steps", "factor"), [(1e-3, 400, 1.5), (0.3, 20, 1.2)])

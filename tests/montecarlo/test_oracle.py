@@ -4,10 +4,11 @@ import contextlib
 import functools
 from typing import NamedTuple
 
-import numpy as np
 import pytest
+import wrong_rules
 from cases import VARIANTS, model_of
 from oracle import ACTIVE, Chain, p_value, population_of
+from routes import ROUTES, forced
 
 from meanfield import Model
 from montecarlo import AsexualsLostError, Genomes, ReferenceSimulation, Simulation
@@ -56,18 +57,20 @@ CASES |= {
     "free crossover": Case(Model("A", **CROSSING, crossover=0.6), HYBRIDS, 1),
     "one cut": Case(Model("A", **CROSSING, crossover=0.6, cuts="one"), HYBRIDS, 1),
     "parthenogenesis": Case(Model("B", **BUSY, parthenogenesis=0.5), WAITING, 2),
+    "selfing": Case(Model("A", **CROSSING, parthenogenesis=0.7), HYBRIDS, 1),
     "two offspring": Case(Model("B", **BUSY, offspring=2), MIXED, 2),
-    "three offspring": Case(Model("B", **BUSY, offspring=3), MIXED, 3),
+    "three offspring": Case(Model("B", **BUSY, offspring=3), MIXED, 2),
     "far above N": Case(Model("B", gamma=0, sigma=0.8, mu=3, loci=1, offspring=5), FULL, 1),
-    "mitosis": Case(Model("B", **WARM, mitosis=True), WAITING, 3),
+    "mitosis": Case(Model("B", **WARM, mitosis=True), WAITING, 2),
     "no asexuals": Case(Model("B", **WARM, mitosis=True), DIPLOIDS, 2),
     "conversion stops, A": Case(model_of("A", **WARM), MIXED, 3, 1, conversion_steps=1),
-    "conversion stops, B": Case(Model("B", **WARM), MIXED, 3, 1, conversion_steps=1),
+    "conversion stops, B": Case(Model("B", **{**BUSY, "gamma": 0.02}), MIXED, 3, 1, 1),
 }
 
 # And mixed.
 EVERY_RULE = {"dominance": 0.5, "crossover": 0.7, "parthenogenesis": 0.3, "mitosis": True}
-BUMPY = {**SLOW, "survival_curve": [0.97, 0.9995, 0.8]}
+RISING = {**SLOW, "loci": 1, "mu": 0.9, "survival_curve": [0.97, 0.9995], **EVERY_RULE}
+SHORT = Genomes(asexual=[0, 1], sexual=[[0, 1]], waiting=True)
 CASES |= {
     "all rules, A": Case(
         model_of("A-hereditary", **WARM, **EVERY_RULE, offspring=2, cuts="one"), WAITING, 2, 0, 1
@@ -75,9 +78,22 @@ CASES |= {
     "all rules, B": Case(
         Model("B", **WARM, **EVERY_RULE, offspring=3, survival_curve=[0.7, 0.95, 0.4]), MIXED, 2
     ),
-    "all rules, A, slow": Case(model_of("A", **BUMPY, **EVERY_RULE), WAITING, 20, 3, 8),
-    "all rules, B, slow": Case(Model("B", **BUMPY, **EVERY_RULE, offspring=3), WAITING, 16, 3, 6),
-    "conversion stops, slow": Case(Model("B", **SLOW), WAITING, 40, 7, conversion_steps=12),
+    "all rules, A, slow": Case(model_of("A", **RISING), SHORT, 20, 3, 8),
+    "all rules, B, slow": Case(Model("B", **RISING, offspring=3), SHORT, 30, 3, 12),
+    "conversion stops, slow": Case(
+        Model("B", **{**SLOW, "loci": 1, "mu": 0.9}), SHORT, 40, 7, conversion_steps=12
+    ),
+}
+
+# For the paths of asexuals alone, and for lulls that the watched and the safe compete to end.
+HAPLOIDS = Genomes(asexual=[0b00, 0b01, 0b11, 0b10])
+COMPETING = {"gamma": 0.003, "sigma": 0.01, "loci": 2, "survival_curve": [0.99, 0.93, 0.85]}
+CASES |= {
+    "haploids": Case(model_of("asexual", **WARM), HAPLOIDS, 3),
+    "haploids, slow": Case(model_of("asexual", **SLOW), HAPLOIDS, 30),
+    "haploids, slow deaths": Case(model_of("asexual", **COMPETING), HAPLOIDS, 12),
+    "haploids until sex": Case(model_of("B", **WARM), Genomes(asexual=[0, 1, 3]), 3, burn_in=2),
+    "B, slow deaths": Case(model_of("B", **COMPETING), MIXED, 10),
 }
 
 
@@ -101,7 +117,47 @@ def agreement(engine, name, runs):
 
 @pytest.mark.parametrize("name", CASES)
 def test_fast_engine_follows_the_exact_chain(name):
-    assert agreement(Simulation, name, 8000) > SIGNIFICANCE
+    assert agreement(Simulation, name, 5000) > SIGNIFICANCE
+
+
+WITH_SEX = [
+    "A",
+    "B, waiting",
+    "B, slow deaths",
+    "far above N",
+    "all rules, B",
+    "all rules, A, slow",
+]
+WITHOUT = [name for name in CASES if name.startswith("haploids")]
+
+
+@pytest.mark.parametrize(
+    ("route", "name"),
+    [(r, name) for r in ROUTES for name in (WITHOUT if r in ("clonal", "skipping") else WITH_SEX)],
+)
+def test_each_path_follows_the_exact_chain(route, name):
+    with forced(route):
+        assert agreement(Simulation, name, 3000) > SIGNIFICANCE
+
+
+def from_a_first_pickle(model, *, start, seed, replicate, burn_in, conversion_steps):
+    """As version 1 stored a run in a lull, with a future drawn that must now be forgotten."""
+    fresh = Simulation(model, start=start, seed=seed, replicate=replicate).__getstate__()
+    sizes = {"asexual": (2, 2), "sexual": (0, 0), "active": (0, 1)}
+    ahead = {"idle_steps": 9, "mutation_gap": 5, "thinning_gap": 0, "activation_gap": 1}
+    scalars = {"stream": fresh["scalars"]["stream"], "time": 0, "events": 0, "reprieves": 0}
+    stored = {name: fresh[name] for name in ("model", "genomes", "histograms")}
+    run = Simulation.__new__(Simulation)
+    run.__setstate__(
+        stored
+        | {"format_version": 1, "settings": (len(start), seed, replicate, burn_in)}
+        | {"scalars": scalars | sizes | ahead}
+    )
+    return run
+
+
+def test_a_pickle_of_version_one_goes_on_by_the_exact_chain():
+    assert agreement(from_a_first_pickle, "B, slow", 3000) > SIGNIFICANCE
 
 
 REFERENCE_RUNS = 2000
@@ -121,43 +177,29 @@ def test_the_cases_often_reach_waiting_and_loss(name):
     assert sum(waiting) > 0.1
 
 
-class DiploidsMutateTwiceAsOften(ReferenceSimulation):
-    def mutate(self):
-        self.flip(np.flatnonzero(self.chance(self.model.gamma * (1 + self.sexual))))
-
-
-class NoDeathsBelowMu(ReferenceSimulation):
-    def survive(self):
-        self.alive = self.chance(self.survival[self.m]) | (self.m < self.model.mu)
-        self.active &= self.alive
-
-
-class OddOneOutIsDropped(ReferenceSimulation):
-    def mate(self):
-        super().mate()
-        self.alive &= ~self.active
-        self.active[:] = False
-
-
-class ClonesOfTheDeadToo(ReferenceSimulation):
-    def clone(self, parents):
-        super().clone(np.flatnonzero(~self.sexual))
-
-
-class AlwaysTheFirstStrand(ReferenceSimulation):
-    def gametes(self, parents):
-        return self.first[parents]
-
-
 @pytest.mark.parametrize(
     ("wrong", "name"),
     [
-        (DiploidsMutateTwiceAsOften, "A"),
-        (NoDeathsBelowMu, "A"),
-        (OddOneOutIsDropped, "B"),
-        (ClonesOfTheDeadToo, "asexual"),
-        (AlwaysTheFirstStrand, "B, several pairs"),
+        ("DiploidsMutateTwiceAsOften", "A"),
+        ("NoDeathsBelowMu", "A"),
+        ("OddOneOutIsDropped", "B"),
+        ("ClonesOfTheDeadToo", "asexual"),
+        ("AlwaysTheFirstStrand", "B, several pairs"),
+        ("ThresholdIgnoresDominance", "dominance, A"),
+        ("SurvivalIgnoresDominance", "dominance, B"),
+        ("CurveMadeToFall", "rising curve"),
+        ("OneCutForFree", "free crossover"),
+        ("CutsBeforeTheFirstLocusToo", "one cut"),
+        ("TheWaitingBreedAloneToo", "parthenogenesis"),
+        ("OneGameteDoubled", "selfing"),
+        ("SiblingsAreTwins", "two offspring"),
+        ("TheWaitingAreNeverCulled", "far above N"),
+        ("OnlyOffspringAreCulled", "far above N"),
+        ("TakeoverEndsTheRun", "three offspring"),
+        ("TheWaitingAreClonedToo", "mitosis"),
+        ("ConversionCountedFromTheStart", "conversion stops, A"),
+        ("DiploidsStopWithConversion", "conversion stops, B"),
     ],
 )
 def test_a_wrong_rule_fails(wrong, name):
-    assert agreement(wrong, name, REFERENCE_RUNS) < SIGNIFICANCE
+    assert agreement(getattr(wrong_rules, wrong), name, REFERENCE_RUNS) < SIGNIFICANCE

@@ -1,26 +1,45 @@
 import contextlib
+import dataclasses
 import itertools
 import math
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
-from cases import every_variant, model_of, models
+from cases import every_variant, model_of, models, probabilities
 from hypothesis import given
 from hypothesis import strategies as st
+from routes import ROUTES, forced
 
 from meanfield import Model
 from montecarlo import AsexualsLostError, Genomes, ReferenceSimulation, Simulation
+from montecarlo.plan import check_seed
 
 
 @st.composite
 def models_and_starts(draw):
     model = draw(models(max_loci=64))
+    if draw(st.booleans()):
+        curve = st.lists(probabilities, min_size=model.loci + 1, max_size=model.loci + 1)
+        rules = {"survival_curve": draw(st.none() | curve)}
+        if model.strategy != "asexual":
+            rules |= {name: draw(probabilities) for name in ("dominance", "crossover")}
+            rules["parthenogenesis"] = draw(probabilities)
+            rules["cuts"] = draw(st.sampled_from(["free", "one"][: model.loci]))
+            rules["offspring"] = draw(st.sampled_from([1, 2, 3, 100]))
+            rules["mitosis"] = draw(st.booleans())
+        model = dataclasses.replace(model, **rules)
     strands = st.integers(0, 2**model.loci - 1)
-    sexual = draw(st.lists(st.tuples(strands, strands), max_size=10))
-    asexual = draw(st.lists(strands, min_size=1, max_size=10))
+    copies = draw(st.sampled_from([1, 70]))  # beyond a block of random numbers
+    sexual = copies * draw(st.just([]) | st.lists(st.tuples(strands, strands), max_size=10))
+    asexual = copies * draw(st.lists(strands, min_size=1, max_size=10))
     waiting = bool(sexual) and draw(st.booleans())
     return model, Genomes(asexual=asexual, sexual=sexual, waiting=waiting)
+
+
+every_engine = pytest.mark.parametrize("engine", [Simulation, ReferenceSimulation])
+every_route = pytest.mark.parametrize("route", [None, *ROUTES])
 
 
 def counted(genomes, loci):
@@ -31,35 +50,85 @@ def counted(genomes, loci):
 def snapshot(run):
     genomes = run.genomes
     arrays = genomes.asexual, genomes.sexual, run.cumulative_counts
-    return run.time, run.events, genomes.waiting, [array.tolist() for array in arrays]
+    return (
+        run.time,
+        run.events,
+        run.takeover_at,
+        run._conversions,
+        genomes.waiting,
+        [array.tolist() for array in arrays],
+    )
 
 
-@pytest.mark.parametrize("engine", [Simulation, ReferenceSimulation])
+@pytest.mark.parametrize(
+    ("engine", "route"), [(ReferenceSimulation, None), *((Simulation, r) for r in (None, *ROUTES))]
+)
 @given(case=models_and_starts())
-def test_population_is_conserved_and_counts_match_genomes(engine, case):
+def test_population_is_conserved_and_counts_match_genomes(engine, route, case):
     model, start = case
-    run = engine(model, start=start, seed=1)
-    for steps in (0, 1, 2, 20):
-        with contextlib.suppress(AsexualsLostError):
-            run.advance(steps)
-        np.testing.assert_array_equal(run.counts, counted(run.genomes, model.loci))
-        if run.lost_at is None:
-            assert len(run.genomes) == len(start)
-        else:
-            assert len(run.genomes.asexual) == 0
+    with forced(route):
+        run = engine(model, start=start, seed=1)
+        for steps in (0, 1, 2, 20):
+            with contextlib.suppress(AsexualsLostError):
+                run.advance(steps)
+            genomes = run.genomes
+            np.testing.assert_array_equal(run.counts, counted(genomes, model.loci))
+            assert int(genomes.sexual.max(initial=0)) >> model.loci == 0
+            assert len(genomes) == len(start) or run.lost_at is not None
+            assert (len(genomes.asexual) == 0) == bool(run.lost_at or run.takeover_at)
 
 
+@every_route
 @given(models_and_starts(), st.lists(st.integers(0, 300), max_size=5), st.integers(0, 400))
-def test_splitting_and_pickling_change_nothing(case, parts, burn_in):
+def test_splitting_and_pickling_change_nothing(route, case, parts, burn_in):
     model, start = case
-    whole, split = (Simulation(model, start=start, seed=2, burn_in=burn_in) for _ in range(2))
-    with contextlib.suppress(AsexualsLostError):
-        whole.advance(sum(parts))
-    for steps in parts:
+    timing = {"burn_in": burn_in, "conversion_steps": None if model.strategy == "asexual" else 150}
+    with forced(route):
+        whole, split = (Simulation(model, start=start, seed=2, **timing) for _ in range(2))
         with contextlib.suppress(AsexualsLostError):
-            split.advance(steps)
-        split = pickle.loads(pickle.dumps(split))
+            whole.advance(sum(parts))
+        for steps in parts:
+            with contextlib.suppress(AsexualsLostError):
+                split.advance(steps)
+            split = pickle.loads(pickle.dumps(split))
     assert snapshot(split) == snapshot(whole)
+
+
+def test_each_forced_route_is_a_path_of_its_own():
+    courses = set()
+    for route in ROUTES:
+        with forced(route):
+            run = Simulation(
+                Model("asexual", gamma=0.01, mu=1, beta=1, loci=4), population=9, seed=1
+            )
+            courses.add(run.record(2000).counts.tobytes())
+    # Dense differs from all watched only in how it counts, and must count the same.
+    assert len(courses) == len(ROUTES) - 1
+
+
+@every_route
+def test_sums_over_time_are_exact_on_every_route(route):
+    with forced(route):
+        run = Simulation(
+            Model("B", gamma=2e-3, sigma=1e-3, mu=2), population=300, seed=1, burn_in=999
+        )
+        series = run.record(2000)
+    np.testing.assert_array_equal(run.cumulative_counts, series.counts.sum(axis=0))
+
+
+@pytest.mark.parametrize("variant", ["asexual", "A"])
+def test_sums_over_time_survive_calls_longer_than_a_stamp_can_tell(variant):
+    model = model_of(variant, gamma=1e-12, beta=100)
+    whole, split = (Simulation(model, seed=1) for _ in range(2))
+    whole.advance(10**13)
+    # Each part is short enough to bound its share of the sum by the counts at its ends.
+    total, slack = 0, 0
+    for _ in range(1000):
+        events = split.events
+        split.advance(10**10)
+        total, slack = total + split.counts * 10**10, slack + (split.events - events) * 10**10
+    assert snapshot(whole) == snapshot(split)
+    assert abs(whole.cumulative_counts - total).max() <= slack < total.max() / 10
 
 
 @every_variant
@@ -107,6 +176,57 @@ def test_loss_of_the_asexuals_is_named_and_final():
     assert (len(run.genomes.sexual), run.genomes.waiting) == (6, True)
 
 
+@every_engine
+def test_a_takeover_is_recorded_and_the_run_goes_on(engine):
+    run = engine(Model("B", sigma=1, offspring=3, beta=100), population=10, seed=1, burn_in=4)
+    run.advance(9)
+    assert (run.takeover_at, run.lost_at, run.counts.sum(axis=1).tolist()) == (5, None, [0, 10])
+
+
+@every_engine
+def test_after_a_takeover_the_run_ends_when_nobody_can_fill_a_place(engine):
+    model = Model("B", offspring=3, survival_curve=[0.9] * 16)
+    run = engine(model, start=Genomes(asexual=[], sexual=[[0, 0]] * 500), seed=1)
+    with pytest.raises(AsexualsLostError, match="step 1 left a free place with nobody to clone"):
+        run.advance(5)
+    assert (run.takeover_at, run.lost_at) == (0, 1)
+
+
+@every_route
+def test_conversions_are_counted_and_stop_on_time(route):
+    model = Model("B", gamma=0, sigma=0.2, beta=100, parthenogenesis=1)  # nobody dies or merges
+    with forced(route):
+        run = Simulation(model, population=500, seed=1, burn_in=3, conversion_steps=4)
+        sexuals = run.record(20).counts[:, 1].sum(axis=1)
+    assert np.flatnonzero(np.diff(sexuals, prepend=0)).tolist() == [3, 4, 5, 6]
+    assert run._conversions == sexuals[-1]
+
+
+@every_engine
+def test_conversion_steps_mean_nothing_without_sex(engine):
+    with pytest.raises(ValueError, match="needs strategy A or B, got 5 with strategy asexual"):
+        engine(Model("asexual"), conversion_steps=5)
+
+
+@every_engine
+def test_a_generator_is_drawn_from_once_and_its_seed_repeats_the_run(engine):
+    given_away, kept = np.random.default_rng(5), np.random.default_rng(5)
+    run = engine(Model("A", gamma=0.5), population=20, seed=given_away)
+    assert (run.seed, given_away.random()) == (check_seed(kept), kept.random())
+    again = engine(run.model, population=20, seed=run.seed)
+    for each in (run, again):
+        each.advance(5)
+    assert run.genomes.asexual.tolist() == again.genomes.asexual.tolist()
+
+
+def test_a_pickle_of_version_two_goes_on():
+    run = pickle.loads((Path(__file__).parents[1] / "stored/2/simulation.pickle").read_bytes())
+    assert (run.time, run.model.offspring, run._conversion_steps) == (100, 2, 500)
+    run.advance(100)
+    assert run.cumulative_counts.sum() == 200 * 20
+    np.testing.assert_array_equal(run.counts, counted(run.genomes, run.model.loci))
+
+
 def test_diversity_is_the_mean_distance_between_strands():
     strands = [0, 2**63 + 5, 7, 2**40, 2**64 - 1]
     start = Genomes(asexual=strands[:1], sexual=[strands[1:3], strands[3:]], waiting=True)
@@ -133,6 +253,7 @@ def test_a_pickle_from_a_later_format_is_refused():
     [
         ({"population": 0}, "population .* got 0"),
         ({"population": 1e9}, "population .* to 100,000,000, got 1000000000"),
+        ({"conversion_steps": -1}, "conversion_steps .* got -1"),
         ({"seed": -1}, "seed .* got -1"),
         ({"start": Genomes(asexual=[2**15])}, "start must have strands of 15 bits"),
         ({"start": Genomes(asexual=[], sexual=[[0, 0]])}, "start must hold an asexual"),

@@ -1,0 +1,144 @@
+"""The path of asexuals alone, where a step has about one event or none.
+
+A processor cannot predict how many events such a step has, and each wrong guess costs as much as
+several events. So every step goes through the motions of two mutations, two trials and one clone,
+and those that are not due are made harmless by a *mask*: all ones if it happens, and else 0. Only
+what exceeds that takes a branch, to the general code.
+"""
+
+from numpy import uint64
+
+from montecarlo._compiled.blocks import drawn_words, reserve
+from montecarlo._compiled.clocks import MUTATION, is_due, stock, stride
+from montecarlo._compiled.histograms import ARRIVALS, DEPARTURES, begin_step, record
+from montecarlo._compiled.intrinsics import choose, opaque, rarely, signed, stand_alone
+from montecarlo._compiled.leaving import try_safe, try_watched
+from montecarlo._compiled.memory import ahead_at
+from montecarlo._compiled.mutation import drawn_flip, flipped
+from montecarlo._compiled.pools import Pool, World, expressed, fate, load, pool_of, sort, store
+from montecarlo._compiled.random import pick
+from montecarlo._compiled.steps import clone_asexuals
+from montecarlo._compiled.tools import inlined, separate
+from montecarlo._layout import ASEXUAL, LEAVES, WATCHED
+
+_ROUNDS_PER_CALL = 1000  # of the generators of the blocks, on which every step draws
+_SHORTEST_LULL = 16
+
+
+@inlined
+def is_clonal(world: World) -> bool:
+    state, rules = world.state, world.rules
+    return bool(rules.clonal and state.asexual.size == rules.population and state.reprieves < 0)
+
+
+@separate
+def clonal_steps(world: World, until: int) -> bool:
+    """Take some steps, up to step `until`. Return whether a lull lies ahead."""
+    stand_alone(world)
+    state, size, ahead = world.state, world.rules.population, ahead_at(world.ahead)
+    pool, lucks = pool_of(world, ASEXUAL), drawn_words(world)
+    extent, last_round = pool.extent, ahead.counter + uint64(_ROUNDS_PER_CALL)
+    while state.time < until and ahead.counter < last_round:
+        begin_step(world)
+        member = _mutate_two(world, pool, size - 1 - state.mutation.gap)
+        while rarely(member >= 0):
+            member = _mutate_two(world, pool, member)
+        state.mutation.gap = -1 - member
+
+        first = reserve(world, 3)
+        clones_luck = lucks[first + 2]
+        if rarely(size - extent.safe > 2):
+            try_watched(world, ASEXUAL)
+        else:
+            _try_last_two(world, pool, lucks[first], lucks[first + 1])
+        if rarely(is_due(extent.thinning, extent.safe)):
+            try_safe(world, ASEXUAL)
+
+        if not rarely(size - extent.size > 1):
+            _clone_one(world, pool, clones_luck)
+        elif extent.size:
+            clone_asexuals(world, size - extent.size)
+        else:
+            state.lost = True
+            return False
+        if rarely(state.wasted_visits > 0):
+            sort(world)
+        if world.rules.skipping and not _skip(world, until):
+            return True
+    return False
+
+
+@inlined
+def _mutate_two(world: World, pool: Pool, member: int) -> int:
+    """Mutate `member` and the next, as far as they are in this step. Return who follows."""
+    clock = world.state.mutation
+    stock(world, clock, MUTATION, 2)
+    cursor, safe = clock.cursor, pool.extent.safe
+    for _ in range(2):
+        mask = opaque(~member >> 63)
+        mutant = member & mask
+        before = load(pool, mutant)
+        after = flipped(before, drawn_flip(world, cursor), uint64(-mask), pool.diploid)
+        record(world, DEPARTURES, ASEXUAL, expressed(before), world.stamp)
+        record(world, ARRIVALS, ASEXUAL, expressed(after), world.stamp)
+        demote = signed(fate(world, pool, after, WATCHED))
+        if rarely(mutant >= safe):
+            world.state.wasted_visits += 1 - demote
+            demote = 0
+        safe -= demote
+        place = choose(demote != 0, safe, mutant)
+        store(pool, mutant, load(pool, place))
+        store(pool, place, after)
+        member -= stride(world, MUTATION, cursor) & mask
+        cursor -= mask
+    world.state.events += cursor - clock.cursor
+    clock.cursor, pool.extent.safe = cursor, safe
+    return member
+
+
+@inlined
+def _try_last_two(world: World, pool: Pool, luck: uint64, next_luck: uint64) -> None:
+    last = world.rules.population - 1
+    alive = last + 1 + _dies(world, pool, last, luck)
+    mask = _dies(world, pool, last - 1, next_luck)
+    alive += mask
+    store(pool, last - 1, load(pool, choose(mask != 0, alive, last - 1)))
+    world.state.events += last + 1 - alive
+    pool.extent.size = alive
+
+
+@inlined
+def _dies(world: World, pool: Pool, member: int, luck: uint64) -> int:
+    genome = load(pool, member)
+    mask = -signed((member >= pool.extent.safe) & (luck < fate(world, pool, genome, LEAVES)))
+    record(world, DEPARTURES, ASEXUAL, expressed(genome), world.stamp & mask)
+    return int(mask)
+
+
+@inlined
+def _clone_one(world: World, pool: Pool, luck: uint64) -> None:
+    """Fill the one free place, or else the spare word beyond the pool."""
+    alive, safe = pool.extent.size, pool.extent.safe
+    clone = load(pool, pick(world.state.stream, luck, alive))
+    mask = alive - world.rules.population
+    record(world, ARRIVALS, ASEXUAL, expressed(clone), world.stamp & mask)
+    mask &= signed(fate(world, pool, clone, WATCHED)) - 1
+    place = choose(mask != 0, safe, alive)
+    store(pool, alive, load(pool, place))
+    store(pool, place, clone)
+    pool.extent.safe, pool.extent.size = safe - mask, world.rules.population
+
+
+@inlined
+def _skip(world: World, until: int) -> bool:
+    """If nobody is watched, pass over the steps before either clock is due; but leave a lull."""
+    state, size = world.state, world.rules.population
+    gap = uint64(min(state.mutation.gap, state.asexual.thinning.gap))
+    idle = choose(state.asexual.safe == size, signed(gap // uint64(size)), 0)
+    if rarely(state.mutation.gap - idle * size >= _SHORTEST_LULL * size):
+        return False
+    state.mutation.gap -= idle * size
+    state.asexual.thinning.gap -= idle * size
+    passed = min(idle, until - state.time)
+    state.time, state.idle_steps = state.time + passed, idle - passed
+    return True

@@ -1,0 +1,82 @@
+"""Step 1: each individual flips one random bit with probability Γ."""
+
+import numpy as np
+from numpy import uint64
+
+from montecarlo._compiled.blocks import draw_words
+from montecarlo._compiled.clocks import MUTATION, is_due, list_due, stock
+from montecarlo._compiled.histograms import ARRIVALS, DEPARTURES
+from montecarlo._compiled.intrinsics import opaque, signed, stand_alone
+from montecarlo._compiled.memory import ahead_at, scratch, unchecked
+from montecarlo._compiled.pools import Genome, World, load, pool_of, replace, store, tally
+from montecarlo._compiled.random import open_uniform
+from montecarlo._compiled.tools import inlined, pasted, separate
+from montecarlo._layout import ACTIVE, ASEXUAL, BLOCK, SEXUAL
+
+
+@pasted
+def mutate(world: World) -> None:
+    state = world.state
+    if world.rules.flat:
+        _mutate_flat(world, ASEXUAL)
+        _mutate_flat(world, SEXUAL)
+    else:
+        if is_due(state.mutation, state.asexual.size):
+            _mutate_by_clock(world, ASEXUAL)
+        if is_due(state.mutation, state.sexual.size):
+            _mutate_by_clock(world, SEXUAL)
+    if is_due(state.mutation, state.active.size):
+        _mutate_by_clock(world, ACTIVE)
+
+
+@separate
+def _mutate_by_clock(world: World, kind: int) -> None:
+    stand_alone(world)
+    pool, clock, mutants = pool_of(world, kind), world.state.mutation, scratch(BLOCK)
+    following = pool.extent.size - 1 - clock.gap
+    while following >= 0:
+        stock(world, clock, MUTATION, 1)
+        index = clock.cursor
+        following = list_due(world, pool, clock, MUTATION, following, mutants)
+        world.state.events += clock.cursor - index
+        while index < clock.cursor:
+            member = signed(mutants[index])
+            before = load(pool, member)
+            after = flipped(before, drawn_flip(world, index), uint64(1), pool.diploid)
+            tally(world, DEPARTURES, pool, before)
+            tally(world, ARRIVALS, pool, after)
+            replace(world, pool, member, after)
+            index = opaque(index + 1)
+    clock.gap = -1 - following
+
+
+@separate
+def _mutate_flat(world: World, kind: int) -> None:
+    """One uniform number, stretched over 2L/Γ, is a mutation if below 2L, and then names it."""
+    stand_alone(world)
+    pool, lucks, bits = pool_of(world, kind), scratch(BLOCK), 2 * world.rules.loci
+    stretch, mutants = bits / world.rules.gamma, 0
+    for first in range(0, pool.extent.size, BLOCK):
+        draw_words(ahead_at(world.ahead), lucks)
+        for index in range(min(BLOCK, pool.extent.size - first)):
+            flip = np.int32(min(open_uniform(lucks[index]) * stretch, bits))
+            before = load(pool, first + index)
+            after = flipped(before, uint64(flip & 127), uint64(flip < bits), pool.diploid)
+            store(pool, first + index, after)
+            mutants += flip < bits
+    world.state.events += mutants
+
+
+@inlined
+def drawn_flip(world: World, cursor: int) -> uint64:
+    return uint64(unchecked(ahead_at(world.ahead).flips)[cursor])
+
+
+@inlined
+def flipped(genome: Genome, flip: uint64, happens: uint64, diploid: bool) -> Genome:
+    """`flip` is 2 × locus + strand, and `happens` is 1 or 0."""
+    bit = happens << (flip >> uint64(1))
+    if not diploid:
+        return genome[0] ^ bit, genome[0] ^ bit
+    on_second = bit & (uint64(0) - (flip & uint64(1)))
+    return genome[0] ^ bit ^ on_second, genome[1] ^ on_second

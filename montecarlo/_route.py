@@ -1,0 +1,63 @@
+"""The choice among the compiled engine's paths. Every route is exact; one is fastest."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from meanfield.model import Floats, Model
+from montecarlo._layout import ASEXUAL, SEXUAL
+
+#: A border below every chance.
+WATCH_ALL = -1.0
+
+# Measured costs, in visits to a watched individual.
+_CANDIDATE_COST = 3
+_MUTATION_COST = 4
+_FLAT_COST = 0.6  # of a flat pass, per individual
+_DENSE_OVERHEAD = 60  # per step
+
+# In mutations per step.
+_CLONAL_BELOW, _SKIPPING_BELOW = 2.5, 0.6
+
+
+class Route(NamedTuple):
+    #: For the asexual and the sexual pool, the largest chance of leaving that is thinned.
+    borders: tuple[float, float]
+    #: Everyone is watched, and the histograms are counted anew after each step.
+    dense: bool = False
+    #: Dense, and mutation visits everyone as well.
+    flat: bool = False
+    #: While there are only asexuals and none can convert, they take the clonal path.
+    clonal: bool = False
+    #: The clonal path passes over idle steps.
+    skipping: bool = False
+
+
+def cheapest_route(model: Model, population: int, leaving: Floats) -> Route:
+    """`leaving` is the chance of death or activation in a step, by pool and grade."""
+    cost, asexual_border = _cheapest_border(model.gamma, population, leaving[ASEXUAL])
+    sexual_border = _cheapest_border(model.gamma, population, leaving[SEXUAL])[1]
+    by_clock = _MUTATION_COST * model.gamma
+    # Who leaves is counted out, and a successor counted in, which costs about a visit.
+    tallying = model.gamma + leaving[ASEXUAL].min()
+    if 1 + min(by_clock, _FLAT_COST) + _DENSE_OVERHEAD / population < cost + by_clock + tallying:
+        return Route((WATCH_ALL, WATCH_ALL), dense=True, flat=by_clock > _FLAT_COST)
+    mutations = model.gamma * population
+    return Route(
+        (asexual_border, sexual_border),
+        clonal=mutations < _CLONAL_BELOW,
+        skipping=mutations < _SKIPPING_BELOW,
+    )
+
+
+def _cheapest_border(gamma: float, population: int, leaving: Floats) -> tuple[float, float]:
+    """The cost per individual and step, and the border."""
+    levels = np.unique(leaving).tolist()
+    eventful = min(1, population * (gamma + levels[0]))
+    # Those just above a level enter by mutation, and go by mutation or by their excess risk.
+    shares = [gamma / (gamma + (level - levels[0])) for level in levels[1:]]
+    costs = [
+        (_CANDIDATE_COST * level + eventful * watched, level)
+        for level, watched in zip(levels, [*shares, 0], strict=True)
+    ]
+    return min([*costs, (eventful, WATCH_ALL)], key=lambda choice: choice[0])

@@ -1,0 +1,117 @@
+"""The reference engine with one rule wrong: what the exact-chain test must catch."""
+
+import numpy as np
+
+from montecarlo import ReferenceSimulation
+
+
+class DiploidsMutateTwiceAsOften(ReferenceSimulation):
+    def mutate(self):
+        self.flip(np.flatnonzero(self.chance(self.model.gamma * (1 + self.sexual))))
+
+
+class NoDeathsBelowMu(ReferenceSimulation):
+    def survive(self):
+        self.alive = self.chance(self.survival[self.m]) | (self.m < self.model.mu)
+        self.active &= self.alive
+
+
+class OddOneOutIsDropped(ReferenceSimulation):
+    def mate(self):
+        super().mate()
+        self.alive &= ~self.active
+        self.active[:] = False
+
+
+class ClonesOfTheDeadToo(ReferenceSimulation):
+    def clone(self, parents):
+        super().clone(np.flatnonzero(~self.sexual))
+
+
+class AlwaysTheFirstStrand(ReferenceSimulation):
+    def gametes(self, parents):
+        return self.first[parents]
+
+
+class ThresholdIgnoresDominance(ReferenceSimulation):
+    def look_up(self, table):
+        return table[self.m, 0] if table is self.prospects.activation else super().look_up(table)
+
+
+class SurvivalIgnoresDominance(ReferenceSimulation):
+    def look_up(self, table):
+        return table[self.m, 0] if table is self.prospects.survival else super().look_up(table)
+
+
+class CurveMadeToFall(ReferenceSimulation):
+    def survive(self):
+        self.survival = np.minimum.accumulate(self.survival)
+        super().survive()
+
+
+class OneCutForFree(ReferenceSimulation):
+    def swapped_loci(self, gametes):
+        return self.random.choice(np.array([0b001, 0b011], np.uint64), gametes)
+
+
+class CutsBeforeTheFirstLocusToo(ReferenceSimulation):
+    def swapped_loci(self, gametes):
+        return self.random.choice(np.array([0b000, 0b001, 0b011], np.uint64), gametes)
+
+
+class TheWaitingBreedAloneToo(ReferenceSimulation):
+    def breed_alone(self, newly_active):
+        super().breed_alone(self.active)
+
+
+class OneGameteDoubled(ReferenceSimulation):
+    def breed_alone(self, newly_active):
+        super().breed_alone(newly_active)
+        born = newly_active & ~self.active
+        self.second[born] = self.first[born]
+
+
+class SiblingsAreTwins(ReferenceSimulation):
+    def mate(self):
+        active = self.active.copy()
+        super().mate()
+        eldest = np.flatnonzero(active & (self.alive & ~self.active)[: self.population])
+        if len(eldest):
+            self.first[self.population :] = self.first[eldest[0]]
+            self.second[self.population :] = self.second[eldest[0]]
+
+
+class TheWaitingAreNeverCulled(ReferenceSimulation):
+    def cull(self):
+        others = self.random.permutation(np.flatnonzero(self.alive & ~self.active))
+        self.alive[others[self.population - self.active.sum() :]] = False
+        super().cull()
+
+
+class OnlyOffspringAreCulled(ReferenceSimulation):
+    def cull(self):
+        self.alive[np.flatnonzero(self.alive)[self.population :]] = False
+        super().cull()
+
+
+class TheWaitingAreClonedToo(ReferenceSimulation):
+    def clone(self, parents):
+        super().clone(np.flatnonzero(self.alive))
+
+
+class TakeoverEndsTheRun(ReferenceSimulation):
+    def go_on_without_asexuals(self):
+        super().go_on_without_asexuals()
+        self.lost_at = self.time
+
+
+class ConversionCountedFromTheStart(ReferenceSimulation):
+    def __init__(self, *arguments, **options):
+        super().__init__(*arguments, **options)
+        self.conversion_steps -= self.burn_in
+
+
+class DiploidsStopWithConversion(ReferenceSimulation):
+    def activate(self):
+        if self.time <= self.burn_in + self.conversion_steps:
+            super().activate()
