@@ -15,8 +15,6 @@ from compare._reproduction.tables import as_in_the_paper
 from meanfield import Model, fixed_point
 from montecarlo import Plan
 
-_NO_PLATEAU = "⟨m⟩_s changes smoothly with σ/(NΓ) and has no plateau (figure 15)."
-
 
 def mean_m_sexual(runner: Runner, printed: Decimal, run: Plan) -> Measurement:
     (windows,) = probes.windows(runner, [run])
@@ -95,7 +93,12 @@ def wild_type(runner: Runner) -> Measurement:
     return verdicts.seen_once(quantity, *found, usual=intermittency.USUAL)
 
 
-@claim("IV A", f"Below σ_c, ⟨m⟩_s is about {paper.MEAN_M_SEXUAL_BELOW_CRITICAL}.", _NO_PLATEAU)
+@claim(
+    "IV A",
+    f"Below σ_c, ⟨m⟩_s is about {paper.MEAN_M_SEXUAL_BELOW_CRITICAL}.",
+    "⟨m⟩_s has no plateau (figure 15), so the verdict rests on our choice of σ. It passes the "
+    "paper's value at a slightly larger σ, still below σ_c.",
+)
 def level_below(runner: Runner) -> Measurement:
     return mean_m_sexual(runner, paper.MEAN_M_SEXUAL_BELOW_CRITICAL, setups.windows(0.01))
 

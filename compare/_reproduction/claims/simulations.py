@@ -11,7 +11,7 @@ import numpy as np
 from compare import paper
 from compare._points.answers import ASEXUAL, KINDS, SEXUAL
 from compare._render.words import model_name
-from compare._reproduction import setups
+from compare._reproduction import probes, setups
 from compare._reproduction.claims import measure, verdicts
 from compare._reproduction.claims.verdicts import Measurement, claim, simulated, worst
 from compare._reproduction.runner import Runner
@@ -65,7 +65,9 @@ def settling(runner: Runner) -> Measurement:
         moment = setups.planned(
             steady.model, burn_in=15, transient=span - step, steps=step, replicates=200
         )
-        final, early = measure.means(runner, [steady, moment])
+        ((_, states),) = runner.watch([moment], probes.time_average)
+        early = probes.mean_of([100 * state[SEXUAL].sum() for state in states])
+        (final,) = measure.means(runner, [steady])
         case = model_name(steady.model, "gamma", "sigma")
         changes.append(
             measure.change(f"largest relative error of the sexual share: {case}", final, early)
