@@ -22,7 +22,8 @@ class Case(NamedTuple):
     model: Model
     population: int
     precision: float
-    #: The reference run's recorded steps, in default windows: about 100 times a trial's data.
+    #: The reference run's recorded steps, in default windows. Its error is a tenth of a trial's,
+    #: or a third in the last case, whose trials are long.
     windows: int
 
     @property
@@ -57,7 +58,7 @@ def estimates(result: Result, cell: int) -> NDArray[Any]:
 
 @functools.cache
 def reference(case: Case) -> Result:
-    """A run of fixed length that is so long that its own error hardly counts."""
+    """A run of fixed length that is far longer than any trial."""
     window = Plan(case.model).steps
     return simulate(
         case.model,
@@ -106,7 +107,7 @@ def _by_default(seeds: range) -> Iterator[list[str]]:
 def main(seeds: int = SEEDS) -> None:
     show(
         f"With precision: % of {seeds} seeds within 2 errors of the settled value",
-        ["case", "model", "precision", "share", "largest cell", "⟨m⟩_s", "bias", "not ok"],
+        ["case", "model", "precision", "share", "largest sexual cell", "⟨m⟩_s", "offset", "not ok"],
         _to_precision(range(seeds)),
     )
     show(
