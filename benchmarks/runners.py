@@ -76,3 +76,17 @@ def speeds(runners: dict[str, Runner]) -> dict[str, float]:
         for name, runner in runners.items():
             best[name] = max(best[name], lengths[name] / seconds(runner.average, lengths[name]))
     return best
+
+
+def label(model: Model, population: int) -> str:
+    sigma = f", σ = {model.sigma:g}" if model.sigma else ""
+    strategy = model.strategy + ", hereditary" * model.hereditary
+    return f"{strategy}, N = {population:,}, Γ = {model.gamma:g}{sigma}"
+
+
+def rounded(number: float) -> str:
+    return f"{float(f'{number:.3g}'):,.10g}"
+
+
+def verdict(target: float, met: bool) -> str:
+    return f"{target:g}×, {'met' if met else 'MISSED'}"
