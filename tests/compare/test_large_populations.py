@@ -51,3 +51,13 @@ def test_course_once_conversion_has_stopped(mitosis):
 
     assert away(50) < 6
     assert away(60) > 10
+
+
+def test_a_population_that_moves_as_one_is_far_from_pair_on_a_neutral_network():
+    """It visits viable genotypes alike (van Nimwegen, Crutchfield and Huynen, PNAS 96, 9716)."""
+    model = Model("asexual", gamma=2e-4, survival_curve=lambda m: 0.9 * (m <= 3))
+    run = RUN | {"population": 10, "replicates": 20}
+    result = simulate(model, transient=300_000, steps=10**6, **run)
+    genotypes = np.array([math.comb(15, m) * (m <= 3) for m in range(16)])
+    assert errors_away(result, genotypes / genotypes.sum(), 0) < 5
+    assert errors_away(result, fixed_point(model, closure="pair").asexual, 0) > 8
