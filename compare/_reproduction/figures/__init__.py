@@ -50,6 +50,7 @@ def save_figures(
         stem = folder / f"fig{recipe.number:02d}"
         png, pdf, csv, json = (stem.with_suffix(e) for e in (".png", ".pdf", ".csv", ".json"))
         save(figure, png)
+        figure.set_layout_engine("none")  # it is laid out now, and that costs a whole drawing
         save(figure, pdf)
         write_atomically(csv, csv_of(data))
         command = f"python -m compare.figures {recipe.number} --seed {runner.seed}"
