@@ -15,7 +15,7 @@ from meanfield import Model, fixed_point
 from montecarlo import Result, simulate
 
 _REPLICATES = 8
-#: Of each cell. An inbred population moves as one, and its average settles far more slowly.
+#: Of a cell at N = 100. An inbred population moves as one, and its average settles far more slowly.
 _EVENTS, _EVENTS_IF_INBRED = 2e7, 2e8
 _RATIOS = (0.001, 0.002, 0.01, 0.03, 0.1, 0.3, 1)
 
@@ -23,7 +23,7 @@ _RATIOS = (0.001, 0.002, 0.01, 0.03, 0.1, 0.3, 1)
 def simulated(model: Model, population: int) -> Result:
     losses = model.sigma + model.death[0]
     inbred = losses > 2 * model.gamma * (1 + population / 1000)
-    events = _EVENTS_IF_INBRED if inbred else _EVENTS
+    events = _EVENTS_IF_INBRED * math.sqrt(population / 100) if inbred else _EVENTS
     return simulate(
         model,
         population=population,

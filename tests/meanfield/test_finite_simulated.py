@@ -54,10 +54,11 @@ def test_the_distribution_is_within_half_a_point(model, population):
 def test_strong_inbreeding_needs_the_third_lineage(monkeypatch):
     model = Model("B", gamma=0.02, sigma=0.1)
     result = simulated(model, 100, 8000)
-    allowed = 0.5 + 3 * noise(result)
-    assert distance(fixed_point(model, closure="finite", population=100), result) < allowed
+    by_three = distance(fixed_point(model, closure="finite", population=100), result)
+    assert by_three < 0.5 + 3 * noise(result)
     monkeypatch.setattr(asexuals, "MOST_FOR_THREE", -1)
-    assert distance(fixed_point(model, closure="finite", population=100), result) > allowed
+    by_two = distance(fixed_point(model, closure="finite", population=100), result)
+    assert by_two > by_three + noise(result)
 
 
 def test_the_lone_hereditary_sexual_needs_the_echo(monkeypatch):

@@ -82,7 +82,7 @@ class Balance:
         )
         guide = LinearOperator(matrix.shape, matvec=sweep.solve, dtype=np.float64)
         found, failed = bicgstab(
-            matrix.tocsr(), source / scale, self._last, rtol=1e-11, maxiter=400, M=guide
+            matrix.tocsr(), source / scale, x0=self._last, rtol=1e-11, maxiter=400, M=guide
         )
         self._last = _factorised(matrix)(source / scale) if failed else found
         return np.asarray(scale * self._last)

@@ -104,7 +104,8 @@ class Steady:
             matters[1:] = death / (death + meeting.waiter_other + meeting.waiter_echo)
         double = population.lineages.double
         sensitivity = double / (self.life.model.gamma + answer.rivals)
-        scales = matters / 10, 1, population.sexuals.queue[3], sensitivity, double[:, None]
+        crowded = population.sexuals.queue[3]
+        scales: list[Floats | float] = [matters / 10, 1, crowded, sensitivity, double[:, None]]
         parts = zip(guess, answer, scales, strict=True)
         return np.concatenate([((new - old) * scale).ravel() for old, new, scale in parts])
 
