@@ -173,6 +173,12 @@ def test_the_iterative_solver_of_long_strands_agrees_with_the_direct_one(monkeyp
     assert cells(finite(model, 100)) == pytest.approx(direct, abs=1e-9)
 
 
+@pytest.mark.parametrize("gamma", [1e-9, 1e-6])
+def test_a_lone_line_of_hereditary_sexuals_is_solved_however_long_it_lasts(gamma):
+    point = finite(Model("A", gamma=gamma, hereditary=True, loci=32, beta=math.inf))
+    assert 0 < 1000 * point.sexual_fraction < 1.001
+
+
 def test_period_two_is_marginal():
     assert finite(Model("A", gamma=1)).stability == "marginal"
 

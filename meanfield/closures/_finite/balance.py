@@ -52,7 +52,7 @@ class Balance:
         A solver that is not `reused` may be iterative, and then takes only one source at a time.
         """
         # Staying on at such odds changes no digit, and would fill the factors with subnormals.
-        keep = np.where(np.abs(keep) > 1e-40, keep, 0)[self._kept]
+        keep = np.where(np.abs(keep) > 1e-18, keep, 0)[self._kept]
         entries, loss = -keep[self._rows] * self._rates, loss[self._kept]
         if self._banded:
             solve = self._by_bands(entries, loss)

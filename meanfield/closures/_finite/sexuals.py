@@ -49,11 +49,15 @@ class Newcomers(NamedTuple):
         totals = counts.sum(axis=1)
         return cls(counts, totals, np.maximum(totals - [0, echo], 0))
 
-    def left(self, moves: Floats) -> Floats:
-        """What they add to `Sexuals.waiting`, given `Meeting.left_with`."""
+    def left_over(self, moves: Floats) -> Floats:
+        """[whether an echo follows, kind]: how many are left over, given `Meeting.left_with`."""
         numbers = moves[3, :, None] * unit(self.others)
         numbers[:, 1] += moves[2]
-        return ratio(numbers, self.totals)[:, :, None] * self.counts
+        return numbers
+
+    def left(self, moves: Floats) -> Floats:
+        """The same by class: what they add to `Sexuals.waiting`."""
+        return ratio(self.left_over(moves), self.totals)[:, :, None] * self.counts
 
 
 class Mating:

@@ -152,7 +152,8 @@ def fixed_population(life: Life) -> tuple[Steady, Population]:
     mutated = np.pad(single, (0, life.model.loci + 1 - len(single)))
     mutated += life.model.gamma * strand_mutation(life.model.loci) @ mutated
     kappa = 2 * steady_coalescence(life, life.population, np.maximum(mutated, 0))
-    reached = np.maximum(single, exact_law(life.fitness, kappa)[: len(single)])
+    reached = 10 * np.maximum(single, exact_law(life.fitness, kappa)[: len(single)])
+    reached[1:] += life.model.gamma * life.fitness.stays[1 : len(single)] * reached[:-1]
     tops = range(int(single.argmax()), len(single))
     top = next(top for top in tops if not life.fitness.outgrown(reached[: top + 1]))
     while True:
@@ -160,9 +161,10 @@ def fixed_population(life: Life) -> tuple[Steady, Population]:
         population = steady.solve()
         if not life.fitness.outgrown(population.lineages.single):
             return steady, population
-        # Stop once at the last top with a third lineage.
-        further = top + 1 if population.lineages.single[-1] < 1e-7 else 2 * top + 2
-        top = min(further, len(single) - 1, MOST_FOR_THREE if top < MOST_FOR_THREE else further)
+        # Drift has carried them further. They pass a steep fall in survival by one weight at most.
+        steep = np.append(life.fitness.stays[top + 1 :] < 0.01 * life.fitness.stays[top], True)
+        further = min(2 * top + 2, top + 1 + int(steep.argmax()), len(single) - 1)
+        top = min(further, MOST_FOR_THREE) if top < MOST_FOR_THREE else further
 
 
 def _infinite_shape(life: Life) -> Floats:

@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 from meanfield.closures._base import TOO_RARE
 from meanfield.closures._finite.balance import Balance
 from meanfield.closures._finite.life import NO_ASEXUALS, Life
-from meanfield.closures._finite.pairs import mutate, total, unit
+from meanfield.closures._finite.pairs import mutate, ratio, total, unit
 from meanfield.closures._finite.sexuals import Newcomers, Sexuals, renewed
 from meanfield.closures._finite.waiting import EMPTY, Meeting, Queue, echo_chance, waiting_chance
 from meanfield.errors import ConvergenceError, DegenerateModelError
@@ -86,7 +86,7 @@ class SteadySexuals:
         resting = (flow.meeting.couples * of_birth + flow.asexuals * of_asexual) / life.population
         converts *= flow.asexuals / life.population
         newcomers = life.newcomers(converts, life.mutated(resting), flow.queue)
-        waiting = self._waiters(flow, newcomers, crowded)
+        waiting, death = self._waiters(flow, newcomers, crowded)
 
         renewal = life.renewal(converts, resting.sum() + waiting.sum() / life.population)
         with_asexual, with_sexual, kinships = self._kinships(asexuals, growth, renewal)
@@ -96,7 +96,7 @@ class SteadySexuals:
             flow,
             newcomers,
             life.mating.offspring(flow.meeting, newcomers, mutated * life.survives, kinships),
-            life.waiter_death(mutated),
+            death,
         )
 
     def _checked_lives(self, births: Floats) -> Floats:
@@ -137,19 +137,40 @@ class SteadySexuals:
             raise DegenerateModelError(NO_ASEXUALS)
         return flow
 
-    def _waiters(self, flow: Flow, newcomers: Newcomers, crowded: Floats) -> Floats:
+    def _waiters(self, flow: Flow, newcomers: Newcomers, crowded: Floats) -> tuple[Floats, Floats]:
+        """`Sexuals.waiting`, and the next guess of the chances that one who waits dies."""
         life, meeting = self.life, flow.meeting
-        moves = meeting.left_with(self._echo)
-        crowded = flow.queue[3] * life.survives * life.mutated(crowded)
-        sources = newcomers.left(moves) + moves[1, :, None, None] * crowded
-        if not sources.any():
-            return np.asarray(sources)
+        if not flow.others:
+            return np.zeros((2, *crowded.shape)), np.zeros(2)
+        moves, crowded = meeting.left_with(self._echo), life.survives * life.mutated(crowded)
         leaves = life.dies + (meeting.waiter_other[0] + moves[0, 1]) * life.survives
-        waits = self._waiting.solver(moves[0, 0] * life.survives, leaves)
+        solve = self._waiting.solver(moves[0, 0] * life.survives, leaves, reused=True)
+        # [a newcomer or one who was crowded, its kind, class]: the steps that it waits alone.
+        sources = np.vstack([ratio(newcomers.counts, newcomers.totals[:, None]), crowded])
+        waits = np.maximum(solve(sources.T).T, 0).reshape(2, 2, -1)
+
+        def entering(queue: Floats, moves: Floats) -> Floats:
+            return np.array([newcomers.left_over(moves)[0], [queue[3] * moves[1, 0]] * 2])
+
         # The queue has the totals to more digits, where one waits for very long.
-        alone = flow.queue[2] * unit(np.maximum([waits(source) for source in sources[0]], 0))
-        crowded = sources[1] + moves[0, 1] * life.survives * life.mutated(alone)
-        return np.array([alone, flow.queue[3] * unit(crowded)])
+        alone = flow.queue[2] * unit((entering(flow.queue, moves)[:, :, None] * waits).sum(axis=0))
+        crowded = newcomers.left(moves)[1] + flow.queue[3] * moves[1, 1] * crowded
+        crowded += moves[0, 1] * life.survives * life.mutated(alone)
+        waiting = np.array([alone, flow.queue[3] * unit(crowded)])
+        death = life.waiter_death(life.mutated(waiting))
+        steps, deaths = waits.sum(axis=2), waits @ life.will_die
+
+        def too_high(log_death: float) -> float:
+            rules = Queue(flow.others, np.array([math.exp(log_death), death[1]]))
+            queue = rules.steady(self._echo)
+            weights = entering(queue, rules.meeting(queue).left_with(self._echo))
+            implied = float(ratio((weights * deaths).sum(), (weights * steps).sum()))
+            return log_death - math.log(max(implied, _TINY))
+
+        # A lone line of echoes can outlast thousands of sweeps, so its survival is solved for.
+        if self._echo > 0.5 and flow.others < 1 and too_high(-200) < 0 < too_high(0):
+            death[0] = math.exp(brentq(too_high, -200, 0, xtol=1e-13))
+        return waiting, death
 
     def _kinships(
         self, asexuals: tuple[Floats, Floats], growth: Floats, renewal: float
