@@ -1,6 +1,7 @@
 """Figures 17 and 18: the paper's "strange attractor" as genetic drift."""
 
 import functools
+import itertools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -12,9 +13,8 @@ from matplotlib.figure import Figure
 from compare import paper
 from compare._files.rows import Row
 from compare._points.answers import SIMULATION
-from compare._points.comparison import Comparison
 from compare._render import style
-from compare._render.draw import GAMMA, SIGMA, key, plot
+from compare._render.draw import GAMMA, SIGMA, key, look, plot
 from compare._render.style import COLOURS, INK, MARKERS, MEAN_M
 from compare._reproduction import intermittency, probes, setups
 from compare._reproduction.figures import tidy
@@ -137,6 +137,7 @@ _SPLITS: dict[str, tuple[str, Callable[[Window], float]]] = {
     "split_asexual": (f"{MEAN_M['asexual']} alone", lambda w: peak_count(w.asexual) > 1),
     "split_sexual": (f"{MEAN_M['sexual']} alone", lambda w: peak_count(w.sexual) > 1),
 }
+_INKS = (INK, COLOURS[2], COLOURS[1])
 _THETAS = {
     "sigma_theta_diversity": intermittency.theta_from_diversity,
     "sigma_theta_variance": intermittency.theta_from_variance,
@@ -149,11 +150,12 @@ def draw_splitting(data: pd.DataFrame) -> Figure:
     figure.set_figheight(4)
     own = (data.population == paper.POPULATION) & (data.gamma == paper.INTERMITTENT.gamma)
     entries: style.Legend = {}
-    for index, (quantity, (label, _)) in enumerate(_SPLITS.items()):
-        look = (INK, *COLOURS[2:0:-1])[index], MARKERS[index]
-        plot(shares, data[own & (data.quantity == quantity)], "sigma", *look)
-        plot(sigmas, data[data.quantity == f"sigma_{quantity}"], "events_per_step", *look)
-        entries[f"several peaks in {label}"] = style.source_style(SIMULATION, *look)
+    for (quantity, (label, _)), colour, marker in zip(
+        _SPLITS.items(), _INKS, MARKERS, strict=False
+    ):
+        plot(shares, data[own & (data.quantity == quantity)], "sigma", colour, marker)
+        plot(sigmas, data[data.quantity == f"sigma_{quantity}"], "events_per_step", colour, marker)
+        entries[f"several peaks in {label}"] = look(SIMULATION, colour, marker)
     shares.axhline(0.5, color=INK, linewidth=0.5)
     shares.axvline(data.value[data.source == "published"].item(), **_WALK)
     shares.set(title=f"(a) $N$ = {paper.POPULATION}, {GAMMA} = {paper.INTERMITTENT.gamma}")
@@ -162,48 +164,38 @@ def draw_splitting(data: pd.DataFrame) -> Figure:
     for route, colour in routes.items():
         for _, rows in data[data.quantity == f"sigma_theta_{route}"].groupby("population"):
             plot(sigmas, rows, "events_per_step", colour, MARKERS[3])
-        entries[rf"finite closure: $\theta$ = 1 by the {route}"] = style.source_style(
-            "finite", colour
-        )
-    entries[r"simulation: $\theta$ = 1 by the diversity"] = style.source_style(
-        SIMULATION, COLOURS[0], MARKERS[3]
-    )
+        entries[rf"finite closure: $\theta$ = 1 by the {route}"] = look("finite", colour)
+    entries[r"simulation: $\theta$ = 1 by the diversity"] = look(SIMULATION, COLOURS[0], MARKERS[3])
     plot(sigmas, data[data.source == "published"], "events_per_step")
     sigmas.set(title=r"(b) $\sigma_c$ moves with $N\Gamma$", xscale="log", yscale="log")
     sigmas.set(xlabel=r"mutations per step $N\Gamma$", ylabel=r"$\sigma_c$")
-    paper_look = style.source_style("published") | _WALK
+    paper_look = look("published") | _WALK
     style.legend(figure, entries | {r"paper's $\sigma_c$": paper_look})
     return figure
 
 
-def _splitting_rows(runner: Runner, plans: list[Plan], runs: list[Windows]) -> list[Row]:
+def _splitting_rows(runs: list[Windows]) -> list[Row]:
     """For one N and Γ: the shares of split windows at each σ, and each kind of σ_c."""
-    sigmas, size, rows = [plan.model.sigma for plan in plans], plans[0].population, []
-    critical = {}
+    rows, critical = [], {}
     for quantity, (_, counts) in _SPLITS.items():
-        shares = [run.average(counts) for run in runs]
-        rows += [_simulated(run, quantity, share) for run, share in zip(runs, shares, strict=True)]
-        critical[f"sigma_{quantity}"] = intermittency.critical_sigma(
-            zip(sigmas, shares, strict=True)
-        )
-    diversities = [run.average(lambda window: window.diversity) for run in runs]
-    critical["sigma_theta_diversity"] = intermittency.unit_theta(
-        zip(sigmas, diversities, strict=True)
-    )
-    rows += [_simulated(runs[0], name, found) | {"sigma": None} for name, found in critical.items()]
+        shares = [(run.settings["sigma"], run.average(counts)) for run in runs]
+        rows += [_simulated(r, quantity, share) for r, (_, share) in zip(runs, shares, strict=True)]
+        critical[f"sigma_{quantity}"] = intermittency.critical_sigma(shares)
+    thetas = [(run.settings["sigma"], run.average(lambda w: w.diversity)) for run in runs]
+    critical["sigma_theta_diversity"] = intermittency.unit_theta(thetas)
+    return rows + [_simulated(runs[0], name, found, sigma=None) for name, found in critical.items()]
 
-    def finite(sigma: float) -> Comparison:
-        model = Model("B", gamma=plans[0].model.gamma, sigma=sigma)
-        return runner.solve(model, "finite", size)
 
-    ladder = [min(ratio * size * plans[0].model.gamma, 0.9) for ratio in (0.05, 0.1, 0.2, 0.4)]
-    ladder = [float(f"{sigma:.12g}") for sigma in ladder]
+def _predicted_rows(runner: Runner, gamma: float, size: int) -> list[Row]:
+    """Where `finite` has θ = 1, by each route."""
+    sigmas = [min(ratio * size * gamma, 0.9) for ratio in (0.05, 0.1, 0.2, 0.4)]
+    models = [Model("B", gamma=gamma, sigma=float(f"{sigma:.12g}")) for sigma in sigmas]
+    answers = {m.sigma: runner.solve(m, "finite", size).answers["finite"] for m in models}
+    where = models[0].columns | {"sigma": None, "population": size, "source": "finite"}
+    rows = []
     for name, theta in _THETAS.items():
-        found = intermittency.unit_theta(
-            (sigma, (theta(finite(sigma).answers["finite"]), 0)) for sigma in ladder
-        )
-        where = tidy.settings(finite(ladder[0]), "finite") | {"sigma": None}
-        rows.append({**where, "source": "finite", "quantity": name, "value": found and found[0]})
+        found = intermittency.unit_theta((s, (theta(answer), 0)) for s, answer in answers.items())
+        rows.append({**where, "quantity": name, "value": found and found[0]})
     return rows
 
 
@@ -214,14 +206,17 @@ def splitting_data(runner: Runner) -> pd.DataFrame:
     looked at each alone only afterwards. (b) Where a share reaches ½, if it does, for N = 300 and
     1000. The lines are predictions with no fitted constant: below Wright's θ = 1, a drifting
     population mostly has one genotype. θ is the asexuals' diversity, or follows from the variance
-    of ⟨m⟩_a. The simulation reaches θ = 1 where finite says. ⟨m⟩_s splits in proportion, but at a
-    smaller σ.
+    of ⟨m⟩_a. The simulation reaches θ = 1 where finite says. That gives the trend of the splitting
+    and not its level: ⟨m⟩_s splits at about a third of that σ, and both together mostly beyond the
+    range shown.
     """
-    groups = [
-        setups.splitting(gamma, size) for size, gammas in _SETTINGS.items() for gamma in gammas
-    ]
-    watched = iter(probes.windows(runner, [plan for plans in groups for plan in plans]))
-    parts = [_splitting_rows(runner, plans, [next(watched) for _ in plans]) for plans in groups]
+    cases = [(gamma, size) for size, gammas in _SETTINGS.items() for gamma in gammas]
+    groups = [setups.splitting(*case) for case in cases]
+    predicted = [row for case in cases for row in _predicted_rows(runner, *case)]
+    watched = iter(probes.windows(runner, itertools.chain(*groups)))
+    parts = [_splitting_rows([next(watched) for _ in plans]) for plans in groups]
     own = {"gamma": paper.INTERMITTENT.gamma, "population": paper.POPULATION}
-    data = tidy.table(*parts, [tidy.quoted("critical_sigma", paper.CRITICAL_SIGMA, **own)])
+    data = tidy.table(
+        *parts, predicted, [tidy.quoted("critical_sigma", paper.CRITICAL_SIGMA, **own)]
+    )
     return data.assign(events_per_step=(data.gamma * data.population).round(12))

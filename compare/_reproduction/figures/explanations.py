@@ -40,7 +40,7 @@ def draw_finite_size(data: pd.DataFrame) -> Figure:
     return figure
 
 
-@recipe(13, "The finite closure follows the simulation at every N", draw_finite_size, cost=12)
+@recipe(13, "The finite closure follows the simulation at every N", draw_finite_size, cost=8)
 def finite_size_data(runner: Runner) -> pd.DataFrame:
     """(a) Model A's sexual share against N. The finite closure has no fitted constant. With the
     simulation it tends to pair, and not to the paper's pool. (b) The gap to pair depends mainly on
@@ -80,7 +80,7 @@ def draw_slow_drive(data: pd.DataFrame) -> Figure:
     return figure
 
 
-@recipe(14, "The slow-drive shift comes from finite β, not from N", draw_slow_drive, cost=20)
+@recipe(14, "The slow-drive shift comes from finite β, not from N", draw_slow_drive, cost=12)
 def slow_drive_data(runner: Runner) -> pd.DataFrame:
     """The asexual distribution against Γ. At β = 10, death at m = 3 competes with mutation once Γ
     is near 0.0001, at both N and in the closures alike: finite, drawn at both N, lies on pair,
@@ -117,7 +117,7 @@ def draw_inbreeding(data: pd.DataFrame) -> Figure:
     return figure
 
 
-@recipe(15, "Model B's transition is inbreeding, set by σ/(NΓ)", draw_inbreeding, cost=40)
+@recipe(15, "Model B's transition is inbreeding, set by σ/(NΓ)", draw_inbreeding, cost=20)
 def inbreeding_data(runner: Runner) -> pd.DataFrame:
     """As cloning outruns mutation, the strands become alike (b), and the sexuals express more of
     their mutations (a). The finite closure follows that rise; pair has no drift and misses it. (b)
