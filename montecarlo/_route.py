@@ -12,6 +12,7 @@ WATCH_ALL = -1.0
 
 # Measured costs, in visits to a watched individual.
 _CANDIDATE_COST = 3
+_SURPRISE_COST = 3  # more, if the processor cannot predict whether it leaves
 _MUTATION_COST = 4
 _FLAT_COST = 0.6  # of a flat pass, per individual
 _DENSE_OVERHEAD = 60  # per step
@@ -54,10 +55,10 @@ def _cheapest_border(gamma: float, population: int, leaving: Floats) -> tuple[fl
     """The cost per individual and step, and the border."""
     levels = np.unique(leaving).tolist()
     eventful = min(1, population * (gamma + levels[0]))
-    # Those just above a level enter by mutation, and go by mutation or by their excess risk.
-    shares = [gamma / (gamma + (level - levels[0])) for level in levels[1:]]
+    # Each level is entered from below by mutation, and left by mutation or by its excess risk.
+    shares = np.cumprod([gamma / (gamma + (level - levels[0])) for level in levels[1:]]).tolist()
     costs = [
-        (_CANDIDATE_COST * level + eventful * watched, level)
+        (_CANDIDATE_COST * level + _SURPRISE_COST * (level - levels[0]) + eventful * watched, level)
         for level, watched in zip(levels, [*shares, 0], strict=True)
     ]
     return min([*costs, (eventful, WATCH_ALL)], key=lambda choice: choice[0])

@@ -29,6 +29,7 @@ def engine_rules(model: Model, population: int, sex_is_on: bool, converting: boo
     roused[layout.ASEXUAL] = converting * activation
     roused[layout.SEXUAL] = sex_is_on * (1 if model.hereditary else activation)
     leaving, staying = np.minimum(death + survival * roused, 1), survival * (1 - roused)
+    leaving[layout.ASEXUAL, model.loci + 1 :] = 1  # no haploid has these grades, so none is thinned
     route = cheapest_route(model, population, leaving)
     watched = leaving > np.array([*route.borders, WATCH_ALL])[:, None]
     bounds = np.where(watched, 0, leaving).max(axis=1, keepdims=True)
@@ -44,7 +45,7 @@ def engine_rules(model: Model, population: int, sex_is_on: bool, converting: boo
     fates[layout.CANDIDATE_DIES] = _as_words(_share(death, bounds))
     fates[layout.LEAVER_DIES] = _as_words(_share(death, leaving))
     fates[layout.HAZARD] = hazard.view(np.uint64)
-    converts = bool(roused[layout.ASEXUAL].any())
+    converts = bool(roused[layout.ASEXUAL, : model.loci + 1].any())
     return Rules(_scalars(model, population, route, bounds.ravel(), converts), rows.ravel())
 
 
