@@ -110,9 +110,8 @@ def try_watched(world: World, kind: int) -> None:
     while end > pool.extent.safe:
         start = max(end - BLOCK, pool.extent.safe)
         offset = reserve(world, end - start) - start
-        member, count, endangered = end, 0, uint64(0)
-        while member > start:
-            member = opaque(member - 1)
+        count, endangered = 0, uint64(0)
+        for member in range(end - 1, start - 1, -1):
             genome = load(pool, member)
             leavers[count] = member
             endangered += fate(world, pool, genome, WATCHED)
