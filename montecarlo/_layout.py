@@ -85,7 +85,7 @@ RULES = np.dtype(
         ("population", "i8"),
         ("loci", "i8"),
         ("gamma", "f8"),
-        *[(path, "?") for path in ("dense", "flat", "clonal", "skipping")],  # see `Route`
+        *[(path, "?") for path in ("singly", "dense", "flat", "clonal", "skipping")],  # of `Route`
         ("converts", "?"),  # an asexual can become active
         ("mitosis", "?"),
         ("one_cut", "?"),

@@ -15,15 +15,18 @@ _CANDIDATE_COST = 3
 _SURPRISE_COST = 3  # more, if the processor cannot predict whether it leaves
 _MUTATION_COST = 4
 _FLAT_COST = 0.6  # of a flat pass, per individual
+_VISITS_PER_EVENT = 3  # to each of the watched, in a step and in the lulls around it
 _DENSE_OVERHEAD = 60  # per step
 
-# In mutations per step.
-_CLONAL_BELOW, _SKIPPING_BELOW = 2.5, 0.6
+# In mutations and candidates per step.
+_SINGLY_BELOW, _CLONAL_BELOW, _SKIPPING_BELOW = 12, 2.5, 0.6
 
 
 class Route(NamedTuple):
     #: For the asexual and the sexual pool, the largest chance of leaving that is thinned.
     borders: tuple[float, float]
+    #: The clocks' successes are handled one at a time, and not in batches.
+    singly: bool = False
     #: Everyone is watched, and the histograms are counted anew after each step.
     dense: bool = False
     #: Dense, and mutation visits everyone as well.
@@ -46,6 +49,7 @@ def cheapest_route(model: Model, population: int, leaving: Floats) -> Route:
     mutations = model.gamma * population
     return Route(
         (asexual_border, sexual_border),
+        singly=mutations + max(asexual_border, 0) * population < _SINGLY_BELOW,
         clonal=mutations < _CLONAL_BELOW,
         skipping=mutations < _SKIPPING_BELOW,
     )
@@ -54,7 +58,7 @@ def cheapest_route(model: Model, population: int, leaving: Floats) -> Route:
 def _cheapest_border(gamma: float, population: int, leaving: Floats) -> tuple[float, float]:
     """The cost per individual and step, and the border."""
     levels = np.unique(leaving).tolist()
-    eventful = min(1, population * (gamma + levels[0]))
+    eventful = min(1, _VISITS_PER_EVENT * population * (gamma + levels[0]))
     # Each level is entered from below by mutation, and left by mutation or by its excess risk.
     shares = np.cumprod([gamma / (gamma + (level - levels[0])) for level in levels[1:]]).tolist()
     costs = [

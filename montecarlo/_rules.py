@@ -57,6 +57,7 @@ def _scalars(
         "population": population,
         "loci": model.loci,
         "gamma": model.gamma,
+        "singly": route.singly,
         "dense": route.dense,
         "flat": route.flat,
         "clonal": route.clonal and not converts and population > 1,

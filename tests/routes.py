@@ -21,6 +21,7 @@ ROUTES = {
     "all thinned": lambda leaving: Route((1, 1)),
     "all watched": lambda leaving: Route(NOBODY_SAFE),
     "mixed": lambda leaving: Route(_halfway(leaving)),
+    "singly": lambda leaving: Route(_halfway(leaving), singly=True),
     "dense": lambda leaving: Route(NOBODY_SAFE, dense=True),
     "flat": lambda leaving: Route(NOBODY_SAFE, dense=True, flat=True),
     "clonal": lambda leaving: Route(_halfway(leaving), clonal=True),

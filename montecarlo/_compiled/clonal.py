@@ -2,8 +2,8 @@
 
 A processor cannot predict how many events such a step has, and each wrong guess costs as much as
 several events. So every step goes through the motions of two mutations, two trials and one clone,
-and those that are not due are made harmless by a *mask*: all ones if it happens, and else 0. Only
-what exceeds that takes a branch, to the general code.
+and those that are not due are made harmless by a *mask*: all ones if it happens, and else 0. They
+write to a spare word beyond the pool. Only what exceeds that takes a branch, to the general code.
 """
 
 from numpy import uint64
@@ -12,10 +12,21 @@ from montecarlo._compiled.blocks import drawn_words, reserve
 from montecarlo._compiled.clocks import MUTATION, is_due, stock, stride
 from montecarlo._compiled.histograms import ARRIVALS, DEPARTURES, begin_step, record
 from montecarlo._compiled.intrinsics import choose, opaque, rarely, signed, stand_alone
-from montecarlo._compiled.leaving import try_safe, try_watched
+from montecarlo._compiled.leaving import try_safe_singly, try_watched
 from montecarlo._compiled.memory import ahead_at
 from montecarlo._compiled.mutation import drawn_flip, flipped
-from montecarlo._compiled.pools import Pool, World, expressed, fate, load, pool_of, sort, store
+from montecarlo._compiled.pools import (
+    Genome,
+    Pool,
+    World,
+    expressed,
+    fate,
+    load,
+    overwrite_or_demote,
+    pool_of,
+    sort,
+    store,
+)
 from montecarlo._compiled.random import pick
 from montecarlo._compiled.steps import clone_asexuals
 from montecarlo._compiled.tools import inlined, separate
@@ -52,7 +63,7 @@ def clonal_steps(world: World, until: int) -> bool:
         else:
             _try_last_two(world, pool, lucks[first], lucks[first + 1])
         if rarely(is_due(extent.thinning, extent.safe)):
-            try_safe(world, ASEXUAL)
+            _try_safe(world)
 
         if not rarely(size - extent.size > 1):
             _clone_one(world, pool, clones_luck)
@@ -68,58 +79,72 @@ def clonal_steps(world: World, until: int) -> bool:
     return False
 
 
+@separate
+def _try_safe(world: World) -> None:
+    stand_alone(world)
+    try_safe_singly(world, pool_of(world, ASEXUAL))
+
+
 @inlined
-def _mutate_two(world: World, pool: Pool, member: int) -> int:
-    """Mutate `member` and the next, as far as they are in this step. Return who follows."""
+def _mutate_two(world: World, pool: Pool, first: int) -> int:
+    """Mutate `first` and the next, as far as they are in this step. Return who follows."""
     clock = world.state.mutation
     stock(world, clock, MUTATION, 2)
-    cursor, safe = clock.cursor, pool.extent.safe
-    for _ in range(2):
-        mask = opaque(~member >> 63)
-        mutant = member & mask
-        before = load(pool, mutant)
-        after = flipped(before, drawn_flip(world, cursor), uint64(-mask), pool.diploid)
-        record(world, DEPARTURES, ASEXUAL, expressed(before), world.stamp)
-        record(world, ARRIVALS, ASEXUAL, expressed(after), world.stamp)
-        demote = signed(fate(world, pool, after, WATCHED))
-        if rarely(mutant >= safe):
-            world.state.wasted_visits += 1 - demote
-            demote = 0
-        safe -= demote
-        place = choose(demote != 0, safe, mutant)
-        store(pool, mutant, load(pool, place))
-        store(pool, place, after)
-        member -= stride(world, MUTATION, cursor) & mask
-        cursor -= mask
-    world.state.events += cursor - clock.cursor
-    clock.cursor, pool.extent.safe = cursor, safe
-    return member
+    cursor = clock.cursor
+    second, middle = _after(world, first, cursor)
+    following, clock.cursor = _after(world, second, middle)
+    world.state.events += clock.cursor - cursor
+    # Both are read before anything is written, so that neither waits for the other.
+    genomes = load(pool, max(first, 0)), load(pool, max(second, 0))
+    _mutate(world, pool, first, genomes[0], drawn_flip(world, cursor))
+    _mutate(world, pool, second, genomes[1], drawn_flip(world, middle))
+    return following
+
+
+@inlined
+def _after(world: World, member: int, cursor: int) -> tuple[int, int]:
+    """The next mutant and its cursor, or the same if `member` is beyond this step."""
+    mask = opaque(~member >> 63)
+    return member - (stride(world, MUTATION, cursor) & mask), cursor - mask
+
+
+@inlined
+def _mutate(world: World, pool: Pool, member: int, before: Genome, flip: uint64) -> None:
+    mask = opaque(~member >> 63)
+    after = flipped(before, flip, uint64(1), pool.diploid)
+    record(world, DEPARTURES, ASEXUAL, expressed(before), world.stamp & mask)
+    record(world, ARRIVALS, ASEXUAL, expressed(after), world.stamp & mask)
+    demote = signed(fate(world, pool, after, WATCHED)) & mask
+    if rarely(member >= pool.extent.safe):
+        world.state.wasted_visits += 1 - demote
+        demote = 0
+    overwrite_or_demote(pool, choose(mask != 0, member, world.rules.population), after, demote)
 
 
 @inlined
 def _try_last_two(world: World, pool: Pool, luck: uint64, next_luck: uint64) -> None:
-    last = world.rules.population - 1
-    alive = last + 1 + _dies(world, pool, last, luck)
-    mask = _dies(world, pool, last - 1, next_luck)
-    alive += mask
-    store(pool, last - 1, load(pool, choose(mask != 0, alive, last - 1)))
-    world.state.events += last + 1 - alive
-    pool.extent.size = alive
+    size = world.rules.population
+    last, last_but_one = load(pool, size - 1), load(pool, size - 2)
+    mask = _dies(world, pool, size - 2, last_but_one, luck)
+    pool.words[size - 2] = last_but_one[0] ^ ((last_but_one[0] ^ last[0]) & uint64(mask))
+    deaths = -mask - _dies(world, pool, size - 1, last, next_luck)
+    world.state.events += deaths
+    pool.extent.size = size - deaths
 
 
 @inlined
-def _dies(world: World, pool: Pool, member: int, luck: uint64) -> int:
-    genome = load(pool, member)
-    mask = -signed((member >= pool.extent.safe) & (luck < fate(world, pool, genome, LEAVES)))
+def _dies(world: World, pool: Pool, member: int, genome: Genome, luck: uint64) -> int:
+    is_watched = opaque((pool.extent.safe - 1 - member) >> 63)
+    mask: int = opaque(-signed(luck < fate(world, pool, genome, LEAVES))) & is_watched
     record(world, DEPARTURES, ASEXUAL, expressed(genome), world.stamp & mask)
-    return int(mask)
+    return mask
 
 
 @inlined
 def _clone_one(world: World, pool: Pool, luck: uint64) -> None:
-    """Fill the one free place, or else the spare word beyond the pool."""
+    """Fill the last place, if it is free."""
     alive, safe = pool.extent.size, pool.extent.safe
-    clone = load(pool, pick(world.state.stream, luck, alive))
+    clone = load(pool, pick(world.state.stream, luck, world.rules.population - 1))
     mask = alive - world.rules.population
     record(world, ARRIVALS, ASEXUAL, expressed(clone), world.stamp & mask)
     mask &= signed(fate(world, pool, clone, WATCHED)) - 1

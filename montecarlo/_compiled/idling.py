@@ -12,7 +12,7 @@ from montecarlo._compiled.tools import inlined, separate
 from montecarlo._layout import ACTIVE, ASEXUAL, CANDIDATE_LEAVES, HAZARD, NEVER, SEXUAL
 
 # An empty step costs less than the divisions that would skip it, so short lulls are not skipped.
-_SHORTEST_LULL = 4
+_SHORTEST_LULL = 5
 # A lull is cut short after this many candidates who stay, so that Ctrl-C is heard.
 _MOST_CANDIDATES = 4096
 

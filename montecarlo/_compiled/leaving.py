@@ -3,17 +3,19 @@
 from numpy import uint64
 
 from montecarlo._compiled.blocks import drawn_words, reserve
-from montecarlo._compiled.clocks import is_due, list_due, stock
+from montecarlo._compiled.clocks import is_due, list_due, stock, tick
 from montecarlo._compiled.histograms import DEPARTURES
 from montecarlo._compiled.intrinsics import opaque, rarely, signed, stand_alone
 from montecarlo._compiled.memory import scratch
 from montecarlo._compiled.pools import (
+    Genome,
     Pool,
     World,
     fate,
     load,
     pool_of,
     push,
+    remove,
     remove_watched,
     store,
     tally,
@@ -44,13 +46,17 @@ def survive_and_activate(world: World) -> int:
     # The watched go before the safe, since a lull may have marked one of them by its place.
     if state.asexual.safe < state.asexual.size:
         try_watched(world, ASEXUAL)
-    if is_due(state.asexual.thinning, state.asexual.safe):
-        try_safe(world, ASEXUAL)
+    if world.rules.singly:
+        try_safe_singly(world, pool_of(world, ASEXUAL))
+    elif is_due(state.asexual.thinning, state.asexual.safe):
+        _try_safe_in_batches(world, ASEXUAL)
     state.conversions += state.active.size - waiting
     if state.sexual.safe < state.sexual.size:
         try_watched(world, SEXUAL)
-    if is_due(state.sexual.thinning, state.sexual.safe):
-        try_safe(world, SEXUAL)
+    if world.rules.singly:
+        try_safe_singly(world, pool_of(world, SEXUAL))
+    elif is_due(state.sexual.thinning, state.sexual.safe):
+        _try_safe_in_batches(world, SEXUAL)
     state.reprieves = -1
     return waiting
 
@@ -67,9 +73,31 @@ def _try_waiting(world: World) -> None:
     state.reprieves -= 1
 
 
-@separate
-def try_safe(world: World, kind: int) -> None:
+@inlined
+def try_safe_singly(world: World, pool: Pool) -> None:
     """Pick candidates at the largest chance among the safe, and thin them to each one's own."""
+    extent, safe = pool.extent, pool.extent.safe
+    while is_due(extent.thinning, safe):
+        member, luck = safe - 1 - extent.thinning.gap, extent.luck
+        tick(world, extent.thinning, pool.kind)
+        extent.luck = word(world.state.stream)
+        genome = load(pool, member)
+        if luck < fate(world, pool, genome, CANDIDATE_LEAVES):
+            remove(pool, member)
+            _depart(world, pool, genome, luck < fate(world, pool, genome, CANDIDATE_DIES))
+
+
+@inlined
+def _depart(world: World, pool: Pool, genome: Genome, dies: bool) -> None:
+    tally(world, DEPARTURES, pool, genome)
+    if dies:
+        world.state.events += 1
+    else:
+        push(pool_of(world, ACTIVE), genome)
+
+
+@separate
+def _try_safe_in_batches(world: World, kind: int) -> None:
     stand_alone(world)
     state, pool, active = world.state, pool_of(world, kind), pool_of(world, ACTIVE)
     extent, clock = pool.extent, pool.extent.thinning
@@ -150,10 +178,6 @@ def _end_lull(world: World, pool: Pool) -> int:
     if member < extent.safe:
         return int(extent.safe)
     genome = load(pool, member)
-    tally(world, DEPARTURES, pool, genome)
     remove_watched(pool, member)
-    if word(state.stream) < fate(world, pool, genome, LEAVER_DIES):
-        state.events += 1
-    else:
-        push(pool_of(world, ACTIVE), genome)
+    _depart(world, pool, genome, word(state.stream) < fate(world, pool, genome, LEAVER_DIES))
     return int(member)

@@ -4,11 +4,11 @@ import numpy as np
 from numpy import uint64
 
 from montecarlo._compiled.blocks import draw_words
-from montecarlo._compiled.clocks import MUTATION, is_due, list_due, stock
+from montecarlo._compiled.clocks import MUTATION, is_due, list_due, stock, tick
 from montecarlo._compiled.histograms import ARRIVALS, DEPARTURES
 from montecarlo._compiled.intrinsics import opaque, signed, stand_alone
 from montecarlo._compiled.memory import ahead_at, scratch, unchecked
-from montecarlo._compiled.pools import Genome, World, load, pool_of, replace, store, tally
+from montecarlo._compiled.pools import Genome, Pool, World, load, pool_of, replace, store, tally
 from montecarlo._compiled.random import open_uniform
 from montecarlo._compiled.tools import inlined, pasted, separate
 from montecarlo._layout import ACTIVE, ASEXUAL, BLOCK, SEXUAL
@@ -17,20 +17,32 @@ from montecarlo._layout import ACTIVE, ASEXUAL, BLOCK, SEXUAL
 @pasted
 def mutate(world: World) -> None:
     state = world.state
-    if world.rules.flat:
+    if world.rules.singly:
+        _mutate_singly(world, pool_of(world, ASEXUAL))
+        _mutate_singly(world, pool_of(world, SEXUAL))
+    elif world.rules.flat:
         _mutate_flat(world, ASEXUAL)
         _mutate_flat(world, SEXUAL)
     else:
         if is_due(state.mutation, state.asexual.size):
-            _mutate_by_clock(world, ASEXUAL)
+            _mutate_in_batches(world, ASEXUAL)
         if is_due(state.mutation, state.sexual.size):
-            _mutate_by_clock(world, SEXUAL)
-    if is_due(state.mutation, state.active.size):
-        _mutate_by_clock(world, ACTIVE)
+            _mutate_in_batches(world, SEXUAL)
+    _mutate_singly(world, pool_of(world, ACTIVE))
+
+
+@inlined
+def _mutate_singly(world: World, pool: Pool) -> None:
+    clock, size = world.state.mutation, pool.extent.size
+    while is_due(clock, size):
+        stock(world, clock, MUTATION, 1)
+        _mutate_one(world, pool, size - 1 - clock.gap, clock.cursor)
+        tick(world, clock, MUTATION)
+        world.state.events += 1
 
 
 @separate
-def _mutate_by_clock(world: World, kind: int) -> None:
+def _mutate_in_batches(world: World, kind: int) -> None:
     stand_alone(world)
     pool, clock, mutants = pool_of(world, kind), world.state.mutation, scratch(BLOCK)
     following = pool.extent.size - 1 - clock.gap
@@ -40,14 +52,18 @@ def _mutate_by_clock(world: World, kind: int) -> None:
         following = list_due(world, pool, clock, MUTATION, following, mutants)
         world.state.events += clock.cursor - index
         while index < clock.cursor:
-            member = signed(mutants[index])
-            before = load(pool, member)
-            after = flipped(before, drawn_flip(world, index), uint64(1), pool.diploid)
-            tally(world, DEPARTURES, pool, before)
-            tally(world, ARRIVALS, pool, after)
-            replace(world, pool, member, after)
+            _mutate_one(world, pool, signed(mutants[index]), index)
             index = opaque(index + 1)
     clock.gap = -1 - following
+
+
+@inlined
+def _mutate_one(world: World, pool: Pool, member: int, cursor: int) -> None:
+    before = load(pool, member)
+    after = flipped(before, drawn_flip(world, cursor), uint64(1), pool.diploid)
+    tally(world, DEPARTURES, pool, before)
+    tally(world, ARRIVALS, pool, after)
+    replace(world, pool, member, after)
 
 
 @separate

@@ -99,6 +99,12 @@ def push(pool: Pool, genome: Genome) -> None:
 def replace(world: World, pool: Pool, member: int, genome: Genome) -> None:
     """Overwrite a member, and move it among the watched if it must be there."""
     demote = signed(fate(world, pool, genome, WATCHED)) & (member < pool.extent.safe)
+    overwrite_or_demote(pool, member, genome, demote)
+
+
+@inlined
+def overwrite_or_demote(pool: Pool, member: int, genome: Genome, demote: int) -> None:
+    """`demote` is 1 or 0. No branch depends on it."""
     pool.extent.safe -= demote
     place = choose(demote != 0, pool.extent.safe, member)
     store(pool, member, load(pool, place))
