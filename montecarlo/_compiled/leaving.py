@@ -179,5 +179,6 @@ def _end_lull(world: World, pool: Pool) -> int:
         return int(extent.safe)
     genome = load(pool, member)
     remove_watched(pool, member)
-    _depart(world, pool, genome, word(state.stream) < fate(world, pool, genome, LEAVER_DIES))
+    dies = bool(word(state.stream) < fate(world, pool, genome, LEAVER_DIES))
+    _depart(world, pool, genome, dies)
     return int(member)
