@@ -14,7 +14,7 @@ WATCH_ALL = -1.0
 _CANDIDATE_COST = 3
 _SURPRISE_COST = 3  # more, if the processor cannot predict whether it leaves
 _MUTATION_COST = 4
-_FLAT_COST = 0.6  # of a flat pass, per individual
+_FLAT_COST = 0.8  # of a flat pass, per individual
 _VISITS_PER_EVENT = 3  # to each of the watched, in a step and in the lulls around it
 _DENSE_OVERHEAD = 60  # per step
 
