@@ -16,7 +16,7 @@ from montecarlo import Plan, Series, Simulation
 
 _RECORDS = 1000
 _MOST_STEPS = 200_000  # of a closure at L = 15, which takes some seconds
-_STEP_COST = {"finite": 8}  # against the other closures' steps
+_STEP_COST = {"finite": 12}  # against the other closures' steps
 
 
 def course(time: Floats | np.ndarray, densities: Floats | np.ndarray) -> pd.DataFrame:
