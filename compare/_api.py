@@ -103,6 +103,7 @@ def run_sweep(
             given.
         progress: called ten times a second with the fraction of the remaining work that is done.
         **options: the other options of a `montecarlo.Plan`, such as `seed` and `precision`.
+            `conversion_steps` may be a list, and is then one more axis of the grid.
 
     Examples:
         >>> models = [Model("A", gamma=0.1, beta=beta) for beta in (2, 10)]
@@ -111,7 +112,7 @@ def run_sweep(
         True
     """
     worker_count(workers)
-    if executor is not None and not hasattr(executor, "submit"):
+    if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
         raise TypeError(f"executor must be a concurrent.futures executor, got {executor!r}")
     if progress is not None and not callable(progress):
         raise TypeError(f"progress must be a function of the fraction done, got {progress!r}")
@@ -152,7 +153,7 @@ def plot(
 
     Args:
         x: a result; the frame of `side_by_side`, `run_sweep` or `paper_tables`; or what
-            `load_results` returns for any of these, its `frame` or its `summary`.
+            `load_results` returns for any of these, its `frame`, or a sweep's `summary`.
         ax: axes to draw on. One takes the first panel, and each further one the next.
 
     Returns:
@@ -178,6 +179,8 @@ def plot(
     frame = x.frame if isinstance(x, Results) else x
     if not isinstance(frame, pd.DataFrame):
         raise TypeError(f"x must be a result or a DataFrame of results, got {reprlib.repr(x)}")
+    if frame.empty:
+        raise ValueError("x must hold some results, got no rows")
     if {"strategy", "gamma", "sigma", "status", "command"} <= set(frame):
         summary = frame
     elif {"strategy", "source", "kind", "m", "percent"} <= set(frame) and "time" not in frame:
@@ -192,11 +195,14 @@ def plot(
             "x must have the columns of side_by_side or of a sweep's summary, "
             f"got {reprlib.repr(list(frame))}"
         )
-    names = list(varied(summary).columns)
-    if len(names) not in (1, 2):
-        raise ValueError(
-            f"x must vary in one or two parameters, so select some rows, got {names or 'none'}"
-        )
+    parameters = varied(summary)
+    names = list(parameters.columns)
+    if len(summary) == 1:
+        raise ValueError("x must be the frame, to draw a single point, got only its summary")
+    if not names or parameters.duplicated().any():
+        raise ValueError("x must hold one run of each point, got some that differ in run options")
+    if len(names) > 2:
+        raise ValueError(f"x must vary in one or two parameters, so select some rows, got {names}")
     return plots.sweep(summary, ax)
 
 

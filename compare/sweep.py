@@ -1,9 +1,9 @@
 """Run the closures and the simulation over a grid of models.
 
-Each model flag and --population takes a value, a list (0.001,0.01) or a range
-(start:stop:points, or start:stop:points:log); survival curves have ';' between
-them. With --out, only the points, replicates and closures that the folder lacks
-are computed, so a sweep can be resumed and can grow.
+Each model flag, --population and --conversion-steps takes a value, a list
+(0.001,0.01) or a range (start:stop:points, or start:stop:points:log); survival
+curves have ';' between them. With --out, only the points, replicates and
+closures that the folder lacks are computed, so a sweep can resume and grow.
 
 example:
   python -m compare.sweep --strategy B --gamma 0.001,0.01 \\
@@ -26,7 +26,7 @@ _DECIDING = (*READERS, *flags.RUN_FLAGS, "closures", "no_simulation")
 def _prepare(args: argparse.Namespace) -> Work:
     from compare._api import plot_into_folder
     from compare._cli.cluster import connect
-    from compare._cli.grid import grid
+    from compare._cli.grid import conversion_axis, grid
     from compare._cli.output import Output, announce
     from compare._points.comparison import tidy_rows
     from compare._render.sweep_table import sweep_blocks
@@ -34,6 +34,8 @@ def _prepare(args: argparse.Namespace) -> Work:
 
     names = (name for name in flags.RUN_FLAGS if name != "population")
     options = flags.options(args, *names, "closures")
+    if args.conversion_steps is not None:
+        options["conversion_steps"] = conversion_axis(args.conversion_steps)
     sweep = Sweep(*grid(args), out=args.out, simulation=not args.no_simulation, **options)
     workers, output = flags.workers(args), Output(args.format)
     # Both can be refused, which is bad input and not a failure of the work.

@@ -65,3 +65,9 @@ def grid(args: argparse.Namespace) -> tuple[list[Model], list[int]]:
                 del parameters[name]
         models.append(_model(parameters))
     return list(dict.fromkeys(models)), populations
+
+
+def conversion_axis(text: str) -> list[Any]:
+    """The values of --conversion-steps, where "none" never switches conversion off."""
+    stops = values.several("conversion_steps", text, values.count, MAX_POINTS)
+    return [None if str(stop).lower() == "none" else stop for stop in stops]

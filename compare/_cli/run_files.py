@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from compare._cli.terminal import warn
 from compare._files.atomic import check_writable, write_atomically
 from compare._files.rows import csv_of
 from compare._points.comparison import Comparison
@@ -52,6 +53,8 @@ class RunFiles:
         if self._series_file:
             frames = [series.to_frame() for series in comparison.series]
             table = pd.concat(frames, keys=range(len(frames)), names=["replicate"])
+            if table.empty:
+                warn("the series is empty, since no replicate recorded --record-every steps")
             write_atomically(self._series_file, csv_of(table.reset_index(level="replicate")))
         if self._plot:
             from compare._render.point_plot import save_point_plot  # loads Matplotlib

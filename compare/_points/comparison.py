@@ -6,7 +6,7 @@ from typing import Self
 
 from compare._files.rows import Row
 from compare._points.answers import FLUCTUATIONS, KINDS, SIMULATION, Answer, significant
-from compare._points.point import LENGTHS, Point
+from compare._points.point import LENGTHS, Point, conversion_stops
 from compare._points.trust import LARGEST_GAP, finite_size_warnings
 from meanfield import CLOSURES
 from montecarlo import Plan, Series
@@ -73,9 +73,15 @@ class Comparison:
         model, messages = self.point.model, self.notes()
         if model.strategy == "B" and not model.sigma:
             messages.append("sigma is 0, so nobody in Model B turns to sex")
+        if model.strategy == "A" and model.mu > model.loci:
+            messages.append("mu is above loci, so nobody in Model A turns to sex")
         answered = [name for name, answer in self.answers.items() if answer.cells]
         expected = finite_size_warnings(model, self.point.population, answered)
         # The known limits were measured for the paper's rules. Elsewhere the simulation must tell.
+        plan, distance = self.plan, "pair" in answered and self.total_variation("pair")
+        beyond_the_paper = model.life_cycle or (plan and conversion_stops(plan))
+        if beyond_the_paper and isinstance(distance, float) and 100 * distance < LARGEST_GAP:
+            expected = []
         unflagged = [name for name in answered if not self.answers[name].note]
         for name in ("finite",) if expected else ("pair", "finite"):
             if name in unflagged and (points := self._clear_gap(name)):

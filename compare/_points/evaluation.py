@@ -8,7 +8,7 @@ from compare._points.answers import SIMULATION, Answer, closure_answer, simulati
 from compare._points.blas import one_blas_thread
 from compare._points.comparison import Comparison
 from compare._points.courses import window_answer
-from compare._points.point import Point, Progress
+from compare._points.point import Point, Progress, conversion_stops
 from montecarlo import Series, simulate
 
 
@@ -47,6 +47,6 @@ def evaluate(
 
 def _closure_answer(found: Comparison, closure: str) -> Answer:
     with one_blas_thread():
-        if found.plan and found.plan.conversion_steps is not None:
+        if found.plan and conversion_stops(found.plan):
             return window_answer(found.plan, closure)
         return closure_answer(found.point.model, closure, found.point.population)

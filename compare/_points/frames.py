@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from compare._points.answers import KINDS, SIMULATION
-from compare._points.point import PARAMETERS
+from compare._points.point import PARAMETERS, RunOptions
 
+_SETTINGS = (*PARAMETERS, "population", *RunOptions.__annotations__)
 _OF_A_SOURCE = (
     "sexual_percent",
     "sexual_percent_stderr",
@@ -16,7 +17,7 @@ _OF_A_SOURCE = (
 
 def split_points(frame: pd.DataFrame) -> list[pd.DataFrame]:
     """The rows of each point. In the paper's tables, β differs between the sources of one."""
-    names = [name for name in (*PARAMETERS, "population") if name in frame]
+    names = [name for name in _SETTINGS if name in frame]
     if "table" in frame:
         names.remove("beta")
     return [rows for _, rows in frame.groupby(names, dropna=False, sort=False)]
@@ -26,7 +27,7 @@ def summary_of(points: list[pd.DataFrame]) -> pd.DataFrame:
     """One row per point, with the columns of a sweep's summary that its plot shows."""
     summary = []
     for rows in points:
-        row = {name: rows[name].iloc[0] for name in (*PARAMETERS, "population") if name in rows}
+        row = {name: rows[name].iloc[0] for name in _SETTINGS if name in rows}
         row["status"] = "ok"
         for source, own in rows.groupby("source"):
             first = own.iloc[0]
@@ -34,13 +35,18 @@ def summary_of(points: list[pd.DataFrame]) -> pd.DataFrame:
             if "sexual_percent" not in own:
                 numbers["sexual_percent"] = own.percent[own.kind == "sexual"].sum()
             for kind in KINDS:
-                cells = own[own.kind == kind]
-                weight = cells.percent.sum()
-                mean = (cells.m * cells.percent).sum() / weight if weight else np.nan
-                error = cells.mean_m_stderr.max() if "mean_m_stderr" in cells else np.nan
+                mean, error = _mean_m(own[own.kind == kind])
                 numbers |= {f"mean_m_{kind}": mean, f"mean_m_{kind}_stderr": error}
             row |= {f"{source}_{name}": value for name, value in numbers.items()}
             if source == SIMULATION:
                 row["status"] = first.get("status", "ok")
         summary.append(row)
     return pd.DataFrame(summary)
+
+
+def _mean_m(cells: pd.DataFrame) -> tuple[float, float]:
+    """The stored mean, which holds also if the user kept only some m; else that of the cells."""
+    if "mean_m" in cells:
+        return cells.mean_m.max(), cells.mean_m_stderr.max()
+    weight = cells.percent.sum()
+    return (cells.m * cells.percent).sum() / weight if weight else np.nan, np.nan

@@ -1,6 +1,6 @@
 """What is asked: a model, a population, the closures wanted, and how to simulate it."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Self, TypedDict
 
@@ -19,7 +19,7 @@ class RunOptions(TypedDict, total=False):
     transient: int | None
     steps: int | None
     seed: Seed
-    conversion_steps: int | None
+    conversion_steps: int | Sequence[int | None] | None  # several only in a sweep
     precision: float | None
     max_events: int | None
 
@@ -37,6 +37,11 @@ def checked_closures(closures: str | Iterable[str] | None) -> tuple[str, ...]:
         if name not in CLOSURES:
             raise ValueError(f"closures must be among {', '.join(CLOSURES)}, got {name!r}")
     return tuple(name for name in CLOSURES if name in wanted)
+
+
+def conversion_stops(plan: Plan) -> bool:
+    """Whether conversion is switched off before the run ends."""
+    return plan.conversion_steps is not None and plan.conversion_steps < plan.transient + plan.steps
 
 
 def model_of(row: Row) -> Model:

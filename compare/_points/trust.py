@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Iterable
 
 from compare._points.blas import one_blas_thread
-from compare._points.point import Point
+from compare._points.point import Point, checked_closures
 from meanfield import MeanFieldError, Model, fixed_point
 
 LARGEST_GAP = 2  # points of total variation from the simulation
@@ -35,11 +35,14 @@ def trust_warnings(
         >>> trust_warnings(Model("A", gamma=0.001))[0].split(" is ")[0]
         'distrust pool and pair: ΓN = 1'
     """
-    point = Point.of(model, simulation=False, closures=closures, population=population)
-    reasons = finite_size_warnings(model, point.population, point.closures)
+    point, wanted = (
+        Point.of(model, simulation=False, population=population),
+        checked_closures(closures),
+    )
+    reasons = finite_size_warnings(model, point.population, wanted)
     # For the paper's own rules, `pair` is exact but for N.
     for name in ("pair", "finite") if model.life_cycle else ("finite",):
-        if name in point.closures:
+        if name in wanted:
             with contextlib.suppress(MeanFieldError), one_blas_thread():
                 caveat = fixed_point(model, closure=name, population=point.population).caveat
                 reasons += [f"distrust {name}: {caveat}"] if caveat else []
@@ -56,7 +59,9 @@ def finite_size_warnings(model: Model, population: int, closures: Iterable[str])
 def finite_size_effects(model: Model, population: int) -> list[str]:
     events = model.gamma * population
     reasons = []
-    if model.strategy == "A" and events < FEWEST_EVENTS and model.parthenogenesis < 1:
+    # With mitosis, the sexual share does not hang on mating.
+    needs_mates = model.mu <= model.loci and model.parthenogenesis < 1 and not model.mitosis
+    if model.strategy == "A" and events < FEWEST_EVENTS and needs_mates:
         effect = (
             "a lone sexual lingers, which adds to the small sexual share"
             if model.hereditary

@@ -87,8 +87,10 @@ def _text(block: Block) -> str:
             table.add_row(*row)
         table.add_section()
     screen = io.StringIO()
+    # A sweep with many axes is better wide than broken within its words and numbers.
+    width = WIDTH if block.labels <= 2 else 1000
     console = Console(
-        file=screen, width=WIDTH, color_system=None, markup=False, force_jupyter=False
+        file=screen, width=width, color_system=None, markup=False, force_jupyter=False
     )
     console.print(table)
     return "\n".join([_text(block.title), "", *map(str.rstrip, screen.getvalue().splitlines())])

@@ -58,6 +58,7 @@ def _draw_distribution(panel: Axes, rows: pd.DataFrame) -> Legend:
         colour, marker = (looks[KINDS.index(str(kind))] for looks in (COLOURS, MARKERS))
         errors = cells.stderr.fillna(0) if source == SIMULATION else None
         look = style.source_style(str(source), colour, marker)
+        look["color"] = colour  # also for the paper's stars
         panel.errorbar(cells.m.astype(int), cells.percent, errors, **look)
         sources[source_name(str(source))] = style.source_style(str(source))
         kinds[str(kind)] = {"color": colour, "linewidth": 4}

@@ -12,7 +12,7 @@ from compare._points.answers import SIMULATION
 from compare._render import style
 from compare._render.style import COLOURS, INK, MARKERS, MEAN_M, SHARE
 from compare._render.sweep_table import NAMES, has_takeovers, value_text, varied
-from compare._render.words import source_name
+from compare._render.words import APPLIES, source_name
 from meanfield import CLOSURES
 
 _MOST_LABELS = 8
@@ -40,6 +40,10 @@ def draw_sweep(axes: Sequence[Axes], summary: pd.DataFrame) -> style.Legend:
     ]
     answered = [source for source in sources if summary[f"{source}_sexual_percent"].notna().any()]
     entries = {source_name(source): style.source_style(source) for source in answered}
+    # A strategy that the x axis does not apply to is a level line.
+    spans = ~summary.strategy.isin(
+        APPLIES.get(names[0].removesuffix("_ratio"), APPLIES["strategy"])
+    )
     for panel, (quantity, label) in zip(axes, quantities(summary).items(), strict=False):
         positions = _lay_out(panel, parameters[names[0]])
         panel.update_datalim([(x, 0) for x in positions], updatey=False)  # missing points too
@@ -50,7 +54,7 @@ def draw_sweep(axes: Sequence[Axes], summary: pd.DataFrame) -> style.Legend:
             panel.set_ylim(-4, 104)
         for index, (value, rows) in enumerate(groups):
             colour, marker = _look(index, len(groups))
-            _draw(panel, rows.assign(x=positions), quantity, shown, colour, marker)
+            _draw(panel, rows.assign(x=positions, spans=spans), quantity, shown, colour, marker)
             if names[1:] and index in _spread(len(groups)):
                 entry = f"{NAMES[names[1]]} = {value_text(value)}"
                 entries[entry] = style.group_style(colour, marker)
@@ -109,7 +113,11 @@ def _draw(
             panel.errorbar(rows.x, rows[column], rows[f"{column}_stderr"].fillna(0), **look)
             doubtful = rows[rows.status.isin(_DOUBTFUL)]
             panel.plot(doubtful.x, doubtful[column], **_CROSS)
-        elif len(rows) > 1:
-            panel.plot(rows.x, rows[column], **look)
-        elif rows[column].notna().all():  # a model that the x axis does not apply to
-            panel.axhline(rows[column].item(), **look)
+        elif rows.spans.all() and len(rows) == 1 and rows[column].notna().all():
+            panel.axhline(rows[column].iloc[0], **look)
+        else:
+            known = rows[column].notna()
+            alone = known & ~known.shift(1, fill_value=False) & ~known.shift(-1, fill_value=False)
+            panel.plot(
+                rows.x, rows[column], marker="_", markersize=14, markevery=alone.tolist(), **look
+            )

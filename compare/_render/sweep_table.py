@@ -1,5 +1,7 @@
 """Which parameters a sweep varies, and its summary for people."""
 
+import math
+
 import pandas as pd
 
 from compare._files.rows import Row, frame_of
@@ -8,7 +10,7 @@ from compare._render.formats import Block, Table, with_error
 from compare._render.words import APPLIES, SYMBOLS, source_name
 from meanfield import CLOSURES
 
-NAMES = {**SYMBOLS, "sigma_ratio": "σ/Γ"}
+NAMES = {**SYMBOLS, "conversion_steps": "conversion steps", "sigma_ratio": "σ/Γ"}
 
 
 def varied(summary: pd.DataFrame) -> pd.DataFrame:
@@ -19,6 +21,10 @@ def varied(summary: pd.DataFrame) -> pd.DataFrame:
         curves = summary.survival_curve
         numbered = pd.Series(pd.factorize(curves)[0] + 1, curves.index).map("no. {}".format)
         parameters = parameters.assign(survival_curve=numbered.where(curves.notna(), "none"))
+    if "conversion_steps" in summary:
+        parameters = parameters.assign(
+            conversion_steps=summary.conversion_steps.astype(float).fillna(math.inf)
+        )
     if (summary.gamma > 0).all():
         ratio = (summary.sigma / summary.gamma).map(lambda value: float(f"{value:.9g}"))
         if ratio[model_b].nunique() < summary.sigma[model_b].nunique():
@@ -26,12 +32,13 @@ def varied(summary: pd.DataFrame) -> pd.DataFrame:
     # σ and heredity also change with the strategy, which does not make them axes.
     applies = {name: summary.strategy.isin(strategies) for name, strategies in APPLIES.items()}
     applies |= {"sigma_ratio": model_b, "population": applies["strategy"]}
+    applies["conversion_steps"] = summary.strategy != "asexual"
     return parameters[[n for n in parameters.columns if parameters[n][applies[n]].nunique() > 1]]
 
 
 def value_text(value: object) -> str:
     if isinstance(value, float):
-        return f"{value:.4g}"
+        return f"{value:.7g}"
     return str(value).replace("True", "yes").replace("False", "no")
 
 

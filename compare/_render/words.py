@@ -6,6 +6,7 @@ from dataclasses import fields
 
 from compare._points.answers import SIMULATION
 from compare._points.comparison import Comparison
+from compare._points.point import conversion_stops
 from meanfield import Model
 from montecarlo import Plan
 
@@ -69,8 +70,8 @@ def plan_in_words(plan: Plan) -> str:
         f"{plan.transient:,} unrecorded and {plan.steps:,} recorded"
     )
     if plan.precision is not None:
-        words += f", as found for a precision of {plan.precision:g}"
-    if plan.conversion_steps is not None:
+        words += f", in the search for a precision of {plan.precision:g}"
+    if conversion_stops(plan):
         words += (
             f"; asexuals convert in the first {plan.conversion_steps:,} steps with sex only, so "
             "the closures too are averages over the recorded steps"

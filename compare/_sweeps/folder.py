@@ -51,15 +51,18 @@ class Stored(NamedTuple):
         """Whether its replicates are those that a fresh run would make now."""
         return bool(self.comparison.records) and self.versions == versions()
 
-    def answering(self, point: Point, *, partly: bool = False) -> Comparison | None:
-        """Its answers to `point`, if it has all; with `partly`, even if it lacks a closure."""
-        answers = self.comparison.answers
+    def answering(self, point: Point) -> Comparison | None:
+        """Its answers to `point`, if it has them all."""
+        found = self.nearest(point)
+        return found if found and found.point == point else None
+
+    def nearest(self, point: Point) -> Comparison | None:
+        """What it has of the sources that `point` asks for, with its own number of replicates."""
+        own, answers = self.comparison.point, self.comparison.answers
         closures = tuple(closure for closure in point.closures if closure in answers)
-        sources = (*closures, SIMULATION) if point.plan else closures
-        enough = sources and (partly or closures == point.closures)
-        if self.comparison.point.plan != point.plan or not enough:
-            return None
-        return Comparison(replace(point, closures=closures), {s: answers[s] for s in sources})
+        sources = (*closures, SIMULATION) if own.plan else closures
+        found = Comparison(replace(own, closures=closures), {s: answers[s] for s in sources})
+        return found if sources else None
 
 
 def _read(file: Path) -> Stored | None:
@@ -101,6 +104,13 @@ class SweepFolder:
                 raise self.refusal(f"its {name} is not a sweep's, and would be overwritten")
         return None
 
+    def uses_its_seed(self) -> bool:
+        """Whether anything was simulated here, or is about to be."""
+        planned = any(
+            point.get("seed") for point in strict_json.read(self.path / MANIFEST)["points"]
+        )
+        return planned or any(any(replicates) for replicates in self._index().values())
+
     def refusal(self, reason: str) -> ValueError:
         return ValueError(f"out must be a folder free for this sweep, got '{self.path}': {reason}")
 
@@ -136,8 +146,7 @@ class SweepFolder:
             choices = files.get(digest, {})
             for replicates in sorted(choices, key=lambda count: (count != wanted, -count)):
                 stored = _read(choices[replicates])
-                usable = stored and (replicates == wanted or stored.extends)
-                if stored and usable and _name(stored.comparison.point) == (digest, replicates):
+                if stored and _name(stored.comparison.point) == (digest, replicates):
                     yield index, stored
                     break
 

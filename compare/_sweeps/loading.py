@@ -22,7 +22,9 @@ class Results:
         frame: the rows of the command's CSV.
         summary: one row per model, with its parameters, run lengths, seed and headline numbers.
         provenance: `format_version`, `command`, `seed` and `versions`; for a sweep's folder also
-            `unfinished`, the number of points left out because they failed or have not run.
+            `unfinished`, the number of points that failed or have yet to run in full, and
+            `other_versions` if some points were computed with others. An unfinished point is left
+            out, or has the replicates and closures that are stored.
 
     Examples:
         >>> from compare import run_sweep
@@ -57,11 +59,14 @@ def load_results(path: str | os.PathLike[str]) -> Results:
         if source.is_dir():
             stored = strict_json.read(source / MANIFEST)
             points = grid_of(stored)
-            files = SweepFolder(source).lookup(points)
-            found = (file.answering(points[index], partly=True) for index, file in files)
-            finished = [comparison for comparison in found if comparison]
-            results, summary = tidy_rows(finished), summaries(finished)
-            extra = {"unfinished": len(points) - len(finished)}
+            files = [(points[i], file) for i, file in SweepFolder(source).lookup(points)]
+            found = [comparison for point, file in files if (comparison := file.nearest(point))]
+            results, summary = tidy_rows(found), summaries(found)
+            finished = sum(file.answering(point) is not None for point, file in files)
+            extra: dict[str, Any] = {"unfinished": len(points) - finished}
+            origins = {str(file.versions): file.versions for _, file in files}.values()
+            if others := [origin for origin in origins if origin != stored["versions"]]:
+                extra["other_versions"] = others
         else:
             stored, extra = strict_json.read(source), {}
             results = map(with_defaults, stored["results"])

@@ -13,11 +13,14 @@ def checked_seed(seed: Seed) -> int:
     return Plan(Model("asexual"), seed=seed).seed
 
 
-def point_seed(seed: int, model: Model, population: int) -> int:
+def point_seed(seed: int, plan: Plan) -> int:
     """A point's own seed. Points are independent, and keep their seeds when the grid changes."""
+    model, rules = plan.model, plan.model.life_cycle
+    if plan.conversion_steps is not None:
+        rules["conversion_steps"] = plan.conversion_steps
     paper = tuple(getattr(model, f.name) for f in fields(Model) if not f.metadata["life_cycle"])
     # A rule at its default leaves no trace, so that a new one changes no seed.
-    text = repr((hex(seed), paper, population, *sorted(model.life_cycle.items())))
+    text = repr((hex(seed), paper, plan.population, *sorted(rules.items())))
     return int.from_bytes(hashlib.sha256(text.encode()).digest()[:6])
 
 
@@ -25,5 +28,5 @@ def seeded(point: Point, seed: int) -> Point:
     """`point` as one of the sweep that has `seed`."""
     if point.plan is None:
         return point
-    own = point_seed(seed, point.model, point.population)
+    own = point_seed(seed, point.plan)
     return replace(point, plan=replace(point.plan, seed=own))

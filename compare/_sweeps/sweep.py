@@ -29,7 +29,7 @@ _MAX_SEED_DIGITS = 4000  # Python refuses to write longer integers
 _NO_LOCKS = "the folder's file system has no locks, so see to it that no other sweep writes there"
 _OTHER_VERSIONS = (
     "some stored points are from other versions, which each point's file names; they are kept, "
-    "though a new folder could get other random numbers"
+    "but a new folder, or their `command`, need not give the same random numbers"
 )
 
 
@@ -37,19 +37,22 @@ def _grid(models: Iterable[Model], population: Any, options: dict[str, Any]) -> 
     """The checked points, not yet seeded."""
     if not isinstance(models, Iterable):
         raise TypeError(f"models must be a list of Models, got {models!r}")
-    sizes = listed(population)
-    grid = list(islice(((m, size) for m in models for size in sizes), MAX_POINTS + 1))
+    sizes, stops = listed(population), listed(options.pop("conversion_steps", None))
+    every = ((model, size, stop) for model in models for size in sizes for stop in stops)
+    grid = list(islice(every, MAX_POINTS + 1))
     if not 1 <= len(grid) <= MAX_POINTS:
         count = "more" if grid else "none"
         raise ValueError(f"models times populations must be 1 to {MAX_POINTS:,}, got {count}")
     options |= {"seed": 0, "closures": checked_closures(options.get("closures"))}
-    # In a grid over strategies, conversion is switched off for those that have it.
-    asexual = [getattr(model, "strategy", None) == "asexual" for model, _ in grid]
-    unconverted = options if all(asexual) else options | {"conversion_steps": None}
-    return [
-        Point.of(model, population=size, **(unconverted if without_sex else options))
-        for (model, size), without_sex in zip(grid, asexual, strict=True)
-    ]
+    asexual = [getattr(model, "strategy", None) == "asexual" for model, _, _ in grid]
+    mixed, points = not all(asexual), []
+    for index, (model, size, stop) in enumerate(grid):
+        # In a grid over strategies, conversion is switched off only for those that have it.
+        if not (mixed and asexual[index]):
+            points.append(Point.of(model, population=size, conversion_steps=stop, **options))
+        elif index % len(stops) == 0:
+            points.append(Point.of(model, population=size, **options))
+    return points
 
 
 class Sweep:
@@ -83,10 +86,11 @@ class Sweep:
     def _agree_on_seed(self, folder: SweepFolder) -> None:
         stored = folder.stored_seed()
         if stored is not None and stored != self.seed:
-            if not self._seed_is_free:
+            if self._seed_is_free:
+                self.seed = stored
+            elif folder.uses_its_seed():
                 reason = f"it holds another experiment, with seed {stored}, not {self.seed}"
                 raise folder.refusal(reason)
-            self.seed = stored
 
     @contextlib.contextmanager
     def opened(self) -> Iterator[None]:
@@ -112,7 +116,7 @@ class Sweep:
     def _take_stock(self, folder: SweepFolder) -> None:
         for index, stored in folder.lookup(self.points):
             if stored.versions != versions():
-                if _OTHER_VERSIONS not in self.cautions:
+                if self.points[index].plan and _OTHER_VERSIONS not in self.cautions:
                     self.cautions.append(_OTHER_VERSIONS)
                 # These versions may solve what those could not.
                 answers = stored.comparison.answers
@@ -120,7 +124,7 @@ class Sweep:
                     del answers[source]
             if comparison := stored.answering(self.points[index]):
                 self.finished[index] = comparison
-            else:
+            elif stored.extends or stored.comparison.point.plan == self.points[index].plan:
                 self._begun[index] = stored
 
     @property

@@ -198,6 +198,7 @@ def test_format_1_gains_the_new_closure_without_simulating_again(tmp_path, work)
     pd.testing.assert_frame_equal(kept, old.frame)
     versions = old.provenance["format_version"], load_results(path).provenance["format_version"]
     assert versions == (1, 2)
+    assert load_results(path).provenance["other_versions"] == [old.provenance["versions"]]
 
 
 def test_format_1_runs_a_point_again_for_more_replicates(tmp_path):
@@ -224,3 +225,21 @@ def test_a_migration_that_is_killed_at_any_write_goes_on(tmp_path, monkeypatch, 
     assert meanwhile.percent.tolist() == old.percent.tolist()
     pd.testing.assert_frame_equal(resumed(path), resumed(whole))
     assert not list(path.rglob(f"*{folder.PARTIAL}"))
+
+
+def test_a_look_at_the_theory_does_not_tie_a_folder_to_a_seed(tmp_path):
+    run_sweep(MODELS[:1], simulation=False, out=tmp_path)
+    run_sweep(MODELS[:1], seed=1, out=tmp_path, **SHORT)
+    run_sweep(MODELS[:1], simulation=False, out=tmp_path)
+    with pytest.raises(ValueError, match="seed 1, not 2"):
+        run_sweep(MODELS[:1], seed=2, out=tmp_path, **SHORT)
+
+
+def test_an_interrupted_growth_still_loads_the_replicates_that_it_has(tmp_path):
+    first = run_sweep(MODELS, seed=1, out=tmp_path, **SHORT)
+    grown = Sweep(MODELS, seed=1, out=tmp_path, **SHORT | {"replicates": 50})
+    with grown.opened():
+        grown.folder.begin(grown.points, 1, None)
+    saved = load_results(tmp_path)
+    assert saved.provenance["unfinished"] == 3
+    pd.testing.assert_frame_equal(saved.frame, first)

@@ -146,3 +146,9 @@ def test_linear_algebra_takes_one_thread_and_gives_the_others_back(monkeypatch):
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises((TypeError, ValueError), match=message):
         side_by_side(Model("A"), **arguments)
+
+
+def test_no_warning_of_a_wait_for_mates_that_cannot_matter():
+    assert trust_warnings(Model("A", mitosis=True), closures="pair") == []
+    assert trust_warnings(Model("A", mu=16), closures="pair") == []
+    assert trust_warnings(Model("A"), closures=[]) == []

@@ -165,3 +165,11 @@ def test_progress_rises_to_one_and_carries_the_error_so_far():
     run_sweep(MODELS[1:2], seed=1, progress=seen.append, **options)
     assert (seen == sorted(seen), seen[-1]) == (True, 1)
     assert any(fraction.error for fraction in seen)
+
+
+def test_conversion_steps_are_an_axis(sexevo):
+    flags = f"{FLAGS} --gamma 0.1 --strategy asexual,A --closures none --seed 1 --out s"
+    assert "conversion steps" in sexevo(f"sweep {flags} --conversion-steps 10,60,none").out
+    summary = load_results("s").summary
+    assert summary.conversion_steps.fillna(0).tolist() == [0, 10, 60, 0]
+    assert summary.seed.nunique() == 4
