@@ -1,4 +1,4 @@
-"""A claim, and criteria that follow from the paper's printed digits and stated error alone.
+"""A claim, and criteria that follow from the paper's printed digits and stated error.
 
 With h half a unit of the last printed digit and ε the paper's relative error of 6%:
 

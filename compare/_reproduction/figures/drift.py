@@ -208,7 +208,7 @@ def splitting_data(runner: Runner) -> pd.DataFrame:
     population mostly has one genotype. θ is the asexuals' diversity, or follows from the variance
     of ⟨m⟩_a. The simulation reaches θ = 1 where finite says. That gives the trend of the splitting
     and not its level: ⟨m⟩_s splits at about a third of that σ, and both together mostly beyond the
-    range shown.
+    σ that we ran.
     """
     cases = [(gamma, size) for size, gammas in _SETTINGS.items() for gamma in gammas]
     groups = [setups.splitting(*case) for case in cases]
