@@ -20,7 +20,7 @@ from meanfield import Model
 
 RELEASE = "aa41e0b"
 ROOT = Path(__file__).parent.parent
-_ROUNDS = 30
+_ROUNDS = 31
 _OTHER_CASES = [
     (Model("A", gamma=3e-5), 1000),
     (Model("A", gamma=0.01), 10_000),
@@ -101,14 +101,15 @@ def commands(tree: Path) -> Timer:
     return run
 
 
-def best(timers: Sequence[Timer], task: str, rounds: int) -> list[float]:
+def typical(timers: Sequence[Timer], task: str, rounds: int) -> list[float]:
+    """The two times of the round whose ratio is the median."""
     times = [[timer(task) for timer in timers] for _ in range(rounds)]
-    return [min(column) for column in zip(*times, strict=True)]
+    return sorted(times, key=lambda pair: pair[0] / pair[1])[rounds // 2]
 
 
 def engines(timers: Sequence[Timer]) -> Iterator[Row]:
     for model, population in [*(race[:2] for race in RACES), *_OTHER_CASES]:
-        old, new = best(timers, f"step_time({model!r}, {population})", _ROUNDS)
+        old, new = typical(timers, f"step_time({model!r}, {population})", _ROUNDS)
         speeds = rounded(1 / old), rounded(1 / new), f"{old / new:.2f}×"
         yield label(model, population), *speeds, verdict(0.95, old / new >= 0.95)
 
@@ -122,7 +123,7 @@ def tasks(timers: Sequence[Timer], trees: Sequence[Path], figures: bool) -> Iter
         ("`figures` 1–16 on both cores", shells, "figures --seed 1 --out {out}", 1, 2),
     ]
     for name, pair_of_timers, task, rounds, target in rows if figures else rows[:-1]:
-        old, new = best(pair_of_timers, task, rounds)
+        old, new = typical(pair_of_timers, task, rounds)
         times = f"{old:.2f} s", f"{new:.2f} s", f"{old / new:.2f}×"
         yield name, *times, verdict(target, old / new >= target)
 

@@ -72,9 +72,9 @@ class Simulation:
         self._burn_in = check_count("burn_in", burn_in, most=MAX_INDIVIDUAL_STEPS)
         self._conversion_steps = check_conversion_steps(model, conversion_steps)
         self._seed = check_seed(seed)  # last, so that a refused call leaves a Generator as it was
+        stream = tuple(bit_generator(self._seed, self._replicate).state["state"]["state"])
         self._allocate()
-        stream = bit_generator(self._seed, self._replicate).state["state"]["state"]
-        self._state["stream"] = tuple(stream)
+        self._state["stream"] = stream
         counts, moments = self._histograms.T
         if start is None:
             self._state["asexual"]["size"] = self._population
