@@ -5,15 +5,9 @@ import sys
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from compare._api import (
-        check_claims,
-        draw_figures,
-        paper_tables,
-        plot,
-        run_sweep,
-        side_by_side,
-        write_report,
-    )
+    from compare._api.comparing import run_sweep, side_by_side
+    from compare._api.plotting import plot
+    from compare._api.reproducing import check_claims, draw_figures, paper_tables, write_report
     from compare._points.trust import trust_warnings
     from compare._sweeps.loading import Results, load_results
 
@@ -30,6 +24,8 @@ __all__ = [
     "write_report",
 ]
 
+_HOMES = ("_points.trust", "_sweeps.loading", "_api.comparing", "_api.plotting", "_api.reproducing")
+
 # A `Results` that sexevo 0.1 pickled names this module.
 sys.modules[f"{__name__}._documents"] = sys.modules[__name__]
 
@@ -37,7 +33,7 @@ if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
         """Names load on first use, so that no command waits for them to show its --help."""
-        for home in ("_points.trust", "_sweeps.loading", "_api") if name in __all__ else ():
+        for home in _HOMES if name in __all__ else ():
             if hasattr(module := importlib.import_module(f"{__name__}.{home}"), name):
                 return getattr(module, name)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -24,7 +24,7 @@ _DECIDING = (*READERS, *flags.RUN_FLAGS, "closures", "no_simulation")
 
 
 def _prepare(args: argparse.Namespace) -> Work:
-    from compare._api import plot_into_folder
+    from compare._api.comparing import plot_into_folder
     from compare._cli.cluster import connect
     from compare._cli.grid import conversion_axis, grid
     from compare._cli.output import Output, announce

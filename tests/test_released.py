@@ -31,7 +31,7 @@ def test_names_and_parameters(released):
     now = surface.names()
     # None stands for the released 10, unless `precision` is given.
     assert Plan(Model("A"), replicates=None).replicates == 10
-    for parameters in now.values():
+    for parameters in (*now.values(), *released["names"].values()):
         if parameters.get("replicates", {}).get("default") == "None":
             parameters["replicates"]["default"] = "10"
     assert breaks(released["names"], now) == []

@@ -55,3 +55,15 @@ def test_every_other_pickled_object():
     after = iterate(model, closure="pair", steps=1, start=point.state)
     assert after.sexual[-1] == pytest.approx(point.sexual)
     assert all(repr(item) for item in stored.values())
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_format_2_loads_and_grows(tmp_path):
+    saved = load_results(STORED.parent / "2" / "run.json")
+    assert saved.summary[["offspring", "survival_curve"]].values.tolist() == [[2, "1.0 0.9 0.0"]]
+    folder = shutil.copytree(STORED.parent / "2" / "sweep", tmp_path / "sweep")
+    stored = load_results(folder)
+    models = [Model("A", gamma=gamma, mu=1.5, loci=2, dominance=0.1) for gamma in (0.1, 0.2)]
+    grown = run_sweep(models, population=200, replicates=2, out=folder)
+    assert stored.provenance["unfinished"] == 0
+    assert grown.percent[grown.gamma == 0.1].equals(stored.frame.percent)

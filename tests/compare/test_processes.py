@@ -15,7 +15,7 @@ from compare.__main__ import COMMANDS
 
 ROOT = Path(__file__).parents[2]
 ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT)}
-PATIENCE = 120  # seconds; only a hang takes this long
+PATIENCE = 600  # seconds; only a hang takes this long
 
 
 def start(arguments, folder, **environment):

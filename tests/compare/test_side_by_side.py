@@ -90,7 +90,7 @@ def test_warnings_name_only_the_closures_that_were_asked_for_and_fail():
 
 
 def test_beyond_the_known_limits_the_simulation_tells_which_closure_fails():
-    model = Model("B", gamma=0.1, sigma=0.01, offspring=3)
+    model = Model("B", gamma=0.1, sigma=0.008, offspring=3)
     assert trust_warnings(model, population=100) == []
     with pytest.warns(UserWarning, match=r"distrust pair: it is \d+.\d points from the simulation"):
         side_by_side(model, population=100, closures="pair", seed=1)

@@ -1,0 +1,126 @@
+"""The closures beside the simulation, for one model or for many."""
+
+import os
+import warnings
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from typing import Unpack
+
+import pandas as pd
+
+from compare._files.rows import frame_of
+from compare._points.evaluation import evaluate
+from compare._points.options import with_options_of
+from compare._points.point import Point, Progress, RunOptions
+from compare._render.sweep_table import varied
+from compare._sweeps.folder import PLOT
+from compare._sweeps.sweep import Sweep, trouble
+from meanfield import Model
+from montecarlo import Plan, worker_count
+
+_CALLER = 3  # the stack level beyond `with_options_of`
+
+
+@with_options_of(Plan)
+def side_by_side(
+    model: Model,
+    *,
+    population: int = 1000,
+    closures: str | Iterable[str] | None = None,
+    simulation: bool = True,
+    workers: int | None = None,
+    **options: Unpack[RunOptions],
+) -> pd.DataFrame:
+    """The closures and the simulation, with one row per source, kind and m.
+
+    `z` and `total_variation` are a closure's distance from the simulation. A source without a valid
+    answer has one row, whose `status` and `note` give the reason. Each note, and each reason to
+    distrust a closure, is also issued as a `UserWarning`.
+
+    Args:
+        model: the model.
+        population: N, for the simulation and for `finite`.
+        closures: those wanted, of "pool", "pair" and "finite"; by default all.
+        simulation: False leaves it out.
+        workers: threads. They never change the result.
+        **options: the other options of a `montecarlo.Plan`, such as `seed` and `precision`.
+
+    Examples:
+        >>> frame = side_by_side(Model("A", gamma=0.1), closures="finite", seed=1)
+        >>> frame.groupby("source").sexual_percent.first().round(-1).to_dict()
+        {'finite': 70.0, 'montecarlo': 70.0}
+    """
+    point = Point.of(
+        model, simulation=simulation, closures=closures, population=population, **options
+    )
+    comparison = evaluate(point, worker_count(workers))
+    for message in comparison.warnings():
+        warnings.warn(message, stacklevel=_CALLER)
+    return frame_of(comparison.rows())
+
+
+@with_options_of(Plan)
+def run_sweep(
+    models: Iterable[Model],
+    *,
+    population: int | Iterable[int] = 1000,
+    closures: str | Iterable[str] | None = None,
+    simulation: bool = True,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    out: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+    **options: Unpack[RunOptions],
+) -> pd.DataFrame:
+    """The rows of `side_by_side` for every model at every population, in that order.
+
+    Each point has its own seed, derived from `seed` and its parameters; `frame.attrs["seed"]` is
+    the sweep's. A point that fails is recorded in `status` and `note`, and the rest go on.
+
+    Args:
+        models: the models.
+        population: N, or several.
+        closures: those wanted; by default all.
+        simulation: False leaves it out.
+        workers: threads; with an executor, threads per point (by default 1).
+        executor: any `concurrent.futures` executor. It never changes the results.
+        out: a folder that gets each finished point, then the tables and a plot. A later call runs
+            only the points, replicates and closures that it lacks, with the stored seed if none is
+            given.
+        progress: called ten times a second with the fraction of the remaining work that is done.
+        **options: the other options of a `montecarlo.Plan`, such as `seed` and `precision`.
+            `conversion_steps` may be a list, and is then one more axis of the grid.
+
+    Examples:
+        >>> models = [Model("A", gamma=0.1, beta=beta) for beta in (2, 10)]
+        >>> frame = run_sweep(models, closures="pair", simulation=False)
+        >>> frame.groupby("beta").sexual_percent.first().round().is_monotonic_increasing
+        True
+    """
+    worker_count(workers)
+    if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
+        raise TypeError(f"executor must be a concurrent.futures executor, got {executor!r}")
+    if progress is not None and not callable(progress):
+        raise TypeError(f"progress must be a function of the fraction done, got {progress!r}")
+    sweep = Sweep(models, population, out=out, simulation=simulation, closures=closures, **options)
+    with sweep.opened():
+        for caution in sweep.cautions:
+            warnings.warn(caution, stacklevel=_CALLER)
+        sweep.run(workers=workers, executor=executor, progress=progress)
+        plot_into_folder(sweep)
+    if message := trouble(sweep.comparisons):
+        warnings.warn(message, stacklevel=_CALLER)
+    sweep.frame.attrs["seed"] = sweep.seed
+    return sweep.frame
+
+
+def plot_into_folder(sweep: Sweep) -> None:
+    if not sweep.folder:
+        return
+    summary, path = frame_of(sweep.summary), sweep.folder.path / PLOT
+    if len(varied(summary).columns) in (1, 2):
+        from compare._render import plots, style  # loads Matplotlib
+
+        style.save(plots.sweep(summary), path)
+    else:
+        path.unlink(missing_ok=True)  # an earlier grid's
