@@ -116,11 +116,12 @@ def engines(timers: Sequence[Timer]) -> Iterator[Row]:
 
 def tasks(timers: Sequence[Timer], trees: Sequence[Path], figures: bool) -> Iterator[Row]:
     pair = "seconds(fixed_point, Model('B', sigma=1e-3, loci=64), closure='pair')"
+    draw = f"figures {' '.join(map(str, range(1, 17)))} --seed 1 --out {{out}}"
     shells = [commands(tree) for tree in trees]
     rows = [
         ("`pair` fixed point at L = 64", timers, pair, 3, 5),
         ("`tables --seed 1`, warm", shells, "tables --seed 1", 3, 0.67),
-        ("`figures` 1–16 on both cores", shells, "figures --seed 1 --out {out}", 1, 2),
+        ("`figures` 1–16 on both cores", shells, draw, 1, 2),
     ]
     for name, pair_of_timers, task, rounds, target in rows if figures else rows[:-1]:
         old, new = typical(pair_of_timers, task, rounds)
@@ -142,5 +143,5 @@ def main(figures: bool = False) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--figures", action="store_true", help="also draw all figures, in both")
+    parser.add_argument("--figures", action="store_true", help="also draw figures 1 to 16, in both")
     main(parser.parse_args().figures)
