@@ -44,6 +44,18 @@ def check_model(model: object) -> "Model":
     return model
 
 
+def check_conversion_steps(model: "Model", steps: object, most: int | None = None) -> int | None:
+    """Return `steps`, the option of a run or an iteration, if it is None or suits `model`."""
+    if steps is None:
+        return None
+    count = check_count("conversion_steps", steps, most=most)
+    if model.strategy == "asexual":
+        raise ValueError(
+            f"conversion_steps needs strategy A or B, got {count} with strategy asexual"
+        )
+    return count
+
+
 def _parameter(
     default: object,
     meaning: str,

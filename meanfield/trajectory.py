@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from meanfield import closures
 from meanfield._frames import distribution_html, source_name, tidy
 from meanfield.errors import DivergenceError, NegativeDensityError
-from meanfield.model import Floats, Model, check_count
+from meanfield.model import Floats, Model, check_conversion_steps, check_count
 from meanfield.state import State, padded
 
 if TYPE_CHECKING:
@@ -107,13 +107,7 @@ def iterate(
     dynamics = closures.build(closure, model, population=population)
     steps = check_count("steps", steps, most=10**18)
     record_every = check_count("record_every", record_every, least=1, most=10**18)
-    if conversion_steps is not None:
-        conversion_steps = check_count("conversion_steps", conversion_steps)
-        if model.strategy == "asexual":
-            raise ValueError(
-                f"conversion_steps needs strategy A or B, got {conversion_steps} "
-                "with strategy asexual"
-            )
+    conversion_steps = check_conversion_steps(model, conversion_steps)
     records = -(-steps // record_every) + 1
     most = MAX_RECORDED_VALUES // (2 * (model.loci + 1))
     if records > most:

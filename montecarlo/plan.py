@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from meanfield.model import Model, check_count, check_model, check_real
+from meanfield.model import Model, check_conversion_steps, check_count, check_model, check_real
 
 MAX_POPULATION = 100_000_000  # 2.4 GB
 MAX_REPLICATES = 100_000
@@ -43,17 +43,6 @@ def check_seed(seed: Seed) -> int:
             "seed must be a whole number of at least 0, or a NumPy Generator or SeedSequence, "
             f"got {seed!r}"
         ) from None
-
-
-def check_conversion_steps(model: Model, conversion_steps: int | None) -> int | None:
-    if conversion_steps is None:
-        return None
-    conversion_steps = check_count("conversion_steps", conversion_steps, most=MAX_INDIVIDUAL_STEPS)
-    if model.strategy == "asexual":
-        raise ValueError(
-            f"conversion_steps needs strategy A or B, got {conversion_steps} with strategy asexual"
-        )
-    return conversion_steps
 
 
 def check_population(population: int) -> int:
@@ -134,7 +123,7 @@ class Plan:
         population = check_population(population)
         given = {"burn_in": burn_in, "transient": transient, "steps": steps}
         precision, max_events = _check_goal(precision, max_events)
-        conversion_steps = check_conversion_steps(model, conversion_steps)
+        conversion_steps = check_conversion_steps(model, conversion_steps, MAX_INDIVIDUAL_STEPS)
         vars(self).update(
             model=model,
             population=population,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from meanfield.model import Model, check_count, check_model
+from meanfield.model import Model, check_conversion_steps, check_count, check_model
 from montecarlo._compiled import load_engine
 from montecarlo._layout import AHEAD, ASEXUAL, NEVER, STATE
 from montecarlo._rules import Rules, engine_rules
@@ -16,7 +16,6 @@ from montecarlo.plan import (
     MAX_INDIVIDUAL_STEPS,
     Seed,
     bit_generator,
-    check_conversion_steps,
     check_population,
     check_seed,
     check_series_size,
@@ -70,7 +69,9 @@ class Simulation:
         self._population = check_population(population)
         self._replicate = check_count("replicate", replicate)
         self._burn_in = check_count("burn_in", burn_in, most=MAX_INDIVIDUAL_STEPS)
-        self._conversion_steps = check_conversion_steps(model, conversion_steps)
+        self._conversion_steps = check_conversion_steps(
+            model, conversion_steps, MAX_INDIVIDUAL_STEPS
+        )
         self._seed = check_seed(seed)  # last, so that a refused call leaves a Generator as it was
         stream = tuple(bit_generator(self._seed, self._replicate).state["state"]["state"])
         self._allocate()
