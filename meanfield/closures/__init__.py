@@ -1,31 +1,59 @@
 """Closures: ways to turn the six steps into a map on densities.
 
-Every public module of this package is a closure of that name. It defines `Closure`, a subclass of
-`BaseClosure`, and needs no other registration.
+A closure is a row of `CLOSURE_TRAITS`, and a module of that name here that defines `Closure`, a
+subclass of `BaseClosure`. The registry itself loads without NumPy.
 """
 
 import importlib
-import pkgutil
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from meanfield.closures._base import BaseClosure
 from meanfield.errors import NotCoveredError
 from meanfield.model import Model, check_count, check_model
 
-
-def discover() -> tuple[str, ...]:
-    """The closures' names, from the paper's own to the closest to the simulation, then others."""
-    names = [module.name for module in pkgutil.iter_modules(__path__) if module.name[0] != "_"]
-    return tuple(
-        sorted(names, key=lambda name: (name != "pool", name != "pair", name != "finite", name))
-    )
+if TYPE_CHECKING:
+    from meanfield.closures._base import BaseClosure
 
 
-CLOSURES = discover()
+@dataclass(frozen=True, kw_only=True)
+class ClosureTraits:
+    """What a closure says of itself. `CLOSURE_TRAITS` holds one for each name in `CLOSURES`.
+
+    Attributes:
+        summary: what it is, in a few words.
+        depends_on_population: whether its answers depend on N. If so, its fixed points also have
+            the asexuals' diversity and fluctuations. If not, it takes N as infinite.
+        describes_simulation: whether it should agree with the simulation, at a large enough N.
+        covers_shift: whether it can follow a shift of the environment.
+        relative_cost: roughly the time of a step or a fixed point, with that of `pair` as 1.
+
+    Examples:
+        >>> from meanfield import CLOSURE_TRAITS
+        >>> [name for name, traits in CLOSURE_TRAITS.items() if traits.depends_on_population]
+        ['finite']
+    """
+
+    summary: str
+    depends_on_population: bool = False
+    describes_simulation: bool = True
+    covers_shift: bool = False
+    relative_cost: float = 1
+
+
+#: From the paper's own to the closest to the simulation.
+CLOSURE_TRAITS = {
+    "pool": ClosureTraits(summary="the paper's theory", describes_simulation=False),
+    "pair": ClosureTraits(summary="theory for N → ∞"),
+    "finite": ClosureTraits(
+        summary="theory for this N", depends_on_population=True, covers_shift=True, relative_cost=12
+    ),
+}
+CLOSURES = tuple(CLOSURE_TRAITS)
 
 
 def build(
     name: str, model: Model, *, population: int = 1000, converting: bool = True
-) -> BaseClosure:
+) -> "BaseClosure":
     """The closure called `name`, set up for `model`."""
     check_model(model)
     if name not in CLOSURES:
