@@ -6,18 +6,42 @@ from collections.abc import Collection, Mapping, Set
 from numbers import Integral, Real
 from typing import Any
 
+_LONGEST_SHOWN = 60
+
+
+def shown(value: object) -> str:
+    """`value` for an error message: its repr if that is one short line, and else what it is."""
+    size = len(value) if isinstance(value, list | tuple | Set | Mapping) else 0
+    text = "" if size > _LONGEST_SHOWN else _repr(value)
+    if text and len(text) <= _LONGEST_SHOWN and "\n" not in text:
+        return text
+    if isinstance(value, str | bytes | Real) and text:
+        return text[:_LONGEST_SHOWN] + "…"
+    kind = type(value).__name__
+    extent = f" of length {size:,}" if size else ""
+    if shape := getattr(value, "shape", None):
+        extent = f" of shape {shape}"
+    return f"{'an' if kind[0].lower() in 'aeiou' or kind == 'ndarray' else 'a'} {kind}{extent}"
+
+
+def _repr(value: object) -> str:
+    try:
+        return str(value) if isinstance(value, Real) else repr(value)
+    except ValueError:  # Python refuses to print an int of thousands of digits
+        return ""
+
 
 def check_count(name: str, value: object, *, least: int = 0, most: int | None = None) -> int:
     """Return `value` as an int within the bounds. 1e6 is a count; 1.5 and True are not."""
     bounds = f"of at least {least:,}" if most is None else f"from {least:,} to {most:,}"
     message = f"{name} must be a whole number {bounds}, got "
     if isinstance(value, bool) or not isinstance(value, Real):
-        raise TypeError(message + repr(value))
+        raise TypeError(message + shown(value))
     if not isinstance(value, Integral) and not float(value).is_integer():
-        raise ValueError(message + str(value))
+        raise ValueError(message + shown(value))
     count = int(value) if isinstance(value, Integral) else int(float(value))
     if count < least or (most is not None and count > most):
-        raise ValueError(message + str(value))
+        raise ValueError(message + shown(value))
     return count
 
 
@@ -25,26 +49,27 @@ def check_real(
     name: str, value: object, *, most: float = 1, allowed: str = "a probability in [0, 1]"
 ) -> float:
     if isinstance(value, bool) or not isinstance(value, Real):
-        raise TypeError(f"{name} must be {allowed}, got {value!r}")
+        raise TypeError(f"{name} must be {allowed}, got {shown(value)}")
     try:
         number = float(value)
     except OverflowError:
         number = math.nan
     if not 0 <= number <= most:  # also true of NaN
-        raise ValueError(f"{name} must be {allowed}, got {value}")
+        raise ValueError(f"{name} must be {allowed}, got {shown(value)}")
     return number + 0.0  # -0.0 would print and hash into seeds differently
 
 
 def check_truth(name: str, value: object) -> bool:
     numpy = sys.modules.get("numpy")  # its booleans can only exist once it is loaded
     if not isinstance(value, (bool, numpy.bool_) if numpy else bool):
-        raise TypeError(f"{name} must be True or False, got {value!r}")
+        raise TypeError(f"{name} must be True or False, got {shown(value)}")
     return bool(value)
 
 
 def check_word(name: str, value: object, *, words: tuple[str, ...]) -> str:
     """Return the one of `words` that `value` spells, in any letter case."""
-    message = f"{name} must be {', '.join(map(repr, words[:-1]))} or {words[-1]!r}, got {value!r}"
+    allowed = f"{', '.join(map(repr, words[:-1]))} or {words[-1]!r}"
+    message = f"{name} must be {allowed}, got {shown(value)}"
     if not isinstance(value, str):
         raise TypeError(message)
     for word in words:
@@ -62,7 +87,13 @@ def check_curve(name: str, value: Any, *, loci: int) -> tuple[float, ...] | None
         value = [value(m) for m in range(loci + 1)]
     is_list = isinstance(value, Collection) and getattr(value, "ndim", 1) == 1
     if not is_list or isinstance(value, str | bytes | Mapping | Set):
-        raise TypeError(f"{name} must be {allowed}, got {value!r}")
+        raise TypeError(f"{name} must be {allowed}, got {shown(value)}")
     if len(value) != loci + 1:
         raise ValueError(f"{name} must be {allowed}, got {len(value)} of them")
-    return tuple(check_real(name, item, allowed=allowed) for item in value)
+    return tuple(check_real(name, _as_number(item), allowed=allowed) for item in value)
+
+
+def _as_number(item: Any) -> object:
+    """True and false as 1 and 0, and what `np.where` gives for one m as its number."""
+    plain = item.item() if getattr(item, "ndim", None) == 0 else item
+    return int(plain) if isinstance(plain, bool) else plain

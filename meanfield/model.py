@@ -1,18 +1,20 @@
-"""The parameters that every engine shares, and their checks.
+"""The parameters that every engine shares: a model, a history of models, and their checks.
 
 This module loads without NumPy, because the commands build their --help from `Model`'s fields.
 """
 
 import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, MISSING, dataclass, field, fields
 from functools import partial
+from itertools import accumulate
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from meanfield._checks import check_count as check_count
 from meanfield._checks import check_curve, check_truth, check_word
 from meanfield._checks import check_real as check_real
+from meanfield._checks import shown as shown
 from meanfield._html import html_table as html_table
 
 if TYPE_CHECKING:
@@ -20,12 +22,15 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     Floats = NDArray[np.float64]
+    Times = NDArray[np.int64]
 else:
-    Floats = Any
+    Floats = Times = Any
 
 STRATEGIES = ("asexual", "A", "B")
 MAX_LOCI = 64  # a strand is one machine word
 MAX_OFFSPRING = 100
+MAX_STEPS = 10**18  # a time fits a 64-bit integer
+MAX_RECORDS = 10**8
 
 _WITH_SEX = ("A", "B")
 _strategy = partial(check_word, words=STRATEGIES)
@@ -40,7 +45,7 @@ _litter = partial(check_count, least=1, most=MAX_OFFSPRING)
 def check_model(model: object) -> "Model":
     """Return `model` if it is a `Model`."""
     if not isinstance(model, Model):
-        raise TypeError(f'model must be a Model, such as Model("A"), got {model!r}')
+        raise TypeError(f'model must be a Model, such as Model("A"), got {shown(model)}')
     return model
 
 
@@ -98,6 +103,10 @@ class Model:
             replaced by one offspring made of two of its own gametes.
         offspring: how many a pair leaves, each from fresh gametes.
         mitosis: whether the refill clones the inactive diploids too.
+        activation_curve: for strategy B, L + 1 numbers in [0, 1] or a function of m, joined like a
+            survival curve. The chance to turn active is σ times the curve. With σ = 1, a step at μ
+            is Model A.
+        cost: the cost of sex. A diploid's chance to survive a step is multiplied by 1 − cost.
 
     Examples:
         >>> Model("A", mu=2, loci=3, beta=float("inf")).survival.tolist()
@@ -129,6 +138,10 @@ class Model:
     parthenogenesis: float = _rule(0.0, "probability that the newly active breed without a mate")
     offspring: int = _rule(1, f"offspring of a pair, 1 to {MAX_OFFSPRING}", _litter)
     mitosis: bool = _rule(False, "the refill clones inactive diploids too", check_truth)
+    activation_curve: tuple[float, ...] | None = _rule(
+        None, "L + 1 factors on σ, one for each m = 0…L", check_curve, strategies=("B",)
+    )
+    cost: float = _rule(0.0, "a diploid's added chance to die in a step, 0 to 1", _weight)
 
     def __post_init__(self) -> None:
         for parameter in fields(self):
@@ -141,12 +154,11 @@ class Model:
                 default = str(parameter.default).removesuffix(".0")
                 rule = (
                     "needs strategy"
-                    if value is True
+                    if value is True or length
                     else f"must be {default} unless the strategy is"
                 )
-                raise ValueError(
-                    f"{name} {rule} {wanted}, got {value} with strategy {self.strategy}"
-                )
+                got = "a curve" if length else value
+                raise ValueError(f"{name} {rule} {wanted}, got {got} with strategy {self.strategy}")
         if self.cuts == "one" and self.loci == 1:
             raise ValueError("cuts must be 'free' where there is no gap to cut, got 'one' at L = 1")
 
@@ -198,9 +210,9 @@ class Model:
         return f"Model({', '.join(f'{name}={value!r}' for name, value in self._shown().items())})"
 
     def _repr_html_(self) -> str:
-        shown, cells = self._shown(), self.columns
+        names, cells = self._shown(), self.columns
         rows = [
-            (p.name, cells[p.name], p.metadata["meaning"]) for p in fields(self) if p.name in shown
+            (p.name, cells[p.name], p.metadata["meaning"]) for p in fields(self) if p.name in names
         ]
         return html_table("Model", ("parameter", "value", "meaning"), rows)
 
@@ -215,15 +227,158 @@ class Prospects(NamedTuple):
 
 
 def prospects(model: Model) -> Prospects:
-    """P(e), 1 − P(e) and c(e) at e = m + h(a + b). A haploid's are in column 0."""
+    """P(e), 1 − P(e) and c(e) at e = m + h(a + b). A haploid's are in column 0.
+
+    They leave out `cost`, which only diploids pay.
+    """
     import numpy as np
 
     m, unshared = np.indices((model.loci + 1,) * 2)
     # Rounded, so that 10 loci at h = 0.3 meet μ = 3 exactly.
     expressed = np.minimum(m + (model.dominance * unshared).round(12), model.loci).round(12)
     activation = expressed >= model.mu if model.strategy == "A" else np.full(m.shape, model.sigma)
+    if model.activation_curve is not None:
+        activation *= np.interp(expressed, range(model.loci + 1), model.activation_curve)
     return Prospects(
         model._chance(expressed, of_death=False),
         model._chance(expressed, of_death=True),
         np.asarray(activation, dtype=float),
     )
+
+
+@dataclass(frozen=True)
+class Epoch:
+    """A stretch of time with one model and one population size. A history is a list of them.
+
+    What an epoch leaves out, but for `shift`, it takes from the one before. Its changes are made
+    before its first step: N first, then the shift, then the model. These rules are our own.
+
+    Attributes:
+        model: the rules and rates. The first epoch needs one, and L cannot change.
+        steps: how long the epoch lasts.
+        population: N; at first 1000. When it falls, individuals are removed at random. When it
+            rises, the new places are filled with clones.
+        shift: the number of loci, chosen at random, at which the environment changes which allele
+            is the good one. Those bits flip in every strand.
+        conversion: whether asexuals can turn to sex; at first they can. Diploids go on either way.
+
+    Examples:
+        >>> history = [Epoch(Model("A"), steps=600), Epoch(steps=200, population=40)]
+        >>> history[1]
+        Epoch(steps=200, population=40)
+    """
+
+    model: Model | None = None
+    _: KW_ONLY
+    steps: int
+    population: int | None = None
+    shift: int = 0
+    conversion: bool | None = None
+
+    def __post_init__(self) -> None:
+        store = partial(object.__setattr__, self)
+        if self.model is not None:
+            check_model(self.model)
+        store("steps", check_count("steps", self.steps, least=1, most=MAX_STEPS))
+        if self.population is not None:
+            store("population", check_count("population", self.population, least=1))
+        loci = self.model.loci if self.model else MAX_LOCI
+        store("shift", check_count("shift", self.shift, most=loci))
+        if self.conversion is not None:
+            store("conversion", check_truth("conversion", self.conversion))
+
+    def __repr__(self) -> str:
+        given = (f.name for f in fields(self) if getattr(self, f.name) is not f.default)
+        return f"Epoch({', '.join(f'{name}={getattr(self, name)!r}' for name in given)})"
+
+
+class FullEpoch(NamedTuple):
+    """An `Epoch` with nothing left out."""
+
+    model: Model
+    steps: int
+    population: int
+    shift: int
+    conversion: bool
+
+
+def check_succession(before: Model, after: object) -> Model:
+    """Return `after` if a population that has lived under `before` can go on under it."""
+    model = check_model(after)
+    if model.loci != before.loci:
+        raise ValueError(f"loci cannot change from {before.loci}, got {model.loci}")
+    if model.strategy == "asexual" != before.strategy:
+        raise ValueError(
+            "strategy cannot be asexual after sex, since its rules say nothing of diploids: "
+            f"keep strategy {before.strategy}, and switch conversion off"
+        )
+    return model
+
+
+def check_history(
+    history: Iterable[Epoch | FullEpoch], population: int = 1000
+) -> tuple[FullEpoch, ...]:
+    """The epochs of a history, each with what it takes from those before it filled in.
+
+    Args:
+        history: a list of `Epoch`.
+        population: N, if the first epoch gives none.
+
+    Raises:
+        ValueError: the epochs do not fit together. The message names the epoch, counted from 1.
+
+    Examples:
+        >>> history = [Epoch(Model("A"), steps=600), Epoch(steps=200, population=40)]
+        >>> [(epoch.model.strategy, epoch.population) for epoch in check_history(history)]
+        [('A', 1000), ('A', 40)]
+    """
+    if isinstance(history, str | FullEpoch) or not isinstance(history, Iterable):
+        raise TypeError(f"history must be a list of Epoch, got {shown(history)}")
+    epochs: list[FullEpoch] = []
+    time = 0
+    for number, epoch in enumerate(history, 1):
+        try:
+            epochs.append(_filled(epoch, epochs[-1] if epochs else None, population))
+            time += check_count("steps", epochs[-1].steps, least=1, most=MAX_STEPS - time)
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"epoch {number}: {error}") from None
+    if not epochs:
+        raise ValueError("history must hold an epoch, got none")
+    return tuple(epochs)
+
+
+def _filled(epoch: object, before: FullEpoch | None, population: int) -> FullEpoch:
+    if not isinstance(epoch, Epoch | FullEpoch):
+        raise TypeError(f"history must be a list of Epoch, got {shown(epoch)}")
+    if before is None:
+        if epoch.model is None:
+            raise ValueError("model must be given in the first epoch, got none")
+        before = FullEpoch(epoch.model, 0, population, 0, True)
+    model = check_succession(before.model, epoch.model or before.model)
+    return FullEpoch(
+        model,
+        epoch.steps,
+        epoch.population or before.population,
+        check_count("shift", epoch.shift, most=model.loci),
+        before.conversion if epoch.conversion is None else epoch.conversion,
+    )
+
+
+def record_times(history: Iterable[Epoch | FullEpoch], record_every: int) -> Times:
+    """The recorded steps of a history: 0, the multiples of `record_every`, and each epoch's last.
+
+    Examples:
+        >>> record_times([Epoch(Model("A"), steps=25), Epoch(steps=10)], 10).tolist()
+        [0, 10, 20, 25, 30, 35]
+    """
+    import numpy as np
+
+    ends = list(accumulate(epoch.steps for epoch in check_history(history)))
+    record_every = check_count("record_every", record_every, least=1, most=MAX_STEPS)
+    if ends[-1] // record_every > MAX_RECORDS:
+        raise ValueError(
+            f"record_every must leave at most {MAX_RECORDS:,} records, got {record_every} "
+            f"with {ends[-1]:,} steps"
+        )
+    regular = record_every * np.arange(ends[-1] // record_every + 1, dtype=np.int64)
+    return np.union1d(regular, np.array(ends, dtype=np.int64))

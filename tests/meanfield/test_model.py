@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from meanfield import Model
-from meanfield.model import prospects
+from meanfield.model import Epoch, check_history, prospects, record_times, shown
 
 
 @pytest.mark.parametrize(
@@ -40,7 +40,15 @@ from meanfield.model import prospects
         ("A", {"survival_curve": lambda m: 2 - m}, ValueError, "survival_curve .* got 2"),
         ("A", {"survival_curve": "1,0"}, TypeError, "survival_curve .* got '1,0'"),
         ("A", {"survival_curve": np.array(0.5)}, TypeError, r"survival_curve .* got array\(0.5"),
+        ("A", {"cost": 2}, ValueError, "cost .* got 2"),
+        ("asexual", {"cost": 0.1}, ValueError, "cost must be 0 unless .* got 0.1"),
+        ("A", {"activation_curve": lambda m: 1}, ValueError, "needs strategy B, got a curve with"),
+        ("B", {"activation_curve": [1]}, ValueError, "activation_curve must be 16 .* got 1 of"),
+        ("A", {"gamma": np.zeros(999)}, TypeError, r"got an ndarray of shape \(999,\)$"),
+        ("A", {"loci": [0] * 999}, TypeError, "got a list of length 999$"),
+        ("A", {"loci": 10**5000}, ValueError, "loci .* got an int$"),
     ],
+    ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_bad_parameters_are_named(strategy, arguments, error, message):
     with pytest.raises(error, match=message):
@@ -79,3 +87,57 @@ def test_dominance_moves_survival_and_the_threshold():
     step = prospects(Model("A", loci=64, mu=7, dominance=0.14, beta=math.inf))
     assert step.survival[0, 49:52].tolist() == [1, 0.5, 0]
     assert step.activation[0, 49:52].tolist() == [0, 1, 1]
+
+
+@pytest.mark.parametrize("name", ["survival_curve", "activation_curve"])
+def test_true_and_false_in_a_curve_are_one_and_zero(name):
+    forms = (lambda m: m < 2, np.arange(3) < 2, lambda m: np.where(m < 2, 1, 0), [True, 1, False])
+    assert {getattr(Model("B", loci=2, **{name: form}), name) for form in forms} == {(1, 1, 0)}
+
+
+def test_the_activation_curve_scales_sigma_and_is_joined_by_lines():
+    model = Model("B", sigma=0.5, loci=2, dominance=0.25, activation_curve=[0, 0.4, 1])
+    activation = prospects(model).activation
+    assert (*activation[:, 0], activation[0, 2]) == pytest.approx((0, 0.2, 0.5, 0.1))
+
+
+@pytest.mark.parametrize(
+    "value", ["x" * 999, 10**999, np.eye(2), dict.fromkeys(range(50))], ids=range(4)
+)
+def test_a_value_is_shown_on_one_short_line(value):
+    assert len(shown(value)) < 70
+    assert "\n" not in shown(value)
+
+
+A, B = Model("A"), Model("B", sigma=0.1)
+
+
+def test_an_epoch_takes_all_but_the_shift_from_the_one_before():
+    history = [
+        Epoch(A, steps=5),
+        Epoch(steps=6, population=40, shift=2, conversion=False),
+        Epoch(B, steps=7),
+    ]
+    filled = check_history(history)
+    assert filled == ((A, 5, 1000, 0, True), (A, 6, 40, 2, False), (B, 7, 40, 0, False))
+    assert check_history(filled) == filled
+    assert record_times(history, 4).tolist() == [0, 4, 5, 8, 11, 12, 16, 18]
+    assert [eval(repr(epoch)) for epoch in history] == history
+
+
+@pytest.mark.parametrize(
+    ("history", "error", "message"),
+    [
+        ([], ValueError, "history must hold an epoch"),
+        (A, TypeError, "history must be a list of Epoch, got a Model"),
+        ([A], TypeError, "epoch 1: history must be a list of Epoch"),
+        ([Epoch(steps=1)], ValueError, "epoch 1: model must be given"),
+        ([Epoch(A, steps=1), Epoch(Model("A", loci=3), steps=1)], ValueError, "epoch 2: loci.* 3"),
+        ([Epoch(A, steps=1), Epoch(Model("asexual"), steps=1)], ValueError, "epoch 2: strategy"),
+        ([Epoch(A, steps=1), Epoch(steps=1, shift=16)], ValueError, "epoch 2: shift .* got 16"),
+        ([Epoch(A, steps=10**18)] * 2, ValueError, "epoch 2: steps"),
+    ],
+)
+def test_a_bad_history_names_the_epoch(history, error, message):
+    with pytest.raises(error, match=message):
+        check_history(history)
