@@ -6,10 +6,10 @@ The equations in SymPy are in `meanfield.symbolic`, which is imported on its own
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from meanfield.model import Model
+from meanfield.model import Epoch, FullEpoch, Model, check_history, record_times
 
 if TYPE_CHECKING:
-    from meanfield.closures import CLOSURES
+    from meanfield.closures import CLOSURE_TRAITS, CLOSURES, ClosureTraits
     from meanfield.errors import (
         ConvergenceError,
         DegenerateModelError,
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
         NegativeDensityError,
         NotCoveredError,
     )
+    from meanfield.history import iterate_history
     from meanfield.kernel import (
         diploid_counts,
         diploid_deaths,
@@ -31,31 +32,40 @@ if TYPE_CHECKING:
 
 __all__ = [
     "CLOSURES",
+    "CLOSURE_TRAITS",
+    "ClosureTraits",
     "ConvergenceError",
     "DegenerateModelError",
     "DivergenceError",
+    "Epoch",
     "FixedPoint",
+    "FullEpoch",
     "MeanFieldError",
     "Model",
     "NegativeDensityError",
     "NotCoveredError",
     "State",
     "Trajectory",
+    "check_history",
     "diploid_counts",
     "diploid_deaths",
     "fixed_point",
     "homozygosity_kernel",
     "iterate",
+    "iterate_history",
+    "record_times",
     "strand_deaths",
     "threshold_strands",
 ]
 
+_HOMES = "errors", "closures", "kernel", "state", "steady", "trajectory", "history"
+
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
-        """All but `Model` loads on first use, so that --help does not wait for NumPy."""
+        """All but the parameters load on first use, so that --help does not wait for NumPy."""
         if name in __all__:
-            for home in ("errors", "kernel", "state", "closures", "steady", "trajectory"):
+            for home in _HOMES:
                 if hasattr(module := importlib.import_module(f"{__name__}.{home}"), name):
                     return getattr(module, name)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
