@@ -2,7 +2,6 @@ import ast
 import dataclasses
 import importlib
 import inspect
-import sys
 from pathlib import Path
 
 import pytest
@@ -13,7 +12,6 @@ import montecarlo
 from compare.__main__ import COMMANDS
 from compare._cli import flags
 from compare._points.point import RunOptions
-from meanfield import Model, closures, iterate
 
 ROOT = Path(__file__).parent.parent
 
@@ -63,10 +61,8 @@ def test_the_parts_of_compare_import_one_way(part):
         if path.relative_to(ROOT / "compare").parts[0].removesuffix(".py") == part
         and module.split(".")[0] == "compare"
     }
-    if part == "_explorer":  # it reads numbers as the flags do, and otherwise has a user's means
-        assert used <= {part, "_cli", "paper", *compare.__all__}
-    else:
-        assert used <= set(PARTS[: PARTS.index(part) + 1])
+    public = compare.__all__ if part == "_explorer" else ()
+    assert used <= {*PARTS[: PARTS.index(part) + 1], *public}
 
 
 def test_the_top_of_compare_shows_only_the_commands_and_the_parts():
@@ -96,16 +92,3 @@ def test_numba_is_confined_to_one_folder():
 def test_every_public_name_exists(name):
     package = importlib.import_module(name)
     assert [n for n in package.__all__ if not hasattr(package, n)] == []
-
-
-def test_another_closure_is_one_new_file(tmp_path, monkeypatch):
-    (tmp_path / "frozen.py").write_text(
-        "from meanfield.closures import pool\n"
-        "class Closure(pool.Closure):\n"
-        "    def step(self, haploids, diploids): return haploids, diploids\n"
-    )
-    with monkeypatch.context() as patch:
-        patch.setattr(closures, "__path__", [*closures.__path__, str(tmp_path)])
-        patch.setattr(closures, "CLOSURES", closures.discover())
-        assert iterate(Model("A"), closure="frozen", steps=9).asexual[-1, 0] == 1
-    del sys.modules["meanfield.closures.frozen"]

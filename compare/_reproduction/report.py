@@ -22,6 +22,7 @@ from compare._reproduction.claims import measure
 from compare._reproduction.figures import chosen, drawn
 from compare._reproduction.ledger import CRITERIA, ledger, tally
 from compare._reproduction.runner import Runner
+from compare._reproduction.snapshot import as_in_the_paper, snapshot
 from montecarlo import Plan
 
 _FIGURES_SHARE = 0.9  # of the work
@@ -33,7 +34,7 @@ def _findings(runner: Runner) -> list[tuple[str, str]]:
     def value(run: Plan, source: str, name: str = "sexual_percent", digits: int = 1) -> str:
         if source == SIMULATION:
             return headline(measure.simulated(runner, run), name, digits)
-        model = tables.as_in_the_paper(run.model) if source == "pool" else run.model
+        model = as_in_the_paper(run.model) if source == "pool" else run.model
         return headline(runner.solve(model, source, run.population).answers[source], name, digits)
 
     mean_m = functools.partial(value, name="mean_m_sexual", digits=2)
@@ -45,6 +46,10 @@ def _findings(runner: Runner) -> list[tuple[str, str]]:
     )
     (hopping,) = probes.windows(runner, [setups.hopping()])
     diversity = with_error(*hopping.average(lambda window: window.diversity), 2)
+    worst_cell = max(
+        abs(snapshot(case).percent[:, : len(case.asexual)] - tables.published(case).percent).max()
+        for case in paper.TABLE_CASES
+    )
     return [
         (
             "A theory with no fitted constant matches the simulation at the paper's own N.",
@@ -59,6 +64,13 @@ def _findings(runner: Runner) -> list[tuple[str, str]]:
             f"At Γ = 0.1 the simulation has {value(saturated, SIMULATION)}% sexuals, and pool "
             f"{value(saturated, 'pool')}%. Keeping each diploid's two strands together (pair) "
             f"gives {value(saturated, 'pair')}%, and finite {value(saturated, 'finite')}%.",
+        ),
+        (
+            "The paper's tables likely come from a stray factor 1/2, and from runs stopped early.",
+            "They are not fixed points of its equations as printed. With Eqs. 9 and 10 halved, "
+            f"every published cell is within {math.ceil(100 * worst_cell) / 100} points of the "
+            "snapshot in the tables below. The factor, and each table's start and stop, were "
+            "chosen to fit.",
         ),
         (
             "The slow-drive shift comes from finite β.",

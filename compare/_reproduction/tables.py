@@ -15,22 +15,16 @@ from compare._points.trust import finite_size_effects
 from compare._render.formats import MISSING, Block, Table
 from compare._render.point_tables import cell, labelled, tail, total
 from compare._render.words import in_flags, model_name, source_name
+from compare._reproduction.snapshot import EXPLANATION, as_in_the_paper, snapshot
 from compare._sweeps.executors import evaluate_each
 from compare._sweeps.seeds import checked_seed
 from compare.paper import TABLE_CASES, TableCase
-from meanfield import Model, State, iterate
 from montecarlo import Seed
-
-# Both are fitted to Table II: one individual in nine starts as a wild-type diploid.
-SNAPSHOT_START = State(haploids=[8], strands=[2])
-SNAPSHOT_STEPS = 5300
 
 _LAST_M = 4
 _CLOSE = 0.5  # points; the notes call a smaller difference agreement
 _MEANINGS = {
-    "pool": "pool is the fixed point of the paper's equations. The snapshot is pool before it "
-    f"settles; its start (1/9 wild-type diploids) and its stop ({SNAPSHOT_STEPS} steps) are fitted "
-    "to Table II.",
+    "pool": f"pool is the fixed point of the paper's equations. {EXPLANATION}",
     "pair": "pair is the simulation's limit as N → ∞.",
     "finite": "finite adds the wait for a mate and the kinship of mates at this N, with no fit.",
 }
@@ -42,24 +36,6 @@ _HEADINGS = {
     "finite": "finite\nβ = 10",
     SIMULATION: "simulation\nβ = 10",
 }
-
-
-def as_in_the_paper(model: Model) -> Model:
-    """The paper's equations take the survival probability as a step."""
-    return replace(model, beta=math.inf)
-
-
-def snapshot(model: Model) -> Answer:
-    """The unconverged `pool` state that resembles Table II."""
-    path = iterate(
-        as_in_the_paper(model),
-        closure="pool",
-        steps=SNAPSHOT_STEPS,
-        start=SNAPSHOT_START,
-        record_every=SNAPSHOT_STEPS,
-    )
-    note = f"fitted: 1/9 wild-type diploids at the start, stopped after {SNAPSHOT_STEPS} steps"
-    return exact_answer("snapshot", [path.asexual[-1], path.sexual[-1]], note=note)
 
 
 def published(case: TableCase) -> Answer:
@@ -85,8 +61,7 @@ def compute(
     ):
         answers = [published(case)]
         if "pool" in point.closures:
-            answers.append(closure_answer(as_in_the_paper(case.model), "pool"))
-            answers += [snapshot(case.model)] if case.table == "II" else []
+            answers += [snapshot(case), closure_answer(as_in_the_paper(case.model), "pool")]
         comparisons.append(Comparison(point, {a.source: a for a in answers} | done.answers))
     return comparisons
 
@@ -153,9 +128,8 @@ def _verdict(comparison: Comparison) -> str:
         findings = [
             against("pool", answers["pool"].percent, paper),
             against("its asexual shape", asexual_shape("pool"), asexual_shape("published")),
+            against("the fitted snapshot", answers["snapshot"].percent, paper),
         ]
-        if "snapshot" in answers:
-            findings.append(against("the fitted snapshot", answers["snapshot"].percent, paper))
         sentences.append(f"Against the paper, in points: {'; '.join(findings)}.")
     if simulated.cells and (answered := [name for name in point.closures if answers[name].cells]):
         found = {name: against(name, answers[name].percent, simulated.percent) for name in answered}

@@ -13,9 +13,12 @@ SMALL = "tables --population 100 --replicates 2 --seed 3"
 def test_text_fits_80_columns_and_labels_what_is_fitted(sexevo):
     text = sexevo(SMALL).out
     assert max(map(len, text.splitlines())) <= 80
-    assert (text.count("Table I:"), text.count("Table II:"), text.count("(fitted)")) == (2, 2, 2)
+    assert (text.count("Table I:"), text.count("Table II:"), text.count("(fitted)")) == (2, 2, 4)
     assert "\x1b" not in text
-    assert "fitted snapshot agrees within" in " ".join(text.split())
+    prose = " ".join(text.split())
+    assert prose.count("fitted snapshot agrees within") == 4
+    for label in ("a likely cause", "1/2, which a search found", "1/4 diploid, 16,600 steps"):
+        assert label in prose
     assert text.rstrip().endswith("python -m compare." + SMALL)
 
 
@@ -24,7 +27,7 @@ def test_csv_loses_no_weight_and_matches_the_library(sexevo):
     totals = frame.groupby(["table", "gamma", "sigma", "source"]).percent.sum().unstack()
     assert set(totals) == {"published", "pool", "pair", "finite", "snapshot", "montecarlo"}
     assert totals.drop(columns="published").stack().dropna().to_numpy() == pytest.approx(100)
-    assert totals.snapshot.notna().tolist() == [False, False, True, True]
+    assert totals.snapshot.notna().all()
     assert set(frame.beta[frame.source == "pool"]) == {float("inf")}
     library = paper_tables(population=100, replicates=2, seed=3, workers=1)
     assert frame.percent.tolist() == pytest.approx(library.percent.tolist())

@@ -11,7 +11,7 @@ from compare._reproduction import intermittency, probes, setups
 from compare._reproduction.claims import measure, verdicts
 from compare._reproduction.claims.verdicts import Measurement, claim, computed, simulated
 from compare._reproduction.runner import Runner
-from compare._reproduction.tables import as_in_the_paper
+from compare._reproduction.snapshot import as_in_the_paper
 from meanfield import Model, fixed_point
 from montecarlo import Plan
 

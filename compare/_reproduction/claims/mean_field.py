@@ -10,13 +10,15 @@ from compare._reproduction import setups
 from compare._reproduction.claims import measure
 from compare._reproduction.claims.verdicts import Measurement, claim, computed, exact, worst
 from compare._reproduction.runner import Runner
-from compare._reproduction.tables import as_in_the_paper, published
+from compare._reproduction.snapshot import as_in_the_paper
+from compare._reproduction.tables import published
 from meanfield import Model, iterate
 
 _ROUNDING = 1e-12
 _TABLE_ONE = (
-    "The table's asexual shape is nearly ours, but its sexual share is not. We found no reading "
-    "of the equations that gives both columns, and do not know why."
+    "The likely cause is a stray factor 1/2 in Eqs. 9 and 10, which a search found. With it the "
+    "column for Γ = 0.01 is nearly a fixed point, and that for Γ = 0.001 is a run stopped early, "
+    "with a fitted start and stop (the tables' snapshot)."
 )
 
 
@@ -69,7 +71,9 @@ def table_one(runner: Runner) -> Measurement:
 @claim(
     "III B",
     "Table I's asexuals have the steady state's shape, for m < 4.",
-    "The differences exceed the table's rounding, though barely. We do not know why.",
+    "The differences exceed the table's rounding, though barely. The column for Γ = 0.001 is "
+    "likely a run stopped early (the tables' snapshot). That for Γ = 0.01 has fewer asexuals at "
+    "m = 4 than any reading that we tried.",
 )
 def table_one_shape(runner: Runner) -> Measurement:
     """Our shape, scaled to the table's own asexual total."""
@@ -116,8 +120,9 @@ def mean_field_peak(runner: Runner) -> Measurement:
 @claim(
     "III B",
     "Table II is the steady state of Model B's equations.",
-    "It is no fixed point: its asexual shape differs from Table I's. An unconverged state "
-    "with a fitted start and stop resembles it (the tables' snapshot).",
+    "It is no fixed point: its asexual shape differs from Table I's. It is likely a run "
+    "stopped early. With a fitted start and stop the equations come close, and twice as close "
+    "with the factor 1/2 that accounts for Table I (the tables' snapshot).",
 )
 def table_two(runner: Runner) -> Measurement:
     return table_cells(runner, "II")

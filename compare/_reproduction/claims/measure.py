@@ -8,7 +8,7 @@ from compare._points.answers import SIMULATION, Answer
 from compare._reproduction.claims.verdicts import Measurement, deviation, exact
 from compare._reproduction.intermittency import Estimate
 from compare._reproduction.runner import Runner
-from compare._reproduction.tables import as_in_the_paper
+from compare._reproduction.snapshot import as_in_the_paper
 from meanfield import Model
 from montecarlo import Plan
 
