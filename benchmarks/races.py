@@ -9,30 +9,21 @@ from scipy import stats
 from benchmarks.compiled_scan import CompiledScan
 from benchmarks.markdown import Row, show
 from benchmarks.numpy_scan import NumpyScan
-from benchmarks.runners import (
-    Engine,
-    Factory,
-    Reference,
-    label,
-    rounded,
-    speeds,
-    steady_state,
-    verdict,
-)
+from benchmarks.runners import Engine, Factory, Reference, label, rounded, speeds, steady_state
 from meanfield import Model
 
 NUMPY, COMPILED, SSA, REFERENCE = "NumPy scan", "compiled scan", "GillesPy2", "reference engine"
-#: A model, N, and for each baseline the ratio that the engine aims for (None: only shown).
-RACES: list[tuple[Model, int, dict[str, float | None]]] = [
-    (Model("asexual"), 1000, {NUMPY: 1000, COMPILED: None, SSA: 10}),
-    (Model("asexual", gamma=0.1), 1000, {NUMPY: 40, COMPILED: None, SSA: 10}),
-    (Model("asexual"), 100_000, {NUMPY: 500, COMPILED: None, SSA: 10}),
-    (Model("A"), 1000, {REFERENCE: 400}),
-    (Model("B", sigma=1e-3), 1000, {REFERENCE: 400}),
-    (Model("asexual", gamma=1), 1000, {COMPILED: 3.5}),
-    (Model("A", gamma=1), 1000, {COMPILED: 3.5}),
-    (Model("B", sigma=0.5), 1000, {COMPILED: 3.5}),
-    (Model("B", gamma=1, sigma=0.5), 1000, {COMPILED: 3.5}),
+#: A model, N, and the baselines that can run it.
+RACES: list[tuple[Model, int, list[str]]] = [
+    (Model("asexual"), 1000, [NUMPY, COMPILED, SSA]),
+    (Model("asexual", gamma=0.1), 1000, [NUMPY, COMPILED, SSA]),
+    (Model("asexual"), 100_000, [NUMPY, COMPILED, SSA]),
+    (Model("A"), 1000, [REFERENCE]),
+    (Model("B", sigma=1e-3), 1000, [REFERENCE]),
+    (Model("asexual", gamma=1), 1000, [COMPILED]),
+    (Model("A", gamma=1), 1000, [COMPILED]),
+    (Model("B", sigma=0.5), 1000, [COMPILED]),
+    (Model("B", gamma=1, sigma=0.5), 1000, [COMPILED]),
 ]
 
 
@@ -50,16 +41,15 @@ def baselines() -> dict[str, Factory]:
 
 
 def races(factories: dict[str, Factory]) -> Iterator[Row]:
-    for model, population, targets in RACES:
+    for model, population, entered in RACES:
         start = steady_state(model, population)
-        names = [name for name in targets if name in factories]
+        names = [name for name in entered if name in factories]
         rivals = {name: factories[name](model, start, 2) for name in names}
         speed = speeds({"engine": Engine(model, start, 2), **rivals})
         for name in names:
-            ratio, target = speed["engine"] / speed[name], targets[name]
-            aim = verdict(target, ratio >= target) if target else ""
+            ratio = speed["engine"] / speed[name]
             rates = rounded(speed["engine"]), name, rounded(speed[name])
-            yield label(model, population), *rates, f"{rounded(ratio)}×", aim
+            yield label(model, population), *rates, f"{rounded(ratio)}×"
 
 
 def agreements(factories: dict[str, Factory]) -> Iterator[Row]:
@@ -85,7 +75,7 @@ def agreements(factories: dict[str, Factory]) -> Iterator[Row]:
 def main() -> int:
     """Return 1 if a baseline has another distribution."""
     factories = baselines()
-    header = "case", "engine", "baseline", "its speed", "ratio", "target"
+    header = "case", "engine", "baseline", "its speed", "ratio"
     show("Steps per second", header, races(factories))
     checks = [list(row) for row in agreements(factories)]
     header_of_checks = "baseline", "case", "largest gap, points", "in standard errors", "verdict"

@@ -1,4 +1,4 @@
-"""This source against that of the last release: `python -m benchmarks.released [--figures]`.
+"""This source against that of a Git ref: `python -m benchmarks.released REF [--paper]`.
 
 Each tree runs in a process of its own, and the two take turns, to meet the same noise.
 """
@@ -15,10 +15,9 @@ from pathlib import Path
 
 from benchmarks.markdown import Row, show
 from benchmarks.races import RACES
-from benchmarks.runners import label, rounded, seconds, verdict
+from benchmarks.runners import label, rounded, seconds
 from meanfield import Model
 
-RELEASE = "aa41e0b"
 ROOT = Path(__file__).parent.parent
 _ROUNDS = 31
 _OTHER_CASES = [
@@ -28,11 +27,22 @@ _OTHER_CASES = [
     (Model("B", gamma=0.1, sigma=0.03, hereditary=True), 1000),
     (Model("asexual", gamma=1e-6), 10_000),
 ]
+_CLOSURE_TASKS = {
+    f"`{closure}`: {name}": f"seconds({call}, closure={closure!r})"
+    for closure in ("pool", "pair", "finite")
+    for name, call in {
+        "fixed point of A": "fixed_point, Model('A')",
+        "fixed point of B": "fixed_point, Model('B', sigma=0.05)",
+        "100 steps of A": "iterate, Model('A', gamma=0.1), steps=100",
+    }.items()
+}
+_QUICK_COMMANDS = ("run --strategy A --gamma 0.1 --seed 1", "tables --seed 1")
+_PAPER_COMMANDS = ("claims --seed 1", "report --seed 1 --out {out}/report.html")
 
 #: It answers each line, an expression, with its value. Both trees must understand it.
 _SERVER = """
 import functools, sys, time
-from meanfield import Model, fixed_point
+from meanfield import Model, fixed_point, iterate
 from montecarlo import Simulation
 
 def seconds(task, *arguments, **options):
@@ -60,9 +70,9 @@ for line in sys.stdin:
 Timer = Callable[[str], float]
 
 
-def unpack(folder: Path) -> bool:
-    """Put the release's source in `folder`, if Git has it."""
-    command = ["git", "archive", "--format=zip", RELEASE]
+def unpack(ref: str, folder: Path) -> bool:
+    """Put the source at `ref` in `folder`, if Git has it."""
+    command = ["git", "archive", "--format=zip", "--end-of-options", ref]
     try:
         archive = subprocess.run(command, cwd=ROOT, capture_output=True, check=True).stdout
     except (OSError, subprocess.CalledProcessError):
@@ -111,37 +121,33 @@ def engines(timers: Sequence[Timer]) -> Iterator[Row]:
     for model, population in [*(race[:2] for race in RACES), *_OTHER_CASES]:
         old, new = typical(timers, f"step_time({model!r}, {population})", _ROUNDS)
         speeds = rounded(1 / old), rounded(1 / new), f"{old / new:.2f}×"
-        yield label(model, population), *speeds, verdict(0.95, old / new >= 0.95)
+        yield label(model, population), *speeds
 
 
-def tasks(timers: Sequence[Timer], trees: Sequence[Path], figures: bool) -> Iterator[Row]:
-    pair = "seconds(fixed_point, Model('B', sigma=1e-3, loci=64), closure='pair')"
-    draw = f"figures {' '.join(map(str, range(1, 17)))} --seed 1 --out {{out}}"
+def tasks(timers: Sequence[Timer], trees: Sequence[Path], paper: bool) -> Iterator[Row]:
     shells = [commands(tree) for tree in trees]
-    rows = [
-        ("`pair` fixed point at L = 64", timers, pair, 3, 5),
-        ("`tables --seed 1`, warm", shells, "tables --seed 1", 3, 0.67),
-        ("`figures` 1–16 on both cores", shells, draw, 1, 2),
-    ]
-    for name, pair_of_timers, task, rounds, target in rows if figures else rows[:-1]:
+    rows = [(name, timers, task, _ROUNDS) for name, task in _CLOSURE_TASKS.items()]
+    rows += [(f"`{line}`", shells, line, 5) for line in _QUICK_COMMANDS]
+    rows += [(f"`{line}`", shells, line, 1) for line in _PAPER_COMMANDS if paper]
+    for name, pair_of_timers, task, rounds in rows:
         old, new = typical(pair_of_timers, task, rounds)
-        times = f"{old:.2f} s", f"{new:.2f} s", f"{old / new:.2f}×"
-        yield name, *times, verdict(target, old / new >= target)
+        yield name, f"{old:.3g} s", f"{new:.3g} s", f"{old / new:.2f}×"
 
 
-def main(figures: bool = False) -> None:
+def main(argv: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("ref", help="a commit, tag or branch, such as the last release's")
+    parser.add_argument("--paper", action="store_true", help="also time claims and report")
+    args = parser.parse_args(argv)
     with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
         trees = Path(folder), ROOT
-        if not unpack(trees[0]):
-            print(f"The release is skipped: Git does not have commit {RELEASE} here.\n")
-            return
+        if not unpack(args.ref, trees[0]):
+            parser.error(f"ref must be a commit that Git has here, got {args.ref!r}")
         timers = [stack.enter_context(snippets(tree)) for tree in trees]
-        header = "case", RELEASE, "now", "speed", "target"
-        show(f"The paper's model against {RELEASE}, in steps per second", header, engines(timers))
-        show(f"Other tasks against {RELEASE}", header, tasks(timers, trees, figures))
+        header = "case", args.ref, "now", "speed"
+        show("The paper's model, in steps per second", header, engines(timers))
+        show("Other tasks", header, tasks(timers, trees, args.paper))
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--figures", action="store_true", help="also draw figures 1 to 16, in both")
-    main(parser.parse_args().figures)
+    main()
