@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet $(PIP_OPTIONS) --editable
 EXTRAS := explore test browser-test lint docs bench
 
-.PHONY: tables report test-oldest $(EXTRAS)
+.PHONY: tables report latex-test test-oldest $(EXTRAS)
 
 tables: $(VENV)/.base
 	@$(BIN)/python -m compare.tables
@@ -16,11 +16,15 @@ explore: $(VENV)/.explore
 	@$(BIN)/python -m compare.explore
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -m 'not browser' --numprocesses 2 --dist worksteal
+	$(BIN)/python -m pytest -m 'not browser and not latex' --numprocesses 2 --dist worksteal
 
 # Plain pytest skips these tests where there is no Chromium. Here they fail.
 browser-test: $(VENV)/.browser-test
 	REQUIRE_BROWSER=1 $(BIN)/python -m pytest -m browser
+
+# Likewise, where there is no pdflatex.
+latex-test: $(VENV)/.test
+	REQUIRE_LATEX=1 $(BIN)/python -m pytest -m latex
 
 test-oldest: build/oldest.txt
 	$(MAKE) test VENV=build/oldest PIP_OPTIONS='--constraint $<'
