@@ -6,8 +6,10 @@ from pathlib import Path
 
 import pytest
 
+from compare import check_claims
 from compare.__main__ import COMMANDS
-from compare._reproduction import figures, ledger, report
+from compare._reproduction import figures, ledger, opening, report
+from compare._reproduction.claims import CLAIMS
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -54,3 +56,27 @@ def test_the_example_in_each_help_is_accepted(name, sexevo, monkeypatch):
     monkeypatch.setattr(command, "_prepare", lambda args: checked.append(prepare(args)) or bool)
     run_commands(sexevo, command.__doc__)
     assert len(checked) == 1
+
+
+def words(page):
+    return " ".join((ROOT / page).read_text("utf-8").replace("*", "").split())
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/index.md"])
+def test_the_opening_is_the_reports(page):
+    parts = opening.QUESTION, opening.STRATEGIES, opening.ONE_STEP, opening.TWO_ANSWERS
+    assert [part for part in parts if " ".join(part.split()) not in words(page)] == []
+
+
+def test_the_counts_of_verdicts_are_the_ledgers(monkeypatch):
+    monkeypatch.setattr(ledger, "CLAIMS", CLAIMS)
+    counts = check_claims(seed=1, workers=1).verdict.value_counts()
+    tally = (
+        f"Of {counts.sum()} claims, {counts['reproduced']} are reproduced, "
+        f"{counts['approximately']} approximately and {counts['not reproduced']} not."
+    )
+    stated = {page.name: re.findall(r"Of \d+ claims.*?\.", words(page)) for page in PAGES}
+    assert {name: found for name, found in stated.items() if found} == {
+        "README.md": [tally],
+        "findings.md": [tally],
+    }

@@ -17,7 +17,7 @@ from compare._render.formats import number, with_error
 from compare._render.point_tables import headline
 from compare._render.style import encoded
 from compare._render.words import troubled_runs
-from compare._reproduction import probes, setups, tables
+from compare._reproduction import opening, probes, setups, tables
 from compare._reproduction.claims import measure
 from compare._reproduction.figures import chosen, drawn
 from compare._reproduction.ledger import CRITERIA, ledger, tally
@@ -111,6 +111,7 @@ def report_page(runner: Runner, progress: Progress | None = None) -> str:
     )
     environment.filters["prose"] = _subscripts
     return environment.get_template("report.html.jinja").render(
+        opening=opening,
         citation=paper.CITATION,
         findings=findings,
         tally=tally(entries),
