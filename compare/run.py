@@ -21,6 +21,7 @@ def _prepare(args: argparse.Namespace) -> Work:
     from compare._cli.run_files import RunFiles
     from compare._points.evaluation import evaluate
     from compare._points.point import Point
+    from compare._points.trust import model_warnings
     from compare._render.point_tables import comparison_blocks
     from compare._render.words import in_flags
 
@@ -34,10 +35,14 @@ def _prepare(args: argparse.Namespace) -> Work:
     def work() -> None:
         if seed is not None:
             announce(seed, drawn=args.seed is None, points=[point])
+        doubts = model_warnings(point.model)
+        for message in doubts:  # before the work, which they may save
+            warn(message)
         with progress_bar("Simulating") as progress:
             comparison = evaluate(point, workers, progress, record_every=files.record_every)
         for message in comparison.warnings():
-            warn(in_flags(message))
+            if message not in doubts:
+                warn(in_flags(message))
         files.save(comparison)
         blocks = [*comparison_blocks(comparison), *map(in_flags, comparison.notes())]
         rows, summary = list(comparison.rows()), [comparison.summary()]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from compare._points.point import LENGTHS
-from meanfield import MeanFieldError, Model, fixed_point
+from meanfield import FixedPoint, MeanFieldError, Model, fixed_point
 from montecarlo import Result
 
 Floats = NDArray[np.float64]
@@ -53,6 +53,13 @@ def significant(value: float | None, digits: int = 10) -> float | None:
     return None if value is None or math.isnan(value) else float(f"{value:.{digits}g}")
 
 
+def total_variation(first: Answer | None, second: Answer | None) -> float | None:
+    """Half the summed absolute difference of two distributions, from 0 to 1."""
+    if not (first and second and first.cells and second.cells):
+        return None
+    return significant(abs(first.percent - second.percent).sum() / 200, 6)
+
+
 def _cells(values: ArrayLike) -> Cells:
     return [[significant(value) for value in row] for row in np.asarray(values).tolist()]
 
@@ -78,9 +85,13 @@ def exact_answer(source: str, fractions: ArrayLike, status: str = "ok", note: st
 
 def closure_answer(model: Model, closure: str, population: int = 1000) -> Answer:
     try:
-        point = fixed_point(model, closure=closure, population=population)
+        return answer_of(fixed_point(model, closure=closure, population=population))
     except MeanFieldError as error:
         return Answer(closure, "no_answer", str(error))
+
+
+def answer_of(point: FixedPoint) -> Answer:
+    closure = point.closure
     if point.stability == "unstable":
         note = f"its fixed point is unstable (|λ| = {abs(point.eigenvalues[0]):.4g})"
         return Answer(closure, "no_answer", note, scalars={"stability": point.stability})

@@ -5,10 +5,17 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 from compare._files.rows import Row
-from compare._points.answers import FLUCTUATIONS, KINDS, SIMULATION, Answer, significant
+from compare._points.answers import (
+    FLUCTUATIONS,
+    KINDS,
+    SIMULATION,
+    Answer,
+    significant,
+    total_variation,
+)
 from compare._points.point import LENGTHS, Point, conversion_stops
-from compare._points.trust import LARGEST_GAP, finite_size_warnings
-from meanfield import CLOSURES
+from compare._points.trust import departures, model_warnings
+from meanfield import CLOSURE_TRAITS, CLOSURES
 from montecarlo import Plan, Series
 
 _MEANS = ("sexual_percent", "mean_m_asexual", "mean_m_sexual")
@@ -54,7 +61,7 @@ class Comparison:
     def plan(self) -> Plan | None:
         """The point's plan, with the lengths that a search for precision arrived at."""
         plan = self.point.plan
-        if plan is None or plan.precision is None:
+        if plan is None or plan.precision is None or SIMULATION not in self.answers:
             return plan
         scalars: Row = self.answers[SIMULATION].scalars
         return replace(plan, **{name: scalars[name] for name in LENGTHS if name in scalars})
@@ -69,52 +76,28 @@ class Comparison:
         ]
 
     def warnings(self) -> list[str]:
-        """The notes, and the reasons to distrust a closure at this population."""
-        model, messages = self.point.model, self.notes()
-        if model.strategy == "B" and not model.sigma:
-            messages.append("sigma is 0, so nobody in Model B turns to sex")
-        if model.strategy == "A" and model.mu > model.loci:
-            messages.append("mu is above loci, so nobody in Model A turns to sex")
+        """Doubts about the model, the notes, and the reasons to distrust a closure at this N."""
+        model, plan = self.point.model, self.plan
         answered = [name for name, answer in self.answers.items() if answer.cells]
-        expected = finite_size_warnings(model, self.point.population, answered)
-        # The known limits were measured for the paper's rules. Elsewhere the simulation must tell.
-        plan, distance = self.plan, "pair" in answered and self.total_variation("pair")
-        beyond_the_paper = model.life_cycle or (plan and conversion_stops(plan))
-        if beyond_the_paper and isinstance(distance, float) and 100 * distance < LARGEST_GAP:
-            expected = []
-        unflagged = [name for name in answered if not self.answers[name].note]
-        for name in ("finite",) if expected else ("pair", "finite"):
-            if name in unflagged and (points := self._clear_gap(name)):
-                messages.append(f"distrust {name}: it is {points:.1f} points from the simulation")
-        return messages + expected
-
-    def _clear_gap(self, closure: str) -> float | None:
-        """The total variation in points, if it is too large even after allowing for noise."""
-        distance, simulated = self.total_variation(closure), self.answers.get(SIMULATION)
-        if not (
-            distance and simulated and simulated.status == "ok" and "stderr" in simulated.cells
-        ):
-            return None
-        noise = sum(error or 0 for errors in simulated.cells["stderr"] for error in errors)
-        return 100 * distance if 100 * distance > LARGEST_GAP + 2 * noise else None
-
-    def _beside_simulation(self, source: str) -> tuple[Answer, Answer] | None:
-        answer, simulated = self.answers[source], self.answers.get(SIMULATION)
-        comparable = source in CLOSURES and answer.cells and simulated and simulated.cells
-        return (answer, self.answers[SIMULATION]) if comparable else None
+        stops = bool(plan and conversion_stops(plan))
+        distrust = departures(
+            model, self.point.population, answered, self.answers, conversion_stops=stops
+        )
+        return self.notes() + model_warnings(model) + distrust
 
     def total_variation(self, source: str) -> float | None:
-        """Half the summed absolute difference from the simulation, from 0 to 1."""
-        both = self._beside_simulation(source)
-        return both and significant(abs(both[0].percent - both[1].percent).sum() / 200, 6)
+        """A closure's distance from the simulation, from 0 to 1."""
+        if source not in CLOSURES:
+            return None
+        return total_variation(self.answers[source], self.answers.get(SIMULATION))
 
     def z(self, source: str, kind: int, m: int) -> float | None:
         """A closure's excess over the simulation in one cell, in standard errors."""
-        both = self._beside_simulation(source)
-        if not both or "stderr" not in both[1].cells:
+        answer, simulated = self.answers[source], self.answers.get(SIMULATION)
+        if not (source in CLOSURES and answer.cells and simulated and "stderr" in simulated.cells):
             return None
-        ours, theirs = (answer.cells["percent"][kind][m] or 0 for answer in both)
-        error = both[1].cells["stderr"][kind][m]
+        ours, theirs = (one.cells["percent"][kind][m] or 0 for one in (answer, simulated))
+        error = simulated.cells["stderr"][kind][m]
         return significant((ours - theirs) / error, 4) if error else None
 
     def rows(self) -> Iterator[Row]:
@@ -152,7 +135,8 @@ class Comparison:
             if source == SIMULATION:
                 row |= {f"{source}_{key}": answer.scalars.get(key) for key in _SIMULATION_SCALARS}
             elif source in CLOSURES:
-                keys = _CLOSURE_SCALARS + (FLUCTUATIONS if source == "finite" else ())
+                knows_n = CLOSURE_TRAITS[source].depends_on_population
+                keys = _CLOSURE_SCALARS + (FLUCTUATIONS if knows_n else ())
                 row |= {f"{source}_{key}": answer.scalars.get(key) for key in keys}
                 row[f"{source}_total_variation"] = self.total_variation(source)
         return {**row, "warnings": " | ".join(self.warnings()), "command": self.point.command()}

@@ -27,6 +27,7 @@ class RunOptions(TypedDict, total=False):
 PARAMETERS = tuple(field.name for field in fields(Model))
 LENGTHS = ("burn_in", "transient", "steps")
 _RUN_FIELDS = tuple(RunOptions.__annotations__)
+_CURVES = tuple(f.name for f in fields(Model) if f.type == tuple[float, ...] | None)
 _RULE_DEFAULTS = {f.name: f.default for f in fields(Model) if f.metadata["life_cycle"]}
 
 
@@ -47,8 +48,9 @@ def conversion_stops(plan: Plan) -> bool:
 def model_of(row: Row) -> Model:
     """The inverse of `Model.columns`. What the row lacks has its default."""
     parameters = {name: row[name] for name in PARAMETERS if name in row}
-    if curve := parameters.get("survival_curve"):
-        parameters["survival_curve"] = [float(number) for number in curve.split()]
+    for name in _CURVES:
+        if curve := parameters.get(name):
+            parameters[name] = [float(number) for number in curve.split()]
     return Model(**parameters)
 
 
@@ -56,7 +58,8 @@ def with_defaults(row: Row) -> Row:
     """A stored row, with the rules and run options that its release did not have yet."""
     if "loci" not in row:
         return row
-    added = _RULE_DEFAULTS | (dict.fromkeys(_RUN_FIELDS) if "steps" in row else {})
+    has_plan = "steps" in row and "epoch" not in row
+    added = _RULE_DEFAULTS | (dict.fromkeys(_RUN_FIELDS) if has_plan else {})
     return row | {name: value for name, value in added.items() if name not in row}
 
 
