@@ -1,20 +1,37 @@
-"""The frame around every command: parsing, one-line errors, exit status and Ctrl-C."""
+"""The frame around every command: parsing, one-line errors, exit status and signals."""
 
 import argparse
+import contextlib
 import os
 import re
+import signal
 import sys
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NoReturn
 
 from compare._cli import terminal
 from compare._cli.flags import flag
+from compare._cli.spelling import check_flags
 
 #: The work of a command whose arguments are all checked. It may return an exit status.
 Work = Callable[[], int | None]
 
-BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 2, 130, 141
+BAD_INPUT, INTERRUPTED, CLOSED_PIPE, TERMINATED = 2, 130, 141, 143
+
+_ENVIRONMENT = {
+    # The matrices are small, and BLAS threads would only spin against the simulation's.
+    "OPENBLAS_NUM_THREADS": "1",
+    # After a signal, the process pool's tracker frees its semaphores, and need not say so.
+    "PYTHONWARNINGS": "ignore:resource_tracker",
+}
+# The engine needs the interpreter for a moment between its calls. While another thread solves or
+# draws, Python's usual 5 ms of waiting for it would be longer than most of those calls.
+_SWITCH_INTERVAL = 1e-4
+
+
+class _Terminated(BaseException):
+    """SIGTERM, which a batch system sends at a job's time limit."""
 
 
 class _Version(argparse.Action):
@@ -40,6 +57,10 @@ class Parser(argparse.ArgumentParser):
         )
         self.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
 
+    def parse_args(self, args: Any = None, namespace: Any = None) -> Any:
+        check_flags(self, sys.argv[1:] if args is None else args)
+        return super().parse_args(args, namespace)
+
     def error(self, message: str) -> NoReturn:
         raise ValueError(message)
 
@@ -49,8 +70,6 @@ def execute(
 ) -> int:
     """Parse, let `prepare` check the arguments, do its work, and return the exit status."""
     terminal.tolerate_any_encoding()
-    # The matrices are small, and BLAS threads would only spin against the simulation's.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     words = _with_negatives_joined(sys.argv[1:] if argv is None else argv)
     status = [1]
 
@@ -59,24 +78,46 @@ def execute(
 
     # Compilers and solvers hold their thread for seconds. This one stays free to hear Ctrl-C.
     worker = threading.Thread(target=guarded, daemon=True)
-    try:
-        worker.start()
-        while worker.is_alive():
-            worker.join(0.1)
-    except KeyboardInterrupt:
-        _exit_at_once(parser)
+    with _owning_the_process():
+        try:
+            worker.start()
+            while worker.is_alive():
+                worker.join(0.1)
+        except KeyboardInterrupt:
+            _exit_at_once(f"{parser.prog}: interrupted", INTERRUPTED)
+        except _Terminated:
+            _exit_at_once(f"{parser.prog}: terminated", TERMINATED)
     return status[0]
 
 
-def _exit_at_once(parser: Parser) -> NoReturn:
+@contextlib.contextmanager
+def _owning_the_process() -> Iterator[None]:
+    """The settings that a command may make and a library may not, undone for a caller of `main`."""
+
+    def terminate(*_: object) -> None:
+        raise _Terminated
+
+    with contextlib.ExitStack() as undo:
+        for name in _ENVIRONMENT.keys() - os.environ.keys():
+            os.environ[name] = _ENVIRONMENT[name]
+            undo.callback(os.environ.pop, name, None)
+        undo.callback(sys.setswitchinterval, sys.getswitchinterval())
+        sys.setswitchinterval(_SWITCH_INTERVAL)
+        hears_signals = threading.current_thread() is threading.main_thread()
+        if hears_signals and signal.getsignal(signal.SIGTERM) is signal.SIG_DFL:
+            undo.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, terminate))
+        yield
+
+
+def _exit_at_once(message: str, status: int) -> NoReturn:
     try:
         from compare._files.atomic import abandon_writes
 
         abandon_writes()
         terminal.restore()
-        terminal.tell(f"{parser.prog}: interrupted")
+        terminal.tell(message)
     finally:
-        os._exit(INTERRUPTED)
+        os._exit(status)
 
 
 def _guarded(

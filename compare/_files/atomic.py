@@ -2,10 +2,13 @@
 
 import os
 import secrets
+import stat
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+from compare._files.streams import descriptor_of, write_to
 
 PARTIAL = ".sexevo-partial"
 
@@ -14,21 +17,50 @@ _starting = threading.Lock()
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
-    """After any crash, `path` holds either what it held before or all of `content`."""
+    """After any crash, a file holds either what it held before or all of `content`."""
     data = content.encode() if isinstance(content, str) else content
-    if _is_special(path):
-        path.write_bytes(data)
-        return
-    target = path.resolve()
     try:
-        with _partial_file(target.parent) as partial:
-            with partial.open("r+b") as file:
-                file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
-            partial.replace(target)
+        if not os.path.lexists(path):
+            _replace(path, data)
+        elif (descriptor := descriptor_of(path)) is not None:
+            write_to(descriptor, data)
+        elif _is_special(path):
+            path.write_bytes(data)
+        else:
+            _replace(path.resolve(), data)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from error
+
+
+def _replace(target: Path, data: bytes) -> None:
+    with _partial_file(target.parent) as partial:
+        with partial.open("r+b") as file:
+            copy_access(target, partial)
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(target)
+
+
+def copy_access(source: Path, target: Path) -> None:
+    """Give `target` the mode, group and owner of `source`, as far as this user may."""
+    try:
+        status = source.stat()
+    except FileNotFoundError:
+        return
+    if hasattr(os, "chown"):
+        with suppress(OSError):
+            os.chown(target, -1, status.st_gid)
+            os.chown(target, status.st_uid, -1)
+    with suppress(OSError):  # some file systems have no modes
+        target.chmod(stat.S_IMODE(status.st_mode))
+
+
+def make_subfolder(path: Path) -> None:
+    """Make a folder that is open to the same users as its parent, whatever the umask."""
+    with suppress(FileExistsError):
+        path.mkdir()
+        copy_access(path.parent, path)
 
 
 def _is_special(path: Path) -> bool:
@@ -68,6 +100,9 @@ def check_writable(name: str, path: str | os.PathLike[str], *, folder: bool = Fa
         place = target.resolve()
         if folder:
             place = next(ancestor for ancestor in (place, *place.parents) if ancestor.exists())
+        elif (descriptor := descriptor_of(target)) is not None:
+            os.write(descriptor, b"")  # fails unless it is open for writing
+            return target
         elif _is_special(target):
             return target
         else:

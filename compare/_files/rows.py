@@ -2,22 +2,28 @@
 
 import itertools
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Row = dict[str, Any]
 
 
-def frame_of(rows: Iterable[Row]) -> pd.DataFrame:
+def frame_of(rows: Iterable[Row]) -> "pd.DataFrame":
     """None is missing, and whole numbers stay whole beside missing values, however large."""
+    import pandas as pd  # here, so that a worker process starts without it
+
     rows = list(rows)
     names = dict.fromkeys(itertools.chain.from_iterable(rows))
     return pd.DataFrame({name: _column([row.get(name) for row in rows]) for name in names})
 
 
 def _column(values: list[Any]) -> "pd.Series[Any]":
+    import pandas as pd
+
     types = set(map(type, values))
     if types <= {float, type(None)}:
         return pd.Series(values, dtype=float)
@@ -34,5 +40,5 @@ def listed(values: Any) -> list[Any]:
     return list(values)
 
 
-def csv_of(frame: pd.DataFrame) -> str:
+def csv_of(frame: "pd.DataFrame") -> str:
     return frame.to_csv(index=False, lineterminator="\n")

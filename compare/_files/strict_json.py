@@ -7,7 +7,7 @@ from typing import Any
 
 from compare._files.versions import versions
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def dumps(document: dict[str, Any], *, indent: int | None = 1) -> str:

@@ -23,10 +23,30 @@ def one_blas_thread() -> Iterator[None]:
 
     The limit is the whole process's, so the last to leave restores what the first one found.
     """
-    with _lock:
+    with _turn():
         _limits.append(_controller().limit(limits=1, user_api="blas"))
     try:
         yield
     finally:
-        with _lock:
+        with _turn():
             _limits.pop().restore_original_limits()
+
+
+@contextlib.contextmanager
+def _turn() -> Iterator[None]:
+    """Let this thread alone set the limit, and then any other.
+
+    From version 3.8, threadpoolctl ignores all threads but the first that set OpenBLAS's limit.
+    """
+    with _lock:
+        _disown()
+        try:
+            yield
+        finally:
+            _disown()
+
+
+def _disown() -> None:
+    for library in _controller().lib_controllers:
+        if hasattr(library, "clear_controlling_thread"):
+            library.clear_controlling_thread(force=True)

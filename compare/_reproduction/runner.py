@@ -1,7 +1,6 @@
 """The runs behind the figures and the ledger: one seed, one level of effort, nothing run twice."""
 
 import math
-import sys
 import threading
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -18,10 +17,6 @@ from meanfield import Model
 from montecarlo import AsexualsLostError, Plan, Seed, Simulation, worker_count
 
 T = TypeVar("T")
-
-# The engine needs the interpreter for a moment between its calls. While another thread solves or
-# draws, Python's usual 5 ms of waiting for it would be longer than most of those calls.
-_SWITCH_INTERVAL = 1e-4
 
 
 class Effort(NamedTuple):
@@ -77,8 +72,7 @@ class Runner:
         if self.workers == 1:
             yield from (task(self) for task in tasks)
             return
-        askers, usual = ThreadPoolExecutor(len(tasks) or 1), sys.getswitchinterval()
-        sys.setswitchinterval(_SWITCH_INTERVAL)
+        askers = ThreadPoolExecutor(len(tasks) or 1)
         try:
             yield from askers.map(lambda task: task(self), tasks)
         except BaseException:
@@ -86,7 +80,6 @@ class Runner:
             raise
         finally:
             askers.shutdown(wait=False)
-            sys.setswitchinterval(usual)
 
     def start(self, runs: Iterable[Plan]) -> list[Future[Comparison]]:
         """Queue the simulations of `runs`, and return at once."""

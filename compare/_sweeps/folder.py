@@ -5,9 +5,12 @@ Format 1 numbered the files by their place in its one grid. Those are read where
 changed, so the migration is a single atomic write: that of the manifest.
 """
 
+import contextlib
 import hashlib
 import json
+import os
 import re
+import stat
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -15,7 +18,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from compare._files import strict_json
-from compare._files.atomic import PARTIAL, write_atomically
+from compare._files.atomic import PARTIAL, check_writable, make_subfolder, write_atomically
 from compare._files.versions import versions
 from compare._points.answers import SIMULATION, Answer
 from compare._points.comparison import Comparison
@@ -45,6 +48,23 @@ class Stored(NamedTuple):
 
     comparison: Comparison
     versions: dict[str, str]
+    format_version: int
+
+    @property
+    def ended_too_soon(self) -> bool:
+        """Whether it lost replicates to the rule, before format 3, that a free place ends a run."""
+        simulated = self.comparison.answers.get(SIMULATION)
+        lost = simulated and simulated.number("lost")
+        return bool(
+            self.format_version < 3 and self.comparison.point.model.allows_takeover and lost
+        )
+
+    def without_old_refusals(self) -> "Stored":
+        """This version may solve what an earlier one could not."""
+        if self.versions == versions() and self.format_version == strict_json.FORMAT_VERSION:
+            return self
+        answers = {s: a for s, a in self.comparison.answers.items() if a.status != "no_answer"}
+        return self._replace(comparison=replace(self.comparison, answers=answers))
 
     @property
     def extends(self) -> bool:
@@ -74,7 +94,7 @@ def _read(file: Path) -> Stored | None:
         if point.plan and SIMULATION not in answers:
             return None
         comparison = Comparison(point, answers, records=record.get("replicates", []))
-        return Stored(comparison, record["versions"])
+        return Stored(comparison, record["versions"], record["format_version"])
     except _DAMAGE:
         return None
 
@@ -94,6 +114,7 @@ class SweepFolder:
         """The seed of the sweep begun here, or None if a new one would overwrite nobody's file."""
         if self._points.exists() and not self._points.is_dir():
             raise self.refusal("its file 'points' is in the way")
+        self._check_shared()
         try:
             if (self.path / MANIFEST).exists():
                 return int(strict_json.read(self.path / MANIFEST)["seed"])
@@ -103,6 +124,15 @@ class SweepFolder:
             if (self.path / name).exists():
                 raise self.refusal(f"its {name} is not a sweep's, and would be overwritten")
         return None
+
+    def _check_shared(self) -> None:
+        """Refuse at once what another user's files would stop only after some work."""
+        if self._points.is_dir():
+            check_writable("out", self._points, folder=True)
+        if (self.path / MANIFEST).exists() and (status := self.path.stat()).st_mode & stat.S_ISVTX:
+            owners = 0, status.st_uid, (self.path / MANIFEST).stat().st_uid
+            if os.geteuid() not in owners:
+                raise self.refusal("its sticky bit keeps another user's files from being replaced")
 
     def uses_its_seed(self) -> bool:
         """Whether anything was simulated here, or is about to be."""
@@ -119,10 +149,11 @@ class SweepFolder:
         grid = {"closures": points[0].closures, "points": [point.given() for point in points]}
         manifest = strict_json.dumps({**strict_json.provenance(command, seed), **grid})
         write_atomically(self.path / MANIFEST, manifest)
-        self._points.mkdir(exist_ok=True)
+        make_subfolder(self._points)
         for folder in (self.path, self._points):
             for leftover in folder.glob(f".*{PARTIAL}"):
-                leftover.unlink(missing_ok=True)
+                with contextlib.suppress(OSError):
+                    leftover.unlink()
 
     def store(self, comparison: Comparison, earlier: Stored | None) -> None:
         """Answers that were not asked for this time stay, and so do the simulation's versions."""

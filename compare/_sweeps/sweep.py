@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import os
+import reprlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor
@@ -31,12 +32,17 @@ _OTHER_VERSIONS = (
     "some stored points are from other versions, which each point's file names; they are kept, "
     "but a new folder, or their `command`, need not give the same random numbers"
 )
+_ENDED_TOO_SOON = (
+    "an earlier release ended some stored replicates after a takeover, at the first place that "
+    "nobody could fill; such runs now go on, so their points are computed again"
+)
+_FILE_ENDINGS = {".csv", ".tsv", ".json", ".txt", ".md", ".tex", ".xlsx", ".png", ".pdf", ".svg"}
 
 
 def _grid(models: Iterable[Model], population: Any, options: dict[str, Any]) -> list[Point]:
     """The checked points, not yet seeded."""
     if not isinstance(models, Iterable):
-        raise TypeError(f"models must be a list of Models, got {models!r}")
+        raise TypeError(f"models must be a list of Models, got {reprlib.repr(models)}")
     sizes, stops = listed(population), listed(options.pop("conversion_steps", None))
     every = ((model, size, stop) for model in models for size in sizes for stop in stops)
     grid = list(islice(every, MAX_POINTS + 1))
@@ -75,6 +81,9 @@ class Sweep:
         self.cautions: list[str] = []
         self._begun: dict[int, Stored] = {}  # stored, but short of replicates or of a closure
         if self.folder:
+            if self.folder.path.suffix.lower() in _FILE_ENDINGS:
+                table = self.folder.path / RESULTS
+                self._caution(f"'{out}' is a folder, not a file: the sweep's table is '{table}'")
             if self.seed >= 10**_MAX_SEED_DIGITS:
                 raise ValueError(
                     f"seed must have at most {_MAX_SEED_DIGITS} digits to be stored, "
@@ -115,17 +124,20 @@ class Sweep:
 
     def _take_stock(self, folder: SweepFolder) -> None:
         for index, stored in folder.lookup(self.points):
-            if stored.versions != versions():
-                if self.points[index].plan and _OTHER_VERSIONS not in self.cautions:
-                    self.cautions.append(_OTHER_VERSIONS)
-                # These versions may solve what those could not.
-                answers = stored.comparison.answers
-                for source in [s for s in answers if answers[s].status == "no_answer"]:
-                    del answers[source]
+            if stored.ended_too_soon:
+                self._caution(_ENDED_TOO_SOON)
+                continue
+            if stored.versions != versions() and self.points[index].plan:
+                self._caution(_OTHER_VERSIONS)
+            stored = stored.without_old_refusals()
             if comparison := stored.answering(self.points[index]):
                 self.finished[index] = comparison
             elif stored.extends or stored.comparison.point.plan == self.points[index].plan:
                 self._begun[index] = stored
+
+    def _caution(self, message: str) -> None:
+        if message not in self.cautions:
+            self.cautions.append(message)
 
     @property
     def unfinished(self) -> dict[int, Point]:

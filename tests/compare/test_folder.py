@@ -197,7 +197,7 @@ def test_format_1_gains_the_new_closure_without_simulating_again(tmp_path, work)
     kept = frame[(frame.gamma == 0.1) & (frame.source != "finite")].reset_index(drop=True)
     pd.testing.assert_frame_equal(kept, old.frame)
     versions = old.provenance["format_version"], load_results(path).provenance["format_version"]
-    assert versions == (1, 2)
+    assert versions == (1, 3)
     assert load_results(path).provenance["other_versions"] == [old.provenance["versions"]]
 
 
@@ -243,3 +243,35 @@ def test_an_interrupted_growth_still_loads_the_replicates_that_it_has(tmp_path):
     saved = load_results(tmp_path)
     assert saved.provenance["unfinished"] == 3
     pd.testing.assert_frame_equal(saved.frame, first)
+
+
+def as_format_2(path, change):
+    (file,) = (path / "points").iterdir()
+    record = json.loads(file.read_text())
+    answers = {answer["source"]: answer for answer in record["answers"]}
+    change(answers)
+    file.write_text(json.dumps(record | {"format_version": 2}))
+
+
+def test_what_an_earlier_release_refused_is_asked_again(tmp_path, work):
+    first = run_sweep(MODELS[:1], out=tmp_path, **SHORT)
+    as_format_2(tmp_path, lambda answers: answers["finite"].update(status="no_answer", cells={}))
+    assert "no_answer" in set(load_results(tmp_path).frame.status)
+    work()
+    pd.testing.assert_frame_equal(run_sweep(MODELS[:1], out=tmp_path, **SHORT), first)
+    assert work() == {(0.05, "finite")}
+
+
+@pytest.mark.parametrize(("offspring", "again"), [(3, True), (2, False)])
+def test_a_run_that_an_earlier_release_ended_after_a_takeover_is_redone(sexevo, offspring, again):
+    def lose_one(answers):
+        answers["montecarlo"]["status"] = "partly_lost"
+        answers["montecarlo"]["scalars"]["lost"] = 1
+
+    line = f"sweep {FLAGS} --gamma 0.1 --offspring {offspring} --closures none --seed 1 --out s"
+    sexevo(line)
+    first = Path("s/results.csv").read_bytes()
+    as_format_2(Path("s"), lose_one)
+    assert ("computed again" in sexevo(line).err) == again
+    assert (Path("s/results.csv").read_bytes() == first) == again
+    assert "computed again" not in sexevo(line).err

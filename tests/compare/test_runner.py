@@ -1,6 +1,5 @@
 """The queue of runs behind the figures and the ledger."""
 
-import sys
 import threading
 
 import numpy as np
@@ -54,7 +53,7 @@ def test_a_watched_run_that_loses_its_asexuals_is_an_error(transient):
 
 
 def test_a_failure_cancels_what_is_still_queued():
-    runner, usual = Runner(seed=1, workers=2), sys.getswitchinterval()
+    runner = Runner(seed=1, workers=2)
     release, queued = threading.Event(), []
 
     def failing(runner):
@@ -67,4 +66,3 @@ def test_a_failure_cancels_what_is_still_queued():
         list(runner.each([failing]))
     release.set()
     assert [job.cancelled() for job in queued] == [True] * len(RUNS)
-    assert sys.getswitchinterval() == usual

@@ -1,0 +1,126 @@
+"""Writing where other people and programs write too: open streams, modes and shared folders."""
+
+import contextlib
+import os
+import stat
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from compare import load_results, run_sweep
+from compare._files.atomic import check_writable, write_atomically
+from compare._files.lock import LOCK, BusyError, locked
+from meanfield import Model
+
+THEORY = "--strategy asexual --loci 2 --no-simulation --closures pool"
+MODELS = [Model("asexual", gamma=gamma, loci=2) for gamma in (0.1, 0.2)]
+OTHER_USER = 65534
+
+as_superuser = pytest.mark.skipif(os.geteuid() != 0, reason="it must act as two users")
+
+
+@contextlib.contextmanager
+def redirected(descriptor, file):
+    usual = os.dup(descriptor)
+    os.dup2(file.fileno(), descriptor)
+    try:
+        yield
+    finally:
+        os.dup2(usual, descriptor)
+        os.close(usual)
+
+
+@pytest.mark.parametrize("mode", ["a", "w"])
+@pytest.mark.parametrize(
+    ("descriptor", "path"),
+    [(1, "/dev/stdout"), (2, "/dev/stderr"), (1, "/dev/fd/1"), (1, "link"), (1, "log")],
+)
+def test_a_standard_stream_is_written_to_and_not_replaced(sexevo, descriptor, path, mode):
+    table = sexevo(f"run {THEORY} --format csv").out
+    Path("link").symlink_to("/dev/stdout")
+    with Path("log").open(mode) as log, redirected(descriptor, log):
+        os.write(descriptor, b"old\n")
+        sexevo(f"run {THEORY} --format csv --out {path}")
+        os.write(descriptor, b"after\n")
+    assert Path("log").read_text() == f"old\n{table}after\n"
+
+
+def test_any_open_descriptor_serves_unless_it_is_for_reading(tmp_path):
+    (file := tmp_path / "log").write_text("old\n")
+    with file.open("a") as log:
+        write_atomically(check_writable("out", f"/dev/fd/{log.fileno()}"), "new\n")
+    with file.open() as log, pytest.raises(ValueError, match="out must be a writable file"):
+        check_writable("out", f"/dev/fd/{log.fileno()}")
+    assert file.read_text() == "old\nnew\n"
+
+
+@pytest.mark.parametrize("mode", [0o600, 0o664, 0o755])
+def test_a_replaced_file_keeps_its_mode(tmp_path, mode):
+    (file := tmp_path / "p.csv").touch()
+    file.chmod(mode)
+    (tmp_path / "link").symlink_to(file)
+    for path in (file, tmp_path / "link"):
+        write_atomically(path, path.name)
+        assert (file.read_text(), stat.S_IMODE(file.stat().st_mode)) == (path.name, mode)
+
+
+@as_superuser
+def test_a_replaced_file_keeps_its_owner_and_group(tmp_path):
+    (file := tmp_path / "p.csv").touch()
+    os.chown(file, OTHER_USER, OTHER_USER)
+    write_atomically(file, "new")
+    assert (file.stat().st_uid, file.stat().st_gid) == (OTHER_USER, OTHER_USER)
+
+
+def sweep(models, folder):
+    return run_sweep(models, simulation=False, closures="pool", out=folder)
+
+
+@pytest.fixture
+def shared():
+    """A folder open to all, in which one user has swept."""
+    with tempfile.TemporaryDirectory() as name:
+        Path(name).chmod(0o777)
+        sweep(MODELS[:1], name)
+        yield Path(name)
+
+
+@contextlib.contextmanager
+def other_user():
+    os.seteuid(OTHER_USER)
+    try:
+        yield
+    finally:
+        os.seteuid(0)
+
+
+@as_superuser
+@pytest.mark.parametrize("lock_mode", [None, 0o644])
+def test_a_second_user_resumes_but_not_while_the_first_writes(shared, lock_mode):
+    with locked(shared):
+        if lock_mode:
+            (shared / LOCK).chmod(lock_mode)
+        with other_user(), pytest.raises(BusyError, match=r"^$"), locked(shared):
+            pass
+    (shared / LOCK).touch()
+    with other_user():
+        sweep(MODELS[1:], shared)
+    assert load_results(shared).summary.gamma.tolist() == [0.2]
+
+
+@as_superuser
+@pytest.mark.parametrize(
+    ("part", "mode", "message"), [("points", 0o755, "points.*denied"), ("", 0o1777, "sticky")]
+)
+def test_a_second_user_who_could_not_store_is_told_at_once(shared, part, mode, message):
+    (shared / part).chmod(mode)
+    with other_user(), pytest.raises(ValueError, match=f"out must be .*{message}"):
+        sweep(MODELS[1:], shared)
+
+
+def test_a_folder_with_the_name_of_a_file_is_called_a_folder(sexevo):
+    told = sexevo(f"sweep {THEORY} --out res.csv").err
+    assert "'res.csv' is a folder, not a file: the sweep's table is 'res.csv/results.csv'" in told
+    assert Path("res.csv/results.csv").is_file()
+    assert "folder" not in sexevo(f"sweep {THEORY} --out gamma0.1").err
