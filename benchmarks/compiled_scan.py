@@ -12,11 +12,11 @@ from numpy import uint64
 from meanfield import Model
 from meanfield.model import Floats
 from montecarlo import Genomes
-from montecarlo._compiled.intrinsics import popcount
-from montecarlo._compiled.memory import overwrite, room_for, unchecked
-from montecarlo._compiled.random import word
-from montecarlo._compiled.tools import inlined
-from montecarlo._layout import STREAM
+from montecarlo._engine.layout import STREAM
+from montecarlo._engine.llvm.compiling import inlined
+from montecarlo._engine.llvm.intrinsics import popcount
+from montecarlo._engine.llvm.memory import overwrite, room_for, unchecked
+from montecarlo._engine.random.draws import word
 
 ASEXUAL, SEXUAL, ACTIVE = range(3)
 _blank_stream = room_for(STREAM)

@@ -1,6 +1,6 @@
 """The agent simulation, its replicates and their statistics. Numba loads with the first step."""
 
-from montecarlo._cores import worker_count
+from montecarlo._runs.cores import worker_count
 from montecarlo.errors import AsexualsLostError, AsexualsLostWarning, DriftWarning, PrecisionWarning
 from montecarlo.genomes import Genomes
 from montecarlo.plan import Plan, Seed

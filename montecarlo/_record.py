@@ -1,4 +1,4 @@
-"""All that is kept of one replicate, and its form for storage."""
+"""All that is kept of one replicate, and its form for storage. Pickles name this module."""
 
 import hashlib
 import json

@@ -97,13 +97,13 @@ class ReferenceSimulation:
 
     @functools.cached_property
     def prospects(self) -> Prospects:
-        """The chances of survival and of activation, by m and by the loci on one strand only."""
+        """The chances of survival and of activation, by m and by the heterozygous loci."""
         return prospects(self.model)
 
     def look_up(self, table: Floats) -> Floats:
         """Each slot's entry in a table of `prospects`."""
-        unshared = np.bitwise_count(self.first ^ self.second)
-        return table[self.m, unshared]
+        heterozygous = np.bitwise_count(self.first ^ self.second)
+        return table[self.m, heterozygous]
 
     def chance(self, probability: float | Floats) -> Mask:
         """An independent trial for each slot."""

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from meanfield.model import Model
-from montecarlo._cores import worker_count
-from montecarlo._precision import Search
 from montecarlo._record import restored
-from montecarlo._running import Replicate, Report, finish, on_threads, result_of, start
+from montecarlo._runs.cores import worker_count
+from montecarlo._runs.precision import Search
+from montecarlo._runs.running import Replicate, Report, finish, on_threads, result_of, start
 from montecarlo.errors import AsexualsLostWarning, DriftWarning, PrecisionWarning
 from montecarlo.plan import MAX_POPULATION, Plan, Seed
 from montecarlo.result import Result

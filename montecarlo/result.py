@@ -6,10 +6,16 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from meanfield.model import Floats, Model
-from montecarlo import _display
-from montecarlo._layout import ASEXUAL, SEXUAL
+from meanfield.model import Floats, Model, html_table
+from montecarlo._engine.layout import ASEXUAL, SEXUAL
 from montecarlo._record import Record, stored
+from montecarlo._statistics.estimates import (
+    mean,
+    mean_m,
+    standard_error,
+    standard_errors,
+    with_error,
+)
 from montecarlo.errors import AsexualsLostError
 from montecarlo.plan import Plan
 from montecarlo.series import Series
@@ -129,7 +135,7 @@ class Result:
     @property
     def takeover_time_error(self) -> float | None:
         """The standard error of `takeover_time`."""
-        return _error(self._takeover_times())
+        return standard_error(self._takeover_times())
 
     def _takeover_times(self) -> Floats:
         return np.array([step - self.plan.burn_in for step in self.takeovers.values()], float)
@@ -146,22 +152,22 @@ class Result:
     @property
     def asexual(self) -> Floats:
         """Fractions of the whole population, for m = 0…L."""
-        return _mean(self._samples(ASEXUAL))
+        return mean(self._samples(ASEXUAL))
 
     @property
     def asexual_error(self) -> Floats | None:
         """The standard error of `asexual`."""
-        return _errors(self._samples(ASEXUAL))
+        return standard_errors(self._samples(ASEXUAL))
 
     @property
     def sexual(self) -> Floats:
         """Fractions of the whole population, for m = 0…L."""
-        return _mean(self._samples(SEXUAL))
+        return mean(self._samples(SEXUAL))
 
     @property
     def sexual_error(self) -> Floats | None:
         """The standard error of `sexual`."""
-        return _errors(self._samples(SEXUAL))
+        return standard_errors(self._samples(SEXUAL))
 
     @property
     def sexual_fraction(self) -> float:
@@ -171,27 +177,27 @@ class Result:
     @property
     def sexual_fraction_error(self) -> float | None:
         """The standard error of `sexual_fraction`."""
-        return _error(self._samples(SEXUAL).sum(axis=1))
+        return standard_error(self._samples(SEXUAL).sum(axis=1))
 
     @property
     def mean_m_asexual(self) -> float | None:
         """⟨m⟩_a, the mean of the averaged distribution; None if no asexual was recorded."""
-        return _mean_m(self._samples(ASEXUAL))[0]
+        return mean_m(self._samples(ASEXUAL))[0]
 
     @property
     def mean_m_asexual_error(self) -> float | None:
         """The standard error of `mean_m_asexual`."""
-        return _mean_m(self._samples(ASEXUAL))[1]
+        return mean_m(self._samples(ASEXUAL))[1]
 
     @property
     def mean_m_sexual(self) -> float | None:
         """⟨m⟩_s, the mean of the averaged distribution; None if no sexual was recorded."""
-        return _mean_m(self._samples(SEXUAL))[0]
+        return mean_m(self._samples(SEXUAL))[0]
 
     @property
     def mean_m_sexual_error(self) -> float | None:
         """The standard error of `mean_m_sexual`."""
-        return _mean_m(self._samples(SEXUAL))[1]
+        return mean_m(self._samples(SEXUAL))[1]
 
     @property
     def diversity(self) -> float:
@@ -203,21 +209,21 @@ class Result:
     def diversity_error(self) -> float | None:
         """The standard error of `diversity`."""
         self._require_completed()
-        return _error(self._diversities)
+        return standard_error(self._diversities)
 
     def to_frame(self) -> "pd.DataFrame":
         """The distribution in percent, with one row per kind and m."""
         import pandas as pd
 
         samples = 100 * np.hstack([self._samples(ASEXUAL), self._samples(SEXUAL)])
-        classes, errors = self.model.loci + 1, _errors(samples)
+        classes, errors = self.model.loci + 1, standard_errors(samples)
         return pd.DataFrame(
             {
                 **self.model.columns,
                 "source": "montecarlo",
                 "kind": np.repeat(["asexual", "sexual"], classes),
                 "m": np.tile(np.arange(classes), 2),
-                "percent": _mean(samples),
+                "percent": mean(samples),
                 "stderr": np.nan if errors is None else errors,
             }
         )
@@ -237,33 +243,35 @@ class Result:
         return stored(self.plan, self._records)
 
     def __repr__(self) -> str:
-        return _display.line(self)
+        answers = map(" ".join, self._answers().items())
+        return f"<Result, {self.status}: {', '.join([*answers, self._sizes()])}>"
 
     def _repr_html_(self) -> str:
-        return _display.table(self)
+        plan = self.plan
+        lengths = f"{plan.burn_in:,} burn-in, {plan.transient:,} transient, {plan.steps:,} recorded"
+        rows = {
+            **self._answers(),
+            "status": ": ".join(filter(None, (self.status, self.note))),
+            "precision": self.precision,
+            "size": self._sizes(),
+            "steps": lengths,
+            "conversion steps": plan.conversion_steps,
+            "seed": plan.seed,
+        }
+        headings = "quantity", "value ± standard error"
+        known = [row for row in rows.items() if row[1] is not None]
+        return html_table(f"Simulation of {plan.model}", headings, known)
 
+    def _sizes(self) -> str:
+        count = self.plan.replicates
+        return f"N = {self.plan.population:,}, {count:,} replicate{'s' * (count > 1)}"
 
-def _mean(samples: Floats) -> Floats:
-    return np.asarray(samples.mean(axis=0))
-
-
-def _errors(samples: Floats) -> Floats | None:
-    if len(samples) < 2:
-        return None
-    return np.asarray(samples.std(axis=0, ddof=1) / math.sqrt(len(samples)))
-
-
-def _error(samples: Floats) -> float | None:
-    error = _errors(samples)
-    return None if error is None else float(error)
-
-
-def _mean_m(samples: Floats) -> tuple[float | None, float | None]:
-    """The mean of m, a ratio of two averages, and its error by the delta method."""
-    weights, moments = samples.sum(axis=1), samples @ np.arange(samples.shape[1])
-    if not weights.any():
-        return None, None
-    mean = float(moments.sum() / weights.sum())
-    if np.count_nonzero(weights) < 2:
-        return mean, None
-    return mean, _error((moments - mean * weights) / weights.mean())
+    def _answers(self) -> dict[str, str]:
+        averages = {"sexual share": "sexual_fraction", "⟨m⟩_a": "mean_m_asexual"}
+        names = averages | {"⟨m⟩_s": "mean_m_sexual"} if self.by_replicate else {}
+        names |= {"takeovers": "takeover_fraction", "steps to takeover": "takeover_time"}
+        return {
+            label: with_error(value, getattr(self, f"{name}_error"), name.endswith("fraction"))
+            for label, name in names.items()
+            if (value := getattr(self, name)) is not None
+        }

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from meanfield.model import Model, check_conversion_steps, check_count, check_model
-from montecarlo._compiled import load_engine
-from montecarlo._layout import AHEAD, ASEXUAL, NEVER, STATE
-from montecarlo._rules import Rules, engine_rules
+from montecarlo._engine import load_engine
+from montecarlo._engine.layout import AHEAD, ASEXUAL, NEVER, STATE
+from montecarlo._engine.tables import Rules, engine_rules
 from montecarlo.errors import AsexualsLostError
 from montecarlo.genomes import Genomes, Words, mean_distance
 from montecarlo.plan import (

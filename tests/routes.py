@@ -5,25 +5,25 @@ from unittest import mock
 
 import numpy as np
 
-from montecarlo import _rules
-from montecarlo._route import WATCH_ALL, Route
+from montecarlo._engine import tables
+from montecarlo._engine.routes import SCAN_ALL, Route
 
-NOBODY_SAFE = WATCH_ALL, WATCH_ALL
+NOBODY_THINNED = SCAN_ALL, SCAN_ALL
 
 
 def _halfway(leaving):
-    """Borders with grades on both sides, and with different chances among the safe if possible."""
+    """Borders with classes on both sides, and if possible different chances among the thinned."""
     levels = [np.unique(chances) for chances in leaving[:2]]
     return tuple(float(level[(len(level) - 1) // 2]) for level in levels)
 
 
 ROUTES = {
     "all thinned": lambda leaving: Route((1, 1)),
-    "all watched": lambda leaving: Route(NOBODY_SAFE),
+    "all scanned": lambda leaving: Route(NOBODY_THINNED),
     "mixed": lambda leaving: Route(_halfway(leaving)),
     "singly": lambda leaving: Route(_halfway(leaving), singly=True),
-    "dense": lambda leaving: Route(NOBODY_SAFE, dense=True),
-    "flat": lambda leaving: Route(NOBODY_SAFE, dense=True, flat=True),
+    "dense": lambda leaving: Route(NOBODY_THINNED, dense=True),
+    "flat": lambda leaving: Route(NOBODY_THINNED, dense=True, flat=True),
     "clonal": lambda leaving: Route(_halfway(leaving), clonal=True),
     "skipping": lambda leaving: Route(_halfway(leaving), clonal=True, skipping=True),
 }
@@ -32,10 +32,10 @@ ROUTES = {
 @contextlib.contextmanager
 def forced(route):
     """Every `Simulation` steps by one of `ROUTES`, or for None by its own choice."""
-    choice = (lambda *case: ROUTES[route](case[-1])) if route else _rules.cheapest_route
-    _rules.engine_rules.cache_clear()
+    choice = (lambda *case: ROUTES[route](case[-1])) if route else tables.cheapest_route
+    tables.engine_rules.cache_clear()
     try:
-        with mock.patch.object(_rules, "cheapest_route", choice):
+        with mock.patch.object(tables, "cheapest_route", choice):
             yield
     finally:
-        _rules.engine_rules.cache_clear()
+        tables.engine_rules.cache_clear()

@@ -2,15 +2,16 @@ import os
 
 import pytest
 
-from montecarlo import _cores, worker_count
+from montecarlo import worker_count
+from montecarlo._runs import cores as module
 
 
 @pytest.fixture
 def machine(tmp_path, monkeypatch):
     """64 cores and no batch system. Calling it puts this process in control groups."""
     monkeypatch.setattr(os, "sched_getaffinity", lambda pid: set(range(64)), raising=False)
-    monkeypatch.setattr(_cores, "_PROCESS", tmp_path)
-    for name in _cores._ALLOTMENTS:
+    monkeypatch.setattr(module, "_PROCESS", tmp_path)
+    for name in module._ALLOTMENTS:
         monkeypatch.delenv(name, raising=False)
 
     def confine(groups, mount, files, root="/"):

@@ -85,7 +85,7 @@ CASES |= {
     ),
 }
 
-# For the paths of asexuals alone, and for lulls that the watched and the safe compete to end.
+# For the paths of asexuals alone, and for skips that the scanned and the thinned compete to end.
 HAPLOIDS = Genomes(asexual=[0b00, 0b01, 0b11, 0b10])
 COMPETING = {"gamma": 0.003, "sigma": 0.01, "loci": 2, "survival_curve": [0.99, 0.93, 0.85]}
 CASES |= {
@@ -141,7 +141,7 @@ def test_each_path_follows_the_exact_chain(route, name):
 
 
 def from_a_first_pickle(model, *, start, seed, replicate, burn_in, conversion_steps):
-    """As version 1 stored a run in a lull, with a future drawn that must now be forgotten."""
+    """As version 1 stored a run in a skip, with a future drawn that must now be forgotten."""
     fresh = Simulation(model, start=start, seed=seed, replicate=replicate).__getstate__()
     sizes = {"asexual": (2, 2), "sexual": (0, 0), "active": (0, 1)}
     ahead = {"idle_steps": 9, "mutation_gap": 5, "thinning_gap": 0, "activation_gap": 1}

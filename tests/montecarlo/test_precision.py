@@ -7,7 +7,9 @@ from scipy import stats
 
 from benchmarks import coverage
 from meanfield import Model
-from montecarlo import Plan, PrecisionWarning, _precision, _running, simulate
+from montecarlo import Plan, PrecisionWarning, simulate
+from montecarlo._runs import precision as search
+from montecarlo._runs import running
 
 MODEL = Model("B", gamma=0.1, sigma=0.01)
 SMALL = {"population": 100, "replicates": 8, "seed": 1}
@@ -20,13 +22,13 @@ def largest_error(result):
 @pytest.fixture
 def runs(monkeypatch):
     """Every population that is started."""
-    started, simulation = [], _running.Simulation
+    started, simulation = [], running.Simulation
 
     def kept(model, **options):
         started.append(simulation(model, **options))
         return started[-1]
 
-    monkeypatch.setattr(_running, "Simulation", kept)
+    monkeypatch.setattr(running, "Simulation", kept)
     return started
 
 
@@ -68,8 +70,8 @@ def test_lengths_that_are_far_too_short_are_only_a_start():
 
 def test_populations_too_large_to_keep_are_run_again_and_long_series_are_thinned(monkeypatch):
     whole = simulate(MODEL, precision=1e-3, record_every=10, **SMALL)
-    monkeypatch.setattr(_precision, "MAX_POPULATION", 1)
-    monkeypatch.setattr(_precision, "MAX_SERIES_VALUES", 100 * 32 * 8)
+    monkeypatch.setattr(search, "MAX_POPULATION", 1)
+    monkeypatch.setattr(search, "MAX_SERIES_VALUES", 100 * 32 * 8)
     thinned = simulate(MODEL, precision=1e-3, record_every=10, **SMALL)
     assert thinned.records() == whole.records()
     assert 50 < len(thinned.series[0].time) <= 100

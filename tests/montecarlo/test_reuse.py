@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 from meanfield import Model
-from montecarlo import _running, simulate
+from montecarlo import simulate
+from montecarlo._runs import running
 
 MODEL = Model("B", gamma=0.05, sigma=0.01)
 SHORT = {"population": 100, "burn_in": 100, "transient": 1500, "steps": 500, "seed": 5}
@@ -32,7 +33,7 @@ def everything(model, **options):
     "model",
     [
         MODEL,
-        Model("B", gamma=0.05, sigma=1e-4, mu=12),  # drifts
+        Model("B", gamma=0.05, sigma=1e-4, mu=12),  # has not settled
         Model("B", gamma=0.01, sigma=0.82),  # loses some
         Model("B", gamma=0.05, sigma=2e-4, mitosis=True),
     ],
@@ -40,13 +41,13 @@ def everything(model, **options):
 @pytest.mark.parametrize("kept", [slice(3), slice(None, None, -2), slice(None), slice(0)])
 def test_reuse_gives_the_fresh_result_and_runs_only_what_is_missing(model, kept, monkeypatch):
     records, fresh = stored(model, replicates=12)[kept], everything(model)
-    started, simulation = [], _running.Simulation
+    started, simulation = [], running.Simulation
 
     def counted(model, **options):
         started.append(options["replicate"])
         return simulation(model, **options)
 
-    monkeypatch.setattr(_running, "Simulation", counted)
+    monkeypatch.setattr(running, "Simulation", counted)
     np.testing.assert_equal(everything(model, reuse=records), fresh)
     assert set(started) == set(range(10)) - {record["replicate"] for record in records}
 

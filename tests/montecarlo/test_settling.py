@@ -29,7 +29,7 @@ def test_a_slow_model_warns_with_the_default_lengths(model, replicates):
         (Model("B", gamma=0.1, sigma=1e-9), {}, "only . asexuals have turned sexual"),
         (Model("A", gamma=0.1, loci=64, mu=60), {"steps": 10}, "only 0 asexuals"),
         (Model("B", gamma=0.1, sigma=1e-7, hereditary=True), {}, "only . asexuals"),
-        (Model("B", gamma=0.1, sigma=1e-5, mitosis=True), {"replicates": 30}, "takeover|drifts"),
+        (Model("B", gamma=0.1, sigma=1e-5, mitosis=True), {"replicates": 30}, "takeover|moves"),
         (Model("asexual", gamma=1e-9), {"burn_in": 9, "transient": 9, "steps": 99}, "mutation"),
         (Model("asexual", mu=15), {"burn_in": 15_000, "transient": 0, "steps": 9}, "⟨m⟩_a"),
         (

@@ -85,7 +85,7 @@ def test_nothing_is_averaged_when_all_are_lost():
 
 @pytest.mark.parametrize("replicates", [1, 10])
 def test_a_window_that_has_not_settled_warns(replicates):
-    with pytest.warns(DriftWarning, match="sexual share still drifts"):
+    with pytest.warns(DriftWarning, match="sexual share still moves"):
         simulate(Model("A", gamma=0.01), replicates=replicates, transient=0, steps=3000, seed=1)
 
 

@@ -102,7 +102,7 @@ def test_each_forced_route_is_a_path_of_its_own():
                 Model("asexual", gamma=0.01, mu=1, beta=1, loci=4), population=9, seed=1
             )
             courses.add(run.record(2000).counts.tobytes())
-    # Dense differs from all watched only in how it counts, and must count the same.
+    # Dense differs from all scanned only in how it counts, and must count the same.
     assert len(courses) == len(ROUTES) - 1
 
 

@@ -4,12 +4,12 @@ from typing import Any
 
 from numpy import uint64
 
-from montecarlo._compiled.histograms import DEPARTURES
-from montecarlo._compiled.intrinsics import stand_alone
-from montecarlo._compiled.pools import Pool, World, load, pool_of, remove, tally
-from montecarlo._compiled.random import below
-from montecarlo._compiled.tools import inlined, separate
-from montecarlo._layout import ACTIVE, ASEXUAL, SEXUAL
+from montecarlo._engine.layout import ACTIVE, ASEXUAL, SEXUAL
+from montecarlo._engine.llvm.compiling import inlined, separate
+from montecarlo._engine.llvm.intrinsics import stand_alone
+from montecarlo._engine.random.draws import below
+from montecarlo._engine.state.histograms import DEPARTURES
+from montecarlo._engine.state.pools import Pool, World, load, pool_of, remove, tally
 
 
 @separate

@@ -8,14 +8,15 @@ write to a spare word beyond the pool. Only what exceeds that takes a branch, to
 
 from numpy import uint64
 
-from montecarlo._compiled.blocks import drawn_words, reserve
-from montecarlo._compiled.clocks import MUTATION, is_due, stock, stride
-from montecarlo._compiled.histograms import ARRIVALS, DEPARTURES, begin_step, record
-from montecarlo._compiled.intrinsics import choose, opaque, rarely, signed, stand_alone
-from montecarlo._compiled.leaving import try_safe_singly, try_watched
-from montecarlo._compiled.memory import ahead_at
-from montecarlo._compiled.mutation import drawn_flip, flipped
-from montecarlo._compiled.pools import (
+from montecarlo._engine.layout import ASEXUAL, LEAVES, SCANNED
+from montecarlo._engine.llvm.compiling import inlined, separate
+from montecarlo._engine.llvm.intrinsics import choose, opaque, rarely, signed, stand_alone
+from montecarlo._engine.llvm.memory import ahead_at
+from montecarlo._engine.random.blocks import drawn_words, reserve
+from montecarlo._engine.random.draws import pick
+from montecarlo._engine.state.clocks import MUTATION, is_due, stock, stride
+from montecarlo._engine.state.histograms import ARRIVALS, DEPARTURES, begin_step, record
+from montecarlo._engine.state.pools import (
     Genome,
     Pool,
     World,
@@ -27,13 +28,12 @@ from montecarlo._compiled.pools import (
     sort,
     store,
 )
-from montecarlo._compiled.random import pick
-from montecarlo._compiled.steps import clone_asexuals
-from montecarlo._compiled.tools import inlined, separate
-from montecarlo._layout import ASEXUAL, LEAVES, WATCHED
+from montecarlo._engine.steps.mutation import drawn_flip, flipped
+from montecarlo._engine.steps.step import clone_asexuals
+from montecarlo._engine.steps.survival import try_scanned, try_thinned_singly
 
 _ROUNDS_PER_CALL = 1000  # of the generators of the blocks, on which every step draws
-_SHORTEST_LULL = 16
+_SHORTEST_SKIP = 16
 
 
 @inlined
@@ -44,10 +44,10 @@ def is_clonal(world: World) -> bool:
 
 @separate
 def clonal_steps(world: World, until: int) -> bool:
-    """Take some steps, up to step `until`. Return whether a lull lies ahead."""
+    """Take some steps, up to step `until`. Return whether a longer skip lies ahead."""
     stand_alone(world)
     state, size, ahead = world.state, world.rules.population, ahead_at(world.ahead)
-    pool, lucks = pool_of(world, ASEXUAL), drawn_words(world)
+    pool, variates = pool_of(world, ASEXUAL), drawn_words(world)
     extent, last_round = pool.extent, ahead.counter + uint64(_ROUNDS_PER_CALL)
     while state.time < until and ahead.counter < last_round:
         begin_step(world)
@@ -57,16 +57,16 @@ def clonal_steps(world: World, until: int) -> bool:
         state.mutation.gap = -1 - member
 
         first = reserve(world, 3)
-        clones_luck = lucks[first + 2]
-        if rarely(size - extent.safe > 2):
-            try_watched(world, ASEXUAL)
+        clone_variate = variates[first + 2]
+        if rarely(size - extent.thinned > 2):
+            try_scanned(world, ASEXUAL)
         else:
-            _try_last_two(world, pool, lucks[first], lucks[first + 1])
-        if rarely(is_due(extent.thinning, extent.safe)):
-            _try_safe(world)
+            _try_last_two(world, pool, variates[first], variates[first + 1])
+        if rarely(is_due(extent.thinning, extent.thinned)):
+            _try_thinned(world)
 
         if not rarely(size - extent.size > 1):
-            _clone_one(world, pool, clones_luck)
+            _clone_one(world, pool, clone_variate)
         elif extent.size:
             clone_asexuals(world, size - extent.size)
         else:
@@ -80,9 +80,9 @@ def clonal_steps(world: World, until: int) -> bool:
 
 
 @separate
-def _try_safe(world: World) -> None:
+def _try_thinned(world: World) -> None:
     stand_alone(world)
-    try_safe_singly(world, pool_of(world, ASEXUAL))
+    try_thinned_singly(world, pool_of(world, ASEXUAL))
 
 
 @inlined
@@ -114,53 +114,53 @@ def _mutate(world: World, pool: Pool, member: int, before: Genome, flip: uint64)
     after = flipped(before, flip, uint64(1), pool.diploid)
     record(world, DEPARTURES, ASEXUAL, expressed(before), world.stamp & mask)
     record(world, ARRIVALS, ASEXUAL, expressed(after), world.stamp & mask)
-    demote = signed(fate(world, pool, after, WATCHED)) & mask
-    if rarely(member >= pool.extent.safe):
+    demote = signed(fate(world, pool, after, SCANNED)) & mask
+    if rarely(member >= pool.extent.thinned):
         world.state.wasted_visits += 1 - demote
         demote = 0
     overwrite_or_demote(pool, choose(mask != 0, member, world.rules.population), after, demote)
 
 
 @inlined
-def _try_last_two(world: World, pool: Pool, luck: uint64, next_luck: uint64) -> None:
+def _try_last_two(world: World, pool: Pool, variate: uint64, next_variate: uint64) -> None:
     size = world.rules.population
     last, last_but_one = load(pool, size - 1), load(pool, size - 2)
-    mask = _dies(world, pool, size - 2, last_but_one, luck)
+    mask = _dies(world, pool, size - 2, last_but_one, variate)
     pool.words[size - 2] = last_but_one[0] ^ ((last_but_one[0] ^ last[0]) & uint64(mask))
-    deaths = -mask - _dies(world, pool, size - 1, last, next_luck)
+    deaths = -mask - _dies(world, pool, size - 1, last, next_variate)
     world.state.events += deaths
     pool.extent.size = size - deaths
 
 
 @inlined
-def _dies(world: World, pool: Pool, member: int, genome: Genome, luck: uint64) -> int:
-    is_watched = opaque((pool.extent.safe - 1 - member) >> 63)
-    mask: int = opaque(-signed(luck < fate(world, pool, genome, LEAVES))) & is_watched
+def _dies(world: World, pool: Pool, member: int, genome: Genome, variate: uint64) -> int:
+    is_scanned = opaque((pool.extent.thinned - 1 - member) >> 63)
+    mask: int = opaque(-signed(variate < fate(world, pool, genome, LEAVES))) & is_scanned
     record(world, DEPARTURES, ASEXUAL, expressed(genome), world.stamp & mask)
     return mask
 
 
 @inlined
-def _clone_one(world: World, pool: Pool, luck: uint64) -> None:
+def _clone_one(world: World, pool: Pool, variate: uint64) -> None:
     """Fill the last place, if it is free."""
-    alive, safe = pool.extent.size, pool.extent.safe
-    clone = load(pool, pick(world.state.stream, luck, world.rules.population - 1))
+    alive, thinned = pool.extent.size, pool.extent.thinned
+    clone = load(pool, pick(world.state.stream, variate, world.rules.population - 1))
     mask = alive - world.rules.population
     record(world, ARRIVALS, ASEXUAL, expressed(clone), world.stamp & mask)
-    mask &= signed(fate(world, pool, clone, WATCHED)) - 1
-    place = choose(mask != 0, safe, alive)
+    mask &= signed(fate(world, pool, clone, SCANNED)) - 1
+    place = choose(mask != 0, thinned, alive)
     store(pool, alive, load(pool, place))
     store(pool, place, clone)
-    pool.extent.safe, pool.extent.size = safe - mask, world.rules.population
+    pool.extent.thinned, pool.extent.size = thinned - mask, world.rules.population
 
 
 @inlined
 def _skip(world: World, until: int) -> bool:
-    """If nobody is watched, pass over the steps before either clock is due; but leave a lull."""
+    """If nobody is scanned, skip the steps before either clock is due, unless they are many."""
     state, size = world.state, world.rules.population
     gap = uint64(min(state.mutation.gap, state.asexual.thinning.gap))
-    idle = choose(state.asexual.safe == size, signed(gap // uint64(size)), 0)
-    if rarely(state.mutation.gap - idle * size >= _SHORTEST_LULL * size):
+    idle = choose(state.asexual.thinned == size, signed(gap // uint64(size)), 0)
+    if rarely(state.mutation.gap - idle * size >= _SHORTEST_SKIP * size):
         return False
     state.mutation.gap -= idle * size
     state.asexual.thinning.gap -= idle * size

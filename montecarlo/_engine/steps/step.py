@@ -1,15 +1,15 @@
 """One step of the model, and its refill."""
 
-from montecarlo._compiled.blocks import drawn_words, reserve
-from montecarlo._compiled.histograms import begin_step, recount
-from montecarlo._compiled.intrinsics import rarely, stand_alone
-from montecarlo._compiled.leaving import survive_and_activate
-from montecarlo._compiled.mating import mate
-from montecarlo._compiled.mutation import mutate
-from montecarlo._compiled.pools import World, enrol, load, pool_of, push, sort, watched_count
-from montecarlo._compiled.random import below, pick
-from montecarlo._compiled.tools import inlined, pasted, separate
-from montecarlo._layout import ASEXUAL, BLOCK, SEXUAL
+from montecarlo._engine.layout import ASEXUAL, BLOCK, SEXUAL
+from montecarlo._engine.llvm.compiling import inlined, pasted, separate
+from montecarlo._engine.llvm.intrinsics import rarely, stand_alone
+from montecarlo._engine.random.blocks import drawn_words, reserve
+from montecarlo._engine.random.draws import below, pick
+from montecarlo._engine.state.histograms import begin_step, recount
+from montecarlo._engine.state.pools import World, enrol, load, pool_of, push, scanned_count, sort
+from montecarlo._engine.steps.mating import mate
+from montecarlo._engine.steps.mutation import mutate
+from montecarlo._engine.steps.survival import survive_and_activate
 
 _SORTING_OVERHEAD = 8  # in visits
 
@@ -33,7 +33,7 @@ def step(world: World) -> None:
         _go_on_without_asexuals(world)
     if rules.dense:
         recount(world)
-    elif rarely(state.wasted_visits > _SORTING_OVERHEAD + watched_count(world)):
+    elif rarely(state.wasted_visits > _SORTING_OVERHEAD + scanned_count(world)):
         sort(world)  # once the waste has cost as much as this does
 
 
@@ -41,13 +41,13 @@ def step(world: World) -> None:
 def clone_asexuals(world: World, vacancies: int) -> None:
     """Step 5: clones of the surviving asexuals bring the population to N."""
     stand_alone(world)
-    pool, lucks = pool_of(world, ASEXUAL), drawn_words(world)
+    pool, variates = pool_of(world, ASEXUAL), drawn_words(world)
     survivors = pool.extent.size
     while vacancies:
         count = min(vacancies, BLOCK)
         first = reserve(world, count)
         for index in range(first, first + count):
-            push(pool, load(pool, pick(world.state.stream, lucks[index], survivors)))
+            push(pool, load(pool, pick(world.state.stream, variates[index], survivors)))
         vacancies -= count
     enrol(world, pool, survivors)
 

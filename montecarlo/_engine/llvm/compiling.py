@@ -43,7 +43,6 @@ def entry_point(function: Function, signature: tuple[Any, ...]) -> Function:
 
 def fingerprint() -> str:
     """A hash of the engine's source. Numba's cache watches only the entry point's own file."""
-    folder = Path(__file__).parent
-    sources = [folder.parent / "_layout.py", *sorted(folder.glob("*.py"))]
+    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
     text = b"".join(source.read_bytes() for source in sources)
     return f"{hashlib.sha256(text).hexdigest()} {numba.config.BOUNDSCHECK}"

@@ -1,8 +1,9 @@
 """Unordered pools of genomes.
 
-Individuals are exchangeable, so a pool may reorder them. Its *safe* members, whose chance of
-leaving is small, come first and are never visited unless an event falls on them. The *watched* rest
-are visited in every eventful step. Anyone may be watched; only the endangered must be.
+Individuals are exchangeable, so a pool may reorder them. Members whose chance of leaving is
+small come first, and are *thinned*: a clock picks candidates among them at the largest such chance,
+and each is accepted with its own share of that (Lewis and Shedler 1979). The rest are *scanned*:
+each is tried in every step that is not skipped. Anyone may be scanned; only the endangered must be.
 
 Removing or demoting member i moves only members above i, so a downward scan meets each once.
 """
@@ -11,11 +12,11 @@ from typing import Any, NamedTuple
 
 from numpy import uint64
 
-from montecarlo._compiled.histograms import ARRIVALS, record
-from montecarlo._compiled.intrinsics import choose, opaque, popcount, signed, stand_alone
-from montecarlo._compiled.memory import extent_of, words_of
-from montecarlo._compiled.tools import inlined, pasted, separate
-from montecarlo._layout import ACTIVE, ASEXUAL, COLUMNS, ROW, SEXUAL, WATCHED
+from montecarlo._engine.layout import ACTIVE, ASEXUAL, COLUMNS, ROW, SCANNED, SEXUAL
+from montecarlo._engine.llvm.compiling import inlined, pasted, separate
+from montecarlo._engine.llvm.intrinsics import choose, opaque, popcount, signed, stand_alone
+from montecarlo._engine.llvm.memory import extent_of, words_of
+from montecarlo._engine.state.histograms import ARRIVALS, record
 
 #: Two strands. A haploid's are the same one, so that conversion to sex needs no work.
 Genome = tuple[uint64, uint64]
@@ -76,9 +77,9 @@ def expressed(genome: Genome) -> int:
 @inlined
 def fate(world: World, pool: Pool, genome: Genome, column: int) -> uint64:
     """A genome's entry in one column of the fates."""
-    unshared = popcount(genome[0] ^ genome[1]) if pool.diploid else 0
-    grade = expressed(genome) + world.rules.unshared_stride * unshared
-    return uint64(words_of(world.fates)[grade * ROW + pool.kind * COLUMNS + column])
+    heterozygous = popcount(genome[0] ^ genome[1]) if pool.diploid else 0
+    genotype = expressed(genome) + world.rules.heterozygous_stride * heterozygous
+    return uint64(words_of(world.fates)[genotype * ROW + pool.kind * COLUMNS + column])
 
 
 @inlined
@@ -90,73 +91,73 @@ def tally(world: World, direction: int, pool: Pool, genome: Genome) -> None:
 
 @inlined
 def push(pool: Pool, genome: Genome) -> None:
-    """Add a watched member."""
+    """Add a scanned member."""
     store(pool, pool.extent.size, genome)
     pool.extent.size += 1
 
 
 @inlined
 def replace(world: World, pool: Pool, member: int, genome: Genome) -> None:
-    """Overwrite a member, and move it among the watched if it must be there."""
-    demote = signed(fate(world, pool, genome, WATCHED)) & (member < pool.extent.safe)
+    """Overwrite a member, and move it among the scanned if it must be there."""
+    demote = signed(fate(world, pool, genome, SCANNED)) & (member < pool.extent.thinned)
     overwrite_or_demote(pool, member, genome, demote)
 
 
 @inlined
 def overwrite_or_demote(pool: Pool, member: int, genome: Genome, demote: int) -> None:
     """`demote` is 1 or 0. No branch depends on it."""
-    pool.extent.safe -= demote
-    place = choose(demote != 0, pool.extent.safe, member)
+    pool.extent.thinned -= demote
+    place = choose(demote != 0, pool.extent.thinned, member)
     store(pool, member, load(pool, place))
     store(pool, place, genome)
 
 
 @inlined
-def remove_watched(pool: Pool, member: int) -> None:
+def remove_scanned(pool: Pool, member: int) -> None:
     pool.extent.size -= 1
     store(pool, member, load(pool, pool.extent.size))
 
 
 @inlined
 def remove(pool: Pool, member: int) -> None:
-    was_safe = member < pool.extent.safe
-    pool.extent.safe -= was_safe
-    hole = choose(was_safe, pool.extent.safe, member)
+    was_thinned = member < pool.extent.thinned
+    pool.extent.thinned -= was_thinned
+    hole = choose(was_thinned, pool.extent.thinned, member)
     store(pool, member, load(pool, hole))
-    remove_watched(pool, hole)
+    remove_scanned(pool, hole)
 
 
 @inlined
 def enrol(world: World, pool: Pool, first: int) -> None:
-    """Count in the newcomers from `first` on, and release those who may be safe."""
+    """Count in the newcomers from `first` on, and release those who may be thinned."""
     if not world.rules.dense:
         _release(world, pool, first, world.stamp)
 
 
 @separate
 def sort(world: World) -> None:
-    """Release all of the watched who may be safe."""
+    """Release all of the scanned who may be thinned."""
     stand_alone(world)
-    _release(world, pool_of(world, ASEXUAL), world.state.asexual.safe, signed(0))
-    _release(world, pool_of(world, SEXUAL), world.state.sexual.safe, signed(0))
+    _release(world, pool_of(world, ASEXUAL), world.state.asexual.thinned, signed(0))
+    _release(world, pool_of(world, SEXUAL), world.state.sexual.thinned, signed(0))
     world.state.wasted_visits = 0
 
 
 @inlined
 def _release(world: World, pool: Pool, member: int, stamp: int) -> None:
-    safe = pool.extent.safe
+    thinned = pool.extent.thinned
     while member < pool.extent.size:
         genome = load(pool, member)
         record(world, ARRIVALS, int(pool.diploid), expressed(genome), stamp)
-        if not fate(world, pool, genome, WATCHED):
-            store(pool, member, load(pool, safe))
-            store(pool, safe, genome)
-            safe += 1
+        if not fate(world, pool, genome, SCANNED):
+            store(pool, member, load(pool, thinned))
+            store(pool, thinned, genome)
+            thinned += 1
         member = opaque(member + 1)
-    pool.extent.safe = safe
+    pool.extent.thinned = thinned
 
 
 @inlined
-def watched_count(world: World) -> int:
-    """Between steps, how many are watched."""
-    return int(world.rules.population - world.state.asexual.safe - world.state.sexual.safe)
+def scanned_count(world: World) -> int:
+    """Between steps, how many are scanned."""
+    return int(world.rules.population - world.state.asexual.thinned - world.state.sexual.thinned)

@@ -3,12 +3,14 @@
 from numpy import uint64
 
 from meanfield.model import MAX_OFFSPRING
-from montecarlo._compiled.blocks import drawn_words, reserve
-from montecarlo._compiled.crowding import cull
-from montecarlo._compiled.histograms import ARRIVALS, DEPARTURES
-from montecarlo._compiled.intrinsics import choose, opaque, signed, stand_alone
-from montecarlo._compiled.memory import scratch
-from montecarlo._compiled.pools import (
+from montecarlo._engine.layout import ACTIVE, BLOCK, SEXUAL
+from montecarlo._engine.llvm.compiling import inlined, pasted, separate
+from montecarlo._engine.llvm.intrinsics import choose, opaque, signed, stand_alone
+from montecarlo._engine.llvm.memory import scratch
+from montecarlo._engine.random.blocks import drawn_words, reserve
+from montecarlo._engine.random.draws import below, pick, word
+from montecarlo._engine.state.histograms import ARRIVALS, DEPARTURES
+from montecarlo._engine.state.pools import (
     Genome,
     Pool,
     World,
@@ -16,14 +18,12 @@ from montecarlo._compiled.pools import (
     load,
     pool_of,
     push,
-    remove_watched,
+    remove_scanned,
     store,
     strand,
     tally,
 )
-from montecarlo._compiled.random import below, pick, word
-from montecarlo._compiled.tools import inlined, pasted, separate
-from montecarlo._layout import ACTIVE, BLOCK, SEXUAL
+from montecarlo._engine.steps.culling import cull
 
 _BROOD_SIZES = MAX_OFFSPRING + 1
 
@@ -59,19 +59,19 @@ def _leave_one_out(world: World, active: Pool) -> None:
 def _breed_as_in_the_paper(world: World) -> None:
     """One offspring of two whole strands. One word gives the partner and both strands."""
     stand_alone(world)
-    state, lucks = world.state, drawn_words(world)
+    state, variates = world.state, drawn_words(world)
     active, sexual = pool_of(world, ACTIVE), pool_of(world, SEXUAL)
     elders, odd = sexual.extent.size, active.extent.size & 1
     while active.extent.size > odd:
         pairs = min(active.extent.size >> 1, BLOCK)
         first = reserve(world, pairs)
         for index in range(first, first + pairs):
-            luck = lucks[index]
+            variate = variates[index]
             active.extent.size -= 1
-            father = odd + pick(state.stream, luck, active.extent.size - odd)
-            egg = strand(active, active.extent.size, luck & uint64(1))
-            sperm = strand(active, father, luck >> uint64(1) & uint64(1))
-            remove_watched(active, father)
+            father = odd + pick(state.stream, variate, active.extent.size - odd)
+            egg = strand(active, active.extent.size, variate & uint64(1))
+            sperm = strand(active, father, variate >> uint64(1) & uint64(1))
+            remove_scanned(active, father)
             push(sexual, (egg, sperm))
         state.events += pairs
     enrol(world, sexual, elders)
@@ -85,7 +85,7 @@ def _breed_alone(world: World, waiting: int) -> None:
     for member in range(active.extent.size - 1, waiting - 1, -1):
         if word(world.state.stream) < world.rules.parthenogenesis:
             parent = load(active, member)
-            remove_watched(active, member)
+            remove_scanned(active, member)
             _give_birth(world, sexual, parent, parent)
     enrol(world, sexual, elders)
 
@@ -118,7 +118,7 @@ def _take_one(world: World, active: Pool, odd: int) -> Genome:
     """Remove a uniformly chosen active individual, other than the odd one out."""
     member = odd + below(world.state.stream, active.extent.size - odd)
     genome = load(active, member)
-    remove_watched(active, member)
+    remove_scanned(active, member)
     return genome
 
 

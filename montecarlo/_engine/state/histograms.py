@@ -2,17 +2,17 @@
 
 Beside each count the histograms keep its *moment*: the sum of each change times its step. One
 addition changes both, because a *stamp* holds 1 in its low bits, and above them the steps since
-the *epoch* began. The stamps pile up in *tallies*, which are settled before they can overflow.
+an *origin*. The stamps pile up in *tallies*, which are settled before they can overflow.
 """
 
 from typing import Any
 
 from numpy import uint64
 
-from montecarlo._compiled.intrinsics import popcount, signed, stand_alone
-from montecarlo._compiled.memory import scratch, unchecked, words_of
-from montecarlo._compiled.tools import inlined, separate
-from montecarlo._layout import ASEXUAL, CLASSES, SEXUAL
+from montecarlo._engine.layout import ASEXUAL, CLASSES, SEXUAL
+from montecarlo._engine.llvm.compiling import inlined, separate
+from montecarlo._engine.llvm.intrinsics import popcount, signed, stand_alone
+from montecarlo._engine.llvm.memory import scratch, unchecked, words_of
 
 #: The tallies are kept apart by direction, so that fewer additions wait for each other.
 ARRIVALS, DEPARTURES = map(signed, range(2))
@@ -25,12 +25,12 @@ _OCTETS = CLASSES + 7
 @inlined
 def begin_step(world: Any) -> None:
     world.state.time += 1
-    world.stamp = 1 + ((world.state.time - world.epoch) << _COUNT_BITS)
+    world.stamp = 1 + ((world.state.time - world.origin) << _COUNT_BITS)
 
 
 @inlined
-def last_step_of_epoch(world: Any) -> int:
-    return int(world.epoch + 2 ** (62 - _COUNT_BITS) // world.rules.population)
+def last_stamped_step(world: Any) -> int:
+    return int(world.origin + 2 ** (62 - _COUNT_BITS) // world.rules.population)
 
 
 @inlined
@@ -41,7 +41,7 @@ def record(world: Any, direction: int, kind: int, m: int, stamp: int) -> None:
 
 @separate
 def settle(world: Any) -> None:
-    """Move the tallies into the histograms, and begin a new epoch."""
+    """Move the tallies into the histograms, and the origin to the present step."""
     stand_alone(world)
     tallies, cells = unchecked(world.tallies), words_of(world.histograms)
     for kind in range(2):
@@ -52,8 +52,8 @@ def settle(world: Any) -> None:
             moment = (net + 2 ** (_COUNT_BITS - 1)) >> _COUNT_BITS
             change = net - (moment << _COUNT_BITS)
             cells[_cell(kind, m)] += uint64(change)
-            cells[_cell(kind, m) + 1] += uint64(moment + change * world.epoch)
-    world.epoch = world.state.time
+            cells[_cell(kind, m) + 1] += uint64(moment + change * world.origin)
+    world.origin = world.state.time
 
 
 @inlined

@@ -1,4 +1,4 @@
-"""Whether a recorded window has settled.
+"""Whether a recorded window is stationary: whether the run has settled.
 
 A relaxation far slower than the window looks flat within it. So besides testing the window for a
 trend, we ask how long the run takes to forget its start, and how much of the start is then left.
@@ -37,7 +37,7 @@ _CORRELATION = 9.0, 64.0
 _SHARE, _M_ASEXUAL, _M_SEXUAL = "the sexual share", "⟨m⟩_a", "⟨m⟩_s"
 
 
-def describe_drift(
+def non_stationarity(
     plan: Plan, completed: Sequence[Record], standard: Standard = LENIENT
 ) -> str | None:
     """Say why the window of the completed replicates has not settled, or None if it has."""
@@ -103,7 +103,7 @@ class _Window:
                 margin = self._quantile(late.size - 2 * len(late)) * math.sqrt(variance)
             if abs(changes.mean()) > margin + floor:
                 return (
-                    f"{name} still drifts in the recorded window, from {early.mean():.4g} to "
+                    f"{name} still moves in the recorded window, from {early.mean():.4g} to "
                     f"{late.mean():.4g}"
                 )
         return None
@@ -182,9 +182,9 @@ class _Window:
         plan, freedom = self.plan, len(self.records) - 1
         if self.stopped or not freedom or plan.steps < max(BLOCKS, plan.transient / 2):
             return None
-        luck = chdtri(freedom, self.standard.false_alarm) / freedom
+        by_chance = chdtri(freedom, self.standard.false_alarm) / freedom
         for name, values in self.values.items():
-            between = values.mean(axis=1).var(ddof=1) / luck
+            between = values.mean(axis=1).var(ddof=1) / by_chance
             within = values.var(axis=1).mean()
             if name == _M_ASEXUAL:  # the few that cross to another peak must not hide the rest
                 within = np.median(values.var(axis=1)) or within

@@ -6,12 +6,12 @@ geometric gap to the next success. What is left of a gap carries over to the nex
 
 from typing import Any
 
-from montecarlo._compiled.blocks import draw_below, draw_strides
-from montecarlo._compiled.intrinsics import prefetch, rarely
-from montecarlo._compiled.memory import ahead_at, unchecked
-from montecarlo._compiled.pools import Pool, World
-from montecarlo._compiled.tools import inlined
-from montecarlo._layout import BLOCK
+from montecarlo._engine.layout import BLOCK
+from montecarlo._engine.llvm.compiling import inlined
+from montecarlo._engine.llvm.intrinsics import prefetch, rarely
+from montecarlo._engine.llvm.memory import ahead_at, unchecked
+from montecarlo._engine.random.blocks import draw_below, draw_strides
+from montecarlo._engine.state.pools import Pool, World
 
 #: Mutation's clock. The two that thin have the numbers of their pools.
 MUTATION = 2

@@ -32,13 +32,13 @@ CLOCK = np.dtype(
     align=True,
 )
 
-#: A pool holds its safe members at [0, safe) and its watched ones at [safe, size).
+#: A pool holds its thinned members at [0, thinned) and its scanned ones at [thinned, size).
 EXTENT = np.dtype(
     [
-        ("safe", "i8"),
+        ("thinned", "i8"),
         ("size", "i8"),
-        ("thinning", CLOCK),  # of the candidates for leaving, among the safe
-        ("luck", "u8"),  # of the next candidate, so that a lull can look at it
+        ("thinning", CLOCK),  # of the candidates for leaving, among the thinned
+        ("variate", "u8"),  # of the next candidate, so that a skip can look at it
     ],
     align=True,
 )
@@ -54,9 +54,9 @@ STATE = np.dtype(
         ("used_words", "i8"),  # of the block that was drawn ahead
         ("time", "i8"),
         ("idle_steps", "i8"),  # steps ahead that are already known to change nothing
-        # In the step that ends a lull, the watched who are known to stay. Otherwise negative.
+        # In the step that ends a skip, the scanned who are known to stay. Otherwise negative.
         ("reprieves", "i8"),
-        ("wasted_visits", "i8"),  # to watched members who could be safe, since the last sorting
+        ("wasted_visits", "i8"),  # to scanned members who could be thinned, since the last sorting
         ("events", "i8"),  # mutations, deaths and sexual births so far
         ("conversions", "i8"),  # asexuals turned sexual so far
         ("takeover_at", "i8"),  # negative until then
@@ -93,7 +93,7 @@ RULES = np.dtype(
         ("offspring", "i8"),
         ("crossover", "u8"),
         ("parthenogenesis", "u8"),
-        ("unshared_stride", "i8"),  # a genome's grade is m + unshared_stride × (a + b)
+        ("heterozygous_stride", "i8"),  # a genotype class is m + heterozygous_stride × (a + b)
         ("scales", "f8", (3,)),  # by clock
     ],
     align=True,
@@ -109,21 +109,21 @@ WORLD = np.dtype(
         ("rules", RULES),
         *[(name, SPAN) for name in ("haploids", "diploids", "histograms", "fates")],
         ("ahead", "u8"),  # its address
-        ("epoch", "i8"),
+        ("origin", "i8"),  # the step from which stamps count
         ("stamp", "i8"),
         ("tallies", "i8", (2 * 2 * CLASSES,)),
     ],
     align=True,
 )
 
-# The fates are a table of words, indexed [grade, pool, column], and padded to powers of two. To
-# leave a pool is to die or to become active.
+# The fates are a table of words, indexed [genotype class, pool, column], and padded to powers of
+# two. To leave a pool is to die or to become active.
 ROW, COLUMNS = 32, 8
 (
-    WATCHED,  # 1 if this grade is never safe
+    SCANNED,  # 1 if this class is never thinned
     LEAVES,
     DIES,
-    CANDIDATE_LEAVES,  # the same two, for one who was picked at the largest chance among the safe
+    CANDIDATE_LEAVES,  # the same two, for one picked at the largest chance among the thinned
     CANDIDATE_DIES,
     LEAVER_DIES,  # the chance of death, for one who is known to leave
     HAZARD,  # −ln(the chance of staying), as the bits of a float

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from montecarlo._drift import describe_drift
-from montecarlo._layout import ASEXUAL, SEXUAL
+from montecarlo._engine.layout import ASEXUAL, SEXUAL
 from montecarlo._record import BLOCKS, Record
+from montecarlo._statistics.stationarity import non_stationarity
 from montecarlo.plan import Plan
 from montecarlo.result import Result
 from montecarlo.series import Counts, Series
@@ -115,12 +115,13 @@ def result_of(plan: Plan, replicates: Sequence[Replicate]) -> Result:
     records = tuple(replicate.record for replicate in replicates)
     completed = [record for record in records if record.lost_at is None]
     individual_steps = plan.population * plan.steps
-    drift = describe_drift(plan, completed)
+    unsettled = non_stationarity(plan, completed)
     return Result(
         plan=plan,
         by_replicate={r.replicate: np.array(r.counts) / individual_steps for r in completed},
         lost={r.replicate: r.lost_at for r in records if r.lost_at is not None},
-        drift=drift and f"the run has not settled: {drift}; use precision= to go on until it has",
+        drift=unsettled
+        and f"the run has not settled: {unsettled}; use precision= to go on until it has",
         series=tuple(r.series for r in replicates if r.series is not None) or None,
         _diversities=np.array([record.diversity for record in completed]),
         _records=records,

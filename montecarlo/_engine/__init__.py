@@ -26,7 +26,7 @@ def load_engine() -> Callable[..., int]:
 @functools.cache
 def _engine_or_reason() -> Callable[..., int] | str:
     try:
-        from montecarlo._compiled.loop import compiled_advance
+        from montecarlo._engine.loop import compiled_advance
 
         return compiled_advance()
     except Exception as error:  # a later Numba can fail in any way, and at great length

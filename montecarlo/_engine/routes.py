@@ -5,17 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from meanfield.model import Floats, Model
-from montecarlo._layout import ASEXUAL, SEXUAL
+from montecarlo._engine.layout import ASEXUAL, SEXUAL
 
 #: A border below every chance.
-WATCH_ALL = -1.0
+SCAN_ALL = -1.0
 
-# Measured costs, in visits to a watched individual.
+# Measured costs, in visits to a scanned individual.
 _CANDIDATE_COST = 3
 _SURPRISE_COST = 3  # more, if the processor cannot predict whether it leaves
 _MUTATION_COST = 4
 _FLAT_COST = 0.8  # of a flat pass, per individual
-_VISITS_PER_EVENT = 3  # to each of the watched, in a step and in the lulls around it
+_VISITS_PER_EVENT = 3  # to each of the scanned, in a step and in the skips around it
 _DENSE_OVERHEAD = 60  # per step
 
 # In mutations and candidates per step.
@@ -27,7 +27,7 @@ class Route(NamedTuple):
     borders: tuple[float, float]
     #: The clocks' successes are handled one at a time, and not in batches.
     singly: bool = False
-    #: Everyone is watched, and the histograms are counted anew after each step.
+    #: Everyone is scanned, and the histograms are counted anew after each step.
     dense: bool = False
     #: Dense, and mutation visits everyone as well.
     flat: bool = False
@@ -38,14 +38,14 @@ class Route(NamedTuple):
 
 
 def cheapest_route(model: Model, population: int, leaving: Floats) -> Route:
-    """`leaving` is the chance of death or activation in a step, by pool and grade."""
+    """`leaving` is the chance of death or activation in a step, by pool and genotype class."""
     cost, asexual_border = _cheapest_border(model.gamma, population, leaving[ASEXUAL])
     sexual_border = _cheapest_border(model.gamma, population, leaving[SEXUAL])[1]
     by_clock = _MUTATION_COST * model.gamma
     # Who leaves is counted out, and a successor counted in, which costs about a visit.
     tallying = model.gamma + leaving[ASEXUAL].min()
     if 1 + min(by_clock, _FLAT_COST) + _DENSE_OVERHEAD / population < cost + by_clock + tallying:
-        return Route((WATCH_ALL, WATCH_ALL), dense=True, flat=by_clock > _FLAT_COST)
+        return Route((SCAN_ALL, SCAN_ALL), dense=True, flat=by_clock > _FLAT_COST)
     mutations = model.gamma * population
     return Route(
         (asexual_border, sexual_border),
@@ -62,7 +62,7 @@ def _cheapest_border(gamma: float, population: int, leaving: Floats) -> tuple[fl
     # Each level is entered from below by mutation, and left by mutation or by its excess risk.
     shares = np.cumprod([gamma / (gamma + (level - levels[0])) for level in levels[1:]]).tolist()
     costs = [
-        (_CANDIDATE_COST * level + _SURPRISE_COST * (level - levels[0]) + eventful * watched, level)
-        for level, watched in zip(levels, [*shares, 0], strict=True)
+        (_CANDIDATE_COST * level + _SURPRISE_COST * (level - levels[0]) + eventful * scanned, level)
+        for level, scanned in zip(levels, [*shares, 0], strict=True)
     ]
-    return min([*costs, (eventful, WATCH_ALL)], key=lambda choice: choice[0])
+    return min([*costs, (eventful, SCAN_ALL)], key=lambda choice: choice[0])

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy import uint64
 
-from montecarlo._compiled.intrinsics import as_float, as_word, multiply, rarely, signed
-from montecarlo._compiled.tools import inlined
+from montecarlo._engine.llvm.compiling import inlined
+from montecarlo._engine.llvm.intrinsics import as_float, as_word, multiply, rarely, signed
 
 _ONE, _ROOT_HALF = np.array([1, math.sqrt(0.5)]).view(np.uint64)
 

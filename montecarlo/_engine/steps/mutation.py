@@ -3,15 +3,15 @@
 import numpy as np
 from numpy import uint64
 
-from montecarlo._compiled.blocks import draw_words
-from montecarlo._compiled.clocks import MUTATION, is_due, list_due, stock, tick
-from montecarlo._compiled.histograms import ARRIVALS, DEPARTURES
-from montecarlo._compiled.intrinsics import opaque, signed, stand_alone
-from montecarlo._compiled.memory import ahead_at, scratch, unchecked
-from montecarlo._compiled.pools import Genome, Pool, World, load, pool_of, replace, store, tally
-from montecarlo._compiled.random import open_uniform
-from montecarlo._compiled.tools import inlined, pasted, separate
-from montecarlo._layout import ACTIVE, ASEXUAL, BLOCK, SEXUAL
+from montecarlo._engine.layout import ACTIVE, ASEXUAL, BLOCK, SEXUAL
+from montecarlo._engine.llvm.compiling import inlined, pasted, separate
+from montecarlo._engine.llvm.intrinsics import opaque, signed, stand_alone
+from montecarlo._engine.llvm.memory import ahead_at, scratch, unchecked
+from montecarlo._engine.random.blocks import draw_words
+from montecarlo._engine.random.draws import open_uniform
+from montecarlo._engine.state.clocks import MUTATION, is_due, list_due, stock, tick
+from montecarlo._engine.state.histograms import ARRIVALS, DEPARTURES
+from montecarlo._engine.state.pools import Genome, Pool, World, load, pool_of, replace, store, tally
 
 
 @pasted
@@ -70,12 +70,12 @@ def _mutate_one(world: World, pool: Pool, member: int, cursor: int) -> None:
 def _mutate_flat(world: World, kind: int) -> None:
     """One uniform number, stretched over 2L/Γ, is a mutation if below 2L, and then names it."""
     stand_alone(world)
-    pool, lucks, bits = pool_of(world, kind), scratch(BLOCK), 2 * world.rules.loci
+    pool, variates, bits = pool_of(world, kind), scratch(BLOCK), 2 * world.rules.loci
     stretch, mutants = bits / world.rules.gamma, 0
     for first in range(0, pool.extent.size, BLOCK):
-        draw_words(ahead_at(world.ahead), lucks)
+        draw_words(ahead_at(world.ahead), variates)
         for index in range(min(BLOCK, pool.extent.size - first)):
-            flip = np.int32(min(open_uniform(lucks[index]) * stretch, bits))
+            flip = np.int32(min(open_uniform(variates[index]) * stretch, bits))
             before = load(pool, first + index)
             after = flipped(before, uint64(flip & 127), uint64(flip < bits), pool.diploid)
             store(pool, first + index, after)

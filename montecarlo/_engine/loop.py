@@ -6,17 +6,17 @@ from typing import Any
 
 import numba
 
-from montecarlo._compiled.blocks import seed_lanes
-from montecarlo._compiled.clocks import MUTATION, tick
-from montecarlo._compiled.clonal import clonal_steps, is_clonal
-from montecarlo._compiled.histograms import last_step_of_epoch, settle
-from montecarlo._compiled.idling import claim_idle_steps, lull_ahead
-from montecarlo._compiled.memory import ahead_at, blank_world, extent_of, overwrite
-from montecarlo._compiled.pools import World, sort, watched_count
-from montecarlo._compiled.random import word
-from montecarlo._compiled.steps import step
-from montecarlo._compiled.tools import entry_point, fingerprint, inlined, pasted
-from montecarlo._layout import AHEAD, BLOCK, LANES, RULES, STATE
+from montecarlo._engine.layout import AHEAD, BLOCK, LANES, RULES, STATE
+from montecarlo._engine.llvm.compiling import entry_point, fingerprint, inlined, pasted
+from montecarlo._engine.llvm.memory import ahead_at, blank_world, extent_of, overwrite
+from montecarlo._engine.random.blocks import seed_lanes
+from montecarlo._engine.random.draws import word
+from montecarlo._engine.state.clocks import MUTATION, tick
+from montecarlo._engine.state.histograms import last_stamped_step, settle
+from montecarlo._engine.state.pools import World, scanned_count, sort
+from montecarlo._engine.steps.clonal import clonal_steps, is_clonal
+from montecarlo._engine.steps.skipping import claim_idle_steps, skip_ahead
+from montecarlo._engine.steps.step import step
 
 # A call returns to Python after about this many draws and visits (tens of milliseconds), so that
 # Ctrl-C works.
@@ -24,7 +24,7 @@ _WORK_PER_CALL = 5_000_000
 
 
 @pasted
-def _wind(world: World) -> None:
+def _prepare(world: World) -> None:
     """Set the clocks and sort the pools for these rules.
 
     What was drawn ahead under other rules is independent of the past, and can be forgotten.
@@ -34,7 +34,7 @@ def _wind(world: World) -> None:
     _set(world, state.mutation, MUTATION)
     for kind in range(2):
         extent = extent_of(state, kind)
-        extent.safe, extent.luck = 0, word(state.stream)
+        extent.thinned, extent.variate = 0, word(state.stream)
         _set(world, extent.thinning, kind)
     sort(world)
     state.used_words, state.idle_steps, state.reprieves, state.wound = BLOCK, 0, -1, True
@@ -55,7 +55,7 @@ def _draws(world: World) -> int:
 @pasted
 def _run(world: World, until: int, last_draw: int) -> int:
     """Go to step `until`, the end of the run, or `last_draw`. Return that, less other work."""
-    state, horizon = world.state, last_step_of_epoch(world)
+    state, horizon = world.state, last_stamped_step(world)
     while state.time < until and not state.lost and _draws(world) < last_draw:
         if state.idle_steps:
             passed = min(state.idle_steps, until - state.time)
@@ -64,15 +64,15 @@ def _run(world: World, until: int, last_draw: int) -> int:
             continue
         if state.time >= horizon:
             settle(world)
-            horizon = last_step_of_epoch(world)
+            horizon = last_stamped_step(world)
         if is_clonal(world):
-            lull = clonal_steps(world, min(until, horizon))
+            skip = clonal_steps(world, min(until, horizon))
         else:
             step(world)
-            lull = lull_ahead(world)
-        if lull:
+            skip = skip_ahead(world)
+        if skip:
             state.idle_steps = claim_idle_steps(world)
-            last_draw -= watched_count(world)
+            last_draw -= scanned_count(world)
         last_draw -= 1
     settle(world)
     return last_draw
@@ -121,11 +121,11 @@ def compiled_advance() -> Callable[..., int]:
         _point(world.diploids, diploids)
         _point(world.histograms, histograms)
         _point(world.fates, fates)
-        world.ahead, world.epoch = ahead.ctypes.data, state.time
+        world.ahead, world.origin = ahead.ctypes.data, state.time
         for index in range(len(world.tallies)):
             world.tallies[index] = 0
         if not state.wound:
-            _wind(world)
+            _prepare(world)
         last_draw, filled = _draws(world) + _WORK_PER_CALL, 0
         while state.time < until and not state.lost and _draws(world) < last_draw:
             recording = filled < len(frames)

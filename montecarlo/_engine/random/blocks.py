@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy import uint64
 
-from montecarlo._compiled.intrinsics import rarely
-from montecarlo._compiled.memory import ahead_at, scratch, unchecked
-from montecarlo._compiled.random import exponential, turn, word
-from montecarlo._compiled.tools import inlined, separate
-from montecarlo._layout import BLOCK, LANES, NEVER
+from montecarlo._engine.layout import BLOCK, LANES, NEVER
+from montecarlo._engine.llvm.compiling import inlined, separate
+from montecarlo._engine.llvm.intrinsics import rarely
+from montecarlo._engine.llvm.memory import ahead_at, scratch, unchecked
+from montecarlo._engine.random.draws import exponential, turn, word
 
 _ROUNDS = BLOCK // LANES
 _WARM_UP = 12  # the rounds that SFC64 discards after seeding

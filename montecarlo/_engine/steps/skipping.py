@@ -4,27 +4,27 @@ import math
 
 from numpy import uint64
 
-from montecarlo._compiled.clocks import tick
-from montecarlo._compiled.intrinsics import as_float, opaque, signed, stand_alone
-from montecarlo._compiled.pools import Pool, World, fate, load, pool_of
-from montecarlo._compiled.random import exponential, word
-from montecarlo._compiled.tools import inlined, separate
-from montecarlo._layout import ACTIVE, ASEXUAL, CANDIDATE_LEAVES, HAZARD, NEVER, SEXUAL
+from montecarlo._engine.layout import ACTIVE, ASEXUAL, CANDIDATE_LEAVES, HAZARD, NEVER, SEXUAL
+from montecarlo._engine.llvm.compiling import inlined, separate
+from montecarlo._engine.llvm.intrinsics import as_float, opaque, signed, stand_alone
+from montecarlo._engine.random.draws import exponential, word
+from montecarlo._engine.state.clocks import tick
+from montecarlo._engine.state.pools import Pool, World, fate, load, pool_of
 
-# An empty step costs less than the divisions that would skip it, so short lulls are not skipped.
-_SHORTEST_LULL = 5
-# A lull is cut short after this many candidates who stay, so that Ctrl-C is heard.
+# An empty step costs less than the divisions that would skip it, so a few are simply taken.
+_SHORTEST_SKIP = 5
+# A skip is cut short after this many candidates who stay, so that Ctrl-C is heard.
 _MOST_CANDIDATES = 4096
 
-#: The active, the asexual and the sexual pool: the order in which the watched are tried.
+#: The active, the asexual and the sexual pool: the order in which the scanned are tried.
 Pools = tuple[Pool, Pool, Pool]
 
 
 @inlined
-def lull_ahead(world: World) -> bool:
+def skip_ahead(world: World) -> bool:
     """Whether the next mutation is far enough off to look for idle steps."""
     rules = world.rules
-    return bool(world.state.mutation.gap >= _SHORTEST_LULL * rules.population and not rules.flat)
+    return bool(world.state.mutation.gap >= _SHORTEST_SKIP * rules.population and not rules.flat)
 
 
 @separate
@@ -36,19 +36,19 @@ def claim_idle_steps(world: World) -> int:
     stand_alone(world)
     state, asexual, sexual = world.state, pool_of(world, ASEXUAL), pool_of(world, SEXUAL)
     steps: int = state.mutation.gap // world.rules.population
-    steps = _until_a_watched_leaves(world, (pool_of(world, ACTIVE), asexual, sexual), steps)
-    earlier = _until_a_safe_leaves(world, asexual, sexual, steps)
-    if earlier < steps:  # all the watched are known to stay in that step
+    steps = _until_a_scanned_leaves(world, (pool_of(world, ACTIVE), asexual, sexual), steps)
+    earlier = _until_a_thinned_leaves(world, asexual, sexual, steps)
+    if earlier < steps:  # all the scanned are known to stay in that step
         steps, state.reprieves = earlier, NEVER
     state.mutation.gap -= steps * world.rules.population
-    state.asexual.thinning.gap -= steps * state.asexual.safe
-    state.sexual.thinning.gap -= steps * state.sexual.safe
+    state.asexual.thinning.gap -= steps * state.asexual.thinned
+    state.sexual.thinning.gap -= steps * state.sexual.thinned
     return steps
 
 
 @inlined
-def _until_a_safe_leaves(world: World, asexual: Pool, sexual: Pool, most: int) -> int:
-    """The steps, up to `most`, in which all the safe stay. It uses up their candidates in order."""
+def _until_a_thinned_leaves(world: World, asexual: Pool, sexual: Pool, most: int) -> int:
+    """The steps, up to `most`, in which all the thinned stay. It uses up their candidates."""
     first, second = _next_candidate(asexual, most), _next_candidate(sexual, most)
     for _ in range(_MOST_CANDIDATES):
         if first[0] < second[0]:
@@ -65,30 +65,30 @@ def _until_a_safe_leaves(world: World, asexual: Pool, sexual: Pool, most: int) -
 @inlined
 def _next_candidate(pool: Pool, most: int) -> tuple[int, int]:
     """The steps before the pool's next candidate, up to `most`, and who that is."""
-    gap, safe = pool.extent.thinning.gap, pool.extent.safe
-    if gap >= most * safe:
+    gap, thinned = pool.extent.thinning.gap, pool.extent.thinned
+    if gap >= most * thinned:
         return most, 0
-    steps = signed(uint64(gap) // uint64(safe))
-    return steps, safe - 1 - (gap - steps * safe)
+    steps = signed(uint64(gap) // uint64(thinned))
+    return steps, thinned - 1 - (gap - steps * thinned)
 
 
 @inlined
 def _stays(world: World, pool: Pool, candidate: int) -> bool:
     """Whether the candidate stays. If not, it is left for the step to find."""
-    if pool.extent.luck < fate(world, pool, load(pool, candidate), CANDIDATE_LEAVES):
+    if pool.extent.variate < fate(world, pool, load(pool, candidate), CANDIDATE_LEAVES):
         return False
-    pool.extent.luck = word(world.state.stream)
+    pool.extent.variate = word(world.state.stream)
     tick(world, pool.extent.thinning, pool.kind)
     return True
 
 
 @inlined
-def _until_a_watched_leaves(world: World, pools: Pools, most: int) -> int:
-    """The steps, up to `most`, in which all the watched stay. If fewer, mark who leaves next.
+def _until_a_scanned_leaves(world: World, pools: Pools, most: int) -> int:
+    """The steps, up to `most`, in which all the scanned stay. If fewer, mark who leaves next.
 
     Each in turn spends its hazard from one exponential budget, and who empties it leaves.
     """
-    hazard, watched = _spend(world, pools, math.inf)
+    hazard, scanned = _spend(world, pools, math.inf)
     if hazard == 0:
         return most
     budget = exponential(word(world.state.stream))
@@ -96,13 +96,13 @@ def _until_a_watched_leaves(world: World, pools: Pools, most: int) -> int:
         return most
     steps = min(int(budget / hazard), most - 1)
     stayers = _spend(world, pools, budget - steps * hazard if steps else budget)[1]
-    world.state.reprieves = min(stayers, watched - 1)  # rounding must not spare them all
+    world.state.reprieves = min(stayers, scanned - 1)  # rounding must not spare them all
     return steps
 
 
 @inlined
 def _spend(world: World, pools: Pools, budget: float) -> tuple[float, int]:
-    """The watched's total hazard, and how many `budget` covers in the order they are tried."""
+    """The scanned's total hazard, and how many `budget` covers in the order they are tried."""
     total, covered = _spend_on(world, pools[0], budget, 0.0, 0)
     total, covered = _spend_on(world, pools[1], budget, total, covered)
     return _spend_on(world, pools[2], budget, total, covered)
@@ -113,7 +113,7 @@ def _spend_on(
     world: World, pool: Pool, budget: float, total: float, covered: int
 ) -> tuple[float, int]:
     member = pool.extent.size
-    while member > pool.extent.safe:
+    while member > pool.extent.thinned:
         member = opaque(member - 1)
         total += as_float(fate(world, pool, load(pool, member), HAZARD))
         covered += total <= budget

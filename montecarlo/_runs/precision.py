@@ -6,16 +6,17 @@ settled serves only to size the next, and the answer comes from that one.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Self
 
 import numpy as np
 
-from montecarlo._drift import STRICT, describe_drift
-from montecarlo._layout import SEXUAL
+from meanfield.model import Floats
 from montecarlo._record import BLOCKS, Record
-from montecarlo._running import Replicate, Report, finish, on_threads, result_of, start
+from montecarlo._runs.running import Replicate, Report, finish, on_threads, result_of, start
+from montecarlo._statistics.estimates import largest_error
+from montecarlo._statistics.stationarity import STRICT, non_stationarity
 from montecarlo.plan import MAX_INDIVIDUAL_STEPS, MAX_POPULATION, MAX_SERIES_VALUES, Plan
 from montecarlo.result import Result
 from montecarlo.simulation import Simulation
@@ -68,7 +69,7 @@ class Search:
         result, sized = self._first_window(), False
         while True:
             plan, completed = result.plan, [r for r in result._records if r.lost_at is None]
-            error = _largest_error(plan, completed)
+            error = largest_error(_shares(plan, completed))
             self._show(self._shown, error)
             if error is None:
                 lone = f"one replicate has no error to hold to precision={self._precision:g}"
@@ -76,8 +77,8 @@ class Search:
             reached = result.drift is None and error <= self._precision
             if reached and sized:
                 return self._end(result)
-            sized = describe_drift(plan, completed, STRICT) is None
-            # A window that is short beside the time before it could hide a drift.
+            sized = non_stationarity(plan, completed, STRICT) is None
+            # A window that is short beside the time before it could hide a trend.
             elapsed = plan.transient + plan.steps
             steps = max(plan.steps, elapsed / 2)
             if sized:
@@ -138,7 +139,7 @@ class Search:
 
         def show(fraction: float) -> None:
             enough = len(finished) >= _FEWEST_TO_SHOW
-            errors = before.error, _largest_error(plan, finished[:]) if enough else None
+            errors = before.error, largest_error(_shares(plan, finished[:])) if enough else None
             least = min((error for error in errors if error is not None), default=None)
             self._show(before + (1 - before) * part * fraction, least)
 
@@ -157,9 +158,9 @@ class Search:
 
     def _ceiling(self, plan: Plan, completed: list[Record], error: float) -> str:
         state = "had settled"
-        if drift := describe_drift(plan, completed):
-            state = f"had not settled ({drift})"
-        elif doubt := describe_drift(plan, completed, STRICT):
+        if sign := non_stationarity(plan, completed):
+            state = f"had not settled ({sign})"
+        elif doubt := non_stationarity(plan, completed, STRICT):
             state = f"may not have settled ({doubt})"
         remedy = "raise max_events= to go on"
         taken_over = sum(record.takeover_at is not None for record in completed)
@@ -175,13 +176,8 @@ class Search:
         return replace(result, precision=self._precision, _shortfall=shortfall)
 
 
-def _largest_error(plan: Plan, completed: Iterable[Record]) -> float | None:
-    """Of the sexual share and of every cell; None for fewer than two replicates."""
-    cells = np.array([record.counts for record in completed]) / (plan.population * plan.steps)
-    if len(cells) < 2:
-        return None
-    spread = max(cells.std(axis=0, ddof=1).max(), cells[:, SEXUAL].sum(axis=1).std(ddof=1))
-    return float(spread / math.sqrt(len(cells)))
+def _shares(plan: Plan, completed: list[Record]) -> Floats:
+    return np.array([record.counts for record in completed]) / (plan.population * plan.steps)
 
 
 def _least_step_cost(plan: Plan) -> float:

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from meanfield.model import Floats, Model, prospects
-from montecarlo import _layout as layout
-from montecarlo._route import WATCH_ALL, Route, cheapest_route
+from montecarlo._engine import layout
+from montecarlo._engine.routes import SCAN_ALL, Route, cheapest_route
 
 
 class Rules(NamedTuple):
@@ -24,28 +24,28 @@ def engine_rules(model: Model, population: int, sex_is_on: bool, converting: boo
     """The rules of one phase: the burn-in, the steps with conversion, or those after it."""
     columns = model.loci + 1 if model.dominance else 1
     survival, death, activation = (table[:, :columns].T.ravel() for table in prospects(model))
-    # Indexed [pool, grade] from here on.
-    roused = np.zeros((3, len(death)))
-    roused[layout.ASEXUAL] = converting * activation
-    roused[layout.SEXUAL] = sex_is_on * (1 if model.hereditary else activation)
-    leaving, staying = np.minimum(death + survival * roused, 1), survival * (1 - roused)
-    leaving[layout.ASEXUAL, model.loci + 1 :] = 1  # no haploid has these grades, so none is thinned
+    # Indexed [pool, genotype class] from here on.
+    activated = np.zeros((3, len(death)))
+    activated[layout.ASEXUAL] = converting * activation
+    activated[layout.SEXUAL] = sex_is_on * (1 if model.hereditary else activation)
+    leaving, staying = np.minimum(death + survival * activated, 1), survival * (1 - activated)
+    leaving[layout.ASEXUAL, model.loci + 1 :] = 1  # no haploid is in these, so none is thinned
     route = cheapest_route(model, population, leaving)
-    watched = leaving > np.array([*route.borders, WATCH_ALL])[:, None]
-    bounds = np.where(watched, 0, leaving).max(axis=1, keepdims=True)
+    scanned = leaving > np.array([*route.borders, SCAN_ALL])[:, None]
+    bounds = np.where(scanned, 0, leaving).max(axis=1, keepdims=True)
     with np.errstate(divide="ignore"):
         hazard = np.where(leaving < 0.5, -np.log1p(-leaving), -np.log(staying))
 
     rows = np.zeros((len(death), layout.ROW // layout.COLUMNS, layout.COLUMNS), np.uint64)
     fates = rows[:, :3].T
-    fates[layout.WATCHED] = watched
+    fates[layout.SCANNED] = scanned
     fates[layout.LEAVES] = _as_words(leaving)
     fates[layout.DIES] = _as_words(death)
     fates[layout.CANDIDATE_LEAVES] = _as_words(_share(leaving, bounds))
     fates[layout.CANDIDATE_DIES] = _as_words(_share(death, bounds))
     fates[layout.LEAVER_DIES] = _as_words(_share(death, leaving))
     fates[layout.HAZARD] = hazard.view(np.uint64)
-    converts = bool(roused[layout.ASEXUAL, : model.loci + 1].any())
+    converts = bool(activated[layout.ASEXUAL, : model.loci + 1].any())
     return Rules(_scalars(model, population, route, bounds.ravel(), converts), rows.ravel())
 
 
@@ -69,7 +69,7 @@ def _scalars(
         "offspring": model.offspring,
         "crossover": _as_words(model.crossover),
         "parthenogenesis": _as_words(model.parthenogenesis),
-        "unshared_stride": model.loci + 1 if model.dominance else 0,
+        "heterozygous_stride": model.loci + 1 if model.dominance else 0,
         "scales": [_scale(chance) for chance in (*bounds[:2], model.gamma)],
     }.items():
         record[name] = value

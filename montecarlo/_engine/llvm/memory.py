@@ -7,9 +7,9 @@ import numba
 from llvmlite import ir
 from numba import types
 
-from montecarlo._compiled.intrinsics import BIT, WORD, intrinsic
-from montecarlo._compiled.tools import inlined
-from montecarlo._layout import AHEAD, WORLD
+from montecarlo._engine.layout import AHEAD, WORLD
+from montecarlo._engine.llvm.compiling import inlined
+from montecarlo._engine.llvm.intrinsics import BIT, WORD, intrinsic
 
 _BYTES = ir.IntType(8).as_pointer()
 

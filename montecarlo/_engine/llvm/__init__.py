@@ -1,0 +1,1 @@
+"""What the engine asks of Numba and LLVM. Nothing here knows of genes."""

@@ -1,0 +1,1 @@
+"""Random numbers, singly and by the block."""

@@ -1,0 +1,1 @@
+"""The population between steps: its pools of genomes, their counts, and the clocks."""

@@ -1,0 +1,1 @@
+"""The model's six steps, and two short cuts through them. Start at `step.py`."""

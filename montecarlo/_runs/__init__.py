@@ -1,0 +1,1 @@
+"""Taking replicates through their steps, on threads."""

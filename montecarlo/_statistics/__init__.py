@@ -1,0 +1,1 @@
+"""What replicates say: estimates with their errors, and whether a run is stationary."""

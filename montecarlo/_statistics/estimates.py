@@ -1,0 +1,51 @@
+"""Means over replicates, which lie along the first axis, and their standard errors."""
+
+import math
+
+import numpy as np
+
+from meanfield.model import Floats
+
+
+def mean(samples: Floats) -> Floats:
+    return np.asarray(samples.mean(axis=0))
+
+
+def standard_errors(samples: Floats) -> Floats | None:
+    if len(samples) < 2:
+        return None
+    return np.asarray(samples.std(axis=0, ddof=1) / math.sqrt(len(samples)))
+
+
+def standard_error(samples: Floats) -> float | None:
+    error = standard_errors(samples)
+    return None if error is None else float(error)
+
+
+def largest_error(shares: Floats) -> float | None:
+    """Of the sexual share and of every cell, for shares indexed [replicate, kind, m]."""
+    if len(shares) < 2:
+        return None
+    spread = max(shares.std(axis=0, ddof=1).max(), shares[:, 1].sum(axis=1).std(ddof=1))
+    return float(spread / math.sqrt(len(shares)))
+
+
+def mean_m(samples: Floats) -> tuple[float | None, float | None]:
+    """The mean of m, a ratio of two averages, and its error by the delta method."""
+    weights, moments = samples.sum(axis=1), samples @ np.arange(samples.shape[1])
+    if not weights.any():
+        return None, None
+    ratio = float(moments.sum() / weights.sum())
+    if np.count_nonzero(weights) < 2:
+        return ratio, None
+    return ratio, standard_error((moments - ratio * weights) / weights.mean())
+
+
+def with_error(value: float, error: float | None, percent: bool = False) -> str:
+    """To the second digit of the error. An error that is only rounding is left out."""
+    if percent:
+        return with_error(100 * value, error and 100 * error) + "%"
+    if error is None or error <= 1e-12 * value:
+        return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
+    decimals = max(0, 1 - math.floor(math.log10(error)))
+    return f"{value:,.{decimals}f} ± {error:,.{decimals}f}"
