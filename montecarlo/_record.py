@@ -5,6 +5,9 @@ import json
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from meanfield.model import Floats
 from montecarlo.plan import Plan
 
 #: The recorded window is cut into this many blocks.
@@ -25,6 +28,12 @@ class Record(NamedTuple):
     #: The asexuals that had turned sexual by the start of the window, and by its end.
     conversions: list[int]
     diversity: float
+
+    @property
+    def shares(self) -> Floats:
+        """`counts` as fractions of all who lived in the window. An empty place is not counted."""
+        counts = np.array(self.counts)
+        return np.asarray(counts / counts.sum())
 
 
 def stored(plan: Plan, records: Iterable[Record]) -> list[dict[str, Any]]:
@@ -51,8 +60,10 @@ def restored(plan: Plan, reuse: Iterable[Mapping[str, Any]]) -> dict[int, Record
                 "reuse must hold records of the same model, population, run lengths and seed, "
                 f"got one of another plan at position {position}"
             )
-        if content["replicate"] < plan.replicates:
-            records[content["replicate"]] = Record(**content)
+        record = Record(**content)
+        # Up to format 2 an empty place ended a run after its takeover, so those are run again.
+        if record.replicate < plan.replicates and None in (record.lost_at, record.takeover_at):
+            records[record.replicate] = record
     return records
 
 

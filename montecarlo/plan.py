@@ -7,7 +7,14 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from meanfield.model import Model, check_conversion_steps, check_count, check_model, check_real
+from meanfield.model import (
+    Model,
+    check_conversion_steps,
+    check_count,
+    check_model,
+    check_real,
+    shown,
+)
 
 MAX_POPULATION = 100_000_000  # 2.4 GB
 MAX_REPLICATES = 100_000
@@ -41,7 +48,7 @@ def check_seed(seed: Seed) -> int:
     except TypeError:
         raise TypeError(
             "seed must be a whole number of at least 0, or a NumPy Generator or SeedSequence, "
-            f"got {seed!r}"
+            f"got {shown(seed)}"
         ) from None
 
 
@@ -153,7 +160,9 @@ class Plan:
 def _check_goal(precision: float | None, max_events: int | None) -> tuple[float | None, int | None]:
     if precision is None:
         if max_events is not None:
-            raise ValueError(f"max_events needs a precision to work towards, got {max_events}")
+            raise ValueError(
+                f"max_events needs a precision to work towards, got {shown(max_events)}"
+            )
         return None, None
     allowed = "a fraction of the population above 0 and below 1, such as 0.001"
     fraction = check_real("precision", precision, allowed=allowed)

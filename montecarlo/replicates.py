@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from meanfield.model import Model
+from meanfield.model import Model, shown
 from montecarlo._record import restored
 from montecarlo._runs.cores import worker_count
 from montecarlo._runs.precision import Search
@@ -81,7 +81,7 @@ def simulate(
     if record_every is not None:
         record_every = plan.check_record_every(record_every)
     if progress is not None and not callable(progress):
-        raise TypeError(f"progress must be a function of the fraction done, got {progress!r}")
+        raise TypeError(f"progress must be a function of the fraction done, got {shown(progress)}")
     for name, value in (("precision", precision), ("record_every", record_every)):
         if reuse is not None and value is not None:
             raise ValueError(f"reuse cannot be combined with {name}, got {name}={value}")

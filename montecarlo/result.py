@@ -30,13 +30,14 @@ class Result:
 
     Averages are over the recorded steps of the replicates that ran to the end, and raise
     `AsexualsLostError` if none did. Each `*_error` is the standard error between those replicates,
-    and is None if there is only one.
+    and is None if there is only one. Fractions are of those alive, who after a takeover can be
+    fewer than N.
 
     Attributes:
         plan: the model, sizes and seed, and the run lengths that were used. As a run of fixed
             length, it gives these numbers again.
         by_replicate: for each completed replicate, its fractions indexed [kind, m].
-        lost: for each other replicate, the step in which nobody was left to clone.
+        lost: for each other replicate, the step after which it could not go on.
         drift: what had not settled in the recorded window, or None.
         series: each replicate's counts over time, if `record_every` was given.
         precision: the bound on the standard errors that was asked for, or None.
@@ -93,7 +94,7 @@ class Result:
             return f"{count} replicates lost their last asexual, in {when}; {rest}"
         taken_over = len(self.lost.keys() & self.takeovers.keys())
         after = f" ({taken_over} after a takeover)" if taken_over else ""
-        return f"{count} replicates had nobody left to clone{after}, in {when}; {rest}"
+        return f"{count} replicates died out{after}, in {when}; {rest}"
 
     @property
     def status(self) -> Literal["ok", "drifting", "imprecise", "partly_lost", "asexuals_lost"]:

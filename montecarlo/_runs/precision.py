@@ -12,7 +12,6 @@ from typing import Self
 
 import numpy as np
 
-from meanfield.model import Floats
 from montecarlo._record import BLOCKS, Record
 from montecarlo._runs.running import Replicate, Report, finish, on_threads, result_of, start
 from montecarlo._statistics.estimates import largest_error
@@ -69,7 +68,7 @@ class Search:
         result, sized = self._first_window(), False
         while True:
             plan, completed = result.plan, [r for r in result._records if r.lost_at is None]
-            error = largest_error(_shares(plan, completed))
+            error = largest_error([record.shares for record in completed])
             self._show(self._shown, error)
             if error is None:
                 lone = f"one replicate has no error to hold to precision={self._precision:g}"
@@ -139,7 +138,10 @@ class Search:
 
         def show(fraction: float) -> None:
             enough = len(finished) >= _FEWEST_TO_SHOW
-            errors = before.error, largest_error(_shares(plan, finished[:])) if enough else None
+            errors = (
+                before.error,
+                largest_error([r.shares for r in finished[:]]) if enough else None,
+            )
             least = min((error for error in errors if error is not None), default=None)
             self._show(before + (1 - before) * part * fraction, least)
 
@@ -176,10 +178,6 @@ class Search:
         return replace(result, precision=self._precision, _shortfall=shortfall)
 
 
-def _shares(plan: Plan, completed: list[Record]) -> Floats:
-    return np.array([record.counts for record in completed]) / (plan.population * plan.steps)
-
-
 def _least_step_cost(plan: Plan) -> float:
     """What a step counts as, in events, if nothing happens in it: small risks are still tried."""
     death = plan.model.death
@@ -189,7 +187,8 @@ def _least_step_cost(plan: Plan) -> float:
 def _step_costs(plan: Plan) -> tuple[float, float]:
     """The events to expect in a step with sex off, and with sex on, at the least."""
     model, floor = plan.model, _least_step_cost(plan)
-    rates = model.gamma, model.gamma + model.sigma / 2 * (plan.conversion_steps is None)
+    sigma = model.sigma * min(model.activation_curve or [1])
+    rates = model.gamma, model.gamma + sigma / 2 * (plan.conversion_steps is None)
     return max(plan.population * rates[0], floor), max(plan.population * rates[1], floor)
 
 

@@ -114,11 +114,10 @@ def on_threads(
 def result_of(plan: Plan, replicates: Sequence[Replicate]) -> Result:
     records = tuple(replicate.record for replicate in replicates)
     completed = [record for record in records if record.lost_at is None]
-    individual_steps = plan.population * plan.steps
     unsettled = non_stationarity(plan, completed)
     return Result(
         plan=plan,
-        by_replicate={r.replicate: np.array(r.counts) / individual_steps for r in completed},
+        by_replicate={r.replicate: r.shares for r in completed},
         lost={r.replicate: r.lost_at for r in records if r.lost_at is not None},
         drift=unsettled
         and f"the run has not settled: {unsettled}; use precision= to go on until it has",

@@ -22,8 +22,9 @@ def standard_error(samples: Floats) -> float | None:
     return None if error is None else float(error)
 
 
-def largest_error(shares: Floats) -> float | None:
-    """Of the sexual share and of every cell, for shares indexed [replicate, kind, m]."""
+def largest_error(replicates: list[Floats]) -> float | None:
+    """Of the sexual share and of every cell, for shares indexed [kind, m]."""
+    shares = np.array(replicates)
     if len(shares) < 2:
         return None
     spread = max(shares.std(axis=0, ddof=1).max(), shares[:, 1].sum(axis=1).std(ddof=1))

@@ -64,11 +64,15 @@ class _Window:
         sexuals, m_asexual, m_sexual = np.moveaxis(courses, 2, 0)
         blocks = sexuals.shape[1] - 1
         edges = [self.start + block * plan.steps // blocks for block in range(blocks + 1)]
-        everyone = plan.population * np.diff([0, *edges]).astype(float) * np.ones_like(sexuals)
+        places = plan.population * np.diff([0, *edges]).astype(float) * np.ones_like(sexuals)
+        # Places can be empty only after a takeover, and then all who live are sexual.
+        ends = [[math.inf if r.takeover_at is None else r.takeover_at] for r in records]
+        everyone = np.where(np.array(ends) <= [0, *edges[:-1]], sexuals, places)
         ratios = {
             _SHARE: (sexuals, everyone),
             _M_ASEXUAL: (m_asexual, everyone - sexuals),
             _M_SEXUAL: (m_sexual, sexuals),
+            "the share of places that are filled": (everyone, places),
         }
         #: Indexed [replicate, block], for the quantities that are defined in every block.
         self.values = {
@@ -253,8 +257,10 @@ def _memory(time: float, elapsed: int, steps: int) -> float:
 def _turnover_time(plan: Plan, share: float, converts: float) -> float:
     """The relaxation time of a sexual share that so many converts per step keep up."""
     model, mated = plan.model, 1.0
-    if model.strategy == "A" and not model.hereditary:  # at the threshold, many die waiting
-        mated = converts / (converts + float(model.death[math.ceil(model.mu)]) / 2)
+    if not model.hereditary:  # at a threshold, or at a cost, many die waiting
+        threshold = np.argmax(prospects(model).activation[:, 0] > 0)
+        death = float(model.death[threshold]) if threshold or model.strategy == "A" else 0
+        mated = converts / (converts + (death + model.cost * (1 - death)) / 2)
     alone = model.parthenogenesis
     inflow = converts * (alone + (1 - alone) * mated * model.offspring / 2) / plan.population
     # The inflow dwindles with the asexuals, as their square if mates are scarce, and that brings

@@ -48,7 +48,7 @@ def test_none_or_all_of_ten_is_not_certainty(conversion_steps):
 
 
 def test_a_takeover_counts_even_if_the_run_ends_later():
-    words = r"10 of 10 replicates had nobody left to clone \(10 after a takeover\)"
+    words = r"10 of 10 replicates died out \(10 after a takeover\)"
     with pytest.warns(AsexualsLostWarning, match=words):
         result = simulate(Model("B", gamma=0.1, sigma=0.1, offspring=3), **SMALL)
     assert (result.status, result.takeover_fraction) == ("asexuals_lost", 1)
