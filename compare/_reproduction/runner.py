@@ -11,12 +11,15 @@ from compare._files.rows import Row
 from compare._points.comparison import Comparison
 from compare._points.evaluation import evaluate
 from compare._points.point import Point
+from compare._sweeps.processes import Processes
 from compare._sweeps.seeds import checked_seed, seeded
 from compare.paper import POPULATION
-from meanfield import Model
+from meanfield import CLOSURE_TRAITS, Model
 from montecarlo import AsexualsLostError, Plan, Seed, Simulation, worker_count
 
 T = TypeVar("T")
+
+_CALLS_PER_TASK = 20  # about; it only decides whether worker processes are worth starting
 
 
 class Effort(NamedTuple):
@@ -44,7 +47,8 @@ class RunnerOptions(TypedDict, total=False):
 class Runner:
     """Answers the setups that it is given, with its own seed and effort.
 
-    Any thread may ask. All simulations share one queue and `workers` threads.
+    Any thread may ask. All simulations share one queue and `workers` threads, and the closures
+    share as many processes.
     """
 
     def __init__(
@@ -55,7 +59,9 @@ class Runner:
         self._queue = ThreadPoolExecutor(self.workers)
         self._jobs: dict[Hashable, Future[Any]] = {}
         self._done: dict[Point, Comparison] = {}
-        self._queueing, self._solving = threading.Lock(), threading.Lock()
+        self._queueing = threading.Lock()
+        self._solving: dict[Point, threading.Lock] = {}
+        self._processes: Processes | None = None
 
     @property
     def done(self) -> list[Comparison]:
@@ -74,12 +80,19 @@ class Runner:
             return
         askers = ThreadPoolExecutor(len(tasks) or 1)
         try:
-            yield from askers.map(lambda task: task(self), tasks)
+            with Processes(self.workers, _CALLS_PER_TASK * len(tasks)) as self._processes:
+                yield from askers.map(lambda task: task(self), tasks)
         except BaseException:
             self._queue.shutdown(wait=False, cancel_futures=True)
             raise
         finally:
             askers.shutdown(wait=False)
+            self._processes = None
+
+    def elsewhere(self, function: Callable[..., T], *arguments: Any) -> T:
+        """A call that holds the interpreter: from a task of `each`, in any process that is free."""
+        processes = self._processes
+        return processes.call(function, *arguments) if processes else function(*arguments)
 
     def start(self, runs: Iterable[Plan]) -> list[Future[Comparison]]:
         """Queue the simulations of `runs`, and return at once."""
@@ -95,10 +108,11 @@ class Runner:
 
     def solve(self, model: Model, closure: str, population: int = POPULATION) -> Comparison:
         """One closure's answer."""
-        point = Point(model, population if closure == "finite" else POPULATION, None, (closure,))
-        with self._solving:  # solvers hold the interpreter, so two at once would gain nothing
+        size = population if CLOSURE_TRAITS[closure].depends_on_population else POPULATION
+        point = Point(model, size, None, (closure,))
+        with self._solving.setdefault(point, threading.Lock()):
             if point not in self._done:
-                self._done[point] = evaluate(point)
+                self._done[point] = self.elsewhere(evaluate, point)
         return self._done[point]
 
     def watch(
