@@ -1,12 +1,18 @@
 """The genomes of a population at one moment."""
 
-from collections.abc import Iterable
+import os
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Literal, TextIO
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from meanfield.model import MAX_LOCI, check_count, shown
+from montecarlo._vcf import write_vcf
+
 Words = NDArray[np.uint64]
+Kind = Literal["asexual", "sexual"]
 
 _BITS_OF_BYTE = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1).astype(np.int64)
 _CHUNK = 1 << 16
@@ -52,6 +58,70 @@ class Genomes:
     def __len__(self) -> int:
         return len(self.asexual) + len(self.sexual)
 
+    def genotypes(self, loci: int, *, kind: Kind | None = None) -> NDArray[np.int8]:
+        """The alleles, indexed [locus, individual, strand] as scikit-allel has them.
+
+        0 is the wild type and 1 a mutation. The asexuals come first, and have −1 for the second
+        strand that they lack.
+
+        Args:
+            loci: L, the model's number of loci.
+            kind: "asexual" or "sexual" for those alone. The asexuals alone have one strand.
+
+        Examples:
+            >>> genomes = Genomes(asexual=[0b01], sexual=[[0b11, 0b10]])
+            >>> genomes.genotypes(2).tolist()
+            [[[1, -1], [1, 0]], [[0, -1], [1, 1]]]
+        """
+        pools = self._pools(loci := check_count("loci", loci, least=1, most=MAX_LOCI), kind)
+        shape = (loci, sum(map(len, pools.values())), 1 if kind == "asexual" else 2)
+        alleles, start = np.full(shape, -1, dtype=np.int8), 0
+        for pool in pools.values():
+            for locus in range(loci):
+                alleles[locus, start : start + len(pool), : pool.shape[1]] = (pool >> locus) & 1
+            start += len(pool)
+        return alleles
+
+    def write_vcf(
+        self,
+        path: str | os.PathLike[str] | TextIO,
+        *,
+        loci: int,
+        kind: Kind | None = None,
+        provenance: Mapping[str, object] | None = None,
+    ) -> None:
+        """Write phased genotypes in the Variant Call Format, which PLINK and bcftools read.
+
+        Locus i is at position i + 1 of chromosome 1, with the wild type as the reference allele.
+        The samples are `asexual1`, `asexual2`, … and then `sexual1`, `sexual2`, …
+
+        Args:
+            path: a file's name, or an open text file. A name that ends in .gz is compressed.
+            loci: L, the model's number of loci.
+            kind: "asexual" or "sexual" for those alone. Both together have mixed ploidy, which
+                many tools misread without a word.
+            provenance: what to record in the header, such as `{"seed": 1}`.
+
+        Examples:
+            >>> import io
+            >>> file = io.StringIO()
+            >>> Genomes(asexual=[0b01], sexual=[[0b11, 0b10]]).write_vcf(file, loci=2)
+            >>> file.getvalue().splitlines()[-2].split()
+            ['1', '1', 'locus1', 'A', 'T', '.', 'PASS', '.', 'GT', '1', '1|0']
+        """
+        pools = self._pools(loci := check_count("loci", loci, least=1, most=MAX_LOCI), kind)
+        write_vcf(path, pools, loci, provenance)
+
+    def _pools(self, loci: int, kind: Kind | None) -> dict[str, Words]:
+        """The strands of each kind that is asked for, indexed [individual, strand]."""
+        pools = {"asexual": self.asexual[:, None], "sexual": self.sexual}
+        if kind is not None and (not isinstance(kind, str) or kind not in pools):
+            raise ValueError(f"kind must be 'asexual', 'sexual' or None, got {shown(kind)}")
+        needed = max(int(pool.max(initial=0)).bit_length() for pool in pools.values())
+        if loci < needed:
+            raise ValueError(f"loci must be at least {needed} to hold every mutation, got {loci}")
+        return pools if kind is None else {kind: pools[kind]}
+
 
 def _words(name: str, strands: ArrayLike) -> Words:
     if isinstance(strands, np.ndarray) and strands.dtype.kind == "u":
@@ -60,7 +130,9 @@ def _words(name: str, strands: ArrayLike) -> Words:
     values = np.array(strands, dtype=object)
     for value in values.flat:
         if not isinstance(value, int | np.integer) or not 0 <= int(value) < 2**64:
-            raise ValueError(f"{name} must hold whole numbers from 0 to 2**64 - 1, got {value!r}")
+            raise ValueError(
+                f"{name} must hold whole numbers from 0 to 2**64 - 1, got {shown(value)}"
+            )
     return values.astype(np.uint64)
 
 
