@@ -1,4 +1,4 @@
-"""The flags of `run` and `sweep` that say what to compute. The model's follow from its fields."""
+"""The flags that say what to compute. The model's follow from its fields."""
 
 import argparse
 from dataclasses import fields
@@ -13,13 +13,14 @@ _TYPES: dict[Any, tuple[Any, str]] = {
     bool: (values.truth, "BOOL"),
     int: (values.count, "COUNT"),
     float: (values.real, "P"),
-    tuple[float, ...] | None: (values.curve, "P0,P1,…"),
+    tuple[float, ...] | None: (values.curve, "X0,X1,…"),
 }
 READERS = {field.name: _TYPES[field.type][0] for field in fields(Model)}
 READERS["sigma_ratio"] = values.real
 
 
-def add_experiment(parser: argparse.ArgumentParser) -> None:
+def add_model(parser: argparse.ArgumentParser) -> None:
+    """A flag for each field of `Model`. One that is not given is None."""
     model = parser.add_argument_group("model")
     life_cycle = parser.add_argument_group(
         "life cycle (our rules; the defaults are the paper's model)"
@@ -35,6 +36,10 @@ def add_experiment(parser: argparse.ArgumentParser) -> None:
             **optional,
         )
     model.add_argument("--sigma-ratio", metavar="σ/Γ", help="σ as a multiple of Γ, for --sigma")
+
+
+def add_experiment(parser: argparse.ArgumentParser) -> None:
+    add_model(parser)
     parser.set_defaults(strategy="A")
     sources = parser.add_argument_group("closures and simulation")
     flags.add_closures(sources)

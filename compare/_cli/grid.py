@@ -9,6 +9,7 @@ from typing import Any
 from compare._cli import values
 from compare._cli.experiment import READERS
 from compare._cli.flags import flag
+from compare._cli.terminal import warn
 from compare._render.words import APPLIES
 from compare._sweeps.sweep import MAX_POINTS
 from meanfield import Model
@@ -33,8 +34,15 @@ def _model(parameters: dict[str, Any]) -> Model:
     return Model(**parameters, sigma=float(f"{ratio * model.gamma:.12g}"))
 
 
-def one_model(args: argparse.Namespace) -> Model:
-    return _model({name: READERS[name](text) for name, text in _given(args).items()})
+def one_model(args: argparse.Namespace, previous: Model | None = None) -> Model:
+    """What the flags leave out is as in `previous`, if the strategy still has it."""
+    given = {name: READERS[name](text) for name, text in _given(args).items()}
+    previous = previous or Model("A")
+    strategy = Model(given.get("strategy", previous.strategy)).strategy
+    kept = {name: getattr(previous, name) for name in APPLIES if strategy in APPLIES[name]}
+    if "sigma_ratio" in given:
+        kept.pop("sigma", None)
+    return _model(kept | given)
 
 
 def grid(args: argparse.Namespace) -> tuple[list[Model], list[int]]:
@@ -64,10 +72,30 @@ def grid(args: argparse.Namespace) -> tuple[list[Model], list[int]]:
             if takers and parameters["strategy"] not in takers:
                 del parameters[name]
         models.append(_model(parameters))
+    for name, text in texts.items():
+        _warn_of_ranges(name, text)
     return list(dict.fromkeys(models)), populations
 
 
 def conversion_axis(text: str) -> list[Any]:
     """The values of --conversion-steps, where "none" never switches conversion off."""
     stops = values.several("conversion_steps", text, values.count, MAX_POINTS)
+    _warn_of_ranges("conversion_steps", text)
     return [None if str(stop).lower() == "none" else stop for stop in stops]
+
+
+def _warn_of_ranges(name: str, text: str) -> None:
+    for item, readings in values.stepped_ranges(text, READERS.get(name, values.count)):
+        if _allows(name, values.count(item.rpartition(":")[2])):
+            warn(f"{flag(name)} {item} {readings}")
+
+
+def _allows(name: str, value: int) -> bool:
+    """A probability, for one, cannot have been meant to step up to 10."""
+    try:
+        for field in fields(Model):
+            if field.name == name:
+                field.metadata["check"](name, value)
+    except ValueError:
+        return False
+    return True

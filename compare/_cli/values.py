@@ -4,7 +4,9 @@ Text that is no number is passed on unchanged. The library then refuses it, and 
 that says what each argument allows.
 """
 
+import math
 import re
+from collections.abc import Iterator
 from typing import Any
 
 _MAX_DIGITS = 4000  # Python refuses to print longer integers
@@ -85,11 +87,48 @@ def _range(name: str, text: str, kind: Any, most: int) -> list[Any]:
         and 2 <= points <= most
         and (not logarithmic or min(start, stop) > 0)
     ):
+        stepped = _as_steps(text)
         raise ValueError(
             f"{name} must be a range start:stop:points or start:stop:points:log, with 2 to "
             f"{most:,} points and finite ends of at least 0 (above 0 for log), got '{text}'"
+            + (f"; {stepped}" if stepped else "")
         )
     values = (np.geomspace if logarithmic else np.linspace)(start, stop, points).tolist()
     if kind is count:
         return [count(bounds[0]), *(round(value) for value in values[1:-1]), count(bounds[1])]
     return [float(f"{value:.12g}") for value in values]  # 0.3, not 0.30000000000000004
+
+
+def stepped_ranges(text: str, kind: Any) -> Iterator[tuple[str, str]]:
+    """Those of the valid ranges in `text` that read better as start:step:stop, with both readings.
+
+    Such a range goes down or nowhere, has more points than there are whole numbers for them, or
+    has an odd spacing where its steps would end exactly on its stop.
+    """
+    for item in map(str.strip, text.split(",") if kind in (real, count) else ()):
+        if not (stepped := _as_steps(item)):
+            continue
+        start, stop, points = map(real, item.split(":"))
+        spacing, steps = (stop - start) / (points - 1), (points - start) / stop
+        is_odd = not math.isclose(spacing, float(f"{spacing:.2g}"))
+        is_crowded = spacing < 1 if kind is count else spacing <= 0
+        if is_crowded or (is_odd and math.isclose(steps, round(steps))):
+            taken = f"{points:,.0f} points from {start:.12g} to {stop:.12g}"
+            if start == stop:
+                taken = f"the one value {start:.12g}"
+            yield item, f"is read as start:stop:points, which gives {taken}; {stepped}"
+
+
+def _as_steps(text: str) -> str | None:
+    """How to ask for what `text` means in MATLAB and Julia, if it is two values or more there."""
+    numbers = [real(part) for part in text.split(":")]
+    if len(numbers) != 3 or not all(isinstance(n, float) and math.isfinite(n) for n in numbers):
+        return None
+    start, step, stop = numbers
+    if not step or min(start, stop) < 0 or not 1 <= (span := (stop - start) / step + 1e-9) < 1e9:
+        return None
+    last = start + int(span) * step
+    return (
+        f"for start:step:stop, from {start:.12g} to {last:.12g} in steps of {abs(step):.12g}, "
+        f"write {start:.12g}:{last:.12g}:{int(span) + 1}"
+    )
