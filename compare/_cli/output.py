@@ -10,7 +10,8 @@ from compare._files.rows import Row, csv_of, frame_of
 from compare._files.strict_json import dumps, provenance
 from compare._points.comparison import Comparison
 from compare._points.point import Point
-from compare._render.formats import Block, Code, render
+from compare._render.documents import render
+from compare._render.formats import Block, Code
 from compare._render.words import in_flags, troubled_runs
 
 _ENDINGS = {".csv": "csv", ".json": "json", ".md": "markdown", ".tex": "latex"}
@@ -34,8 +35,22 @@ class Output:
         *,
         command: str,
         seed: int | None,
+        warnings: Iterable[str] = (),
+        gaps: Iterable[str] = (),
     ) -> None:
-        """`blocks` for people, or the rows for programs."""
+        """`blocks` for people, or the rows for programs. `gaps` say why a source has no answer.
+
+        A document holds its gaps, and but for text on standard output, its warnings too. Whatever
+        is not on standard output goes to standard error, so that the two say each reason once.
+        """
+        gaps = list(dict.fromkeys(map(in_flags, gaps)))
+        warnings = [text for text in dict.fromkeys(map(in_flags, warnings)) if text not in gaps]
+        for_people = self.style not in ("csv", "json")
+        aside = [*gaps, *warnings] if self.path or not for_people else []
+        if self.style == "text" and not self.path:
+            aside, warnings = warnings, []
+        for message in aside:
+            warn(message)
         if self.style == "csv":
             text = csv_of(frame_of(results))
         elif self.style == "json":
@@ -43,7 +58,9 @@ class Output:
                 {**provenance(command, seed), "summary": summary, "results": list(results)}
             )
         else:
-            text = render([*blocks, "To repeat:", Code(command)], self.style)
+            reasons = [f"No answer from {gap}." for gap in gaps]
+            reasons += [f"Warning: {warning}." for warning in warnings]
+            text = render([*blocks, *reasons, "To repeat:", Code(command)], self.style)
         if self.path:
             write_atomically(self.path, text)
         else:

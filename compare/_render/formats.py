@@ -1,32 +1,62 @@
-"""Tables and paragraphs for people, as 80-column text, Markdown or LaTeX."""
+"""What a command shows to people: numbers with their errors, and the blocks that hold them.
 
-import io
+Blocks are written in plain Unicode. `documents.py` sets them as text, Markdown or LaTeX.
+"""
+
 import math
-import re
-import textwrap
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from rich import box
-from rich.console import Console
-from rich.table import Table as RichTable
-
-WIDTH = 80
 MISSING = "–"
+
+_FEWEST_UNITS = 3  # of an error's last digit, so that rounding changes it by a sixth at most
+_MOST_DECIMALS = 5  # beyond these, a small number gets an exponent
+_NOISE = 1e-12  # an error this small beside its value is only that of floating point
 
 
 @dataclass(frozen=True)
 class Table:
+    """A column with nothing in it, other than a label, is left out."""
+
+    #: Also the caption and the source of the label in LaTeX, so it should stand alone.
     title: str
     header: Sequence[str]
-    #: Groups of rows, with a rule between them.
+    #: Groups of rows, with a rule between them. A row of one cell is a remark across the table.
     sections: Sequence[Sequence[Sequence[str]]]
-    #: How many leading columns hold words and are set flush left.
+    #: How many leading columns say what a row is about. They are set flush left.
     labels: int = 1
+    #: Whether a column holds one quantity, whose decimal points should then line up.
+    aligned: bool = True
+
+    def __post_init__(self) -> None:
+        kept = [
+            index
+            for index in range(len(self.header))
+            if index < self.labels or not set(self.column(index)) <= {MISSING, ""}
+        ]
+        object.__setattr__(self, "sections", self._sections_with(kept))
+        object.__setattr__(self, "header", [self.header[index] for index in kept])
 
     @property
     def rows(self) -> list[Sequence[str]]:
         return [row for section in self.sections for row in section]
+
+    def is_remark(self, row: Sequence[str]) -> bool:
+        return len(row) < len(self.header)
+
+    def column(self, index: int) -> list[str]:
+        return [row[index] for row in self.rows if not self.is_remark(row)]
+
+    def with_columns(self, indices: Sequence[int]) -> "Table":
+        header = [self.header[index] for index in indices]
+        labels = sum(index < self.labels for index in indices)
+        return replace(self, header=header, sections=self._sections_with(indices), labels=labels)
+
+    def _sections_with(self, indices: Sequence[int]) -> list[list[Sequence[str]]]:
+        return [
+            [row if self.is_remark(row) else [row[index] for index in indices] for row in section]
+            for section in self.sections
+        ]
 
 
 @dataclass(frozen=True)
@@ -44,103 +74,48 @@ def number(value: float | None, decimals: int = 2) -> str:
     if value is None or math.isnan(value):
         return MISSING
     unit = 10.0**-decimals
-    return f"<{unit:.{decimals}f}" if 0 < value < unit / 2 else f"{value:.{decimals}f}"
+    return f"<{unit:.{decimals}f}" if 0 < value < unit / 2 else f"{value:z.{decimals}f}"
 
 
 def with_error(value: float | None, error: float | None, decimals: int = 2) -> str:
-    """A value and its standard error, which is rounded up."""
-    if value is None or error is None or math.isnan(error):
+    """A value and its standard error, with `decimals` or as many more as the error needs."""
+    if value is None or error is None or not math.isfinite(value + error):
         return number(value, decimals)
-    ceiling = math.ceil(round(error * 10**decimals, 9)) / 10**decimals
-    return f"{number(value, decimals)} ± {ceiling:.{decimals}f}"
+    if error <= _NOISE * abs(value):
+        return f"{number(value, decimals)} ± 0"
+    return " ± ".join(_rounded([value, error], _decimals_for(error, decimals)))
 
 
-def render(blocks: Sequence[Block], style: str) -> str:
-    """`style` is "text", "markdown" or "latex"."""
-    renderer = {"text": _text, "markdown": _markdown, "latex": _latex}[style]
-    return "\n\n".join(map(renderer, blocks)) + "\n"
+def beside(
+    value: float | None, simulated: float | None, error: float | None, decimals: int = 2
+) -> str:
+    """An exact value, with the digits that show its distance from a simulated one."""
+    if not value or simulated is None or not error or not math.isfinite(value + simulated + error):
+        return number(value, decimals)
+    resolution = max(error, abs(value - simulated) / 4, _NOISE * abs(value))
+    decimals = _decimals_for(resolution, decimals)
+    if value < 10.0**-decimals / 2:
+        return number(value, decimals) if decimals <= _MOST_DECIMALS else f"<1e-{decimals}"
+    return _rounded([value], decimals)[0]
 
 
-def _text(block: Block) -> str:
-    if isinstance(block, str):
-        # No-break spaces keep "Γ = 0.1" on one line.
-        tied = re.sub(r" ([=±]) ", "\xa0\\1\xa0", block)
-        lines = [
-            textwrap.fill(
-                line,
-                WIDTH,
-                break_on_hyphens=False,
-                subsequent_indent=" " * 4 * line.startswith(" "),
-            )
-            for line in tied.splitlines()
-        ]
-        return "\n".join(lines).replace("\xa0", " ")
-    if isinstance(block, Code):
-        tied = re.sub(r"(--\S+) (?!--)", "\\1\xa0", block.text)
-        lines = textwrap.wrap(tied, WIDTH - 6, break_long_words=False, break_on_hyphens=False)
-        return "  " + " \\\n    ".join(lines).replace("\xa0", " ")
-    table = RichTable(box=box.HORIZONTALS, show_edge=False, pad_edge=False, collapse_padding=True)
-    for index, name in enumerate(block.header):
-        table.add_column(name, justify="left" if index < block.labels else "right", overflow="fold")
-    for section in block.sections:
-        for row in section:
-            table.add_row(*row)
-        table.add_section()
-    screen = io.StringIO()
-    # A sweep with many axes is better wide than broken within its words and numbers.
-    width = WIDTH if block.labels <= 2 else 1000
-    console = Console(
-        file=screen, width=width, color_system=None, markup=False, force_jupyter=False
-    )
-    console.print(table)
-    return "\n".join([_text(block.title), "", *map(str.rstrip, screen.getvalue().splitlines())])
+def score(z: float | None) -> str:
+    """A difference in standard errors."""
+    if z is None or math.isnan(z):
+        return MISSING
+    if abs(z) >= 9999.5:
+        return f"{z:+.0e}".replace("e+0", "e").replace("e+", "e")
+    return f"{z:+z.{int(abs(z) < 9.95)}f}"
 
 
-def _markdown(block: Block) -> str:
-    def escaped(text: str) -> str:
-        return re.sub(r"([|<*_])", r"\\\1", text.replace("\n", " "))
-
-    if isinstance(block, str):
-        return escaped(block)
-    if isinstance(block, Code):
-        return f"```sh\n{block.text}\n```"
-    rule = [":--" if index < block.labels else "--:" for index in range(len(block.header))]
-    rows = (block.header, rule, *block.rows)
-    lines = [f"| {' | '.join(map(escaped, row))} |" for row in rows]
-    return "\n".join([f"**{escaped(block.title)}**", "", *lines])
+def _decimals_for(error: float, least: int) -> int:
+    return max(least, math.ceil(math.log10(_FEWEST_UNITS) - math.log10(error) - 1e-9))
 
 
-_LATEX_SYMBOLS = {"Γ": "Gamma", "σ": "sigma", "β": "beta", "μ": "mu", "λ": "lambda", "∞": "infty"}
-_LATEX_SYMBOLS |= {"±": "pm", "≥": "geq", "≤": "leq", "→": "to", "×": "times", "≈": "approx"}
-_LATEX_SYMBOLS |= {"⟨": "langle", "⟩": "rangle"}
-_LATEX = str.maketrans(
-    {char: "\\" + char for char in "%&#_${}"}
-    | {char: f"${char}$" for char in "<>|"}
-    | {char: f"$\\{name}$" for char, name in _LATEX_SYMBOLS.items()}
-    | {"–": "--", "−": "$-$", "…": "\\ldots{}", "½": "$1/2$", "~": "$\\sim$"}
-)
-
-
-def _latex(block: Block) -> str:
-    """Plain LaTeX, which needs no package."""
-
-    def escaped(text: str) -> str:
-        return re.sub(r"(\$|\bn)\\_(\w)\b", r"\1$_\2$", text.translate(_LATEX))
-
-    def broken(text: str) -> str:
-        return "\\\\\n".join(map(escaped, text.splitlines()))
-
-    def line(row: Sequence[str]) -> str:
-        cells = (f"\\shortstack[r]{{{broken(c)}}}" if "\n" in c else escaped(c) for c in row)
-        return " & ".join(cells) + r" \\"
-
-    if isinstance(block, str):
-        return "\\medskip\\noindent " + broken(block)
-    if isinstance(block, Code):
-        return f"{{\\footnotesize\\begin{{verbatim}}\n{_text(block)}\n\\end{{verbatim}}}}"
-    columns = "l" * block.labels + "r" * (len(block.header) - block.labels)
-    lines = [r"\begin{center}", escaped(block.title) + r"\\*[1ex]"]
-    lines += [f"\\begin{{tabular}}{{{columns}}}", r"\hline", line(block.header), r"\hline"]
-    for section in block.sections:
-        lines += [*map(line, section), r"\hline"]
-    return "\n".join([*lines, r"\end{tabular}", r"\end{center}"])
+def _rounded(numbers: Sequence[float], decimals: int) -> list[str]:
+    """To the same decimal place, and with the same exponent if they need one."""
+    exponent = math.floor(math.log10(max(map(abs, numbers))))
+    if decimals <= _MOST_DECIMALS or exponent > -3:
+        return [f"{value:z.{decimals}f}" for value in numbers]
+    digits = max(0, decimals + exponent)
+    return [f"{value * 10.0**-exponent:z.{digits}f}e{exponent}" for value in numbers]

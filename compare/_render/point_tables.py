@@ -4,28 +4,32 @@ import numpy as np
 
 from compare._points.answers import KINDS, SIMULATION, Answer
 from compare._points.comparison import Comparison
-from compare._render.formats import MISSING, Block, Table, number, with_error
+from compare._render.formats import MISSING, Block, Table, beside, number, score, with_error
 from compare._render.words import model_name, plan_in_words, source_name
 
 _VISIBLE = 0.005  # percent
+_LEGEND = {
+    "±": "± is the standard error between replicates.",
+    "z\n": "z is a closure's excess over the simulation, in standard errors.",
+    "distance": "The distance is the total variation between two distributions, from 0 to 1.",
+}
 
 
-def cell(answer: Answer, kind: int, m: int) -> str:
-    """One cell of a distribution, with its error if it has one."""
+def cell(answer: Answer, kind: int, m: int, simulated: Answer | None = None) -> str:
+    """One cell of a distribution: with its error, or with the digits that `simulated` resolves."""
     if not answer.cells:
         return MISSING
-    error = answer.cells["stderr"][kind][m] if "stderr" in answer.cells else None
-    return with_error(answer.cells["percent"][kind][m], error)
+    value = answer.cells["percent"][kind][m]
+    if "stderr" in answer.cells:
+        return with_error(value, answer.cells["stderr"][kind][m])
+    if simulated and "stderr" in simulated.cells:
+        return beside(value, *(simulated.cells[name][kind][m] for name in ("percent", "stderr")))
+    return number(value)
 
 
 def tail(answer: Answer, kind: int, beyond: int) -> str:
-    """All the weight above m = `beyond`. Errors are summed, which bounds the tail's own."""
-    if not answer.cells:
-        return MISSING
-    error = None
-    if "stderr" in answer.cells:
-        error = float(np.array(answer.cells["stderr"])[kind, beyond + 1 :].sum())
-    return with_error(answer.percent[kind, beyond + 1 :].sum(), error)
+    """All the weight above m = `beyond`. Its error does not follow from those of its cells."""
+    return number(answer.percent[kind, beyond + 1 :].sum()) if answer.cells else MISSING
 
 
 def total(answer: Answer, kind: int) -> str:
@@ -39,46 +43,35 @@ def headline(answer: Answer, name: str, decimals: int) -> str:
 
 
 def comparison_blocks(comparison: Comparison) -> list[Block]:
-    """What `run` prints."""
-    blocks: list[Block] = [_distribution(comparison), _headlines(comparison)]
+    """What `run` prints, but for its gaps and warnings."""
+    subject = f"{model_name(comparison.point.model)}, N = {comparison.point.population:,}"
+    tables = [_distribution(comparison, subject), _headlines(comparison, subject)]
+    blocks: list[Block] = [table for table in tables if len(table.header) > table.labels]
     if comparison.plan:
-        blocks.append(
-            f"Simulation: {plan_in_words(comparison.plan)} ± is the standard error between "
-            "replicates, z a closure's excess over the simulation in standard errors, and the "
-            "distance their total variation."
-        )
+        shown = {text for table in tables for row in (table.header, *table.rows) for text in row}
+        legend = [said for sign, said in _LEGEND.items() if any(sign in text for text in shown)]
+        blocks.append(" ".join([f"Simulation: {plan_in_words(comparison.plan)}", *legend]))
     return blocks
 
 
-def _distribution(comparison: Comparison) -> Table:
-    model, answers = comparison.point.model, list(comparison.answers.values())
-    answered = [answer.source for answer in answers if answer.cells]
-    scored = answered[:-1] if SIMULATION in answered else []  # the simulation comes last
-    visible = [answer.percent.max(axis=0) >= _VISIBLE for answer in answers if answer.cells]
+def _distribution(comparison: Comparison, subject: str) -> Table:
+    model, simulated = comparison.point.model, comparison.answers.get(SIMULATION)
+    answers = [answer for answer in comparison.answers.values() if answer.cells]
+    closures = [answer.source for answer in answers if answer is not simulated]
+    visible = [answer.percent.max(axis=0) >= _VISIBLE for answer in answers]
     last = max((int(np.flatnonzero(shown)[-1]) for shown in visible), default=0)
-
-    def score(closure: str, kind: int, m: int) -> str:
-        z = comparison.z(closure, kind, m)
-        return MISSING if z is None else f"{z:+.1f}" if abs(z) < 1e4 else f"{z:+.0e}"
-
+    blank = [""] * len(closures)
     sections = []
     for kind in range(1 if model.strategy == "asexual" else 2):
-        rows = [
-            [str(m), *(cell(a, kind, m) for a in answers), *(score(c, kind, m) for c in scored)]
-            for m in range(last + 1)
-        ]
-        blank = [""] * len(scored)
+        rows = [[KINDS[kind], *(total(answer, kind) for answer in answers), *blank]]
+        for m in range(last + 1):
+            scores = (score(comparison.z(closure, kind, m)) for closure in closures)
+            rows.append([f"m = {m}", *(cell(a, kind, m, simulated) for a in answers), *scores])
         if last < model.loci:
-            rows.append([f">{last}", *(tail(answer, kind, last) for answer in answers), *blank])
-        rows.append(["total", *(total(answer, kind) for answer in answers), *blank])
-        sections.append(labelled(KINDS[kind], rows))
-    header = [
-        "",
-        "m",
-        *map(source_name, comparison.answers),
-        *(f"z {closure}" for closure in scored),
-    ]
-    return Table(f"{model_name(model)} (% of the population)", header, sections)
+            rows.append([f"m > {last}", *(tail(answer, kind, last) for answer in answers), *blank])
+        sections.append(rows)
+    header = ["", *(source_name(a.source) for a in answers), *(f"z\n{name}" for name in closures)]
+    return Table(f"{subject}: % of the population, by expressed mutations m", header, sections)
 
 
 def labelled(label: str, rows: list[list[str]]) -> list[list[str]]:
@@ -86,20 +79,23 @@ def labelled(label: str, rows: list[list[str]]) -> list[list[str]]:
     return [["" if index else label, *row] for index, row in enumerate(rows)]
 
 
-def _headlines(comparison: Comparison) -> Table:
+def _headlines(comparison: Comparison, subject: str) -> Table:
     answers = comparison.answers.values()
 
     def row(label: str, name: str, decimals: int) -> list[str]:
         return [label, *(headline(answer, name, decimals) for answer in answers)]
 
     def steps(time: float | None) -> str:
-        return MISSING if time is None else f"{time:,.6g}"
+        return MISSING if time is None else f"{time:,.6g}".replace("e+0", "e")
+
+    def stability(answer: Answer) -> str:
+        return str(answer.scalars.get("stability", MISSING)) if answer.cells else MISSING
 
     rows = [
         row("sexual share, %", "sexual_percent", 2),
         row("⟨m⟩_a", "mean_m_asexual", 3),
         row("⟨m⟩_s", "mean_m_sexual", 3),
-        ["stability", *(str(answer.scalars.get("stability", MISSING)) for answer in answers)],
+        ["stability", *map(stability, answers)],
         ["relaxation time, steps", *(steps(a.number("relaxation_time")) for a in answers)],
     ]
     if any(answer.number("diversity_asexual") is not None for answer in answers):
@@ -112,4 +108,14 @@ def _headlines(comparison: Comparison) -> Table:
         if comparison.point.model.allows_takeover:
             rows.append(row("takeovers, % of replicates", "takeover_percent", 0))
             rows.append(row("mean steps to a takeover", "takeover_time", 0))
-    return Table("Summary", ["", *map(source_name, comparison.answers)], [rows])
+    rows = [row for row in rows if set(row[1:]) != {MISSING}]
+    if any(answer.cells and answer.note for answer in answers):
+        rows.append(["status", *map(_status, answers)])
+    header = ["", *map(source_name, comparison.answers)]
+    return Table(f"Summary of {subject}", header, [rows], aligned=False)
+
+
+def _status(answer: Answer) -> str:
+    if not answer.cells:
+        return MISSING
+    return "caveat" if answer.note and answer.status == "ok" else answer.status.replace("_", " ")

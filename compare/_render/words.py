@@ -1,7 +1,7 @@
 """Models and plans in words."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import fields
 
 from compare._points.answers import SIMULATION
@@ -13,6 +13,8 @@ from montecarlo import Plan
 _ABOUT = {field.name: field.metadata for field in fields(Model)}
 #: The strategies that each parameter applies to.
 APPLIES = {name: about["strategies"] for name, about in _ABOUT.items()}
+#: The parameters that are a number for each m.
+CURVES = tuple(field.name for field in fields(Model) if field.type == tuple[float, ...] | None)
 #: The paper's parameters go by their symbols, and our rules by their names.
 SYMBOLS = {
     name: name.replace("_", " ") if about["life_cycle"] else about["symbol"] or name
@@ -20,16 +22,18 @@ SYMBOLS = {
 } | {"population": "N"}
 
 
-def model_name(model: Model, *parameters: str) -> str:
+def model_name(model: Model, *parameters: str, without: Collection[str] = ()) -> str:
     """The variant, its life cycle and the named parameters; by default, all that apply."""
     usual = (name for name, about in _ABOUT.items() if about["symbol"] and not about["life_cycle"])
     shown = [name for name in parameters or usual if model.strategy in APPLIES[name]]
     if model.survival_curve and "beta" in shown:
         shown.remove("beta")
     values = {name: getattr(model, name) for name in shown} | model.life_cycle
-    words = ["Asexual model" if model.strategy == "asexual" else f"Model {model.strategy}"]
-    words += ["hereditary"] * model.hereditary
-    return ", ".join(words + [_setting(name, value) for name, value in values.items()])
+    words = {
+        "strategy": "Asexual model" if model.strategy == "asexual" else f"Model {model.strategy}",
+        "hereditary": "hereditary" * model.hereditary,
+    } | {name: _setting(name, value) for name, value in values.items()}
+    return ", ".join(text for name, text in words.items() if text and name not in without)
 
 
 def _setting(name: str, value: object) -> str:
@@ -51,6 +55,29 @@ def in_flags(text: str) -> str:
 
 def source_name(source: str) -> str:
     return "simulation" if source == SIMULATION else source
+
+
+def listed(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, (", ".join(words[:-1]), words[-1])))
+
+
+def said_once(reasons: Iterable[tuple[str, str]]) -> list[str]:
+    """From sources with their reasons, each reason with all its sources."""
+    sources: dict[str, dict[str, None]] = {}
+    for source, reason in reasons:
+        sources.setdefault(reason, {})[source_name(source)] = None
+    return [f"{listed(list(names))}: {reason}" for reason, names in sources.items() if reason]
+
+
+def gaps_of(comparison: Comparison) -> list[str]:
+    """Why the sources without a distribution have none."""
+    return said_once((a.source, a.note) for a in comparison.answers.values() if not a.cells)
+
+
+def warnings_of(comparison: Comparison) -> list[str]:
+    """The reasons to doubt the answers that there are."""
+    notes = said_once((a.source, a.note) for a in comparison.answers.values() if a.cells)
+    return notes + [text for text in comparison.warnings() if text not in comparison.notes()]
 
 
 def troubled_runs(comparisons: Iterable[Comparison]) -> list[str]:
