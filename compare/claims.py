@@ -15,8 +15,9 @@ from compare._cli.terminal import progress_bar
 
 
 def _prepare(args: argparse.Namespace) -> Work:
-    from compare._cli.output import Output, announce, warn_of_runs
+    from compare._cli.output import Output, announce
     from compare._points.comparison import summaries
+    from compare._render.words import troubled_runs
     from compare._reproduction.ledger import ledger, ledger_blocks, ledger_rows
     from compare._reproduction.runner import Runner
 
@@ -27,11 +28,11 @@ def _prepare(args: argparse.Namespace) -> Work:
         announce(runner.seed, drawn=args.seed is None)
         with progress_bar("Claims") as progress:
             entries = ledger(runner, progress)
-        warn_of_runs(runner.averaged)
-        blocks = ledger_blocks(entries, wide=output.style == "markdown")
+        blocks = ledger_blocks(entries, output.style)
         rows, summary = ledger_rows(entries, runner.seed), summaries(runner.done)
         command = flags.repeating("claims", args, runner.seed, "quick")
-        output.write(blocks, rows, summary, command=command, seed=runner.seed)
+        warnings = troubled_runs(runner.averaged)
+        output.write(blocks, rows, summary, command=command, seed=runner.seed, warnings=warnings)
 
     return work
 

@@ -17,7 +17,7 @@ _SIZES = ("population", "replicates", "precision", "max_events")
 
 
 def _prepare(args: argparse.Namespace) -> Work:
-    from compare._cli.output import Output, announce, warn_of_runs
+    from compare._cli.output import Output, announce
     from compare._reproduction import tables
     from compare._sweeps.seeds import checked_seed
 
@@ -29,9 +29,9 @@ def _prepare(args: argparse.Namespace) -> Work:
         announce(seed, drawn=args.seed is None, points=points)
         with progress_bar("Tables I and II") as progress:
             done = tables.compute(points, workers, progress)
-        warn_of_runs(done)
         command = flags.repeating("tables", args, seed, *_SIZES, "closures")
-        output.write(tables.blocks(done), *tables.rows(done), command=command, seed=seed)
+        blocks, reasons = tables.blocks(done), tables.reasons(done)
+        output.write(blocks, *tables.rows(done), command=command, seed=seed, **reasons)
 
     return work
 

@@ -15,6 +15,7 @@ from compare._render.formats import Block, Code
 from compare._render.words import in_flags, troubled_runs
 
 _ENDINGS = {".csv": "csv", ".json": "json", ".md": "markdown", ".tex": "latex"}
+_DOCUMENTS = ("markdown", "latex")
 _EVENTS_PER_CORE_HOUR = 1.5e11
 
 
@@ -26,6 +27,15 @@ class Output:
             raise ValueError(f"out must be a text, CSV, JSON, Markdown or LaTeX file, got '{out}'")
         self.path = None if out in (None, "-") else check_writable("out", str(out))
         self.style = style or _ENDINGS.get(Path(out or "").suffix.lower(), "text")
+        self._told: set[str] = set()
+
+    def warn(self, messages: Iterable[str]) -> None:
+        """Say each on standard error, once, unless a document on standard output will hold it."""
+        if self.path or self.style not in _DOCUMENTS:
+            for message in map(in_flags, messages):
+                if message not in self._told:
+                    warn(message)
+                self._told.add(message)
 
     def write(
         self,
@@ -40,17 +50,13 @@ class Output:
     ) -> None:
         """`blocks` for people, or the rows for programs. `gaps` say why a source has no answer.
 
-        A document holds its gaps, and but for text on standard output, its warnings too. Whatever
-        is not on standard output goes to standard error, so that the two say each reason once.
+        Blocks are followed by the gaps and the warnings, so that a file stands alone. Only text on
+        standard output leaves the warnings to standard error.
         """
         gaps = list(dict.fromkeys(map(in_flags, gaps)))
         warnings = [text for text in dict.fromkeys(map(in_flags, warnings)) if text not in gaps]
-        for_people = self.style not in ("csv", "json")
-        aside = [*gaps, *warnings] if self.path or not for_people else []
-        if self.style == "text" and not self.path:
-            aside, warnings = warnings, []
-        for message in aside:
-            warn(message)
+        is_plain = self.style == "text" and not self.path
+        self.warn(warnings if is_plain else [*gaps, *warnings])
         if self.style == "csv":
             text = csv_of(frame_of(results))
         elif self.style == "json":
@@ -59,7 +65,7 @@ class Output:
             )
         else:
             reasons = [f"No answer from {gap}." for gap in gaps]
-            reasons += [f"Warning: {warning}." for warning in warnings]
+            reasons += [f"Warning: {warning}." for warning in warnings if not is_plain]
             text = render([*blocks, *reasons, "To repeat:", Code(command)], self.style)
         if self.path:
             write_atomically(self.path, text)

@@ -93,6 +93,7 @@ def as_ascii(text: str) -> str:
 
 
 def slug(text: str) -> str:
-    """For a label: "Model A, Γ = 0.1" is "model-a-gamma-0.1"."""
-    spelled = "".join(_character(char)[0] if char.isalpha() else char for char in text)
+    """For a label: "Model A, Γ = 0.1 (in %)" is "model-a-gamma-0.1"."""
+    bare = re.sub(r"\(.*?\)|['’]", "", text)
+    spelled = "".join(_character(char)[0] if char.isalpha() else char for char in bare)
     return "-".join(re.findall(r"[a-z0-9]+(?:\.\d+)?", spelled.lower().replace(",", "")))

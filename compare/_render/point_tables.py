@@ -5,7 +5,7 @@ import numpy as np
 from compare._points.answers import KINDS, SIMULATION, Answer
 from compare._points.comparison import Comparison
 from compare._render.formats import MISSING, Block, Table, beside, number, score, with_error
-from compare._render.words import model_name, plan_in_words, source_name
+from compare._render.words import plan_in_words, point_name, source_name
 
 _VISIBLE = 0.005  # percent
 _LEGEND = {
@@ -44,7 +44,7 @@ def headline(answer: Answer, name: str, decimals: int) -> str:
 
 def comparison_blocks(comparison: Comparison) -> list[Block]:
     """What `run` prints, but for its gaps and warnings."""
-    subject = f"{model_name(comparison.point.model)}, N = {comparison.point.population:,}"
+    subject = point_name(comparison.point)
     tables = [_distribution(comparison, subject), _headlines(comparison, subject)]
     blocks: list[Block] = [table for table in tables if len(table.header) > table.labels]
     if comparison.plan:
@@ -71,7 +71,7 @@ def _distribution(comparison: Comparison, subject: str) -> Table:
             rows.append([f"m > {last}", *(tail(answer, kind, last) for answer in answers), *blank])
         sections.append(rows)
     header = ["", *(source_name(a.source) for a in answers), *(f"z\n{name}" for name in closures)]
-    return Table(f"{subject}: % of the population, by expressed mutations m", header, sections)
+    return Table(f"{subject} (% of the population with m expressed mutations)", header, sections)
 
 
 def labelled(label: str, rows: list[list[str]]) -> list[list[str]]:

@@ -1,4 +1,4 @@
-"""Models and plans in words."""
+"""Models, plans and warnings in words."""
 
 import re
 from collections.abc import Collection, Iterable, Sequence
@@ -6,7 +6,7 @@ from dataclasses import fields
 
 from compare._points.answers import SIMULATION
 from compare._points.comparison import Comparison
-from compare._points.point import conversion_stops
+from compare._points.point import Point, conversion_stops
 from meanfield import Model
 from montecarlo import Plan
 
@@ -63,10 +63,8 @@ def listed(words: Sequence[str]) -> str:
 
 def said_once(reasons: Iterable[tuple[str, str]]) -> list[str]:
     """From sources with their reasons, each reason with all its sources."""
-    sources: dict[str, dict[str, None]] = {}
-    for source, reason in reasons:
-        sources.setdefault(reason, {})[source_name(source)] = None
-    return [f"{listed(list(names))}: {reason}" for reason, names in sources.items() if reason]
+    named = _grouped((source_name(source), reason) for source, reason in reasons)
+    return [f"{listed(sources)}: {reason}" for reason, sources in named.items()]
 
 
 def gaps_of(comparison: Comparison) -> list[str]:
@@ -80,14 +78,30 @@ def warnings_of(comparison: Comparison) -> list[str]:
     return notes + [text for text in comparison.warnings() if text not in comparison.notes()]
 
 
+def by_case(reasons: Iterable[tuple[str, str]]) -> list[str]:
+    """From cases with their reasons, each reason followed by all its cases."""
+    return [f"{reason} ({'; '.join(cases)})" for reason, cases in _grouped(reasons).items()]
+
+
+def _grouped(reasons: Iterable[tuple[str, str]]) -> dict[str, list[str]]:
+    owners: dict[str, list[str]] = {}
+    for owner, reason in dict.fromkeys(reasons):
+        if reason:
+            owners.setdefault(reason, []).append(owner)
+    return owners
+
+
 def troubled_runs(comparisons: Iterable[Comparison]) -> list[str]:
-    """A line for each simulation that drifted or lost replicates."""
-    return [
-        f"{model_name(run.point.model)}, N = {run.point.population:,}: "
-        f"{run.answers[SIMULATION].note}"
+    """What went wrong in the simulations that drifted or lost replicates."""
+    return by_case(
+        (point_name(run.point), run.answers[SIMULATION].note)
         for run in comparisons
         if run.point.plan and run.status != "ok"
-    ]
+    )
+
+
+def point_name(point: Point) -> str:
+    return f"{model_name(point.model)}, N = {point.population:,}"
 
 
 def plan_in_words(plan: Plan) -> str:

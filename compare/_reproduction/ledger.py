@@ -21,6 +21,8 @@ CRITERIA = (
     "What the paper saw in its one trial is reproduced if 5% of ours show it, and approximately if "
     "any does. A verdict is borderline if our 95% confidence interval reaches another."
 )
+_TITLE = "The paper's claims, each with our measurement and verdict"
+_BRIEF = ("#", "section", "verdict", "paper", "ours")
 
 
 @dataclass(frozen=True)
@@ -87,13 +89,22 @@ def ledger_rows(entries: list[Entry], seed: int) -> list[Row]:
     return [{**entry.row(), "seed": seed} for entry in entries]
 
 
-def ledger_blocks(entries: list[Entry], *, wide: bool) -> list[Block]:
-    """One table where there is room for it, and otherwise a paragraph for each claim."""
-    if wide:
-        rows = [_cells(entry) for entry in entries]
-        header, cells = list(rows[0]), [list(row.values()) for row in rows]
-        return [tally(entries), Table("The paper's claims", header, [cells], len(header)), CRITERIA]
-    return [*map(_paragraph, entries), tally(entries), CRITERIA]
+def ledger_blocks(entries: list[Entry], style: str) -> list[Block]:
+    """Markdown has room for a column of everything, a page for a few, and text for none."""
+    if style == "text":
+        return [*map(_paragraph, entries), tally(entries), CRITERIA]
+    cells = [_cells(entry) for entry in entries]
+    if style == "markdown":
+        table = Table(_TITLE, list(cells[0]), [[list(c.values()) for c in cells]], len(cells[0]))
+    else:
+        sections = [[[row[name] for name in _BRIEF], [_remark(row)]] for row in cells]
+        table = Table(_TITLE, _BRIEF, sections, labels=3, aligned=False)
+    return [tally(entries), table, CRITERIA]
+
+
+def _remark(cells: dict[str, str]) -> str:
+    measured = f"Measured: {cells['quantity']}. Criterion: {cells['criterion']}."
+    return "\n".join([cells["claim"], measured, cells["why"] and f"Why: {cells['why']}"])
 
 
 def _cells(entry: Entry) -> dict[str, str]:

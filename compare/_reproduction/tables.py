@@ -1,7 +1,7 @@
 """Tables I and II of the paper beside the closures and the simulation."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +14,7 @@ from compare._points.point import Point, Progress, checked_closures
 from compare._points.trust import finite_size_effects
 from compare._render.formats import MISSING, Block, Table
 from compare._render.point_tables import cell, labelled, tail, total
-from compare._render.words import in_flags, model_name, source_name
+from compare._render.words import by_case, model_name, said_once
 from compare._reproduction.snapshot import EXPLANATION, as_in_the_paper, snapshot
 from compare._sweeps.executors import evaluate_each
 from compare._sweeps.seeds import checked_seed
@@ -86,10 +86,22 @@ def blocks(comparisons: Sequence[Comparison]) -> list[Block]:
     goal = f", precision = {settings['precision']:g}" if settings["precision"] else ""
     simulation = (
         f"Simulation: N = {point.population:,}, replicates = {settings['replicates']}{goal}, "
-        f"seed = {settings['seed']}; ± is the standard error between replicates, rounded up."
+        f"seed = {settings['seed']}; ± is the standard error between replicates."
     )
     blocks.append(" ".join([*(_MEANINGS[closure] for closure in point.closures), simulation]))
     return blocks
+
+
+def reasons(comparisons: Sequence[Comparison]) -> dict[str, list[str]]:
+    """The `gaps`, of the sources without an answer, and the `warnings` of the others."""
+
+    def notes(*, answered: bool) -> Iterator[tuple[str, str]]:
+        for case, comparison in zip(TABLE_CASES, comparisons, strict=True):
+            ours = (comparison.answers[name] for name in (*comparison.point.closures, SIMULATION))
+            said = said_once((a.source, a.note) for a in ours if bool(a.cells) == answered)
+            yield from ((_name(case), reason) for reason in said)
+
+    return {"gaps": by_case(notes(answered=False)), "warnings": by_case(notes(answered=True))}
 
 
 def _table(case: TableCase, comparison: Comparison) -> Table:
@@ -103,11 +115,14 @@ def _table(case: TableCase, comparison: Comparison) -> Table:
         rows.append([f">{_LAST_M}", MISSING, *(tail(answer, kind, _LAST_M) for answer in ours)])
         rows.append(["total", str(case.totals[kind]), *(total(answer, kind) for answer in ours)])
         sections.append(labelled(KINDS[kind], rows))
-    name = model_name(case.model, "gamma")
-    if case.model.sigma:
-        name += f", σ/Γ = {case.model.sigma / case.model.gamma:g}"
     header = ["", "m", *(_HEADINGS[source] for source in comparison.answers)]
-    return Table(f"Table {case.table}: {name} (% of the population)", header, sections)
+    title = f"Beside the paper's Table {case.table}: {_name(case)} (% of the population)"
+    return Table(title, header, sections)
+
+
+def _name(case: TableCase) -> str:
+    ratio = f", σ/Γ = {case.model.sigma / case.model.gamma:g}" if case.model.sigma else ""
+    return model_name(case.model, "gamma") + ratio
 
 
 def _verdict(comparison: Comparison) -> str:
@@ -133,9 +148,7 @@ def _verdict(comparison: Comparison) -> str:
         sentences.append(f"Against the paper, in points: {'; '.join(findings)}.")
     if simulated.cells and (answered := [name for name in point.closures if answers[name].cells]):
         found = {name: against(name, answers[name].percent, simulated.percent) for name in answered}
-        if "pair" in found and (reasons := finite_size_effects(point.model, point.population)):
-            found["pair"] += f" ({reasons[0].partition(';')[0]})"
+        if "pair" in found and (effects := finite_size_effects(point.model, point.population)):
+            found["pair"] += f" ({effects[0].partition(';')[0]})"
         sentences.append(f"Against the simulation, in points: {'; '.join(found.values())}.")
-    troubled = (answers[name] for name in (*point.closures, SIMULATION) if answers[name].note)
-    sentences += [f"Warning for {source_name(a.source)}: {in_flags(a.note)}." for a in troubled]
     return " ".join(sentences)

@@ -16,6 +16,7 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import NamedTuple
 
+from compare._render.formats import with_error
 from compare._reproduction.runner import Runner
 from compare.paper import RELATIVE_ERROR
 
@@ -114,7 +115,7 @@ def exact(quantity: str, published: int, value: float, rounding: float = 0) -> M
 
 def holds(quantity: str, value: float, stderr: float, above: float) -> Measurement:
     """Yes against no, for a statement in words that we take to mean `value` > `above`."""
-    text = f"{quantity}, {value:.3f} ± {stderr:.3f}, is above {above:g} (1 is yes)"
+    text = f"{quantity}, {with_error(value, stderr, 3)}, is above {above:g} (1 is yes)"
     return replace(exact(text, 1, value > above), tied=abs(value - above) < 2 * stderr)
 
 
