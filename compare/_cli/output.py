@@ -3,13 +3,15 @@
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Protocol
+
+import pandas as pd
 
 from compare._cli.terminal import tell, warn
 from compare._files.atomic import check_writable, write_atomically
 from compare._files.rows import Row, csv_of, frame_of
 from compare._files.strict_json import dumps, provenance
 from compare._points.comparison import Comparison
-from compare._points.point import Point
 from compare._render.documents import render
 from compare._render.formats import Block, Code
 from compare._render.words import in_flags, troubled_runs
@@ -17,6 +19,11 @@ from compare._render.words import in_flags, troubled_runs
 _ENDINGS = {".csv": "csv", ".json": "json", ".md": "markdown", ".tex": "latex"}
 _DOCUMENTS = ("markdown", "latex")
 _EVENTS_PER_CORE_HOUR = 1.5e11
+
+
+class _Work(Protocol):
+    @property
+    def expected_events(self) -> float: ...
 
 
 class Output:
@@ -40,7 +47,7 @@ class Output:
     def write(
         self,
         blocks: Sequence[Block],
-        results: Iterable[Row],
+        results: Iterable[Row] | pd.DataFrame,
         summary: list[Row],
         *,
         command: str,
@@ -58,11 +65,12 @@ class Output:
         is_plain = self.style == "text" and not self.path
         self.warn(warnings if is_plain else [*gaps, *warnings])
         if self.style == "csv":
-            text = csv_of(frame_of(results))
+            text = csv_of(results if isinstance(results, pd.DataFrame) else frame_of(results))
         elif self.style == "json":
-            text = dumps(
-                {**provenance(command, seed), "summary": summary, "results": list(results)}
+            rows = (
+                results.to_dict("records") if isinstance(results, pd.DataFrame) else list(results)
             )
+            text = dumps({**provenance(command, seed), "summary": summary, "results": rows})
         else:
             reasons = [f"No answer from {gap}." for gap in gaps]
             reasons += [f"Warning: {warning}." for warning in warnings if not is_plain]
@@ -75,7 +83,7 @@ class Output:
             sys.stdout.flush()
 
 
-def announce(seed: int, *, drawn: bool, points: Iterable[Point] = ()) -> None:
+def announce(seed: int, *, drawn: bool, points: Iterable[_Work] = ()) -> None:
     """Before the work: a drawn seed, which an interrupted run would lose, and a long wait."""
     if drawn:
         tell(f"seed {seed}")

@@ -10,7 +10,8 @@ from collections.abc import Iterator
 from typing import Any
 
 _MAX_DIGITS = 4000  # Python refuses to print longer integers
-_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_TRUTH = dict.fromkeys(("true", "yes", "on", "1"), True)
+_TRUTH |= dict.fromkeys(("false", "no", "off", "0"), False)
 
 
 def real(text: str) -> Any:

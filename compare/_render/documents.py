@@ -15,7 +15,6 @@ from compare._render.layout import HIDDEN, aligned, command_lines, panels
 
 WIDTH = 80
 _GAP = 2  # between columns
-_PAD = "␣"  # Rich would strip real spaces from the end of a cell
 
 
 def render(blocks: Sequence[Block], style: str) -> str:
@@ -30,8 +29,7 @@ def _text(block: Block) -> str:
         return _paragraphs(block)
     if isinstance(block, Code):
         return command_lines(block, WIDTH - 4)
-    parts = [aligned(block)] if _fits(aligned(block)) else panels(block, _fits)
-    return "\n\n".join(map(_text_table, parts))
+    return "\n\n".join(map(_text_table, panels(aligned(block), _fits)))
 
 
 def _paragraphs(text: str) -> str:
@@ -47,7 +45,7 @@ def _paragraphs(text: str) -> str:
 
 
 def _spaced(cell: str) -> str:
-    return HIDDEN.sub(lambda match: _PAD * len(match[1]), cell)
+    return HIDDEN.sub(lambda match: " " * len(match[1]), cell)
 
 
 def _fits(table: Table) -> bool:
@@ -60,8 +58,8 @@ def _fits(table: Table) -> bool:
 
 def _text_table(block: Table) -> str:
     table = RichTable(box=box.HORIZONTALS, show_edge=False, padding=(0, 1, 0, 0), pad_edge=False)
-    for index, name in enumerate(block.header):
-        table.add_column(name, justify="left" if index < block.labels else "right", overflow="fold")
+    for name, left in zip(block.header, block.flush_left, strict=True):
+        table.add_column(name, justify="left" if left else "right", overflow="fold")
     for section in block.sections:
         for row in section:
             table.add_row(*map(_spaced, row))
@@ -71,7 +69,7 @@ def _text_table(block: Table) -> str:
         file=screen, width=WIDTH, color_system=None, markup=False, force_jupyter=False
     )
     console.print(table)
-    lines = screen.getvalue().replace(_PAD, " ").splitlines()
+    lines = screen.getvalue().splitlines()
     return "\n".join([_paragraphs(block.title), "", *map(str.rstrip, lines)])
 
 

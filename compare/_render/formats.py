@@ -23,7 +23,7 @@ class Table:
     header: Sequence[str]
     #: Groups of rows, with a rule between them. A row of one cell is a remark across the table.
     sections: Sequence[Sequence[Sequence[str]]]
-    #: How many leading columns say what a row is about. They are set flush left.
+    #: How many leading columns say what a row is about.
     labels: int = 1
     #: Whether a column holds one quantity, whose decimal points should then line up.
     aligned: bool = True
@@ -40,6 +40,10 @@ class Table:
     @property
     def rows(self) -> list[Sequence[str]]:
         return [row for section in self.sections for row in section]
+
+    @property
+    def flush_left(self) -> list[bool]:
+        return [self.aligned or index < self.labels for index in range(len(self.header))]
 
     def is_remark(self, row: Sequence[str]) -> bool:
         return len(row) < len(self.header)

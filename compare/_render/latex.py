@@ -35,7 +35,7 @@ def fragment(blocks: Sequence[Block]) -> str:
             command = command_lines(Code(as_ascii(block.text)), _COMMAND_WIDTH)
             parts.append(f"{{\\footnotesize\\begin{{verbatim}}\n{command}\n\\end{{verbatim}}}}")
         else:
-            for table in [aligned(block)] if _size(aligned(block)) else panels(block, _fits):
+            for table in panels(aligned(block), _fits):
                 labels[label := slug(table.title)] += 1
                 repeat = f"-{labels[label]}" if labels[label] > 1 else ""
                 parts.append("\n".join(_longtable(table, f"tab:{label}{repeat}")))
@@ -68,8 +68,8 @@ def _fits(table: Table) -> bool:
 
 
 def _longtable(table: Table, label: str) -> Iterator[str]:
-    count, remarks = len(table.header), any(map(table.is_remark, table.rows))
-    columns = "l" * table.labels + "r" * (count - table.labels)
+    remarks = any(map(table.is_remark, table.rows))
+    columns = "".join("l" if left else "r" for left in table.flush_left)
     # Remarks take the page's width, and the columns then spread over it.
     spread = r"\extracolsep{\fill}" if remarks else ""
     head = [r"\toprule", *_row(table, table.header, r"\\", at_foot=True), r"\midrule"]

@@ -31,15 +31,18 @@ _TOKENS = re.compile(
     | (?P<other>.)""",
     re.VERBOSE | re.DOTALL,
 )
-_RELATIONS = re.compile(r" \$(=|<|>|\\(?:pm|geq|leq|approx|to))\$ ")
+_ON, _OFF = "\0", "\1"  # around mathematics, until neighbouring pieces of it are joined
+_RELATION = re.compile(rf" {_ON}([=<>]|\\(?:pm|geq|leq|approx|to) ){_OFF} ")
+_NEIGHBOUR = re.compile(rf"(?<={_OFF}){_NUMBER}|(?<![\w.,]){_NUMBER}(?={_ON})")
 
 
 def escaped(text: str) -> str:
     """`text` with its symbols, signs and exponents in mathematics, and its code in typewriter."""
-    pieces = [_piece(match) for match in _TOKENS.finditer(text)]
-    set_out = "".join(f"\0{piece}\1" if in_math else piece for piece, in_math in pieces)
-    merged = re.sub(" ?\1", "$", set_out.replace("\1\0", "")).replace("\0", "$")
-    return _RELATIONS.sub(r"~$\1$~", merged)
+    pieces = (_piece(match) for match in _TOKENS.finditer(text))
+    text = "".join(_ON + piece + _OFF if in_math else piece for piece, in_math in pieces)
+    text = _RELATION.sub(lambda match: f"{_ON} {match[1].strip()} {_OFF}", text)
+    text = _NEIGHBOUR.sub(lambda match: _ON + match[0].replace(",", "{,}") + _OFF, text)
+    return re.sub(f" ?{_OFF}|{_ON}", "$", re.sub(" +", " ", text.replace(_OFF + _ON, "")))
 
 
 def _piece(match: re.Match[str]) -> tuple[str, bool]:

@@ -10,11 +10,11 @@ from compare._render.formats import Code, Table
 BLANK = "⟦⟧"
 HIDDEN = re.compile(f"{BLANK[0]}(.*?){BLANK[1]}")
 
-_NUMBER = re.compile(r"[<+-]?\d[\d,]*([\d.e ±-]*)")  # and what follows its units
+_WHOLE_PART = re.compile(r"[<+-]?\d[\d,]*")
 
 
 def aligned(table: Table) -> Table:
-    """`table` with its numbers padded, so that flush right their decimal points line up."""
+    """`table` with its numbers padded, so that flush left their decimal points line up."""
     if not table.aligned:
         return table
     pads = [_padding(table.column(index)) for index in range(table.labels, len(table.header))]
@@ -31,15 +31,12 @@ def aligned(table: Table) -> Table:
 
 
 def _padding(column: list[str]) -> Callable[[str], str]:
-    tails = {cell: match[1] for cell in column if (match := _NUMBER.fullmatch(cell))}
-    longest = max(tails.values(), key=len, default="")
+    wholes = {cell: len(match[0]) for cell in column if (match := _WHOLE_PART.match(cell))}
+    longest = max(wholes.values(), default=1)
 
     def pad(cell: str) -> str:
-        if cell not in tails or not (lacking := len(longest) - len(tails[cell])):
-            return cell
-        # In print, a point and a ± do not have the width of a digit.
-        signs = "".join(s * (longest.count(s) - tails[cell].count(s)) for s in (".", " ± "))
-        return f"{cell}{BLANK[0]}{signs[:lacking].ljust(lacking, '0')}{BLANK[1]}"
+        lacking = longest - wholes.get(cell, 1)
+        return f"{BLANK[0]}{'0' * lacking}{BLANK[1]}{cell}" if cell and lacking else cell
 
     return pad
 
