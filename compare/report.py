@@ -17,6 +17,7 @@ from compare._cli.terminal import progress_bar
 def _prepare(args: argparse.Namespace) -> Work:
     from compare._cli.output import announce, warn_of_runs
     from compare._files.atomic import check_writable, write_atomically
+    from compare._files.streams import descriptor_of
     from compare._reproduction.report import report_page
     from compare._reproduction.runner import Runner
 
@@ -28,7 +29,8 @@ def _prepare(args: argparse.Namespace) -> Work:
         with progress_bar("Report") as progress:
             write_atomically(path, report_page(runner, progress))
         warn_of_runs(runner.averaged)
-        print(path, flush=True)
+        if descriptor_of(path) is None:
+            print(path, flush=True)
 
     return work
 

@@ -48,26 +48,42 @@ def test_compare_imports_only_public_names():
     assert foreign("compare") <= public | {("meanfield", "symbolic")}
 
 
-#: Each part of compare/ may import only those before it. The commands come last.
-PARTS = ("_files", "_points", "_sweeps", "_render", "paper", "_reproduction", "_api", "_cli")
-PARTS += ("_explorer",)
+#: In each folder, a part may import only those before it.
+LAYERS = {
+    "compare": "_files _points _sweeps _render paper _reproduction _api _cli _explorer",
+    "montecarlo": "errors _vcf genomes series plan _engine _start simulation reference _record "
+    "_statistics result _runs replicates ensemble",
+    "montecarlo/_engine": "layout routes tables llvm random state steps loop",
+}
 
 
-@pytest.mark.parametrize("part", PARTS)
-def test_the_parts_of_compare_import_one_way(part):
-    used = {
-        name if module == "compare" else module.split(".")[1]
-        for path, module, name in imports("compare")
-        if path.relative_to(ROOT / "compare").parts[0].removesuffix(".py") == part
-        and module.split(".")[0] == "compare"
+def parts_used(folder, part):
+    """The entries of `folder` that its `part` imports."""
+    package = folder.replace("/", ".")
+    return {
+        f"{module}.{name}".removeprefix(f"{package}.").split(".")[0]
+        for path, module, name in imports(folder)
+        if path.relative_to(ROOT / folder).parts[0].removesuffix(".py") == part
+        and f"{module}.".startswith(f"{package}.")
     }
-    public = compare.__all__ if part == "_explorer" else ()
-    assert used <= {*PARTS[: PARTS.index(part) + 1], *public}
 
 
-def test_the_top_of_compare_shows_only_the_commands_and_the_parts():
-    entries = {path.stem for path in (ROOT / "compare").iterdir() if not path.stem.startswith("__")}
-    assert entries - {"py"} == {*PARTS, *COMMANDS}
+@pytest.mark.parametrize("folder", LAYERS)
+def test_imports_go_one_way(folder):
+    parts = LAYERS[folder].split()
+    public = {"_explorer": compare.__all__}  # it may also do what a user can
+    backwards = {
+        part: parts_used(folder, part) - {*parts[: place + 1], *public.get(part, ())}
+        for place, part in enumerate(parts)
+    }
+    assert {part: used for part, used in backwards.items() if used} == {}
+
+
+@pytest.mark.parametrize("folder", LAYERS)
+def test_every_part_has_its_place_in_that_order(folder):
+    entries = {path.stem for path in (ROOT / folder).iterdir() if not path.stem.startswith("__")}
+    commands = COMMANDS if folder == "compare" else ()
+    assert entries - {"py", *commands} == set(LAYERS[folder].split())
 
 
 def test_rendering_computes_nothing():
@@ -77,15 +93,15 @@ def test_rendering_computes_nothing():
 
 
 def test_the_run_options_and_their_flags_are_those_of_a_plan():
-    options = {field.name for field in dataclasses.fields(montecarlo.Plan)} - {"model"}
+    options = {field.name for field in dataclasses.fields(montecarlo.Plan)} - {"model", "start"}
     assert options == {"population", *RunOptions.__annotations__} == set(flags.RUN_FLAGS)
     assert options <= set(inspect.signature(montecarlo.simulate).parameters)
 
 
 def test_numba_is_confined_to_one_folder():
     packages = ("meanfield", "montecarlo", "compare")
-    users = {path.parent for p in packages for path, module, _ in imports(p) if "numba" in module}
-    assert users == {ROOT / "montecarlo" / "_compiled"}
+    users = {path for p in packages for path, module, _ in imports(p) if "numba" in module}
+    assert {path.relative_to(ROOT).parts[:2] for path in users} == {("montecarlo", "_engine")}
 
 
 @pytest.mark.parametrize("name", ["meanfield", "meanfield.symbolic", "montecarlo", "compare"])

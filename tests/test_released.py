@@ -29,11 +29,12 @@ def breaks(released, now):
 
 def test_names_and_parameters(released):
     now = surface.names()
-    # None stands for the released 10, unless `precision` is given.
-    assert Plan(Model("A"), replicates=None).replicates == 10
-    for parameters in (*now.values(), *released["names"].values()):
-        if parameters.get("replicates", {}).get("default") == "None":
-            parameters["replicates"]["default"] = "10"
+    # None stands for the released default, unless a later option (`precision`, `start`) is given.
+    for name, default in {"replicates": 10, "population": 1000}.items():
+        assert getattr(Plan(Model("A")), name) == default
+        for parameters in (*now.values(), *released["names"].values()):
+            if parameters.get(name, {}).get("default") == "None":
+                parameters[name]["default"] = str(default)
     assert breaks(released["names"], now) == []
 
 

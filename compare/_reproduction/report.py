@@ -4,6 +4,7 @@ import base64
 import functools
 import math
 import re
+from itertools import chain
 from pathlib import Path
 
 import jinja2
@@ -122,5 +123,5 @@ def report_page(runner: Runner, progress: Progress | None = None) -> str:
         quick=runner.quick,
         seed=runner.seed,
         versions=versions(),
-        warnings=troubled_runs(runner.averaged),
+        warnings=[*troubled_runs(runner.averaged), *chain(*tables.reasons(cases).values())],
     )
