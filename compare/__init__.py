@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from compare._api.comparing import run_sweep, side_by_side
+    from compare._api.following import over_time
     from compare._api.plotting import plot
     from compare._api.reproducing import check_claims, draw_figures, paper_tables, write_report
     from compare._points.trust import trust_warnings
@@ -16,6 +17,7 @@ __all__ = [
     "check_claims",
     "draw_figures",
     "load_results",
+    "over_time",
     "paper_tables",
     "plot",
     "run_sweep",
@@ -24,7 +26,8 @@ __all__ = [
     "write_report",
 ]
 
-_HOMES = ("_points.trust", "_sweeps.loading", "_api.comparing", "_api.plotting", "_api.reproducing")
+_HOMES = ("_points.trust", "_sweeps.loading", "_api.comparing", "_api.following", "_api.plotting")
+_HOMES += ("_api.reproducing",)
 
 # A `Results` that sexevo 0.1 pickled names this module.
 sys.modules[f"{__name__}._documents"] = sys.modules[__name__]

@@ -4,7 +4,8 @@
 commands:
   tables    Tables I and II: the paper, the closures and the simulation
   run       the closures and the simulation for one model
-  sweep     the same over a grid, resumable, here or on a Dask cluster
+  course    the same in time, through bottlenecks and other changes
+  sweep     steady states over a grid, resumable, here or on a Dask cluster
   figures   the paper's twelve figures, and six that explain them
   claims    a verdict on each of the paper's quantitative statements
   report    all of these on one HTML page
@@ -20,7 +21,7 @@ from collections.abc import Sequence
 
 from compare._cli.command import Parser, execute
 
-COMMANDS = ("tables", "run", "sweep", "figures", "claims", "report", "explore")
+COMMANDS = ("tables", "run", "course", "sweep", "figures", "claims", "report", "explore")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

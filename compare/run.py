@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from compare._cli import flags
 from compare._cli.command import Parser, Work, execute
 from compare._cli.experiment import add_experiment
-from compare._cli.terminal import progress_bar, warn
+from compare._cli.terminal import progress_bar
 
 
 def _prepare(args: argparse.Namespace) -> Work:
@@ -23,11 +23,12 @@ def _prepare(args: argparse.Namespace) -> Work:
     from compare._points.point import Point
     from compare._points.trust import model_warnings
     from compare._render.point_tables import comparison_blocks
-    from compare._render.words import in_flags
+    from compare._render.words import gaps_of, warnings_of
 
     sizes = flags.options(args, *flags.RUN_FLAGS, "closures")
     point = Point.of(one_model(args), simulation=not args.no_simulation, **sizes)
-    paths = {name: getattr(args, name) for name in ("out", "plot", "series")}
+    names = ("out", "plot", "series", "genomes", "genomes_kind")
+    paths = {name: getattr(args, name) for name in names}
     files = RunFiles(point, **paths, **flags.options(args, "record_every"))
     workers, output = flags.workers(args), Output(args.format, args.out)
     seed = point.plan.seed if point.plan else None
@@ -35,18 +36,19 @@ def _prepare(args: argparse.Namespace) -> Work:
     def work() -> None:
         if seed is not None:
             announce(seed, drawn=args.seed is None, points=[point])
-        doubts = model_warnings(point.model)
-        for message in doubts:  # before the work, which they may save
-            warn(message)
+        output.warn(model_warnings(point.model))  # before the work, which they may save
         with progress_bar("Simulating") as progress:
             comparison = evaluate(point, workers, progress, record_every=files.record_every)
-        for message in comparison.warnings():
-            if message not in doubts:
-                warn(in_flags(message))
-        files.save(comparison)
-        blocks = [*comparison_blocks(comparison), *map(in_flags, comparison.notes())]
-        rows, summary = list(comparison.rows()), [comparison.summary()]
-        output.write(blocks, rows, summary, command=point.command(), seed=seed)
+        files.save(comparison, workers)
+        output.write(
+            comparison_blocks(comparison),
+            comparison.rows(),
+            [comparison.summary()],
+            command=point.command(),
+            seed=seed,
+            warnings=warnings_of(comparison),
+            gaps=gaps_of(comparison),
+        )
 
     return work
 
@@ -65,6 +67,16 @@ def main(argv: Sequence[str] | None = None) -> int:
         "--record-every",
         metavar="STEPS",
         help="steps between the rows of --series (default: about 1000 rows a replicate)",
+    )
+    parser.add_argument(
+        "--genomes", metavar="FILE", help="save one replicate's last population (.vcf, .vcf.gz)"
+    )
+    parser.add_argument(
+        "--genomes-kind",
+        type=str.lower,
+        choices=("sexual", "asexual", "both"),
+        metavar="KIND",
+        help="sexual, asexual, or both, which mixes ploidies (default: sexual, if there is sex)",
     )
     return execute(parser, _prepare, argv)
 

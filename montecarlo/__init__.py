@@ -1,8 +1,10 @@
 """The agent simulation, its replicates and their statistics. Numba loads with the first step."""
 
 from montecarlo._runs.cores import worker_count
+from montecarlo.ensemble import Ensemble
 from montecarlo.errors import AsexualsLostError, AsexualsLostWarning, DriftWarning, PrecisionWarning
 from montecarlo.genomes import Genomes
+from montecarlo.mean_course import MeanCourse
 from montecarlo.plan import Plan, Seed
 from montecarlo.reference import ReferenceSimulation
 from montecarlo.replicates import simulate
@@ -14,7 +16,9 @@ __all__ = [
     "AsexualsLostError",
     "AsexualsLostWarning",
     "DriftWarning",
+    "Ensemble",
     "Genomes",
+    "MeanCourse",
     "Plan",
     "PrecisionWarning",
     "ReferenceSimulation",

@@ -75,15 +75,21 @@ def workers(args: argparse.Namespace) -> int | None:
     return None if args.workers is None else worker_count(values.count(args.workers))
 
 
-def repeating(command: str, args: argparse.Namespace, seed: int, *names: str) -> str:
-    """The command line that repeats a run, from the flags `names` that decide its results."""
-    import shlex
-
-    words = ["python", "-m", f"compare.{command}"]
-    for name in (name for name in names if name != "seed"):
+def typed(args: argparse.Namespace, *names: str) -> list[str]:
+    """Those of the named flags that were given, with their values."""
+    words = []
+    for name in names:
         given = getattr(args, name)
         if given is True:
             words.append(flag(name))
         elif given:
             words += [flag(name), given]
-    return shlex.join([*words, "--seed", str(seed)])
+    return words
+
+
+def repeating(command: str, args: argparse.Namespace, seed: int, *names: str) -> str:
+    """The command line that repeats a run, from the flags `names` that decide its results."""
+    import shlex
+
+    words = typed(args, *(name for name in names if name != "seed"))
+    return shlex.join(["python", "-m", f"compare.{command}", *words, "--seed", str(seed)])

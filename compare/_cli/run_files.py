@@ -1,19 +1,44 @@
-"""The files that `run` writes beside its results: the time series and the plot."""
+"""The files that `run` writes beside its results: the time series, the genomes and the plot."""
 
+import gzip
+import io
 import itertools
 from pathlib import Path
+from typing import Literal
 
 import pandas as pd
 
-from compare._cli.terminal import warn
+from compare._cli.terminal import progress_bar, tell, warn
 from compare._files.atomic import check_writable, write_atomically
 from compare._files.rows import csv_of
+from compare._files.strict_json import provenance
 from compare._points.comparison import Comparison
 from compare._points.courses import courses
+from compare._points.genomes import last_population
 from compare._points.point import Point
+from montecarlo import Plan
 
 _DEFAULT_ROWS = 1000
 _PLOT_ENDINGS = (".png", ".pdf", ".svg")
+_MOST_ALLELES = 500_000_000  # a VCF of 1 GB, which is held in memory
+
+Kind = Literal["asexual", "sexual", "both"]
+
+
+def check_distinct(**files: str | None) -> None:
+    """Refuse one file for two flags."""
+    given = {name: Path(path).resolve() for name, path in files.items() if path is not None}
+    for first, second in itertools.combinations(given, 2):
+        if given[first] == given[second]:
+            raise ValueError(f"{second} must differ from --{first}, got '{files[second]}'")
+
+
+def checked_plot(plot: str | None) -> Path | None:
+    if plot is None:
+        return None
+    if Path(plot).suffix.lower() not in _PLOT_ENDINGS:
+        raise ValueError(f"plot must end in .png, .pdf or .svg, got '{plot}'")
+    return check_writable("plot", plot)
 
 
 class RunFiles:
@@ -26,37 +51,80 @@ class RunFiles:
         out: str | None,
         plot: str | None,
         series: str | None,
+        genomes: str | None,
+        genomes_kind: Kind | None,
         record_every: int | None = None,
     ) -> None:
-        files = {"out": out, "plot": plot, "series": series}
-        given = {name: Path(path).resolve() for name, path in files.items() if path is not None}
-        for first, second in itertools.combinations(given, 2):
-            if given[first] == given[second]:
-                raise ValueError(f"{second} must differ from --{first}, got '{files[second]}'")
-        if plot is not None and Path(plot).suffix.lower() not in _PLOT_ENDINGS:
-            raise ValueError(f"plot must end in .png, .pdf or .svg, got '{plot}'")
+        check_distinct(out=out, plot=plot, series=series, genomes=genomes)
         if series is None and record_every is not None:
             raise ValueError(f"record_every needs --series FILE, got {record_every} without it")
-        self._plot = None if plot is None else check_writable("plot", plot)
-        self._series_file, self.record_every = None, None
+        if genomes is None and genomes_kind is not None:
+            raise ValueError(f"genomes_kind needs --genomes FILE, got {genomes_kind} without it")
+        self._plot = checked_plot(plot)
+        self._series, self._genomes, self.record_every = None, None, None
         if series is not None:
-            if point.plan is None:
-                raise ValueError(
-                    f"series needs the simulation, got '{series}' with --no-simulation"
-                )
+            plan = _plan_for("series", series, point)
             if record_every is None:
-                record_every = max(1, point.plan.steps // _DEFAULT_ROWS)
-            self.record_every = point.plan.check_record_every(record_every)
-            self._series_file = check_writable("series", series)
+                record_every = max(1, plan.steps // _DEFAULT_ROWS)
+            self.record_every = plan.check_record_every(record_every)
+            self._series = check_writable("series", series)
+        if genomes is not None:
+            self._kind = _checked_kind(genomes, genomes_kind, _plan_for("genomes", genomes, point))
+            self._genomes = check_writable("genomes", genomes)
 
-    def save(self, comparison: Comparison) -> None:
-        if self._series_file:
+    def save(self, comparison: Comparison, workers: int | None) -> None:
+        if self._series:
             frames = [series.to_frame() for series in comparison.series]
             table = pd.concat(frames, keys=range(len(frames)), names=["replicate"])
             if table.empty:
                 warn("the series is empty, since no replicate recorded --record-every steps")
-            write_atomically(self._series_file, csv_of(table.reset_index(level="replicate")))
+            write_atomically(self._series, csv_of(table.reset_index(level="replicate")))
+        if self._genomes and comparison.plan:
+            _save_genomes(comparison, comparison.plan, self._genomes, self._kind)
         if self._plot:
             from compare._render.point_plot import save_point_plot  # loads Matplotlib
 
             save_point_plot(comparison, courses(comparison), self._plot)
+
+
+def _plan_for(name: str, path: str, point: Point) -> Plan:
+    if point.plan is None:
+        raise ValueError(f"{name} needs the simulation, got '{path}' with --no-simulation")
+    return point.plan
+
+
+def _checked_kind(path: str, kind: Kind | None, plan: Plan) -> Kind:
+    if Path(path).suffix not in ("", ".vcf") and not path.endswith(".vcf.gz"):
+        raise ValueError(f"genomes must end in .vcf or .vcf.gz, got '{path}'")
+    if 2 * plan.population * plan.model.loci > _MOST_ALLELES:
+        most = _MOST_ALLELES // (2 * plan.model.loci)
+        raise ValueError(
+            f"population must be at most {most:,} with --genomes, got {plan.population:,}; "
+            "Genomes.write_vcf has no such limit"
+        )
+    has_sex = plan.model.strategy != "asexual"
+    if kind == "sexual" and not has_sex:
+        raise ValueError("genomes_kind must be asexual with strategy asexual, got sexual")
+    return kind or ("sexual" if has_sex else "asexual")
+
+
+def _save_genomes(comparison: Comparison, plan: Plan, path: Path, kind: Kind) -> None:
+    with progress_bar("Genomes") as progress:
+        replicate, run = last_population(comparison, plan, progress)
+    genomes, text = run.genomes, io.StringIO()
+    command = f"{comparison.point.command()} --genomes genomes.vcf --genomes-kind {kind}"
+    origin = provenance(command, plan.seed) | {"replicate": replicate, "step": run.time}
+    chosen = None if kind == "both" else kind
+    genomes.write_vcf(text, loci=plan.model.loci, kind=chosen, provenance=origin)
+    data = text.getvalue().encode()
+    write_atomically(path, gzip.compress(data, 6, mtime=0) if path.suffix == ".gz" else data)
+
+    counts = {"asexual": len(genomes.asexual), "sexual": len(genomes.sexual)}
+    written = {name: count for name, count in counts.items() if chosen in (name, None)}
+    who = " and ".join(f"{count:,} {name}{'s' * (count != 1)}" for name, count in written.items())
+    ending = "" if run.lost_at is None else ", where it ended with nobody left to clone"
+    tell(f"{path} has the {who} of replicate {replicate} at step {run.time:,}{ending}")
+    if all(written.values()) and len(written) == 2:
+        warn(f"{path} mixes haploids and diploids, which many tools misread without a word")
+    elif not any(written.values()):
+        warn(f"{path} has no samples; --genomes-kind chooses the others")

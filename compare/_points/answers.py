@@ -64,7 +64,7 @@ def _cells(values: ArrayLike) -> Cells:
     return [[significant(value) for value in row] for row in np.asarray(values).tolist()]
 
 
-def _ratio(part: Floats, whole: Floats) -> Floats:
+def ratio(part: Floats, whole: Floats) -> Floats:
     """NaN where `whole` is zero."""
     return part / np.where(whole == 0, np.nan, whole)
 
@@ -72,7 +72,7 @@ def _ratio(part: Floats, whole: Floats) -> Floats:
 def exact_answer(source: str, fractions: ArrayLike, status: str = "ok", note: str = "") -> Answer:
     """An answer without sampling error, from fractions indexed [kind, m]."""
     percent = 100 * np.asarray(fractions, dtype=float)
-    shapes = _ratio(percent, percent.sum(axis=1, keepdims=True))
+    shapes = ratio(percent, percent.sum(axis=1, keepdims=True))
     mean_m = shapes @ np.arange(percent.shape[1])
     scalars: dict[str, float | str | None] = {
         "sexual_percent": significant(percent[1].sum()),
@@ -145,7 +145,7 @@ def _shape_errors(result: Result) -> Floats:
     """Standard errors of each cell's share of its kind, a ratio of means, by the delta method."""
     samples = np.array(list(result.by_replicate.values()))
     totals = samples.sum(axis=2, keepdims=True)
-    shapes = _ratio(samples.mean(axis=0), totals.mean(axis=0))
-    influence = _ratio(samples - shapes * totals, totals.mean(axis=0))
+    shapes = ratio(samples.mean(axis=0), totals.mean(axis=0))
+    influence = ratio(samples - shapes * totals, totals.mean(axis=0))
     errors = influence.std(axis=0, ddof=1) / math.sqrt(len(samples))
     return np.where(np.count_nonzero(totals, axis=0) < 2, np.nan, errors)

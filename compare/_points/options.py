@@ -8,14 +8,17 @@ from typing import Any, TypeVar, cast
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def with_options_of(owner: type) -> Callable[[Function], Function]:
-    """Spell out a function's `**options` as the keywords of `owner`, for help() and for errors."""
+def with_options_of(owner: type, *, but: tuple[str, ...] = ()) -> Callable[[Function], Function]:
+    """Spell out a function's `**options` as the keywords of `owner`, for help() and for errors.
+
+    Those in `but` are left out.
+    """
 
     def decorate(function: Function) -> Function:
         signature = inspect.signature(function)
         own = {name: p for name, p in signature.parameters.items() if p.kind != p.VAR_KEYWORD}
         theirs = inspect.signature(owner).parameters.values()
-        added = [p for p in theirs if p.kind == p.KEYWORD_ONLY and p.name not in own]
+        added = [p for p in theirs if p.kind == p.KEYWORD_ONLY and p.name not in {*own, *but}]
 
         @functools.wraps(function)
         def checked(*arguments: Any, **options: Any) -> Any:

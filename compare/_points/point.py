@@ -1,5 +1,6 @@
 """What is asked: a model, a population, the closures wanted, and how to simulate it."""
 
+import reprlib
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Self, TypedDict
@@ -31,12 +32,18 @@ _CURVES = tuple(f.name for f in fields(Model) if f.type == tuple[float, ...] | N
 _RULE_DEFAULTS = {f.name: f.default for f in fields(Model) if f.metadata["life_cycle"]}
 
 
-def checked_closures(closures: str | Iterable[str] | None) -> tuple[str, ...]:
+def checked_closures(
+    closures: str | Iterable[str] | None, *, simulation: bool = True
+) -> tuple[str, ...]:
     """The named closures in their usual order; all of them for None."""
     wanted = listed(CLOSURES if closures is None else closures)
     for name in wanted:
         if name not in CLOSURES:
-            raise ValueError(f"closures must be among {', '.join(CLOSURES)}, got {name!r}")
+            raise ValueError(
+                f"closures must be among {', '.join(CLOSURES)}, got {reprlib.repr(name)}"
+            )
+    if not (simulation or wanted):
+        raise ValueError("closures must name one at least if there is no simulation, got none")
     return tuple(name for name in CLOSURES if name in wanted)
 
 
@@ -84,9 +91,7 @@ class Point:
         """A checked point. `options` are those of `Plan`."""
         if not simulation:  # the lengths are checked if given, but not needed
             options |= {name: 1 for name in LENGTHS if options.get(name) is None}
-        plan, closures = Plan(model, **options), checked_closures(closures)
-        if not simulation and not closures:
-            raise ValueError("closures must name one at least if there is no simulation, got none")
+        plan, closures = Plan(model, **options), checked_closures(closures, simulation=simulation)
         if not simulation and plan.conversion_steps is not None:
             raise ValueError(
                 "conversion_steps needs the simulation, over whose recorded steps the closures "

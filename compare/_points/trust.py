@@ -1,6 +1,7 @@
 """When to doubt a setting, and when a finite population departs from a closure."""
 
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,8 @@ MOST_INBREEDING = 0.002  # σ/(NΓ), Model B
 MOST_HEREDITARY_INBREEDING = 0.01
 
 _SMALLEST_COUNT = 0.5  # as μ, it makes one mutation lethal; a smaller μ harms the wild type most
-_FAITHFUL = [name for name, traits in CLOSURE_TRAITS.items() if traits.describes_simulation]
+#: The closures that should agree with the simulation.
+FAITHFUL = [name for name, traits in CLOSURE_TRAITS.items() if traits.describes_simulation]
 _WITHOUT_N = [name for name, traits in CLOSURE_TRAITS.items() if not traits.depends_on_population]
 
 
@@ -42,7 +44,7 @@ def trust_warnings(
     population = Point.of(model, simulation=False, population=population).population
     wanted = checked_closures(closures)
     # For the paper's own rules, a closure that takes N as infinite has no caveat to solve for.
-    solved = [n for n in wanted if n in _FAITHFUL and (model.life_cycle or n not in _WITHOUT_N)]
+    solved = [n for n in wanted if n in FAITHFUL and (model.life_cycle or n not in _WITHOUT_N)]
     with one_blas_thread():
         answers = {name: closure_answer(model, name, population) for name in solved}
     caveats = [f"distrust {a.source}: {a.note}" for a in answers.values() if a.cells and a.note]
@@ -79,13 +81,13 @@ def departures(
 ) -> list[str]:
     """Which of `closures` fail at this N: by the known limits, or by their gaps in `answers`."""
     expected = finite_size_warnings(model, population, closures)
-    unflagged = [answers[n] for n in _FAITHFUL if n in answers and _has_plain_answer(answers[n])]
+    unflagged = [answers[n] for n in FAITHFUL if n in answers and _has_plain_answer(answers[n])]
     judge = answers.get(SIMULATION)
     # The limits were measured for the paper's rules. Elsewhere the simulation must tell, or in its
     # absence a closure that knows N.
     if model.life_cycle or conversion_stops:
         judge = judge or next((a for a in unflagged if a.source not in _WITHOUT_N), None)
-        unsized = (answers.get(name) for name in _FAITHFUL if name in _WITHOUT_N)
+        unsized = (answers.get(name) for name in FAITHFUL if name in _WITHOUT_N)
         gaps = [gap for answer in unsized if (gap := total_variation(answer, judge)) is not None]
         if gaps and 100 * max(gaps) < LARGEST_GAP:
             expected = []
@@ -112,7 +114,7 @@ def _clear_gap(answer: Answer, judge: Answer) -> float | None:
     return 100 * distance if is_clear_gap(100 * distance, noise) else None
 
 
-def is_clear_gap(points: float, noise: float) -> bool:
+def is_clear_gap(points: Any, noise: Any) -> Any:
     """Whether a distance is too large, where the cells' standard errors sum to `noise` points."""
     return points > LARGEST_GAP + 2 * noise
 

@@ -1,0 +1,124 @@
+"""The flags of `course` that describe a history. Each --then begins another epoch."""
+
+import argparse
+import re
+import shlex
+import sys
+from typing import Any
+
+from compare._cli import flags, values
+from compare._cli.command import Parser
+from compare._cli.experiment import READERS, add_model
+from meanfield import Epoch, Model
+
+MAX_EPOCHS = 10_000
+
+_THEN = "--then"
+_READERS = {"steps": values.count, "population": values.count, "shift": values.count}
+_READERS["conversion"] = values.truth
+_OF_AN_EPOCH = (*READERS, *_READERS)
+
+
+class HistoryParser(Parser):
+    """Gives each epoch's own flags in `epochs`. The other flags can stand anywhere."""
+
+    def add_history(self) -> None:
+        group = self.add_argument_group("history (the rules for its changes are ours)")
+        add = group.add_argument
+        add("--steps", metavar="STEPS", help="the length of this epoch; the first must give it")
+        add("--population", metavar="N", help="individuals, up to 1e8 (default: 1000)")
+        add(
+            "--shift", metavar="LOCI", help="first swap the good and the bad allele at so many loci"
+        )
+        add(
+            "--conversion",
+            metavar="BOOL",
+            nargs="?",
+            const="true",
+            help="whether asexuals can turn to sex: on or off (default: on)",
+        )
+        add(
+            _THEN,
+            action="store_true",
+            help="begin another epoch, which keeps all that it leaves out, but for --shift",
+        )
+        add("--cycles", metavar="K", help="go K times through the epochs after the first")
+        add(
+            "--start-diploids",
+            metavar="SHARE",
+            help="the fraction of wild-type diploids at step 0, such as 0.2 (default: 0)",
+        )
+        add_model(self)
+
+    def parse_args(self, args: Any = None, namespace: Any = None) -> Any:
+        parts: list[list[str]] = [[]]
+        for word in sys.argv[1:] if args is None else args:
+            if word == _THEN:
+                parts.append([])
+            else:
+                parts[-1].append(word)
+        namespace, epochs = namespace or argparse.Namespace(), []
+        for part in parts:
+            super().parse_args(part, namespace)
+            epochs.append(argparse.Namespace(**{n: vars(namespace).pop(n) for n in _OF_AN_EPOCH}))
+        namespace.epochs = epochs
+        return namespace
+
+
+def history_of(args: argparse.Namespace) -> list[Epoch]:
+    from compare._cli.grid import one_model
+
+    history: list[Epoch] = []
+    model: Model | None = None
+    first, *later = args.epochs
+    for number, typed in enumerate([first, *later * _cycles(args)], 1):
+        texts = {name: getattr(typed, name) for name in _READERS}
+        given = {name: _READERS[name](text) for name, text in texts.items() if text is not None}
+        try:
+            if not (history or "steps" in given):
+                raise ValueError("steps must be given in the first epoch, got none")
+            model = one_model(typed, model)
+            history.append(Epoch(model, **{"steps": history and history[-1].steps} | given))
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"epoch {number}: {error}") from None
+    return history
+
+
+def _cycles(args: argparse.Namespace) -> int:
+    if args.cycles is None:
+        return 1
+    cycles, repeated = values.count(args.cycles), len(args.epochs) - 1
+    if not repeated:
+        raise ValueError(f"cycles needs an epoch after --then to repeat, got {cycles} without one")
+    most = (MAX_EPOCHS - 1) // repeated
+    if not (isinstance(cycles, int) and 1 <= cycles <= most):
+        raise ValueError(f"cycles must be a whole number from 1 to {most:,}, got {args.cycles}")
+    return cycles
+
+
+def start_of(args: argparse.Namespace, first: Model) -> Any:
+    """The `State` at step 0, or None for the usual one."""
+    from meanfield import State
+
+    share = values.real(args.start_diploids or "0")
+    if not (isinstance(share, float) and 0 <= share <= 1):
+        allowed = "a fraction from 0 to 1, such as 0.2"
+    elif share and first.strategy == "asexual":
+        allowed = "0 if the first epoch is asexual, since its rules say nothing of diploids"
+    elif share == 1 and not first.allows_takeover:
+        allowed = "below 1, to leave an asexual to clone"
+    else:
+        return State(haploids=[1 - share], strands=[2 * share]) if share else None
+    raise ValueError(f"start_diploids must be {allowed}, got {args.start_diploids}")
+
+
+def in_epoch_flags(message: str) -> str:
+    """Reword a library error, which starts with its epoch and its argument's name."""
+    names = "|".join(_OF_AN_EPOCH)
+    return re.sub(rf"^(epoch \d+: )({names})\b", lambda m: m[1] + flags.flag(m[2]), message)
+
+
+def typed_epochs(args: argparse.Namespace) -> str:
+    """The epochs' flags as they were given, for the command that repeats them."""
+    parts = (flags.typed(epoch, *_OF_AN_EPOCH) for epoch in args.epochs)
+    return shlex.join([word for part in parts for word in (_THEN, *part)][1:])
