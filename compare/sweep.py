@@ -18,7 +18,7 @@ from collections.abc import Sequence
 from compare._cli import flags
 from compare._cli.command import Parser, Work, execute
 from compare._cli.experiment import READERS, add_experiment
-from compare._cli.terminal import progress_bar, tell, warn
+from compare._cli.terminal import progress_bar, tell
 
 _DECIDING = (*READERS, *flags.RUN_FLAGS, "closures", "no_simulation")
 
@@ -50,18 +50,21 @@ def _prepare(args: argparse.Namespace) -> Work:
         if sweep.finished or sweep.partly_stored:
             partly = f", and {sweep.partly_stored} in part" if sweep.partly_stored else ""
             tell(f"{len(sweep.finished)} of {len(sweep.points)} points are already stored{partly}")
-        for caution in sweep.cautions:
-            warn(caution)
+        output.warn(sweep.cautions)
         command = flags.repeating("sweep", args, sweep.seed, *_DECIDING)
         with held:
             with progress_bar(f"{len(todo)} points") as progress:
                 sweep.run(command=command, workers=workers, executor=executor, progress=progress)
             plot_into_folder(sweep)
         done, summary = sweep.comparisons, sweep.summary
-        if message := trouble(done):
-            warn(message)
-        blocks = sweep_blocks(summary)
-        output.write(blocks, tidy_rows(done), summary, command=command, seed=sweep.seed)
+        output.write(
+            sweep_blocks(summary),
+            tidy_rows(done),
+            summary,
+            command=command,
+            seed=sweep.seed,
+            warnings=filter(None, [trouble(done)]),
+        )
         return int(any(comparison.status == "failed" for comparison in done))
 
     return work

@@ -38,7 +38,7 @@ class Record(NamedTuple):
 
 def stored(plan: Plan, records: Iterable[Record]) -> list[dict[str, Any]]:
     """Copies of the records, each marked with its plan and sealed against damage."""
-    mark = _mark(plan)
+    mark = plan_mark(plan)
     contents = json.loads(json.dumps([{**record._asdict(), "plan": mark} for record in records]))
     return [{**content, "checksum": _digest(content)} for content in contents]
 
@@ -47,7 +47,7 @@ def restored(plan: Plan, reuse: Iterable[Mapping[str, Any]]) -> dict[int, Record
     """Those of the stored records that `plan` asks for, by replicate."""
     if isinstance(reuse, str | bytes | Mapping) or not isinstance(reuse, Iterable):
         raise TypeError(f"reuse must be the list from Result.records(), got {type(reuse).__name__}")
-    records, mark = {}, _mark(plan)
+    records, mark = {}, plan_mark(plan)
     for position, entry in enumerate(reuse):
         content = _unsealed(entry)
         if content is None:
@@ -75,7 +75,7 @@ def _unsealed(entry: Any) -> dict[str, Any] | None:
         return None
 
 
-def _mark(plan: Plan) -> int:
+def plan_mark(plan: Plan) -> int:
     """Of all that decides a replicate. A model's repr leaves out the rules at their defaults."""
     lengths = plan.burn_in, plan.transient, plan.steps, plan.conversion_steps
     return _digest([repr(plan.model), plan.population, plan.seed, *lengths])

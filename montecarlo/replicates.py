@@ -1,14 +1,16 @@
 """Independent replicates, for given lengths or to a given precision."""
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, MutableMapping
+from concurrent.futures import Executor
 from typing import Any
 
 from meanfield.model import Model, shown
 from montecarlo._record import restored
 from montecarlo._runs.cores import worker_count
+from montecarlo._runs.dispatch import Dispatcher
 from montecarlo._runs.precision import Search
-from montecarlo._runs.running import Replicate, Report, finish, on_threads, result_of, start
+from montecarlo._runs.running import Replicate, Window, result_of
 from montecarlo.errors import AsexualsLostWarning, DriftWarning, PrecisionWarning
 from montecarlo.plan import MAX_POPULATION, Plan, Seed
 from montecarlo.result import Result
@@ -27,8 +29,10 @@ def simulate(
     precision: float | None = None,
     max_events: int | None = None,
     workers: int | None = None,
+    executor: Executor | None = None,
     record_every: int | None = None,
     reuse: Iterable[Mapping[str, Any]] | None = None,
+    checkpoint: MutableMapping[str, bytes] | None = None,
     progress: Callable[[float], object] | None = None,
     warn: bool = True,
 ) -> Result:
@@ -51,10 +55,14 @@ def simulate(
         max_events: with `precision`, the most mutations, deaths and matings to spend on all
             replicates together; by default 10¹⁰, a few minutes of one core.
         workers: threads; by default `worker_count()`. It never changes the result.
+        executor: any `concurrent.futures` executor, to run the replicates on in place of threads.
         record_every: also keep each replicate's counts at this interval, as `result.series`. With
             `precision`, a multiple of it is taken if the series would outgrow 0.8 GB.
         reuse: the `records()` of a run that differed at most in `replicates`. Only the missing
             replicates are run, and the result is that of a fresh run.
+        checkpoint: a place to store the replicates as they finish, such as `shelve.open(path)`
+            or a `dict`. The same call with it goes on from there, to the same result. It is written
+            at most once a second, and holds only for the same versions of sexevo and NumPy.
         progress: called in this thread, ten times a second, with the fraction done. With
             `precision` that is a guess, and has an attribute `error`: the largest standard error
             so far, or None.
@@ -85,12 +93,19 @@ def simulate(
     for name, value in (("precision", precision), ("record_every", record_every)):
         if reuse is not None and value is not None:
             raise ValueError(f"reuse cannot be combined with {name}, got {name}={value}")
+    if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
+        raise TypeError(f"executor must be a concurrent.futures executor, got {shown(executor)}")
+    if checkpoint is not None and not isinstance(checkpoint, MutableMapping):
+        raise TypeError(f"checkpoint must be a mapping, such as a dict, got {shown(checkpoint)}")
+    if checkpoint is not None and record_every is not None:
+        raise ValueError(f"checkpoint keeps no series, got record_every={record_every}")
     # Each thread holds a population, so very large ones take turns.
     threads = min(worker_count(workers), plan.replicates, 2 * MAX_POPULATION // plan.population)
+    dispatcher = Dispatcher(threads, executor, checkpoint)
     if plan.precision is None:
-        result = _run_fixed(plan, record_every, reuse, threads, progress)
+        result = _run_fixed(plan, record_every, reuse, dispatcher, progress)
     else:
-        result = Search(plan, record_every, threads, progress).run()
+        result = Search(plan, record_every, dispatcher, progress).run()
 
     if warn and result.loss:
         warnings.warn(result.loss, AsexualsLostWarning, stacklevel=2)
@@ -105,16 +120,12 @@ def _run_fixed(
     plan: Plan,
     record_every: int | None,
     reuse: Iterable[Mapping[str, Any]] | None,
-    threads: int,
+    dispatcher: Dispatcher,
     progress: Callable[[float], object] | None,
 ) -> Result:
-    def task(index: int, report: Report) -> Replicate:
-        return finish(start(plan, index), plan, index, record_every, report)
-
     known = {} if reuse is None else restored(plan, reuse)
     missing = [index for index in range(plan.replicates) if index not in known]
-    replicates = on_threads(task, missing, range(plan.total_steps), threads, progress)
-    if progress and not missing:
-        progress(1.0)
+    show = progress and (lambda fraction, _: progress(fraction))
+    replicates = dispatcher.run(Window(plan, record_every), missing, show)
     replicates += map(Replicate, known.values())
     return result_of(plan, sorted(replicates, key=lambda replicate: replicate.record.replicate))

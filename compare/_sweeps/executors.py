@@ -1,19 +1,32 @@
-"""Many points, on local threads or on any executor."""
+"""Many points, on this machine's cores or on any executor.
+
+A short point is one job. A long one has a thread here that sends its replicates out singly, stores
+them as they come back, and then sends the closures.
+"""
 
 import contextlib
+import functools
+import math
 import queue
 import threading
 import time
-from collections.abc import Generator, Mapping
-from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
+from collections.abc import Callable, Generator, Mapping, MutableMapping
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor, wait
+from dataclasses import replace
+from typing import Any
 
 from compare._points.comparison import Comparison
-from compare._points.evaluation import evaluate
+from compare._points.evaluation import evaluate, simulated, solved
 from compare._points.point import Point, Progress
 from compare._sweeps.pace import Pace, work_of
-from montecarlo import worker_count
+from compare._sweeps.processes import Processes
+from montecarlo import Plan, worker_count
+
+Checkpoints = Callable[[Point], MutableMapping[str, bytes]]
 
 _MOST_INDIVIDUALS = 2e8  # alive at once in this process
+_SHORT = 2e7  # events or steps; about half a second
+_LONG_ON_A_CLUSTER = 128  # points under way at once
 _TICK = 0.1  # seconds between calls of `progress`
 
 
@@ -23,6 +36,7 @@ def evaluate_all(
     earlier: Mapping[int, Comparison] | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
+    checkpoints: Checkpoints | None = None,
     progress: Progress | None = None,
 ) -> Generator[tuple[int, Comparison], None, None]:
     """Yield each point's key and comparison as it finishes. One that raises is "failed"."""
@@ -30,45 +44,115 @@ def evaluate_all(
         return
     known = earlier or {}
     pace = Pace({key: _work_left(point, known.get(key)) for key, point in points.items()})
-    stopped = threading.Event()
-
-    def evaluate_here(key: int) -> Comparison:
-        def report(fraction: float) -> None:
-            pace.report(key, fraction)
-            if stopped.is_set():
-                raise CancelledError
-
-        return evaluate(points[key], workers, report, known.get(key))
-
-    pool = executor or ThreadPoolExecutor(_points_at_once(points, workers))
     pending: dict[Future[Comparison], int] = {}
     # Waiting on all futures at each finish would cost the square of their number.
     finished: queue.SimpleQueue[Future[Comparison]] = queue.SimpleQueue()
-    try:
-        for key, point in points.items():
-            if executor is None:
-                future = pool.submit(evaluate_here, key)
-            else:  # an executor's slot is one core, unless the caller says otherwise
-                future = _submitted(executor, point, workers or 1, known.get(key))
-            pending[future] = key
-            future.add_done_callback(finished.put)
-        next_tick = 0.0
-        while pending:
-            with contextlib.suppress(queue.Empty):
-                future = finished.get(timeout=_TICK)
-                key = pending.pop(future)
-                comparison = _outcome(future, points[key])
-                pace.finish(key, comparison.seconds)
-                yield key, comparison
-            if progress and (time.monotonic() >= next_tick or not pending):
-                next_tick = time.monotonic() + _TICK
-                progress(pace.fraction())
-    finally:
-        stopped.set()
-        for future in pending:
-            future.cancel()
+    with contextlib.closing(_Jobs(points, workers, executor, checkpoints)) as jobs:
+        try:
+            for key, point in points.items():
+                future = jobs.submit(point, known.get(key), functools.partial(pace.report, key))
+                pending[future] = key
+                future.add_done_callback(finished.put)
+            next_tick = 0.0
+            while pending:
+                with contextlib.suppress(queue.Empty):
+                    future = finished.get(timeout=_TICK)
+                    key = pending.pop(future)
+                    comparison = _outcome(future, points[key])
+                    pace.finish(key, comparison.seconds)
+                    yield key, comparison
+                if progress and (time.monotonic() >= next_tick or not pending):
+                    next_tick = time.monotonic() + _TICK
+                    progress(pace.fraction())
+        finally:
+            for future in pending:
+                future.cancel()
+
+
+class _Jobs:
+    """Where the points of one sweep run."""
+
+    def __init__(
+        self,
+        points: Mapping[int, Point],
+        workers: int | None,
+        executor: Executor | None,
+        checkpoints: Checkpoints | None,
+    ) -> None:
+        self._checkpoints, self._stopped = checkpoints, threading.Event()
+        self._held = contextlib.ExitStack()
+        plans = [point.plan for point in points.values() if point.plan]
+        self._processes: Processes | None = None
         if executor is None:
-            pool.shutdown(wait=False)
+            cores = _fitting(worker_count(workers), [plan.population for plan in plans])
+            self._executor: Executor = self._threads(cores)
+            self._processes = self._held.enter_context(Processes(cores, len(points)))
+            self._threads_per_job, self._few = 1, len(points) < 4 * (cores - 1)
+            # Enough to keep every core busy, also while one point waits for its last replicate.
+            fewest = min((plan.replicates for plan in plans), default=1)
+            at_once = math.ceil(cores / fewest) + (cores > 1)
+        else:  # an executor's slot is one core, unless the caller says otherwise
+            self._executor, self._threads_per_job, self._few = executor, workers or 1, False
+            at_once = _LONG_ON_A_CLUSTER
+        # A search for precision holds all its populations here, from one window to the next.
+        kept = [plan.population * plan.replicates for plan in plans if plan.precision]
+        self._drivers = self._threads(_fitting(at_once, kept))
+
+    def _threads(self, count: int) -> ThreadPoolExecutor:
+        pool = ThreadPoolExecutor(count)
+        self._held.callback(pool.shutdown, wait=False, cancel_futures=True)
+        return pool
+
+    def close(self) -> None:
+        self._stopped.set()
+        self._held.close()
+
+    def submit(
+        self, point: Point, earlier: Comparison | None, report: Progress
+    ) -> Future[Comparison]:
+        plan = None if earlier and earlier.point.plan == point.plan else point.plan
+        if plan and (self._few or _is_long(point, plan)):
+            return self._drivers.submit(self._drive, point, earlier, report)
+        arguments = point, self._threads_per_job, None, earlier
+        return self._job(evaluate, *arguments, simulates=plan is not None)
+
+    def _job(
+        self, function: Callable[..., Comparison], *arguments: Any, simulates: bool = False
+    ) -> Future[Comparison]:
+        if self._processes:
+            function = functools.partial(self._processes.call, function, alone=not simulates)
+        try:
+            return self._executor.submit(function, *arguments)
+        except Exception as error:  # a broken executor fails its points, and the finished ones stay
+            failure: Future[Comparison] = Future()
+            failure.set_exception(error)
+            return failure
+
+    def _drive(self, point: Point, earlier: Comparison | None, report: Progress) -> Comparison:
+        def heard(fraction: float) -> None:
+            report(fraction)
+            if self._stopped.is_set():
+                raise CancelledError
+
+        checkpoint = self._checkpoints(point) if self._checkpoints else None
+        options = {"executor": self._executor, "checkpoint": checkpoint, "progress": heard}
+        found = simulated(point, earlier, **options)
+        closures = self._job(solved, replace(found, records=[]))
+        while not self._stopped.is_set():
+            if wait([closures], _TICK).done or closures.cancelled():
+                return replace(closures.result(), records=found.records)
+        closures.cancel()
+        raise CancelledError
+
+
+def _is_long(point: Point, plan: Plan) -> bool:
+    steps = plan.total_steps * plan.replicates
+    return plan.precision is not None or max(point.expected_events, steps) > _SHORT
+
+
+def _fitting(wanted: int, individuals: list[int]) -> int:
+    """As many as fit in memory side by side, if each holds the most of `individuals`."""
+    return max(1, min(wanted, int(_MOST_INDIVIDUALS / max(individuals, default=1))))
 
 
 def evaluate_each(
@@ -99,24 +183,3 @@ def _outcome(future: Future[Comparison], point: Point) -> Comparison:
         return future.result()
     except Exception as error:
         return Comparison.failed(point, error)
-
-
-def _submitted(
-    executor: Executor, point: Point, workers: int, earlier: Comparison | None
-) -> Future[Comparison]:
-    try:
-        return executor.submit(evaluate, point, workers, None, earlier)
-    except Exception as error:  # a broken executor fails its points, and the finished ones stay
-        failure: Future[Comparison] = Future()
-        failure.set_exception(error)
-        return failure
-
-
-def _points_at_once(points: Mapping[int, Point], workers: int | None) -> int:
-    """Enough that their replicates, which share the workers, keep all of them busy."""
-    plans = [point.plan for point in points.values() if point.plan]
-    if not plans:
-        return 1
-    replicates = min(plan.replicates for plan in plans)
-    individuals = replicates * max(plan.population for plan in plans)
-    return max(1, min(worker_count(workers) // replicates, int(_MOST_INDIVIDUALS / individuals)))

@@ -1,24 +1,28 @@
 """A sweep's folder: a manifest of the latest grid, and a file for every point ever finished.
 
 A point's file is named by a hash of its settings and by its replicates, so any grid finds it.
+Until it is finished, a long point has a folder of that name for the replicates that are.
 Format 1 numbered the files by their place in its one grid. Those are read where they lie and never
 changed, so the migration is a single atomic write: that of the manifest.
 """
 
 import contextlib
+import functools
 import hashlib
 import json
 import os
 import re
+import shutil
 import stat
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from compare._files import strict_json
 from compare._files.atomic import PARTIAL, check_writable, make_subfolder, write_atomically
+from compare._files.shelf import Shelf
 from compare._files.versions import versions
 from compare._points.answers import SIMULATION, Answer
 from compare._points.comparison import Comparison
@@ -26,6 +30,7 @@ from compare._points.point import Point
 
 MANIFEST, RESULTS, SUMMARY, PLOT = "experiment.json", "results.csv", "summary.csv", "sweep.png"
 
+_UNFINISHED = ".unfinished"
 _FORMAT_1_CLOSURES = ("pool", "pair")
 _DAMAGE = (AttributeError, KeyError, TypeError, ValueError)
 
@@ -39,8 +44,20 @@ def _name(point: Point) -> tuple[str, int]:
     """A hash of all that decides a replicate, and their number."""
     settings = point.given()
     replicates = settings.pop("replicates", 0)
-    digest = hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()
-    return digest[:20], replicates
+    return _digest(settings), replicates
+
+
+def _digest(content: object) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:20]
+
+
+def _by_name(paths: Iterable[Path]) -> dict[str, dict[int, Path]]:
+    """Those that are named for a point, by its hash and its number of replicates."""
+    found: dict[str, dict[int, Path]] = defaultdict(dict)
+    for path in paths:
+        if match := re.fullmatch(r"([0-9a-f]{20})-(\d+)", path.stem):
+            found[match[1]][int(match[2])] = path
+    return found
 
 
 class Stored(NamedTuple):
@@ -166,8 +183,29 @@ class SweepFolder:
             "answers": [vars(answer) for answer in answers.values()],
             "replicates": comparison.records,
         }
-        file = self._points / "{}-{}.json".format(*_name(point))
+        digest, count = _name(point)
+        file = self._points / f"{digest}-{count}.json"
         write_atomically(file, strict_json.dumps(record, indent=None))
+        for replicates, path in self._checkpoints.get(digest, {}).items():
+            if replicates <= count:
+                shutil.rmtree(path, ignore_errors=True)
+
+    def checkpoint(self, point: Point) -> Shelf:
+        """Where `point` keeps its finished replicates, with those of the largest earlier try."""
+        digest, count = _name(point)
+        tries = self._checkpoints.setdefault(digest, {})
+        tries.setdefault(count, self._points / f"{digest}-{count}{_UNFINISHED}")
+        path = max(tries.items(), key=lambda item: (item[1].exists(), item[0]))[1]
+        # Other versions may draw other random numbers.
+        origin = _digest([versions(), strict_json.FORMAT_VERSION])
+        return Shelf(path, suffix=f".{origin[:8]}.npz")
+
+    def has_checkpoint(self, point: Point) -> bool:
+        return bool(point.plan and _name(point)[0] in self._checkpoints and self.checkpoint(point))
+
+    @functools.cached_property
+    def _checkpoints(self) -> dict[str, dict[int, Path]]:
+        return _by_name(self._points.glob(f"*{_UNFINISHED}"))
 
     def lookup(self, points: Sequence[Point]) -> Iterator[tuple[int, Stored]]:
         """By index, what is stored of each point: itself, or else the most of its replicates."""
@@ -182,11 +220,10 @@ class SweepFolder:
                     break
 
     def _index(self) -> dict[str, dict[int, Path]]:
-        files: dict[str, dict[int, Path]] = defaultdict(dict)
-        for file in self._points.glob("*.json"):
-            if match := re.fullmatch(r"([0-9a-f]{20})-(\d+)", file.stem):
-                files[match[1]][int(match[2])] = file
-            elif file.stem.isdecimal() and (stored := _read(file)):
+        every = list(self._points.glob("*.json"))
+        files = _by_name(every)
+        for file in every:
+            if file.stem.isdecimal() and (stored := _read(file)):
                 digest, replicates = _name(stored.comparison.point)
                 files[digest].setdefault(replicates, file)
         return files

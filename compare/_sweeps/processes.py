@@ -106,7 +106,7 @@ class Processes:
         if not isinstance(future.exception(), BrokenExecutor):
             with self._changed:
                 self._idle += 1
-                self._changed.notify()
+                self._changed.notify_all()
 
     def _start(self) -> None:
         if self._to_start > 0 and not (self._keeper or self._closed.is_set()):

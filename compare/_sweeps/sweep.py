@@ -19,6 +19,7 @@ from compare._files.rows import Row, csv_of, frame_of, listed
 from compare._files.versions import versions
 from compare._points.comparison import Comparison, summaries, tidy_rows
 from compare._points.point import Point, Progress, checked_closures
+from compare._points.trust import mistaken_mu
 from compare._sweeps.executors import evaluate_all
 from compare._sweeps.folder import RESULTS, SUMMARY, Stored, SweepFolder
 from compare._sweeps.seeds import checked_seed, seeded
@@ -78,7 +79,7 @@ class Sweep:
         self.folder = None if out is None else SweepFolder(check_writable("out", out, folder=True))
         self.finished: dict[int, Comparison] = {}
         #: What the user should know before the sweep goes on.
-        self.cautions: list[str] = []
+        self.cautions = mistaken_mu(point.model for point in self.points)
         self._begun: dict[int, Stored] = {}  # stored, but short of replicates or of a closure
         if self.folder:
             if self.folder.path.suffix.lower() in _FILE_ENDINGS:
@@ -145,7 +146,10 @@ class Sweep:
 
     @property
     def partly_stored(self) -> int:
-        return len(self._begun)
+        return sum(
+            index in self._begun or bool(self.folder and self.folder.has_checkpoint(point))
+            for index, point in self.unfinished.items()
+        )
 
     def run(
         self,
@@ -160,7 +164,12 @@ class Sweep:
             self.folder.begin(self.points, self.seed, command)
         earlier = {index: stored.comparison for index, stored in self._begun.items()}
         batch = evaluate_all(
-            self.unfinished, earlier=earlier, workers=workers, executor=executor, progress=progress
+            self.unfinished,
+            earlier=earlier,
+            workers=workers,
+            executor=executor,
+            checkpoints=self.folder.checkpoint if self.folder else None,
+            progress=progress,
         )
         with contextlib.closing(batch):
             for index, comparison in batch:

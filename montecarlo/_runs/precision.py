@@ -10,15 +10,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Self
 
-import numpy as np
-
 from montecarlo._record import BLOCKS, Record
-from montecarlo._runs.running import Replicate, Report, finish, on_threads, result_of, start
+from montecarlo._runs.dispatch import Dispatcher
+from montecarlo._runs.running import OverBudgetError, Replicate, Window, result_of
 from montecarlo._statistics.estimates import largest_error
 from montecarlo._statistics.stationarity import STRICT, non_stationarity
 from montecarlo.plan import MAX_INDIVIDUAL_STEPS, MAX_POPULATION, MAX_SERIES_VALUES, Plan
 from montecarlo.result import Result
-from montecarlo.simulation import Simulation
 
 _AIM = 0.8  # of the precision, so that a window is seldom turned down for its own error
 _HEADROOM = 0.9  # of the work that is left, since a window's cost is only forecast
@@ -37,10 +35,6 @@ class Progress(float):
         return self
 
 
-class _OverBudgetError(Exception):
-    """A replicate has used up its part of `max_events`."""
-
-
 class Search:
     """One run of a plan that has a precision."""
 
@@ -48,7 +42,7 @@ class Search:
         self,
         plan: Plan,
         record_every: int | None,
-        threads: int,
+        dispatcher: Dispatcher,
         progress: Callable[[float], object] | None,
     ) -> None:
         assert plan.precision is not None
@@ -57,9 +51,7 @@ class Search:
         self._precision, self._max_events = plan.precision, plan.max_events
         # Each replicate has an equal part, so that no thread's pace can decide who runs out.
         self._allowance = plan.max_events / plan.replicates
-        self._step_cost = _least_step_cost(plan)
-        self._record_every, self._threads, self._progress = record_every, threads, progress
-        self._runs: dict[int, Simulation] = {}
+        self._record_every, self._dispatcher, self._progress = record_every, dispatcher, progress
         self._spent = 0.0  # by the costliest replicate
         self._pace = 0.0  # its work per step in the last window
         self._shown = Progress(0)
@@ -85,7 +77,7 @@ class Search:
                 steps = max(needed, elapsed / 8, self._first.steps)
             try:
                 result = self._window(self._after(plan, steps), part=0.9 if sized else 0.1)
-            except _OverBudgetError:
+            except OverBudgetError:
                 good = reached and sized
                 return self._end(result, None if good else self._ceiling(plan, completed, error))
 
@@ -96,8 +88,7 @@ class Search:
             plan = _shortened(self._first, allowance)
             try:
                 return self._window(plan, part=0.1)
-            except _OverBudgetError:
-                self._runs = {}
+            except OverBudgetError:
                 allowance = min(allowance, _forecast(plan)) / 2
 
     def _after(self, plan: Plan, steps: float) -> Plan:
@@ -106,52 +97,35 @@ class Search:
         affordable = min(affordable, MAX_INDIVIDUAL_STEPS // plan.population - plan.total_steps)
         grains = min(math.ceil(steps / _GRAIN), int(affordable) // _GRAIN)
         if grains * _GRAIN < min(steps, plan.steps):
-            raise _OverBudgetError
+            raise OverBudgetError
         return replace(plan, transient=plan.transient + plan.steps, steps=grains * _GRAIN)
 
     def _window(self, plan: Plan, part: float) -> Result:
         """Run to the end of `plan`, and let that fill `part` of the progress that is left."""
-        runs, before = self._runs, self._shown
-        begun = plan.total_steps - plan.steps if self._spent else 0
         # Populations too large to keep side by side are run from the start each time.
         keep = plan.population * plan.replicates <= 2 * MAX_POPULATION
-        record_every = self._record_every and _thinned(plan, self._record_every)
-        costs, finished = [(0.0, 0.0)], []
+        window = Window(
+            plan,
+            record_every=self._record_every and _thinned(plan, self._record_every),
+            since=plan.total_steps - plan.steps if self._spent and keep else 0,
+            keep=keep,
+            allowance=self._allowance,
+            step_cost=_least_step_cost(plan),
+        )
+        before = self._shown
 
-        def task(index: int, report: Report) -> Replicate:
-            run = runs.get(index) or start(plan, index)
-            time, events = run.time, run.events
-
-            def report_within_budget(now: int) -> None:
-                if self._work(now, run.events) > self._allowance and plan.total_steps > 1:
-                    raise _OverBudgetError
-                report(now)
-
-            replicate = finish(run, plan, index, record_every, report_within_budget)
-            if keep:
-                runs[index] = run
-            if run.lost_at is None:
-                pace = self._work(run.time - time, run.events - events) / (run.time - time)
-                costs.append((self._work(run.time, run.events), pace))
-                finished.append(replicate.record)
-            return replicate
-
-        def show(fraction: float) -> None:
-            enough = len(finished) >= _FEWEST_TO_SHOW
-            errors = (
-                before.error,
-                largest_error([r.shares for r in finished[:]]) if enough else None,
-            )
+        def show(fraction: float, finished: list[Replicate]) -> None:
+            shares = [done.record.shares for done in finished if done.record.lost_at is None]
+            errors = before.error, largest_error(shares) if len(shares) >= _FEWEST_TO_SHOW else None
             least = min((error for error in errors if error is not None), default=None)
             self._show(before + (1 - before) * part * fraction, least)
 
-        indices, span = range(plan.replicates), range(begun, plan.total_steps)
-        replicates = on_threads(task, indices, span, self._threads, self._progress and show)
-        self._spent, self._pace = np.max(costs, axis=0).tolist()
+        replicates = self._dispatcher.run(window, range(plan.replicates), self._progress and show)
+        events = [done.events for done in replicates if done.record.lost_at is None]
+        steps = plan.total_steps - window.since
+        self._spent = max((window.work(plan.total_steps, end) for _, end in events), default=0)
+        self._pace = max((window.work(steps, b - a) / steps for a, b in events), default=0)
         return result_of(plan, replicates)
-
-    def _work(self, steps: int, events: int) -> float:
-        return max(events, steps * self._step_cost)
 
     def _show(self, fraction: float, error: float | None) -> None:
         self._shown = Progress(fraction, error)

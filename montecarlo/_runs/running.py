@@ -1,8 +1,7 @@
-"""Taking replicates through a plan's steps, on threads."""
+"""Taking one replicate through a window of steps, and joining the replicates into a result."""
 
-import threading
+import math
 from collections.abc import Callable, Sequence
-from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -20,12 +19,64 @@ from montecarlo.simulation import Simulation
 Report = Callable[[int], None]
 
 
+class OverBudgetError(Exception):
+    """A replicate has used up its part of `max_events`."""
+
+
+class Window(NamedTuple):
+    """What each replicate is asked to do: to run to the end of `plan`, and record its `steps`."""
+
+    plan: Plan
+    record_every: int | None = None
+    #: The step at which the window before ended, if there was one.
+    since: int = 0
+    #: Whether the populations are handed on to the next window, or start anew in each.
+    keep: bool = False
+    #: The most work that a replicate may have done since its first step.
+    allowance: float = math.inf
+    #: The work of a step in which nothing happens, in events.
+    step_cost: float = 0
+
+    def work(self, steps: int, events: int) -> float:
+        return max(events, steps * self.step_cost)
+
+    def check_budget(self, steps: int, events: int) -> None:
+        if self.work(steps, events) > self.allowance and self.plan.total_steps > 1:
+            raise OverBudgetError
+
+
 class Replicate(NamedTuple):
     record: Record
+    #: The events by the window's `since`, and by its end.
+    events: tuple[int, int] = (0, 0)
     series: Series | None = None
+    #: The population at the end, if the window keeps it.
+    run: Simulation | None = None
+
+    def end(self, window: Window) -> int:
+        """The last step that it took."""
+        return window.plan.total_steps if self.record.lost_at is None else self.record.lost_at
 
 
-def start(plan: Plan, index: int) -> Simulation:
+def run_replicate(
+    window: Window, index: int, run: Simulation | None, report: Report | None
+) -> Replicate:
+    """Go on from `run` unless it is already past the window's `since`, or else from the start."""
+    going = _start(window.plan, index) if run is None or run.time > window.since else run
+
+    def heard(step: int) -> None:
+        if window.allowance < math.inf:
+            window.check_budget(step, going.events)
+        if report:
+            report(step)
+
+    going._run(window.since - going.time, report=heard)
+    before = going.events
+    record, series = _finish(going, window.plan, index, window.record_every, heard)
+    return Replicate(record, (before, going.events), series, going if window.keep else None)
+
+
+def _start(plan: Plan, index: int) -> Simulation:
     return Simulation(
         plan.model,
         population=plan.population,
@@ -36,9 +87,9 @@ def start(plan: Plan, index: int) -> Simulation:
     )
 
 
-def finish(
+def _finish(
     run: Simulation, plan: Plan, index: int, record_every: int | None, report: Report
-) -> Replicate:
+) -> tuple[Record, Series | None]:
     """Take `run`, from wherever it is before the plan's window, to the end of that window."""
     first = plan.burn_in + plan.transient
     run._run(first - run.time, report=report)
@@ -65,50 +116,13 @@ def finish(
         conversions=[converted, run._conversions],
         diversity=float(np.mean(diversities)),
     )
-    return Replicate(record, Series(time[:filled], frames[:filled]) if record_every else None)
+    return record, Series(time[:filled], frames[:filled]) if record_every else None
 
 
 def _sums(counts: Counts) -> list[int]:
     rows = counts.tolist()  # the sums of m can outgrow 64 bits
     moments = (sum(m * count for m, count in enumerate(rows[kind])) for kind in (ASEXUAL, SEXUAL))
     return [sum(rows[SEXUAL]), *moments]
-
-
-def on_threads(
-    task: Callable[[int, Report], Replicate],
-    indices: Sequence[int],
-    span: range,
-    threads: int,
-    progress: Callable[[float], object] | None,
-) -> list[Replicate]:
-    """Do `task` for each index. `progress` hears what part of `span` they have covered."""
-    steps_done = dict.fromkeys(indices, 0)
-    stopped = threading.Event()
-
-    def run(index: int) -> Replicate:
-        def report(time: int) -> None:
-            steps_done[index] = max(time - span.start, 0)
-            if stopped.is_set():
-                raise CancelledError
-
-        replicate = task(index, report)
-        report(span.stop)
-        return replicate
-
-    pool = ThreadPoolExecutor(threads)
-    try:
-        futures = [pool.submit(run, index) for index in indices]
-        pending = set(futures)
-        while pending:
-            done, pending = wait(pending, timeout=0.1, return_when=FIRST_EXCEPTION)
-            for future in done:
-                future.result()
-            if progress:
-                progress(sum(steps_done.values()) / (len(indices) * (span.stop - span.start)))
-        return [future.result() for future in futures]
-    finally:
-        stopped.set()
-        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def result_of(plan: Plan, replicates: Sequence[Replicate]) -> Result:

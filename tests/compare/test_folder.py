@@ -13,6 +13,7 @@ import pytest
 from compare import load_results, run_sweep
 from compare._files import strict_json
 from compare._points import evaluation
+from compare._render import plots, style
 from compare._sweeps import folder
 from compare._sweeps.sweep import Sweep
 from meanfield import Model
@@ -25,6 +26,13 @@ FLAGS = "--population 100 --burn-in 20 --transient 50 --steps 100 --loci 6"
 MODELS = [Model("A", gamma=gamma, loci=6) for gamma in (0.05, 0.1, 0.2)]
 FORMAT_1 = Path(__file__).parents[1] / "stored" / "1" / "sweep"
 OLD_MODELS = [Model("A", gamma=gamma, mu=1.5, loci=2) for gamma in (0.1, 0.2)]
+
+
+@pytest.fixture(autouse=True)
+def quick_plots(monkeypatch):
+    """Drawing would take most of these tests' time."""
+    monkeypatch.setattr(plots, "sweep", lambda *arguments, **options: None)
+    monkeypatch.setattr(style, "save", lambda figure, path: path.write_text("a plot"))
 
 
 @pytest.fixture

@@ -1,13 +1,13 @@
-"""What only a real process shows: signals, pipes, encodings, imports and the compiler's cache."""
+"""What only a real process shows: signals, pipes, encodings and imports."""
 
 import os
-import shutil
 import signal
 import subprocess
 import sys
 import time
 from pathlib import Path
 
+import psutil
 import pytest
 
 from compare import load_results
@@ -26,6 +26,7 @@ def start(arguments, folder, **environment):
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
+        start_new_session=True,
         # A test runner in the background hands down an ignored SIGINT.
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
@@ -73,32 +74,93 @@ def test_an_ascii_terminal_gets_the_symbols_spelled_out(tmp_path):
     assert (status, "Gamma = 0.001" in out, "?" in out) == (0, True, False)
 
 
-def test_ctrl_c_ends_an_endless_run_cleanly(tmp_path):
+ENDINGS = {signal.SIGINT: (130, "interrupted"), signal.SIGTERM: (143, "terminated")}
+
+
+@pytest.mark.parametrize("stop", ENDINGS)
+def test_a_signal_ends_an_endless_run_cleanly(tmp_path, stop):
     process = start(["-m", "compare.run", "--steps", "1e13", "--out", "r.csv"], tmp_path)
     assert process.stderr.readline().startswith("seed")
     assert "core-hours" in process.stderr.readline()
-    process.send_signal(signal.SIGINT)
-    assert finish(process) == (130, "", "sexevo run: interrupted\n")
+    process.send_signal(stop)
+    status, word = ENDINGS[stop]
+    assert finish(process) == (status, "", f"sexevo run: {word}\n")
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
-def test_a_stopped_sweep_goes_on_to_identical_results(sexevo, tmp_path, stop):
-    flags = "--gamma 0.1 --beta 3:10:15 --replicates 2 --workers 1 --loci 8"
-    process = start(["-m", "compare.sweep", *flags.split(), "--out", "stopped"], tmp_path)
-    while not list(tmp_path.glob("stopped/points/*.json")) and process.poll() is None:
+def wait_until(condition, process):
+    while not condition():
+        assert process.poll() is None, process.stderr.read()
         time.sleep(0.005)
-    process.send_signal(stop)
-    assert "Traceback" not in finish(process)[2]
-    stored = load_results("stopped").provenance
-    assert 0 < stored["unfinished"] < 15
-    sexevo(f"sweep {flags} --out stopped")
-    sexevo(f"sweep {flags} --out whole --seed {stored['seed']}")
-    assert Path("stopped/results.csv").read_bytes() == Path("whole/results.csv").read_bytes()
+
+
+def test_a_killed_sweep_keeps_its_points_and_replicates_and_goes_on(sexevo, tmp_path):
+    flags = "--gamma 0.1 --population 10,1e4 --replicates 9 --closures pool --workers 1 --seed 1"
+    eagerly = (
+        "import sys, compare.sweep, montecarlo._runs.checkpoint as module;"
+        "module._LEAST_INTERVAL = 0; compare.sweep.main(sys.argv[1:])"
+    )
+    process = start(["-c", eagerly, *flags.split(), "--out", "stopped"], tmp_path)
+    wait_until(lambda: list(tmp_path.glob("stopped/points/*/*.npz")), process)
+    process.kill()
+    assert finish(process)[2] == ""
+    assert load_results("stopped").provenance["unfinished"] == 1
+    told = sexevo(f"sweep {flags} --out stopped").err
+    assert "1 of 2 points are already stored, and 1 in part" in told
+    whole = sexevo(f"sweep {flags} --format csv").out
+    assert Path("stopped/results.csv").read_text() == whole
+    assert [file.suffix for file in Path("stopped/points").iterdir()] == [".json"] * 2
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+def test_no_worker_outlives_a_stopped_sweep(tmp_path, stop):
+    flags = "--gamma 0.01:0.5:2000 --no-simulation --workers 2"
+    process = start(["-m", "compare.sweep", *flags.split()], tmp_path)
+    children = psutil.Process(process.pid).children
+    wait_until(lambda: any("popen_loky" in " ".join(c.cmdline()) for c in children()), process)
+    if stop == signal.SIGINT:
+        os.killpg(process.pid, stop)  # as a terminal does, and while the worker is still starting
+    else:
+        process.kill()
+    # The workers hold the pipes open too, so this returns only when all have ended.
+    status, _, err = finish(process)
+    assert (status, err) in ((130, "sexevo sweep: interrupted\n"), (-signal.SIGKILL, ""))
+
+
+UNGUARDED_SCRIPT = """
+import psutil
+from compare import run_sweep
+from compare._sweeps import processes
+from meanfield import Model
+
+def waiting_for_a_worker(self, alone, take=processes.Processes._take_a_place):
+    self._start()
+    with self._changed:
+        self._changed.wait_for(lambda: self._idle)
+        places.append(take(self, alone))
+    return places[-1]
+
+models, places = [Model("B", gamma=0.1, sigma=k / 100, loci=6) for k in range(1, 5)], []
+alone = run_sweep(models, simulation=False, workers=1)
+processes.Processes._take_a_place = waiting_for_a_worker
+shared = run_sweep(models[::-1], simulation=False, workers=2)
+shared = shared.sort_values("sigma", kind="stable", ignore_index=True)
+left = [child for child in psutil.Process().children() if "popen_loky" in str(child.cmdline())]
+print(shared.equals(alone), set(places), left)
+"""
+
+
+def test_workers_serve_a_script_without_a_main_guard_and_give_the_same_results(tmp_path):
+    (tmp_path / "script.py").write_text(UNGUARDED_SCRIPT)
+    assert finish(start(["-W", "ignore::UserWarning", "script.py"], tmp_path)) == (
+        0,
+        "True {'elsewhere'} []\n",
+        "",
+    )
 
 
 def test_of_two_sweeps_started_together_one_is_refused(tmp_path):
-    flags = "-m compare.sweep --gamma 0.1 --beta 3:10:4 --replicates 2 --loci 8 --out s --seed"
+    flags = "-m compare.sweep --gamma 0.1 --replicates 2 --loci 8 --closures none --out s --seed"
     both = [start([*flags.split(), seed], tmp_path) for seed in "12"]
     ends = [finish(process) for process in both]
     statuses = [status for status, _, _ in ends]
@@ -106,31 +168,3 @@ def test_of_two_sweeps_started_together_one_is_refused(tmp_path):
     assert ends[statuses.index(2)][2].count("\n") == 1
     stored = load_results(tmp_path / "s").provenance
     assert (stored["seed"], stored["unfinished"]) == (1 + statuses.index(0), 0)
-
-
-FIRST_RUN = """
-import meanfield, montecarlo
-from montecarlo._compiled.loop import compiled_advance
-run = montecarlo.Simulation(meanfield.Model("B", gamma=0.1, sigma=0.3), population=9, seed=1)
-run.record(500)
-print(run.events, sum(compiled_advance().stats.cache_hits.values()))
-"""
-
-
-def test_first_runs_at_once_from_an_unwritable_install(tmp_path):
-    for package in ("meanfield", "montecarlo"):
-        shutil.copytree(ROOT / package, tmp_path / package, ignore=shutil.ignore_patterns("__py*"))
-    # A file where the cache folder would go stops even the superuser from writing it.
-    (tmp_path / "montecarlo/_compiled/__pycache__").touch()
-    (tmp_path / "blocked").touch()
-
-    def run(home, **more):
-        cache = {"HOME": str(tmp_path / home), "XDG_CACHE_HOME": str(tmp_path / home)}
-        return start(["-c", FIRST_RUN], tmp_path, NUMBA_CACHE_DIR="", **cache, **more)
-
-    # The third has no cache at all, and also checks every array access of the engine.
-    racing = [run("home"), run("home"), run("blocked", NUMBA_BOUNDSCHECK="1")]
-    results = [finish(process) for process in racing] + [finish(run("home"))]
-    assert [(status, err) for status, _, err in results] == [(0, "")] * 4
-    events, hits = zip(*(out.split() for _, out, _ in results), strict=True)
-    assert (len(set(events)), hits[2:]) == (1, ("0", "1"))

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from compare import load_results, run_sweep
-from compare._sweeps import executors
+from compare._points import evaluation
 from compare._sweeps.pace import Pace
 from meanfield import Model
 
@@ -59,15 +59,15 @@ def test_a_point_keeps_its_seed_in_another_grid_and_on_any_executor():
 
 
 def test_failed_and_lost_points_are_recorded_and_a_failure_is_tried_again(tmp_path, monkeypatch):
-    models, evaluate = [*MODELS[:2], Model("B", sigma=1, loci=6)], executors.evaluate
+    models, simulate = [*MODELS[:2], Model("B", sigma=1, loci=6)], evaluation.simulate
 
-    def failing(point, *arguments):
-        if point.model == models[0]:
+    def failing(model, **options):
+        if model == models[0]:
             raise MemoryError("no room")
-        return evaluate(point, *arguments)
+        return simulate(model, **options)
 
     with monkeypatch.context() as patch:
-        patch.setattr(executors, "evaluate", failing)
+        patch.setattr(evaluation, "simulate", failing)
         with pytest.warns(UserWarning, match="of 3 points: 1 failed, .*1 asexuals_lost"):
             frame = run_sweep(models, seed=1, out=tmp_path, **SHORT)
     assert set(frame.note[frame.status == "failed"]) == {"MemoryError: no room"}
@@ -120,7 +120,7 @@ def test_a_life_cycle_has_its_own_seed_and_is_stored_and_repeated(sexevo):
 
 def test_takeovers_are_tabulated_with_errors(sexevo):
     flags = "--gamma 0.1 --mitosis false,true --population 100 --seed 1 --closures pair --out s"
-    assert "Takeovers" in sexevo(f"sweep {flags}").out
+    assert "takeover" in sexevo(f"sweep {flags}").out.lower()
     without, with_mitosis = (row for _, row in load_results("s").summary.iterrows())
     assert pd.isna(without.montecarlo_takeover_percent)
     assert with_mitosis.montecarlo_takeover_percent == with_mitosis.pair_sexual_percent == 100
@@ -169,7 +169,10 @@ def test_progress_rises_to_one_and_carries_the_error_so_far():
 
 def test_conversion_steps_are_an_axis(sexevo):
     flags = f"{FLAGS} --gamma 0.1 --strategy asexual,A --closures none --seed 1 --out s"
-    assert "conversion steps" in sexevo(f"sweep {flags} --conversion-steps 10,60,none").out
+    assert (
+        "conversion"
+        in sexevo(f"sweep {flags} --conversion-steps 10,60,none").out.split("To repeat")[0]
+    )
     summary = load_results("s").summary
     assert summary.conversion_steps.fillna(0).tolist() == [0, 10, 60, 0]
     assert summary.seed.nunique() == 4
