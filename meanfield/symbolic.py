@@ -4,11 +4,29 @@ A model with any life-cycle rule but `survival_curve` gets a `NotCoveredError`.
 """
 
 import functools
+import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import sympy
-from sympy import Expr, Rational
+from sympy import Eq, Expr
 
+from meanfield._symbolic.compact import (
+    L,
+    P,
+    compact_equations,
+    gamma,
+    m,
+    m1,
+    m2,
+    n_D,
+    n_H,
+    next_n_D,
+    next_n_H,
+    sigma,
+)
+from meanfield._symbolic.expansion import Expander, change_of_population, compact_change
+from meanfield._symbolic.printing import compact_latex, expanded_latex
 from meanfield.kernel import check_pool_model
 from meanfield.model import MAX_LOCI, Model, check_count
 
@@ -31,10 +49,6 @@ __all__ = [
     "strand_deaths",
     "threshold_strands",
 ]
-
-gamma, sigma = sympy.symbols("Gamma sigma", nonnegative=True)
-L, m, m1, m2 = sympy.symbols("L m m_1 m_2", integer=True, nonnegative=True)
-P, n_H, n_D = sympy.symbols("P n_H n_D", cls=sympy.Function)
 
 
 def kernel_expression() -> Expr:
@@ -145,30 +159,24 @@ def threshold_strands(model: Model) -> list[Expr]:
         >>> threshold_strands(Model("A", loci=1, mu=1))
         [0, n_D(1)**2/(n_D(0) + n_D(1))]
     """
-    return _strands_in(check_pool_model(model).loci, dict.fromkeys(_from_threshold(model)[:1], 1))
+    loci, threshold = check_pool_model(model).loci, math.ceil(model.mu)
+    return _strands_in(loci, {threshold: 1} if threshold <= loci else {})
 
 
-def _from_threshold(model: Model) -> list[int]:
-    return [k for k in range(model.loci + 1) if k >= model.mu]
-
-
-def _mutated(n: sympy.FunctionClass, weight: int, loci: int) -> Expr:
-    """(Qn)(m)."""
-    gained = Rational(loci - weight + 1, loci) * n(weight - 1) if weight > 0 else 0
-    reverted = Rational(weight + 1, loci) * n(weight + 1) if weight < loci else 0
-    return gained + reverted - n(weight)
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Equations:
-    """The next step's n_H(m) and n_D(m), for m = 0…L.
+    """One step of the `pool` closure: in compact form, and written out for each m.
+
+    The written-out form has about L³ terms, and is made when it is first used.
 
     Attributes:
-        haploids: n_H(m).
-        strands: n_D(m); empty for an asexual model.
+        haploids: the next step's n_H(m) for m = 0…L, in `n_H`, `n_D`, `P`, `gamma` and `sigma`.
+        strands: the next step's n_D(m); empty for an asexual model.
 
     Examples:
         >>> equations = pool_equations(Model("asexual", loci=2))
+        >>> equations.compact[2]
+        Eq(N_A, Sum(n_H(m), (m, 0, L)))
         >>> len(equations.haploids), equations.strands
         (3, ())
     """
@@ -176,25 +184,48 @@ class Equations:
     haploids: tuple[Expr, ...]
     strands: tuple[Expr, ...]
 
+    @property
+    def compact(self) -> tuple[Eq, ...]:
+        """The step with sums and named terms, and then each term's definition.
+
+        It is empty for equations that you have built from your own `haploids` and `strands`.
+        """
+        origin = vars(self).get("_origin")
+        return compact_equations(*origin) if origin else ()
+
     def population_change(self) -> Expr:
         """The change of Σn_H + ½Σn_D in one step, simplified: 0 proves conservation."""
-        haploids = sum(new - n_H(weight) for weight, new in enumerate(self.haploids))
-        strands = sum(new - n_D(weight) for weight, new in enumerate(self.strands))
-        change = haploids + strands * Rational(1, 2)
+        if compact := self.compact:
+            return compact_change(compact)
         # Arithmetic in a field of rational functions cancels far faster than `simplify`.
-        return sympy.factor(sympy.sfield(change)[1].as_expr())
+        change = sympy.sfield(change_of_population(self.haploids, self.strands))[1]
+        return sympy.factor(change.as_expr())
 
-    def latex(self) -> str:
-        """An amsmath `align*` environment with one equation a line."""
-        lines = [
-            rf"{name}'({weight}) &= {sympy.latex(new)}"
-            for name, side in (("n_H", self.haploids), ("n_D", self.strands))
-            for weight, new in enumerate(side)
-        ]
-        return "\\begin{align*}\n" + " \\\\\n".join(lines) + "\n\\end{align*}"
+    def latex(self, *, expanded: bool = False) -> str:
+        """The compact form as an amsmath `align*` environment, which fits a page.
+
+        With `expanded` it has a line for each m, which is too wide for any page.
+        """
+        if expanded or not self.compact:
+            return expanded_latex(self.haploids, self.strands)
+        return compact_latex(self.compact)
 
     def _repr_latex_(self) -> str:
         return self.latex()
+
+    def __repr__(self) -> str:
+        if compact := self.compact:
+            return "\n".join(f"{eq.lhs} = {sympy.sstr(eq.rhs, order='none')}" for eq in compact)
+        return f"Equations(haploids={self.haploids!r}, strands={self.strands!r})"
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> tuple[Expr, ...]:
+            if name not in ("haploids", "strands"):
+                raise AttributeError(f"'Equations' object has no attribute {name!r}")
+            expander = Expander(self.compact)
+            vars(self).update(haploids=expander.each(next_n_H), strands=expander.each(next_n_D))
+            return vars(self)[name]
 
 
 def pool_equations(model: Model, *, printed_eq14: bool = False) -> Equations:
@@ -206,40 +237,13 @@ def pool_equations(model: Model, *, printed_eq14: bool = False) -> Equations:
             That form does not conserve the population.
 
     Examples:
-        >>> pool_equations(Model("B", loci=1)).population_change()
+        >>> pool_equations(Model("B")).population_change()
         0
+        >>> pool_equations(Model("B", loci=1), printed_eq14=True).population_change()
+        Gamma*(-n_D(0) - n_D(1) + n_H(0) + n_H(1))/4
     """
-    if printed_eq14 and check_pool_model(model).strategy != "B":
+    if check_pool_model(model).strategy != "B" and printed_eq14:
         raise ValueError(f"printed_eq14 needs strategy B, got True with strategy {model.strategy}")
-    loci = check_pool_model(model).loci
-    span = range(loci + 1)
-    converts: list[Expr] = [sympy.S.Zero] * (loci + 1)
-    removed: list[Expr] = []
-    if model.strategy != "asexual":
-        dead = strand_deaths(model)
-        if model.strategy == "A":
-            converts = [P(k) * n_H(k) if k >= model.mu else sympy.S.Zero for k in span]
-            mating = _strands_in(loci, {k: P(k) for k in _from_threshold(model)})
-        else:
-            converts = [sigma * n_H(k) for k in span]
-            mating = [sigma * n_D(k) for k in span]
-        if model.hereditary:
-            mating = [n_D(k) - dead[k] for k in span]
-        removed = [dead[k] + mating[k] / 2 for k in span]
-
-    vacancies = sum((1 - P(k)) * n_H(k) for k in span) + sympy.Add(*converts, *removed) / 2
-    cloning = vacancies / sympy.Add(*map(n_H, span))
-    haploids = tuple(
-        P(k) * n_H(k) + gamma * _mutated(n_H, k, loci) - converts[k] + cloning * n_H(k)
-        for k in span
-    )
-
-    def mutants(k: int) -> Expr:
-        if printed_eq14:
-            return _mutated(n_H, k, loci) + n_H(k) - n_D(k)
-        return _mutated(n_D, k, loci)
-
-    strands = tuple(
-        n_D(k) + gamma * mutants(k) / 2 - lost + converts[k] for k, lost in enumerate(removed)
-    )
-    return Equations(haploids, strands)
+    equations = object.__new__(Equations)  # its fields are written out on demand
+    vars(equations)["_origin"] = (model, printed_eq14)
+    return equations
