@@ -34,15 +34,15 @@ class Output:
             raise ValueError(f"out must be a text, CSV, JSON, Markdown or LaTeX file, got '{out}'")
         self.path = None if out in (None, "-") else check_writable("out", str(out))
         self.style = style or _ENDINGS.get(Path(out or "").suffix.lower(), "text")
-        self._told: set[str] = set()
+        self._warned: list[str] = []
 
     def warn(self, messages: Iterable[str]) -> None:
         """Say each on standard error, once, unless a document on standard output will hold it."""
-        if self.path or self.style not in _DOCUMENTS:
-            for message in map(in_flags, messages):
-                if message not in self._told:
+        for message in map(in_flags, messages):
+            if message not in self._warned:
+                self._warned.append(message)
+                if self.path or self.style not in _DOCUMENTS:
                     warn(message)
-                self._told.add(message)
 
     def write(
         self,
@@ -61,7 +61,6 @@ class Output:
         standard output leaves the warnings to standard error.
         """
         gaps = list(dict.fromkeys(map(in_flags, gaps)))
-        warnings = [text for text in dict.fromkeys(map(in_flags, warnings)) if text not in gaps]
         is_plain = self.style == "text" and not self.path
         self.warn(warnings if is_plain else [*gaps, *warnings])
         if self.style == "csv":
@@ -73,7 +72,8 @@ class Output:
             text = dumps({**provenance(command, seed), "summary": summary, "results": rows})
         else:
             reasons = [f"No answer from {gap}." for gap in gaps]
-            reasons += [f"Warning: {warning}." for warning in warnings if not is_plain]
+            if not is_plain:
+                reasons += [f"Warning: {text}." for text in self._warned if text not in gaps]
             text = render([*blocks, *reasons, "To repeat:", Code(command)], self.style)
         if self.path:
             write_atomically(self.path, text)

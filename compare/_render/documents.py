@@ -14,7 +14,6 @@ from compare._render.formats import Block, Code, Table
 from compare._render.layout import HIDDEN, aligned, command_lines, panels
 
 WIDTH = 80
-_GAP = 2  # between columns
 
 
 def render(blocks: Sequence[Block], style: str) -> str:
@@ -48,16 +47,17 @@ def _spaced(cell: str) -> str:
     return HIDDEN.sub(lambda match: " " * len(match[1]), cell)
 
 
-def _fits(table: Table) -> bool:
+def _fits(table: Table, gap: int = 1) -> bool:
     widths = [
         max(len(line) for cell in (name, *table.column(i)) for line in _spaced(cell).split("\n"))
         for i, name in enumerate(table.header)
     ]
-    return sum(widths) + _GAP * (len(widths) - 1) <= WIDTH
+    return sum(widths) + gap * (len(widths) - 1) <= WIDTH
 
 
 def _text_table(block: Table) -> str:
-    table = RichTable(box=box.HORIZONTALS, show_edge=False, padding=(0, 1, 0, 0), pad_edge=False)
+    padding = (0, int(_fits(block, gap=2)), 0, 0)
+    table = RichTable(box=box.HORIZONTALS, show_edge=False, padding=padding, pad_edge=False)
     for name, left in zip(block.header, block.flush_left, strict=True):
         table.add_column(name, justify="left" if left else "right", overflow="fold")
     for section in block.sections:

@@ -11,7 +11,15 @@ from compare._points.answers import SIMULATION
 from compare._points.point import model_of
 from compare._render.footnotes import footnotes
 from compare._render.formats import Block, Table, with_error
-from compare._render.words import APPLIES, CURVES, SYMBOLS, model_name, said_once, source_name
+from compare._render.words import (
+    APPLIES,
+    CURVES,
+    SYMBOLS,
+    in_flags,
+    model_name,
+    said_once,
+    source_name,
+)
 from meanfield import CLOSURES
 
 NAMES = {**SYMBOLS, "conversion_steps": "conversion steps", "sigma_ratio": "σ/Γ"}
@@ -49,11 +57,12 @@ def value_text(value: object) -> str:
     return str(value).replace("True", "yes").replace("False", "no")
 
 
-def sweep_blocks(summary: list[Row]) -> list[Block]:
+def sweep_blocks(summary: list[Row], said: Collection[str] = ()) -> list[Block]:
+    """The points' warnings are footnotes, but for those `said` already."""
     frame = frame_of(summary)
     axes = {str(name): values for name, values in varied(frame).to_dict("list").items()}
     sources = [source for source in (*CLOSURES, SIMULATION) if f"{source}_sexual_percent" in frame]
-    marks, notes = footnotes([_reasons(row["warnings"]) for row in summary])
+    marks, notes = footnotes([_reasons(row["warnings"], said) for row in summary])
     statuses = [row["status"].replace("_", " ") for row in summary]
     if set(statuses) == {"ok"}:
         statuses = [""] * len(summary)
@@ -106,9 +115,9 @@ def _shared(summary: pd.DataFrame, axes: Collection[str]) -> str:
     return ", ".join(filter(None, words))
 
 
-def _reasons(warnings: str) -> list[str]:
+def _reasons(warnings: str, said: Collection[str]) -> list[str]:
     """A point's warnings, where one that several sources share is said once."""
-    texts = list(filter(None, warnings.split(" | ")))
+    texts = [in_flags(text) for text in warnings.split(" | ") if text and text not in said]
     notes = [text for text in texts if text.partition(": ")[0] in (*CLOSURES, SIMULATION)]
     pairs = (note.partition(": ")[::2] for note in notes)
     return said_once(pairs) + [text for text in texts if text not in notes]

@@ -63,7 +63,10 @@ def listed(words: Sequence[str]) -> str:
 
 def said_once(reasons: Iterable[tuple[str, str]]) -> list[str]:
     """From sources with their reasons, each reason with all its sources."""
-    named = _grouped((source_name(source), reason) for source, reason in reasons)
+    named = _grouped(
+        (source_name(source), reason.replace(f"the {source} closure", "the closure"))
+        for source, reason in reasons
+    )
     return [f"{listed(sources)}: {reason}" for reason, sources in named.items()]
 
 

@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 from compare import load_results, paper, paper_tables
-from compare._render.formats import number, with_error
 
 SMALL = "tables --population 100 --replicates 2 --seed 3"
 
@@ -48,19 +47,7 @@ def test_closures_and_precision_can_be_chosen(sexevo):
     assert (set(frame.precision), frame.sexual_percent_stderr.max() <= 2) == ({0.02}, True)
 
 
-def test_latex_is_ascii_with_its_specials_escaped(sexevo):
-    latex = sexevo(f"{SMALL} --format latex").out
-    assert latex.isascii()
-    assert latex.count(r"\begin{tabular}") == latex.count(r"\end{tabular}") == 4
-    assert latex.count("%") == latex.count(r"\%")
-
-
 def test_published_cells_add_up_to_their_totals():
     for case in paper.TABLE_CASES:
         for cells, total in zip((case.asexual, case.sexual), case.totals, strict=True):
             assert float(sum(cells)) == pytest.approx(float(total), abs=0.11)
-
-
-def test_rounding_hides_neither_weight_nor_error():
-    assert [number(0), number(1e-9), number(None)] == ["0.00", "<0.01", "–"]
-    assert with_error(1.234, 0.0101) == "1.23 ± 0.02"

@@ -1,0 +1,137 @@
+"""Every command's LaTeX, and the equations', compiles and fits the page of an article."""
+
+import ast
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+from cases import VARIANTS, model_of
+
+from compare._render.documents import render
+from compare._render.formats import Table, with_error
+from compare._render.latex import PREAMBLE
+from compare._render.latex_text import escaped
+from compare._reproduction import ledger
+from compare._reproduction.claims import CLAIMS, verdicts
+from meanfield import Model, symbolic
+
+SHORT = "--population 60 --replicates 3 --burn-in 50 --transient 100 --steps 200 --seed 1"
+CURVE = ",".join(str(0.97**m) for m in range(7))
+COMMANDS = [
+    "tables --population 50 --replicates 2 --closures pool,pair --seed 3",
+    f"run --strategy B --gamma 0.1 --sigma 0.05 --loci 6 {SHORT}",
+    f"run --gamma 0.1 --loci 6 --survival-curve {CURVE} --mitosis --cost 0.01 {SHORT}",
+    "run --gamma 1e-9 --beta inf --closures pool,pair --no-simulation",
+    f"run --strategy B --sigma 1 --gamma 0 --loci 3 {SHORT}",
+    "sweep --gamma 1e-5:0.1:12:log --beta 1:11:11,inf --loci 5 --closures pool --no-simulation",
+    "sweep --strategy B --gamma 0.1,0.0123456789 --sigma 0.05 --loci 2 --mu 2 --closures none "
+    "--activation-curve 'none;0,0.5,1' --parthenogenesis 0,0.1 --offspring 1,3 --dominance 0,0.1 "
+    f"--crossover 0,1 --mitosis yes,no {SHORT}",
+    "course --gamma 0.05 --loci 6 --population 50 --steps 60 --replicates 4 --seed 1",
+    "claims --quick --seed 1",
+]
+
+
+@pytest.fixture
+def pdflatex(tmp_path):
+    """Compile a body as an article, and return what the log has to complain of."""
+    if not shutil.which("pdflatex"):
+        (pytest.fail if os.environ.get("REQUIRE_LATEX") == "1" else pytest.skip)("needs pdflatex")
+
+    def complaints(body, size="10pt"):
+        document = rf"\documentclass[{size}]{{article}}{PREAMBLE}\begin{{document}}"
+        (tmp_path / "paper.tex").write_text(f"{document}\n{body}\n\\end{{document}}\n", "ascii")
+        command = ["pdflatex", "-interaction=nonstopmode", "-no-shell-escape", "paper.tex"]
+        subprocess.run(command, cwd=tmp_path, capture_output=True, timeout=100, check=False)
+        log = (tmp_path / "paper.log").read_text("latin-1")
+        assert "Output written" in log
+        return re.findall(r"^(?:!|Overfull|Missing character|.*multiply defined).*", log, re.M)
+
+    return complaints
+
+
+@pytest.fixture
+def every_claim_unmeasured(monkeypatch):
+    """All their words, without the minutes that their numbers take."""
+    found = verdicts.holds("⟨m⟩_s at Γ = 1e-05", -0.3, 1e-7, above=0.5)
+    claims = [claim._replace(measure=lambda runner: found) for claim in CLAIMS]
+    monkeypatch.setattr(ledger, "CLAIMS", claims)
+
+
+@pytest.mark.latex
+@pytest.mark.usefixtures("every_claim_unmeasured")
+def test_every_command_fits_an_article(sexevo, pdflatex):
+    fragments = [sexevo(f"{line} --workers 1 --format latex").out for line in COMMANDS]
+    for line, latex in zip(COMMANDS, fragments, strict=True):
+        tables = latex.count(r"\begin{longtable}")
+        labels = set(re.findall(r"\\label\{tab:[\w.-]+\}", latex))
+        assert tables == latex.count(r"\caption{") == len(labels), line
+        assert tables or "No answer from" in latex, line
+        prose = re.sub(r"(?s)\\begin\{verbatim\}.*|\\label\{.*?\}|\$.*?\$", "", latex)
+        assert not re.findall(r"`|\binf\b|\bnan\b|[ {]-\d|\de[+-]\d|\?", prose), line
+    assert "Warning: distrust pool and pair" in fragments[3]
+    assert len(re.findall(r"^\S+ & \S+ & .* \\\\$", fragments[5], re.M)) >= 144
+    assert "(part 2 of" in fragments[6]
+    for size in ("10pt", "11pt", "12pt"):
+        assert pdflatex("\n".join(fragments), size) == []
+
+
+@pytest.mark.latex
+def test_the_equations_fit_an_article(pdflatex):
+    equations = [symbolic.pool_equations(model_of(variant, loci=64)) for variant in VARIANTS]
+    equations.append(symbolic.pool_equations(Model("B"), printed_eq14=True))
+    assert pdflatex("\n\\clearpage\n".join(each.latex() for each in equations), "12pt") == []
+
+
+@pytest.mark.latex
+def test_a_table_of_any_width_fits_and_a_line_that_does_not_is_noticed(pdflatex):
+    cells = ["not reproduced", with_error(-1.2e-7, 3e-9), "<0.01", "MWMW", "12,345 ± 678", "+247"]
+    tables = [
+        Table(f"{count} of {cell}", ["⟨m⟩_a"] * count, [[[cell] * count]], labels=count // 2)
+        for count in (3, 5, 7, 9, 12, 30)
+        for cell in cells
+    ]
+    assert pdflatex(render(tables, "latex"), "11pt") == []
+    assert (
+        "Overfull" in pdflatex(symbolic.pool_equations(Model("A", loci=1)).latex(expanded=True))[0]
+    )
+
+
+@pytest.mark.latex
+def test_every_character_that_the_source_can_print_is_translated(pdflatex):
+    root = Path(__file__).parents[2]
+    characters = set()
+    for path in (
+        p for part in ("meanfield", "montecarlo", "compare") for p in (root / part).rglob("*.py")
+    ):
+        nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
+        documentation = {node.value for node in nodes if isinstance(node, ast.Expr)}
+        if not {"_explorer", "figures", "terminal.py", "layout.py"} & set(path.parts):
+            texts = (
+                n.value for n in nodes if isinstance(n, ast.Constant) and n not in documentation
+            )
+            characters |= {
+                c for text in texts if isinstance(text, str) for c in text if c.isprintable()
+            }
+    characters -= {"?", "\u0301", "\u0303", "\u0308"}
+    assert [c for c in characters if "?" in escaped(c)] == []
+    assert pdflatex(escaped(" ".join(sorted(characters)))) == []
+
+
+@pytest.mark.parametrize(
+    ("text", "latex"),
+    [
+        ("β = inf, N = 1,000", r"$\beta = \infty$, $N = 1{,}000$"),
+        ("-0.5 is well-known, 2-3 times", "$-0.5$ is well-known, 2-3 times"),
+        ("1e-05 or 2.5e+07", r"$10^{-5}$ or $2.5{\times}10^{7}$"),
+        ("-1.2e-6 ± 0.3e-6", r"$(-1.2\pm 0.3){\times}10^{-6}$"),
+        ("⟨m⟩_s, n_D and max_events", r"$\langle m\rangle _s$, $n_D$ and max\_events"),
+        ("see `note` or --max-events", r"see \texttt{note} or \texttt{-{}-max-events}"),
+        ("5% & more, infinite", r"5\% \& more, infinite"),
+    ],
+)
+def test_symbols_signs_and_code_are_set_as_such(text, latex):
+    assert escaped(text) == latex
