@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Iterable
 from concurrent.futures import Executor
+from reprlib import repr as brief
 from typing import Unpack
 
 import pandas as pd
@@ -21,7 +22,7 @@ from montecarlo import Plan, worker_count
 _CALLER = 3  # the stack level beyond `with_options_of`
 
 
-@with_options_of(Plan)
+@with_options_of(Plan, but=("start",))
 def side_by_side(
     model: Model,
     *,
@@ -42,7 +43,7 @@ def side_by_side(
         population: N, for the simulation and for `finite`.
         closures: those wanted, of "pool", "pair" and "finite"; by default all.
         simulation: False leaves it out.
-        workers: threads. They never change the result.
+        workers: the cores to use. They never change the result.
         **options: the other options of a `montecarlo.Plan`, such as `seed` and `precision`.
 
     Examples:
@@ -59,7 +60,7 @@ def side_by_side(
     return frame_of(comparison.rows())
 
 
-@with_options_of(Plan)
+@with_options_of(Plan, but=("start",))
 def run_sweep(
     models: Iterable[Model],
     *,
@@ -82,11 +83,12 @@ def run_sweep(
         population: N, or several.
         closures: those wanted; by default all.
         simulation: False leaves it out.
-        workers: threads; with an executor, threads per point (by default 1).
-        executor: any `concurrent.futures` executor. It never changes the results.
-        out: a folder that gets each finished point, then the tables and a plot. A later call runs
-            only the points, replicates and closures that it lacks, with the stored seed if none is
-            given.
+        workers: the cores to use; with an executor, threads for each job (by default 1).
+        executor: any `concurrent.futures` executor. It gets each short point as one job, and each
+            replicate of a long one. It never changes the results.
+        out: a folder that gets the points and replicates as they finish, then the tables and a
+            plot. A later call runs only the points, replicates and closures that it lacks, with the
+            stored seed if none is given.
         progress: called ten times a second with the fraction of the remaining work that is done.
         **options: the other options of a `montecarlo.Plan`, such as `seed` and `precision`.
             `conversion_steps` may be a list, and is then one more axis of the grid.
@@ -99,9 +101,9 @@ def run_sweep(
     """
     worker_count(workers)
     if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
-        raise TypeError(f"executor must be a concurrent.futures executor, got {executor!r}")
+        raise TypeError(f"executor must be a concurrent.futures executor, got {brief(executor)}")
     if progress is not None and not callable(progress):
-        raise TypeError(f"progress must be a function of the fraction done, got {progress!r}")
+        raise TypeError(f"progress must be a function of the fraction done, got {brief(progress)}")
     sweep = Sweep(models, population, out=out, simulation=simulation, closures=closures, **options)
     with sweep.opened():
         for caution in sweep.cautions:

@@ -66,9 +66,16 @@ class Parser(argparse.ArgumentParser):
 
 
 def execute(
-    parser: Parser, prepare: Callable[[argparse.Namespace], Work], argv: Sequence[str] | None
+    parser: Parser,
+    prepare: Callable[[argparse.Namespace], Work],
+    argv: Sequence[str] | None,
+    *,
+    switch_often: bool = False,
 ) -> int:
-    """Parse, let `prepare` check the arguments, do its work, and return the exit status."""
+    """Parse, let `prepare` check the arguments, do its work, and return the exit status.
+
+    `switch_often` is for a command that draws or solves while it simulates. It would slow others.
+    """
     terminal.tolerate_any_encoding()
     words = _with_negatives_joined(sys.argv[1:] if argv is None else argv)
     status = [1]
@@ -78,7 +85,7 @@ def execute(
 
     # Compilers and solvers hold their thread for seconds. This one stays free to hear Ctrl-C.
     worker = threading.Thread(target=guarded, daemon=True)
-    with _owning_the_process():
+    with _owning_the_process(switch_often):
         try:
             worker.start()
             while worker.is_alive():
@@ -91,7 +98,7 @@ def execute(
 
 
 @contextlib.contextmanager
-def _owning_the_process() -> Iterator[None]:
+def _owning_the_process(switch_often: bool) -> Iterator[None]:
     """The settings that a command may make and a library may not, undone for a caller of `main`."""
 
     def terminate(*_: object) -> None:
@@ -101,8 +108,9 @@ def _owning_the_process() -> Iterator[None]:
         for name in _ENVIRONMENT.keys() - os.environ.keys():
             os.environ[name] = _ENVIRONMENT[name]
             undo.callback(os.environ.pop, name, None)
-        undo.callback(sys.setswitchinterval, sys.getswitchinterval())
-        sys.setswitchinterval(_SWITCH_INTERVAL)
+        if switch_often:
+            undo.callback(sys.setswitchinterval, sys.getswitchinterval())
+            sys.setswitchinterval(_SWITCH_INTERVAL)
         hears_signals = threading.current_thread() is threading.main_thread()
         if hears_signals and signal.getsignal(signal.SIGTERM) is signal.SIG_DFL:
             undo.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, terminate))

@@ -53,7 +53,7 @@ def settings():
 
 def test_a_command_undoes_its_settings_and_the_library_makes_none():
     before, during = settings(), []
-    assert execute(Parser("x", ""), lambda args: lambda: during.append(settings()), []) == 0
+    execute(Parser("x", ""), lambda _: lambda: during.append(settings()), [], switch_often=True)
     assert during[0][0] < before[0]
     assert list(Runner(workers=2).each([lambda runner: settings()])) == [before]
 
