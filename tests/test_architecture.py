@@ -81,9 +81,10 @@ def test_imports_go_one_way(folder):
 
 @pytest.mark.parametrize("folder", LAYERS)
 def test_every_part_has_its_place_in_that_order(folder):
-    entries = {path.stem for path in (ROOT / folder).iterdir() if not path.stem.startswith("__")}
+    files = (path.relative_to(ROOT / folder) for path in (ROOT / folder).rglob("*.py"))
+    entries = {path.parts[0].removesuffix(".py") for path in files}
     commands = COMMANDS if folder == "compare" else ()
-    assert entries - {"py", *commands} == set(LAYERS[folder].split())
+    assert entries - {"__init__", "__main__", *commands} == set(LAYERS[folder].split())
 
 
 def test_rendering_computes_nothing():

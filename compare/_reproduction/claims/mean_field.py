@@ -42,9 +42,9 @@ def mean_field_share(runner: Runner, printed: Decimal, gamma: float) -> Measurem
 @claim("III B", "Model A's equations conserve the population.")
 def conservation(runner: Runner) -> Measurement:
     path = iterate(as_in_the_paper(Model("A", gamma=0.01)), closure="pool", steps=5000)
-    drift = np.abs(path.asexual.sum(axis=1) + path.sexual_fraction - 1).max()
+    change = np.abs(path.asexual.sum(axis=1) + path.sexual_fraction - 1).max()
     quantity = "largest relative change of N in 5000 steps, with haploids at m = 5 replaced"
-    return exact(quantity, 0, round(float(drift), 13), _ROUNDING)
+    return exact(quantity, 0, round(float(change), 13), _ROUNDING)
 
 
 @claim(
@@ -55,11 +55,11 @@ def conservation(runner: Runner) -> Measurement:
 def conservation_as_printed(runner: Runner) -> Measurement:
     from meanfield import symbolic
 
-    model = Model("B", loci=2)
-    drift = symbolic.pool_equations(model, printed_eq14=True).population_change()
+    model = Model("B")
+    change = symbolic.pool_equations(model, printed_eq14=True).population_change()
     values = {symbolic.n_H(m): int(m == 0) for m in range(model.loci + 1)}
     values |= {symbolic.n_D(m): 0 for m in range(model.loci + 1)}
-    rate = float(drift.subs(values).subs(symbolic.gamma, 1))
+    rate = float(change.subs(values).subs(symbolic.gamma, 1))
     return exact("relative change of N per step from the wild type, over Γ", 0, rate, _ROUNDING)
 
 
