@@ -2,7 +2,7 @@
 
 
 class AsexualsLostError(RuntimeError):
-    """Nobody was left to clone, so the model is undefined from `step` on.
+    """The run cannot go on after `step`: it has no asexual or, if it needs none, nobody at all.
 
     Args:
         message: what happened, in words.
@@ -26,8 +26,18 @@ class AsexualsLostError(RuntimeError):
         return str(self.args[0])
 
 
+def loss(step: int, takeover_at: int | None, survivors: bool) -> AsexualsLostError:
+    """The error of a run that cannot go on after `step`."""
+    if takeover_at is None:
+        message = f"the last asexual was lost in step {step:,}, so none is left to clone"
+    else:
+        end = "the model needs one after" if survivors else "the last diploid in"
+        message = f"the last asexual was lost in step {takeover_at:,}, and {end} step {step:,}"
+    return AsexualsLostError(message, step)
+
+
 class AsexualsLostWarning(UserWarning):
-    """Some replicates had nobody left to clone, and are not in the averages."""
+    """Some replicates could not go on, and are not in the averages."""
 
 
 class DriftWarning(UserWarning):

@@ -1,15 +1,19 @@
 """The six steps, word for word, in NumPy: slow, readable, and the yardstick of the fast engine."""
 
 import functools
+import math
 
 import numpy as np
 from numpy.typing import NDArray
 
 from meanfield.model import Floats, Model, Prospects, check_count, prospects
+from montecarlo._epochs import Conditions, check_shift
+from montecarlo._start import Start
+from montecarlo.errors import loss
 from montecarlo.genomes import Genomes, Words
 from montecarlo.plan import Seed, bit_generator
 from montecarlo.series import Counts
-from montecarlo.simulation import Simulation, loss
+from montecarlo.simulation import Simulation
 
 Slots = NDArray[np.intp]
 Mask = NDArray[np.bool_]
@@ -18,15 +22,17 @@ Mask = NDArray[np.bool_]
 class ReferenceSimulation:
     """Has the distribution of `Simulation`, from other random numbers. Subclass it to try a rule.
 
-    Between steps there are N slots, and a haploid keeps its strand in both `first` and `second`.
+    Between steps there are N slots, each `alive` or empty, and a haploid keeps its strand in both
+    `first` and `second`. Each method is a hook; the manual's "A rule of one's own" shows how.
 
     Args:
         model: the strategy, its rates and its life cycle.
-        population: N; by default 1000, or the size of `start`.
+        population: N; by default 1000, or the number of genomes in `start`.
         seed: as for `Simulation`; by default one is drawn and kept as `seed`.
         replicate: chooses one of the seed's independent streams.
         burn_in: the steps before sex is switched on.
-        start: the first individuals; by default all are asexual and wild type.
+        start: the first individuals, as `Genomes` or a `State`;
+            by default all are asexual and wild type.
         conversion_steps: asexuals become active only in this many steps after the burn-in.
 
     Examples:
@@ -37,6 +43,7 @@ class ReferenceSimulation:
     """
 
     # Here, so that a run which was pickled without them has them too.
+    conversion: bool = True
     conversion_steps: int | None = None
     takeover_at: int | None = None
 
@@ -48,7 +55,7 @@ class ReferenceSimulation:
         seed: Seed = None,
         replicate: int = 0,
         burn_in: int = 0,
-        start: Genomes | None = None,
+        start: Start | None = None,
         conversion_steps: int | None = None,
     ) -> None:
         checked = Simulation(
@@ -81,14 +88,57 @@ class ReferenceSimulation:
         while self.time < until and self.lost_at is None:
             self.time += 1
             self.mutate()
+            lived = self.alive.copy()
             self.survive()
+            self.alive &= lived  # an empty slot stays empty
             if self.time > self.burn_in and (self.model.strategy != "asexual"):
                 self.activate()
                 self.mate()
                 self.cull()
             self.refill()
+        self._raise_if_lost()
+
+    def enter_epoch(
+        self,
+        model: Model | None = None,
+        *,
+        population: int | None = None,
+        shift: int = 0,
+        conversion: bool | None = None,
+    ) -> None:
+        """Make the changes of an `Epoch`, as `Simulation.enter_epoch` does."""
+        before = Conditions(self.model, self.population, conversion=self.conversion)
+        after, shift = before.changed(model, population, conversion), check_shift(shift, self.model)
+        self._raise_if_lost()
+        if after.model != before.model:
+            self.model, self.survival = after.model, after.model.survival
+            for cached in ("prospects", "_own_survival"):
+                vars(self).pop(cached, None)
+        if conversion is not None:
+            self.conversion, self.conversion_steps = after.conversion, None
+        self.resize(after.population)
+        self.shift(shift)
+        if not (self.alive & ~self.sexual).any():
+            self.go_on_without_asexuals()
+
+    def resize(self, population: int) -> None:
+        """Remove individuals down to a new N, or fill its new places."""
+        new_places, self.population = population - self.population, population
+        if new_places > 0:
+            self.add(*np.zeros((2, new_places), np.uint64))
+            self.alive[-new_places:] = False
+            self.refill()
+        self.cull()
+
+    def shift(self, loci: int) -> None:
+        """Flip so many different loci, the same in every strand."""
+        for locus in self.random.choice(self.model.loci, loci, replace=False):
+            self.first ^= np.uint64(1 << int(locus))
+            self.second ^= np.uint64(1 << int(locus))
+
+    def _raise_if_lost(self) -> None:
         if self.lost_at is not None:
-            raise loss(self.time, self.takeover_at)
+            raise loss(self.time, self.takeover_at, bool(self.alive.any()))
 
     @property
     def m(self) -> NDArray[np.uint8]:
@@ -99,6 +149,10 @@ class ReferenceSimulation:
     def prospects(self) -> Prospects:
         """The chances of survival and of activation, by m and by the heterozygous loci."""
         return prospects(self.model)
+
+    @functools.cached_property
+    def _own_survival(self) -> list[float]:
+        return list(self.model.survival)
 
     def look_up(self, table: Floats) -> Floats:
         """Each slot's entry in a table of `prospects`."""
@@ -124,26 +178,29 @@ class ReferenceSimulation:
         self.first[mutants] ^= (haploid | (strand == 0)).astype(np.uint64) << locus
         self.second[mutants] ^= (haploid | (strand == 1)).astype(np.uint64) << locus
 
+    def survival_chances(self) -> Floats:
+        """For each slot P(e), which a diploid pays the cost on. A changed `survival` is P(m)."""
+        changed = list(self.survival) != self._own_survival
+        chances = self.survival[self.m] if changed else self.look_up(self.prospects.survival)
+        return np.asarray(chances * (1 - self.model.cost * self.sexual))
+
     def survive(self) -> None:
-        """Step 2: survive with P(m), or with dominance P(e)."""
-        dominance = self.model.dominance
-        self.alive = self.chance(
-            self.look_up(self.prospects.survival) if dominance else self.survival[self.m]
-        )
+        """Step 2."""
+        self.alive = self.chance(self.survival_chances())
         self.active &= self.alive
 
+    def activation_chances(self) -> Floats:
+        """For each slot c(e), or 1 for a diploid if sex is hereditary."""
+        chances = self.look_up(self.prospects.activation)
+        return np.where(self.sexual & self.model.hereditary, 1, chances)
+
     def activate(self) -> None:
-        """Step 3: become active with c(m), and with that sexual."""
-        model = self.model
-        if model.strategy == "B":
-            chosen = self.chance(model.sigma)
-        elif model.dominance:
-            chosen = self.look_up(self.prospects.activation) == 1
-        else:
-            chosen = self.m >= model.mu
-        if model.hereditary:
-            chosen |= self.sexual
-        if self.conversion_steps is not None and self.time > self.burn_in + self.conversion_steps:
+        """Step 3: become active, and with that sexual."""
+        model, chances = self.model, self.activation_chances()
+        certain = model.strategy == "A" and ((chances == 0) | (chances == 1)).all()
+        chosen = chances == 1 if certain else self.chance(chances)
+        limit = math.inf if self.conversion_steps is None else self.burn_in + self.conversion_steps
+        if not self.conversion or self.time > limit:
             chosen &= self.sexual
         waiting = self.active
         self.active = waiting | chosen & self.alive
@@ -220,10 +277,10 @@ class ReferenceSimulation:
             self.sexual[empty], self.alive[empty] = self.sexual[chosen], True
 
     def go_on_without_asexuals(self) -> None:
-        """Record a takeover, and end the run unless the model allows one and no place is free."""
+        """Record a takeover, and end the run unless the model allows one and someone lives."""
         if self.model.allows_takeover and self.alive.any() and self.takeover_at is None:
             self.takeover_at = self.time
-        if not (self.model.allows_takeover and self.alive.all()):
+        if not (self.model.allows_takeover and self.alive.any()):
             self.lost_at = self.time
 
     @property

@@ -8,21 +8,24 @@ import numpy as np
 
 from meanfield.model import Model, check_conversion_steps, check_count, check_model
 from montecarlo._engine import load_engine
-from montecarlo._engine.layout import AHEAD, ASEXUAL, NEVER, STATE
-from montecarlo._engine.tables import Rules, engine_rules
-from montecarlo.errors import AsexualsLostError
-from montecarlo.genomes import Genomes, Words, mean_distance
-from montecarlo.plan import (
-    MAX_INDIVIDUAL_STEPS,
-    Seed,
-    bit_generator,
-    check_population,
-    check_seed,
-    check_series_size,
+from montecarlo._engine.arrays import Arrays
+from montecarlo._engine.tables import engine_rules
+from montecarlo._epochs import (
+    Conditions,
+    Switch,
+    check_shift,
+    culled,
+    refilled,
+    shifted,
+    short_history,
 )
+from montecarlo._start import Start, check_start, draw_genomes
+from montecarlo.errors import loss
+from montecarlo.genomes import Genomes, mean_distance
+from montecarlo.plan import MAX_INDIVIDUAL_STEPS, Seed, bit_generator, check_seed, check_series_size
 from montecarlo.series import Counts, Series
 
-_PICKLE_FORMAT = 2
+_PICKLE_FORMAT = 3
 _NO_FRAMES = np.zeros((0, 2, 1), np.int64)
 
 
@@ -31,13 +34,14 @@ class Simulation:
 
     Args:
         model: the strategy, its rates and its life cycle.
-        population: N; by default 1000, or the size of `start`.
+        population: N; by default 1000, or the number of genomes in `start`.
         seed: a non-negative integer, or a NumPy `Generator` or `SeedSequence` to draw one from; by
             default a new one. The run keeps the integer as `seed`.
         replicate: with the same seed and burn-in, this run is that replicate of `simulate`.
         burn_in: the steps before sex is switched on.
-        start: the first individuals; by default all are asexual and wild type. It needs an asexual,
-            unless the model allows a takeover.
+        start: the first individuals, as `Genomes` or as the densities of a `State`, from which
+            each replicate draws unrelated ones; by default all are asexual and wild type. It needs
+            an asexual, unless the model allows a takeover.
         conversion_steps: asexuals become active only in this many steps after the burn-in; by
             default, in all.
 
@@ -58,72 +62,34 @@ class Simulation:
         seed: Seed = None,
         replicate: int = 0,
         burn_in: int = 0,
-        start: Genomes | None = None,
+        start: Start | None = None,
         conversion_steps: int | None = None,
     ) -> None:
-        self._model = check_model(model)
-        if start is not None:
-            _check_start(start, model, population)
-        if population is None:
-            population = 1000 if start is None else len(start)
-        self._population = check_population(population)
+        population = check_start(start, check_model(model), population)
         self._replicate = check_count("replicate", replicate)
-        self._burn_in = check_count("burn_in", burn_in, most=MAX_INDIVIDUAL_STEPS)
-        self._conversion_steps = check_conversion_steps(
-            model, conversion_steps, MAX_INDIVIDUAL_STEPS
+        self._planned = short_history(
+            check_count("burn_in", burn_in, most=MAX_INDIVIDUAL_STEPS),
+            check_conversion_steps(model, conversion_steps, MAX_INDIVIDUAL_STEPS),
         )
         self._seed = check_seed(seed)  # last, so that a refused call leaves a Generator as it was
-        stream = tuple(bit_generator(self._seed, self._replicate).state["state"]["state"])
-        self._allocate()
-        self._state["stream"] = stream
-        counts, moments = self._histograms.T
-        if start is None:
-            self._state["asexual"]["size"] = self._population
-            counts[ASEXUAL, 0] = self._population
-        else:
-            self._place(start)
-            self._state["takeover_at"] = -1 if len(start.asexual) else 0
-            for kind, shared in enumerate((start.asexual, start.sexual[:, 0] & start.sexual[:, 1])):
-                counts[kind] = np.bincount(np.bitwise_count(shared), minlength=model.loci + 1)
-        moments[:] = counts  # as if all had arrived in step 1
-
-    def _allocate(self) -> None:
-        self._ahead = np.zeros(1, AHEAD)
-        self._state = np.zeros(1, STATE)
-        self._state["takeover_at"] = -1
-        self._haploids = np.zeros(self._population + 1, np.uint64)  # the clonal path needs a spare
-        self._diploids = np.zeros(2 * self._population, np.uint64)
-        # Transposed, it is indexed [count or moment, kind, m].
-        self._histograms = np.zeros((self._model.loci + 1, 2, 2), np.int64)
-
-    def _place(self, genomes: Genomes) -> None:
-        inactive = genomes.sexual[: len(genomes.sexual) - genomes.waiting]
-        self._haploids[: len(genomes.asexual)] = genomes.asexual
-        self._diploids[: inactive.size] = inactive.ravel()
-        if genomes.waiting:
-            self._diploids[-2:] = genomes.sexual[-1]
-        self._state["asexual"]["size"] = len(genomes.asexual)
-        self._state["sexual"]["size"] = len(inactive)
-        self._state["active"]["size"] = genomes.waiting
-
-    def _strands(self) -> tuple[Words, Words, Words]:
-        """Views of the asexuals', the inactive sexuals' and the waiting one's strands."""
-        asexual, sexual, active = (
-            int(self._state[pool]["size"][0]) for pool in ("asexual", "sexual", "active")
-        )
-        return (
-            self._haploids[:asexual],
-            self._diploids[: 2 * sexual],
-            self._diploids[len(self._diploids) - 2 * active :],
-        )
+        bits = bit_generator(self._seed, self._replicate)
+        self._arrays = Arrays(model.loci, population)
+        self._arrays.seed(bits)
+        if start is not None:
+            if not isinstance(start, Genomes):
+                random = np.random.default_rng(bits.spawn(1)[0])
+                start = draw_genomes(start, model.loci, population, random)
+            self._arrays.place(start, population)
+        self._begin(Conditions(model, population))
 
     @property
     def model(self) -> Model:
-        return self._model
+        return self._conditions.model
 
     @property
     def population(self) -> int:
-        return self._population
+        """N, the number of places. After a takeover, some can be empty."""
+        return self._conditions.population
 
     @property
     def seed(self) -> int:
@@ -132,21 +98,20 @@ class Simulation:
     @property
     def time(self) -> int:
         """The steps taken so far."""
-        return int(self._state["time"][0])
+        return self._arrays["time"]
 
     @property
     def events(self) -> int:
         """The mutations, deaths and sexual births so far; in the paper's model, one a mating."""
-        return int(self._state["events"][0])
+        return self._arrays["events"]
 
     @property
     def lost_at(self) -> int | None:
         """The step after which the run could not go on, or None while it can.
 
-        That is the loss of the last asexual or, if the model allows a takeover, the first step that
-        leaves a free place and nobody to clone.
+        That is the loss of the last asexual or, if the model allows a takeover, of everyone.
         """
-        return self.time if self._state["lost"][0] else None
+        return self.time if self._arrays["lost"] else None
 
     @property
     def takeover_at(self) -> int | None:
@@ -154,43 +119,39 @@ class Simulation:
 
         It is None before that, or unless the model allows a takeover, and 0 if the start had none.
         """
-        step = int(self._state["takeover_at"][0])
+        step = self._arrays["takeover_at"]
         return None if step < 0 else step
 
     @property
     def _conversions(self) -> int:
         """The asexuals turned sexual so far."""
-        return int(self._state["conversions"][0])
+        return self._arrays["conversions"]
 
     @property
     def counts(self) -> Counts:
         """The individuals now, indexed [kind, m], with kind 0 asexual and 1 sexual."""
-        counts: Counts = self._histograms.T[0].copy()
-        return counts
+        return self._arrays.counts
 
     @property
     def cumulative_counts(self) -> Counts:
         """The exact sum of `counts` over all steps so far. Differences give time averages."""
-        moments: Counts = self._histograms.T[1]
-        return self.counts * (self.time + 1) - moments
+        return self._arrays.cumulative_counts
 
     @property
     def genomes(self) -> Genomes:
         """A copy of the individuals now."""
-        asexual, inactive, waiting = self._strands()
-        sexual = np.concatenate([inactive, waiting]).reshape(-1, 2)
-        return Genomes(asexual=asexual, sexual=sexual, waiting=bool(waiting.size))
+        return self._arrays.genomes()
 
     @property
     def diversity(self) -> float:
         """The mean number of loci at which two strands of the population differ."""
-        return mean_distance(self._strands(), self._model.loci)
+        return mean_distance(self._arrays.strands(), self.model.loci)
 
     def advance(self, steps: int = 1) -> None:
         """Take `steps` steps.
 
         Raises:
-            AsexualsLostError: nobody is left to clone. The run stays as it was after that mating.
+            AsexualsLostError: the run cannot go on. It stays as it was after step `lost_at`.
         """
         self._run(self._check_steps(steps))
         self._raise_if_lost()
@@ -201,21 +162,79 @@ class Simulation:
         If the run cannot go on, the series ends early and `lost_at` is set.
         """
         steps = self._check_steps(steps)
-        record_every = check_series_size(self._model, steps, record_every)
+        record_every = check_series_size(self.model, steps, record_every)
         self._raise_if_lost()
         time = self.time + record_every * np.arange(1, steps // record_every + 1)
-        frames = np.zeros((len(time), 2, self._model.loci + 1), np.int64)
+        frames = np.zeros((len(time), 2, self.model.loci + 1), np.int64)
         filled = self._run(steps, frames, self.time + record_every, record_every)
         return Series(time[:filled], frames[:filled])
 
+    def enter_epoch(
+        self,
+        model: Model | None = None,
+        *,
+        population: int | None = None,
+        shift: int = 0,
+        conversion: bool | None = None,
+    ) -> None:
+        """Make the changes of an `Epoch`, and take no step. The clock and the random stream go on.
+
+        What is left out stays as it is, and a burn-in still ends on time. If the changes leave a
+        run that cannot go on, `lost_at` is set.
+
+        Args:
+            model: the rules from now on. L cannot change, and "asexual" cannot follow sex.
+            population: a new N. Individuals are removed at random, or clones fill the new places.
+            shift: how many loci, chosen at random, flip in every strand.
+            conversion: whether asexuals can become active. It replaces `conversion_steps`.
+
+        Examples:
+            >>> run = Simulation(Model("A"), population=500, seed=1)
+            >>> run.enter_epoch(population=40, shift=2)
+            >>> run.counts[0, :4].tolist()  # the wild type is now two mutations from the best
+            [0, 0, 40, 0]
+        """
+        before = self._conditions
+        after, shift = before.changed(model, population, conversion), check_shift(shift, self.model)
+        self._raise_if_lost()
+        if shift or after.population != before.population:
+            genomes = self.genomes
+            with self._arrays.stream() as random:
+                if after.population < before.population:
+                    genomes = culled(genomes, after.population, random)
+                if after.population > before.population:
+                    genomes = refilled(genomes, after, random)
+                if shift:
+                    genomes = shifted(genomes, shift, self.model.loci, random)
+                self._arrays.place(genomes, after.population)
+        if conversion is not None:
+            self._planned = [switch for switch in self._planned if switch.condition != "conversion"]
+        if after != before:
+            self._arrays.forget_future()
+        self._begin(after)
+
+    def _begin(self, conditions: Conditions) -> None:
+        """Go on under `conditions`, with the planned switches that are due."""
+        while self._planned and self._planned[0].time <= self.time:
+            switch = self._planned.pop(0)
+            conditions = conditions._replace(**{switch.condition: switch.on})  # type: ignore[arg-type]
+            self._arrays.forget_future()
+        self._conditions = conditions
+        room = MAX_INDIVIDUAL_STEPS - int(self.cumulative_counts.sum())
+        self._last_step = self.time + room // conditions.population
+
+        asexuals, sexuals = self.counts.sum(axis=1)
+        taken_over = not asexuals and sexuals and conditions.model.allows_takeover
+        self._arrays.state["lost"] = not (asexuals or taken_over)
+        if taken_over and self.takeover_at is None:
+            self._arrays.state["takeover_at"] = self.time
+
     def _check_steps(self, steps: int) -> int:
-        return check_count(
-            "steps", steps, most=MAX_INDIVIDUAL_STEPS // self._population - self.time
-        )
+        return check_count("steps", steps, most=self._last_step - self.time)
 
     def _raise_if_lost(self) -> None:
         if self.lost_at is not None:
-            raise loss(self.time, self.takeover_at)
+            raise loss(self.time, self.takeover_at, self.counts.any())
 
     def _run(
         self,
@@ -226,44 +245,31 @@ class Simulation:
         report: Callable[[int], None] | None = None,
     ) -> int:
         """Advance in short compiled calls, reporting the time after each; count the frames."""
-        advance = load_engine()
-        arrays = self._state, self._ahead, self._haploids, self._diploids, self._histograms
+        advance, held = load_engine(), self._arrays
+        arrays = held.state, held.ahead, held.haploids, held.diploids, held.histograms
         until, filled = self.time + steps, 0
         while self.time < until and self.lost_at is None:
-            next_frame = first_frame + filled * interval
-            rules, change = self._phase()
-            filled += advance(
-                *arrays, *rules, min(until, change), frames[filled:], next_frame, interval
-            )
-            if self.time == change:
-                self._state["wound"] = False
+            stop = min(until, self._planned[0].time) if self._planned else until
+            rules, next_frame = engine_rules(*self._conditions), first_frame + filled * interval
+            filled += advance(*arrays, *rules, stop, frames[filled:], next_frame, interval)
+            if self._planned and self._planned[0].time == self.time:
+                self._begin(self._conditions)
             if report:
                 report(self.time)
         return filled
 
-    def _phase(self) -> tuple[Rules, int]:
-        """The rules of the next step, and the last step that they hold for."""
-        time, sex_starts = self.time, self._burn_in
-        conversion = NEVER if self._conversion_steps is None else self._conversion_steps
-        changes = [step for step in (sex_starts, sex_starts + conversion) if step > time]
-        rules = engine_rules(self._model, self._population, time >= sex_starts, len(changes) == 1)
-        return rules, min(changes, default=NEVER)
-
     def __repr__(self) -> str:
-        return f"<Simulation of {self._model}, N = {self._population:,}, at step {self.time:,}>"
+        return f"<Simulation of {self.model}, N = {self.population:,}, at step {self.time:,}>"
 
     def __getstate__(self) -> dict[str, Any]:
         # By name and in plain types, so that a later engine can still read it.
-        genomes = self.genomes
         return {
             "format_version": _PICKLE_FORMAT,
-            "model": asdict(self._model),
-            "settings": (self._population, self._seed, self._replicate, self._burn_in),
-            "conversion_steps": self._conversion_steps,
-            "genomes": (genomes.asexual, genomes.sexual, genomes.waiting),
-            "scalars": dict(zip(STATE.names or (), self._state[0].item(), strict=True)),
-            "ahead": {name: self._ahead[name][0].copy() for name in AHEAD.names or ()},
-            "histograms": self._histograms.T.copy(),
+            "model": asdict(self.model),
+            "settings": (self.population, self._seed, self._replicate),
+            "switched_on": (self._conditions.sex, self._conditions.conversion),
+            "planned": [tuple(switch) for switch in self._planned],
+            **self._arrays.stored(),
         }
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
@@ -272,43 +278,28 @@ class Simulation:
                 f"this Simulation has format version {stored['format_version']}; "
                 f"upgrade sexevo, which reads up to version {_PICKLE_FORMAT}"
             )
-        self._model = Model(**stored["model"])
-        self._population, self._seed, self._replicate, self._burn_in = stored["settings"]
-        self._conversion_steps = stored.get("conversion_steps")
-        self._allocate()
-        asexual, sexual, waiting = stored["genomes"]
-        self._place(Genomes(asexual=asexual, sexual=sexual, waiting=waiting))
-        scalars = stored["scalars"]
-        if stored["format_version"] == 1:
-            # What that engine had drawn ahead is independent of the past, so it can be drawn anew.
-            scalars = {name: scalars[name] for name in ("stream", "time", "events")}
-            scalars["lost"] = not len(asexual)
-        for name, value in scalars.items():
-            self._state[name] = value
-        for name, value in stored.get("ahead", {}).items():
-            self._ahead[name] = value
-        self._histograms.T[:] = stored["histograms"][..., : self._model.loci + 1]
+        if stored["format_version"] < _PICKLE_FORMAT:
+            stored = _upgraded(stored)
+        model = Model(**stored["model"])
+        population, self._seed, self._replicate = stored["settings"]
+        self._planned = [Switch(*switch) for switch in stored["planned"]]
+        self._arrays = Arrays.restored(stored, model.loci, population)
+        self._begin(Conditions(model, population, *stored["switched_on"]))
 
 
-def loss(step: int, takeover_at: int | None) -> AsexualsLostError:
-    """The error of a run that cannot go on after `step`."""
-    if takeover_at in (None, step):
-        message = f"the last asexual was lost in step {step:,}, so none is left to clone"
-    else:
-        message = (
-            f"the last asexual was lost in step {takeover_at:,}, "
-            f"and step {step:,} left a free place with nobody to clone"
-        )
-    return AsexualsLostError(message, step)
-
-
-def _check_start(start: Genomes, model: Model, population: int | None) -> None:
-    if not isinstance(start, Genomes):
-        raise TypeError(f"start must be a Genomes, got {start!r}")
-    if population is not None and population != len(start):
-        raise ValueError(f"population must be the size of start, {len(start)}, got {population}")
-    if not (len(start.asexual) or (model.allows_takeover and len(start))):
-        raise ValueError("start must hold an asexual to clone, got none")
-    largest = int(max(start.asexual.max(initial=0), start.sexual.max(initial=0)))
-    if largest >> model.loci:
-        raise ValueError(f"start must have strands of {model.loci} bits, got {largest:#b}")
+def _upgraded(stored: dict[str, Any]) -> dict[str, Any]:
+    """A pickle of format 1 or 2 in today's form."""
+    *settings, burn_in = stored["settings"]
+    scalars = stored["scalars"]
+    history = short_history(burn_in, stored.get("conversion_steps"))
+    past = {switch.condition: switch.on for switch in history if switch.time <= scalars["time"]}
+    if stored["format_version"] == 1:  # that engine drew ahead in another way
+        scalars = {name: scalars[name] for name in ("stream", "time", "events")}
+    elif scalars["lost"]:  # if an empty place ended it, it can now go on
+        scalars = scalars | {"wound": False}
+    return stored | {
+        "settings": settings,
+        "switched_on": (past["sex"], past.get("conversion", True)),
+        "planned": [switch for switch in history if switch.time > scalars["time"]],
+        "scalars": scalars,
+    }

@@ -50,19 +50,23 @@ def _then(distribution, transition):
     return result
 
 
+def _between(curve, load):
+    low, high = math.floor(load), math.ceil(load)
+    return curve[low] + (load - low) * (curve[high] - curve[low])
+
+
 class Chain:
+    """The steps of one epoch, and the changes before them."""
+
     def __init__(self, model, size):
         self.model, self.size = model, size
-        self.may_take_over = model.mitosis or model.offspring >= 3
         for method in ("fates", "child", "first_three_steps", "mate", "cull", "refill"):
             setattr(self, method, functools.cache(getattr(self, method)))
 
     def survival(self, load):
-        curve = self.model.survival_curve
-        if curve is None:
+        if self.model.survival_curve is None:
             return 1 / (math.exp(self.model.beta * (load - self.model.mu)) + 1)
-        low, high = math.floor(load), math.ceil(load)
-        return curve[low] + (load - low) * (curve[high] - curve[low])
+        return _between(self.model.survival_curve, load)
 
     def fates(self, member, sex_is_on, converting):
         """Steps 1–3 and parthenogenesis, which each individual takes on its own."""
@@ -78,8 +82,10 @@ class Chain:
         fates = defaultdict(float)
         for (x, y), chance in genomes:
             load = (x & y).bit_count() + model.dominance * (x ^ y).bit_count()
-            survival = self.survival(load)
+            survival = self.survival(load) * (1 if status == ASEXUAL else 1 - model.cost)
             activation = {"asexual": 0, "A": load >= model.mu, "B": model.sigma}[model.strategy]
+            if model.activation_curve:
+                activation *= _between(model.activation_curve, load)
             if model.hereditary and status == SEXUAL:
                 activation = 1
             activation *= {ASEXUAL: converting, SEXUAL: sex_is_on, ACTIVE: False}[status]
@@ -153,27 +159,59 @@ class Chain:
             distribution = _then(distribution, transition)
         return distribution
 
-    def after(self, start, steps, burn_in=0, conversion_steps=None):
-        """The distribution over (population, the step of the run's end, that of the takeover)."""
-        last_conversion = math.inf if conversion_steps is None else burn_in + conversion_steps
-        running, outcomes = {None if has_asexuals(start) else 0: {start: 1.0}}, defaultdict(float)
-        for time in range(1, steps + 1):
-            before, running = running, defaultdict(dict)
-            for earlier, populations in before.items():
-                after = self.step(populations, time > burn_in, burn_in < time <= last_conversion)
-                for population, chance in after.items():
-                    takeover, goes_on = earlier, True
-                    if not has_asexuals(population):
-                        goes_on = self.may_take_over and len(population) == self.size
-                        if self.may_take_over and population and earlier is None:
-                            takeover = time
-                    if goes_on:
-                        running[takeover][population] = chance
-                    else:
-                        outcomes[population, time, takeover] += chance
-        for takeover, populations in running.items():
-            outcomes |= {(members, None, takeover): p for members, p in populations.items()}
-        return dict(outcomes)
+    def shift(self, population, loci):
+        choices = list(itertools.combinations(range(self.model.loci), loci))
+        result = defaultdict(float)
+        for choice in choices:
+            flips = sum(1 << locus for locus in choice)
+            flipped = (individual(status, x ^ flips, y ^ flips) for status, x, y in population)
+            result[tuple(sorted(flipped))] += 1 / len(choices)
+        return result
+
+    def enter(self, distribution, size_before, shift):
+        distribution = _then(distribution, self.refill if self.size > size_before else self.cull)
+        return _then(distribution, functools.partial(self.shift, loci=shift))
+
+    def judged(self, outcomes, time, transition):
+        """The outcomes after those that still run have made `transition`, at `time`."""
+        running, result = defaultdict(dict), defaultdict(float)
+        for (population, lost, takeover), chance in outcomes.items():
+            if lost is None:
+                running[takeover][population] = chance
+            else:
+                result[population, lost, takeover] += chance
+        may_take_over = self.model.mitosis or self.model.offspring >= 3
+        for earlier, populations in running.items():
+            for population, chance in transition(populations).items():
+                if has_asexuals(population):
+                    result[population, None, earlier] += chance
+                elif may_take_over and population:
+                    result[population, None, time if earlier is None else earlier] += chance
+                else:
+                    result[population, time, earlier] += chance
+        return dict(result)
+
+
+def exact_outcomes(start, history, burn_in=0, conversion_steps=None):
+    """The distribution over (population, the step of the run's end, that of the takeover).
+
+    `history` is a list of `Epoch`, of which the first has a model.
+    """
+    last_conversion = math.inf if conversion_steps is None else burn_in + conversion_steps
+    outcomes, time = {(start, None, None): 1.0}, 0
+    model, size, conversion = None, len(start), True
+    for epoch in history:
+        model, size_before, size = epoch.model or model, size, epoch.population or size
+        conversion = conversion if epoch.conversion is None else epoch.conversion
+        chain = Chain(model, size)
+        enter = functools.partial(chain.enter, size_before=size_before, shift=epoch.shift)
+        outcomes = chain.judged(outcomes, time, enter)
+        for _ in range(epoch.steps):
+            time += 1
+            converting = conversion and burn_in < time <= last_conversion
+            step = functools.partial(chain.step, sex_is_on=time > burn_in, converting=converting)
+            outcomes = chain.judged(outcomes, time, step)
+    return outcomes
 
 
 def p_value(samples, exact):

@@ -1,7 +1,11 @@
 """The reference engine with one rule wrong: what the exact-chain test must catch."""
 
+import dataclasses
+import functools
+
 import numpy as np
 
+from meanfield.model import prospects
 from montecarlo import ReferenceSimulation
 
 
@@ -115,3 +119,98 @@ class DiploidsStopWithConversion(ReferenceSimulation):
     def activate(self):
         if self.time <= self.burn_in + self.conversion_steps:
             super().activate()
+
+
+class CurveReadAtMAlone(ThresholdIgnoresDominance):
+    """The activation curve is read at m, and not at e."""
+
+
+class CurveWithoutSigma(ReferenceSimulation):
+    @functools.cached_property
+    def prospects(self):
+        return prospects(dataclasses.replace(self.model, sigma=1))
+
+
+class CurveBindsTheHereditary(ReferenceSimulation):
+    def activation_chances(self):
+        return self.look_up(self.prospects.activation)
+
+
+class TheWaitingPayNoCost(ReferenceSimulation):
+    def survival_chances(self):
+        return super().survival_chances() / (1 - self.model.cost * self.active)
+
+
+class ConvertsPayAtOnce(ReferenceSimulation):
+    def activate(self):
+        haploid = ~self.sexual
+        super().activate()
+        self.alive &= ~(haploid & self.sexual & self.chance(self.model.cost))
+        self.active &= self.alive
+
+
+class AnEmptyPlaceEndsTheRun(ReferenceSimulation):
+    def go_on_without_asexuals(self):
+        super().go_on_without_asexuals()
+        if not self.alive.all():
+            self.lost_at = self.time
+
+
+class AnEmptyPlaceIsLostForGood(ReferenceSimulation):
+    def go_on_without_asexuals(self):
+        super().go_on_without_asexuals()
+        self.resize(max(self.alive.sum(), 1))
+
+
+class DiploidsFillEmptyPlaces(ReferenceSimulation):
+    def go_on_without_asexuals(self):
+        if (self.alive & ~self.active).any():
+            self.clone(np.flatnonzero(self.alive & ~self.active))
+        super().go_on_without_asexuals()
+
+
+class ABottleneckSparesTheWaiting(TheWaitingAreNeverCulled):
+    """In a model without siblings, only a fall of N culls."""
+
+
+class NewPlacesWaitForTheStep(ReferenceSimulation):
+    def resize(self, population):
+        self.clone = lambda parents: None
+        super().resize(population)
+        del self.clone
+
+
+class TheOldModelFillsNewPlaces(ReferenceSimulation):
+    def enter_epoch(self, model, *, population, **changes):
+        super().enter_epoch(population=population)
+        super().enter_epoch(model, **changes)
+
+
+class EachShiftsItsOwnLoci(ReferenceSimulation):
+    def shift(self, loci):
+        for slot in range(self.population):
+            flips = np.uint64((1 << self.random.permutation(self.model.loci)[:loci]).sum())
+            self.first[slot] ^= flips
+            self.second[slot] ^= flips
+
+
+class AShiftMayRepeatALocus(ReferenceSimulation):
+    def shift(self, loci):
+        for _ in range(loci):
+            super().shift(1)
+
+
+class ANewModelEndsTheWait(ReferenceSimulation):
+    def enter_epoch(self, model, **changes):
+        super().enter_epoch(model, **changes)
+        self.active &= not self.time
+
+
+class ConversionIsNotCarriedOver(ReferenceSimulation):
+    def enter_epoch(self, model, *, conversion, **changes):
+        super().enter_epoch(model, conversion=conversion is not False, **changes)
+
+
+class ConversionStaysOff(ReferenceSimulation):
+    def enter_epoch(self, model, *, conversion, **changes):
+        super().enter_epoch(model, conversion=None if conversion else conversion, **changes)

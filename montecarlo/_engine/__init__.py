@@ -26,6 +26,13 @@ def load_engine() -> Callable[..., int]:
 @functools.cache
 def _engine_or_reason() -> Callable[..., int] | str:
     try:
+        import numba
+
+        if numba.config.DISABLE_JIT:
+            return (
+                "the simulation runs only when compiled: unset NUMBA_DISABLE_JIT, or use "
+                "ReferenceSimulation"
+            )
         from montecarlo._engine.loop import compiled_advance
 
         return compiled_advance()

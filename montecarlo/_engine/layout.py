@@ -78,7 +78,7 @@ AHEAD = np.dtype(
     align=True,
 )
 
-#: A model in one phase of a run. A chance in a word is stored times 2⁶⁴, to compare with a random
+#: A model in one epoch. A chance in a word is stored times 2⁶⁴, to compare with a random
 #: word. A scale is −1/ln(1 − chance).
 RULES = np.dtype(
     [

@@ -2,6 +2,8 @@
 
 import functools
 from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -90,10 +92,18 @@ def _copy_counts(histograms: Any, frame: Any) -> None:
             frame[kind, m] = histograms[m, kind, 0]
 
 
+def cache_key() -> str:
+    """Of this file and all of the engine that it imports."""
+    folder = Path(__file__).parent
+    paths = [folder / "layout.py", folder / "loop.py", *sorted(folder.glob("*/[a-z]*.py"))]
+    names = (".".join(path.relative_to(folder).with_suffix("").parts) for path in paths)
+    return fingerprint(*(import_module(f"{__package__}.{name}") for name in names))
+
+
 @functools.cache
 def compiled_advance() -> Callable[..., int]:
     """The entry point, compiled or read from the cache."""
-    source = fingerprint()
+    key = cache_key()
 
     def advance(
         states: Any,
@@ -112,7 +122,7 @@ def compiled_advance() -> Callable[..., int]:
 
         Return the number of frames filled.
         """
-        _ = source  # Numba's cache is keyed on the variables that a function closes over
+        _ = key  # Numba's cache is keyed on the variables that a function closes over
         world = blank_world()
         state = world.state
         overwrite(state, states[0])

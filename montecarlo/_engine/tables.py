@@ -21,12 +21,14 @@ class Rules(NamedTuple):
 
 @functools.lru_cache(maxsize=64)
 def engine_rules(model: Model, population: int, sex_is_on: bool, converting: bool) -> Rules:
-    """The rules of one phase: the burn-in, the steps with conversion, or those after it."""
+    """The rules of one epoch."""
     columns = model.loci + 1 if model.dominance else 1
     survival, death, activation = (table[:, :columns].T.ravel() for table in prospects(model))
     # Indexed [pool, genotype class] from here on.
-    activated = np.zeros((3, len(death)))
-    activated[layout.ASEXUAL] = converting * activation
+    cost = np.array([[0], [model.cost], [model.cost]])  # only diploids pay it
+    survival, death = (1 - cost) * survival, death + cost * survival
+    activated = np.zeros(death.shape)
+    activated[layout.ASEXUAL] = sex_is_on * converting * activation
     activated[layout.SEXUAL] = sex_is_on * (1 if model.hereditary else activation)
     leaving, staying = np.minimum(death + survival * activated, 1), survival * (1 - activated)
     leaving[layout.ASEXUAL, model.loci + 1 :] = 1  # no haploid is in these, so none is thinned
@@ -36,7 +38,7 @@ def engine_rules(model: Model, population: int, sex_is_on: bool, converting: boo
     with np.errstate(divide="ignore"):
         hazard = np.where(leaving < 0.5, -np.log1p(-leaving), -np.log(staying))
 
-    rows = np.zeros((len(death), layout.ROW // layout.COLUMNS, layout.COLUMNS), np.uint64)
+    rows = np.zeros((len(activation), layout.ROW // layout.COLUMNS, layout.COLUMNS), np.uint64)
     fates = rows[:, :3].T
     fates[layout.SCANNED] = scanned
     fates[layout.LEAVES] = _as_words(leaving)

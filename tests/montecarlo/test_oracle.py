@@ -7,10 +7,10 @@ from typing import NamedTuple
 import pytest
 import wrong_rules
 from cases import VARIANTS, model_of
-from oracle import ACTIVE, Chain, p_value, population_of
+from oracle import ACTIVE, exact_outcomes, p_value, population_of
 from routes import ROUTES, forced
 
-from meanfield import Model
+from meanfield import Epoch, FullEpoch, Model
 from montecarlo import AsexualsLostError, Genomes, ReferenceSimulation, Simulation
 
 SIGNIFICANCE = 1e-4
@@ -22,6 +22,7 @@ class Case(NamedTuple):
     steps: int
     burn_in: int = 0
     conversion_steps: int | None = None
+    then: tuple[Epoch, ...] = ()
 
 
 WARM = {"gamma": 0.3, "sigma": 0.35, "beta": 1.5, "mu": 1.6, "loci": 2}
@@ -50,6 +51,7 @@ HYBRIDS = Genomes(asexual=[0b000], sexual=[[0b000, 0b111], [0b001, 0b100]])
 CROSSING = {"hereditary": True, "gamma": 0, "beta": 1, "mu": 5, "loci": 3}
 FULL = Genomes(asexual=[0, 1], sexual=[[0, 0], [1, 1], [0, 1], [0, 0], [1, 1]], waiting=True)
 DIPLOIDS = Genomes(asexual=[], sexual=[[0b00, 0b01], [0b11, 0b01], [0b10, 0b01]])
+CURVED = {"activation_curve": [0.1, 1, 0.4]}
 CASES |= {
     "dominance, A": Case(Model("A", **{**WARM, "sigma": 0, "mu": 1.4}, dominance=0.7), MIXED, 3),
     "dominance, B": Case(Model("B", **WARM, dominance=0.6), WAITING, 2),
@@ -61,6 +63,10 @@ CASES |= {
     "two offspring": Case(Model("B", **BUSY, offspring=2), MIXED, 2),
     "three offspring": Case(Model("B", **BUSY, offspring=3), MIXED, 2),
     "far above N": Case(Model("B", gamma=0, sigma=0.8, mu=3, loci=1, offspring=5), FULL, 1),
+    "empty places": Case(Model("B", **{**BUSY, "mu": 1.5}, offspring=3), DIPLOIDS, 2),
+    "activation curve": Case(Model("B", **BUSY, **CURVED, dominance=0.6), MIXED, 2),
+    "curve, hereditary": Case(Model("B", **BUSY, **CURVED, hereditary=True), MIXED, 1),
+    "cost": Case(Model("B", **BUSY, cost=0.3), WAITING, 1),
     "mitosis": Case(Model("B", **WARM, mitosis=True), WAITING, 2),
     "no asexuals": Case(Model("B", **WARM, mitosis=True), DIPLOIDS, 2),
     "conversion stops, A": Case(model_of("A", **WARM), MIXED, 3, 1, conversion_steps=1),
@@ -80,6 +86,16 @@ CASES |= {
     ),
     "all rules, A, slow": Case(model_of("A", **RISING), SHORT, 20, 3, 8),
     "all rules, B, slow": Case(Model("B", **RISING, offspring=3), SHORT, 30, 3, 12),
+    "curve and cost, slow": Case(
+        Model("B", **{**SLOW, "loci": 1, "mu": 1.9}, activation_curve=[0.3, 1], cost=0.02),
+        SHORT,
+        30,
+    ),
+    "empty places, slow": Case(
+        Model("B", gamma=0.02, sigma=0.05, loci=1, survival_curve=[0.97, 0.9], offspring=3),
+        Genomes(asexual=[], sexual=[[0, 0], [0, 1], [1, 1], [1, 1]]),
+        25,
+    ),
     "conversion stops, slow": Case(
         Model("B", **{**SLOW, "loci": 1, "mu": 0.9}), SHORT, 40, 7, conversion_steps=12
     ),
@@ -97,11 +113,45 @@ CASES |= {
 }
 
 
+def history(model, start, *epochs, steps=1):
+    return Case(model, start, steps, then=tuple(Epoch(**{"steps": 1, **e}) for e in epochs))
+
+
+# Each change between epochs.
+ONE_LOCUS = {"gamma": 0.2, "sigma": 0.3, "beta": 1.5, "mu": 1.4, "loci": 1}
+PLAIN, CLONING = Model("B", **ONE_LOCUS), Model("B", **ONE_LOCUS, mitosis=True)
+ONE_OF_EACH = Genomes(asexual=[0], sexual=[[0, 0]])
+LAZY = {"gamma": 0.02, "sigma": 0.03, "loci": 1, "survival_curve": [0.995, 0.9]}
+CASES |= {
+    "N falls": history(PLAIN, FULL, {"population": 3}, steps=0),
+    "N falls, to a takeover": history(CLONING, SHORT, {"population": 2}),
+    "N rises": history(PLAIN, SHORT, {"population": 5}),
+    "N rises, with mitosis": history(
+        PLAIN, ONE_OF_EACH, {"population": 4, "model": CLONING}, steps=0
+    ),
+    "shift": history(Model("B", gamma=0, sigma=0.2, mu=3, loci=3), HYBRIDS, {"shift": 2}, steps=0),
+    "new model": history(PLAIN, SHORT, {"model": Model("A", gamma=0.1, beta=1, mu=1, loci=1)}),
+    "a takeover is undone": history(CLONING, SHORT, {"model": PLAIN}, steps=2),
+    "conversion off and on": history(
+        PLAIN, Genomes(asexual=[0, 0, 1]), {"conversion": False}, {}, {"conversion": True}, steps=0
+    ),
+    # Each change comes amid skipped steps, whose future must be drawn anew.
+    "history, slow": history(
+        Model("asexual", **{**LAZY, "sigma": 0}),
+        Genomes(asexual=[0, 0, 0]),
+        {"shift": 1, "steps": 4},
+        {"model": Model("B", **LAZY, offspring=3), "population": 4, "steps": 9},
+        {"population": 3, "conversion": False, "steps": 5},
+        steps=6,
+    ),
+}
+
+
 @functools.cache
 def exact(name):
     case = CASES[name]
-    chain = Chain(case.model, len(case.start))
-    return chain.after(population_of(case.start), case.steps, case.burn_in, case.conversion_steps)
+    epochs = [FullEpoch(case.model, case.steps, len(case.start), 0, True), *case.then]
+    return exact_outcomes(population_of(case.start), epochs, case.burn_in, case.conversion_steps)
 
 
 def agreement(engine, name, runs):
@@ -111,7 +161,13 @@ def agreement(engine, name, runs):
         run = engine(case.model, start=case.start, seed=1, replicate=replicate, **timing)
         with contextlib.suppress(AsexualsLostError):
             run.advance(case.steps)
+            for epoch in case.then:
+                changes = {"population": epoch.population, "conversion": epoch.conversion}
+                run.enter_epoch(epoch.model, shift=epoch.shift, **changes)
+                run.advance(epoch.steps)
         samples.append((population_of(run.genomes), run.lost_at, run.takeover_at))
+        if samples[-1] not in exact(name):
+            break
     return p_value(samples, exact(name))
 
 
@@ -127,6 +183,8 @@ WITH_SEX = [
     "far above N",
     "all rules, B",
     "all rules, A, slow",
+    "empty places, slow",
+    "history, slow",
 ]
 WITHOUT = [name for name in CASES if name.startswith("haploids")]
 
@@ -199,6 +257,22 @@ def test_the_cases_often_reach_waiting_and_loss(name):
         ("TheWaitingAreClonedToo", "mitosis"),
         ("ConversionCountedFromTheStart", "conversion stops, A"),
         ("DiploidsStopWithConversion", "conversion stops, B"),
+        ("CurveReadAtMAlone", "activation curve"),
+        ("CurveWithoutSigma", "activation curve"),
+        ("CurveBindsTheHereditary", "curve, hereditary"),
+        ("TheWaitingPayNoCost", "cost"),
+        ("ConvertsPayAtOnce", "cost"),
+        ("AnEmptyPlaceEndsTheRun", "empty places"),
+        ("AnEmptyPlaceIsLostForGood", "empty places"),
+        ("DiploidsFillEmptyPlaces", "empty places"),
+        ("ABottleneckSparesTheWaiting", "N falls"),
+        ("NewPlacesWaitForTheStep", "N rises"),
+        ("TheOldModelFillsNewPlaces", "N rises, with mitosis"),
+        ("EachShiftsItsOwnLoci", "shift"),
+        ("AShiftMayRepeatALocus", "shift"),
+        ("ANewModelEndsTheWait", "new model"),
+        ("ConversionIsNotCarriedOver", "conversion off and on"),
+        ("ConversionStaysOff", "conversion off and on"),
     ],
 )
 def test_a_wrong_rule_fails(wrong, name):

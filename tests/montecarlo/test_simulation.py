@@ -11,6 +11,7 @@ from cases import every_variant, model_of, models, probabilities
 from hypothesis import given
 from hypothesis import strategies as st
 from routes import ROUTES, forced
+from scipy import stats
 
 from meanfield import Model
 from montecarlo import AsexualsLostError, Genomes, ReferenceSimulation, Simulation
@@ -25,6 +26,7 @@ def models_and_starts(draw):
         rules = {"survival_curve": draw(st.none() | curve)}
         if model.strategy != "asexual":
             rules |= {name: draw(probabilities) for name in ("dominance", "crossover")}
+            rules["cost"] = draw(st.just(0) | probabilities)
             rules["parthenogenesis"] = draw(probabilities)
             rules["cuts"] = draw(st.sampled_from(["free", "one"][: model.loci]))
             rules["offspring"] = draw(st.sampled_from([1, 2, 3, 100]))
@@ -74,7 +76,9 @@ def test_population_is_conserved_and_counts_match_genomes(engine, route, case):
             genomes = run.genomes
             np.testing.assert_array_equal(run.counts, counted(genomes, model.loci))
             assert int(genomes.sexual.max(initial=0)) >> model.loci == 0
-            assert len(genomes) == len(start) or run.lost_at is not None
+            assert len(genomes) == len(start) or (
+                len(genomes) < len(start) and not genomes.asexual.size
+            )
             assert (len(genomes.asexual) == 0) == bool(run.lost_at or run.takeover_at)
 
 
@@ -184,12 +188,26 @@ def test_a_takeover_is_recorded_and_the_run_goes_on(engine):
 
 
 @every_engine
-def test_after_a_takeover_the_run_ends_when_nobody_can_fill_a_place(engine):
+def test_after_a_takeover_places_stay_empty_until_nobody_is_left(engine):
     model = Model("B", offspring=3, survival_curve=[0.9] * 16)
     run = engine(model, start=Genomes(asexual=[], sexual=[[0, 0]] * 500), seed=1)
-    with pytest.raises(AsexualsLostError, match="step 1 left a free place with nobody to clone"):
-        run.advance(5)
-    assert (run.takeover_at, run.lost_at) == (0, 1)
+    run.advance(5)
+    assert stats.binomtest(int(run.counts.sum()), 500, 0.9**5).pvalue > 1e-4
+    with pytest.raises(AsexualsLostError, match="lost in step 0, and the last diploid in step"):
+        run.advance(1000)
+    assert (run.takeover_at, run.lost_at, len(run.genomes)) == (0, run.time, 0)
+
+
+@pytest.mark.parametrize("rules", [{}, {"hereditary": True, "cost": 0.01}, {"dominance": 1}])
+def test_a_step_curve_is_model_a_draw_for_draw(rules):
+    stepped = Model("B", gamma=0.1, sigma=1, activation_curve=lambda m: m >= 4, **rules)
+    runs = [
+        Simulation(m, population=200, seed=1) for m in (stepped, Model("A", gamma=0.1, **rules))
+    ]
+    for run in runs:
+        run.advance(500)
+    assert snapshot(runs[0]) == snapshot(runs[1])
+    assert runs[0]._conversions > 20
 
 
 @every_route
@@ -221,7 +239,7 @@ def test_a_generator_is_drawn_from_once_and_its_seed_repeats_the_run(engine):
 
 def test_a_pickle_of_version_two_goes_on():
     run = pickle.loads((Path(__file__).parents[1] / "stored/2/simulation.pickle").read_bytes())
-    assert (run.time, run.model.offspring, run._conversion_steps) == (100, 2, 500)
+    assert (run.time, run.model.offspring) == (100, 2)
     run.advance(100)
     assert run.cumulative_counts.sum() == 200 * 20
     np.testing.assert_array_equal(run.counts, counted(run.genomes, run.model.loci))
@@ -243,8 +261,8 @@ def test_seeds_of_any_size_give_different_streams():
 
 
 def test_a_pickle_from_a_later_format_is_refused():
-    stored = Simulation(Model("A")).__getstate__() | {"format_version": 3}
-    with pytest.raises(ValueError, match="format version 3"):
+    stored = Simulation(Model("A")).__getstate__() | {"format_version": 4}
+    with pytest.raises(ValueError, match="format version 4"):
         Simulation.__new__(Simulation).__setstate__(stored)
 
 

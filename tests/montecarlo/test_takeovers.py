@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from meanfield import Model
+from meanfield import Model, fixed_point
 from montecarlo import AsexualsLostWarning, DriftWarning, Simulation, simulate
 
 MITOSIS = Model("B", gamma=0.1, sigma=0.01, mitosis=True)
@@ -47,10 +47,23 @@ def test_none_or_all_of_ten_is_not_certainty(conversion_steps):
     assert 0.01 < stats.binom.pmf(0, 10, 2 * result.takeover_fraction_error) < 0.1
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_takeover_with_empty_places_lasts_and_shares_are_of_the_living():
+    model = Model("B", gamma=0.1, sigma=0.02, offspring=3)
+    result = simulate(model, population=300, seed=1, workers=1, record_every=100)
+    assert (result.status, result.takeover_fraction) == ("ok", 1)
+    assert result.sexual_fraction == pytest.approx(1, abs=1e-12)
+    assert result.series[0].counts.sum(axis=(1, 2)).min() < 300
+    assert (result.series[0].sexual_fraction == 1).all()
+    # The closure leaves out inbreeding, and an error that shrinks with N.
+    theory = fixed_point(model, closure="pair").sexual @ np.arange(16)
+    assert result.mean_m_sexual == pytest.approx(theory, abs=0.02 + 4 * result.mean_m_sexual_error)
+
+
 def test_a_takeover_counts_even_if_the_run_ends_later():
-    words = r"10 of 10 replicates died out \(10 after a takeover\)"
-    with pytest.warns(AsexualsLostWarning, match=words):
-        result = simulate(Model("B", gamma=0.1, sigma=0.1, offspring=3), **SMALL)
+    model = Model("B", gamma=0.1, sigma=0.3, offspring=3, parthenogenesis=1, cost=0.01)
+    with pytest.warns(AsexualsLostWarning, match=r"10 of 10 .* died out \(10 after a takeover\)"):
+        result = simulate(model, **SMALL)
     assert (result.status, result.takeover_fraction) == ("asexuals_lost", 1)
     assert all(result.takeovers[index] <= step for index, step in result.lost.items())
 

@@ -1,11 +1,16 @@
 """The ways in which the engine's functions are compiled and cached."""
 
+import contextlib
+import functools
 import hashlib
 from collections.abc import Callable
+from numbers import Number
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -34,15 +39,25 @@ def pasted(function: Function) -> Function:
 
 def entry_point(function: Function, signature: tuple[Any, ...]) -> Function:
     """Compile `function` for Python to call without the GIL, from the disk cache if possible."""
-    options = {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(Function, numba.njit(signature, cache=True, **options)(function))
-    except (RuntimeError, OSError):  # no writable cache folder, or a full disk
-        return cast(Function, numba.njit(signature, **options)(function))
+    jit = functools.partial(numba.njit, nogil=True, error_model="numpy")
+    with contextlib.suppress(Exception):  # a damaged file can fail in any way
+        return cast(Function, jit(signature, cache=True)(function))
+    with contextlib.suppress(RuntimeError, OSError):  # no writable cache folder, or a full disk
+        jit(cache=True)(function).recompile()  # this empties the cache
+        return cast(Function, jit(signature, cache=True)(function))
+    return cast(Function, jit(signature)(function))
 
 
-def fingerprint() -> str:
-    """A hash of the engine's source. Numba's cache watches only the entry point's own file."""
-    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
-    text = b"".join(source.read_bytes() for source in sources)
-    return f"{hashlib.sha256(text).hexdigest()} {numba.config.BOUNDSCHECK}"
+def fingerprint(*modules: ModuleType) -> str:
+    """A hash of what is compiled in, since Numba's cache watches only the entry point's own file.
+
+    That is the modules' source, and their constants, which may be imported from anywhere.
+    """
+    digest = hashlib.sha256(f"{numba.config.BOUNDSCHECK}".encode())
+    for module in modules:
+        digest.update(Path(str(module.__file__)).read_bytes())
+        for name, value in sorted(vars(module).items()):
+            if isinstance(value, Number | np.generic | np.dtype | np.ndarray | tuple):
+                plain = value.tolist() if isinstance(value, np.generic | np.ndarray) else value
+                digest.update(f"{name}={plain!r}".encode())
+    return digest.hexdigest()

@@ -158,6 +158,11 @@ def _release(world: World, pool: Pool, member: int, stamp: int) -> None:
 
 
 @inlined
+def alive(world: World) -> int:
+    """How many there are. Between steps that is N, unless places stay empty after a takeover."""
+    return int(world.state.asexual.size + world.state.sexual.size + world.state.active.size)
+
+
+@inlined
 def scanned_count(world: World) -> int:
-    """Between steps, how many are scanned."""
-    return int(world.rules.population - world.state.asexual.thinned - world.state.sexual.thinned)
+    return int(alive(world) - world.state.asexual.thinned - world.state.sexual.thinned)

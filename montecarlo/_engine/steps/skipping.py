@@ -9,7 +9,7 @@ from montecarlo._engine.llvm.compiling import inlined, separate
 from montecarlo._engine.llvm.intrinsics import as_float, opaque, signed, stand_alone
 from montecarlo._engine.random.draws import exponential, word
 from montecarlo._engine.state.clocks import tick
-from montecarlo._engine.state.pools import Pool, World, fate, load, pool_of
+from montecarlo._engine.state.pools import Pool, World, alive, fate, load, pool_of
 
 # An empty step costs less than the divisions that would skip it, so a few are simply taken.
 _SHORTEST_SKIP = 5
@@ -23,8 +23,9 @@ Pools = tuple[Pool, Pool, Pool]
 @inlined
 def skip_ahead(world: World) -> bool:
     """Whether the next mutation is far enough off to look for idle steps."""
-    rules = world.rules
-    return bool(world.state.mutation.gap >= _SHORTEST_SKIP * rules.population and not rules.flat)
+    state = world.state
+    far = state.mutation.gap >= _SHORTEST_SKIP * alive(world)
+    return bool(far and not world.rules.flat and not state.lost)
 
 
 @separate
@@ -35,12 +36,12 @@ def claim_idle_steps(world: World) -> int:
     """
     stand_alone(world)
     state, asexual, sexual = world.state, pool_of(world, ASEXUAL), pool_of(world, SEXUAL)
-    steps: int = state.mutation.gap // world.rules.population
+    steps: int = state.mutation.gap // alive(world)
     steps = _until_a_scanned_leaves(world, (pool_of(world, ACTIVE), asexual, sexual), steps)
     earlier = _until_a_thinned_leaves(world, asexual, sexual, steps)
     if earlier < steps:  # all the scanned are known to stay in that step
         steps, state.reprieves = earlier, NEVER
-    state.mutation.gap -= steps * world.rules.population
+    state.mutation.gap -= steps * alive(world)
     state.asexual.thinning.gap -= steps * state.asexual.thinned
     state.sexual.thinning.gap -= steps * state.sexual.thinned
     return steps

@@ -6,7 +6,16 @@ from montecarlo._engine.llvm.intrinsics import rarely, stand_alone
 from montecarlo._engine.random.blocks import drawn_words, reserve
 from montecarlo._engine.random.draws import below, pick
 from montecarlo._engine.state.histograms import begin_step, recount
-from montecarlo._engine.state.pools import World, enrol, load, pool_of, push, scanned_count, sort
+from montecarlo._engine.state.pools import (
+    World,
+    alive,
+    enrol,
+    load,
+    pool_of,
+    push,
+    scanned_count,
+    sort,
+)
 from montecarlo._engine.steps.mating import mate
 from montecarlo._engine.steps.mutation import mutate
 from montecarlo._engine.steps.survival import survive_and_activate
@@ -23,7 +32,7 @@ def step(world: World) -> None:
     waiting = survive_and_activate(world)
     if state.active.size > waiting:
         mate(world, waiting)
-    vacancies = rules.population - state.asexual.size - state.sexual.size - state.active.size
+    vacancies = rules.population - alive(world)
     if vacancies:
         if rules.mitosis and state.sexual.size:
             _clone_anyone(world, vacancies)
@@ -74,4 +83,4 @@ def _go_on_without_asexuals(world: World) -> None:
     diploids = state.sexual.size + state.active.size
     if rules.allows_takeover and diploids and state.takeover_at < 0:
         state.takeover_at = state.time
-    state.lost = not rules.allows_takeover or diploids < rules.population
+    state.lost = not rules.allows_takeover or not diploids

@@ -1,0 +1,116 @@
+"""A run's first individuals: given as genomes, or drawn from densities."""
+
+import hashlib
+from typing import Protocol, TypeAlias, runtime_checkable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from meanfield.model import Floats, Model, shown
+from montecarlo.genomes import Genomes, Words
+from montecarlo.plan import check_population
+
+_CHUNK = 1 << 16  # individuals drawn at once, so that a large start needs little more memory
+_ROUNDING = 1e-9  # of an expected number of individuals
+
+
+@runtime_checkable
+class Densities(Protocol):
+    """What is read of a `meanfield.State`."""
+
+    haploids: Floats
+    strands: Floats
+    pairs: Floats | None
+
+
+Start: TypeAlias = Genomes | Densities
+
+
+def check_start(start: Start | None, model: Model, population: int | None) -> int:
+    """Return N, which is by default the size of a start of genomes, and else 1000."""
+    if population is not None:
+        population = check_population(population)
+    if isinstance(start, Genomes):
+        if population not in (None, len(start)):
+            raise ValueError(
+                f"population must be the size of start, {len(start)}, got {population}"
+            )
+        if not (len(start.asexual) or (model.allows_takeover and len(start))):
+            raise ValueError("start must hold an asexual to clone, got none")
+        largest = int(max(start.asexual.max(initial=0), start.sexual.max(initial=0)))
+        if largest >> model.loci:
+            raise ValueError(f"start must have strands of {model.loci} bits, got {largest:#b}")
+        return check_population(len(start))
+    population = population or 1000
+    if isinstance(start, Densities):
+        _check_densities(start, model, population)
+    elif start is not None:
+        raise TypeError(f"start must be a Genomes or a State, got {shown(start)}")
+    return population
+
+
+def _check_densities(start: Densities, model: Model, population: int) -> None:
+    mutated = np.concatenate([np.flatnonzero(start.haploids), np.flatnonzero(start.strands)])
+    if start.pairs is not None:
+        mutated = np.append(mutated, np.argwhere(start.pairs).sum(axis=1))
+    if mutated.max() > model.loci:
+        raise ValueError(
+            f"start must have mutations at no more than loci = {model.loci}, got {mutated.max()}"
+        )
+    asexuals = population * start.haploids.sum()
+    if asexuals < 1 - _ROUNDING and not model.allows_takeover:
+        raise ValueError(
+            f"start must hold an asexual to clone, got {asexuals:.2g} among {population:,}"
+        )
+
+
+def start_mark(start: Start) -> str:
+    """A hash that tells one start from another, for stored records."""
+    digest = hashlib.sha256()
+    if isinstance(start, Genomes):
+        arrays = start.asexual, start.sexual, start.waiting
+    else:
+        arrays = start.haploids, start.strands, start.pairs  # type: ignore[assignment]
+    for array in (np.asarray(each) for each in arrays if each is not None):
+        digest.update(f"{array.dtype.kind}{array.shape}".encode())
+        digest.update(array.astype(array.dtype.newbyteorder("<")).tobytes())
+    return digest.hexdigest()
+
+
+def draw_genomes(
+    start: Densities, loci: int, population: int, random: np.random.Generator
+) -> Genomes:
+    """Unrelated individuals: each has its mutations at loci of its own, chosen uniformly."""
+    shares = np.array([start.haploids.sum(), start.strands.sum() / 2])
+    asexuals = np.count_nonzero(_systematic_sample(shares, population, random) == 0)
+    sexuals = population - asexuals
+    asexual = _strands(_systematic_sample(start.haploids, asexuals, random), loci, random)
+    if start.pairs is None:
+        weights = random.permutation(_systematic_sample(start.strands, 2 * sexuals, random))
+        return Genomes(asexual=asexual, sexual=_strands(weights, loci, random).reshape(-1, 2))
+    classes = _systematic_sample(start.pairs.ravel(), sexuals, random)
+    m, a, b = np.unravel_index(classes, start.pairs.shape)
+    both, first, either = _strands(np.column_stack([m, m + a, m + a + b]), loci, random).T
+    return Genomes(asexual=asexual, sexual=np.column_stack([first, both | either ^ first]))
+
+
+def _systematic_sample(weights: Floats, size: int, random: np.random.Generator) -> NDArray[np.intp]:
+    """Indices, each as often as its weight asks for: exactly on average, and always within one."""
+    if not size:
+        return np.zeros(0, np.intp)
+    cumulative = weights.cumsum()
+    edges = np.minimum(size * (cumulative / cumulative[-1]) + random.random(), size).astype(int)
+    return np.repeat(np.arange(len(weights)), np.diff(edges, prepend=0))
+
+
+def _strands(weights: NDArray[np.intp], loci: int, random: np.random.Generator) -> Words:
+    """Strands of these weights. Those of one row mutate the loci in the same random order."""
+    strands = np.zeros(weights.shape, np.uint64)
+    bits = np.uint64(1) << np.arange(loci, dtype=np.uint64)
+    mutants = np.flatnonzero(weights.any(axis=tuple(range(1, weights.ndim))))
+    for first in range(0, len(mutants), _CHUNK):
+        rows = mutants[first : first + _CHUNK]
+        ordered = random.permuted(np.tile(bits, (len(rows), 1)), axis=1)
+        prefixes = np.pad(ordered, ((0, 0), (1, 0))).cumsum(axis=1)
+        strands[rows] = prefixes[np.arange(len(rows)), weights[rows].T].T
+    return strands
