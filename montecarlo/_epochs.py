@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from meanfield.model import Model, check_count, check_succession, check_truth
+from montecarlo._start import check_population
 from montecarlo.genomes import Genomes
-from montecarlo.plan import check_population
 
 
 class Conditions(NamedTuple):
@@ -27,6 +27,9 @@ class Conditions(NamedTuple):
             self.conversion if conversion is None else check_truth("conversion", conversion),
         )
 
+    def after(self, switch: "Switch") -> "Conditions":
+        return self._replace(**{switch.condition: switch.on})  # type: ignore[arg-type]
+
 
 class Switch(NamedTuple):
     """A planned epoch: after step `time`, one of the `Conditions` is switched on or off."""
@@ -38,7 +41,7 @@ class Switch(NamedTuple):
 
 def short_history(burn_in: int, conversion_steps: int | None) -> list[Switch]:
     """The epochs that a run's options stand for, in order."""
-    history = [Switch(0, "sex", False), Switch(burn_in, "sex", True)]
+    history = [Switch(0, "sex", False), Switch(burn_in, "sex", True)] if burn_in else []
     if conversion_steps is not None:
         history.append(Switch(burn_in + conversion_steps, "conversion", False))
     return history

@@ -1,4 +1,4 @@
-"""A run's first individuals: given as genomes, or drawn from densities."""
+"""A run's first individuals, and their number: given as genomes, or drawn from densities."""
 
 import hashlib
 from typing import Protocol, TypeAlias, runtime_checkable
@@ -6,10 +6,10 @@ from typing import Protocol, TypeAlias, runtime_checkable
 import numpy as np
 from numpy.typing import NDArray
 
-from meanfield.model import Floats, Model, shown
+from meanfield.model import Floats, Model, check_count, shown
 from montecarlo.genomes import Genomes, Words
-from montecarlo.plan import check_population
 
+MAX_POPULATION = 100_000_000  # 2.4 GB
 _CHUNK = 1 << 16  # individuals drawn at once, so that a large start needs little more memory
 _ROUNDING = 1e-9  # of an expected number of individuals
 
@@ -24,6 +24,10 @@ class Densities(Protocol):
 
 
 Start: TypeAlias = Genomes | Densities
+
+
+def check_population(population: int) -> int:
+    return check_count("population", population, least=1, most=MAX_POPULATION)
 
 
 def check_start(start: Start | None, model: Model, population: int | None) -> int:
@@ -42,14 +46,14 @@ def check_start(start: Start | None, model: Model, population: int | None) -> in
             raise ValueError(f"start must have strands of {model.loci} bits, got {largest:#b}")
         return check_population(len(start))
     population = population or 1000
-    if isinstance(start, Densities):
+    if start is not None:
         _check_densities(start, model, population)
-    elif start is not None:
-        raise TypeError(f"start must be a Genomes or a State, got {shown(start)}")
     return population
 
 
 def _check_densities(start: Densities, model: Model, population: int) -> None:
+    if not isinstance(start, Densities):
+        raise TypeError(f"start must be a Genomes or a State, got {shown(start)}")
     mutated = np.concatenate([np.flatnonzero(start.haploids), np.flatnonzero(start.strands)])
     if start.pairs is not None:
         mutated = np.append(mutated, np.argwhere(start.pairs).sum(axis=1))

@@ -152,7 +152,7 @@ class ReferenceSimulation:
 
     @functools.cached_property
     def _own_survival(self) -> list[float]:
-        return list(self.model.survival)
+        return list(self.model.survival.tolist())
 
     def look_up(self, table: Floats) -> Floats:
         """Each slot's entry in a table of `prospects`."""
@@ -180,9 +180,9 @@ class ReferenceSimulation:
 
     def survival_chances(self) -> Floats:
         """For each slot P(e), which a diploid pays the cost on. A changed `survival` is P(m)."""
-        changed = list(self.survival) != self._own_survival
+        changed = self.survival.tolist() != self._own_survival
         chances = self.survival[self.m] if changed else self.look_up(self.prospects.survival)
-        return np.asarray(chances * (1 - self.model.cost * self.sexual))
+        return chances * (1 - self.model.cost * self.sexual) if self.model.cost else chances
 
     def survive(self) -> None:
         """Step 2."""
@@ -192,13 +192,14 @@ class ReferenceSimulation:
     def activation_chances(self) -> Floats:
         """For each slot c(e), or 1 for a diploid if sex is hereditary."""
         chances = self.look_up(self.prospects.activation)
-        return np.where(self.sexual & self.model.hereditary, 1, chances)
+        return np.where(self.sexual, 1, chances) if self.model.hereditary else chances
 
     def activate(self) -> None:
         """Step 3: become active, and with that sexual."""
         model, chances = self.model, self.activation_chances()
-        certain = model.strategy == "A" and ((chances == 0) | (chances == 1)).all()
-        chosen = chances == 1 if certain else self.chance(chances)
+        chosen = chances == 1
+        if model.strategy == "B" or (chosen != chances).any():  # Model A's threshold needs no draw
+            chosen = self.chance(chances)
         limit = math.inf if self.conversion_steps is None else self.burn_in + self.conversion_steps
         if not self.conversion or self.time > limit:
             chosen &= self.sexual

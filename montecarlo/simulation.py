@@ -214,20 +214,21 @@ class Simulation:
         self._begin(after)
 
     def _begin(self, conditions: Conditions) -> None:
-        """Go on under `conditions`, with the planned switches that are due."""
-        while self._planned and self._planned[0].time <= self.time:
-            switch = self._planned.pop(0)
-            conditions = conditions._replace(**{switch.condition: switch.on})  # type: ignore[arg-type]
-            self._arrays.forget_future()
-        self._conditions = conditions
-        room = MAX_INDIVIDUAL_STEPS - int(self.cumulative_counts.sum())
-        self._last_step = self.time + room // conditions.population
+        """Go on under `conditions`, if these individuals can."""
+        self._conditions, arrays = conditions, self._arrays
+        self._make_due_switches()
+        used = int(arrays.cumulative_counts.sum()) if self.time else 0
+        self._last_step = self.time + (MAX_INDIVIDUAL_STEPS - used) // conditions.population
+        if not arrays.size("asexual"):
+            taken_over = conditions.model.allows_takeover and arrays.counts.any()
+            arrays.state["lost"] = not taken_over
+            if taken_over and self.takeover_at is None:
+                arrays.state["takeover_at"] = self.time
 
-        asexuals, sexuals = self.counts.sum(axis=1)
-        taken_over = not asexuals and sexuals and conditions.model.allows_takeover
-        self._arrays.state["lost"] = not (asexuals or taken_over)
-        if taken_over and self.takeover_at is None:
-            self._arrays.state["takeover_at"] = self.time
+    def _make_due_switches(self) -> None:
+        while self._planned and self._planned[0].time <= self.time:
+            self._conditions = self._conditions.after(self._planned.pop(0))
+            self._arrays.forget_future()
 
     def _check_steps(self, steps: int) -> int:
         return check_count("steps", steps, most=self._last_step - self.time)
@@ -252,8 +253,7 @@ class Simulation:
             stop = min(until, self._planned[0].time) if self._planned else until
             rules, next_frame = engine_rules(*self._conditions), first_frame + filled * interval
             filled += advance(*arrays, *rules, stop, frames[filled:], next_frame, interval)
-            if self._planned and self._planned[0].time == self.time:
-                self._begin(self._conditions)
+            self._make_due_switches()
             if report:
                 report(self.time)
         return filled
@@ -299,7 +299,7 @@ def _upgraded(stored: dict[str, Any]) -> dict[str, Any]:
         scalars = scalars | {"wound": False}
     return stored | {
         "settings": settings,
-        "switched_on": (past["sex"], past.get("conversion", True)),
+        "switched_on": (past.get("sex", True), past.get("conversion", True)),
         "planned": [switch for switch in history if switch.time > scalars["time"]],
         "scalars": scalars,
     }

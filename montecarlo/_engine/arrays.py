@@ -26,6 +26,9 @@ class Arrays:
     def __getitem__(self, scalar: str) -> int:
         return int(self.state[scalar][0])
 
+    def size(self, pool: str) -> int:
+        return int(self.state[pool]["size"][0])
+
     @property
     def counts(self) -> Counts:
         counts: Counts = self.histograms.T[0].copy()
@@ -38,9 +41,7 @@ class Arrays:
 
     def strands(self) -> tuple[Words, Words, Words]:
         """Views of the asexuals', the inactive sexuals' and the waiting one's strands."""
-        asexual, sexual, active = (
-            int(self.state[pool]["size"][0]) for pool in ("asexual", "sexual", "active")
-        )
+        asexual, sexual, active = map(self.size, ("asexual", "sexual", "active"))
         return (
             self.haploids[:asexual],
             self.diploids[: 2 * sexual],
@@ -60,11 +61,13 @@ class Arrays:
         diploids[: inactive.size] = inactive.ravel()
         if genomes.waiting:
             diploids[-2:] = genomes.sexual[-1]
-        shared = genomes.asexual, genomes.sexual[:, 0] & genomes.sexual[:, 1]
-        classes = len(self.histograms)
-        counts = np.array([np.bincount(np.bitwise_count(s), minlength=classes) for s in shared])
-
-        self.histograms.T[:] = counts, counts * (self["time"] + 1) - self.cumulative_counts
+        (counts, moments), following = self.histograms.T, self["time"] + 1
+        for kind, shared in enumerate(
+            (genomes.asexual, genomes.sexual[:, 0] & genomes.sexual[:, 1])
+        ):
+            new = np.bincount(np.bitwise_count(shared), minlength=len(self.histograms))
+            moments[kind] += (new - counts[kind]) * following
+            counts[kind] = new
         self.haploids, self.diploids = haploids, diploids
         self.state["asexual"]["size"] = len(genomes.asexual)
         self.state["sexual"]["size"] = len(inactive)
