@@ -11,8 +11,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from meanfield._numerics.arrays import normalised
 from meanfield.errors import NotCoveredError
-from meanfield.model import MAX_LOCI, Floats, Model, check_count, check_model
+from meanfield.model import MAX_LOCI, Floats, Model, check_count, check_model, shown
 
 #: The life-cycle rules that the paper's equations can express.
 POOL_RULES = frozenset({"survival_curve"})
@@ -59,19 +60,13 @@ def check_densities(name: str, values: ArrayLike, *, dimensions: int = 1) -> Flo
     try:
         array = np.array(values, dtype=float)
     except (TypeError, ValueError):
-        raise TypeError(f"{allowed}, got {values!r}") from None
+        raise TypeError(f"{allowed}, got {shown(values)}") from None
     if array.ndim != dimensions or array.size == 0:
         raise ValueError(f"{allowed}, got shape {array.shape}")
     bad = array[~(np.isfinite(array) & (array >= 0))]
     if bad.size:
         raise ValueError(f"{allowed}, got {bad[0]}")
     return array
-
-
-def normalised(densities: Floats) -> Floats:
-    """Densities divided by their sum; all zero if there are none."""
-    total = densities.sum()
-    return densities / total if total else np.zeros_like(densities)
 
 
 def _strands_by_homozygosity(model: Model, strands: ArrayLike) -> Floats:

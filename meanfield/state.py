@@ -1,12 +1,13 @@
 """A mean-field population that any closure can start from."""
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from meanfield.kernel import check_densities
-from meanfield.model import Floats
+from meanfield.model import Floats, shown
 
 
 class Remembered(NamedTuple):
@@ -14,7 +15,8 @@ class Remembered(NamedTuple):
 
     loci: int
     population: int
-    vector: Floats
+    #: The closure's arrays by name. Plain data, so that a pickle names none of its classes.
+    laws: dict[str, Floats]
 
 
 class State:
@@ -61,14 +63,33 @@ class State:
             self.strands = _strands_of(self.pairs)
         total = self.haploids.sum() + self.strands.sum() / 2
         if not total:
-            raise ValueError(f"haploids must hold someone if there is no diploid, got {haploids!r}")
+            raise ValueError(
+                f"haploids must hold someone if there is no diploid, got {shown(haploids)}"
+            )
         for densities in (self.haploids, self.strands, self.pairs):
             if densities is not None:
                 densities /= total
                 densities.flags.writeable = False
 
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        vars(self).update(stored)
+        if (known := self._remembered) and isinstance(vector := known[-1], np.ndarray):
+            self._remembered = known._replace(laws=_named(vector, self.haploids, known.loci))
+
     def __repr__(self) -> str:
         return f"<State: {self.haploids.sum():.1%} haploid, {self.strands.sum() / 2:.1%} diploid>"
+
+
+def _named(vector: Floats, haploids: Floats, loci: int) -> dict[str, Floats]:
+    """`Remembered.laws`, from the one vector that pickles of format 2 hold."""
+    top, size = int(vector[0]), math.comb(loci + 3, 3)
+    thirds = top + 1 if top <= 15 else 0
+    classes = (len(vector) - 5 - 7 * size) // (1 + thirds)
+    parts = np.split(vector[1:], np.cumsum([4, size, 4 * size, size, size, classes]))
+    names = "queue", "inactive", "waiting", "with_asexual", "with_sexual", "double", "triple"
+    laws = dict(zip(names, parts, strict=True), single=haploids[: top + 1] / haploids.sum())
+    laws["waiting"] = laws["waiting"].reshape(2, 2, size)
+    return laws | {"triple": laws["triple"].reshape(classes, thirds)}
 
 
 def _strands_of(pairs: Floats) -> Floats:

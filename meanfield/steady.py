@@ -8,7 +8,7 @@ import numpy as np
 
 from meanfield import closures
 from meanfield._frames import distribution_html, source_name, tidy
-from meanfield.closures._base import Complexes
+from meanfield._numerics.arrays import Complexes, flatten
 from meanfield.errors import ConvergenceError, DegenerateModelError, NegativeDensityError
 from meanfield.model import Floats, Model
 from meanfield.state import State
@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 
 Stability = Literal["stable", "marginal", "unstable"]
 
-_MAX_RESIDUAL = 1e-10
+_MAX_RESIDUAL = 1e-10  # far below any error of a simulation, and well above rounding
+_MARGINAL = 1e-11  # of |λ|² − 1, whose rounding error scales with |λ − 1|
 _MIN_GAMMA = 1e-100  # well clear of underflow in products of rates
 
 
@@ -102,7 +103,7 @@ def fixed_point(model: Model, *, closure: str, population: int = 1000) -> FixedP
         >>> round(point.sexual_fraction, 2)
         0.38
     """
-    from meanfield.closures._spectrum import growth, leading  # loads SciPy
+    from meanfield._numerics.spectra import growth, leading  # loads SciPy
 
     dynamics = closures.build(closure, model, population=population)
     if model.gamma == 0:
@@ -113,40 +114,43 @@ def fixed_point(model: Model, *, closure: str, population: int = 1000) -> FixedP
         raise ConvergenceError(f"fixed points need gamma ≥ {_MIN_GAMMA}, got {model.gamma}")
     try:
         with np.errstate(over="raise", divide="raise", invalid="raise"):
-            haploids, diploids, rates = dynamics.solve()
+            point, rates, caveat, findings = dynamics.solve()
     except (FloatingPointError, np.linalg.LinAlgError, RuntimeError) as error:
         raise ConvergenceError(
             f"the {closure} closure's equations are singular in double precision ({error})"
         ) from error
 
-    densities = np.concatenate([haploids, diploids])
+    densities = flatten(point)
     if densities.min() < 0:
         raise NegativeDensityError(
             f"the {closure} closure's fixed point has a density of {densities.min():.3g}"
         )
-    residual = float(np.abs(np.concatenate(dynamics.step(haploids, diploids)) - densities).max())
+    residual = float(np.abs(flatten(dynamics.step(point)) - densities).max())
     if not residual <= _MAX_RESIDUAL:
         raise ConvergenceError(f"the {closure} closure's solution moves by {residual:.3g} a step")
 
     rates = leading(rates)
     stability, relaxation_time = _classify(float(growth(rates)[0]), abs(rates[0]))
+    asexual, sexual = dynamics.distribution(point)
     return FixedPoint(
         model=model,
         closure=closure,
-        asexual=haploids,
-        sexual=dynamics.sexual(diploids),
+        asexual=asexual,
+        sexual=sexual,
         residual=residual,
         eigenvalues=1 + rates,
         relaxation_time=relaxation_time,
         stability=stability,
-        state=dynamics.state_of(haploids, diploids),
-        **dynamics.findings(haploids, diploids),
+        state=dynamics.state(point),
+        population=closures.population_of(closure, population),
+        caveat=caveat,
+        **findings,
     )
 
 
 def _classify(growth: float, distance: float) -> tuple[Stability, float]:
-    """Stability and relaxation time from |λ|² − 1, whose rounding error scales with |λ − 1|."""
-    if abs(growth) <= 1e-11 * distance:
+    """Stability and relaxation time from |λ|² − 1 and |λ − 1|."""
+    if abs(growth) <= _MARGINAL * distance:
         return "marginal", math.inf
     if growth > 0:
         return "unstable", math.inf

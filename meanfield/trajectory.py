@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from meanfield import closures
 from meanfield._frames import distribution_html, source_name, tidy
+from meanfield._numerics.arrays import flatten, unflatten
 from meanfield.errors import DivergenceError, NegativeDensityError
-from meanfield.model import Floats, Model, check_conversion_steps, check_count
-from meanfield.state import State, padded
+from meanfield.model import Floats, Model, check_conversion_steps, check_count, shown
+from meanfield.state import State
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -118,12 +119,11 @@ def iterate(
     if start is None:
         start = State(haploids=[1])
     elif not isinstance(start, State):
-        raise TypeError(f"start must be a State, such as State(haploids=[1]), got {start!r}")
+        raise TypeError(f"start must be a State, such as State(haploids=[1]), got {shown(start)}")
     if not (start.haploids.any() or model.allows_takeover):
         raise ValueError("start must hold some asexuals to clone, got none")
 
-    haploids = padded("haploids", start.haploids, model.loci)
-    diploids = dynamics.diploids_of(start)
+    now = dynamics.start(start)
     time = np.minimum(np.arange(records) * record_every, steps)
     asexual, sexual = np.empty((2, records, model.loci + 1))
     step, lowest = 0, 0.0
@@ -132,14 +132,14 @@ def iterate(
             if step == conversion_steps:
                 dynamics = closures.build(closure, model, population=population, converting=False)
             step += 1
-            haploids, diploids = dynamics.step(haploids, diploids)
-            lowest = min(haploids.min(), diploids.min())
+            now = dynamics.step(now)
+            lowest = flatten(now).min()
             if not lowest >= -_ROUNDING:
                 _check_negative(closure, step, lowest, allow_negative)
-        asexual[record], sexual[record] = haploids, dynamics.sexual(diploids)
+        asexual[record], sexual[record] = dynamics.distribution(now)
     state = None
     if lowest >= -_ROUNDING:
-        state = dynamics.state_of(np.maximum(haploids, 0), np.maximum(diploids, 0))
+        state = dynamics.state(unflatten(np.maximum(flatten(now), 0), now))
     return Trajectory(
         model=model,
         closure=closure,
@@ -147,7 +147,7 @@ def iterate(
         asexual=asexual,
         sexual=sexual,
         state=state,
-        population=dynamics.population if dynamics.sized else None,
+        population=closures.population_of(closure, population),
     )
 
 

@@ -6,10 +6,10 @@ subclass of `BaseClosure`. The registry itself loads without NumPy.
 
 import importlib
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from meanfield.errors import NotCoveredError
-from meanfield.model import Model, check_count, check_model
+from meanfield.model import Model, check_count, check_model, shown
 
 if TYPE_CHECKING:
     from meanfield.closures._base import BaseClosure
@@ -53,14 +53,19 @@ CLOSURES = tuple(CLOSURE_TRAITS)
 
 def build(
     name: str, model: Model, *, population: int = 1000, converting: bool = True
-) -> "BaseClosure":
+) -> "BaseClosure[Any]":
     """The closure called `name`, set up for `model`."""
     check_model(model)
-    if name not in CLOSURES:
+    if not (isinstance(name, str) and name in CLOSURES):
         names = f"{', '.join(map(repr, CLOSURES[:-1]))} or {CLOSURES[-1]!r}"
-        raise ValueError(f"closure must be {names}, got {name!r}")
+        raise ValueError(f"closure must be {names}, got {shown(name)}")
     population = check_count("population", population, least=1)
-    closure: type[BaseClosure] = importlib.import_module(f"{__name__}.{name}").Closure
+    closure: type[BaseClosure[Any]] = importlib.import_module(f"{__name__}.{name}").Closure
     if uncovered := [rule for rule in model.life_cycle if rule not in closure.rules]:
         raise NotCoveredError(f"the {name} closure does not cover {' or '.join(uncovered)}")
     return closure(model, population=population, converting=converting)
+
+
+def population_of(name: str, population: int) -> int | None:
+    """The N that a result of this closure records."""
+    return int(population) if CLOSURE_TRAITS[name].depends_on_population else None

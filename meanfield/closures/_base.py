@@ -1,67 +1,73 @@
 """What `iterate` and `fixed_point` need from a closure."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Mapping
+from typing import Any, ClassVar, Generic, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from meanfield.model import Floats, Model, prospects
-from meanfield.state import State
-
-Complexes = NDArray[np.complex128]
-
-#: How many of the Jacobian's eigenvalues a fixed point reports.
-LEADING = 4
-
-TOO_RARE = "diploids die or mate too rarely for double precision to resolve the fixed point"
+from meanfield._genetics.classes import StrandClasses
+from meanfield._numerics.arrays import Complexes, Record
+from meanfield.model import Floats, Model
+from meanfield.state import State, padded
 
 
-class Solution(NamedTuple):
-    """A fixed point, as fractions of the whole population."""
+class Densities(NamedTuple):
+    """The variables of a closure without N, as fractions of the whole population."""
 
     haploids: Floats
+    #: By class for `pair`; their strands by weight for `pool`.
     diploids: Floats
-    #: λ − 1 for at least the `LEADING` largest eigenvalues λ, without the conserved direction.
-    #: λ itself would round to 1 when Γ is small.
+
+
+class Solution(NamedTuple, Generic[Record]):
+    """A fixed point, and what the closure has to say of it."""
+
+    point: Record
+    #: λ − 1 for at least the leading eigenvalues λ, without the conserved direction. λ itself would
+    #: round to 1 when Γ is small.
     rates: Complexes
+    caveat: str | None = None
+    #: The other fields of `FixedPoint` that only some closures can fill in.
+    findings: Mapping[str, Any] = {}
 
 
-class BaseClosure(ABC):
-    """A map on haploid densities over m and on a vector of the closure's choice for diploids."""
+class BaseClosure(ABC, Generic[Record]):
+    """A map on a named record of arrays, which is valid under any model of the same L."""
 
     #: The life-cycle rules that the closure follows. It refuses a model with any other.
-    rules: ClassVar[frozenset[str]] = frozenset()
-    #: Whether the answers depend on `population`.
-    sized: ClassVar[bool] = False
-
-    def __init__(self, model: Model, *, population: int = 1000, converting: bool = True) -> None:
-        self.model, self.population = model, population
-        #: Whether asexuals can become active. Diploids can either way.
-        self.converting = converting
-        #: c(m), the probability that a survivor becomes active, leaving heredity aside.
-        self.activation = prospects(model).activation[:, 0]
+    rules: ClassVar[frozenset[str]]
 
     @abstractmethod
-    def diploids_of(self, state: State) -> Floats:
-        """The closure's own vector for the diploids of `state`."""
+    def __init__(self, model: Model, *, population: int, converting: bool) -> None:
+        """Asexuals become active only while `converting`. Diploids do either way."""
 
     @abstractmethod
-    def state_of(self, haploids: Floats, diploids: Floats) -> State:
-        """The state that these densities stand for."""
+    def start(self, state: State) -> Record:
+        """The closure's own variables for `state`."""
 
     @abstractmethod
-    def sexual(self, diploids: Floats) -> Floats:
-        """The diploids by their number of expressed mutations, m = 0…L."""
+    def state(self, now: Record) -> State:
+        """The inverse of `start`."""
 
     @abstractmethod
-    def step(self, haploids: Floats, diploids: Floats) -> tuple[Floats, Floats]:
-        """The densities one step later."""
+    def distribution(self, now: Record) -> tuple[Floats, Floats]:
+        """The asexuals and the sexuals by m = 0…L, as fractions of the whole population."""
 
     @abstractmethod
-    def solve(self) -> Solution:
+    def step(self, now: Record) -> Record:
+        """The variables one step later."""
+
+    @abstractmethod
+    def solve(self) -> Solution[Record]:
         """The fixed point for Γ > 0, or a `MeanFieldError`."""
 
-    def findings(self, haploids: Floats, diploids: Floats) -> dict[str, Any]:
-        """The fields of `FixedPoint` that only some closures can fill in."""
-        return {}
+
+def densities_of(state: State, classes: StrandClasses) -> Densities:
+    """A start by these classes, if it fits their L."""
+    haploids = padded("haploids", state.haploids, classes.loci)
+    if state.pairs is None:
+        return Densities(haploids, classes.paired(padded("strands", state.strands, classes.loci)))
+    if (most := np.sum(np.nonzero(state.pairs), axis=0).max(initial=0)) > classes.loci:
+        raise ValueError(f"start has pairs with m + a + b = {most}, beyond loci = {classes.loci}")
+    return Densities(haploids, classes.from_table(state.pairs))

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from cases import every_variant, model_of, models
+from cases import every_variant, fixed_point_or_due_error, model_of, models
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -14,14 +14,13 @@ from meanfield import (
     CLOSURES,
     ConvergenceError,
     DegenerateModelError,
-    MeanFieldError,
     Model,
     NotCoveredError,
     State,
     fixed_point,
     iterate,
 )
-from meanfield.closures._finite import balance
+from meanfield._numerics import balance
 
 RULES = [
     {"dominance": 0.25},
@@ -72,9 +71,7 @@ def test_steps_conserve_the_population_and_stay_non_negative(model, rule, popula
 @given(models(max_loci=6), rules, sizes)
 def test_a_fixed_point_stays_put_or_is_a_named_error(model, rule, population):
     model = with_rule(model, rule)
-    try:
-        point = finite(model, population)
-    except MeanFieldError:
+    if not (point := fixed_point_or_due_error(model, "finite", population)):
         return
     path = iterate(model, closure="finite", population=population, start=point.state, steps=3)
     assert cells(point).min() >= 0

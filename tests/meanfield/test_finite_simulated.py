@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from meanfield import Model, fixed_point, iterate
-from meanfield.closures._finite import asexuals, life
+from meanfield.closures.finite import lineages, step
 from montecarlo import Simulation, simulate
 
 REPLICATES = 16
@@ -56,7 +56,7 @@ def test_strong_inbreeding_needs_the_third_lineage(monkeypatch):
     result = simulated(model, 100, 8000)
     by_three = distance(fixed_point(model, closure="finite", population=100), result)
     assert by_three < 0.5 + 3 * noise(result)
-    monkeypatch.setattr(asexuals, "MOST_FOR_THREE", -1)
+    monkeypatch.setattr(lineages, "MOST_FOR_THREE", -1)
     by_two = distance(fixed_point(model, closure="finite", population=100), result)
     assert by_two > by_three + noise(result)
 
@@ -66,7 +66,7 @@ def test_the_lone_hereditary_sexual_needs_the_echo(monkeypatch):
     result = simulated(model, 1000, 200)
     share = pytest.approx(result.sexual_fraction, abs=ERRORS * result.sexual_fraction_error)
     assert fixed_point(model, closure="finite").sexual_fraction == share
-    monkeypatch.setattr(life.Life, "echo", lambda self, offspring: 0.0)
+    monkeypatch.setattr(step.FiniteCycle, "echo", lambda self, offspring: 0.0)
     assert fixed_point(model, closure="finite").sexual_fraction != share
 
 

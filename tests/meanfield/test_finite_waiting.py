@@ -7,7 +7,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from meanfield.closures._finite.waiting import Queue
+from meanfield.closures.finite.queue import Queue
 
 
 def counted(others, waiter, echo):

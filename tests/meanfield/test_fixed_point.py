@@ -2,23 +2,30 @@ import math
 
 import numpy as np
 import pytest
-from cases import every_closure, every_variant, model_of, models
+from cases import (
+    eigenvalues_by_differences,
+    every_closure,
+    every_variant,
+    fixed_point_or_due_error,
+    model_of,
+    models,
+    without_n,
+)
 from hypothesis import given
 from hypothesis import strategies as st
 
 from meanfield import (
+    CLOSURES,
     ConvergenceError,
     DegenerateModelError,
-    MeanFieldError,
     Model,
-    closures,
     fixed_point,
     iterate,
 )
-from meanfield.closures import pair
+from meanfield.closures.pair import solver
 
 
-@every_closure
+@without_n
 @every_variant
 @pytest.mark.parametrize(("beta", "mu"), [(10, 4), (1.5, 2.5), (math.inf, 4)])
 def test_fixed_point_is_the_limit_of_iteration(closure, variant, beta, mu):
@@ -31,11 +38,20 @@ def test_fixed_point_is_the_limit_of_iteration(closure, variant, beta, mu):
     np.testing.assert_allclose(point.sexual, path.sexual[-1], atol=1e-9)
 
 
+@every_closure
+@every_variant
+def test_the_wild_type_reaches_the_fixed_point(closure, variant):
+    model = model_of(variant, gamma=0.25, sigma=0.2, beta=2, mu=1.5, loci=3)
+    point = fixed_point(model, closure=closure, population=60)
+    run = {"closure": closure, "population": 60, "allow_negative": True}
+    path = iterate(model, steps=math.ceil(25 * point.relaxation_time), **run)
+    np.testing.assert_allclose(point.asexual, path.asexual[-1], atol=1e-8)
+    np.testing.assert_allclose(point.sexual, path.sexual[-1], atol=1e-8)
+
+
 @given(models(), st.sampled_from(["pool", "pair"]))
 def test_any_model_gives_a_true_fixed_point_or_a_named_error(model, closure):
-    try:
-        point = fixed_point(model, closure=closure)
-    except MeanFieldError:
+    if not (point := fixed_point_or_due_error(model, closure)):
         return
     after = iterate(model, closure=closure, steps=1, start=point.state)
     assert point.asexual.sum() + point.sexual_fraction == pytest.approx(1, abs=1e-12)
@@ -44,24 +60,13 @@ def test_any_model_gives_a_true_fixed_point_or_a_named_error(model, closure):
     assert np.isfinite(point.eigenvalues).all()
 
 
-@every_closure
+@without_n
 @every_variant
 @pytest.mark.parametrize(("gamma", "sigma"), [(0.002, 0.001), (0.02, 0.6), (0.9, 0.1)])
 def test_eigenvalues_match_a_finite_difference_jacobian(closure, variant, gamma, sigma):
     model = model_of(variant, gamma=gamma, sigma=sigma, beta=3, mu=3, loci=9)
-    point, dynamics = fixed_point(model, closure=closure), closures.build(closure, model)
-    densities = np.concatenate([point.asexual, dynamics.diploids_of(point.state)])
-    size = 10 if variant == "asexual" else len(densities)
-
-    def step(vector):
-        return np.concatenate(dynamics.step(vector[:10], vector[10:]))[:size]
-
-    nudges = 1e-8 * np.eye(size, len(densities))
-    jacobian = np.column_stack([step(densities + x) - step(densities - x) for x in nudges]) / 2e-8
-    values = np.linalg.eigvals(jacobian)
-    values = np.delete(values, np.argmin(abs(values - 1)))  # the conserved population
-    expected = np.sort(abs(values))[::-1][:4]
-    np.testing.assert_allclose(abs(point.eigenvalues), expected, atol=1e-6)
+    point = fixed_point(model, closure=closure)
+    np.testing.assert_allclose(abs(point.eigenvalues), eigenvalues_by_differences(point), atol=1e-6)
 
 
 def test_pair_at_tiny_gamma_is_the_limit_of_larger_ones():
@@ -104,8 +109,9 @@ def test_pool_is_unstable_where_it_diverges():
     assert fixed_point(Model("A", gamma=1), closure="pool").stability == "unstable"
 
 
-@every_closure
-@pytest.mark.parametrize("loci", [10, 64])
+@pytest.mark.parametrize(
+    ("closure", "loci"), [*((name, 10) for name in CLOSURES), ("pool", 64), ("pair", 64)]
+)
 def test_tiny_gamma_with_short_and_long_strands(closure, loci):
     point = fixed_point(Model("A", gamma=1e-9, beta=math.inf, loci=loci), closure=closure)
     assert (point.stability, point.residual < 1e-15) == ("stable", True)
@@ -124,13 +130,13 @@ def test_tiny_gamma_with_short_and_long_strands(closure, loci):
 )
 def test_counting_doomed_diploids_as_one_class_costs_no_more_than_its_bound(model, monkeypatch):
     point = fixed_point(model, closure="pair")
-    monkeypatch.setattr(pair, "_DOOMED", (-1,))
+    monkeypatch.setattr(solver, "_DOOMED", (-1,))
     whole = fixed_point(model, closure="pair")
     assert abs(point.sexual - whole.sexual).sum() < 1e-11 * whole.sexual_fraction
     assert point.relaxation_time == pytest.approx(whole.relaxation_time, rel=1e-9)
 
 
-@every_closure
+@without_n
 def test_diploids_that_hardly_ever_die_take_nearly_all_places(closure):
     point = fixed_point(Model("A", gamma=0.1, loci=40, mu=30), closure=closure)
     # The asexuals are at m ≥ 30 about as rarely as 40 coins, and must wait to get there.
@@ -139,7 +145,7 @@ def test_diploids_that_hardly_ever_die_take_nearly_all_places(closure):
     assert 1e5 < point.relaxation_time < 2e5
 
 
-@every_closure
+@without_n
 def test_relaxation_time_is_the_pace_of_a_slow_approach(closure):
     model = Model("A", gamma=0.2, loci=16, mu=14)
     point = fixed_point(model, closure=closure)
@@ -148,7 +154,7 @@ def test_relaxation_time_is_the_pace_of_a_slow_approach(closure):
     assert 4000 / np.log(gaps[2] / gaps[3]) == pytest.approx(point.relaxation_time, rel=0.01)
 
 
-@every_closure
+@without_n
 @pytest.mark.parametrize("sigma", [1e-8, 1e-13, 1e-40])
 @pytest.mark.parametrize("gamma", [0.1, 0.9])
 def test_rates_far_below_rounding_keep_their_digits(closure, sigma, gamma):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from cases import every_closure
+from cases import without_n
 
 from meanfield import Model, fixed_point
 
@@ -14,7 +14,7 @@ def asexuals(closure, curve, **parameters):
     return fixed_point(model, closure=closure).asexual
 
 
-@every_closure
+@without_n
 def test_a_neutral_network_is_filled_by_its_principal_eigenvector(closure):
     """Van Nimwegen, Crutchfield and Huynen, PNAS 96, 9716."""
     viable = np.flatnonzero(np.bitwise_count(np.arange(2**15)) <= 3)

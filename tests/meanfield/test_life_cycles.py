@@ -5,7 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from cases import every_closure, every_variant, model_of, models, probabilities
+from cases import (
+    eigenvalues_by_differences,
+    every_closure,
+    every_variant,
+    fixed_point_or_due_error,
+    model_of,
+    models,
+    probabilities,
+    without_n,
+)
 from genotype_map import GenotypeMap
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -13,7 +22,6 @@ from hypothesis import strategies as st
 from meanfield import (
     ConvergenceError,
     DegenerateModelError,
-    MeanFieldError,
     Model,
     State,
     closures,
@@ -152,7 +160,7 @@ def test_fixed_point_is_the_limit_of_iteration(variant, rules):
     assert_is_the_limit(point, steps=100 + math.ceil(30 * point.relaxation_time))
 
 
-@every_closure
+@without_n
 @pytest.mark.parametrize("variant", ["asexual", "A", "B"])
 @pytest.mark.parametrize(
     "curve", [BUMPY, (0.5, 0.6, 0.7, 0.8, 0.9), (0.6, 0.7, 0, 1, 1)], ids=["0", "rising", "gap"]
@@ -169,18 +177,9 @@ def test_a_curve_need_not_fall(closure, variant, curve):
 )
 def test_eigenvalues_match_a_finite_difference_jacobian(variant, rules):
     model = model_of(variant, gamma=0.1, sigma=0.05, beta=3, mu=3, loci=9, **rules)
-    point, dynamics = fixed_point(model, closure="pair"), closures.build("pair", model)
-    densities = np.concatenate([point.asexual, dynamics.diploids_of(point.state)])
-
-    def step(vector):
-        return np.concatenate(dynamics.step(vector[:10], vector[10:]))
-
-    nudges = 1e-8 * np.eye(len(densities))
-    jacobian = np.column_stack([step(densities + x) - step(densities - x) for x in nudges]) / 2e-8
-    values = np.linalg.eigvals(jacobian)
-    values = np.delete(values, np.argmin(abs(values - 1)))  # the conserved population
+    point = fixed_point(model, closure="pair")
     # Two nearly equal eigenvalues magnify the differences' rounding error.
-    np.testing.assert_allclose(abs(point.eigenvalues), np.sort(abs(values))[::-1][:4], atol=1e-5)
+    np.testing.assert_allclose(abs(point.eigenvalues), eigenvalues_by_differences(point), atol=1e-5)
 
 
 @pytest.mark.parametrize(("sigma", "takeover"), [(0.01, False), (0.05, True), (1, True)])
@@ -221,10 +220,11 @@ def test_a_small_gamma_only_sets_the_time_scale(rules):
 
 @every_closure
 def test_without_conversion_the_fixed_point_is_the_asexual_models(closure):
-    solution = closures.build(closure, Model("A", gamma=0.1), converting=False).solve()
-    asexual = fixed_point(Model("asexual", gamma=0.1), closure=closure).asexual
-    np.testing.assert_allclose(solution.haploids, asexual, rtol=1e-12)
-    assert not solution.diploids.any()
+    dynamics = closures.build(closure, Model("A", gamma=0.1), converting=False)
+    asexual, sexual = dynamics.distribution(dynamics.solve().point)
+    expected = fixed_point(Model("asexual", gamma=0.1), closure=closure).asexual
+    np.testing.assert_allclose(asexual, expected, rtol=1e-12)
+    assert not sexual.any()
 
 
 @st.composite
@@ -244,9 +244,7 @@ def life_cycles(draw):
 @settings(max_examples=30)
 @given(life_cycles())
 def test_any_life_cycle_gives_a_true_fixed_point_or_a_named_error(model):
-    try:
-        point = fixed_point(model, closure="pair")
-    except MeanFieldError:
+    if not (point := fixed_point_or_due_error(model, "pair")):
         return
     after = iterate(model, closure="pair", steps=1, start=point.state)
     assert point.asexual.sum() + point.sexual_fraction == pytest.approx(1, abs=1e-12)

@@ -1,4 +1,4 @@
-"""The steady state of densities that mutate, are thinned and are fed."""
+"""Linear systems: densities that move, are thinned and are fed; and badly scaled dense ones."""
 
 from collections.abc import Callable
 from functools import partial
@@ -10,20 +10,22 @@ from scipy.linalg import lapack
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import LinearOperator, bicgstab, splu
 
-from meanfield.closures._finite.pairs import Indices, Sparse
+from meanfield._numerics.arrays import Indices, Sparse
 from meanfield.model import Floats
 
 Solver = Callable[[Floats], Floats]
 
 #: Of size × bandwidth², above which factorising anew in every sweep would be too slow.
 _BANDED_WORK = 2e8
+_NEGLIGIBLE = 1e-18  # a chance to stay that changes no digit, and fills factors with subnormals
+_RESIDUAL = 1e-11  # of an iterative solve: within what the fixed point's own residual may be
 
 
 class Balance:
     """Solves x = keep (x + change @ x) + source, for one `change` and any `keep` and `source`.
 
     Args:
-        change: what mutation adds in a step.
+        change: what the moves between classes add in a step.
         mirror: each class's image under a symmetry of all the terms, which halves the unknowns.
     """
 
@@ -51,8 +53,7 @@ class Balance:
 
         A solver that is not `reused` may be iterative, and then takes only one source at a time.
         """
-        # Staying on at such odds changes no digit, and would fill the factors with subnormals.
-        keep = np.where(np.abs(keep) > 1e-18, keep, 0)[self._kept]
+        keep = np.where(np.abs(keep) > _NEGLIGIBLE, keep, 0)[self._kept]
         entries, loss = -keep[self._rows] * self._rates, loss[self._kept]
         if self._banded:
             solve = self._by_bands(entries, loss)
@@ -63,7 +64,8 @@ class Balance:
         return lambda source: solve(source[self._kept])[self._place]
 
     def _by_bands(self, entries: Floats, loss: Floats) -> Solver:
-        width, routines = self._width, _untyped(lapack)
+        width = self._width
+        routines: Any = lapack  # SciPy's stubs lack these
         bands = np.zeros((3 * width + 1, len(loss)), order="F")
         bands[2 * width + self._rows - self._columns, self._columns] = entries
         bands[2 * width] += loss
@@ -76,13 +78,13 @@ class Balance:
         scale = np.abs(source).sum()
         if not scale:
             return source
-        # Mutation mostly leads to later classes, so the lower triangle is most of the matrix.
+        # Moves mostly lead to later classes, so the lower triangle is most of the matrix.
         sweep = splu(
             sparse.csc_array(sparse.tril(matrix)), permc_spec="NATURAL", diag_pivot_thresh=0
         )
         guide = LinearOperator(matrix.shape, matvec=sweep.solve, dtype=np.float64)
         found, failed = bicgstab(
-            matrix.tocsr(), source / scale, x0=self._last, rtol=1e-11, maxiter=400, M=guide
+            matrix.tocsr(), source / scale, x0=self._last, rtol=_RESIDUAL, maxiter=400, M=guide
         )
         self._last = _factorised(matrix)(source / scale) if failed else found
         return np.asarray(scale * self._last)
@@ -95,5 +97,17 @@ def _factorised(matrix: Any) -> Solver:
     return lambda source: np.asarray(factors.solve(source))
 
 
-def _untyped(module: object) -> Any:
-    return module  # SciPy's stubs lack these routines
+class EquilibratedSystem:
+    """A dense system whose equations and unknowns differ by many orders of magnitude."""
+
+    def __init__(self, matrix: Floats, units: Floats) -> None:
+        self.matrix, self.units = matrix, units
+        sizes = np.abs(matrix * units).max(axis=1)
+        balanced = matrix * units / sizes[:, None]
+        self._inverse = units[:, None] * np.linalg.inv(balanced) / sizes
+        self.sign = np.linalg.slogdet(balanced).sign
+
+    def solve(self, right: Floats) -> Floats:
+        solution = self._inverse @ right
+        # One refinement gives each unknown its own digits, however small it is.
+        return np.asarray(solution + self._inverse @ (right - self.matrix @ solution))

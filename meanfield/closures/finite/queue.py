@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from meanfield._numerics.markov import gth_stationary
 from meanfield.model import Floats
 
 #: A queue is the probabilities of (nobody, an echo, one waiting, both) at the start of a step.
@@ -41,7 +42,7 @@ class Meeting(NamedTuple):
 
 
 def _outcomes(others: Floats, odd: Floats) -> Floats:
-    """[queue, outcome, count]: four kinds of couples, who is left over, and how the step ends."""
+    """(F10): [queue, outcome, count], four kinds of couples, the left over, and the end."""
     echo, waiter = _ECHO[:, None], _WAITER[:, None]
     active = others + echo + waiter
     odd = np.where(echo == waiter, odd, 1 - odd)
@@ -69,14 +70,14 @@ class Queue:
         if others > _MANY:
             self._outcomes = _outcomes(np.array([others]), np.array([0.5]))[:, :, 0]
         elif others > 0:
-            count = int(1.8 * others) + 25
+            count = int(1.8 * others) + 25  # the Poisson tail beyond is below rounding
             odds = _COUNTS[:count] * math.log(others) - _LOG_FACTORIALS[:count]
             self._outcomes = _FEW[:, :, :count] @ np.exp(odds - others)
         else:
             self._outcomes = _FEW[:, :, 0]
-        alone, crowded = np.minimum(death, 1).tolist()
+        alone, both = np.minimum(death, 1).tolist()
         self._deaths = np.array(
-            [[1, 0, 0, 0], [0, 1, 0, 0], [alone, 0, 1 - alone, 0], [0, crowded, 0, 1 - crowded]]
+            [[1, 0, 0, 0], [0, 1, 0, 0], [alone, 0, 1 - alone, 0], [0, both, 0, 1 - both]]
         )
 
     def meeting(self, queue: Floats) -> Meeting:
@@ -86,28 +87,15 @@ class Queue:
         return Meeting(left, waiter[:, 0], waiter[:, 1], couples[2], couples[3], sum(couples))
 
     def moves(self, echo: float) -> Floats:
-        """[from, to], if an offspring is active in the next step with probability `echo`."""
+        """(F11): [from, to], if an offspring is active in the next step with probability `echo`."""
         moves: Floats = self._deaths @ self._outcomes[:, 10:]
         moves[:, ::2] += (1 - echo) * moves[:, 1::2]
         moves[:, 1::2] *= echo
         return moves
 
     def steady(self, echo: float) -> Floats:
-        """The queue in the long run, by state reduction, which keeps the digits of rare moves."""
-        moves = self.moves(echo).tolist()
-        # Someone waiting without an echo is the one state that is always reached.
-        order = (2, 0, 1, 3)
-        for last in (3, 2, 1):
-            gone, rest = order[last], order[:last]
-            leaving = max(sum(moves[gone][to] for to in rest), 1e-100)
-            for origin in rest:
-                moves[origin][gone] /= leaving
-                for to in rest:
-                    moves[origin][to] += moves[origin][gone] * moves[gone][to]
-        odds = [0.0, 0.0, 1.0, 0.0]
-        for last in (1, 2, 3):
-            odds[order[last]] = sum(odds[i] * moves[i][order[last]] for i in order[:last])
-        return np.divide(odds, math.fsum(odds))
+        """The queue in the long run. One waiting without an echo is always reached."""
+        return gth_stationary(self.moves(echo), order=(2, 0, 1, 3))
 
 
 def echo_chance(queue: Floats) -> float:

@@ -9,13 +9,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from meanfield.closures._classes import Matrix, diploid_classes
+from meanfield._genetics.classes import StrandClasses, strand_classes
+from meanfield._numerics.arrays import Indices, Sparse
 from meanfield.model import MAX_LOCI, Floats
-
-Indices = NDArray[np.intp]
 
 _CHOOSE = np.array([[math.comb(n, k) for k in range(MAX_LOCI + 1)] for n in range(MAX_LOCI + 1)])
 _CHOOSE = _CHOOSE.astype(float)
@@ -26,17 +24,19 @@ def _coins(tosses: int) -> Floats:
     return np.asarray(_CHOOSE[tosses, : tosses + 1] / 2.0**tosses)
 
 
-def gamete_weights(loci: int, crossover: float, cuts: str) -> Matrix:
-    """[weight, class]: the probability that a gamete has this weight."""
-    whole = diploid_classes(loci).gametes
+@functools.lru_cache(maxsize=4)
+def gamete_weights(classes: StrandClasses, crossover: float, cuts: str) -> Sparse:
+    """(G7): [weight, class], the probability that a gamete has this weight."""
+    cells = np.append(classes.k1, classes.k2), np.tile(np.arange(classes.size), 2)
+    whole = sparse.csr_array((np.full(2 * classes.size, 0.5), cells))
     if not crossover:
         return whole
-    return sparse.csr_array((1 - crossover) * whole + crossover * _recombined(loci, cuts))
+    return sparse.csr_array((1 - crossover) * whole + crossover * _recombined(classes, cuts))
 
 
 @functools.lru_cache(maxsize=4)
-def _recombined(loci: int, cuts: str) -> Matrix:
-    classes = diploid_classes(loci)
+def _recombined(classes: StrandClasses, cuts: str) -> Sparse:
+    loci = classes.loci
     weights = np.zeros((loci + 1, classes.size))
     for a, b in zip(classes.a[classes.m == 0], classes.b[classes.m == 0], strict=True):
         taken = _coins(a + b) if cuts == "free" else _taken_by_one_cut(a, b, loci)
@@ -46,12 +46,12 @@ def _recombined(loci: int, cuts: str) -> Matrix:
 
 
 def _taken_by_one_cut(a: int, b: int, loci: int) -> Floats:
-    """The distribution of how many of the a + b unshared mutations a gamete takes."""
-    unshared = a + b
+    """The distribution of how many of the a + b heterozygous mutations a gamete takes."""
+    heterozygous = a + b
     # With the strand's two ends as cuts too, any number of them is as likely to lie on the left.
-    on_left = np.full(unshared + 1, (loci + 1) / (unshared + 1))
+    on_left = np.full(heterozygous + 1, (loci + 1) / (heterozygous + 1))
     np.subtract.at(on_left, [0, -1], 1)
-    on_left /= (loci - 1) * _CHOOSE[unshared, : unshared + 1]
+    on_left /= (loci - 1) * _CHOOSE[heterozygous, : heterozygous + 1]
     first, second = np.indices((a + 1, b + 1))
     chances = on_left[first + second] * _CHOOSE[a, first] * _CHOOSE[b, second]
     return np.bincount((first + b - second).ravel(), chances.ravel()).astype(float)
@@ -66,29 +66,33 @@ class _Block(NamedTuple):
 
 
 class Selfing:
-    """Offspring made of two of the parent's own gametes.
+    """(G8): offspring made of two of the parent's own gametes.
 
     Recombination leads from a class to thousands of others, so that part is never one matrix.
     """
 
-    def __init__(self, loci: int, crossover: float, cuts: str) -> None:
-        self._classes = classes = diploid_classes(loci)
-        m, a, b = classes.m, classes.a, classes.b
-        # With one unshared locus or none, a recombined gamete equals a whole strand.
-        whole = np.where(a + b > 1, (1 - crossover) ** 2, 1)
-        parents = np.arange(classes.size)
-        offspring = [parents, classes.index[m + a, 0, 0], classes.index[m + b, 0, 0]]
-        chances = np.concatenate([whole / 2, whole / 4, whole / 4])
+    def __init__(self, classes: StrandClasses, crossover: float, cuts: str) -> None:
+        loci, parents = classes.loci, np.arange(classes.size)
+        # With one heterozygous locus or none, a recombined gamete equals a whole strand.
+        chances = np.tile(np.where(classes.distance > 1, (1 - crossover) ** 2, 1) / 4, 4)
+        offspring = [parents, classes.swapped, classes.twins[classes.k1], classes.twins[classes.k2]]
         #: [offspring, parent], from two whole strands.
-        self.whole: Matrix = sparse.csr_array(
-            (chances, (np.concatenate(offspring), np.tile(parents, 3))), shape=(classes.size,) * 2
+        self.whole: Sparse = sparse.csr_array(
+            (chances, (np.concatenate(offspring), np.tile(parents, 4))), shape=(classes.size,) * 2
         )
+        # The order of a parent's strands is immaterial, so the rest is on unordered classes.
+        self._classes = strand_classes(loci, ordered=False)
+        self._unordered = self._classes.index[classes.m, classes.a, classes.b]
+        self._orders = np.bincount(self._unordered)
         self._crossover = crossover
         self._regions = _regions(loci, crossover) if cuts == "one" else None
         self._blocks = [self._block(n) for n in range(2, loci + 1)] if crossover else []
 
     def recombined(self, parents: Floats) -> Floats:
         """The offspring by class that `whole` leaves out."""
+        if not self._blocks:
+            return np.zeros(len(parents))
+        parents = np.bincount(self._unordered, parents).astype(float)
         born = np.zeros(len(parents))
         for block in self._blocks:
             present = np.flatnonzero(parents[block.parents].any(axis=0))
@@ -96,21 +100,21 @@ class Selfing:
                 m = slice(present[0], present[-1] + 1)
                 shares = block.chances @ parents[block.parents[:, m]]
                 born += np.bincount(block.offspring[:, m].ravel(), shares.ravel(), len(born))
-        return born
+        return np.asarray((born / self._orders)[self._unordered])
 
-    def _block(self, unshared: int) -> _Block:
+    def _block(self, heterozygous: int) -> _Block:
         classes = self._classes
-        within = np.flatnonzero(classes.m + classes.a + classes.b <= unshared)
-        b = np.arange(unshared // 2 + 1)
+        within = np.flatnonzero(classes.m + classes.a + classes.b <= heterozygous)
+        b = np.arange(heterozygous // 2 + 1)
         outcomes = self._free if self._regions is None else self._one_cut
         chances = [
             sum(np.bincount(to.ravel(), p.ravel(), classes.size)[within] for to, p in parts)
-            for parts in (outcomes(unshared - fewer, fewer) for fewer in range(len(b)))
+            for parts in (outcomes(heterozygous - fewer, fewer) for fewer in range(len(b)))
         ]
-        m = np.arange(classes.loci - unshared + 1)
+        m = np.arange(classes.loci - heterozygous + 1)
         column = within[:, None]
         return _Block(
-            classes.index[m, unshared - b[:, None], b[:, None]],
+            classes.index[m, heterozygous - b[:, None], b[:, None]],
             np.column_stack(chances),
             classes.index[classes.m[column] + m, classes.a[column], classes.b[column]],
         )
@@ -165,6 +169,4 @@ def _regions(loci: int, crossover: float) -> Floats:
     return np.asarray(ways / choose[loci, np.minimum(np.indices(ways.shape).sum(axis=0), loci)])
 
 
-@functools.lru_cache(maxsize=2)
-def selfing(loci: int, crossover: float, cuts: str) -> Selfing:
-    return Selfing(loci, crossover, cuts)
+selfing = functools.lru_cache(maxsize=2)(Selfing)

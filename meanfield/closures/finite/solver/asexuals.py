@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from meanfield.closures._base import Complexes
-from meanfield.closures._finite.asexuals import Asexuals, Lineages, third_weights
-from meanfield.closures._finite.balance import Balance
-from meanfield.closures._finite.pairs import Sparse, ratio, total, unit
+from meanfield._numerics.arrays import TINY, Complexes, Sparse, normalised, ratio, total
+from meanfield._numerics.balance import Balance
+from meanfield.closures.finite.lineages import LEAST_FITNESS, Lineages, LineageStep, third_weights
 from meanfield.errors import ConvergenceError
 from meanfield.model import Floats
 
@@ -17,7 +16,12 @@ _NEWTON_STEPS = 300
 _TRIPLE_TURNS = 8
 _CONVERGED = 1e-6  # the last relative step; the error that is left is about its square
 _RARE = 1e-9  # below this mass, a cell is held to an absolute accuracy
-_FLOOR = 1e-280
+_FLOOR = 1e-280  # of a mass, since Newton's steps are relative
+_SHIFT = 1e-3  # of Γ, added to both sides of (S8), which are singular as κ → 0
+_TRIPLE_SETTLED = 0.1  # relative; the sweeps do the rest
+_SINGULAR = 1e-15  # of the margins' largest singular value
+#: A cell below the first mass is in no population; one below the second has no digits left.
+_ABSENT, _VOID = 1e-24, 1e-200
 
 
 class _Linearised(NamedTuple):
@@ -25,26 +29,26 @@ class _Linearised(NamedTuple):
     generator: Floats
     #: By cell, the factor of selection and refill on mutated pairs, less one.
     gain: Floats
-    #: By weight, the logarithm of `Asexuals.growth`.
+    #: By weight, the logarithm of `LineageStep.growth`.
     log_growth: Floats
 
 
 class SteadyAsexuals:
     """Newton's method for two lineages, from its last solution, and a linear solve for three.
 
-    Newton's unknowns are the masses of cells. A cell is a class and its mirror image. Without a
-    third lineage nothing depends on m, so a cell is then all classes of two weights.
+    (S2): Newton's unknowns are the masses of cells. A cell is a class and its mirror image.
+    Without a third lineage nothing depends on m, so a cell is then all classes of two weights.
     """
 
-    def __init__(self, asexuals: Asexuals, single: Floats) -> None:
+    def __init__(self, asexuals: LineageStep, single: Floats) -> None:
         self.asexuals = asexuals
-        pairs, size, side = asexuals.pairs, asexuals.size, asexuals.top + 1
+        classes, size, side = asexuals.classes, asexuals.size, asexuals.top + 1
         self._three = bool(third_weights(asexuals.top))
         low, high = np.sort([asexuals.k1, asexuals.k2], axis=0)
-        labels = (high * side + low) * side + self._three * pairs.m[:size]
+        labels = (high * side + low) * side + self._three * classes.m[:size]
         _, self._sample, self._cell = np.unique(labels, return_index=True, return_inverse=True)
         self._low, self._high = low[self._sample], high[self._sample]
-        shares = np.ones(size) if self._three else pairs.unrelated[:size]
+        shares = np.ones(size) if self._three else classes.unrelated[:size]
         self._shares = shares / np.bincount(self._cell, shares)[self._cell]
         split = sparse.csr_array((self._shares, (np.arange(size), self._cell)))
         change = asexuals.double_change @ split
@@ -53,19 +57,19 @@ class SteadyAsexuals:
         self._margin = (np.eye(side)[self._low] + np.eye(side)[self._high]).T / 2
         self._twins = self._cell[asexuals.twins]
 
-        # [weight, cell]: the rivals that stay, and by how much a lineage is ahead of them.
+        # (S2): [weight, cell], the second lineage's fitness, and the first one's lead over it.
         reached = change.shape[0]
-        k1, k2 = pairs.k1[:reached], pairs.k2[:reached]
-        stays, leaves = asexuals.stays, asexuals.leaves
-        lead = np.where(stays[k1] + stays[k2] < 1, stays[k1] - stays[k2], leaves[k2] - leaves[k1])
+        k1, k2 = classes.k1[:reached], classes.k2[:reached]
+        w, s = asexuals.w, asexuals.s
+        lead = np.where(w[k1] + w[k2] < 1, w[k1] - w[k2], s[k2] - s[k1])
         first = np.arange(side)[:, None] == k1
-        self._staying, self._lead = (
+        self._fit, self._lead = (
             weights @ change + weights[:, :size] @ split
-            for weights in (first * stays[k2], first * lead)
+            for weights in (first * w[k2], first * lead)
         )
-        self._drift = asexuals.single_change[:side] @ self._margin
-        self._log_stays = _log(stays[:side], leaves[:side])
-        self._balance = Balance(asexuals.double_change[:size], pairs.swapped[:size])
+        self._mutation = asexuals.single_change[:side] @ self._margin
+        self._log_w = _log(w[:side], s[:side])
+        self._balance = Balance(asexuals.double_change[:size], classes.swapped[:size])
 
         #: The first guess.
         self.start = start = asexuals.unrelated(single)
@@ -73,18 +77,18 @@ class SteadyAsexuals:
             start.double[(asexuals.k1 + asexuals.k2) % 2 == 1] = 0
             start.triple[np.add.outer(asexuals.k1, range(start.triple.shape[1])) % 2 == 1] = 0
         self._masses: Floats = gather @ start.double + _FLOOR
-        leaving = total(asexuals.mutated(start)[0], asexuals.leaves)
-        self.first_rivals = np.full(size, min(leaving, 1 - 1e-12))
+        leaving = total(asexuals.mutated(start)[0], asexuals.s)
+        self.first_load = np.full(size, min(leaving, 1 - LEAST_FITNESS))
 
-    def lineages(self, rivals: Floats, third: Floats, kappa: float) -> Lineages:
-        """One and two lineages against these `rivals`, and three from a guess of their ratio."""
-        self._settle(rivals[self._sample], kappa)
+    def lineages(self, load: Floats, third: Floats, kappa: float) -> Lineages:
+        """One and two lineages under this `load`, and three from a guess of their ratio."""
+        self._settle(load[self._sample], kappa)
         masses = self._masses
         single, double = self._margin @ masses, self._shares * masses[self._cell]
         triple = double[:, None] * third
         if self._three:
             return Lineages(single, double, self._triple(Lineages(single, double, triple), kappa))
-        # Relatives are the unrelated of the same weights, and a difference that sums to zero.
+        # (S9): relatives are the unrelated of the same weights, and a difference of sum zero.
         source = -kappa * single[self.asexuals.k1] * self._shares
         source *= self.asexuals.k1 == self.asexuals.k2
         source[self.asexuals.twins] += kappa * single
@@ -93,50 +97,53 @@ class SteadyAsexuals:
         return Lineages(single, np.maximum(double, 0), triple)
 
     def by_two_lineages(self, mutated: Floats, kappa: float) -> Floats:
-        """One lineage, if the rivals of the `mutated` two were judged without a third."""
-        rivals = self.asexuals.rivals(mutated, np.empty(0))
+        """One lineage, if the load on the `mutated` two were judged without a third."""
+        load = self.asexuals.load(mutated, np.empty(0))
         other = copy.copy(self)
-        other._settle(rivals[self._sample], kappa)
+        other._settle(load[self._sample], kappa)
         return np.asarray(self._margin @ other._masses)
 
-    def _settle(self, rivals: Floats, kappa: float) -> None:
-        """Newton's method, or where it overshoots, implicit steps in time of growing length."""
-        pace = 0.0  # the inverse of the step's length
-        now = self._linearised(rivals, kappa)
+    def _settle(self, load: Floats, kappa: float) -> None:
+        """(S7): Newton's method, or where it overshoots, pseudo-transient continuation."""
+        theta = 0.0  # the inverse of the time step
+        now = self._linearised(load, kappa)
         for _ in range(_NEWTON_STEPS):
             masses = self._masses
-            matrix = (now.generator - pace * np.eye(len(masses))) * masses
+            matrix = (now.generator - theta * np.eye(len(masses))) * masses
             wanted = -now.generator @ masses
             # The total is conserved, which leaves one equation free to fix it.
             matrix[masses.argmax()], wanted[masses.argmax()] = masses, 0
-            scale = np.abs(matrix).max(axis=1) + 1e-305
+            scale = np.abs(matrix).max(axis=1) + TINY
             step = np.linalg.solve(matrix / scale[:, None], wanted / scale)
             felt = step * np.minimum(1, masses / _RARE)
             if not felt.min() > -2:
-                pace = max(8 * pace, self.asexuals.gamma)
+                theta = max(8 * theta, self.asexuals.gamma)
                 continue
-            self._masses = np.maximum(unit(masses * np.clip(1 + step, 0.1, 1e30)), _FLOOR)
-            self._now = now = self._linearised(rivals, kappa)
-            if not pace and np.abs(felt).max() < _CONVERGED:
+            self._masses = np.maximum(normalised(masses * np.clip(1 + step, 0.1, 1e30)), _FLOOR)
+            self._now = now = self._linearised(load, kappa)
+            if not theta and np.abs(felt).max() < _CONVERGED:
                 return
-            pace = pace / 3 if np.abs(felt).max() > 0.05 else 0
+            theta = theta / 3 if np.abs(felt).max() > 0.05 else 0
         raise ConvergenceError("the finite closure's asexuals did not converge")
 
-    def _linearised(self, rivals: Floats, kappa: float) -> _Linearised:
-        """`Asexuals.step` at the present masses, written in changes so that nothing cancels."""
+    def _linearised(self, load: Floats, kappa: float) -> _Linearised:
+        """`LineageStep.step` at the present masses, written in changes so that nothing cancels."""
         masses, margin = self._masses, self._margin
-        mutating = margin + self._drift
-        mutated, staying = mutating @ masses, self._staying @ masses
-        ahead = ratio(self._lead @ masses, staying)
-        norm = -(mutated @ ahead + (self._drift @ masses).sum()) / (mutated @ (1 + ahead))
+        # (S3): one lineage
+        mutating = margin + self._mutation
+        mutated, fit = mutating @ masses, self._fit @ masses
+        ahead = ratio(self._lead @ masses, fit)
+        norm = -(mutated @ ahead + (self._mutation @ masses).sum()) / (mutated @ (1 + ahead))
         gain = ahead * (1 + norm) + norm
-        of_ahead = self._lead - ahead[:, None] * self._staying
-        of_single = self._drift + gain[:, None] * mutating
-        of_single += (1 + norm) * ratio(mutated, staying)[:, None] * of_ahead
-        of_single -= np.outer(unit(mutated * (1 + ahead)), of_single.sum(axis=0))
-        growth = ratio(self.asexuals.stays[: len(ahead)] * mutated, staying) * (1 + norm)
+        # (S4): its derivative
+        of_ahead = self._lead - ahead[:, None] * self._fit
+        of_single = self._mutation + gain[:, None] * mutating
+        of_single += (1 + norm) * ratio(mutated, fit)[:, None] * of_ahead
+        of_single -= np.outer(normalised(mutated * (1 + ahead)), of_single.sum(axis=0))
+        growth = ratio(self.asexuals.w[: len(ahead)] * mutated, fit) * (1 + norm)
 
-        log = self._log_stays[self._low] + self._log_stays[self._high] - 2 * np.log1p(-rivals)
+        # (S5): two lineages
+        log = self._log_w[self._low] + self._log_w[self._high] - 2 * np.log1p(-load)
         plain, plain_gain = np.exp(log + np.log1p(-kappa)), np.expm1(log + np.log1p(-kappa))
         single, moved = margin @ masses, self._change @ masses
         of_excess = 2 * (plain * (masses + moved) * margin).T
@@ -145,6 +152,7 @@ class SteadyAsexuals:
         unmatched = (1 - kappa) * of_single @ masses - kappa * single
         excess = following @ (unmatched - margin @ (plain_gain * masses + plain * moved))
         pair_gain = np.maximum(plain_gain + plain * (excess[self._low] + excess[self._high]), -1)
+        # (S6): their derivative
         generator = (1 + pair_gain)[:, None] * self._change
         generator[np.diag_indices(len(masses))] += pair_gain
         generator[self._twins] += kappa * (margin + of_single)
@@ -152,7 +160,7 @@ class SteadyAsexuals:
         return _Linearised(generator, pair_gain, _log(growth, -gain))
 
     def _triple(self, old: Lineages, kappa: float) -> Floats:
-        """Three lineages, with the old ones in the small term that keeps the margin right."""
+        """(S8): three lineages, with the old ones in the small term that keeps the margin."""
         asexuals, side = self.asexuals, self.asexuals.top + 1
         log_growth = self._now.log_growth
         growth = np.exp(log_growth)
@@ -166,7 +174,7 @@ class SteadyAsexuals:
         scale = np.concatenate([[1], np.sqrt(up / down).cumprod()])
         rates, modes = np.linalg.eigh(change * scale / scale[:, None])
 
-        shift = 1e-3 * asexuals.gamma  # added to both sides, which are singular as kappa → 0
+        shift = _SHIFT * asexuals.gamma
         loss = shift - np.expm1(log_keep)
         solvers = [
             self._balance.solver(keep * (1 + rate), loss - keep * rate, reused=True)
@@ -174,7 +182,8 @@ class SteadyAsexuals:
         ]
         apart = old.double.copy()
         apart[asexuals.twins] -= kappa * old.single
-        fed, triple = asexuals.coalesced(old.single, unit(np.maximum(apart, 0)), kappa), old.triple
+        fed = asexuals.coalesced(old.single, normalised(np.maximum(apart, 0)), kappa)
+        triple, allowed = old.triple, _TRIPLE_SETTLED * old.double + _ABSENT
         for _ in range(_TRIPLE_TURNS):
             kept = keep[:, None] * asexuals.mutated_triple(triple)[:, :side] * growth
             by_excess = kept[:, :, None] * asexuals.spread(np.eye(side))
@@ -183,19 +192,19 @@ class SteadyAsexuals:
                 sources[:, mode] = solve(sources[:, mode])
             responses = (scale[:, None] * modes) @ sources
             margins = ratio(asexuals.margin(responses.sum(axis=1)), old.single[:, None])
-            excess = np.linalg.lstsq(margins[:, 1:], 1 - margins[:, 0], rcond=1e-15)[0]
+            excess = np.linalg.lstsq(margins[:, 1:], 1 - margins[:, 0], rcond=_SINGULAR)[0]
             previous, triple = triple, np.maximum(responses @ np.append(1, excess), 0)
-            if (np.abs(triple - previous).sum(axis=1) < 0.1 * old.double + 1e-30).all():
+            if (np.abs(triple - previous).sum(axis=1) < allowed).all():
                 break
         return triple
 
     def rates(self) -> Complexes:
-        """λ − 1 for the map of two lineages, with their rivals and coalescence held steady."""
+        """λ − 1 for the map of two lineages, with their load and κ held steady."""
         generator, masses = self._now.generator, self._masses
         # The total is conserved, so the largest cell is no variable. Nor is one that no
-        # population could hold, whose rivals mean nothing.
-        largest, *kept = np.argsort(-masses)[: max(8, np.count_nonzero(masses > 1e-24))]
-        kept = [cell for cell in kept if masses[cell] > 1e-200]
+        # population could hold, whose load means nothing.
+        largest, *kept = np.argsort(-masses)[: max(8, np.count_nonzero(masses > _ABSENT))]
+        kept = [cell for cell in kept if masses[cell] > _VOID]
         generator = (generator - generator[:, [largest]])[np.ix_(kept, kept)]
         root = np.sqrt(masses[kept])
         return np.linalg.eigvals(generator * root / root[:, None]).astype(complex)

@@ -3,35 +3,33 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from meanfield.closures._classes import Matrix
-from meanfield.closures._life_cycle import LifeCycle
+from meanfield._numerics.arrays import Mask, Sparse
+from meanfield.closures.pair.step import PairCycle
 from meanfield.model import Floats
 
-Mask = NDArray[np.bool_]
+#: The rows of `FundamentalMatrix.totals`.
+GAMETES, NET_LOSS, LIFETIME = slice(-2), -2, -1
 
 
-class Diploids:
-    """The linear parts of a step, on the classes `kept` and one last class for all the others.
+class LinearPart:
+    """(P5): the linear parts of a step, on the classes `kept` and a last class for all others.
 
     Whoever ends a step in that last class dies in the next.
     """
 
-    def __init__(self, cycle: LifeCycle, kept: Mask) -> None:
+    def __init__(self, cycle: PairCycle, kept: Mask) -> None:
         self.cycle, self.kept = cycle, kept
-        classes, (dies, mates, stays) = cycle.classes, cycle.diploid
+        classes, (_, dies, _, activated, stays) = cycle.classes, cycle.diploid
         self.size = int(kept.sum()) + 1
         #: By class, its place here.
         self.place = np.where(kept, kept.cumsum() - 1, self.size - 1)
         followed, square = np.flatnonzero(kept), (self.size, self.size)
         flips = cycle.mutation.tocoo()
-        (to, origin), rates = (
-            np.array(flips.coords)[:, kept[flips.col]],
-            flips.data[kept[flips.col]],
-        )
+        inside = kept[flips.col]
+        to, origin, rates = flips.row[inside], flips.col[inside], flips.data[inside]
         origin, places = self.place[origin], np.arange(self.size)
 
         def after_mutation(chances: Floats, unmutated: Floats) -> tuple[Floats, Any, Any]:
@@ -41,29 +39,29 @@ class Diploids:
 
         selfs = cycle.model.parthenogenesis
         # Without the identity, since a sum with 1 would round a small Γ away.
-        values, rows, columns = after_mutation(stays, -dies - (1 - selfs) * mates)
+        values, rows, columns = after_mutation(stays, -dies - (1 - selfs) * activated)
         rows, columns = np.append(self.place[rows], places[-1]), np.append(columns, places[-1])
         #: The change in one step, without the offspring of mating and of `recombined`.
-        self.change: Any = _matrix(np.append(values, -1), rows, columns, square)
+        self.change: Sparse = _matrix(np.append(values, -1), rows, columns, square)
         tall = classes.size, self.size
-        self._roused: Any = _matrix(*after_mutation(mates, mates), tall)
+        self._active: Sparse = _matrix(*after_mutation(activated, activated), tall)
         if cycle.selfing:
             lump = _matrix(np.ones(classes.size), self.place, range(classes.size), tall[::-1])
-            parents = _matrix(mates[kept], followed, places[:-1], tall)
-            mutants = _matrix(*after_mutation(mates, 0 * mates), tall)
+            parents = _matrix(activated[kept], followed, places[:-1], tall)
+            mutants = _matrix(*after_mutation(activated, 0 * activated), tall)
             altered = cycle.selfing.whole - sparse.eye_array(classes.size)
             born = altered @ parents + cycle.selfing.whole @ mutants
             self.change = self.change + selfs * lump @ born
         #: [weight, class]: the gametes that a class gives in one step.
-        self.gametes: Floats = (cycle.gametes @ self._roused).toarray()
-        gain = cycle.surplus * mates - dies
+        self.gametes: Floats = (cycle.gametes @ self._active).toarray()
+        gain = cycle.surplus * activated - dies
         #: By class, the births less the deaths and matings that it causes in one step.
         self.gain: Floats = np.append((gain + gain @ cycle.mutation)[kept], -1)
         #: [class, k1 (L + 1) + k2]: the offspring from a product of gamete densities.
         self.pairing = _matrix(
-            cycle.brood / 2 * classes.pairing,
+            cycle.brood / 2 * classes.unrelated,
             self.place,
-            classes.heavy * (classes.loci + 1) + classes.light,
+            classes.cells,
             (self.size, (classes.loci + 1) ** 2),
         )
         self.recombines = bool(selfs and cycle.model.crossover)
@@ -78,47 +76,46 @@ class Diploids:
 
     def selfed(self, converts: Floats) -> Floats:
         """The offspring that `converts` have without a mate."""
-        homes = self.place[self.cycle.classes.homozygous]
-        return np.bincount(homes, self.cycle.model.parthenogenesis * converts, self.size).astype(
-            float
-        )
+        homes = self.place[self.cycle.classes.twins]
+        born = self.cycle.model.parthenogenesis * converts
+        return np.bincount(homes, born, self.size).astype(float)
 
     def recombined(self, densities: Floats) -> Floats:
         """The offspring of one step's selfing in which a gamete was recombined."""
         if not (self.recombines and self.cycle.selfing):
             return np.zeros(self.size)
-        born = self.cycle.selfing.recombined(self._roused @ densities)
+        born = self.cycle.selfing.recombined(self._active @ densities)
         return self.cycle.model.parthenogenesis * self.lumped(born)
 
 
-def _matrix(values: Floats, rows: Any, columns: Any, shape: Any) -> Matrix:
+def _matrix(values: Floats, rows: Any, columns: Any, shape: Any) -> Sparse:
     return sparse.csr_array((values, (rows, columns)), shape=shape)
 
 
-class Lives:
-    """Lives under an extra risk `shift` for all, which also end at some rate in the class `pin`.
+class FundamentalMatrix:
+    """(P7): lives under an extra risk `shift`, which also end at some rate in the class `pin`.
 
     Diploids may live for 1e30 steps, and then no factorisation keeps a digit of their death rate.
     Ending lives in a common class keeps them short. Callers put those individuals back, as many
     as make the births equal the deaths, which is a sum without cancellation.
     """
 
-    def __init__(self, diploids: Diploids, *, shift: float, pin: int) -> None:
-        self.diploids, self.shift, self.pin = diploids, shift, pin
-        risk = np.full(diploids.size, shift)
-        risk[pin] += diploids.cycle.model.gamma + abs(shift)
-        decay: Any = sparse.csr_array(sparse.diags_array(risk) - diploids.change)
+    def __init__(self, linear: LinearPart, *, shift: float, pin: int) -> None:
+        self.linear, self.shift, self.pin = linear, shift, pin
+        risk = np.full(linear.size, shift)
+        risk[pin] += linear.cycle.model.gamma + abs(shift)
+        decay: Any = sparse.csr_array(sparse.diags_array(risk) - linear.change)
         decay.eliminate_zeros()
         # This is an M-matrix, so pivoting would only add fill and lose small terms. The transpose
         # and the small panels are for speed: together they halve the time.
         self._factors = splu(
             decay.T, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, relax=1, panel_size=4
         )
-        per_step = np.vstack([diploids.gametes, shift - diploids.gain, np.ones(diploids.size)])
+        per_step = np.vstack([linear.gametes, shift - linear.gain, np.ones(linear.size)])
         #: By class at birth: a life's gametes of each weight, its net loss, and its length.
         self.totals: Floats = self._factors.solve(per_step.T).T
-        self._weights = len(diploids.gametes)
-        pairs = np.asarray(self.totals @ diploids.pairing).reshape(-1, self._weights, self._weights)
+        self._weights = len(linear.gametes)
+        pairs = np.asarray(self.totals @ linear.pairing).reshape(-1, self._weights, self._weights)
         self._pairs = (pairs + pairs.transpose(0, 2, 1)).reshape(-1, self._weights) / 2
 
     def totals_with(self, mates: Floats) -> Floats:

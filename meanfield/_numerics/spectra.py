@@ -8,17 +8,22 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
-from meanfield.closures._base import LEADING, Complexes
+from meanfield._numerics.arrays import Complexes
 from meanfield.errors import ConvergenceError
 from meanfield.model import Floats
 
 Operator = Callable[[Floats], Floats]
 
-_DENSE_SIZE = 100
-_ROUGH = 1e-3
-_TOLERANCES = 1e-10, 1e-6
+#: How many of the Jacobian's eigenvalues a fixed point reports.
+LEADING = 4
+_DENSE_SIZE = 100  # up to which all eigenvalues cost less than Arnoldi's few
+#: Of λ − 1: what Arnoldi's method is asked for, and what it settles for in a tight cluster.
+_TOLERANCES, _ROUGH = (1e-10, 1e-6), 1e-3
 _NEAR_ONE = 3e-5  # nearer than this, only the inverse has a rate's digits
-_FAR_SLOWER = 1e-7
+_FAR_SLOWER = 1e-7  # a mode this much slower takes half the others' digits in the inverse
+#: Only a total that is fed this slowly, beside the other rates, may be such a mode.
+SLOW_TOTAL = 1e-4
+_ROUNDING = 1e-12  # of an eigenvalue, relative to the largest
 
 
 def growth(rates: Complexes) -> Floats:
@@ -88,7 +93,7 @@ def dense_rates(generator: Floats, inverse: Floats | None = None) -> Complexes:
 
 def _resolved(values: NDArray[Any]) -> NDArray[Any]:
     """The eigenvalues that are not rounding error beside the largest."""
-    return np.asarray(values[np.abs(values) > 1e-12 * np.abs(values).max(initial=0)])
+    return np.asarray(values[np.abs(values) > _ROUNDING * np.abs(values).max(initial=0)])
 
 
 def sparse_rates(

@@ -1,0 +1,62 @@
+"""What one step does to an individual of each class, under a model's rules."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from meanfield._genetics.classes import StrandClasses
+from meanfield._genetics.meiosis import gamete_weights, selfing
+from meanfield._genetics.quasispecies import Fitness, mutation_generator
+from meanfield._numerics.arrays import Sparse
+from meanfield.model import Floats, Model, prospects
+
+NO_ASEXUALS = "no asexual survives a step without turning sexual, so none is left to clone"
+
+
+class Fates(NamedTuple):
+    """(G4): chances by class, once mutation is over. Each keeps its own digits."""
+
+    survives: Floats
+    dies: Floats
+    #: That a survivor becomes active.
+    activation: Floats
+    #: That one survives and becomes active, and that one survives and does not.
+    activated: Floats
+    stays: Floats
+
+    @classmethod
+    def of(cls, survives: Floats, dies: Floats, activation: Floats) -> "Fates":
+        return cls(survives, dies, activation, survives * activation, survives * (1 - activation))
+
+    def fitness(self, span: slice = slice(None)) -> Fitness:
+        return Fitness.of(self.survives[span], self.dies[span], self.activation[span])
+
+
+class LifeCycle:
+    """A model's rules as tables, by weight for haploids and by `classes` for diploids.
+
+    Asexuals become active only while `converting`. If survival is `relative`, the best have 1.
+    """
+
+    def __init__(
+        self, model: Model, classes: StrandClasses, *, converting: bool, relative: bool = False
+    ) -> None:
+        self.model, self.classes = model, classes
+        #: What mutation adds in a step: (G2) and (G3).
+        self.haploid_mutation = model.gamma * mutation_generator(model.loci)
+        self.mutation: Sparse = model.gamma * classes.mutation
+        survival, death, activation = prospects(model)
+        if relative:
+            survival, death = Fitness.of(survival, death, 0 * activation)
+        self.haploid = Fates.of(survival[:, 0], death[:, 0], activation[:, 0] * converting)
+        cells = classes.m, classes.distance
+        activation = np.ones(classes.size) if model.hereditary else activation[cells]
+        self.diploid = Fates.of(survival[cells], death[cells], activation)
+        self.gametes = gamete_weights(classes, model.crossover, model.cuts)
+        self.selfing = None
+        if model.parthenogenesis:
+            self.selfing = selfing(classes, model.crossover, model.cuts)
+        #: The offspring that one who is active leaves by mating, doubled.
+        self.brood = (1 - model.parthenogenesis) * model.offspring
+        #: The offspring that one who is active leaves in all, less itself.
+        self.surplus = (1 - model.parthenogenesis) * (model.offspring / 2 - 1)

@@ -1,1 +1,0 @@
-"""The parts of the `finite` closure. docs/closures.md has the derivation."""

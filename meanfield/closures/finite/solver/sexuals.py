@@ -1,0 +1,212 @@
+"""The steady state of the sexuals, given the asexuals and the law of an offspring's class."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import brentq
+
+from meanfield._genetics.life_cycle import NO_ASEXUALS
+from meanfield._numerics.arrays import TINY, normalised, ratio, total
+from meanfield._numerics.balance import Balance
+from meanfield.closures.finite.queue import EMPTY, Meeting, Queue, echo_chance, waiting_chance
+from meanfield.closures.finite.sexuals import Newcomers, Sexuals, renewed
+from meanfield.closures.finite.step import FiniteCycle, mutate
+from meanfield.errors import ConvergenceError, DegenerateModelError
+from meanfield.model import Floats
+
+TOO_RARE = "diploids die or mate too rarely for double precision to resolve the fixed point"
+
+_ALL_LEAVE = 1e-8  # every cycle ends once; a solve that misses this by more has lost its digits
+_NO_CONVERTS = 1e-100  # too few to show, and their couples would underflow
+_ROOT = 1e-14  # of a logarithm found by Brent's method: near its rounding error
+
+
+class Flow(NamedTuple):
+    """The queue, and the numbers that it sustains, at one rate of newcomers but the echo."""
+
+    others: float
+    queue: Floats
+    meeting: Meeting
+    asexuals: float
+
+
+class Balanced(NamedTuple):
+    """The steady sexuals, and what they are made of."""
+
+    sexuals: Sexuals
+    flow: Flow
+    newcomers: Newcomers
+    #: The law of their own offspring's class, and the chances that one who waits dies.
+    offspring: Floats
+    death: Floats
+
+
+class SteadySexuals:
+    """Linear solves for whole lives and waits, and a search for the one rate that closes them."""
+
+    def __init__(self, cycle: FiniteCycle, top: int) -> None:
+        self.cycle, classes = cycle, cycle.classes
+        change, itself = cycle.mutation, sparse.eye_array(classes.size)
+        #: What a step adds to the inactive diploids, but for those who leave and those born to two.
+        self.inactive_change = sparse.diags_array(cycle.diploid.stays) @ change
+        self.inactive_change += cycle.selfed @ (change + itself)
+        inactive = Balance(sparse.csr_array(self.inactive_change), classes.swapped)
+        #: (S10): from births in a step to the inactive diploids that they sustain.
+        self.fundamental = inactive.solver(
+            np.ones(classes.size), cycle.diploid.dies + cycle.diploid.activated, reused=True
+        )
+        self._waiting = Balance(change, classes.swapped)
+        self._beside = np.flatnonzero(classes.k1 <= top)
+        self._with_asexual = Balance(cycle.with_asexual_change[self._beside][:, self._beside])
+        self._with_sexual = Balance(cycle.with_sexual_change, classes.swapped)
+
+    def balanced(
+        self,
+        asexuals: tuple[Floats, Floats],
+        growth: Floats,
+        offspring: Floats,
+        with_echo: Floats,
+        death: Floats,
+    ) -> Balanced:
+        """The sexuals that follow from guesses of the last three arguments.
+
+        Args:
+            asexuals: one and two of their lineages, mutated.
+            growth: that of `LineageStep.growth`.
+            offspring: the law of an offspring's class.
+            with_echo: the law of one who waits while an echo comes.
+            death: the argument of `Queue`.
+        """
+        cycle = self.cycle
+        converts = cycle.converts(asexuals[0])
+        of_birth = self._checked_lives(offspring)
+        of_asexual = self._checked_lives(cycle.model.parthenogenesis * converts)
+        self._death, self._echo = death, cycle.echo(offspring)
+        self._diploids = float(of_birth.sum()), float(of_asexual.sum())
+        seeking = (1 - cycle.model.parthenogenesis) * converts.sum()
+        flow = self._closed_flow(
+            total(of_birth, cycle.will_seek), seeking + total(of_asexual, cycle.will_seek)
+        )
+        inactive = (flow.meeting.couples * of_birth + flow.asexuals * of_asexual) / cycle.population
+        converts *= flow.asexuals / cycle.population
+        newcomers = cycle.newcomers(converts, cycle.mutated(inactive), flow.queue)
+        waiting, death = self._waiters(flow, newcomers, with_echo)
+
+        renewal = cycle.renewal(converts, inactive.sum() + waiting.sum() / cycle.population)
+        with_asexual, with_sexual, kinships = self._kinships(asexuals, growth, renewal)
+        mutated = cycle.mutated(waiting)
+        return Balanced(
+            Sexuals(flow.queue, inactive, waiting, with_asexual, with_sexual),
+            flow,
+            newcomers,
+            cycle.mating.offspring(
+                flow.meeting, newcomers, mutated * cycle.diploid.survives, kinships
+            ),
+            death,
+        )
+
+    def _checked_lives(self, births: Floats) -> Floats:
+        if not births.any():
+            return births
+        lives = np.maximum(self.fundamental(normalised(births)), 0)
+        if not abs(lives @ (self.cycle.will_die + self.cycle.will_seek) - 1) < _ALL_LEAVE:
+            raise ConvergenceError(TOO_RARE)
+        return np.asarray(births.sum() * lives)
+
+    def flow_at(self, others: float) -> Flow:
+        """The steady flow if `others` newcomers, the echo apart, arrive in a step."""
+        rules = Queue(others, self._death)
+        queue = rules.steady(self._echo) if others else EMPTY
+        meeting, (of_birth, of_asexual) = rules.meeting(queue), self._diploids
+        places = self.cycle.population - meeting.couples * of_birth - waiting_chance(queue)
+        return Flow(others, queue, meeting, places / (1 + of_asexual))
+
+    def _closed_flow(self, of_birth: float, of_asexual: float) -> Flow:
+        """(S11): the flow that brings the newcomers it assumes, at so many from each source."""
+
+        def surplus(log_others: float) -> float:
+            flow = self.flow_at(math.exp(log_others))
+            born = max(flow.meeting.couples * of_birth - echo_chance(flow.queue), 0)
+            return (flow.asexuals * of_asexual + born) / flow.others - 1
+
+        if of_asexual < _NO_CONVERTS:
+            return self.flow_at(0)
+        # Mating halves the active, so those born of it can at most double them.
+        most = math.log(2.1 * self.cycle.population * of_asexual)
+        least = most - 2
+        while surplus(least) < 0:
+            most, least = least, least - 5
+            if least < math.log(TINY):
+                raise DegenerateModelError(NO_ASEXUALS)
+        flow = self.flow_at(math.exp(brentq(surplus, least, most, xtol=_ROOT)))
+        if not flow.asexuals > 0:
+            raise DegenerateModelError(NO_ASEXUALS)
+        return flow
+
+    def _waiters(
+        self, flow: Flow, newcomers: Newcomers, with_echo: Floats
+    ) -> tuple[Floats, Floats]:
+        """(S12): `Sexuals.waiting`, and the next guess of the chances that one who waits dies."""
+        cycle, meeting = self.cycle, flow.meeting
+        if not flow.others:
+            return np.zeros((2, *with_echo.shape)), np.zeros(2)
+        moves, with_echo = (
+            meeting.left_with(self._echo),
+            cycle.diploid.survives * cycle.mutated(with_echo),
+        )
+        leaves = (
+            cycle.diploid.dies + (meeting.waiter_other[0] + moves[0, 1]) * cycle.diploid.survives
+        )
+        solve = self._waiting.solver(moves[0, 0] * cycle.diploid.survives, leaves, reused=True)
+        # [a newcomer or one who had an echo, its kind, class]: the steps that it waits alone.
+        sources = np.vstack([ratio(newcomers.counts, newcomers.totals[:, None]), with_echo])
+        waits = np.maximum(solve(sources.T).T, 0).reshape(2, 2, -1)
+
+        def entering(queue: Floats, moves: Floats) -> Floats:
+            return np.array([newcomers.left_over(moves)[0], [queue[3] * moves[1, 0]] * 2])
+
+        # The queue has the totals to more digits, where one waits for very long.
+        alone = flow.queue[2] * normalised(
+            (entering(flow.queue, moves)[:, :, None] * waits).sum(axis=0)
+        )
+        with_echo = newcomers.left(moves)[1] + flow.queue[3] * moves[1, 1] * with_echo
+        with_echo += moves[0, 1] * cycle.diploid.survives * cycle.mutated(alone)
+        waiting = np.array([alone, flow.queue[3] * normalised(with_echo)])
+        death = cycle.waiter_death(cycle.mutated(waiting))
+        steps, deaths = waits.sum(axis=2), waits @ cycle.will_die
+
+        def too_high(log_death: float) -> float:
+            rules = Queue(flow.others, np.array([math.exp(log_death), death[1]]))
+            queue = rules.steady(self._echo)
+            weights = entering(queue, rules.meeting(queue).left_with(self._echo))
+            implied = float(ratio((weights * deaths).sum(), (weights * steps).sum()))
+            return log_death - math.log(max(implied, TINY))
+
+        # A lone line of echoes can outlast thousands of sweeps, so its survival is solved for.
+        if self._echo > 0.5 and flow.others < 1 and too_high(-200) < 0 < too_high(0):
+            death[0] = math.exp(brentq(too_high, -200, 0, xtol=_ROOT))
+        return waiting, death
+
+    def _kinships(
+        self, asexuals: tuple[Floats, Floats], growth: Floats, renewal: float
+    ) -> tuple[Floats, Floats, Floats]:
+        """(S13): `Sexuals.with_asexual`, `Sexuals.with_sexual`, and the kinships of `Mating`."""
+        cycle, classes = self.cycle, self.cycle.classes
+        with_convert, two_converts = cycle.with_converts(*asexuals)
+        growth = growth[classes.k1[self._beside]]
+        beside = self._with_asexual.solver((1 - renewal) * growth, 1 - growth + renewal * growth)
+        with_asexual = np.zeros(classes.size)
+        with_asexual[self._beside] = beside(renewal * growth * with_convert[self._beside])
+        with_asexual = normalised(np.maximum(with_asexual, 0))
+        mixed = cycle.convert_and_sexual(mutate(cycle.with_asexual_change, with_asexual))
+        kinships = np.array([two_converts, mixed, mixed])
+
+        everyone = np.ones(classes.size)
+        apart = self._with_sexual.solver(
+            everyone * (1 - renewal) ** 2, everyone * renewal * (2 - renewal)
+        )
+        with_sexual = np.maximum(apart(renewed(classes, kinships, renewal)), 0)
+        kinships[2] = mutate(cycle.with_sexual_change, with_sexual)
+        return with_asexual, with_sexual, kinships

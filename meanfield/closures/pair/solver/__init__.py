@@ -1,0 +1,101 @@
+"""The fixed point of `pair` that iteration from the wild type reaches, and its caveat."""
+
+import numpy as np
+
+from meanfield._genetics.life_cycle import NO_ASEXUALS
+from meanfield._numerics.arrays import Complexes, Mask
+from meanfield.closures._base import Densities, Solution
+from meanfield.closures.pair.solver.asexuals import Quasispecies
+from meanfield.closures.pair.solver.continuation import UNSETTLED, by_continuation
+from meanfield.closures.pair.solver.fundamental import LinearPart
+from meanfield.closures.pair.solver.generations import by_generations
+from meanfield.closures.pair.solver.linearised import Linearised
+from meanfield.closures.pair.step import NOBODY, PairCycle
+from meanfield.errors import ConvergenceError, DegenerateModelError
+from meanfield.model import Floats
+
+#: The solver first lets a diploid die for certain if it survives a step with less than this chance,
+#: relative to the best haploid's. It tries the next if that may have cost `_ERROR` of the sexuals.
+_DOOMED, _ERROR = (1e-8, 1e-16, 1e-100), 1e-11
+_RISING = 1e-12  # a smaller rise of a yield near 1 is rounding error
+_SYMMETRY_BREAKING = (
+    "pair treats all loci alike, but these diploids can gain by sharing the same mutated loci, so "
+    "a population of any size may leave this state for one in which a few loci are fixed"
+)
+_ONE_CUT = (
+    "with one cut, pair is an approximation: it ignores that neighbouring loci stay together, "
+    "which matters most where the diploids sustain themselves by frequent mating"
+)
+
+
+def solve(cycle: PairCycle) -> Solution[Densities]:
+    model, asexuals = cycle.model, Quasispecies(cycle)
+    point, rates = Densities(asexuals.shape, np.zeros(cycle.classes.size)), asexuals.rates
+    if not (asexuals.shape.any() or model.allows_takeover):
+        raise DegenerateModelError(NO_ASEXUALS)
+    if cycle.converts(asexuals.shape).any() or not asexuals.shape.any():
+        outlook = cycle.diploid.survives + cycle.diploid.survives @ cycle.mutation
+        # Only a survival that falls with m cannot hide a peak behind a deep valley.
+        for doomed in _DOOMED[-1:] if model.survival_curve else _DOOMED:
+            kept = _viable(cycle, asexuals.shape, outlook, doomed)
+            point, rates = _solved(LinearPart(cycle, kept), asexuals)
+            # Those wrongly killed in a step add up for about one relaxation time.
+            killed = point.diploids[~kept] @ outlook[~kept]
+            if killed <= _ERROR * point.diploids.sum() * np.abs(rates).min():
+                break
+    reasons = {
+        _ONE_CUT: model.crossover and model.cuts == "one",
+        _SYMMETRY_BREAKING: point.diploids.any() and _may_break_symmetry(cycle),
+    }
+    return Solution(point, rates, "; ".join(text for text in reasons if reasons[text]) or None)
+
+
+def _solved(linear: LinearPart, asexuals: Quasispecies) -> tuple[Densities, Complexes]:
+    cycle, rates = linear.cycle, asexuals.rates
+    fundamental, end = by_generations(linear, asexuals) or by_continuation(linear, asexuals)
+    if not end.asexuals:  # (P11): each of their modes then fades against the diploids' growth
+        rates = (rates * (1 - end.loss) - (end.loss + end.growth)) / (1 + end.growth)
+    scaled = cycle.model.mitosis or end.growth > 0
+    rates = Linearised(fundamental, end, scaled=scaled).rates(known=rates)
+    if ((rates.real > 0) & (rates.imag == 0)).any():  # no course ends on a saddle
+        raise ConvergenceError(UNSETTLED)
+    # One more step tells apart the classes that the solver counted as one.
+    haploids, diploids = end.asexuals * asexuals.shape, linear.spread(end.diploids)
+    diploids, _ = cycle.breed(cycle.converts(haploids), diploids + cycle.mutation @ diploids)
+    diploids /= 1 + end.growth
+    total = haploids.sum() + diploids.sum()
+    return Densities(haploids / total, diploids / total), rates
+
+
+def _viable(cycle: PairCycle, shape: Floats, outlook: Floats, doomed: float) -> Mask:
+    """The classes that descend from the wild type, and whose `outlook` is to survive a step."""
+    present = shape + cycle.haploid_mutation @ shape > 0
+    present[:2] = True
+    best = cycle.haploid.survives[present].max()
+    if not best:
+        raise DegenerateModelError(NOBODY)
+    viable: Mask = outlook > doomed * best
+    if cycle.model.survival_curve is None or all(cycle.model.survival_curve):
+        return viable
+    converts, flips = cycle.haploid.activated * present, abs(cycle.classes.mutation)
+    reached = np.zeros_like(viable)
+    while True:
+        more = reached | (cycle.breed(converts, flips @ reached)[0] > 0)
+        if (more == reached).all():
+            return viable & reached
+        reached = more
+
+
+def _may_break_symmetry(cycle: PairCycle) -> bool:
+    """Whether a mutation may spread at one locus because it is common there.
+
+    One offspring without mitosis cannot make up for the parent that mating costs. Otherwise it
+    takes a yield that rises with the expressed mutations, or a pair of mutations that costs less at
+    one locus than at two.
+    """
+    model, classes = cycle.model, cycle.classes
+    if not cycle.brood or (model.offspring == 1 and not model.mitosis):
+        return False
+    yields = cycle.diploid.stays + (1 + cycle.surplus) * cycle.diploid.activated
+    expressed = classes.m + model.dominance * classes.distance
+    return model.dominance > 0.5 or bool(np.diff(yields[expressed.argsort()]).max() > _RISING)

@@ -1,0 +1,179 @@
+"""The `pair` map near one state: sparse, but for L + 4 unknowns that couple all classes."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, gmres
+
+from meanfield._numerics.arrays import Complexes, normalised
+from meanfield._numerics.balance import EquilibratedSystem
+from meanfield._numerics.spectra import SLOW_TOTAL, Jacobian, slowest, sparse_rates
+from meanfield.closures.pair.solver.fundamental import LIFETIME, FundamentalMatrix
+from meanfield.errors import ConvergenceError
+from meanfield.model import Floats
+
+TOO_SLOW = (
+    "the sexuals change too slowly beside their rate of mating for double precision; "
+    "try a larger gamma"
+)
+
+_RESOLVED = 1e-11  # a slower rate is lost in the rounding of births less losses
+#: What GMRES is asked for, and the largest residual that the next Newton step can still repair.
+_WANTED, _ACCEPTED = 1e-12, 1e-8
+
+# The unknowns that follow the gametes: the births that undo the pin, the asexuals' share, and the
+# change of `Estimate.growth`. The equations that follow the gametes' are in the same places.
+_PIN, _ASEXUALS, _GROWTH = _BALANCE, _TOTAL, _RULE = -3, -2, -1
+
+
+class Estimate(NamedTuple):
+    """A state, with the asexuals' distribution summed up by its effects."""
+
+    diploids: Floats
+    asexuals: float
+    #: The population grows by this share in a step and is scaled back as a whole, by mitosis or
+    #: by removal above N. It is exactly 0 where asexual clones fill the vacancies.
+    growth: float
+    #: By m, for each asexual and step.
+    converts: Floats
+    #: The share of the asexuals who die or convert in a step.
+    loss: float
+    #: Their distribution, from which those two follow.
+    shape: Floats
+
+
+class Linearised:
+    """(P10): (θ − G) x = b, where G is J − I at `point` times 1 + growth.
+
+    θ, the inverse of the time step, is `fundamental.shift − point.growth`. `scaled` says that the
+    population is scaled as a whole, and not refilled with asexuals.
+    """
+
+    def __init__(self, fundamental: FundamentalMatrix, point: Estimate, *, scaled: bool) -> None:
+        self._fundamental, self._point, self._scaled = fundamental, point, scaled
+        self._linear = linear = fundamental.linear
+        self._theta = fundamental.shift - point.growth
+        self._gain = (1 + linear.cycle.surplus) * point.converts.sum()
+        mates = normalised(linear.gametes @ point.diploids + point.asexuals * point.converts)
+        weights = len(mates)
+        either = mates[:, None, None] * np.eye(weights)
+        pairs = either + either.transpose(1, 0, 2) - np.outer(mates, mates)[..., None]
+        #: (P9): [class, unknown], the births that each coupling unknown causes.
+        self._births = np.column_stack(
+            [
+                np.asarray(linear.pairing @ pairs.reshape(-1, weights)),
+                np.arange(linear.size) == fundamental.pin,
+                linear.selfed(point.converts),
+                -point.diploids,
+            ]
+        )
+
+        matrix = np.zeros((weights + 3,) * 2)
+        with_mates = fundamental.totals_with(mates)
+        matrix[:_RULE, :weights] = 2 * with_mates - (with_mates @ mates)[:, None]
+        matrix[:_RULE, weights:] = fundamental.totals @ self._births[:, weights:]
+        matrix[:weights, :weights] -= np.eye(weights)
+        matrix[:weights, _ASEXUALS] += point.converts
+        matrix[_BALANCE, _ASEXUALS:] += -self._gain, point.diploids.sum()
+        matrix[_TOTAL, _ASEXUALS] += 1
+        rule = self._theta + (point.loss + point.growth), point.asexuals
+        matrix[_RULE, _ASEXUALS:] = rule if scaled else (0, 1)
+        self._system = EquilibratedSystem(
+            matrix, np.append(np.full(weights + 1, point.diploids.sum()), (1, 1))
+        )
+
+    @property
+    def outruns_growth(self) -> bool:
+        """Whether θ exceeds each real rate of G, as far as two signs can tell."""
+        if not self._fundamental.totals[LIFETIME].min() > 0:
+            return False
+        orientation = (-1) ** len(self._point.converts)
+        return self._linear.recombines or self._system.sign == orientation
+
+    def implicit_step(self) -> Estimate:
+        """The point 1/θ steps later. At θ = 0 this is a step of Newton's method."""
+        point = self._point
+        # The map is homogeneous, so this solves for the new densities and not for their change.
+        rule = self._theta * point.asexuals if self._scaled else -point.growth
+        diploids, coupled = self._solve(self._system, self._theta * point.diploids, 1, rule)
+        growth = point.growth + coupled[_GROWTH] if self._scaled else 0.0
+        return point._replace(diploids=diploids, asexuals=coupled[_ASEXUALS], growth=growth)
+
+    def rates(self, known: Complexes) -> Complexes:
+        """(P11): the rates `known`, and the diploids' leading ones. θ must be 0."""
+        point, linear = self._point, self._linear
+        scale = 1 + point.growth
+
+        # [unknown, class]: how each coupling unknown follows from the diploids.
+        ones = np.ones(linear.size)
+        growth = (linear.gain - (self._gain - point.loss)) * self._scaled
+        coupling = np.vstack([linear.gametes - point.converts[:, None], 0 * ones, -ones, growth])
+
+        def generator(change: Floats) -> Floats:
+            result = linear.change @ change + self._births @ (coupling @ change)
+            if linear.recombines:
+                result += linear.recombined(change)
+            return np.asarray((result - point.growth * change) / scale if self._scaled else result)
+
+        def inverse(change: Floats) -> Floats:
+            rule = -change.sum() if self._scaled else 0
+            return -scale * self._solve(self._system, change, 0, rule)[0]
+
+        def at_fixed_share(change: Floats) -> Floats:
+            matrix, row = self._system.matrix.copy(), _RULE if self._scaled else _BALANCE
+            matrix[row] = np.eye(len(matrix))[_ASEXUALS]
+            system = EquilibratedSystem(matrix, self._system.units)
+            return -scale * self._solve(system, change, 0, 0, void=row)[0]
+
+        gamma = linear.cycle.model.gamma
+        rare = point.converts.sum() < SLOW_TOTAL * gamma
+        jacobian = Jacobian(generator, inverse, linear.size)
+        if rare:
+            jacobian, known = jacobian.without_slow_total(
+                at_fixed_share, self._fundamental.pin, known
+            )
+        # Births and losses nearly cancel where the diploids sustain themselves.
+        matings = linear.cycle.brood * (linear.gametes @ normalised(point.diploids)).sum()
+        turnover = (matings + abs(point.growth)) / scale
+        sustained = self._scaled or linear.cycle.surplus >= 0
+        if sustained and abs(slowest(jacobian.inverse, jacobian.size)) < _RESOLVED * turnover:
+            raise ConvergenceError(TOO_SLOW)
+        return sparse_rates(*jacobian, known=known, oscillating=gamma > 0.5)
+
+    def _solve(
+        self,
+        system: EquilibratedSystem,
+        births: Floats,
+        total: float,
+        rule: float,
+        *,
+        void: int | None = None,
+    ) -> tuple[Floats, Floats]:
+        """x and the coupling unknowns. The equation `void` gets a right side of 0."""
+        fundamental, linear = self._fundamental, self._linear
+
+        def direct(births: Floats, sides: Floats) -> tuple[Floats, Floats]:
+            right = np.zeros(len(system.matrix))
+            right[_BALANCE:] = sides
+            right[:_RULE] -= fundamental.totals @ births
+            if void is not None:
+                right[void] = 0
+            coupled = system.solve(right)
+            return fundamental.alive(births + self._births @ coupled), coupled
+
+        sides = np.array([births.sum(), total, rule])
+        solution = direct(births, sides)
+        if not linear.recombines:
+            return solution
+
+        # So far the recombined offspring of selfing were born at the pin. Find where they belong.
+        def mismatch(offspring: Floats) -> Floats:
+            return offspring - linear.recombined(direct(offspring, np.zeros(3))[0])
+
+        first = linear.recombined(solution[0])
+        unit = np.abs(first).max() or 1.0
+        operator = LinearOperator((linear.size,) * 2, matvec=mismatch, dtype=np.float64)
+        offspring, _ = gmres(operator, first / unit, rtol=_WANTED, restart=80, maxiter=2)
+        if not np.abs(mismatch(offspring) - first / unit).max() < _ACCEPTED:
+            raise ConvergenceError("the offspring of parthenogenesis with crossover do not settle")
+        return direct(births + unit * offspring, sides)
