@@ -22,7 +22,7 @@ _WIDTHS = {r"[il.,:;'!|]": 0.28, r"[ fj]": 0.34, r"[rst()⟨⟩-]": 0.4, r"[cez]
 _WIDTHS |= {r"[\d/agoxyv–]": 0.52, r"[mwMW%∞→]": 1.0, r"[a-zα-ω_]": 0.6, r"(?s:.)": 0.8}
 _EXPONENT = 1.0  # ems that ×10⁻⁶ takes beyond "e-6"
 _COMMAND_WIDTH = 72
-_UNBROKEN_ROWS = 30  # a table of no more is kept on one page
+_UNBROKEN_ROWS = 30  # a table of no more breaks only between its sections
 
 
 def fragment(blocks: Sequence[Block]) -> str:
@@ -74,6 +74,7 @@ def _longtable(table: Table, label: str) -> Iterator[str]:
     spread = r"\extracolsep{\fill}" if remarks else ""
     head = [r"\toprule", *_row(table, table.header, r"\\", at_foot=True), r"\midrule"]
     yield rf"{{\{_size(table) or 'footnotesize'}\setlength{{\tabcolsep}}{{{_GAP / 2}em}}"
+    yield r"\setlength{\LTcapwidth}{\linewidth}"
     if remarks:
         yield r"\setlength{\LTleft}{0pt}\setlength{\LTright}{0pt}"
     yield rf"\begin{{longtable}}{{@{{{spread}}}{columns}@{{}}}}"
@@ -82,7 +83,7 @@ def _longtable(table: Table, label: str) -> Iterator[str]:
     yield from (r"\bottomrule", r"\endlastfoot")
     for number, section in enumerate(table.sections):
         if number:
-            yield r"\midrule" if remarks else r"\noalign{\nobreak}\midrule\noalign{\nobreak}"
+            yield r"\midrule"
         for index, row in enumerate(section, start=1):
             together = index < len(section) if remarks else len(table.rows) <= _UNBROKEN_ROWS
             yield from _row(table, row, r"\\*" if together else r"\\")

@@ -40,9 +40,12 @@ def escaped(text: str) -> str:
     """`text` with its symbols, signs and exponents in mathematics, and its code in typewriter."""
     pieces = (_piece(match) for match in _TOKENS.finditer(text))
     text = "".join(_ON + piece + _OFF if in_math else piece for piece, in_math in pieces)
-    text = _RELATION.sub(lambda match: f"{_ON} {match[1].strip()} {_OFF}", text)
+    text = _RELATION.sub(lambda match: f"{_ON}\t{match[1].strip()}\t{_OFF}", text)
     text = _NEIGHBOUR.sub(lambda match: _ON + match[0].replace(",", "{,}") + _OFF, text)
-    return re.sub(f" ?{_OFF}|{_ON}", "$", re.sub(" +", " ", text.replace(_OFF + _ON, "")))
+    # Beside a word, a relation's space must stand outside the mathematics.
+    text = text.replace(_OFF + _ON, "").replace(f"{_ON}\t", " $").replace(f"\t{_OFF}", "$ ")
+    text = re.sub(f"(?<={_ON})[<>](?=\\d)", r"{\g<0>}", text)  # a bound, such as <0.01
+    return re.sub(f" ?{_OFF}|{_ON}", "$", re.sub("[ \t]+", " ", text))
 
 
 def _piece(match: re.Match[str]) -> tuple[str, bool]:

@@ -26,11 +26,12 @@ COMMANDS = [
     f"run --gamma 0.1 --loci 6 --survival-curve {CURVE} --mitosis --cost 0.01 {SHORT}",
     "run --gamma 1e-9 --beta inf --closures pool,pair --no-simulation",
     f"run --strategy B --sigma 1 --gamma 0 --loci 3 {SHORT}",
-    "sweep --gamma 1e-5:0.1:12:log --beta 1:11:11,inf --loci 5 --closures pool --no-simulation",
-    "sweep --strategy B --gamma 0.1,0.0123456789 --sigma 0.05 --loci 2 --mu 2 --closures none "
-    "--activation-curve 'none;0,0.5,1' --parthenogenesis 0,0.1 --offspring 1,3 --dominance 0,0.1 "
-    f"--crossover 0,1 --mitosis yes,no {SHORT}",
-    "course --gamma 0.05 --loci 6 --population 50 --steps 60 --replicates 4 --seed 1",
+    "sweep --gamma 1e-5:0.1:12:log --beta 1:11:11,inf --loci 4 --closures pool --no-simulation",
+    "sweep --strategy B --gamma 0.1,0.0123456789 --sigma 0.05,0.0123456789 --loci 2 --mu 2 "
+    "--activation-curve 'none;0,0.5,1' --parthenogenesis 0,0.1 --dominance 0,0.0123456789 "
+    f"--mitosis --closures none {SHORT}",
+    "course --gamma 0.05 --loci 6 --population 50 --steps 60 --then --population 20 --steps 20 "
+    "--then --beta inf --shift 1 --steps 20 --replicates 4 --seed 1",
     "claims --quick --seed 1",
 ]
 
@@ -130,6 +131,7 @@ def test_every_character_that_the_source_can_print_is_translated(pdflatex):
         ("-1.2e-6 ± 0.3e-6", r"$(-1.2\pm 0.3){\times}10^{-6}$"),
         ("⟨m⟩_s, n_D and max_events", r"$\langle m\rangle _s$, $n_D$ and max\_events"),
         ("see `note` or --max-events", r"see \texttt{note} or \texttt{-{}-max-events}"),
+        ("seed = 1; ± is <0.01", r"seed $= 1$; $\pm$ is ${<}0.01$"),
         ("5% & more, infinite", r"5\% \& more, infinite"),
     ],
 )
