@@ -76,12 +76,13 @@ def fixed_point_or_due_error(model, closure, population=1000):
 def _due(model, closure, population):
     """The words of each error, and whether the model has its cause."""
     survival, death, activation = (table[:, 0] for table in prospects(model))
-    stays, slopes = survival * (1 - activation), np.diff(survival)
+    stays = survival * (1 - activation)
+    slopes = np.diff(stays)
     # The wild type does not last a step, or at Γ = 1 its mutants do not.
     doomed = stays[0] < 1e-90 or (model.gamma == 1 and stays[1] < 1e-9)
     valley = (np.logical_or.accumulate(slopes < 0) & (slopes > 0)).any()
     sustained = model.mitosis or model.offspring > 1
-    rates = [model.gamma, model.sigma, *survival]
+    rates = [model.gamma, model.sigma, *survival, *activation, model.cost]
     beyond_rounding = any(0 < rate < 1e-9 for rate in rates)
 
     def few_survive():

@@ -51,7 +51,9 @@ class LifeCycle:
         self.haploid = Fates.of(survival[:, 0], death[:, 0], activation[:, 0] * converting)
         cells = classes.m, classes.distance
         activation = np.ones(classes.size) if model.hereditary else activation[cells]
-        self.diploid = Fates.of(survival[cells], death[cells], activation)
+        survival, death = survival[cells], death[cells]
+        dies = death + model.cost * survival
+        self.diploid = Fates.of((1 - model.cost) * survival, dies, activation)
         self.gametes = gamete_weights(classes, model.crossover, model.cuts)
         self.selfing = None
         if model.parthenogenesis:

@@ -62,7 +62,7 @@ def decay_rates(decay: Floats, gamma: float) -> Floats:
     rates = eigvalsh_tridiagonal(np.diag(scaled), coupling, lapack_driver="stebz", tol=1e-30)
     if len(rates) > 1 and not rates[1] - rates[0] > _TIED * abs(rates[1]):
         raise ConvergenceError(
-            "two peaks of the survival curve suit the asexuals equally well to within rounding, "
+            "two peaks of their fitness suit the asexuals equally well to within rounding, "
             "so there is no one fixed point"
         )
     return gamma * rates.astype(np.float64)

@@ -38,7 +38,10 @@ class GenotypeMap:
         return expit(model.beta * (model.mu - expressed))
 
     def activation(self, expressed):
-        return expressed >= self.model.mu if self.model.strategy == "A" else self.model.sigma
+        model = self.model
+        if model.activation_curve:
+            return model.sigma * np.interp(expressed, range(model.loci + 1), model.activation_curve)
+        return expressed >= model.mu if model.strategy == "A" else model.sigma
 
     def step(self, haploids, diploids, converting=True):
         model, flip, (m, a, b) = self.model, self.flip, self.classes
@@ -47,7 +50,7 @@ class GenotypeMap:
         diploids = diploids + model.gamma * ((flip @ diploids + diploids @ flip) / 2 - diploids)
         haploids, diploids = (
             haploids * self.survival(self.weight),
-            diploids * self.survival(expressed),
+            diploids * self.survival(expressed) * (1 - model.cost),
         )
         converts = haploids * self.activation(self.weight) * converting
         roused = diploids * (1 if model.hereditary else self.activation(expressed))
@@ -64,7 +67,7 @@ class GenotypeMap:
         if pool.any():
             diploids = diploids + model.offspring / 2 * np.outer(pool, pool / pool.sum())
         total = haploids.sum() + diploids.sum()
-        if model.mitosis or total > 1:
+        if model.mitosis or total > 1 or not haploids.any():
             return haploids / total, diploids / total
         return haploids / haploids.sum() * (1 - diploids.sum()), diploids
 

@@ -39,6 +39,8 @@ RULES = [
     {"offspring": 2},
     {"offspring": 9},
     {"mitosis": True},
+    {"cost": 0.05},
+    {"cost": 0.1, "mitosis": True},
     {"dominance": 0.5, "survival_curve": BUMPY, "crossover": 0.3, "parthenogenesis": 0.2},
     {"dominance": 1, "crossover": 0.5, "parthenogenesis": 0.5, "offspring": 7, "mitosis": True},
 ]
@@ -77,6 +79,59 @@ def test_the_papers_model_matches_a_map_over_all_genotypes(variant, gamma, beta,
 def test_each_rule_matches_a_map_over_all_genotypes(variant, rules):
     model = model_of(variant, gamma=0.3, sigma=0.2, beta=1.2, mu=2.5, loci=4, **rules)
     assert_matches_all_genotypes(model, steps=6, conversion_steps=4)
+
+
+@pytest.mark.parametrize("hereditary", [False, True])
+@pytest.mark.parametrize("rules", [{}, {"dominance": 0.3, "cost": 0.02, "offspring": 5}])
+@pytest.mark.parametrize("curve", [(0, 0.1, 0.5, 1, 1), (0.9, 0.1, 1, 0, 0.4)])
+def test_an_activation_curve_matches_all_genotypes_and_its_fixed_point(hereditary, rules, curve):
+    fields = {"gamma": 0.3, "sigma": 0.4, "beta": 2, "mu": 2.5, "loci": 4, "hereditary": hereditary}
+    model = Model("B", activation_curve=curve, **fields, **rules)
+    assert_matches_all_genotypes(model, steps=6, conversion_steps=4)
+    point = fixed_point(model, closure="pair")
+    assert_is_the_limit(point, steps=100 + math.ceil(30 * point.relaxation_time))
+    np.testing.assert_allclose(abs(point.eigenvalues), eigenvalues_by_differences(point), atol=1e-5)
+
+
+@pytest.mark.parametrize("rules", [{}, {"hereditary": True}, {"offspring": 3}, {"cost": 0.01}])
+@pytest.mark.parametrize("gamma", [1e-9, 0.1])
+def test_a_step_at_mu_is_model_a(rules, gamma):
+    step = Model("B", gamma=gamma, sigma=1, activation_curve=lambda m: float(m >= 4), **rules)
+    ours, a = (fixed_point(m, closure="pair") for m in (step, Model("A", gamma=gamma, **rules)))
+    for name in "asexual", "sexual", "eigenvalues":
+        np.testing.assert_array_equal(getattr(ours, name), getattr(a, name))
+
+
+def test_a_tiny_rate_of_activation_still_shapes_the_asexuals():
+    """Nobody dies, so Γ and σ together only set the time scale."""
+    fields = {"beta": math.inf, "mu": 9, "loci": 4, "activation_curve": lambda m: m / 4}
+    slow, fast = (
+        fixed_point(Model("B", gamma=rate, sigma=3 * rate, **fields), closure="pair")
+        for rate in (1e-30, 1e-7)
+    )
+    np.testing.assert_allclose(slow.asexual, fast.asexual, atol=1e-6)
+
+
+def test_at_the_full_cost_the_sexuals_are_one_steps_offspring():
+    point = fixed_point(
+        Model("B", gamma=0.1, sigma=0.2, beta=math.inf, mu=99, cost=1), closure="pair"
+    )
+    assert point.sexual_fraction == pytest.approx(0.1 / 1.1)
+
+
+def test_without_asexuals_the_shares_are_of_those_alive():
+    shrinking = Model("B", gamma=0.3, sigma=1, beta=0.2, mu=2, loci=4, offspring=3)
+    assert_matches_all_genotypes(shrinking, steps=6)
+    assert iterate(shrinking, closure="pair", steps=9).sexual_fraction[1:] == pytest.approx(1)
+
+
+def test_a_takeover_may_begin_with_empty_places():
+    """The wild type's children are too few to fill them, until fitter mutants spread."""
+    curve = (0.5, 0.6, 0.9, 1)
+    model = Model("B", gamma=0.3, sigma=1, loci=3, survival_curve=curve, offspring=3)
+    point = fixed_point(model, closure="pair")
+    assert not point.asexual.any()
+    assert_is_the_limit(point, steps=500)
 
 
 @pytest.mark.parametrize("loci", [2, 5])
@@ -135,6 +190,13 @@ def test_a_caveat_says_where_the_loci_may_not_stay_alike(rules, breaks):
         ("B", {"dominance": 0.25}, 30.110, 0.807),
         ("A", {"dominance": 0.5}, 2.027, 0.950),
         ("B", {"survival_curve": lambda m: 0.95**m}, 19.417, 0.268),
+        ("A", {"cost": 0.01}, 46.148, 1.522),
+        ("B", {"cost": 0.01}, 22.999, 0.955),
+        ("B", {"activation_curve": lambda m: min(m / 4, 1)}, 38.460, 1.370),
+        ("B", {"activation_curve": lambda m: float(m >= 4), "sigma": 1}, 72.004, 1.740),
+        ("B", {"activation_curve": lambda m: float(m >= 4), "sigma": 0.5}, 61.661, 1.722),
+        ("B", {"activation_curve": lambda m: float(m >= 3), "sigma": 0.1}, 76.425, 1.304),
+        ("B", {"offspring": 3, "sigma": 0.02}, 100, 1.795),
     ],
 )
 def test_fixed_points_match_an_independent_implementation(strategy, rules, share, mean):
@@ -232,8 +294,9 @@ def life_cycles(draw):
     model = draw(models(max_loci=5).filter(lambda model: model.strategy != "asexual"))
     curve = st.lists(probabilities, min_size=model.loci + 1, max_size=model.loci + 1)
     rules = {
-        **dict.fromkeys(["dominance", "crossover", "parthenogenesis"], probabilities),
+        **dict.fromkeys(["dominance", "crossover", "parthenogenesis", "cost"], probabilities),
         "survival_curve": curve,
+        "activation_curve": curve if model.strategy == "B" else st.none(),
         "cuts": st.just("one" if model.loci > 1 else "free"),
         "offspring": st.sampled_from([2, 3, 100]),
         "mitosis": st.just(True),
@@ -257,7 +320,7 @@ def test_any_life_cycle_gives_a_true_fixed_point_or_a_named_error(model):
     ("model", "error", "message"),
     [
         (Model("B", sigma=1, offspring=2), DegenerateModelError, "none is left to clone"),
-        (Model("B", sigma=1, beta=0, offspring=3), DegenerateModelError, "none is left to clone"),
+        (Model("B", sigma=1, beta=0, offspring=3), DegenerateModelError, "diploids die out"),
         (Model("A", loci=1, survival_curve=[0, 0], mitosis=True), DegenerateModelError, "nobody"),
         (Model("B", sigma=0.1, beta=math.inf, mu=99, offspring=2), DegenerateModelError, "exactly"),
         (Model("B", gamma=1e-20, sigma=0.5, offspring=3), ConvergenceError, "a larger gamma"),

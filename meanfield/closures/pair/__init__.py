@@ -14,7 +14,7 @@ from meanfield.state import State
 class Closure(BaseClosure[Densities]):
     rules = frozenset(
         {"dominance", "survival_curve", "crossover", "cuts", "parthenogenesis"}
-        | {"offspring", "mitosis"}
+        | {"offspring", "mitosis", "activation_curve", "cost"}
     )
 
     def __init__(self, model: Model, *, population: int, converting: bool) -> None:

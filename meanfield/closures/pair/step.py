@@ -1,7 +1,5 @@
 """The step as N → ∞: nobody waits for a mate, and no two mates are related."""
 
-import numpy as np
-
 from meanfield._genetics.classes import strand_classes
 from meanfield._genetics.life_cycle import NO_ASEXUALS, LifeCycle
 from meanfield.closures._base import Densities
@@ -41,17 +39,12 @@ class PairCycle(LifeCycle):
         vacancies = deaths - self.surplus * active
         haploids = self.haploid.stays * haploids
         asexuals = haploids.sum()
-        if self.model.mitosis or vacancies < 0:  # all are cloned, or removed, alike
-            alive = asexuals + diploids.sum()
-            if not alive:
-                raise DegenerateModelError(NOBODY)
-            return Densities(*(_refilled(part, alive, vacancies) for part in (haploids, diploids)))
-        if asexuals:
-            return Densities(_refilled(haploids, asexuals, vacancies), diploids)
-        if vacancies or not self.model.allows_takeover:
+        if asexuals and vacancies >= 0 and not self.model.mitosis:
+            return Densities(haploids / asexuals * (asexuals + vacancies), diploids)
+        if not self.model.allows_takeover:
             raise DegenerateModelError(NO_ASEXUALS)
-        return Densities(haploids, diploids)
-
-
-def _refilled(densities: Floats, sources: float, vacancies: float) -> Floats:
-    return np.asarray(densities / sources * (sources + vacancies))
+        # All are cloned or removed alike; or places stay empty, and shares are of those alive.
+        if not (alive := asexuals + diploids.sum()):
+            raise DegenerateModelError(NOBODY)
+        places = alive + vacancies
+        return Densities(haploids / alive * places, diploids / alive * places)

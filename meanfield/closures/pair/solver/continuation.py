@@ -31,7 +31,7 @@ def by_continuation(
             "to clone"
         )
     plain_steps, reach, most_steps = 100, 0.1, 600 + int(1500 / cost)
-    if model.allows_takeover and (np.diff(model.survival) > 0).any():
+    if model.allows_takeover and (np.diff([model.survival, linear.cycle.haploid.stays]) > 0).any():
         # The diploids race for the peaks of a rising curve, so timing matters.
         plain_steps += int(min(10 * model.loci / model.gamma, 20_000 / cost))
         reach, most_steps = 0.02, 600 + int(5000 / cost)
@@ -65,7 +65,7 @@ def by_continuation(
         raise ConvergenceError(TOO_SLOW if slow else UNSETTLED)
     scaled = model.mitosis or end.growth > 0
     if not (scaled or asexuals.shape.any()):
-        raise DegenerateModelError(NO_ASEXUALS)
+        raise DegenerateModelError(f"{NO_ASEXUALS}, and the diploids die out")
     if scaled and end.asexuals <= _FEW:
         end = end._replace(asexuals=0.0)
     if fundamental.shift != end.growth:
@@ -87,19 +87,20 @@ def _after_plain_steps(linear: LinearPart, asexuals: Quasispecies, steps: int) -
     diploids, share = linear.lumped(diploids), haploids.sum()
     converts, loss = asexuals.effects(shape)
     growth = linear.gain @ diploids + ((1 + cycle.surplus) * converts.sum() - loss) * share
-    growth = growth if cycle.model.mitosis else max(growth, 0)
+    growth = growth if cycle.model.mitosis or not shape.any() else max(growth, 0)
     return Estimate(diploids, share, growth, converts, loss, shape)
 
 
 def _trusted_step(fundamental: FundamentalMatrix, start: Estimate) -> Estimate | None:
     """The end of the implicit step (P10); None if that step is too long to be trusted."""
     model, theta = fundamental.linear.cycle.model, fundamental.shift - start.growth
-    scaled = model.mitosis or start.growth > 0
+    may_shrink = model.mitosis or not start.shape.any()  # no clones of asexuals make up for it
+    scaled = may_shrink or start.growth > 0
     system = Linearised(fundamental, start, scaled=scaled)
     end = system.implicit_step()
     # Without mitosis, either clones fill vacancies or a surplus is removed. Neither is negative.
     clones = end.asexuals * (theta + start.loss) - start.asexuals * theta
-    if model.offspring > 2 and not model.mitosis and (end.growth if scaled else clones) < 0:
+    if model.offspring > 2 and not may_shrink and (end.growth if scaled else clones) < 0:
         scaled = not scaled
         system = Linearised(fundamental, start, scaled=scaled)
         end = system.implicit_step()
@@ -112,7 +113,7 @@ def _trusted_step(fundamental: FundamentalMatrix, start: Estimate) -> Estimate |
     return end._replace(
         diploids=np.abs(end.diploids),
         asexuals=max(end.asexuals, _FEW) if scaled else abs(end.asexuals),
-        growth=end.growth if model.mitosis else max(end.growth, 0),
+        growth=end.growth if may_shrink else max(end.growth, 0),
     )
 
 

@@ -31,8 +31,8 @@ class Estimate(NamedTuple):
 
     diploids: Floats
     asexuals: float
-    #: The population grows by this share in a step and is scaled back as a whole, by mitosis or
-    #: by removal above N. It is exactly 0 where asexual clones fill the vacancies.
+    #: The population grows by this share in a step and is scaled back as a whole: by mitosis, above
+    #: N, or to those alive. It is exactly 0 where asexual clones fill the vacancies.
     growth: float
     #: By m, for each asexual and step.
     converts: Floats
