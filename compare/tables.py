@@ -31,7 +31,8 @@ def _prepare(args: argparse.Namespace) -> Work:
             done = tables.compute(points, workers, progress)
         command = flags.repeating("tables", args, seed, *_SIZES, "closures")
         blocks, reasons = tables.blocks(done), tables.reasons(done)
-        output.write(blocks, *tables.rows(done), command=command, seed=seed, **reasons)
+        rows, summary = tables.rows(done)
+        output.write(blocks, rows, summary, command=command, seed=seed, **reasons)
 
     return work
 

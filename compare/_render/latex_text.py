@@ -85,9 +85,9 @@ def _character(char: str) -> tuple[str, bool]:
     name = unicodedata.name(char, "").replace("LAMDA", "LAMBDA").split()
     if name[:1] == ["GREEK"]:
         return f"\\{name[-1].capitalize() if char.isupper() else name[-1].lower()} ", True
-    letter, *marks = unicodedata.normalize("NFD", char)
-    if marks and marks[0] in _ACCENTS:
-        return f"\\{_ACCENTS[marks[0]]}{{{letter}}}", False
+    parts = unicodedata.normalize("NFD", char)
+    if parts[1:] in _ACCENTS:
+        return f"\\{_ACCENTS[parts[1:]]}{{{parts[0]}}}", False
     return as_ascii(char), False
 
 

@@ -23,7 +23,8 @@ def cell(answer: Answer, kind: int, m: int, simulated: Answer | None = None) -> 
     if "stderr" in answer.cells:
         return with_error(value, answer.cells["stderr"][kind][m])
     if simulated and "stderr" in simulated.cells:
-        return beside(value, *(simulated.cells[name][kind][m] for name in ("percent", "stderr")))
+        mean, error = (simulated.cells[name][kind][m] for name in ("percent", "stderr"))
+        return beside(value, mean, error)
     return number(value)
 
 
