@@ -18,7 +18,7 @@ from collections.abc import Sequence
 from compare._cli import flags
 from compare._cli.command import Parser, Work, execute
 from compare._cli.experiment import READERS, add_experiment
-from compare._cli.terminal import progress_bar, tell
+from compare._cli.terminal import progress_bar, tell, warn
 
 _DECIDING = (*READERS, *flags.RUN_FLAGS, "closures", "no_simulation")
 
@@ -50,7 +50,8 @@ def _prepare(args: argparse.Namespace) -> Work:
         if sweep.finished or sweep.partly_stored:
             partly = f", and {sweep.partly_stored} in part" if sweep.partly_stored else ""
             tell(f"{len(sweep.finished)} of {len(sweep.points)} points are already stored{partly}")
-        output.warn(sweep.cautions)
+        for caution in sweep.cautions:
+            warn(caution)
         command = flags.repeating("sweep", args, sweep.seed, *_DECIDING)
         with held:
             with progress_bar(f"{len(todo)} points") as progress:
@@ -58,7 +59,7 @@ def _prepare(args: argparse.Namespace) -> Work:
             plot_into_folder(sweep)
         done, summary = sweep.comparisons, sweep.summary
         output.write(
-            sweep_blocks(summary),
+            sweep_blocks(summary, said=sweep.cautions),
             tidy_rows(done),
             summary,
             command=command,

@@ -60,7 +60,7 @@ def simulate(
             `precision`, a multiple of it is taken if the series would outgrow 0.8 GB.
         reuse: the `records()` of a run that differed at most in `replicates`. Only the missing
             replicates are run, and the result is that of a fresh run.
-        checkpoint: a place to store the replicates as they finish, such as `shelve.open(path)`
+        checkpoint: a place to store the replicates as they finish, such as `dbm.dumb.open(path)`
             or a `dict`. The same call with it goes on from there, to the same result. It is written
             at most once a second, and holds only for the same versions of sexevo and NumPy.
         progress: called in this thread, ten times a second, with the fraction done. With
