@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from meanfield.model import Floats
+from montecarlo._start import start_mark
 from montecarlo.plan import Plan
 
 #: The recorded window is cut into this many blocks.
@@ -57,8 +58,8 @@ def restored(plan: Plan, reuse: Iterable[Mapping[str, Any]]) -> dict[int, Record
             )
         if content.pop("plan") != mark:
             raise ValueError(
-                "reuse must hold records of the same model, population, run lengths and seed, "
-                f"got one of another plan at position {position}"
+                "reuse must hold records of the same model, population, start, run lengths and "
+                f"seed, got one of another plan at position {position}"
             )
         record = Record(**content)
         # Up to format 2 an empty place ended a run after its takeover, so those are run again.
@@ -78,7 +79,8 @@ def _unsealed(entry: Any) -> dict[str, Any] | None:
 def plan_mark(plan: Plan) -> int:
     """Of all that decides a replicate. A model's repr leaves out the rules at their defaults."""
     lengths = plan.burn_in, plan.transient, plan.steps, plan.conversion_steps
-    return _digest([repr(plan.model), plan.population, plan.seed, *lengths])
+    start = [] if plan.start is None else [start_mark(plan.start)]
+    return _digest([repr(plan.model), plan.population, plan.seed, *lengths, *start])
 
 
 def _digest(content: object) -> int:

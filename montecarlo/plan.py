@@ -2,7 +2,7 @@
 
 import math
 import secrets
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,8 +15,10 @@ from meanfield.model import (
     check_real,
     shown,
 )
+from montecarlo._start import MAX_POPULATION as MAX_POPULATION
+from montecarlo._start import Start, check_start, start_mark
+from montecarlo._start import check_population as check_population
 
-MAX_POPULATION = 100_000_000  # 2.4 GB
 MAX_REPLICATES = 100_000
 #: Of N × steps. The engine sums counts over time exactly, in 64-bit integers.
 MAX_INDIVIDUAL_STEPS = 4 * 10**18
@@ -52,10 +54,6 @@ def check_seed(seed: Seed) -> int:
         ) from None
 
 
-def check_population(population: int) -> int:
-    return check_count("population", population, least=1, most=MAX_POPULATION)
-
-
 def bit_generator(seed: int, replicate: int) -> np.random.SFC64:
     """The stream of one replicate, which depends on nothing else."""
     return np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(replicate,)))
@@ -73,7 +71,7 @@ def check_series_size(model: Model, steps: int, record_every: int, replicates: i
     return record_every
 
 
-@dataclass(frozen=True, init=False)
+@dataclass(frozen=True, init=False, eq=False)
 class Plan:
     """Everything that decides a result of `simulate`, checked and with its defaults filled in.
 
@@ -81,9 +79,10 @@ class Plan:
 
     Args:
         model: what to simulate.
-        population: N.
+        population: N; by default 1000, or the size of a start of genomes.
         replicates: independent populations; by default 10, or 32 with `precision`.
-        burn_in: steps with sex off; by default 4L/Γ, with L taken as at least 15.
+        burn_in: steps with sex off; by default 4L/Γ, with L taken as at least 15, or 0 with
+            a start.
         transient: steps with sex on, unrecorded; by default 16L/Γ.
         steps: recorded steps; by default 40L/Γ.
         seed: a non-negative integer, or a NumPy `Generator` or `SeedSequence` to draw one from;
@@ -93,6 +92,7 @@ class Plan:
         precision: the largest standard error to accept, as a fraction of the population.
             `transient` and `steps` are then only where the search for long enough ones starts.
         max_events: the ceiling on that search's work; by default 10¹⁰.
+        start: the first individuals, as for a `Simulation`; by default wild-type asexuals.
 
     Examples:
         >>> plan = Plan(Model("A", gamma=0.1), seed=1)
@@ -111,12 +111,13 @@ class Plan:
     conversion_steps: int | None
     precision: float | None
     max_events: int | None
+    start: Start | None
 
     def __init__(
         self,
         model: Model,
         *,
-        population: int = 1000,
+        population: int | None = None,
         replicates: int | None = None,
         burn_in: int | None = None,
         transient: int | None = None,
@@ -125,9 +126,11 @@ class Plan:
         conversion_steps: int | None = None,
         precision: float | None = None,
         max_events: int | None = None,
+        start: Start | None = None,
     ) -> None:
-        check_model(model)
-        population = check_population(population)
+        population = check_start(start, check_model(model), population)
+        if start is not None and burn_in is None:
+            burn_in = 0
         given = {"burn_in": burn_in, "transient": transient, "steps": steps}
         precision, max_events = _check_goal(precision, max_events)
         conversion_steps = check_conversion_steps(model, conversion_steps, MAX_INDIVIDUAL_STEPS)
@@ -140,12 +143,24 @@ class Plan:
             conversion_steps=conversion_steps,
             precision=precision,
             max_events=max_events,
+            start=start,
         )
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
         vars(self).update(stored)
-        for added_later in ("conversion_steps", "precision", "max_events"):
+        for added_later in ("conversion_steps", "precision", "max_events", "start"):
             vars(self).setdefault(added_later, None)
+
+    def _content(self) -> tuple[Any, ...]:
+        """With the start by its value, which a copy shares."""
+        others = (getattr(self, field.name) for field in fields(self) if field.name != "start")
+        return *others, None if self.start is None else start_mark(self.start)
+
+    def __eq__(self, other: object) -> bool:
+        return self._content() == other._content() if isinstance(other, Plan) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(self._content())
 
     @property
     def total_steps(self) -> int:

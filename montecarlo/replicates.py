@@ -8,18 +8,19 @@ from typing import Any
 from meanfield.model import Model, shown
 from montecarlo._record import restored
 from montecarlo._runs.cores import worker_count
-from montecarlo._runs.dispatch import Dispatcher
+from montecarlo._runs.dispatch import Dispatcher, Show
 from montecarlo._runs.precision import Search
 from montecarlo._runs.running import Replicate, Window, result_of
+from montecarlo._start import MAX_POPULATION, Start
 from montecarlo.errors import AsexualsLostWarning, DriftWarning, PrecisionWarning
-from montecarlo.plan import MAX_POPULATION, Plan, Seed
+from montecarlo.plan import Plan, Seed
 from montecarlo.result import Result
 
 
 def simulate(
     model: Model,
     *,
-    population: int = 1000,
+    population: int | None = None,
     replicates: int | None = None,
     burn_in: int | None = None,
     transient: int | None = None,
@@ -28,6 +29,7 @@ def simulate(
     conversion_steps: int | None = None,
     precision: float | None = None,
     max_events: int | None = None,
+    start: Start | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
     record_every: int | None = None,
@@ -36,13 +38,14 @@ def simulate(
     progress: Callable[[float], object] | None = None,
     warn: bool = True,
 ) -> Result:
-    """Run independent populations from the wild type, and average their recorded steps.
+    """Run independent populations, and average their recorded steps.
 
     Args:
         model: what to simulate.
-        population: N.
+        population: N; by default 1000, or the size of a start of genomes.
         replicates: independent populations; by default 10, or 32 with `precision`.
-        burn_in: steps with sex off; by default 4L/Γ, with L taken as at least 15.
+        burn_in: steps with sex off; by default 4L/Γ, with L taken as at least 15, or 0 with
+            a start.
         transient: steps with sex on, unrecorded; by default 16L/Γ.
         steps: recorded steps; by default 40L/Γ.
         seed: a non-negative integer, or a NumPy `Generator` or `SeedSequence` to draw one from;
@@ -54,6 +57,8 @@ def simulate(
             population. `result.plan` has the lengths that it took.
         max_events: with `precision`, the most mutations, deaths and matings to spend on all
             replicates together; by default 10¹⁰, a few minutes of one core.
+        start: the first individuals: `Genomes` for all replicates alike, or a `meanfield.State`
+            from which each draws its own. By default they are wild-type asexuals.
         workers: threads; by default `worker_count()`. It never changes the result.
         executor: any `concurrent.futures` executor, to run the replicates on in place of threads.
         record_every: also keep each replicate's counts at this interval, as `result.series`. With
@@ -85,6 +90,7 @@ def simulate(
         conversion_steps=conversion_steps,
         precision=precision,
         max_events=max_events,
+        start=start,
     )
     if record_every is not None:
         record_every = plan.check_record_every(record_every)
@@ -125,7 +131,7 @@ def _run_fixed(
 ) -> Result:
     known = {} if reuse is None else restored(plan, reuse)
     missing = [index for index in range(plan.replicates) if index not in known]
-    show = progress and (lambda fraction, _: progress(fraction))
+    show: Show | None = (lambda fraction, _: progress(fraction)) if progress else None
     replicates = dispatcher.run(Window(plan, record_every), missing, show)
     replicates += map(Replicate, known.values())
     return result_of(plan, sorted(replicates, key=lambda replicate: replicate.record.replicate))

@@ -139,7 +139,8 @@ class Result:
         return standard_error(self._takeover_times())
 
     def _takeover_times(self) -> Floats:
-        return np.array([step - self.plan.burn_in for step in self.takeovers.values()], float)
+        # The diploids of a start can take over within the burn-in.
+        return np.array([max(t - self.plan.burn_in, 0) for t in self.takeovers.values()], float)
 
     def _samples(self, kind: int) -> Floats:
         """Fractions indexed [completed replicate, m]."""

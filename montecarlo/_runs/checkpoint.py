@@ -5,6 +5,7 @@ simply finds some of its records stored. A stored population only spares the ste
 """
 
 import io
+import os
 import pickle
 import time
 import zipfile
@@ -38,7 +39,8 @@ class Checkpoint:
     def replicates(self, window: Window) -> dict[int, Replicate]:
         """Those that are stored as having finished `window`."""
         name = _window_name(window)
-        batches = [self._read(key) or [] for key in list(self._store) if key.startswith(name)]
+        keys = [os.fsdecode(key) for key in self._store]  # a dbm gives them back as bytes
+        batches = [self._read(key) or [] for key in keys if key.startswith(name)]
         found = [Replicate(Record(*record), events) for own in batches for record, events in own]
         return {replicate.record.replicate: replicate for replicate in found}
 

@@ -13,9 +13,10 @@ from typing import Self
 from montecarlo._record import BLOCKS, Record
 from montecarlo._runs.dispatch import Dispatcher
 from montecarlo._runs.running import OverBudgetError, Replicate, Window, result_of
+from montecarlo._start import MAX_POPULATION
 from montecarlo._statistics.estimates import largest_error
 from montecarlo._statistics.stationarity import STRICT, non_stationarity
-from montecarlo.plan import MAX_INDIVIDUAL_STEPS, MAX_POPULATION, MAX_SERIES_VALUES, Plan
+from montecarlo.plan import MAX_INDIVIDUAL_STEPS, MAX_SERIES_VALUES, Plan
 from montecarlo.result import Result
 
 _AIM = 0.8  # of the precision, so that a window is seldom turned down for its own error

@@ -83,6 +83,7 @@ def _start(plan: Plan, index: int) -> Simulation:
         seed=plan.seed,
         replicate=index,
         burn_in=plan.burn_in,
+        start=plan.start,
         conversion_steps=plan.conversion_steps,
     )
 

@@ -5,6 +5,8 @@ import math
 import numpy as np
 
 from meanfield.model import Floats
+from montecarlo._start import Start
+from montecarlo.genomes import Genomes
 
 
 def mean(samples: Floats) -> Floats:
@@ -50,3 +52,15 @@ def with_error(value: float, error: float | None, percent: bool = False) -> str:
         return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
     decimals = max(0, 1 - math.floor(math.log10(error)))
     return f"{value:,.{decimals}f} ± {error:,.{decimals}f}"
+
+
+def first_levels(start: Start | None) -> tuple[float, float]:
+    """The sexual share and ⟨m⟩_a at step 0."""
+    if start is None:
+        return 0, 0
+    if isinstance(start, Genomes):
+        mutations = int(np.bitwise_count(start.asexual).sum())
+        return len(start.sexual) / len(start), mutations / (len(start.asexual) or 1)
+    asexuals, sexuals = float(start.haploids.sum()), float(start.strands.sum()) / 2
+    load = float(np.dot(start.haploids, np.arange(len(start.haploids))))
+    return sexuals / (asexuals + sexuals), load / (asexuals or 1)

@@ -12,6 +12,7 @@ import numpy as np
 
 from meanfield.model import Floats, Model, prospects
 from montecarlo._record import BLOCKS, Record
+from montecarlo._statistics.estimates import first_levels
 from montecarlo.plan import Plan
 
 
@@ -31,6 +32,7 @@ STRICT = Standard(false_alarm=1e-2, bias=0.1, memory=0.02, ahead=True)
 
 _ENOUGH_REPLICATES = 5
 _ENOUGH_CONVERSIONS = 20
+_LEAST_WAY = 0.1  # of the level; a start that is nearer than this shows no time scale
 # Neighbouring blocks are alike, so their differences understate the variance: by up to this much
 # in an ordinary window, and in a random walk.
 _CORRELATION = 9.0, 64.0
@@ -48,7 +50,7 @@ def non_stationarity(
         window.trend()
         or window.unfinished_contest()
         or window.slow_turnover()
-        or window.slow_rise()
+        or window.slow_approach()
         or window.slow_mutation()
         or window.replicates_apart()
     )
@@ -84,10 +86,14 @@ class _Window:
         self.before = {_SHARE: sexuals[:, 0] / plan.population}
         self.before[_M_ASEXUAL] = m_asexual[:, 0] / plan.population
         self.takeovers = [r.takeover_at for r in records if r.takeover_at is not None]
-        self.stopped = plan.conversion_steps is not None and (
-            plan.conversion_steps < plan.transient + plan.steps or standard.ahead
+        self.origin = dict(zip((_SHARE, _M_ASEXUAL), first_levels(plan.start), strict=True))
+        converts = _can_convert(plan.model) or any(r.conversions[1] for r in records)
+        #: The steps with conversion, or None if it never stops.
+        self.until = plan.conversion_steps if converts else 0
+        self.stopped = self.until is not None and (
+            self.until < plan.transient + plan.steps or standard.ahead
         )
-        self.sexless = not _can_convert(plan.model) or plan.conversion_steps == 0
+        self.sexless = self.until == 0 and not self.origin[_SHARE]
         self.converting = not (self.sexless or self.stopped or self.takeovers)
 
     def trend(self) -> str | None:
@@ -114,7 +120,7 @@ class _Window:
 
     def unfinished_contest(self) -> str | None:
         """A takeover is for good, and once conversion has stopped only one kind can last."""
-        count, until = len(self.records), self.plan.conversion_steps
+        count, until = len(self.records), self.until
         if self.sexless or sum(step <= self.start for step in self.takeovers) == count:
             return None
         if self.stopped and until is not None:
@@ -147,18 +153,20 @@ class _Window:
             return None
         return _too_slow("a sexual lineage", time, "be replaced", plan.transient)
 
-    def slow_rise(self) -> str | None:
-        """The way up from zero took too long. Its lag is the relaxation time, if there is one."""
-        name, elapsed = (_M_ASEXUAL, self.start) if self.sexless else (_SHARE, self.plan.transient)
+    def slow_approach(self) -> str | None:
+        """The way from the start took too long. Its lag is the relaxation time, if there is one."""
+        name = _M_ASEXUAL if self.sexless else _SHARE
+        elapsed = self.start if self.sexless or self.origin[name] else self.plan.transient
         if len(self.records) < 2 or not (self.sexless or self.converting):
             return None
         levels = self.values[name].mean(axis=1)
-        if not levels.any():
+        way = float(levels.mean()) - self.origin[name]
+        if abs(way) <= _LEAST_WAY * levels.mean():
             return None
-        lags = (elapsed * levels - self.before[name]) / levels.mean()
+        lags = (elapsed * levels - self.before[name]) / way
         if not self._biased(name, float(lags.mean()) - self._margin(lags), elapsed):
             return None
-        return _too_slow(name, float(lags.mean()), "rise", elapsed)
+        return _too_slow(name, float(lags.mean()), "rise" if way > 0 else "fall", elapsed)
 
     def slow_mutation(self) -> str | None:
         """Too little time for mutation, which adds Γ to m a step and scrambles a strand in L/2Γ."""
@@ -184,7 +192,8 @@ class _Window:
         from scipy.special import chdtri
 
         plan, freedom = self.plan, len(self.records) - 1
-        if self.stopped or not freedom or plan.steps < max(BLOCKS, plan.transient / 2):
+        contest = self.stopped and not self.sexless  # its outcome may differ for good
+        if contest or not freedom or plan.steps < max(BLOCKS, plan.transient / 2):
             return None
         by_chance = chdtri(freedom, self.standard.false_alarm) / freedom
         for name, values in self.values.items():
@@ -198,7 +207,7 @@ class _Window:
         return None
 
     def _biased(self, name: str, time: float, elapsed: int) -> bool:
-        """Whether a rise from zero, with this relaxation time, still shows beside the error."""
+        """Whether the way from the start, with this relaxation time, shows beside the error."""
         values = self.values[name]
         steps = self.plan.steps
         if _memory(time, elapsed, steps) > LENIENT.memory:
@@ -209,6 +218,8 @@ class _Window:
         way = float(values.mean())
         if name == _SHARE:  # near 1, it is the few asexuals that relax
             way = min(way, 2 * (1 - way))
+        if self.origin[name]:
+            way = max(way, abs(float(values.mean()) - self.origin[name]))
         bias = way * _memory(time, elapsed + steps * self.standard.ahead, steps)
         return bias > max(self.standard.bias * math.sqrt(variance), 1e-9)
 

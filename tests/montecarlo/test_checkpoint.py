@@ -1,7 +1,7 @@
 """Runs that are stopped and go on, and replicates on another executor."""
 
+import dbm.dumb
 import pickle
-import shelve
 from concurrent.futures import Executor, Future
 
 import pytest
@@ -133,15 +133,16 @@ def test_damaged_entries_and_those_of_other_plans_change_nothing():
         assert outcome(resumed) == outcome(simulate(MODEL, **other))
 
 
-def test_ctrl_c_stores_what_has_finished_in_a_shelf(tmp_path, monkeypatch, steps_taken):
+def test_ctrl_c_stores_what_has_finished_in_a_file(tmp_path, monkeypatch, steps_taken):
     def interrupt(fraction):
         raise KeyboardInterrupt("stop")
 
+    path = str(tmp_path / "run")
     monkeypatch.setattr(module, "_LEAST_INTERVAL", 1e9)
-    with shelve.open(tmp_path / "run") as store, pytest.raises(KeyboardInterrupt, match="stop"):
+    with dbm.dumb.open(path) as store, pytest.raises(KeyboardInterrupt, match="stop"):
         simulate(MODEL, **FIXED, checkpoint=store, executor=Remote(), progress=interrupt)
     steps_taken()
-    with shelve.open(tmp_path / "run") as store:
+    with dbm.dumb.open(path) as store:
         simulate(MODEL, **FIXED, checkpoint=store)
     assert steps_taken() == 3 * 570
 
