@@ -1,6 +1,7 @@
 """Any two strands, up to a permutation of the loci."""
 
 import functools
+import math
 
 import numpy as np
 from scipy import sparse
@@ -37,6 +38,9 @@ class StrandClasses:
         #: The chance of a class if unrelated strands have its weights, in any order it stands for.
         self.unrelated: Floats = homozygosity_kernel(loci)[m, self.k1, self.k2]
         self.unrelated *= np.where(ordered | (a == b), 1, 2)
+        strands = np.array([float(math.comb(loci, k)) for k in range(loci + 1)])
+        #: How many pairs of strands a class has. Mutation is in detailed balance with these.
+        self.genotypes = self.at_random(strands, strands)
         #: The place of (k1, k2) in a flattened table by weights.
         self.cells = self.k1 * (loci + 1) + self.k2
         wild = loci - m - a - b

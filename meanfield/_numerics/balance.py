@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +14,7 @@ from meanfield._numerics.arrays import Indices, Sparse
 from meanfield.model import Floats
 
 Solver = Callable[[Floats], Floats]
+_LAPACK: Any = lapack  # SciPy's stubs lack the banded routines
 
 #: Of size × bandwidth², above which factorising anew in every sweep would be too slow.
 _BANDED_WORK = 2e8
@@ -27,16 +28,20 @@ class Balance:
     Args:
         change: what the moves between classes add in a step.
         mirror: each class's image under a symmetry of all the terms, which halves the unknowns.
+        stationary: densities with which `change` is in detailed balance, if there are any. The
+            system is then similar to a symmetric one, which takes under half the time.
     """
 
-    def __init__(self, change: Sparse, mirror: Indices | None = None) -> None:
+    def __init__(
+        self, change: Sparse, mirror: Indices | None = None, stationary: Floats | None = None
+    ) -> None:
         everyone = np.arange(change.shape[0])
         twin = everyone if mirror is None else np.minimum(everyone, mirror)
         kept, place = np.unique(twin, return_inverse=True)
-        entries = change[kept].tocoo()
-        reduced = sparse.csr_array(
-            (entries.data, (entries.row, place[entries.col])), shape=(len(kept),) * 2
-        )
+        entries = change.tocoo()
+        own = twin[entries.row] == entries.row
+        cells = place[entries.row[own]], place[entries.col[own]]
+        reduced = sparse.csr_array((entries.data[own], cells), shape=(len(kept),) * 2)
         entries = reduced.tocoo()
         orders = everyone[: len(kept)], np.argsort(reverse_cuthill_mckee(reduced))
         widths = [np.abs(o[entries.row] - o[entries.col]).max(initial=0) for o in orders]
@@ -47,32 +52,39 @@ class Balance:
         self._rows, self._columns = rank[entries.row], rank[entries.col]
         self._rates = entries.data
         self._last: Floats | None = None
+        self._symmetric = None
+        if self._banded and stationary is not None:
+            # Row i stands for one class, and column i for that class and its mirror image.
+            root = np.sqrt(stationary[self._kept] / np.bincount(self._place))
+            lower = self._rows >= self._columns
+            rows, columns = self._rows[lower], self._columns[lower]
+            rates = self._rates[lower] * root[columns] / root[rows]
+            self._symmetric = _Symmetric(root, rows, columns, rates, self._width)
 
     def solver(self, keep: Floats, loss: Floats, *, reused: bool = False) -> Solver:
         """The map from `source` to x. `loss` is 1 − `keep`, given apart to keep its digits.
 
         A solver that is not `reused` may be iterative, and then takes only one source at a time.
         """
-        keep = np.where(np.abs(keep) > _NEGLIGIBLE, keep, 0)[self._kept]
-        entries, loss = -keep[self._rows] * self._rates, loss[self._kept]
-        if self._banded:
-            solve = self._by_bands(entries, loss)
-        else:
-            matrix = sparse.csc_array((entries, (self._rows, self._columns)), shape=loss.shape * 2)
-            matrix = sparse.csc_array(matrix + sparse.diags_array(loss))
-            solve = _factorised(matrix) if reused else partial(self._iteratively, matrix)
+        keep, loss = keep[self._kept], loss[self._kept]
+        solve = self._symmetric and self._symmetric.cholesky(keep, loss)
+        solve = solve or self._by_lu(keep, loss, reused)
         return lambda source: solve(source[self._kept])[self._place]
 
-    def _by_bands(self, entries: Floats, loss: Floats) -> Solver:
+    def _by_lu(self, keep: Floats, loss: Floats, reused: bool) -> Solver:
+        entries = -np.where(np.abs(keep) > _NEGLIGIBLE, keep, 0)[self._rows] * self._rates
+        if not self._banded:
+            matrix = sparse.csc_array((entries, (self._rows, self._columns)), shape=loss.shape * 2)
+            matrix = sparse.csc_array(matrix + sparse.diags_array(loss))
+            return _factorised(matrix) if reused else partial(self._iteratively, matrix)
         width = self._width
-        routines: Any = lapack  # SciPy's stubs lack these
         bands = np.zeros((3 * width + 1, len(loss)), order="F")
         bands[2 * width + self._rows - self._columns, self._columns] = entries
         bands[2 * width] += loss
-        factors, pivots, singular = routines.dgbtrf(bands, width, width, overwrite_ab=True)
+        factors, pivots, singular = _LAPACK.dgbtrf(bands, width, width, overwrite_ab=True)
         if singular:
             raise np.linalg.LinAlgError("a class is never left")
-        return lambda source: np.asarray(routines.dgbtrs(factors, width, width, source, pivots)[0])
+        return lambda source: np.asarray(_LAPACK.dgbtrs(factors, width, width, source, pivots)[0])
 
     def _iteratively(self, matrix: Any, source: Floats) -> Floats:
         scale = np.abs(source).sum()
@@ -88,6 +100,35 @@ class Balance:
         )
         self._last = _factorised(matrix)(source / scale) if failed else found
         return np.asarray(scale * self._last)
+
+
+class _Symmetric(NamedTuple):
+    """The lower triangle of `change`, made symmetric by the diagonal similarity `root`."""
+
+    root: Floats
+    rows: Indices
+    columns: Indices
+    rates: Floats
+    width: int
+
+    def cholesky(self, keep: Floats, loss: Floats) -> Solver | None:
+        """None unless the system is positive definite."""
+        if keep.min() < 0:
+            return None
+        kept = np.sqrt(np.maximum(keep, _NEGLIGIBLE))
+        bands = np.zeros((self.width + 1, len(loss)), order="F")
+        entries = -kept[self.rows] * kept[self.columns] * self.rates
+        bands[self.rows - self.columns, self.columns] = entries
+        bands[0] += loss
+        factor, failed = _LAPACK.dpbtrf(bands, lower=True, overwrite_ab=True)
+        scale = kept * self.root
+
+        def solve(source: Floats) -> Floats:
+            return np.asarray(
+                (_LAPACK.dpbtrs(factor, (source.T / scale).T, lower=True)[0].T * scale).T
+            )
+
+        return None if failed else solve
 
 
 def _factorised(matrix: Any) -> Solver:

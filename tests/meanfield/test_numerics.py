@@ -103,6 +103,20 @@ def test_each_way_to_a_balance_solves_its_equation(work, reused, monkeypatch):
     assert x == pytest.approx(keep * (x + change @ x) + source, rel=1e-9)
 
 
+@pytest.mark.parametrize("least", [0, -0.5])
+@pytest.mark.parametrize("most", [1, 30])
+def test_symmetry_and_detailed_balance_change_no_solution(least, most):
+    """Also where `keep` makes the system indefinite, so that Cholesky's method fails."""
+    one, itself, weights = 0.1 * walk(5), np.eye(5), 0.5 ** np.arange(5)
+    change = np.kron(one, itself) + np.kron(itself, one)
+    mirror = np.arange(25).reshape(5, 5).T.ravel()
+    keep, *sources = (x + x[mirror] for x in random(3, 25) / 2)
+    keep[[0, 24]], sources = (least, most), np.transpose(sources)
+    system = balance.Balance(sparse.csr_array(change), mirror, np.kron(weights, weights))
+    x = system.solver(keep, 1 - keep)(sources)
+    assert x == pytest.approx(keep[:, None] * (x + change @ x) + sources, rel=1e-11)
+
+
 def test_an_equilibrated_system_gives_each_unknown_its_own_digits():
     units, matrix = np.array([1, 1e-30, 1e20]), random(3, 3) * [[1e-20], [1], [1e40]]
     solution = balance.EquilibratedSystem(matrix / units, units).solve(matrix.sum(axis=1))
