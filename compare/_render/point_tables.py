@@ -10,6 +10,7 @@ from compare._render.words import plan_in_words, point_name, source_name
 _VISIBLE = 0.005  # percent
 _LEGEND = {
     "±": "± is the standard error between replicates.",
+    "takeovers": "For the share of takeovers it is a binomial error, which is never zero.",
     "z\n": "z is a closure's excess over the simulation, in standard errors.",
     "distance": "The distance is the total variation between two distributions, from 0 to 1.",
 }
