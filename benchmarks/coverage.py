@@ -25,6 +25,8 @@ class Case(NamedTuple):
     #: The reference run's recorded steps, in default windows. Its error is a tenth of a trial's,
     #: or a third in the last case, whose trials are long.
     windows: int
+    #: Its transient, in the same unit.
+    settling: int = 30
 
     @property
     def label(self) -> str:
@@ -64,7 +66,7 @@ def reference(case: Case) -> Result:
         case.model,
         population=case.population,
         replicates=100,
-        transient=30 * window,
+        transient=case.settling * window,
         steps=case.windows * window,
         seed=_REFERENCE_SEED,
     )

@@ -2,34 +2,66 @@
 
 import os
 import signal
-from pathlib import Path
 
 import pandas as pd
 import pytest
 
 from compare import run_sweep
+from compare._sweeps import executors
+from compare._sweeps.folder import SweepFolder
 from meanfield import Model
+from montecarlo import Simulation
+from montecarlo._runs import checkpoint
 
 distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+MODELS = [Model("A", gamma=0.1, beta=beta, loci=6) for beta in range(2, 10)]
+SMALL = {"seed": 1, "replicates": 4, "population": 100, "closures": "pair"}
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
-def test_a_cluster_gives_the_local_results_even_if_a_worker_is_lost(sexevo):
-    models = [Model("A", gamma=0.1, beta=beta) for beta in range(2, 10)]
-    local = run_sweep(models, seed=1, replicates=4, out="local")
+@pytest.fixture(scope="module")
+def client():
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with distributed.LocalCluster(2, **options) as cluster, distributed.Client(cluster) as client:
-        workers, lost_at = list(client.run(os.getpid).values()), []
+    with (
+        distributed.LocalCluster(2, **options) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
 
-        def lose_a_worker(fraction):
-            if fraction > 0 and not lost_at:
-                lost_at.append(fraction)
-                os.kill(workers[0], signal.SIGKILL)
 
-        executor = client.get_executor()
-        remote = run_sweep(models, seed=1, replicates=4, executor=executor, progress=lose_a_worker)
-        flags = "--gamma 0.1 --beta 2:9:8 --replicates 4 --seed 1 --out remote"
-        sexevo(f"sweep {flags} --scheduler {cluster.scheduler_address}")
+@pytest.mark.parametrize("goal", [{}, {"precision": 0.004}], ids=["fixed", "precise"])
+def test_replicates_from_a_cluster_are_stored_as_they_finish(client, tmp_path, monkeypatch, goal):
+    def crash(*arguments):
+        raise KeyboardInterrupt("before the point is stored")
+
+    options = SMALL | goal
+    local = run_sweep(MODELS[:1], **options)
+    monkeypatch.setattr(executors, "_SHORT", 0)
+    monkeypatch.setattr(checkpoint, "_LEAST_INTERVAL", 0)
+    monkeypatch.setattr(checkpoint, "_MOST_OVERHEAD", float("inf"))
+    monkeypatch.setattr(Simulation, "_run", None)  # from here on, nothing can run in this process
+    with monkeypatch.context() as patch:
+        patch.setattr(SweepFolder, "store", crash)
+        with pytest.raises(KeyboardInterrupt, match="before the point"):
+            run_sweep(MODELS[:1], **options, executor=client.get_executor(), out=tmp_path)
+    resumed = run_sweep(MODELS[:1], **options, out=tmp_path)
+    pd.testing.assert_frame_equal(resumed, local, check_exact=True)
+
+
+def test_the_command_gives_the_local_results(client, sexevo):
+    line = "sweep --gamma 0.1,0.2 --loci 6 --population 100 --replicates 4 --seed 1 --format csv"
+    assert sexevo(f"{line} --scheduler {client.scheduler.address}").out == sexevo(line).out
+
+
+def test_a_cluster_gives_the_local_results_even_if_a_worker_is_lost(client):
+    workers, lost_at = list(client.run(os.getpid).values()), []
+
+    def lose_a_worker(fraction):
+        if not lost_at:
+            lost_at.append(fraction)
+            os.kill(workers[0], signal.SIGKILL)
+
+    remote = run_sweep(MODELS, **SMALL, executor=client.get_executor(), progress=lose_a_worker)
     assert lost_at[0] < 1
-    pd.testing.assert_frame_equal(remote, local, check_exact=True)
-    assert Path("remote/results.csv").read_bytes() == Path("local/results.csv").read_bytes()
+    pd.testing.assert_frame_equal(remote, run_sweep(MODELS, **SMALL), check_exact=True)

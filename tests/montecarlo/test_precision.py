@@ -126,9 +126,9 @@ def test_progress_shows_the_error_so_far():
 @pytest.mark.parametrize(
     "case",
     [
-        coverage.Case("ordinary", Model("A", gamma=0.1), 30, 4e-3, 10),
-        coverage.Case("slow", Model("B", gamma=0.1, sigma=2e-4, mu=9), 20, 2e-2, 30),
-        coverage.Case("intermittent", Model("B", gamma=0.1, sigma=3e-5), 20, 1e-3, 30),
+        coverage.Case("ordinary", Model("A", gamma=0.1), 30, 4e-3, 10, 1),
+        coverage.Case("slow", Model("B", gamma=0.1, sigma=2e-4, mu=9), 20, 2e-2, 30, 8),
+        coverage.Case("intermittent", Model("B", gamma=0.1, sigma=3e-5), 20, 1e-3, 30, 1),
     ],
     ids=lambda case: case.kind,
 )
