@@ -41,7 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = Parser("claims", __doc__)
     flags.add_effort(parser)
     flags.add_output(parser)
-    return execute(parser, _prepare, argv)
+    return execute(parser, _prepare, argv, switch_often=True)
 
 
 if __name__ == "__main__":

@@ -43,7 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("numbers", nargs="*", metavar="N", help="figures to draw (default: all)")
     parser.add_argument("--out", default="figures", metavar="DIR", help="folder (default: figures)")
     flags.add_effort(parser)
-    return execute(parser, _prepare, argv)
+    return execute(parser, _prepare, argv, switch_often=True)
 
 
 if __name__ == "__main__":

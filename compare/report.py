@@ -41,7 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         "--out", default="report.html", metavar="FILE", help="the page (default: report.html)"
     )
     flags.add_effort(parser)
-    return execute(parser, _prepare, argv)
+    return execute(parser, _prepare, argv, switch_often=True)
 
 
 if __name__ == "__main__":

@@ -51,9 +51,12 @@ def test_compare_imports_only_public_names():
 #: In each folder, a part may import only those before it.
 LAYERS = {
     "compare": "_files _points _sweeps _render paper _reproduction _api _cli _explorer",
-    "montecarlo": "errors _vcf genomes series plan _engine _start simulation reference _record "
-    "_statistics result _runs replicates ensemble",
-    "montecarlo/_engine": "layout routes tables llvm random state steps loop",
+    "meanfield": "_checks _html model errors _frames _numerics kernel _genetics state closures "
+    "steady trajectory history _symbolic symbolic",
+    "meanfield/closures": "_base pool pair finite",
+    "montecarlo": "errors _vcf genomes series _start plan _epochs _engine simulation reference "
+    "_record _statistics result _runs replicates mean_course ensemble",
+    "montecarlo/_engine": "layout routes tables arrays llvm random state steps loop",
 }
 
 
@@ -85,6 +88,23 @@ def test_every_part_has_its_place_in_that_order(folder):
     entries = {path.parts[0].removesuffix(".py") for path in files}
     commands = COMMANDS if folder == "compare" else ()
     assert entries - {"__init__", "__main__", *commands} == set(LAYERS[folder].split())
+
+
+def test_the_general_methods_know_nothing_of_genes():
+    assert parts_used("meanfield", "_numerics") <= {"_numerics", "model", "errors"}
+    assert "Model" not in {name for _, _, name in imports("meanfield/_numerics")}
+
+
+@pytest.mark.parametrize("closure", meanfield.CLOSURES)
+def test_a_closure_needs_no_other_and_its_step_no_solver(closure):
+    assert parts_used("meanfield/closures", closure) <= {"_base", closure}
+    folder = ROOT / "meanfield" / "closures" / closure
+    users = {
+        path
+        for path, module, name in imports(folder)
+        if path.parent == folder and ".solver" in f"{module}.{name}"
+    }
+    assert users <= {folder / "__init__.py"}
 
 
 def test_rendering_computes_nothing():

@@ -1,6 +1,7 @@
 """The runs that both a figure and a claim rest on. Their parameters are ours unless noted."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +29,9 @@ def planned(
     if transient is None:
         transient = 100 if 0 < model.sigma < 0.1 * model.gamma else 60
     spans = {"burn_in": burn_in, "transient": transient, "steps": steps}
-    lengths = {name: math.ceil(round(span / model.gamma, 6)) for name, span in spans.items()}
+    lengths: dict[str, Any] = {
+        name: math.ceil(round(span / model.gamma, 6)) for name, span in spans.items()
+    }
     return Plan(model, population=population, replicates=replicates, seed=0, **lengths)
 
 
