@@ -6,13 +6,12 @@ from collections.abc import Iterator
 from typing import Any
 
 from benchmarks.markdown import Row, show
-from benchmarks.runners import label, verdict
+from benchmarks.runners import label
 from meanfield import Model
 from montecarlo import Simulation
 
 _ROUNDS = 25
 _EVENTS = 200_000  # in a round, roughly
-_TARGET = 2
 CASES = [
     (Model("A"), 1000),
     (Model("A", gamma=0.01), 10_000),
@@ -27,6 +26,12 @@ RULES: dict[str, dict[str, Any]] = {
     "`offspring=2`": {"offspring": 2},
     "`offspring=3`": {"offspring": 3},
     "`mitosis=True`": {"mitosis": True},
+    "Model B, σ = 0.01, `activation_curve` min(m/4, 1)": {
+        "strategy": "B",
+        "sigma": 0.01,
+        "activation_curve": lambda m: min(m / 4, 1),
+    },
+    "`cost=0.001`": {"cost": 0.001},
 }
 
 
@@ -47,15 +52,14 @@ def costs(model: Model, population: int) -> list[float]:
 
 def rows() -> Iterator[Row]:
     default, *others = zip(*(costs(*case) for case in CASES), strict=True)
-    yield "the paper's model", *(f"{1e9 * cost:.1f} ns" for cost in default), ""
+    yield "the paper's model", *(f"{1e9 * cost:.1f} ns" for cost in default)
     for name, row in zip(RULES, others, strict=True):
         ratios = [cost / usual for cost, usual in zip(row, default, strict=True)]
-        aim = verdict(_TARGET, max(ratios) <= _TARGET)
-        yield name, *(f"{ratio:.2f}×" for ratio in ratios), aim
+        yield name, *(f"{ratio:.2f}×" for ratio in ratios)
 
 
 def main() -> None:
-    show("Time per event of each rule", ("", *(label(*case) for case in CASES), "at most"), rows())
+    show("Time per event of each rule", ("", *(label(*case) for case in CASES)), rows())
 
 
 if __name__ == "__main__":

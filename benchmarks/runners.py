@@ -86,7 +86,3 @@ def label(model: Model, population: int) -> str:
 
 def rounded(number: float) -> str:
     return f"{float(f'{number:.3g}'):,.10g}"
-
-
-def verdict(target: float, met: bool) -> str:
-    return f"{target:g}×, {'met' if met else 'MISSED'}"

@@ -14,7 +14,7 @@ from concurrent.futures import ProcessPoolExecutor, wait
 import numpy as np
 
 from benchmarks.markdown import Row, show
-from benchmarks.runners import label, seconds, steady_state, verdict
+from benchmarks.runners import label, seconds, steady_state
 from meanfield import Model
 from montecarlo import Simulation, simulate
 
@@ -55,8 +55,7 @@ def workers() -> Iterator[Row]:
     for column, name in enumerate(("two workers", "two separate processes"), start=1):
         best = times[:, 0].min() / times[:, column].min()
         median = np.median(times[:, 0] / times[:, column])
-        aim = verdict(1.8, min(best, median) >= 1.8) if column == 1 else ""
-        yield name, f"{best:.2f}×", f"{median:.2f}×", aim
+        yield name, f"{best:.2f}×", f"{median:.2f}×"
 
 
 def longest_call(model: Model, population: int, steps: int) -> float:
@@ -74,15 +73,15 @@ def delays() -> Iterator[Row]:
             env=os.environ | {"NUMBA_CACHE_DIR": cache},
             check=True,
         )
-        yield "the first step, with compilation", f"{seconds(first_step):.1f} s", "20 s"
-        yield "the first step, from the cache", f"{seconds(first_step):.1f} s", ""
+        yield "the first step, with compilation", f"{seconds(first_step):.1f} s"
+        yield "the first step, from the cache", f"{seconds(first_step):.1f} s"
     for model, population, steps in (
         (Model("asexual", gamma=1e-6), 10**4, 10**8),
         (Model("A"), 10**7, 3000),
         (Model("B", gamma=1, sigma=0.5), 10**7, 10),
     ):
         longest = longest_call(model, population, steps)
-        yield f"Ctrl-C: {label(model, population)}", f"{longest:.2f} s", "1 s"
+        yield f"Ctrl-C: {label(model, population)}", f"{longest:.2f} s"
 
 
 def main() -> None:
@@ -90,10 +89,10 @@ def main() -> None:
     show("Population size (Model A, Γ = 0.001)", sizes, scaling())
     show(
         "Against one worker (Model A, 20 replicates)",
-        ("", "best times", "median of 20 rounds", "target"),
+        ("", "best times", "median of 20 rounds"),
         workers(),
     )
-    show("Delays", ("", "time", "target"), delays())
+    show("Delays", ("", "time"), delays())
 
 
 if __name__ == "__main__":

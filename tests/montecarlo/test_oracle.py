@@ -2,8 +2,11 @@
 
 import contextlib
 import functools
+import itertools
 from typing import NamedTuple
 
+import numba
+import numpy as np
 import pytest
 import wrong_rules
 from cases import VARIANTS, model_of
@@ -12,6 +15,7 @@ from routes import ROUTES, forced
 
 from meanfield import Epoch, FullEpoch, Model
 from montecarlo import AsexualsLostError, Genomes, ReferenceSimulation, Simulation
+from montecarlo._engine.arrays import Arrays
 
 SIGNIFICANCE = 1e-4
 
@@ -154,21 +158,38 @@ def exact(name):
     return exact_outcomes(population_of(case.start), epochs, case.burn_in, case.conversion_steps)
 
 
-def agreement(engine, name, runs):
-    case, samples = CASES[name], []
-    for replicate in range(runs):
-        timing = {"burn_in": case.burn_in, "conversion_steps": case.conversion_steps}
-        run = engine(case.model, start=case.start, seed=1, replicate=replicate, **timing)
+def twin(run):
+    """A copy of a run, many times sooner than a new one. A reference run shares its generator."""
+    copied = object.__new__(type(run))
+    for name, value in vars(run).items():
+        if isinstance(value, np.ndarray | list):
+            value = value.copy()
+        vars(copied)[name] = twin(value) if isinstance(value, Arrays) else value
+    return copied
+
+
+def samples(engine, name):
+    """Outcomes without end. Each run starts anew, where the last one left the random stream."""
+    case = CASES[name]
+    timing = {"burn_in": case.burn_in, "conversion_steps": case.conversion_steps}
+    fresh = engine(case.model, start=case.start, seed=1, **timing)
+    if isinstance(fresh, ReferenceSimulation):
+        fresh.survival_chances()  # builds its tables, once for all
+    while True:
+        run = twin(fresh)
         with contextlib.suppress(AsexualsLostError):
             run.advance(case.steps)
             for epoch in case.then:
                 changes = {"population": epoch.population, "conversion": epoch.conversion}
                 run.enter_epoch(epoch.model, shift=epoch.shift, **changes)
                 run.advance(epoch.steps)
-        samples.append((population_of(run.genomes), run.lost_at, run.takeover_at))
-        if samples[-1] not in exact(name):
-            break
-    return p_value(samples, exact(name))
+        if isinstance(run, Simulation):
+            fresh._arrays.state["stream"] = run._arrays.state["stream"]
+        yield population_of(run.genomes), run.lost_at, run.takeover_at
+
+
+def agreement(engine, name, runs):
+    return p_value(list(itertools.islice(samples(engine, name), runs)), exact(name))
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -198,9 +219,17 @@ def test_each_path_follows_the_exact_chain(route, name):
         assert agreement(Simulation, name, 3000) > SIGNIFICANCE
 
 
-def from_a_first_pickle(model, *, start, seed, replicate, burn_in, conversion_steps):
+@pytest.mark.skipif(not numba.config.BOUNDSCHECK, reason="needs NUMBA_BOUNDSCHECK=1")
+def test_the_fast_engine_does_check_its_bounds():
+    run = Simulation(Model("A", gamma=0.5), population=100, seed=1)
+    run._arrays.haploids = run._arrays.haploids[:50]
+    with pytest.raises(IndexError, match="out of bounds"):
+        run.advance()
+
+
+def from_a_first_pickle(model, *, start, seed, burn_in, conversion_steps):
     """As version 1 stored a run in a skip, with a future drawn that must now be forgotten."""
-    fresh = Simulation(model, start=start, seed=seed, replicate=replicate).__getstate__()
+    fresh = Simulation(model, start=start, seed=seed).__getstate__()
     sizes = {"asexual": (2, 2), "sexual": (0, 0), "active": (0, 1)}
     ahead = {"idle_steps": 9, "mutation_gap": 5, "thinning_gap": 0, "activation_gap": 1}
     scalars = {"stream": fresh["scalars"]["stream"], "time": 0, "events": 0, "reprieves": 0}
@@ -208,7 +237,7 @@ def from_a_first_pickle(model, *, start, seed, replicate, burn_in, conversion_st
     run = Simulation.__new__(Simulation)
     run.__setstate__(
         stored
-        | {"format_version": 1, "settings": (len(start), seed, replicate, burn_in)}
+        | {"format_version": 1, "settings": (len(start), seed, 0, burn_in)}
         | {"scalars": scalars | sizes | ahead}
     )
     return run
@@ -276,4 +305,18 @@ def test_the_cases_often_reach_waiting_and_loss(name):
     ],
 )
 def test_a_wrong_rule_fails(wrong, name):
-    assert agreement(getattr(wrong_rules, wrong), name, REFERENCE_RUNS) < SIGNIFICANCE
+    outcomes, seen = samples(getattr(wrong_rules, wrong), name), []
+    while len(seen) < REFERENCE_RUNS:  # most show long before the right rules' number of runs
+        seen += itertools.islice(outcomes, REFERENCE_RUNS // 8)
+        if p_value(seen, exact(name)) < SIGNIFICANCE / 8:
+            return
+    pytest.fail(f"{wrong} passes for the right rules")
+
+
+def test_the_replicates_of_a_seed_follow_the_exact_chain():
+    case, seen = CASES["B, waiting"], []
+    for replicate in range(3000):
+        run = Simulation(case.model, start=case.start, seed=1, replicate=replicate)
+        run.record(case.steps)
+        seen.append((population_of(run.genomes), run.lost_at, run.takeover_at))
+    assert p_value(seen, exact("B, waiting")) > SIGNIFICANCE
