@@ -205,14 +205,14 @@ WITH_SEX = [
     "all rules, B",
     "all rules, A, slow",
     "empty places, slow",
-    "history, slow",
 ]
 WITHOUT = [name for name in CASES if name.startswith("haploids")]
 
 
 @pytest.mark.parametrize(
     ("route", "name"),
-    [(r, name) for r in ROUTES for name in (WITHOUT if r in ("clonal", "skipping") else WITH_SEX)],
+    [(r, name) for r in ROUTES for name in (WITHOUT if r in ("clonal", "skipping") else WITH_SEX)]
+    + [(route, "history, slow") for route in ("all thinned", "dense")],
 )
 def test_each_path_follows_the_exact_chain(route, name):
     with forced(route):
