@@ -25,10 +25,11 @@ def anderson_extrapolation(images: list[Floats], residuals: list[Floats]) -> Flo
     It takes the last few g(x), and their g(x) − x on the scale on which errors matter.
     """
     changes = np.diff(residuals, axis=0)
-    scales = np.linalg.norm(changes, axis=1)[:, None] + TINY
-    changes /= scales
-    weights = np.linalg.lstsq(changes @ changes.T, changes @ residuals[-1], rcond=_COLLINEAR)[0]
-    return np.asarray(images[-1] - weights / scales[:, 0] @ np.diff(images, axis=0))
+    products = changes @ changes.T
+    scales = np.sqrt(products.diagonal()) + TINY
+    normal, right = products / scales / scales[:, None], changes @ residuals[-1] / scales
+    weights = np.linalg.lstsq(normal, right, rcond=_COLLINEAR)[0] / scales
+    return np.asarray(images[-1] - weights @ np.diff(images, axis=0))
 
 
 def pseudo_transient_continuation(

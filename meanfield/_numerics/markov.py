@@ -18,11 +18,13 @@ def gth_stationary(transitions: Floats, order: Sequence[int]) -> Floats:
     moves = transitions.tolist()
     for last in range(len(order) - 1, 0, -1):
         gone, rest = order[last], order[:last]
-        leaving = max(sum(moves[gone][to] for to in rest), _NEVER)
+        exits = moves[gone]
+        leaving = max(sum([exits[to] for to in rest]), _NEVER)
         for origin in rest:
-            moves[origin][gone] /= leaving
+            row = moves[origin]
+            row[gone] = via = row[gone] / leaving
             for to in rest:
-                moves[origin][to] += moves[origin][gone] * moves[gone][to]
+                row[to] += via * exits[to]
     odds = [1.0] * len(order)
     for last in range(1, len(order)):
         odds[order[last]] = sum(odds[i] * moves[i][order[last]] for i in order[:last])

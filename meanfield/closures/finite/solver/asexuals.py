@@ -24,13 +24,21 @@ _SINGULAR = 1e-15  # of the margins' largest singular value
 _ABSENT, _VOID = 1e-24, 1e-200
 
 
-class _Linearised(NamedTuple):
+class _OneLineage(NamedTuple):
+    """What depends on the masses alone."""
+
+    #: [weight, cell]: the derivative of what a step adds to one lineage.
+    of_single: Floats
+    #: By weight, `LineageStep.growth`, and the same less one with its own digits.
+    growth: Floats
+    gain: Floats
+
+
+class _TwoLineages(NamedTuple):
     #: J − I. The step is homogeneous in the masses, so this times them is also their change.
     generator: Floats
     #: By cell, the factor of selection and refill on mutated pairs, less one.
     gain: Floats
-    #: By weight, the logarithm of `LineageStep.growth`.
-    log_growth: Floats
 
 
 class SteadyAsexuals:
@@ -69,7 +77,9 @@ class SteadyAsexuals:
         )
         self._mutation = asexuals.single_change[:side] @ self._margin
         self._log_w = _log(w[:side], s[:side])
-        self._balance = Balance(asexuals.double_change[:size], classes.swapped[:size])
+        self._balance = Balance(
+            asexuals.double_change[:size], classes.swapped[:size], classes.genotypes[:size]
+        )
 
         #: The first guess.
         self.start = start = asexuals.unrelated(single)
@@ -77,6 +87,7 @@ class SteadyAsexuals:
             start.double[(asexuals.k1 + asexuals.k2) % 2 == 1] = 0
             start.triple[np.add.outer(asexuals.k1, range(start.triple.shape[1])) % 2 == 1] = 0
         self._masses: Floats = gather @ start.double + _FLOOR
+        self._one = self._one_lineage()
         leaving = total(asexuals.mutated(start)[0], asexuals.s)
         self.first_load = np.full(size, min(leaving, 1 - LEAST_FITNESS))
 
@@ -92,7 +103,7 @@ class SteadyAsexuals:
         source = -kappa * single[self.asexuals.k1] * self._shares
         source *= self.asexuals.k1 == self.asexuals.k2
         source[self.asexuals.twins] += kappa * single
-        gain = self._now.gain[self._cell]
+        gain = self._two_lineages().gain[self._cell]
         double += self._balance.solver(1 + gain, -gain)(source)
         return Lineages(single, np.maximum(double, 0), triple)
 
@@ -106,11 +117,14 @@ class SteadyAsexuals:
     def _settle(self, load: Floats, kappa: float) -> None:
         """(S7): Newton's method, or where it overshoots, pseudo-transient continuation."""
         theta = 0.0  # the inverse of the time step
-        now = self._linearised(load, kappa)
+        self._kappa = kappa
+        # (S5): the logarithm of the factor p
+        log_fitness = self._log_w[self._low] + self._log_w[self._high]
+        self._log_plain = log_fitness - 2 * np.log1p(-load) + np.log1p(-kappa)
         for _ in range(_NEWTON_STEPS):
-            masses = self._masses
-            matrix = (now.generator - theta * np.eye(len(masses))) * masses
-            wanted = -now.generator @ masses
+            masses, generator = self._masses, self._two_lineages().generator
+            matrix = (generator - theta * np.eye(len(masses)) if theta else generator) * masses
+            wanted = -generator @ masses
             # The total is conserved, which leaves one equation free to fix it.
             matrix[masses.argmax()], wanted[masses.argmax()] = masses, 0
             scale = np.abs(matrix).max(axis=1) + TINY
@@ -120,16 +134,16 @@ class SteadyAsexuals:
                 theta = max(8 * theta, self.asexuals.gamma)
                 continue
             self._masses = np.maximum(normalised(masses * np.clip(1 + step, 0.1, 1e30)), _FLOOR)
-            self._now = now = self._linearised(load, kappa)
+            self._one = self._one_lineage()
             if not theta and np.abs(felt).max() < _CONVERGED:
                 return
             theta = theta / 3 if np.abs(felt).max() > 0.05 else 0
         raise ConvergenceError("the finite closure's asexuals did not converge")
 
-    def _linearised(self, load: Floats, kappa: float) -> _Linearised:
-        """`LineageStep.step` at the present masses, written in changes so that nothing cancels."""
+    def _one_lineage(self) -> _OneLineage:
+        """(F2) at the present masses, written in changes so that nothing cancels."""
         masses, margin = self._masses, self._margin
-        # (S3): one lineage
+        # (S3)
         mutating = margin + self._mutation
         mutated, fit = mutating @ masses, self._fit @ masses
         ahead = ratio(self._lead @ masses, fit)
@@ -141,10 +155,14 @@ class SteadyAsexuals:
         of_single += (1 + norm) * ratio(mutated, fit)[:, None] * of_ahead
         of_single -= np.outer(normalised(mutated * (1 + ahead)), of_single.sum(axis=0))
         growth = ratio(self.asexuals.w[: len(ahead)] * mutated, fit) * (1 + norm)
+        return _OneLineage(of_single, growth, gain)
 
-        # (S5): two lineages
-        log = self._log_w[self._low] + self._log_w[self._high] - 2 * np.log1p(-load)
-        plain, plain_gain = np.exp(log + np.log1p(-kappa)), np.expm1(log + np.log1p(-kappa))
+    def _two_lineages(self) -> _TwoLineages:
+        """(F4) to (F7) likewise, with the load and κ of the last `_settle`."""
+        masses, margin, kappa = self._masses, self._margin, self._kappa
+        of_single = self._one.of_single
+        # (S5)
+        plain, plain_gain = np.exp(self._log_plain), np.expm1(self._log_plain)
         single, moved = margin @ masses, self._change @ masses
         of_excess = 2 * (plain * (masses + moved) * margin).T
         # The excesses are those with which the margin of two lineages follows the single one.
@@ -154,15 +172,15 @@ class SteadyAsexuals:
         pair_gain = np.maximum(plain_gain + plain * (excess[self._low] + excess[self._high]), -1)
         # (S6): their derivative
         generator = (1 + pair_gain)[:, None] * self._change
-        generator[np.diag_indices(len(masses))] += pair_gain
+        generator.flat[:: len(masses) + 1] += pair_gain
         generator[self._twins] += kappa * (margin + of_single)
         generator += of_excess @ (following @ (of_single - margin @ generator))
-        return _Linearised(generator, pair_gain, _log(growth, -gain))
+        return _TwoLineages(generator, pair_gain)
 
     def _triple(self, old: Lineages, kappa: float) -> Floats:
         """(S8): three lineages, with the old ones in the small term that keeps the margin."""
         asexuals, side = self.asexuals, self.asexuals.top + 1
-        log_growth = self._now.log_growth
+        log_growth = _log(self._one.growth, -self._one.gain)
         growth = np.exp(log_growth)
         log_apart = np.log1p(-kappa) + np.log1p(-2 * kappa)
         log_keep = log_apart + log_growth[asexuals.k1] + log_growth[asexuals.k2]
@@ -200,7 +218,7 @@ class SteadyAsexuals:
 
     def rates(self) -> Complexes:
         """λ − 1 for the map of two lineages, with their load and κ held steady."""
-        generator, masses = self._now.generator, self._masses
+        generator, masses = self._two_lineages().generator, self._masses
         # The total is conserved, so the largest cell is no variable. Nor is one that no
         # population could hold, whose load means nothing.
         largest, *kept = np.argsort(-masses)[: max(8, np.count_nonzero(masses > _ABSENT))]

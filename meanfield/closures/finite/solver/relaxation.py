@@ -5,6 +5,7 @@ then block triangular, in the asexuals' lineages and the inactive diploids.
 """
 
 import numpy as np
+from scipy import sparse
 
 from meanfield._numerics.arrays import Complexes, normalised, ratio
 from meanfield._numerics.spectra import sparse_rates
@@ -28,29 +29,23 @@ def rates(search: Search, single: Floats) -> Complexes:
     cycle, classes = search.cycle, search.cycle.classes
     # A diploid's strands have no order, so only half of the classes are variables.
     half, whole = np.unique(np.minimum(range(classes.size), classes.swapped), return_inverse=True)
-
-    def felt(change: Floats) -> Floats:
-        """What births depend on: the gametes of those who seek a mate, and the diploids' total."""
-        seeking = cycle.seeks * (change + cycle.mutation @ change)
-        return np.append(seeking @ cycle.mating.gametes, change.sum())
-
+    both = sparse.csr_array((np.ones(classes.size), (np.arange(classes.size), whole)))
+    leaving = sparse.diags_array(cycle.diploid.dies + cycle.diploid.activated)
+    own = (sexuals.inactive_change - leaving)[half] @ both
+    # [cause, class]: what births depend on, the gametes of those who seek a mate and the total.
+    seeking = cycle.seeks[:, None] * cycle.mating.gametes
+    causes = np.column_stack([seeking + cycle.mutation.T @ seeking, np.ones(classes.size)]).T @ both
     births = _births_derivative(sexuals, balanced, cycle.converts(single))
-    lives = np.column_stack([sexuals.fundamental(column) for column in births.T])
+    lives, births = sexuals.fundamental(births)[half], births[half]
     # The Woodbury identity reduces the inverse to one solve with the factors at hand.
-    feedback = np.column_stack([felt(column) for column in lives.T])
-    descendants = lives @ np.linalg.inv(np.eye(len(feedback)) - feedback)
+    descendants = lives @ np.linalg.inv(np.eye(len(causes)) - causes @ lives)
 
     def generator(change: Floats) -> Floats:
-        change = change[whole]
-        own = (
-            sexuals.inactive_change @ change
-            - (cycle.diploid.dies + cycle.diploid.activated) * change
-        )
-        return np.asarray((own + births @ felt(change))[half])
+        return np.asarray(own @ change + births @ (causes @ change))
 
     def inverse(change: Floats) -> Floats:
-        own = sexuals.fundamental(change[whole])
-        return np.asarray((-own - descendants @ felt(own))[half])
+        alive = sexuals.fundamental(change[whole])[half]
+        return np.asarray(-alive - descendants @ (causes @ alive))
 
     return sparse_rates(
         generator, inverse, len(half), known=known, oscillating=cycle.model.gamma > 0.5

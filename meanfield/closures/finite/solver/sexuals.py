@@ -1,6 +1,8 @@
 """The steady state of the sexuals, given the asexuals and the law of an offspring's class."""
 
+import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +20,7 @@ from meanfield.model import Floats
 
 TOO_RARE = "diploids die or mate too rarely for double precision to resolve the fixed point"
 
-_ALL_LEAVE = 1e-8  # every cycle ends once; a solve that misses this by more has lost its digits
+_ALL_LEAVE = 1e-8  # every life ends once; a solve that misses this by more has lost its digits
 _NO_CONVERTS = 1e-100  # too few to show, and their couples would underflow
 _ROOT = 1e-14  # of a logarithm found by Brent's method: near its rounding error
 
@@ -48,19 +50,21 @@ class SteadySexuals:
 
     def __init__(self, cycle: FiniteCycle, top: int) -> None:
         self.cycle, classes = cycle, cycle.classes
-        change, itself = cycle.mutation, sparse.eye_array(classes.size)
+        self._waiting = Balance(cycle.mutation, classes.swapped, classes.genotypes)
         #: What a step adds to the inactive diploids, but for those who leave and those born to two.
-        self.inactive_change = sparse.diags_array(cycle.diploid.stays) @ change
-        self.inactive_change += cycle.selfed @ (change + itself)
-        inactive = Balance(sparse.csr_array(self.inactive_change), classes.swapped)
+        self.inactive_change = sparse.diags_array(cycle.diploid.stays) @ cycle.mutation
+        inactive, keep = self._waiting, cycle.diploid.stays
+        if cycle.selfing:
+            self.inactive_change += cycle.selfed @ (cycle.mutation + sparse.eye_array(classes.size))
+            inactive, keep = Balance(self.inactive_change, classes.swapped), np.ones(classes.size)
         #: (S10): from births in a step to the inactive diploids that they sustain.
-        self.fundamental = inactive.solver(
-            np.ones(classes.size), cycle.diploid.dies + cycle.diploid.activated, reused=True
-        )
-        self._waiting = Balance(change, classes.swapped)
+        leaves = cycle.diploid.dies + cycle.diploid.activated
+        self.fundamental = inactive.solver(keep, leaves, reused=True)
         self._beside = np.flatnonzero(classes.k1 <= top)
-        self._with_asexual = Balance(cycle.with_asexual_change[self._beside][:, self._beside])
-        self._with_sexual = Balance(cycle.with_sexual_change, classes.swapped)
+        beside = cycle.with_asexual_change[self._beside][:, self._beside]
+        self._with_asexual = Balance(beside, stationary=classes.genotypes[self._beside])
+        self._with_sexual = Balance(cycle.with_sexual_change, classes.swapped, classes.genotypes)
+        self._last_root: float | None = None
 
     def balanced(
         self,
@@ -92,11 +96,10 @@ class SteadySexuals:
         inactive = (flow.meeting.couples * of_birth + flow.asexuals * of_asexual) / cycle.population
         converts *= flow.asexuals / cycle.population
         newcomers = cycle.newcomers(converts, cycle.mutated(inactive), flow.queue)
-        waiting, death = self._waiters(flow, newcomers, with_echo)
+        waiting, mutated, death = self._waiters(flow, newcomers, with_echo)
 
         renewal = cycle.renewal(converts, inactive.sum() + waiting.sum() / cycle.population)
         with_asexual, with_sexual, kinships = self._kinships(asexuals, growth, renewal)
-        mutated = cycle.mutated(waiting)
         return Balanced(
             Sexuals(flow.queue, inactive, waiting, with_asexual, with_sexual),
             flow,
@@ -125,33 +128,32 @@ class SteadySexuals:
 
     def _closed_flow(self, of_birth: float, of_asexual: float) -> Flow:
         """(S11): the flow that brings the newcomers it assumes, at so many from each source."""
+        flow_at = functools.cache(lambda log_others: self.flow_at(math.exp(log_others)))
 
         def surplus(log_others: float) -> float:
-            flow = self.flow_at(math.exp(log_others))
+            flow: Flow = flow_at(log_others)
             born = max(flow.meeting.couples * of_birth - echo_chance(flow.queue), 0)
             return (flow.asexuals * of_asexual + born) / flow.others - 1
 
         if of_asexual < _NO_CONVERTS:
             return self.flow_at(0)
+        ends = _bracket_near(surplus, self._last_root)
         # Mating halves the active, so those born of it can at most double them.
-        most = math.log(2.1 * self.cycle.population * of_asexual)
-        least = most - 2
-        while surplus(least) < 0:
-            most, least = least, least - 5
-            if least < math.log(TINY):
-                raise DegenerateModelError(NO_ASEXUALS)
-        flow = self.flow_at(math.exp(brentq(surplus, least, most, xtol=_ROOT)))
+        ends = ends or _bracket_below(surplus, math.log(2.1 * self.cycle.population * of_asexual))
+        self._last_root = brentq(surplus, *ends, xtol=_ROOT)
+        flow: Flow = flow_at(self._last_root)
         if not flow.asexuals > 0:
             raise DegenerateModelError(NO_ASEXUALS)
         return flow
 
     def _waiters(
         self, flow: Flow, newcomers: Newcomers, with_echo: Floats
-    ) -> tuple[Floats, Floats]:
-        """(S12): `Sexuals.waiting`, and the next guess of the chances that one who waits dies."""
+    ) -> tuple[Floats, Floats, Floats]:
+        """(S12): `Sexuals.waiting`, the same mutated, and the next guess of its chances to die."""
         cycle, meeting = self.cycle, flow.meeting
         if not flow.others:
-            return np.zeros((2, *with_echo.shape)), np.zeros(2)
+            nobody = np.zeros((2, *with_echo.shape))
+            return nobody, nobody, np.zeros(2)
         moves, with_echo = (
             meeting.left_with(self._echo),
             cycle.diploid.survives * cycle.mutated(with_echo),
@@ -174,7 +176,8 @@ class SteadySexuals:
         with_echo = newcomers.left(moves)[1] + flow.queue[3] * moves[1, 1] * with_echo
         with_echo += moves[0, 1] * cycle.diploid.survives * cycle.mutated(alone)
         waiting = np.array([alone, flow.queue[3] * normalised(with_echo)])
-        death = cycle.waiter_death(cycle.mutated(waiting))
+        mutated = cycle.mutated(waiting)
+        death = cycle.waiter_death(mutated)
         steps, deaths = waits.sum(axis=2), waits @ cycle.will_die
 
         def too_high(log_death: float) -> float:
@@ -187,7 +190,7 @@ class SteadySexuals:
         # A lone line of echoes can outlast thousands of sweeps, so its survival is solved for.
         if self._echo > 0.5 and flow.others < 1 and too_high(-200) < 0 < too_high(0):
             death[0] = math.exp(brentq(too_high, -200, 0, xtol=_ROOT))
-        return waiting, death
+        return waiting, mutated, death
 
     def _kinships(
         self, asexuals: tuple[Floats, Floats], growth: Floats, renewal: float
@@ -210,3 +213,22 @@ class SteadySexuals:
         with_sexual = np.maximum(apart(renewed(classes, kinships, renewal)), 0)
         kinships[2] = mutate(cycle.with_sexual_change, with_sexual)
         return with_asexual, with_sexual, kinships
+
+
+def _bracket_near(
+    surplus: Callable[[float], float], last: float | None
+) -> tuple[float, float] | None:
+    """Around the last sweep's root. The slope of `surplus` there is mostly −1 to −½."""
+    if last is None or abs(off := surplus(last)) > 0.1:
+        return None
+    other = last + 3 * off + math.copysign(100 * _ROOT, off)
+    return (last, other) if off * surplus(other) <= 0 else None
+
+
+def _bracket_below(surplus: Callable[[float], float], most: float) -> tuple[float, float]:
+    least = most - 2
+    while surplus(least) < 0:
+        most, least = least, least - 5
+        if least < math.log(TINY):
+            raise DegenerateModelError(NO_ASEXUALS)
+    return least, most
