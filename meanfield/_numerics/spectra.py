@@ -125,16 +125,18 @@ def sparse_rates(
     rough = nearest_one(_ROUGH) if rough is None else rough
     last = growth(leading(np.concatenate([known, rough])))[-1]
     search = largest if oscillating or last < -0.1 else nearest_one
-    if search is largest:
-        rough = largest(_ROUGH)
-    elif precise:
+    if precise and search is nearest_one:
         return np.concatenate([known, rough])
-    if len(known) >= LEADING and growth(rough).max() < 1.05 * growth(leading(known))[-1] < 0:
+
+    def far_behind(rates: Complexes) -> bool:
+        return len(known) >= LEADING and growth(rates).max() < 1.05 * growth(leading(known))[-1] < 0
+
+    if far_behind(rough) and (search is nearest_one or far_behind(largest(_ROUGH))):
         return known
     for tolerance in _TOLERANCES:
         with contextlib.suppress(ConvergenceError):
             return np.concatenate([known, search(tolerance)])
-    return np.concatenate([known, rough])
+    return np.concatenate([known, search(_ROUGH)])
 
 
 def _largest(operator: Operator, size: int, tolerance: float) -> Complexes:

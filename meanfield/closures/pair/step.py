@@ -23,12 +23,14 @@ class PairCycle(LifeCycle):
         """(P1) and (P2): the diploids that are left or born, and the number of the active."""
         active = self.diploid.activated * mutated
         gametes = converts + self.gametes @ active
-        diploids = self.diploid.stays * mutated + self.classes.paired(self.brood * gametes)
+        count, diploids = gametes.sum(), self.diploid.stays * mutated
+        if count:
+            diploids += self.classes.at_random(gametes / count, self.brood / 2 * gametes)
         if self.selfing:
             active[self.classes.twins] += converts
             selfed = self.selfing.whole @ active + self.selfing.recombined(active)
             diploids += self.model.parthenogenesis * selfed
-        return diploids, gametes.sum()
+        return diploids, count
 
     def step(self, haploids: Floats, diploids: Floats) -> Densities:
         """The densities one step later, refilled by (P3)."""

@@ -93,22 +93,26 @@ class SteadySexuals:
         flow = self._closed_flow(
             total(of_birth, cycle.will_seek), seeking + total(of_asexual, cycle.will_seek)
         )
-        inactive = (flow.meeting.couples * of_birth + flow.asexuals * of_asexual) / cycle.population
         converts *= flow.asexuals / cycle.population
-        newcomers = cycle.newcomers(converts, cycle.mutated(inactive), flow.queue)
+
+        def sustained(of_birth: Floats) -> tuple[Floats, Newcomers]:
+            alive = (
+                flow.meeting.couples * of_birth + flow.asexuals * of_asexual
+            ) / cycle.population
+            return alive, cycle.newcomers(converts, cycle.mutated(alive), flow.queue)
+
+        inactive, newcomers = sustained(of_birth)
         waiting, mutated, death = self._waiters(flow, newcomers, with_echo)
 
         renewal = cycle.renewal(converts, inactive.sum() + waiting.sum() / cycle.population)
         with_asexual, with_sexual, kinships = self._kinships(asexuals, growth, renewal)
-        return Balanced(
-            Sexuals(flow.queue, inactive, waiting, with_asexual, with_sexual),
-            flow,
-            newcomers,
-            cycle.mating.offspring(
-                flow.meeting, newcomers, mutated * cycle.diploid.survives, kinships
-            ),
-            death,
-        )
+        mutated *= cycle.diploid.survives
+        offspring = cycle.mating.offspring(flow.meeting, newcomers, mutated, kinships)
+        # A second generation, with all else held, costs little and saves a sweep in six.
+        children = sustained(self._checked_lives(offspring))[1]
+        offspring = cycle.mating.offspring(flow.meeting, children, mutated, kinships)
+        sexuals = Sexuals(flow.queue, inactive, waiting, with_asexual, with_sexual)
+        return Balanced(sexuals, flow, newcomers, offspring, death)
 
     def _checked_lives(self, births: Floats) -> Floats:
         if not births.any():
