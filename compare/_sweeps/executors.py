@@ -85,8 +85,10 @@ class _Jobs:
         self._processes: Processes | None = None
         if executor is None:
             cores = _fitting(worker_count(workers), [plan.population for plan in plans])
-            self._executor: Executor = self._threads(cores)
-            self._processes = self._held.enter_context(Processes(cores, len(points)))
+            # Without a simulation the threads only wait for their turn, so there can be more.
+            self._executor: Executor = self._threads(cores if plans else 2 * cores - 1)
+            processes = Processes(cores, len(points), spare_callers=not plans)
+            self._processes = self._held.enter_context(processes)
             self._threads_per_job, self._few = 1, len(points) < 4 * (cores - 1)
             # Enough to keep every core busy, also while one point waits for its last replicate.
             fewest = min((plan.replicates for plan in plans), default=1)

@@ -14,9 +14,10 @@ from typing import Any, Self, TypeVar
 
 T = TypeVar("T")
 
-# In seconds of work. A process takes about one to start, and a thousandth to hand a call to.
+# In seconds of work. A process takes about one to start, and a few thousandths to hand a call to.
 _WORTH_STARTING = 2.0
 _WORTH_SENDING = 0.005
+_WORTH_QUEUEING = 0.5  # below this, each process has its next call waiting for it
 
 _ENVIRONMENT = {
     "OPENBLAS_NUM_THREADS": "1",
@@ -34,13 +35,15 @@ class Processes:
     Args:
         workers: the processes to use, with this one.
         calls: about how many calls there will be.
+        spare_callers: there are enough threads for two calls to each other process, and one here.
     """
 
-    def __init__(self, workers: int, calls: int) -> None:
+    def __init__(self, workers: int, calls: int, *, spare_callers: bool = False) -> None:
         self._to_start, self._calls_left = min(workers, calls) - 1, calls
+        self._spare_callers, self._places_each = spare_callers, 1
         self._recent_seconds: deque[float] = deque([0], maxlen=5)  # a first call only loads
         self._changed = threading.Condition()
-        self._idle, self._busy_here = 0, False
+        self._idle, self._busy_here, self._busy_since = 0, False, 0.0
         self._pool: Any = None
         self._keeper: threading.Thread | None = None
         self._closed = threading.Event()
@@ -78,13 +81,15 @@ class Processes:
 
         with self._changed:
             while not self._changed.wait_for(there_is_one, timeout=_WORTH_STARTING):
-                self._start()
+                if time.monotonic() - self._busy_since > _WORTH_STARTING:  # with a single call
+                    self._start()
             if self._closed.is_set():
                 raise CancelledError
             if self._idle:
                 self._idle -= 1
                 return "elsewhere"
-            self._busy_here |= alone
+            if alone:
+                self._busy_here, self._busy_since = True, time.monotonic()
             return "here"
 
     def _leave(self, alone: bool, seconds: float) -> None:
@@ -94,6 +99,7 @@ class Processes:
             self._recent_seconds.append(seconds)
             usual = statistics.median_low(self._recent_seconds)
             if usual > _WORTH_SENDING and usual * self._calls_left > _WORTH_STARTING:
+                self._places_each = 2 if self._spare_callers and usual < _WORTH_QUEUEING else 1
                 self._start()
             self._changed.notify()
 
@@ -128,7 +134,7 @@ class Processes:
             )
             held.callback(self._pool.shutdown, kill_workers=True)
             _hide_ctrl_c_from_children()
-            for _ in range(self._to_start):
+            for _ in range(self._to_start * self._places_each):  # each frees a place as it ends
                 self._send(_load_libraries)
             self._closed.wait()
 

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import threading
 import time
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 
@@ -49,6 +50,14 @@ def test_one_worker_a_small_job_or_cheap_calls_start_no_process(
     with Processes(workers, calls) as pool:
         assert {pool.call(busy_pid, seconds) for _ in range(5)} == {os.getpid()}
     assert not started
+
+
+def test_a_call_that_waits_for_a_long_one_starts_the_pool(monkeypatch):
+    started = threading.Event()
+    monkeypatch.setattr(Processes, "_keep_pool", lambda self: started.set())
+    monkeypatch.setattr(processes, "_WORTH_STARTING", 0.01)
+    with Processes(2, 2) as pool, ThreadPoolExecutor(2) as threads:
+        assert all(threads.map(pool.call, [started.wait] * 2, [PATIENCE] * 2))
 
 
 def test_errors_come_back_and_the_workers_end_with_the_block():
