@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meanfield.model import Model, check_count, check_succession, check_truth
+from meanfield.model import Epoch, Model, check_succession
 from montecarlo._start import check_population
 from montecarlo.genomes import Genomes
 
@@ -18,14 +18,15 @@ class Conditions(NamedTuple):
     sex: bool = True
     conversion: bool = True
 
-    def changed(self, model: object, population: int | None, conversion: object) -> "Conditions":
-        """These conditions, with the values that are not None checked and put in."""
-        return Conditions(
-            self.model if model is None else check_succession(self.model, model),
-            self.population if population is None else check_population(population),
-            self.sex,
-            self.conversion if conversion is None else check_truth("conversion", conversion),
-        )
+    def changed(
+        self, model: Model | None, population: int | None, shift: int, conversion: bool | None
+    ) -> tuple["Conditions", int]:
+        """Check the changes, where None is none. Return the new conditions, and the shift."""
+        model = self.model if model is None else check_succession(self.model, model)
+        population = self.population if population is None else check_population(population)
+        epoch = Epoch(model, steps=1, shift=shift, conversion=conversion)
+        conversion = self.conversion if epoch.conversion is None else epoch.conversion
+        return Conditions(model, population, self.sex, conversion), epoch.shift
 
     def after(self, switch: "Switch") -> "Conditions":
         return self._replace(**{switch.condition: switch.on})  # type: ignore[arg-type]
@@ -45,10 +46,6 @@ def short_history(burn_in: int, conversion_steps: int | None) -> list[Switch]:
     if conversion_steps is not None:
         history.append(Switch(burn_in + conversion_steps, "conversion", False))
     return history
-
-
-def check_shift(shift: object, model: Model) -> int:
-    return check_count("shift", shift, most=model.loci)
 
 
 def culled(genomes: Genomes, population: int, random: np.random.Generator) -> Genomes:

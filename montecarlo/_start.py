@@ -1,10 +1,10 @@
-"""A run's first individuals, and their number: given as genomes, or drawn from densities."""
+"""A run's size and its first individuals, given as genomes or drawn from densities."""
 
 import hashlib
 from typing import Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from meanfield.model import Floats, Model, check_count, shown
 from montecarlo.genomes import Genomes, Words
@@ -71,10 +71,11 @@ def _check_densities(start: Densities, model: Model, population: int) -> None:
 def start_mark(start: Start) -> str:
     """A hash that tells one start from another, for stored records."""
     digest = hashlib.sha256()
+    arrays: tuple[ArrayLike | None, ...]
     if isinstance(start, Genomes):
         arrays = start.asexual, start.sexual, start.waiting
     else:
-        arrays = start.haploids, start.strands, start.pairs  # type: ignore[assignment]
+        arrays = start.haploids, start.strands, start.pairs
     for array in (np.asarray(each) for each in arrays if each is not None):
         digest.update(f"{array.dtype.kind}{array.shape}".encode())
         digest.update(array.astype(array.dtype.newbyteorder("<")).tobytes())
@@ -86,7 +87,7 @@ def draw_genomes(
 ) -> Genomes:
     """Unrelated individuals: each has its mutations at loci of its own, chosen uniformly."""
     shares = np.array([start.haploids.sum(), start.strands.sum() / 2])
-    asexuals = np.count_nonzero(_systematic_sample(shares, population, random) == 0)
+    asexuals = int((_systematic_sample(shares, population, random) == 0).sum())
     sexuals = population - asexuals
     asexual = _strands(_systematic_sample(start.haploids, asexuals, random), loci, random)
     if start.pairs is None:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from meanfield.model import Floats, Model, Prospects, check_count, prospects
-from montecarlo._epochs import Conditions, check_shift
+from montecarlo._epochs import Conditions
 from montecarlo._start import Start
 from montecarlo.errors import loss
 from montecarlo.genomes import Genomes, Words
@@ -108,7 +108,7 @@ class ReferenceSimulation:
     ) -> None:
         """Make the changes of an `Epoch`, as `Simulation.enter_epoch` does."""
         before = Conditions(self.model, self.population, conversion=self.conversion)
-        after, shift = before.changed(model, population, conversion), check_shift(shift, self.model)
+        after, shift = before.changed(model, population, shift, conversion)
         self._raise_if_lost()
         if after.model != before.model:
             self.model, self.survival = after.model, after.model.survival

@@ -10,15 +10,7 @@ from meanfield.model import Model, check_conversion_steps, check_count, check_mo
 from montecarlo._engine import load_engine
 from montecarlo._engine.arrays import Arrays
 from montecarlo._engine.tables import engine_rules
-from montecarlo._epochs import (
-    Conditions,
-    Switch,
-    check_shift,
-    culled,
-    refilled,
-    shifted,
-    short_history,
-)
+from montecarlo._epochs import Conditions, Switch, culled, refilled, shifted, short_history
 from montecarlo._start import Start, check_start, draw_genomes
 from montecarlo.errors import loss
 from montecarlo.genomes import Genomes, mean_distance
@@ -195,7 +187,7 @@ class Simulation:
             [0, 0, 40, 0]
         """
         before = self._conditions
-        after, shift = before.changed(model, population, conversion), check_shift(shift, self.model)
+        after, shift = before.changed(model, population, shift, conversion)
         self._raise_if_lost()
         if shift or after.population != before.population:
             genomes = self.genomes
@@ -235,7 +227,7 @@ class Simulation:
 
     def _raise_if_lost(self) -> None:
         if self.lost_at is not None:
-            raise loss(self.time, self.takeover_at, self.counts.any())
+            raise loss(self.time, self.takeover_at, bool(self.counts.any()))
 
     def _run(
         self,

@@ -15,7 +15,7 @@ from routes import ROUTES, forced
 
 from meanfield import Epoch, FullEpoch, Model
 from montecarlo import AsexualsLostError, Genomes, ReferenceSimulation, Simulation
-from montecarlo._engine.arrays import Arrays
+from montecarlo._engine.layout import STREAM
 
 SIGNIFICANCE = 1e-4
 
@@ -158,33 +158,46 @@ def exact(name):
     return exact_outcomes(population_of(case.start), epochs, case.burn_in, case.conversion_steps)
 
 
-def twin(run):
-    """A copy of a run, many times sooner than a new one. A reference run shares its generator."""
-    copied = object.__new__(type(run))
-    for name, value in vars(run).items():
-        if isinstance(value, np.ndarray | list):
-            value = value.copy()
-        vars(copied)[name] = twin(value) if isinstance(value, Arrays) else value
-    return copied
+def rewinder(run):
+    """A function that puts a run back as it is now, but for its random stream.
+
+    That is many times quicker than a new run. Records are copied as bytes, which is quicker too.
+    """
+    owners = [run, run._arrays] if isinstance(run, Simulation) else [run]
+    attributes = [(vars(owner), dict(vars(owner))) for owner in owners]
+    contents = []
+    for name, value in vars(owners[-1]).items():
+        if isinstance(value, np.ndarray):
+            contents.append(value.view(np.uint8)[STREAM.itemsize * (name == "state") :])
+    contents += [value for value in vars(run).values() if isinstance(value, list)]
+    saved = [(content, content.copy()) for content in contents]
+
+    def rewind():
+        for current, first in attributes:
+            current.clear()
+            current.update(first)
+        for current, first in saved:
+            current[:] = first
+
+    return rewind
 
 
 def samples(engine, name):
     """Outcomes without end. Each run starts anew, where the last one left the random stream."""
     case = CASES[name]
     timing = {"burn_in": case.burn_in, "conversion_steps": case.conversion_steps}
-    fresh = engine(case.model, start=case.start, seed=1, **timing)
-    if isinstance(fresh, ReferenceSimulation):
-        fresh.survival_chances()  # builds its tables, once for all
+    run = engine(case.model, start=case.start, seed=1, **timing)
+    if isinstance(run, ReferenceSimulation):
+        run.survival_chances()  # builds its tables, once for all
+    rewind = rewinder(run)
     while True:
-        run = twin(fresh)
+        rewind()
         with contextlib.suppress(AsexualsLostError):
             run.advance(case.steps)
             for epoch in case.then:
                 changes = {"population": epoch.population, "conversion": epoch.conversion}
                 run.enter_epoch(epoch.model, shift=epoch.shift, **changes)
                 run.advance(epoch.steps)
-        if isinstance(run, Simulation):
-            fresh._arrays.state["stream"] = run._arrays.state["stream"]
         yield population_of(run.genomes), run.lost_at, run.takeover_at
 
 
