@@ -19,8 +19,6 @@ from montecarlo import AsexualsLostError, Plan, Seed, Simulation, worker_count
 
 T = TypeVar("T")
 
-_CALLS_PER_TASK = 20  # about; it only decides whether worker processes are worth starting
-
 
 class Effort(NamedTuple):
     """Factors on the replicates and on the recorded steps, and the largest population to run."""
@@ -80,7 +78,7 @@ class Runner:
             return
         askers = ThreadPoolExecutor(len(tasks) or 1)
         try:
-            with Processes(self.workers, _CALLS_PER_TASK * len(tasks)) as self._processes:
+            with Processes(self.workers) as self._processes:
                 yield from askers.map(lambda task: task(self), tasks)
         except BaseException:
             self._queue.shutdown(wait=False, cancel_futures=True)

@@ -34,12 +34,15 @@ class Processes:
 
     Args:
         workers: the processes to use, with this one.
-        calls: about how many calls there will be.
+        calls: how many calls there will be, if that is known.
         spare_callers: there are enough threads for two calls to each other process, and one here.
     """
 
-    def __init__(self, workers: int, calls: int, *, spare_callers: bool = False) -> None:
-        self._to_start, self._calls_left = min(workers, calls) - 1, calls
+    def __init__(
+        self, workers: int, calls: int | None = None, *, spare_callers: bool = False
+    ) -> None:
+        self._to_start, self._calls_left = min(workers, calls or workers) - 1, calls
+        self._spent = 0.0
         self._spare_callers, self._places_each = spare_callers, 1
         self._recent_seconds: deque[float] = deque([0], maxlen=5)  # a first call only loads
         self._changed = threading.Condition()
@@ -95,10 +98,14 @@ class Processes:
     def _leave(self, alone: bool, seconds: float) -> None:
         with self._changed:
             self._busy_here &= not alone
-            self._calls_left -= 1
             self._recent_seconds.append(seconds)
             usual = statistics.median_low(self._recent_seconds)
-            if usual > _WORTH_SENDING and usual * self._calls_left > _WORTH_STARTING:
+            self._spent += usual
+            if self._calls_left is not None:
+                self._calls_left -= 1
+            # Work of unknown length is taken to be a third done.
+            ahead = 2 * self._spent if self._calls_left is None else usual * self._calls_left
+            if usual > _WORTH_SENDING and ahead > _WORTH_STARTING:
                 self._places_each = 2 if self._spare_callers and usual < _WORTH_QUEUEING else 1
                 self._start()
             self._changed.notify()

@@ -40,7 +40,8 @@ def another_pid(pool):
 
 
 @pytest.mark.parametrize(
-    ("workers", "calls", "seconds"), [(1, 10**6, 0.01), (2, 20, 0.01), (2, 10**9, 0)]
+    ("workers", "calls", "seconds"),
+    [(1, 10**6, 0.01), (2, 20, 0.01), (2, None, 0.01), (2, 10**9, 0)],
 )
 def test_one_worker_a_small_job_or_cheap_calls_start_no_process(
     monkeypatch, workers, calls, seconds
