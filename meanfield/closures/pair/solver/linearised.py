@@ -27,7 +27,7 @@ _PIN, _ASEXUALS, _GROWTH = _BALANCE, _TOTAL, _RULE = -3, -2, -1
 
 
 class Estimate(NamedTuple):
-    """A state, with the asexuals' distribution summed up by its effects."""
+    """The unknowns of (P6), with the asexuals' distribution summed up by its effects."""
 
     diploids: Floats
     asexuals: float
