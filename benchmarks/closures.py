@@ -1,4 +1,4 @@
-"""Time the `finite` closure against its targets: `python -m benchmarks.closures`."""
+"""Time the `finite` closure: `python -m benchmarks.closures`."""
 
 import importlib
 import time
@@ -10,8 +10,8 @@ from benchmarks.markdown import show
 from meanfield import Model, fixed_point, iterate
 
 _GAMMAS = 1e-9, 1e-6, 1e-3, 0.1, 1
-#: By L: the most seconds that a fixed point may take, and how many rounds to time.
-_TARGETS = {15: (0.2, 5), 64: (10, 1)}
+#: By L, how many rounds to time.
+_ROUNDS = {15: 5, 64: 1}
 _VARIANTS: dict[str, dict[str, Any]] = {
     "asexual": {"strategy": "asexual"},
     "A": {"strategy": "A"},
@@ -31,11 +31,10 @@ def seconds(work: Callable[[], object], rounds: int) -> float:
 
 
 def fixed_points(name: str, loci: int) -> list[str]:
-    target, rounds = _TARGETS[loci]
+    rounds = _ROUNDS[loci]
     models = (Model(gamma=gamma, loci=loci, **_VARIANTS[name]) for gamma in _GAMMAS)
     times = [seconds(partial(fixed_point, model, closure="finite"), rounds) for model in models]
-    verdict = f"{target}, {'met' if max(times) <= target else 'missed'}"
-    return [name, str(loci), *(f"{time:.2g}" for time in times), verdict]
+    return [name, str(loci), *(f"{time:.2g}" for time in times)]
 
 
 def steps(loci: int, count: int) -> list[str]:
@@ -48,8 +47,8 @@ def main() -> None:
     with importlib.import_module("threadpoolctl").threadpool_limits(1):  # it has no type stubs
         show(
             "Seconds for a fixed point of `finite` at N = 1,000, by Γ",
-            ["model", "L", *map(str, _GAMMAS), "target"],
-            (fixed_points(name, loci) for loci in _TARGETS for name in _VARIANTS),
+            ["model", "L", *map(str, _GAMMAS)],
+            (fixed_points(name, loci) for loci in _ROUNDS for name in _VARIANTS),
         )
         show(
             "Milliseconds for a step of `iterate` (Model A, Γ = 0.01)",

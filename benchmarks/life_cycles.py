@@ -16,7 +16,14 @@ RULES: list[dict[str, Any]] = [
     {"offspring": 2},
     {"offspring": 3},
     {"mitosis": True},
+    {"cost": 0.01},
 ]
+#: For Model B alone.
+STRATEGIES: dict[str, dict[str, Any]] = {
+    "min(m/4, 1)": {"sigma": 0.01, "activation_curve": lambda m: min(m / 4, 1)},
+    "a step at m = 3, σ = 0.1": {"sigma": 0.1, "activation_curve": lambda m: float(m >= 3)},
+    "none, σ = 0.02, 3 offspring": {"sigma": 0.02, "offspring": 3},
+}
 MATINGS: list[dict[str, Any]] = [
     {"strategy": "A"},
     {"strategy": "B", "sigma": 0.3},
@@ -57,6 +64,11 @@ def main() -> None:
             [name(rule), *measure(strategy="A", **rule), *measure(strategy="B", sigma=0.01, **rule)]
             for rule in RULES
         ),
+    )
+    show(
+        "Model B, by its activation curve",
+        ["curve", "share", "distance"],
+        ([label, *measure(strategy="B", **fields)] for label, fields in STRATEGIES.items()),
     )
     crossovers: list[dict[str, Any]] = [{}, {"crossover": 1}, {"crossover": 1, "cuts": "one"}]
     show(

@@ -112,11 +112,11 @@ def test_a_tiny_rate_of_activation_still_shapes_the_asexuals():
     np.testing.assert_allclose(slow.asexual, fast.asexual, atol=1e-6)
 
 
-def test_at_the_full_cost_the_sexuals_are_one_steps_offspring():
-    point = fixed_point(
-        Model("B", gamma=0.1, sigma=0.2, beta=math.inf, mu=99, cost=1), closure="pair"
-    )
-    assert point.sexual_fraction == pytest.approx(0.1 / 1.1)
+@pytest.mark.parametrize("offspring", [1, 3])
+def test_at_the_full_cost_the_sexuals_are_one_steps_offspring(offspring):
+    model = Model("B", gamma=0.1, sigma=0.2, beta=math.inf, mu=99, cost=1, offspring=offspring)
+    born = offspring * model.sigma / 2
+    assert fixed_point(model, closure="pair").sexual_fraction == pytest.approx(born / (1 + born))
 
 
 def test_without_asexuals_the_shares_are_of_those_alive():

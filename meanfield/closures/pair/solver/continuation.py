@@ -25,7 +25,7 @@ def by_continuation(
 ) -> tuple[FundamentalMatrix, Estimate]:
     """Follow the course from the wild type, in plain steps and then in implicit ones."""
     model, cost = linear.cycle.model, max(1, linear.size / 500)
-    if not (model.mitosis or linear.gain[:-1].any()):
+    if linear.kept.any() and not (model.mitosis or linear.gain[:-1].any()):
         raise DegenerateModelError(
             "the diploids replace themselves exactly, so the asexuals dwindle until none is left "
             "to clone"
