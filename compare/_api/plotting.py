@@ -2,94 +2,122 @@
 
 import reprlib
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
 
-from compare._points.courses import simulated_course, trajectory_course
 from compare._points.frames import split_points, summary_of
-from compare._points.point import model_of
-from compare._render.sweep_table import varied
-from compare._render.words import model_name
+from compare._render.sweep_layout import lay_out
 from compare._sweeps.loading import Results
-from meanfield import FixedPoint, Model, Trajectory
+from meanfield import FixedPoint, Trajectory
 from montecarlo import Result, Series
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_TIDY = {"strategy", "source", "kind", "m", "percent"}
+_SUMMARY = {"strategy", "gamma", "sigma", "status", "command"}
+
 
 def plot(
     x: Result | FixedPoint | Trajectory | Series | Results | pd.DataFrame,
     *,
     ax: "Axes | Iterable[Axes] | None" = None,
+    label: str | None = None,
+    kind: Literal["curves", "maps"] | None = None,
+    against: str | Iterable[str] | None = None,
+    quantity: str | Iterable[str] | None = None,
 ) -> "Figure":
     """Draw a result in the style of the figures, and leave Matplotlib's settings as they are.
 
     A `Result`, a `FixedPoint` or the rows of one model give the distributions over m. A
-    `Trajectory` or a `Series` gives the sexual share and ⟨m⟩ in time. The rows of many models give
-    the sexual share and ⟨m⟩ against the one or two parameters that vary.
+    `Trajectory`, a `Series` or the rows of `over_time` give the sexual share and ⟨m⟩ in time. A
+    sweep gives them against up to three parameters: as maps if two have five values or more, and
+    otherwise as curves.
 
     Args:
-        x: a result; the frame of `side_by_side`, `run_sweep` or `paper_tables`; or what
-            `load_results` returns for any of these, its `frame`, or a sweep's `summary`.
-        ax: axes to draw on. One takes the first panel, and each further one the next.
+        x: a result; the frame of `side_by_side`, `over_time`, `run_sweep` or `paper_tables`; or
+            what `load_results` returns for any of these, its `frame`, or a sweep's `summary`.
+        ax: axes to draw on. One takes the first panel, and each further one the next. Results that
+            share them get colours and labels of their own.
+        label: what to call this result. By default, its model.
+        kind: "curves" or "maps", for a sweep.
+        against: a sweep's parameters, for the x axis, then for the colours of curves or the y axis
+            of maps, then for a row of panels. By default, those with the most values come first.
+            "sigma_ratio" is σ/Γ.
+        quantity: one or more of "sexual_percent", "mean_m_asexual" and "mean_m_sexual", for a sweep
+            or `over_time`. A sweep with a simulation also has "total_variation", each closure's
+            distance from it, and perhaps "takeover_percent" and "takeover_time".
 
     Returns:
-        The figure. It shows itself in a notebook; elsewhere use its `savefig`, or pass an `ax` from
-        pyplot.
+        The figure. It shows itself in a notebook; elsewhere use its `savefig`, which gives PDF and
+        PostScript TrueType fonts, or pass an `ax` from pyplot.
 
     Examples:
-        >>> from meanfield import fixed_point
+        >>> from meanfield import Model, fixed_point
         >>> figure = plot(fixed_point(Model("A"), closure="pair"))
         >>> figure.savefig("pair.png")
         >>> figure.axes[0].get_ylabel()
         '% of the population'
     """
     from compare._render import plots  # loads Matplotlib
+    from compare._render.sheet import Sheet
 
-    if isinstance(x, Result | FixedPoint):
-        size = x.plan.population if isinstance(x, Result) else x.population
-        return plots.distributions({_title(x.model, size): x.to_frame()}, ax)
-    if isinstance(x, Trajectory):
-        return plots.course(trajectory_course(x), f"{x.closure}: {model_name(x.model)}", ax)
-    if isinstance(x, Series):
-        return plots.course(simulated_course(x), "simulation", ax)
+    if not isinstance(label, str | None):
+        raise TypeError(f"label must be a string, got {reprlib.repr(label)}")
+    sheet, of_sweeps = Sheet(ax, label), {"kind": kind, "against": against}
+    if isinstance(x, Result | FixedPoint | Trajectory | Series):
+        _refuse(f"a {type(x).__name__}", **of_sweeps, quantity=quantity)
+        return plots.result(x, sheet)
+    frame = _frame(x)
+    if {"time", "epoch"} <= set(frame):
+        _refuse("the rows of over_time", **of_sweeps)
+        return plots.in_time(frame, quantity, sheet)
+    if set(frame) >= _TIDY:
+        points = split_points(frame)
+        if len(points) == 1 or "table" in frame:
+            _refuse("distributions", **of_sweeps, quantity=quantity)
+            return plots.distributions(points, sheet)
+        frame = summary_of(points)
+    if len(frame) == 1:
+        raise ValueError("x must be the frame, to draw a single point, got only its summary")
+    return plots.sweep(lay_out(frame, kind, against, quantity), sheet)
+
+
+def save_sweep_plot(summary: pd.DataFrame, path: Path) -> str | None:
+    """Write a sweep's plot. Failing that, remove an earlier grid's, and return the reason."""
+    try:
+        layout = lay_out(summary)
+    except ValueError as reason:
+        path.unlink(missing_ok=True)
+        return f"there is no {path.name}: {reason}" if len(summary) > 1 else None
+    from compare._render import plots, style  # loads Matplotlib
+
+    style.save(plots.sweep(layout), path)
+    return None
+
+
+def _frame(x: object) -> pd.DataFrame:
     frame = x.frame if isinstance(x, Results) else x
     if not isinstance(frame, pd.DataFrame):
         raise TypeError(f"x must be a result or a DataFrame of results, got {reprlib.repr(x)}")
     if frame.empty:
         raise ValueError("x must hold some results, got no rows")
-    if {"strategy", "gamma", "sigma", "status", "command"} <= set(frame):
-        summary = frame
-    elif {"strategy", "source", "kind", "m", "percent"} <= set(frame) and "time" not in frame:
-        if frame.percent.isna().all():
-            raise ValueError("x must hold a distribution, got none; see its `note` column")
-        points = split_points(frame)
-        if len(points) == 1 or "table" in frame:
-            return plots.distributions({_title_of(rows): rows for rows in points}, ax)
-        summary = summary_of(points)
-    else:
+    columns = set(frame)
+    in_time = columns & {"time", "epoch"}
+    if not (columns >= _TIDY and len(in_time) != 1) and not (columns >= _SUMMARY and not in_time):
         raise ValueError(
-            "x must have the columns of side_by_side or of a sweep's summary, "
+            "x must have the columns of side_by_side, of over_time or of a sweep's summary, "
             f"got {reprlib.repr(list(frame))}"
         )
-    parameters = varied(summary)
-    names = list(parameters.columns)
-    if len(summary) == 1:
-        raise ValueError("x must be the frame, to draw a single point, got only its summary")
-    if not names or parameters.duplicated().any():
-        raise ValueError("x must hold one run of each point, got some that differ in run options")
-    if len(names) > 2:
-        raise ValueError(f"x must vary in one or two parameters, so select some rows, got {names}")
-    return plots.sweep(summary, ax)
+    if columns >= _TIDY and frame.percent.isna().all():
+        raise ValueError("x must hold a distribution, got none; see its `note` column")
+    return frame
 
 
-def _title(model: Model, population: int | None) -> str:
-    return model_name(model) + (f", N = {population:,}" if population else "")
-
-
-def _title_of(rows: pd.DataFrame) -> str:
-    last = {str(name): value for name, value in rows.iloc[-1].dropna().items()}
-    return _title(model_of(last), last.get("population"))
+def _refuse(what: str, **options: object) -> None:
+    for name, value in options.items():
+        if value is not None:
+            raise ValueError(f"{name} does not apply to {what}, got {reprlib.repr(value)}")

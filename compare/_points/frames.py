@@ -12,6 +12,9 @@ _OF_A_SOURCE = (
     "sexual_percent_stderr",
     "takeover_percent",
     "takeover_percent_stderr",
+    "takeover_time",
+    "takeover_time_stderr",
+    "total_variation",
 )
 
 
@@ -28,7 +31,7 @@ def summary_of(points: list[pd.DataFrame]) -> pd.DataFrame:
     summary = []
     for rows in points:
         row = {name: rows[name].iloc[0] for name in _SETTINGS if name in rows}
-        row["status"] = "ok"
+        row["status"], notes = "ok", []
         for source, own in rows.groupby("source"):
             first = own.iloc[0]
             numbers = {name: first.get(name, np.nan) for name in _OF_A_SOURCE}
@@ -40,7 +43,9 @@ def summary_of(points: list[pd.DataFrame]) -> pd.DataFrame:
             row |= {f"{source}_{name}": value for name, value in numbers.items()}
             if source == SIMULATION:
                 row["status"] = first.get("status", "ok")
-        summary.append(row)
+            if isinstance(note := first.get("note"), str) and note:
+                notes.append(f"{source}: {note}")
+        summary.append(row | {"warnings": " | ".join(notes)})
     return pd.DataFrame(summary)
 
 

@@ -7,7 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from compare._points.answers import SIMULATION
-from compare._render.style import COLOURS, INK, MARKERS, group_style, legend, source_style
+from compare._render.style import CAP_SIZE, COLOURS, INK, MARKERS, group_style, legend, source_style
+from meanfield import CLOSURE_TRAITS
 
 GAMMA, SIGMA = r"$\Gamma$", r"$\sigma$"
 LABELS = {
@@ -18,11 +19,12 @@ LABELS = {
     "published": "paper",
     "published_mean_field": "paper, mean field",
 }
+_WITHOUT_N = [name for name, traits in CLOSURE_TRAITS.items() if not traits.depends_on_population]
 
 
 def look(source: str, colour: str = INK, marker: str = "o") -> dict[str, Any]:
     """A source's style. The closures without N are thinner, so that `finite` stands out."""
-    thin = {"linewidth": 0.7} if source in ("pair", "pool") else {}
+    thin = {"linewidth": 0.7} if source in _WITHOUT_N else {}
     return source_style(source, colour, marker) | thin
 
 
@@ -33,7 +35,7 @@ def plot(
     for source, rows in data.sort_values(x).groupby("source"):
         style = look(str(source), colour, marker)
         errors = rows.stderr.fillna(0) if source == SIMULATION else None
-        panel.errorbar(rows[x].astype(float), rows.value, errors, **style)
+        panel.errorbar(rows[x].astype(float), rows.value, errors, capsize=CAP_SIZE, **style)
 
 
 def plot_groups(

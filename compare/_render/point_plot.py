@@ -1,64 +1,41 @@
-"""The plot of one point: its distributions, and one replicate's course against the closures'."""
+"""The plot of one point: its distributions, and the way there."""
 
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
-from compare._points.answers import KINDS, SIMULATION
+from compare._files.rows import frame_of
+from compare._points.answers import KINDS
 from compare._points.comparison import Comparison
 from compare._render import style
-from compare._render.plots import wrapped
-from compare._render.style import COLOURS, INK, M_AXIS, MEAN_M, SHARE
-from compare._render.words import model_name, source_name
-from meanfield import CLOSURES
-
-_TRACE = {"color": "#999999", "linewidth": 0.6}
+from compare._render.distribution_plot import draw_cells, visible
+from compare._render.sheet import wrapped
+from compare._render.time_plot import IN_TIME, draw_in_time
+from compare._render.words import model_name
 
 
-def save_point_plot(
-    comparison: Comparison, courses: dict[str, tuple[pd.DataFrame, str]], path: Path
-) -> None:
+def save_point_plot(comparison: Comparison, course: Any, path: Path) -> None:
+    """`course` has the rows of `over_time`."""
     point = comparison.point
-    colours = {SIMULATION: INK} | dict(zip(CLOSURES, COLOURS[1::-1] + COLOURS[2:], strict=False))
-    styles = {source: style.source_style(source, colours[source]) for source in comparison.answers}
-    entries = {}
-    with style.styled():
-        figure, axes = style.panels(2, 2)
-        figure.suptitle(wrapped(f"{model_name(point.model)}, N = {point.population:,}", 80))
-        for kind, panel in enumerate(axes[:2]):
-            _draw_distribution(panel, comparison, kind, styles)
-        for source, (trace, remark) in courses.items():
-            _draw_course(axes[2:], trace, _TRACE if source == SIMULATION else styles[source])
-            entries[source_name(source) + remark] = styles[source]
-            if source == SIMULATION:
-                entries["replicate 0"] = _TRACE
-        axes[2].set(xlabel="step", ylabel=SHARE)
-        axes[3].set(xlabel="step", ylabel=f"{MEAN_M['asexual']} and {MEAN_M['sexual']}")
-        for panel in axes[2:]:
-            panel.ticklabel_format(axis="x", scilimits=(0, 4), useMathText=True)
-        style.legend(figure, entries)
-        style.save(figure, path)
-
-
-def _draw_course(axes: list[Axes], trace: pd.DataFrame, look: dict[str, Any]) -> None:
-    axes[0].plot(trace.time, trace.sexual_percent, **look)
-    axes[1].plot(trace.time, trace[["mean_m_asexual", "mean_m_sexual"]], **look)
-
-
-def _draw_distribution(
-    panel: Axes, comparison: Comparison, kind: int, styles: dict[str, dict[str, Any]]
-) -> None:
-    answers = [answer for answer in comparison.answers.values() if answer.cells]
-    last = max((np.flatnonzero(a.percent.max(axis=0) > 0.01)[-1] for a in answers), default=0)
-    m = np.arange(min(last + 1, comparison.point.model.loci) + 1)
-    for answer in answers:
-        errors = np.array(answer.cells["stderr"])[kind, m] if "stderr" in answer.cells else None
-        panel.errorbar(m, answer.percent[kind, m], errors, **styles[answer.source])
-    panel.set(title=KINDS[kind], xlabel=M_AXIS, ylabel="% of the population")
-    panel.xaxis.set_major_locator(MaxNLocator(integer=True))
-    if panel.get_ylim()[1] < 0.1:  # nobody of this kind
-        panel.set_ylim(-0.05, 1)
+    if isinstance(course, dict):
+        course = pd.concat(
+            trace.assign(source=s, kind=k, mean_m=trace[f"mean_m_{k}"], epoch=1, running=1, note="")
+            for s, (trace, _) in course.items()
+            for k in KINDS
+        ).assign(sexual_percent_sd=None, sexual_percent_stderr=None, population=point.population)
+    kinds = KINDS[: 1 if point.model.strategy == "asexual" else 2]
+    quantities = IN_TIME if kinds[1:] else ["mean_m_asexual"]
+    figure, (top, bottom) = style.rows_of_panels(len(kinds), len(quantities))
+    style.heading(figure, wrapped(f"{model_name(point.model)}, N = {point.population:,}", 100))
+    cells = visible(frame_of(comparison.rows()))
+    for panel, kind in zip(top, kinds, strict=True):
+        style.title(panel, kind)
+        for source, rows in cells[cells.kind == kind].groupby("source", sort=False):
+            look = style.source_style(str(source), style.SOURCE_COLOURS[str(source)])
+            draw_cells(panel, rows, look)
+        if panel.get_ylim()[1] < 0.1:  # nobody of this kind
+            panel.set_ylim(-0.05, 1)
+    style.legend(figure, draw_in_time(dict(zip(quantities, bottom, strict=True)), course))
+    style.typeset(figure)
+    style.save(figure, path)

@@ -1,123 +1,107 @@
-"""The plot of a sweep in which one or two parameters vary."""
+"""A sweep as curves: one parameter along x, a second in colours, a third as a row of panels."""
 
-from collections.abc import Sequence
-from typing import Any
+import itertools
 
 import matplotlib as mpl
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from compare._points.answers import SIMULATION
 from compare._render import style
-from compare._render.style import COLOURS, INK, MARKERS, MEAN_M, SHARE
-from compare._render.sweep_table import NAMES, has_takeovers, value_text, varied
-from compare._render.words import APPLIES, source_name
-from meanfield import CLOSURES
+from compare._render.scales import Scale
+from compare._render.sheet import Sheet
+from compare._render.style import COLOURS, Legend, Look
+from compare._render.sweep_layout import QUANTITIES, TAKEOVERS, Layout, short_texts
+from compare._render.sweep_table import NAMES
+from compare._render.words import source_name
 
-_MOST_LABELS = 8
-_DOUBTFUL = ("drifting", "imprecise", "partly_lost")
-_CROSS: dict[str, Any] = {"color": INK, "marker": "x", "markersize": 9, "linestyle": "none"}
-
-
-def quantities(summary: pd.DataFrame) -> dict[str, str]:
-    """What there is to show, one to a panel, with its label."""
-    if (summary.strategy == "asexual").all():
-        return {"mean_m_asexual": MEAN_M["asexual"]}
-    shown = {"sexual_percent": SHARE} | {f"mean_m_{kind}": MEAN_M[kind] for kind in MEAN_M}
-    return shown | (
-        {"takeover_percent": "takeovers (% of replicates)"} if has_takeovers(summary) else {}
-    )
+_CROSS: Look = {"color": style.INK, "marker": "x", "markersize": 8, "linestyle": "none"}
+_LOST: Look = {"color": style.INK, "marker": 7, "markersize": 6, "linestyle": "none"}
 
 
-def draw_sweep(axes: Sequence[Axes], summary: pd.DataFrame) -> style.Legend:
-    """The parameter with the most values is the x axis, and the other gives the colours."""
-    parameters = varied(summary)
-    names = sorted(parameters.columns, key=lambda name: -parameters[name].nunique())
-    groups = list(summary.groupby(parameters[names[1]])) if names[1:] else [("", summary)]
-    sources = [
-        source for source in (SIMULATION, *CLOSURES) if f"{source}_sexual_percent" in summary
-    ]
-    answered = [source for source in sources if summary[f"{source}_sexual_percent"].notna().any()]
-    entries = {source_name(source): style.source_style(source) for source in answered}
-    # A strategy that the x axis does not apply to is a level line.
-    spans = ~summary.strategy.isin(
-        APPLIES.get(names[0].removesuffix("_ratio"), APPLIES["strategy"])
-    )
-    for panel, (quantity, label) in zip(axes, quantities(summary).items(), strict=False):
-        positions = _lay_out(panel, parameters[names[0]])
-        panel.update_datalim([(x, 0) for x in positions], updatey=False)  # missing points too
-        panel.set(xlabel=NAMES[names[0]], ylabel=label)
-        shown = answered
-        if quantity == "takeover_percent":  # a binomial error reaches beyond what is possible
-            shown = [SIMULATION]
+def curves(layout: Layout, name: str, sheet: Sheet) -> Figure:
+    along = layout.parameters.columns[0]
+    scale, slices = Scale(layout.parameters[along]), list(layout.slices())
+    axes = _panels(sheet, len(layout.quantities), len(slices))
+    groups = _groups(layout, sheet)
+    sources: dict[str, None] = {}
+    marks: Legend = {}
+    for panel, (quantity, (title, inside)) in zip(
+        axes, itertools.product(layout.quantities, slices), strict=False
+    ):
+        scale.apply(panel.xaxis, 6 if len(axes) == 1 else 4)
+        panel.update_datalim([(x, 0) for x in scale.centres], updatey=False)  # missing points too
+        panel.set(xlabel=NAMES[along], ylabel=QUANTITIES[quantity])
+        if title:
+            style.title(panel, title)
+        if quantity == TAKEOVERS:  # a binomial error reaches beyond what is possible
             panel.set_ylim(-4, 104)
-        for index, (value, rows) in enumerate(groups):
-            colour, marker = _look(index, len(groups))
-            _draw(panel, rows.assign(x=positions, spans=spans), quantity, shown, colour, marker)
-            if names[1:] and index in _spread(len(groups)):
-                entry = f"{NAMES[names[1]]} = {value_text(value)}"
-                entries[entry] = style.group_style(colour, marker)
-    return entries | _caveats(summary, simulated=SIMULATION in sources)
+        for source in reversed(layout.sources(quantity)):
+            sources[source] = None
+            points = layout.points(source, quantity)
+            points = points.assign(x=scale.positions(points[along]), level=~layout.applies(along))
+            for members, colour, marker in groups.values():
+                marks |= _draw(panel, points[members & inside], source, colour, marker)
+    if sheet.own and len(slices) > 1:
+        for panel in axes:
+            panel.label_outer()
+    # A colour's entry has a marker only if there are points, and a line only if there are lines.
+    parts: Look = {} if SIMULATION in sources else {"marker": "none"}
+    parts |= {"linestyle": "none"} if list(sources) == [SIMULATION] else {}
+    colours = {label: style.group_style(*look) | parts for label, (_, *look) in groups.items()}
+    key = {source_name(source): style.source_style(source) for source in sources}
+    return sheet.finish(name, key | marks | dict.fromkeys(layout.left_out(), style.BLANK), colours)
 
 
-def _caveats(summary: pd.DataFrame, *, simulated: bool) -> dict[str, dict[str, Any]]:
-    """Legend entries for the simulated points that are doubtful or missing."""
-    if not simulated:
-        return {}
-    entries = (
-        {"unsettled, imprecise or partly lost": _CROSS}
-        if summary.status.isin(_DOUBTFUL).any()
-        else {}
-    )
-    if missing := summary[f"{SIMULATION}_sexual_percent"].isna().sum():
-        entries[f"{missing} lost or failed, not shown"] = {"linestyle": "none"}
-    return entries
+def _panels(sheet: Sheet, quantities: int, slices: int) -> list[Axes]:
+    if slices > 1:
+        size = (max(7, 1.9 * slices), 1.1 + 1.9 * quantities)
+        return sheet.panels(quantities, slices, size=size, sharex=True, sharey="row")
+    if quantities < 4:
+        return sheet.panels(1, quantities)
+    axes = sheet.panels(-(-quantities // 2), 2)
+    if sheet.own and quantities % 2:
+        axes.pop().remove()
+    return axes
 
 
-def _spread(count: int) -> list[int]:
-    """The indices to label among `count`, with both ends."""
-    evenly = np.linspace(0, count - 1, min(count, _MOST_LABELS))
-    return sorted({round(index) for index in evenly.tolist()})
+def _groups(layout: Layout, sheet: Sheet) -> dict[str, tuple["pd.Series[bool]", str, str]]:
+    """By label, the points of each curve, with its colour and marker."""
+    if layout.parameters.shape[1] == 1:
+        return {"": (pd.Series(True, layout.parameters.index), *sheet.look())}
+    name = layout.parameters.columns[1]
+    texts, groups = short_texts(layout.parameters[name]), {}
+    for index, (value, text) in enumerate(texts.items()):
+        colour, marker = sheet.look(index)
+        if len(texts) > len(COLOURS):  # shades that show their order, and one marker for the result
+            colour = mpl.colors.to_hex(mpl.colormaps["viridis"](0.9 * index / (len(texts) - 1)))
+            marker = sheet.look()[1]
+        groups[f"{NAMES[name]} = {text}"] = (layout.parameters[name] == value, colour, marker)
+    return groups
 
 
-def _look(index: int, count: int) -> tuple[str, str]:
-    if count <= len(COLOURS):
-        return COLOURS[index], MARKERS[index]
-    return mpl.colors.to_hex(mpl.colormaps["viridis"](0.9 * index / (count - 1))), "o"
+def _draw(panel: Axes, points: pd.DataFrame, source: str, colour: str, marker: str) -> Legend:
+    """One curve. Returns the legend's entries for its marks."""
+    points, look = points.sort_values("x"), style.source_style(source, colour, marker)
+    known = points.value.notna()
+    if source == SIMULATION:
+        errors = points.stderr.fillna(0)
+        panel.errorbar(points.x, points.value, errors, capsize=style.CAP_SIZE, **look)
+    elif len(points) == 1 and points.level.all() and known.all():  # as Model A is, against σ
+        panel.axhline(points.value.iloc[0], **look)
+    else:
+        alone = known & ~known.shift(1, fill_value=False) & ~known.shift(-1, fill_value=False)
+        dashes = {"marker": "_", "markersize": 14, "markevery": alone.tolist()}
+        panel.plot(points.x, points.value, **look | (dashes if alone.any() else {}))
 
-
-def _lay_out(panel: Axes, values: "pd.Series[Any]") -> "pd.Series[Any]":
-    """Set up the x axis, and return each point's position on it."""
-    distinct = sorted(values.unique().tolist())
-    if all(type(value) in (int, float) and np.isfinite(value) for value in distinct):
-        gaps = np.diff(distinct)
-        if gaps.max() < 8 * gaps.min():
-            return values
-        if distinct[0] > 0:
-            panel.set_xscale("log")
-            return values
-    # Words, inf, or 0 beside a logarithmic range: one tick after another.
-    ticks = _spread(len(distinct))
-    panel.set_xticks(ticks, [value_text(distinct[tick]) for tick in ticks])
-    return values.map({value: position for position, value in enumerate(distinct)})
-
-
-def _draw(
-    panel: Axes, rows: pd.DataFrame, quantity: str, sources: list[str], colour: str, marker: str
-) -> None:
-    rows = rows.sort_values("x")
-    for source in sources:
-        column, look = f"{source}_{quantity}", style.source_style(source, colour, marker)
-        if source == SIMULATION:
-            panel.errorbar(rows.x, rows[column], rows[f"{column}_stderr"].fillna(0), **look)
-            doubtful = rows[rows.status.isin(_DOUBTFUL)]
-            panel.plot(doubtful.x, doubtful[column], **_CROSS)
-        elif rows.spans.all() and len(rows) == 1 and rows[column].notna().all():
-            panel.axhline(rows[column].iloc[0], **look)
-        else:
-            known = rows[column].notna()
-            alone = known & ~known.shift(1, fill_value=False) & ~known.shift(-1, fill_value=False)
-            panel.plot(
-                rows.x, rows[column], marker="_", markersize=14, markevery=alone.tolist(), **look
-            )
+    marks: Legend = {}
+    if len(doubtful := points[points.doubtful]):
+        small = {} if source == SIMULATION else {"markersize": 4.5, "color": colour}
+        panel.plot(doubtful.x, doubtful.value, **_CROSS | small)
+        marks[style.DOUBTFUL] = _CROSS
+    if source == SIMULATION and len(lost := points[points.missing]):
+        on_axis = {"transform": panel.get_xaxis_transform(), "color": colour}
+        panel.plot(lost.x, [0] * len(lost), **_LOST | on_axis)
+        marks["simulation lost or failed"] = _LOST
+    return marks

@@ -16,7 +16,6 @@ from compare._points.answers import SIMULATION
 from compare._points.point import Progress
 from compare._render.formats import number, with_error
 from compare._render.point_tables import headline
-from compare._render.style import encoded
 from compare._render.words import troubled_runs
 from compare._reproduction import opening, probes, setups, tables
 from compare._reproduction.claims import measure
@@ -100,8 +99,10 @@ def _subscripts(text: str) -> Markup:
 def report_page(runner: Runner, progress: Progress | None = None) -> str:
     report = progress or (lambda fraction: None)
     figures = [
-        (recipe, base64.b64encode(encoded(figure, "png", dpi=150)).decode(), figure.get_figwidth())
-        for recipe, _, figure in drawn(chosen(None), runner, lambda x: report(_FIGURES_SHARE * x))
+        (figure.recipe, base64.b64encode(figure.files["png"]).decode(), figure.inches)
+        for figure in drawn(
+            chosen(None), runner, lambda x: report(_FIGURES_SHARE * x), ("png",), 150
+        )
     ]
     entries = ledger(runner, lambda x: report(_FIGURES_SHARE + (1 - _FIGURES_SHARE) * x))
     cases, findings = tables.compute(tables.points(runner.seed), runner.workers), _findings(runner)

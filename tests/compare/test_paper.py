@@ -1,15 +1,17 @@
 """The figures, the ledger and the report, from very short runs."""
 
 import html.parser
+import io
 from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.image import imread
 
 from compare import load_results, paper
-from compare._render import style
+from compare._render.canvas import encoded
 from compare._reproduction import ledger, report
 from compare._reproduction.claims import CLAIMS, limits, takeover, verdicts
 from compare._reproduction.figures import RECIPES, drawn, dynamics
@@ -98,22 +100,26 @@ def test_the_whole_paper(sexevo, brief_runs, monkeypatch):
     """One test, because the report holds every figure and claim, and they are slow to repeat."""
     clipped = []
 
-    def checked(recipes, runner, progress):
-        for recipe, data, figure in drawn(recipes, runner, progress):
-            yield recipe, data, figure
-            inked, page = figure.get_tightbbox(), figure.bbox_inches.padded(0.01)
-            if not (page.contains(*inked.min) and page.contains(*inked.max)):
+    def checked(recipes, *arguments):
+        for figure in drawn(recipes, *arguments):
+            recipe, data, files, _ = figure
+            page = imread(io.BytesIO(files["png"]))
+            if min(page[[0, -1]].min(), page[:, [0, -1]].min()) < 1:  # ink on its very edge
                 clipped.append(recipe.number)
             assert np.isfinite(data.value[data.source == "montecarlo"]).any()
             sizes = data.dropna(subset="value").groupby("source").population.agg(set)
             assert sizes["finite"] >= sizes["montecarlo"], recipe.number
-            assert all(panel.get_ylabel() for panel in figure.axes)
+            yield figure
+
+    def labelled(figure, *arguments):
+        assert all(panel.get_ylabel() for panel in figure.axes)
+        return encoded(figure, *arguments)
 
     hostile = CLAIMS[0]._replace(text="<script>alert(1)</script>")
     monkeypatch.setattr(ledger, "CLAIMS", (hostile, *CLAIMS[1:]))
     monkeypatch.setattr(report, "drawn", checked)
-    monkeypatch.setitem(style._SETTINGS, "figure.dpi", 150)
-    sexevo("report --quick --seed 1 --out r.html")
+    monkeypatch.setattr("compare._reproduction.figures.encoded", labelled)
+    sexevo("report --quick --seed 1 --workers 1 --out r.html")
     text = Path("r.html").read_text("utf-8")
     tags = Page(text).tags
     links = [value for _, values in tags for key, value in values.items() if key in ("src", "href")]

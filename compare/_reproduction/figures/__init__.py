@@ -1,18 +1,20 @@
 """The paper's twelve figures and six that explain them."""
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from compare._files import strict_json
 from compare._files.atomic import write_atomically
 from compare._files.rows import csv_of, listed
 from compare._points.point import Progress
-from compare._render.style import save, styled
+from compare._render.canvas import encoded
+from compare._render.style import typeset
 from compare._reproduction.figures import distributions, drift, dynamics, explanations, shares
-from compare._reproduction.figures.tidy import Recipe
+from compare._reproduction.figures.tidy import Draw, Recipe
 from compare._reproduction.runner import Runner
 
 _PARTS = (shares, distributions, dynamics, explanations, drift)
@@ -28,17 +30,44 @@ def chosen(numbers: int | Iterable[int] | None) -> list[Recipe]:
     return [RECIPES[number] for number in dict.fromkeys(wanted)]
 
 
+class Drawn(NamedTuple):
+    recipe: Recipe
+    data: pd.DataFrame
+    #: By ending, the content of a file.
+    files: dict[str, bytes]
+    inches: float  # wide
+
+
 def drawn(
-    recipes: list[Recipe], runner: Runner, progress: Progress | None = None
-) -> Iterator[tuple[Recipe, pd.DataFrame, Figure]]:
-    """Each figure with its data. Save it before asking for the next, while the style holds."""
+    recipes: list[Recipe],
+    runner: Runner,
+    progress: Progress | None = None,
+    endings: tuple[str, ...] = ("png", "pdf"),
+    dpi: int = 200,
+) -> Iterator[Drawn]:
+    """Each figure in turn, drawn by whichever process is free."""
+
+    def task(recipe: Recipe, runner: Runner) -> Drawn:
+        data = recipe.data(runner)
+        return Drawn(recipe, data, *runner.elsewhere(_files, recipe.draw, data, endings, dpi))
+
     total, done = sum(recipe.cost for recipe in recipes), 0.0
-    for recipe, data in zip(recipes, runner.each([r.data for r in recipes]), strict=True):
-        with styled():
-            yield recipe, data, recipe.draw(data)
-        done += recipe.cost
+    for figure in runner.each([partial(task, recipe) for recipe in recipes]):
+        yield figure
+        done += figure.recipe.cost
         if progress:
             progress(done / total)
+
+
+def _files(
+    draw: Draw, data: pd.DataFrame, endings: tuple[str, ...], dpi: int
+) -> tuple[dict[str, bytes], float]:
+    figure, files = draw(data), {}
+    typeset(figure)
+    for ending in endings:
+        files[ending] = encoded(figure, ending, dpi)
+        figure.set_layout_engine("none")  # it is laid out now, and that costs a whole drawing
+    return files, figure.get_figwidth()
 
 
 def save_figures(
@@ -46,12 +75,11 @@ def save_figures(
 ) -> list[Path]:
     folder.mkdir(parents=True, exist_ok=True)
     written = []
-    for recipe, data, figure in drawn(recipes, runner, progress):
+    for recipe, data, files, _ in drawn(recipes, runner, progress):
         stem = folder / f"fig{recipe.number:02d}"
         png, pdf, csv, json = (stem.with_suffix(e) for e in (".png", ".pdf", ".csv", ".json"))
-        save(figure, png)
-        figure.set_layout_engine("none")  # it is laid out now, and that costs a whole drawing
-        save(figure, pdf)
+        write_atomically(png, files["png"])
+        write_atomically(pdf, files["pdf"])
         write_atomically(csv, csv_of(data))
         command = f"python -m compare.figures {recipe.number} --seed {runner.seed}"
         provenance = {

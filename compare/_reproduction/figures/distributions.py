@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from compare import paper
 from compare._points.answers import KINDS
 from compare._render.draw import GAMMA, SIGMA, key, plot, plot_groups
-from compare._render.style import COLOURS, INK, MARKERS, group_style, panels
+from compare._render.style import COLOURS, INK, MARKERS, group_style, panels, title
 from compare._reproduction import setups
 from compare._reproduction.figures import tidy
 from compare._reproduction.figures.tidy import all_sources, recipe, shape_rows
@@ -26,9 +26,10 @@ _PEAK: dict[str, Any] = {
 }
 
 
-def _finish(panel: Axes, peaks: pd.DataFrame, title: str) -> dict[str, dict[str, Any]]:
+def _finish(panel: Axes, peaks: pd.DataFrame, heading: str) -> dict[str, dict[str, Any]]:
     """Label a panel and mark the peaks that the paper names; return their legend entry."""
-    panel.set(title=title, xlabel="expressed mutations $m$", ylabel="% of the kind")
+    title(panel, heading)
+    panel.set(xlabel="expressed mutations $m$", ylabel="% of the kind")
     panel.set(xticks=range(_SHOWN + 1), ylim=(-2, 68))
     panel.plot(peaks.value, [65] * len(peaks), **_PEAK)
     return {"paper's peak": _PEAK} if len(peaks) else {}
@@ -50,8 +51,8 @@ def draw_by_model(data: pd.DataFrame) -> Figure:
         for index, kind in enumerate(KINDS):
             plot(panel, rows[rows.kind == kind], "m", COLOURS[index], MARKERS[index])
             entries[kind] = group_style(COLOURS[index], MARKERS[index])
-        title = f"({letter}) {GAMMA} = {gamma:g}, {SIGMA} = {rows.sigma.iloc[0]:g}"
-        entries |= _finish(panel, peaks, title if len(models) > 1 else "")
+        heading = f"({letter}) {GAMMA} = {gamma:g}, {SIGMA} = {rows.sigma.iloc[0]:g}"
+        entries |= _finish(panel, peaks, heading if len(models) > 1 else "")
     key(figure, cells, entries)
     return figure
 

@@ -25,7 +25,7 @@ from compare._reproduction.runner import Runner
 from meanfield import Model
 from montecarlo import Plan
 
-_WALK: dict[str, Any] = {"color": INK, "linestyle": ":"}
+_WALK = style.DOTTED
 _INBREEDING = r"$\sigma/(N\Gamma)$"
 
 
@@ -79,13 +79,16 @@ def draw_hopping(data: pd.DataFrame) -> Figure:
             plot(panel, rows, "mean_m" if timed else "inbreeding", COLOURS[index], MARKERS[index])
         entries[f"$N$ = {size:,}"] = style.group_style(COLOURS[index], MARKERS[index])
     diversity, variance, bins, weights = axes
-    diversity.set(title="(a) diversity collapses", ylabel="loci in which two asexuals differ")
-    variance.set(title="(b) the mean wanders", ylabel=f"variance of {MEAN_M['asexual']} over time")
+    style.title(diversity, "(a) diversity collapses")
+    diversity.set(ylabel="loci in which two asexuals differ")
+    style.title(variance, "(b) the mean wanders")
+    variance.set(ylabel=f"variance of {MEAN_M['asexual']} over time")
     variance.axhline(walk.value[walk.quantity == quantities[1]].item(), **_WALK)
     for panel in (diversity, variance):
         panel.set(xscale="log", xlabel=_INBREEDING, ylim=(0, None))
-    bins.set(title="(c) it rests at whole numbers", xlabel=MEAN_M["asexual"])
-    weights.set(title="(d) and visits all genotypes alike")
+    style.title(bins, "(c) it rests at whole numbers")
+    bins.set(xlabel=MEAN_M["asexual"])
+    style.title(weights, "(d) and visits all genotypes alike")
     weights.set(xlabel=f"whole number nearest to {MEAN_M['asexual']}")
     uniform = walk[walk.quantity == "time_at_m"]
     weights.plot(uniform.mean_m, uniform.value, **_WALK)
@@ -158,7 +161,7 @@ def draw_splitting(data: pd.DataFrame) -> Figure:
         entries[f"several peaks in {label}"] = look(SIMULATION, colour, marker)
     shares.axhline(0.5, color=INK, linewidth=0.5)
     shares.axvline(data.value[data.source == "published"].item(), **_WALK)
-    shares.set(title=f"(a) $N$ = {paper.POPULATION}, {GAMMA} = {paper.INTERMITTENT.gamma}")
+    style.title(shares, f"(a) $N$ = {paper.POPULATION}, {GAMMA} = {paper.INTERMITTENT.gamma}")
     shares.set(xscale="log", xlabel=SIGMA, ylabel="share of windows", ylim=(-0.03, 1))
     routes = {"diversity": COLOURS[0], "variance": COLOURS[5]}
     for route, colour in routes.items():
@@ -167,7 +170,8 @@ def draw_splitting(data: pd.DataFrame) -> Figure:
         entries[rf"finite closure: $\theta$ = 1 by the {route}"] = look("finite", colour)
     entries[r"simulation: $\theta$ = 1 by the diversity"] = look(SIMULATION, COLOURS[0], MARKERS[3])
     plot(sigmas, data[data.source == "published"], "events_per_step")
-    sigmas.set(title=r"(b) $\sigma_c$ moves with $N\Gamma$", xscale="log", yscale="log")
+    style.title(sigmas, r"(b) $\sigma_c$ moves with $N\Gamma$")
+    sigmas.set(xscale="log", yscale="log")
     sigmas.set(xlabel=r"mutations per step $N\Gamma$", ylabel=r"$\sigma_c$")
     paper_look = look("published") | _WALK
     style.legend(figure, entries | {r"paper's $\sigma_c$": paper_look})

@@ -16,13 +16,23 @@ from compare._files.rows import Row
 from compare._points.answers import KINDS, SIMULATION
 from compare._points.courses import simulated_course
 from compare._render.draw import LABELS, SIGMA, key, look, plot, plot_groups
-from compare._render.style import COLOURS, INK, MEAN_M, legend, panels
+from compare._render.style import (
+    COLOURS,
+    DOTTED,
+    FONT_SIZE,
+    INK,
+    MEAN_M,
+    colour_bar,
+    legend,
+    panels,
+    title,
+)
 from compare._reproduction import probes, setups
 from compare._reproduction.figures import tidy
 from compare._reproduction.figures.tidy import recipe
 from compare._reproduction.intermittency import BIN, WINDOW, histogram
 from compare._reproduction.runner import Runner
-from compare._reproduction.tables import as_in_the_paper
+from compare._reproduction.snapshot import as_in_the_paper
 from meanfield import Model, iterate
 from montecarlo import Plan
 
@@ -94,7 +104,8 @@ def draw_intermittency(data: pd.DataFrame) -> Figure:
         panel.plot(simulated.time - simulated.time.min(), simulated.value, **trace)
         for closure in _CLOSURES:
             panel.axhline(rows.value[rows.source == closure].item(), **look(closure))
-        panel.set(title=f"({letter}) {kind}", ylabel=MEAN_M[kind], ylim=(-0.1, 3.3))
+        title(panel, f"({letter}) {kind}")
+        panel.set(ylabel=MEAN_M[kind], ylim=(-0.1, 3.3))
     axes[1].set(xlabel="step after the transient")
     closures = {LABELS[closure]: look(closure) for closure in _CLOSURES}
     legend(figure, {"simulation, one run": trace, **closures})
@@ -120,7 +131,7 @@ def draw_ridges(data: pd.DataFrame) -> Figure:
     figure.set_figheight(3.2)
     for letter, kind, panel in zip("ab", KINDS, axes, strict=True):
         _draw_ridges(panel, _weights(data, kind), kind)
-        panel.set_title(f"({letter}) {kind}")
+        panel.set_title(f"({letter}) {kind}", fontsize=FONT_SIZE)
     return figure
 
 
@@ -135,7 +146,7 @@ def ridges_data(runner: Runner) -> pd.DataFrame:
 def draw_contours(data: pd.DataFrame) -> Figure:
     figure, axes = panels(1, 2, sharey=True)
     levels = [0.002, 0.005, 0.02, 0.05, 0.2, 0.5, 1]
-    critical: dict[str, Any] = {"color": COLOURS[1], "linestyle": ":"}
+    critical = DOTTED | {"color": COLOURS[1]}
     for letter, kind, panel in zip("ab", KINDS, axes, strict=True):
         weights = _weights(data, kind)
         filled = panel.contourf(
@@ -149,9 +160,10 @@ def draw_contours(data: pd.DataFrame) -> Figure:
         lines = data[(data.source != SIMULATION) & (data.quantity == f"mean_m_{kind}")]
         plot(panel, lines, "sigma", INK)
         panel.axvline(data.value[data.quantity == "critical_sigma"].item(), **critical)
-        panel.set(title=f"({letter}) {kind}", xscale="log", xlabel=SIGMA, ylabel=MEAN_M[kind])
+        title(panel, f"({letter}) {kind}")
+        panel.set(xscale="log", xlabel=SIGMA, ylabel=MEAN_M[kind])
         panel.set_ylim(0, 3.4)
-    figure.colorbar(filled, ax=axes, label="share of steps", format="%g")
+    colour_bar(filled, axes, label="share of steps", format="%g")
     key(figure, data[data.source != SIMULATION], {r"paper's $\sigma_c$": critical})
     return figure
 

@@ -2,7 +2,6 @@
 
 import functools
 import math
-from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -30,11 +29,13 @@ def draw_finite_size(data: pd.DataFrame) -> Figure:
     for colour, (_, rows) in zip(COLOURS, levels, strict=False):
         for source, value in zip(rows.source, rows.value, strict=True):
             left.axhline(value, **look(source, colour))
-    left.set(title="(a) Model A", xscale="log", xlabel="population $N$", ylabel=SHARE, ylim=(0, 78))
+    style.title(left, "(a) Model A")
+    left.set(xscale="log", xlabel="population $N$", ylabel=SHARE, ylim=(0, 78))
     resolved = sized[sized.gap_to_pair > 2 * sized.stderr.fillna(0)]
     gaps = resolved.assign(value=resolved.gap_to_pair)
     plot_groups(right, gaps, "events_per_step", "gamma", GAMMA)
-    right.set(title="(b) the finite-size gap", xscale="log", yscale="log")
+    style.title(right, "(b) the finite-size gap")
+    right.set(xscale="log", yscale="log")
     right.set(xlabel=r"mutations per step $\Gamma N$", ylabel="shortfall from pair (points)")
     key(figure, data, groups)
     return figure
@@ -75,7 +76,8 @@ def draw_slow_drive(data: pd.DataFrame) -> Figure:
                 plot(panel, rows[rows.population == size], "gamma", COLOURS[m], marker)
                 entries[f"simulation, $N$ = {size:,}"] = style.source_style(SIMULATION, INK, marker)
         title = r"(b) $\beta = \infty$" if beta == math.inf else rf"(a) $\beta$ = {beta:g}"
-        panel.set(title=title, xscale="log", xlabel=GAMMA, ylabel="% of the population")
+        style.title(panel, title)
+        panel.set(xscale="log", xlabel=GAMMA, ylabel="% of the population")
     key(figure, data[data.source != SIMULATION], entries)
     return figure
 
@@ -110,9 +112,10 @@ def draw_inbreeding(data: pd.DataFrame) -> Figure:
             panel.set(xscale="log", xlabel=r"$\sigma/(N\Gamma)$")
         label = f"$N$ = {rows.population.iloc[0]:,}, {GAMMA} = {rows.gamma.iloc[0]:g}"
         entries[label] = style.group_style(COLOURS[index], MARKERS[index])
-    axes[0].set(title="(a) expressed mutations", ylabel=MEAN_M["sexual"], ylim=(0, None))
-    axes[1].set(title="(b) genetic diversity", ylabel="loci that differ per pair")
-    axes[1].set_ylim(0, None)
+    style.title(axes[0], "(a) expressed mutations")
+    axes[0].set(ylabel=MEAN_M["sexual"], ylim=(0, None))
+    style.title(axes[1], "(b) genetic diversity")
+    axes[1].set(ylabel="loci that differ per pair", ylim=(0, None))
     key(figure, data, entries)
     return figure
 
@@ -151,10 +154,10 @@ def draw_orbit(data: pd.DataFrame) -> Figure:
     labels = {"sexual_percent": SHARE, "mean_m_asexual": MEAN_M["asexual"]}
     for letter, panel, (quantity, label) in zip("ab", axes, labels.items(), strict=True):
         plot(panel, ours[ours.quantity == quantity], "time")
-        panel.set(title=f"({letter})", xlabel="step", ylabel=label)
-    average: dict[str, Any] = {"color": INK, "linestyle": ":"}
-    axes[0].axhline(data.value[data.source == "published"].item(), **average)
-    key(figure, ours, {"paper's time average": average})
+        style.title(panel, f"({letter})")
+        panel.set(xlabel="step", ylabel=label)
+    axes[0].axhline(data.value[data.source == "published"].item(), **style.DOTTED)
+    key(figure, ours, {"paper's time average": style.DOTTED})
     return figure
 
 

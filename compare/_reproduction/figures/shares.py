@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from compare import paper
 from compare._render.draw import GAMMA, SIGMA, key, plot, plot_groups
-from compare._render.style import SHARE, panels
+from compare._render.style import SHARE, dressed, panels
 from compare._reproduction import setups
 from compare._reproduction.figures import tidy
 from compare._reproduction.figures.tidy import all_sources, recipe, shares
@@ -20,7 +20,7 @@ def draw_threshold(data: pd.DataFrame) -> Figure:
     plot(panel, data, "gamma")
     panel.set(xlim=(-0.0005, 0.021), ylim=(0, 78), xlabel=GAMMA, ylabel=SHARE)
     panel.locator_params(axis="x", nbins=5)
-    inset = panel.inset_axes((0.68, 0.13, 0.3, 0.25))
+    inset = dressed(panel.inset_axes((0.68, 0.13, 0.3, 0.25)))
     plot(inset, data[~data.source.str.startswith("published")], "gamma")
     inset.set(xlim=(-0.02, 0.52), ylim=(0, 80))
     inset.tick_params(labelsize=7)

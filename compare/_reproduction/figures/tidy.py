@@ -12,7 +12,7 @@ from compare._files.rows import Row, frame_of
 from compare._points.answers import KINDS, SIMULATION
 from compare._points.comparison import Comparison
 from compare._reproduction.runner import Runner
-from compare._reproduction.tables import as_in_the_paper
+from compare._reproduction.snapshot import as_in_the_paper
 from compare.paper import TABLE_CASES
 from montecarlo import Plan
 
