@@ -2,7 +2,6 @@
 
 import reprlib
 import textwrap
-from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -92,21 +91,28 @@ class Sheet:
         # Lines without data, so that the user's own `ax.legend()` finds them too.
         memory.handles = [panel.add_line(line) for line in style.legend_handles(entries)]
         if entries:
-            panel.legend(frameon=False, fontsize=style.LEGEND_SIZE)
+            panel.legend(fontsize=style.LEGEND_SIZE, edgecolor="none")
 
 
 def _labels(results: list[_Result]) -> tuple[str, list[str]]:
     names = [result.name.split(", ") for result in results]
-    common = [phrase for phrase in names[0] if all(phrase in name for name in names)]
+    known = [name for name in names if len(name) > 1] or names  # a Series does not know its model
+    common = [phrase for phrase in known[0] if all(phrase in name for name in known)]
+    if len(known) < len(names) and known[0][0] in common:  # its source, which is not the Series'
+        common.remove(known[0][0])
     labels = [
         result.label or ", ".join(phrase for phrase in name if phrase not in common)
         for result, name in zip(results, names, strict=True)
     ]
-    counts = Counter(labels)
-    for index, label in enumerate(labels):
-        if len(labels) > 1 and (counts[label] > 1 or not label):
-            labels[index] = f"{label} ({index + 1})" if label else f"result {index + 1}"
-    return ", ".join(common), labels
+    if len(labels) > 1:
+        labels = [label or name[0] for label, name in zip(labels, names, strict=True)]
+    numbered = [
+        f"{label} ({labels[: index + 1].count(label)})".strip()
+        if labels.count(label) > 1
+        else label
+        for index, label in enumerate(labels)
+    ]
+    return ", ".join(common), numbered
 
 
 def wrapped(title: str, width: int) -> str:

@@ -107,10 +107,8 @@ def _grid(rows: list[list[_Map]], sheet: Sheet) -> list[_Place]:
     size = (0.4 + side * width + bars, 0.7 + (0.95 * side + 0.35) * height)
     axes, placed = sheet.panels(height, width, size=size), []
     for number, row in enumerate(rows):
-        panels, below = (
-            axes[number * width :][:width],
-            max(map(len, rows[number + 1 :][:1] or [[]])),
-        )
+        panels = axes[number * width : (number + 1) * width]
+        below = len(rows[number + 1]) if number + 1 < height else 0
         for panel in panels[len(row) :]:
             panel.set_axis_off()
         bar = panels[len(row)].inset_axes((0, 0, 0.07, 1)) if len(row) < width else None

@@ -1,11 +1,17 @@
+import io
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
-from compare import load_results, paper_tables, plot, run_sweep, side_by_side
-from meanfield import Model, fixed_point, iterate
+from compare import load_results, over_time, paper_tables, plot, run_sweep, side_by_side
+from meanfield import Epoch, Model, fixed_point, iterate
 from montecarlo import Simulation, simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -31,6 +37,16 @@ def shows(panel, values):
     )
 
 
+def labels(figure_or_axes):
+    (legend,) = getattr(figure_or_axes, "legends", None) or [figure_or_axes.get_legend()]
+    return [text.get_text() for text in legend.get_texts()]
+
+
+def drawn(panel):
+    """The lines that have data, and are no borders."""
+    return [line for line in panel.lines if len(line.get_xdata()) > 2]
+
+
 def test_distributions():
     for result in (simulate(MODEL, **SHORT), fixed_point(MODEL, closure="finite", population=100)):
         (panel,) = plot(result).axes
@@ -51,8 +67,7 @@ def test_one_points_frame_shows_every_source_with_an_answer():
         Model("A", gamma=0.1, offspring=2, loci=8), closures=["pool", "pair"], **SHORT
     )
     figure = plot(frame)
-    labels = [text.get_text() for text in figure.legends[0].get_texts()]
-    assert labels == ["pair", "simulation", "asexual", "sexual"]
+    assert labels(figure) == ["pair", "simulation", "asexual", "sexual"]
     assert shows(figure.axes[0], frame.query("source == 'pair' and kind == 'sexual'").percent)
 
 
@@ -68,7 +83,7 @@ def test_a_sweep_in_each_of_its_forms(tmp_path):
 
 
 def test_the_papers_tables_get_a_panel_each():
-    assert len(plot(paper_tables(population=50, replicates=2, seed=1, closures="pair")).axes) == 4
+    assert len(plot(paper_tables(population=50, replicates=1, seed=1, closures="pair")).axes) == 4
 
 
 def test_a_users_axes_and_settings():
@@ -86,20 +101,14 @@ def test_a_users_axes_and_settings():
 
 
 def test_what_cannot_be_drawn_is_named():
-    models = [
-        Model("A", gamma=g, beta=b, mu=m, loci=4)
-        for g in (0.1, 0.2)
-        for b in (1, 2)
-        for m in (1, 2)
-    ]
-    with pytest.raises(ValueError, match=r"one or two parameters.* got \['gamma', 'beta', 'mu'\]"):
-        plot(run_sweep(models, simulation=False, closures="pair"))
     with pytest.raises(ValueError, match="x must hold a distribution, got none"):
         plot(side_by_side(Model("A", gamma=0), simulation=False))
     with pytest.raises(ValueError, match=r"x must have the columns .* got \['a'\]"):
         plot(pd.DataFrame({"a": [1]}))
     with pytest.raises(TypeError, match=r"x must be a result .* got 5"):
         plot(5)
+    with pytest.raises(ValueError, match="kind does not apply to a FixedPoint, got 'maps'"):
+        plot(fixed_point(MODEL, closure="pool"), kind="maps")
     with pytest.raises(TypeError, match=r"ax must be .* got 'left'"):
         plot(fixed_point(MODEL, closure="pool"), ax="left")
 
@@ -113,3 +122,106 @@ def test_joined_and_filtered_frames_are_never_blended():
     assert shows(asexual, late.mean_m)
     with pytest.raises(ValueError, match="one run of each point"):
         plot(pd.concat([frame, frame.assign(seed=frame.seed + 1)]))
+
+
+def saved(figure, ending):
+    file = io.BytesIO()
+    figure.savefig(file, format=ending)
+    return file.getvalue()
+
+
+def test_vector_files_have_truetype_fonts(tmp_path):
+    figure = pickle.loads(pickle.dumps(plot(fixed_point(MODEL, closure="pool"))))
+    figure.savefig(tmp_path / "a.pdf")
+    pdf = (tmp_path / "a.pdf").read_bytes()
+    assert b"/FontFile2" in pdf
+    assert b"/Type3" not in pdf
+    for ending in ("ps", "eps"):
+        script = saved(figure, ending)
+        assert b"/FontType 42" in script
+        assert b"/FontType 3" not in script
+    with PdfPages(tmp_path / "pages.pdf") as pages:
+        pages.savefig(figure)
+        figure.savefig(pages, format="pdf")
+        assert pages.get_pagecount() == 2
+    users = Figure()
+    users.text(0, 0, "theirs")
+    assert b"/Type3" in saved(users, "pdf")
+
+
+def test_no_thread_ever_writes_a_setting(monkeypatch):
+    def draw(_):
+        figure = plot(path)
+        return saved(figure, "pdf")[:4], figure._repr_png_()
+
+    def refuse(settings, *arguments):
+        raise AssertionError(f"rcParams were given {arguments!r:.60}")
+
+    path = iterate(MODEL, closure="pool", steps=5)
+    alone = draw(0)
+    for writer in ("__setitem__", "_set", "_update_raw"):
+        monkeypatch.setattr(mpl.RcParams, writer, refuse, raising=False)
+    with ThreadPoolExecutor(3) as threads:
+        assert list(threads.map(draw, range(3))) == [alone] * 3
+
+
+def test_a_users_style_does_not_spoil_the_look():
+    point = fixed_point(MODEL, closure="pool")
+    usual = plot(point)._repr_png_()
+    theirs = {"font.size": 23, "font.family": "serif", "lines.linewidth": 7, "axes.grid": True}
+    theirs |= {"axes.facecolor": "k", "text.color": "w", "savefig.bbox": "tight"}
+    with mpl.rc_context(theirs):
+        assert plot(point)._repr_png_() == usual
+
+
+def test_results_that_share_axes_are_told_apart():
+    panel = Figure().subplots()
+    panel.plot([0, 9], [1, 2], label="mine")
+    for gamma in (0.1, 0.2):
+        plot(iterate(replace(MODEL, gamma=gamma), closure="pair", steps=9), ax=panel)
+    assert labels(panel) == ["mine", "Γ = 0.1", "Γ = 0.2"]
+    assert panel.get_title("left").startswith("pair, Model B, σ = 0.02")
+    for seed, label in [(1, None), (2, None), (3, "third")]:
+        plot(Simulation(MODEL, population=50, seed=seed).record(9), ax=panel, label=label)
+    entries = ["pair, Γ = 0.1", "pair, Γ = 0.2", "simulation (1)", "simulation (2)", "third"]
+    assert labels(panel) == ["mine", *entries]
+    colours = [line.get_color() for line in drawn(panel)]
+    assert len(set(colours)) == 5
+    assert [handle.get_color() for handle in panel.legend().legend_handles[1:]] == colours
+
+    panel.clear()
+    for closure in ("pool", "pair"):
+        plot(fixed_point(MODEL, closure=closure), ax=panel)
+    assert labels(panel)[-2:] == ["pair, asexual", "pair, sexual"]
+    assert len({line.get_color() for line in drawn(panel)}) == 4
+
+
+def test_a_history_has_its_mean_bands_closures_and_borders():
+    history = [
+        Epoch(MODEL, steps=20, population=100),
+        Epoch(steps=10, population=30),
+        Epoch(steps=10, shift=1),
+    ]
+    frame = over_time(history, replicates=5, record_every=5, seed=1, closures=["pair", "finite"])
+    figure = plot(frame)
+    share, _, sexual = figure.axes
+    rows = frame.query("kind == 'sexual' and m == 0")
+    simulated = rows[rows.source == "montecarlo"]
+    assert shows(share, simulated.sexual_percent)
+    assert shows(sexual, simulated.mean_m)
+    assert shows(share, rows.sexual_percent[rows.source == "finite"])
+    for band, width in zip(share.collections, ("sd", "stderr"), strict=True):
+        top = (simulated.sexual_percent + simulated[f"sexual_percent_{width}"]).max()
+        assert band.get_paths()[0].vertices[:, 1].max() == pytest.approx(top)
+    borders = [line.get_xdata()[0] for line in sexual.lines if len(line.get_xdata()) == 2]
+    assert borders == [20, 30]
+    assert [text.get_text() for text in share.texts] == ["N = 30", "shift of 1"]
+    assert labels(figure)[:3] == [
+        "pair (no answer after step 30)",
+        "finite",
+        "simulation, mean of 5",
+    ]
+    (only,) = plot(frame, quantity="mean_m_sexual").axes
+    assert shows(only, simulated.mean_m)
+    with pytest.raises(ValueError, match="x must hold one history"):
+        plot(pd.concat([frame, frame]))

@@ -1,0 +1,177 @@
+"""Curves and maps, mostly of made-up summaries whose every value is known."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.collections import QuadMesh
+from matplotlib.contour import ContourSet
+
+from compare import load_results, plot, run_sweep
+from compare._api.plotting import save_sweep_plot
+from meanfield import Model
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+GAMMAS, SIGMAS = np.geomspace(0.01, 0.5, 7).tolist(), np.geomspace(0.001, 0.3, 5).tolist()
+
+
+def summary(sources=("pair", "montecarlo"), **axes):
+    grid = pd.DataFrame(itertools.product(*axes.values()), columns=list(axes))
+    usual = Model("B", gamma=0.1, sigma=0.01).columns | {"population": 100}
+    frame = grid.assign(**{name: value for name, value in usual.items() if name not in axes})
+    frame = frame.assign(status="ok", warnings="", command="")
+    for offset, source in enumerate(sources):
+        frame[f"{source}_sexual_percent"] = offset + 100 * frame.gamma + 30 * frame.sigma + frame.mu
+        frame[f"{source}_mean_m_sexual"] = offset + frame.sigma
+    if "montecarlo" in sources:
+        frame["pair_total_variation"] = frame.sigma / 2
+    return frame
+
+
+def maps_of(figure):
+    return [panel for panel in figure.axes if panel.get_title("left")]
+
+
+def cells(panel):
+    (mesh,) = (artist for artist in panel.collections if isinstance(artist, QuadMesh))
+    return mesh.get_array().filled(np.nan)
+
+
+def table(frame, column, y="sigma", x="gamma"):
+    return frame.pivot(index=y, columns=x, values=column).to_numpy()
+
+
+def legend(figure):
+    (drawn,) = figure.legends
+    return {handle.get_label(): handle for handle in drawn.legend_handles}
+
+
+def marked(panel, marker):
+    lines = (line for line in panel.lines if line.get_marker() == marker)
+    return [tuple(point) for line in lines for point in line.get_xydata()]
+
+
+def test_two_long_axes_give_maps_with_bars_contours_and_marks():
+    frame = summary(gamma=GAMMAS, sigma=SIGMAS).sample(frac=1, random_state=1)
+    drifting, lost, caveat = (frame.index == index for index in (3, 11, 22))
+    frame.loc[drifting, "status"] = "drifting"
+    frame.loc[lost, [*frame.filter(like="montecarlo"), "pair_total_variation"]] = np.nan
+    frame.loc[caveat, "warnings"] = "montecarlo: fine | pair: a caveat"
+    figure = plot(frame)
+
+    theory, simulation, _, _, distance = panels = maps_of(figure)
+    assert [panel.get_title("left") for panel in panels] == 2 * ["pair", "simulation"] + ["pair"]
+    np.testing.assert_allclose(cells(simulation), table(frame, "montecarlo_sexual_percent"))
+    np.testing.assert_allclose(cells(distance), 100 * table(frame, "pair_total_variation"))
+    assert theory.collections[0].norm is simulation.collections[0].norm
+    assert (distance.get_xlabel(), distance.get_ylabel(), distance.get_yscale()) == (
+        "Γ",
+        "σ",
+        "log",
+    )
+    bars = {axes.get_ylabel() for panel in figure.axes for axes in (panel, *panel.child_axes)}
+    assert {"sexual share (%)", "distance from the\nsimulation (points)"} < bars
+    (contours,) = (artist for artist in distance.collections if isinstance(artist, ContourSet))
+    assert contours.levels.tolist() == [2, 10]
+
+    def where(rows):
+        return [tuple(point) for point in frame[rows][["gamma", "sigma"]].to_numpy()]
+
+    assert (marked(simulation, "x"), marked(simulation, "o")) == (where(drifting), where(lost))
+    assert (marked(theory, "x"), marked(theory, "o")) == (where(caveat), [])
+    assert set(marked(distance, "x")) == set(where(drifting | caveat))
+    assert list(legend(figure)) == ["doubtful: see its warning", "lost, or no answer"]
+    assert figure.get_suptitle() == "Model B, β = 10, μ = 4, L = 15, N = 100"
+
+
+def test_a_third_parameter_is_a_row_of_panels():
+    frame = summary(["pair"], gamma=GAMMAS, sigma=SIGMAS, mu=[3.0, 4.0])
+    panels = maps_of(plot(frame, quantity="sexual_percent"))
+    assert [panel.get_title("left") for panel in panels] == ["pair\nμ = 3", "pair\nμ = 4"]
+    np.testing.assert_allclose(cells(panels[1]), table(frame[frame.mu == 4], "pair_sexual_percent"))
+    left, _ = plot(frame, kind="curves", quantity="sexual_percent").axes
+    assert len(left.lines) == len(SIGMAS)
+
+    long = summary(["pair"], gamma=[0.1, 0.2], sigma=[0.1, 0.3], mu=np.arange(9.0))
+    figure = plot(long, against=["gamma", "sigma"], quantity="sexual_percent")
+    assert "6 of the 9 values of μ are shown" in legend(figure)
+
+
+def test_a_strategy_without_a_parameter_spans_its_axis():
+    model_a = summary(["pair"], gamma=GAMMAS, sigma=[0.0]).assign(strategy="A")
+    frame = pd.concat([model_a, summary(["pair"], gamma=GAMMAS, sigma=SIGMAS)])
+    a, b = maps_of(plot(frame, quantity="sexual_percent"))
+    np.testing.assert_allclose(cells(a), [model_a.pair_sexual_percent] * len(SIGMAS))
+    assert b.get_yscale() == "log"
+
+
+def test_the_user_chooses_the_axes():
+    frame = summary(["pair"], gamma=GAMMAS[:3], sigma=SIGMAS[:2])
+    (panel,) = maps_of(plot(frame, kind="maps", against="sigma", quantity="mean_m_sexual"))
+    np.testing.assert_allclose(cells(panel), table(frame, "pair_mean_m_sexual", "gamma", "sigma"))
+    (panel,) = plot(frame, against=["sigma_ratio", "gamma"], quantity="sexual_percent").axes
+    assert panel.lines[0].get_xdata() == pytest.approx(np.array(SIGMAS[:2]) / GAMMAS[0])
+
+
+@pytest.mark.parametrize(("sources", "marker"), [(["pair"], "none"), (["pair", "montecarlo"], "o")])
+def test_the_legend_has_every_curve_as_it_is_drawn(sources, marker):
+    frame = summary(sources, gamma=GAMMAS, sigma=np.geomspace(0.001, 0.3, 12))
+    figure = plot(frame, kind="curves", against="gamma", quantity="sexual_percent")
+    entries = {label: handle for label, handle in legend(figure).items() if label.startswith("σ")}
+    assert list(entries)[:3] == ["σ = 0.001", "σ = 0.00168", "σ = 0.00282"]
+    lines = [line for line in figure.axes[0].lines if line.get_linestyle() == "-."]
+    assert [handle.get_color() for handle in entries.values()] == [x.get_color() for x in lines]
+    assert {handle.get_marker() for handle in entries.values()} == {marker}
+
+
+def test_close_values_keep_the_digits_that_tell_them_apart():
+    frame = summary(["pair"], gamma=GAMMAS, sigma=[0.10001, 0.10002])
+    assert list(legend(plot(frame)))[1:] == ["σ = 0.10001", "σ = 0.10002"]
+
+
+def test_parameters_that_vary_together_give_no_map():
+    frame = summary(["pair"], gamma=GAMMAS).assign(mu=np.arange(7.0))
+    assert "μ = 6" in legend(plot(frame))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"kind": "pie"}, "kind must be 'curves' or 'maps', got 'pie'"),
+        ({"kind": "maps"}, r"needs two parameters that vary, got only \['gamma'\]"),
+        ({"against": "beta"}, "against must be one or more of gamma, got 'beta'"),
+        ({"against": ["gamma", "gamma"]}, "against must be one or more of gamma, got"),
+        ({"quantity": "total_variation"}, "quantity must be one or more of sexual_percent, mean_m"),
+        ({"quantity": []}, r"quantity must be .* got \[\]"),
+    ],
+)
+def test_a_bad_choice_is_named(options, message):
+    with pytest.raises(ValueError, match=message):
+        plot(summary(["pair"], gamma=GAMMAS), **options)
+
+
+def test_without_a_plot_there_is_a_reason_and_no_stale_file(tmp_path):
+    path = tmp_path / "sweep.png"
+    path.write_text("an earlier grid's")
+    frame = summary(gamma=[0.1, 0.2], sigma=[0.1, 0.3], mu=[1.0, 2.0], beta=[1.0, 2.0])
+    assert "up to three parameters, got 4 (gamma, sigma, beta, mu)" in save_sweep_plot(frame, path)
+    assert not path.exists()
+    assert save_sweep_plot(frame.head(1), path) is None
+
+
+def test_a_real_sweep_gives_the_same_maps_from_its_rows_and_its_summary(tmp_path):
+    models = [
+        Model("B", gamma=gamma, sigma=sigma, loci=4, mu=2)
+        for gamma in (0.1, 0.2)
+        for sigma in (0.01, 0.05, 0.95)
+    ]
+    short = {"population": 30, "replicates": 2, "transient": 30, "steps": 60, "seed": 1}
+    frame = run_sweep(models, closures="pair", out=tmp_path, workers=1, **short)
+    rows, stored = (maps_of(plot(x, kind="maps")) for x in (frame, load_results(tmp_path).summary))
+    assert len(rows) == 7
+    assert marked(rows[1], "o")  # at σ = 0.95 the asexuals are lost
+    for ours, theirs in zip(rows, stored, strict=True):
+        np.testing.assert_allclose(cells(ours), cells(theirs))
+        assert [marked(ours, mark) for mark in "xo"] == [marked(theirs, mark) for mark in "xo"]
