@@ -4,6 +4,7 @@ import functools
 import importlib.util
 import io
 import os
+import sys
 import threading
 from collections import ChainMap
 from pathlib import Path
@@ -25,19 +26,21 @@ _SETTINGS = {
 
 
 @functools.cache
-def _private_backend(name: str) -> Any:
-    """A copy of one of Matplotlib's backends, which sees our settings in front of the user's.
+def _private_backend(name: str) -> str:
+    """The name of a copy of a backend, which sees our settings in front of the user's.
 
     A backend takes them only from `rcParams`, and to change those, however briefly, would change
     the plots of every other thread.
     """
     spec: Any = importlib.util.find_spec(f"matplotlib.backends.backend_{name}")
     backend: Any = importlib.util.module_from_spec(spec)
+    backend.__name__ = f"{__name__}_{name}"  # a backend adds to the module of its name
+    sys.modules[backend.__name__] = backend
     spec.loader.exec_module(backend)
     users: Any = mpl.rcParams
     ours = {"rcParams": ChainMap(_SETTINGS, users), "__version__": mpl.__version__}
     backend.mpl = SimpleNamespace(**vars(mpl) | ours)
-    return backend
+    return f"module://{backend.__name__}"
 
 
 def _ending(file: object) -> str:
@@ -53,14 +56,11 @@ class InlineFigure(Figure):
         from matplotlib.backends.backend_pdf import PdfPages  # whose pages share its own fonts
 
         ending = options.get("format") or _ending(fname)
-        backend, usual = _BACKENDS.get(ending.lower()), self.canvas
+        backend = _BACKENDS.get(ending.lower())
         with TYPESETTING:
-            try:
-                if backend and not isinstance(fname, PdfPages):
-                    _private_backend(backend).FigureCanvas(self)  # attaches itself
-                super().savefig(fname, **options)
-            finally:
-                self.set_canvas(usual)
+            if backend and not options.get("backend") and not isinstance(fname, PdfPages):
+                options["backend"] = _private_backend(backend)
+            super().savefig(fname, **options)
 
     def _repr_png_(self) -> bytes:
         return encoded(self, "png", dpi=110)
