@@ -36,7 +36,7 @@ def _private_backend(name: str) -> str:
     backend: Any = importlib.util.module_from_spec(spec)
     backend.__name__ = f"{__name__}_{name}"  # a backend adds to the module of its name
     sys.modules[backend.__name__] = backend
-    spec.loader.exec_module(backend)
+    exec(spec.loader.get_code(spec.name), vars(backend))
     users: Any = mpl.rcParams
     ours = {"rcParams": ChainMap(_SETTINGS, users), "__version__": mpl.__version__}
     backend.mpl = SimpleNamespace(**vars(mpl) | ours)

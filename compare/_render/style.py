@@ -74,7 +74,10 @@ def rows_of_panels(*lengths: int) -> tuple[Figure, list[list[Axes]]]:
     """A figure of two journal columns, whose rows need not have equally many panels."""
     figure = _figure((7.0, 0.9 + 2.5 * len(lengths)))
     rows = np.ravel(figure.subfigures(len(lengths), facecolor="none"))
-    axes = (row.subplots(1, n, squeeze=False).flat for row, n in zip(rows, lengths, strict=True))
+    axes = (
+        row.subplots(1, n, squeeze=False, sharex=True).flat
+        for row, n in zip(rows, lengths, strict=True)
+    )
     return figure, [[dressed(panel) for panel in row] for row in axes]
 
 

@@ -23,7 +23,7 @@ _BORDER: Look = {"color": "#999999", "linewidth": 0.6, "zorder": 0.5}
 _MEAN: Look = {"linestyle": "-", "linewidth": 0.6, "markersize": 2.2}
 _BANDS = {"sd": ("spread of the replicates (± SD)", 0.13), "stderr": ("± standard error", 0.35)}
 _FAINT = 0.35  # a closure's line, where it has a caveat
-_MOST_DOTS = 60
+_DOTS_PER_INCH = 8
 _MOST_CAPTIONS = 8
 _LETTERS_PER_INCH = 17
 
@@ -104,7 +104,8 @@ def _label(source: str, trace: pd.DataFrame) -> str:
 
 def _draw_mean(panel: Axes, trace: pd.DataFrame, quantity: str, look: Look) -> Legend:
     mean, key = trace[quantity].astype(float), {}
-    panel.plot(trace.index, mean, markevery=len(mean) // _MOST_DOTS | 1, **look)
+    every = int(len(mean) / (_DOTS_PER_INCH * _inches(panel))) | 1  # odd, to show a period of 2
+    panel.plot(trace.index, mean, markevery=every, **look)
     for suffix, (label, alpha) in _BANDS.items():
         width = trace[f"{quantity}_{suffix}"].astype(float)
         if width.count():
@@ -124,6 +125,10 @@ def _draw_closure(panel: Axes, trace: pd.DataFrame, quantity: str, look: Look) -
     joined = doubtful | doubtful.shift(1, fill_value=False) | doubtful.shift(-1, fill_value=False)
     panel.plot(trace.index, values.where(joined), alpha=_FAINT, **look)
     return {"faint: the closure has a caveat": {"color": INK, "alpha": _FAINT}}
+
+
+def _inches(panel: Axes) -> float:
+    return float(panel.bbox.width / panel.figure.dpi)
 
 
 def _time_axis(panel: Axes, borders: Sequence[int]) -> None:
@@ -146,8 +151,7 @@ def _caption_epochs(panel: Axes, frame: pd.DataFrame, ends: "pd.Series[int]") ->
         # Two lines of captions, of which each takes the first that has room.
         line = next((index for index, start in enumerate(free) if start <= border), None)
         if text and line is not None:
-            inches = panel.get_position().width * panel.figure.bbox.width / panel.figure.dpi
-            free[line] = border + span * (len(text) + 1) / (_LETTERS_PER_INCH * inches)
+            free[line] = border + span * (len(text) + 1) / (_LETTERS_PER_INCH * _inches(panel))
             where = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points"}
             panel.annotate(text, (border, 1), (0, 2 + 9 * line), fontsize=7, color=INK, **where)
 

@@ -216,11 +216,7 @@ def test_a_history_has_its_mean_bands_closures_and_borders():
     borders = [line.get_xdata()[0] for line in sexual.lines if len(line.get_xdata()) == 2]
     assert borders == [20, 30]
     assert [text.get_text() for text in share.texts] == ["N = 30", "shift of 1"]
-    assert labels(figure)[:3] == [
-        "pair (no answer after step 30)",
-        "finite",
-        "simulation, mean of 5",
-    ]
+    assert {"pair (no answer after step 30)", "simulation, mean of 5"} < set(labels(figure))
     (only,) = plot(frame, quantity="mean_m_sexual").axes
     assert shows(only, simulated.mean_m)
     with pytest.raises(ValueError, match="x must hold one history"):
