@@ -34,7 +34,7 @@ def _private_backend(name: str) -> str:
     """
     spec: Any = importlib.util.find_spec(f"matplotlib.backends.backend_{name}")
     backend: Any = importlib.util.module_from_spec(spec)
-    backend.__name__ = f"{__name__}_{name}"  # a backend adds to the module of its name
+    backend.__name__ = f"{spec.name}_for_sexevo"  # a backend adds to the module of its name
     sys.modules[backend.__name__] = backend
     exec(spec.loader.get_code(spec.name), vars(backend))
     users: Any = mpl.rcParams
