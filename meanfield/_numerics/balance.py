@@ -1,7 +1,7 @@
 """Linear systems: densities that move, are thinned and are fed; and badly scaled dense ones."""
 
+import functools
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +22,38 @@ _NEGLIGIBLE = 1e-18  # a chance to stay that changes no digit, and fills factors
 _RESIDUAL = 1e-11  # of an iterative solve: within what the fixed point's own residual may be
 
 
+class _Layout(NamedTuple):
+    """Where the unknowns and the entries of a system go."""
+
+    #: By unknown its class, and by class its unknown.
+    kept: Indices
+    place: Indices
+    rows: Indices
+    columns: Indices
+    #: [entry, move]: which of the moves between classes add up to each entry.
+    sums: Sparse
+    width: int
+    banded: bool
+
+
+@functools.lru_cache(maxsize=6)  # a sweep has the same few patterns at every point
+def _layout(targets: bytes, origins: bytes, mirror: bytes, banded_work: float) -> _Layout:
+    """One unknown for a class and its mirror image, in the order that gives the narrowest band."""
+    to, origin, twin = (np.frombuffer(x, np.int32) for x in (targets, origins, mirror))
+    kept, place = np.unique(np.minimum(np.arange(len(twin)), twin), return_inverse=True)
+    size, own = len(kept), np.flatnonzero(to <= twin[to])
+    cells, entry = np.unique(place[to[own]] * size + place[origin[own]], return_inverse=True)
+    rows, columns = np.divmod(cells, size)
+    graph = sparse.csr_array((np.ones(len(cells)), (rows, columns)), shape=(size, size))
+    orders = np.arange(size), np.argsort(reverse_cuthill_mckee(graph))
+    widths = [int(np.abs(order[rows] - order[columns]).max(initial=0)) for order in orders]
+    banded = size * min(widths) ** 2 < banded_work
+    rank = orders[int(banded and widths[1] < widths[0])]
+    sums = sparse.csr_array((np.ones(len(own)), (entry, own)), shape=(len(cells), len(to)))
+    unknowns = kept[np.argsort(rank)], rank[place]
+    return _Layout(*unknowns, rank[rows], rank[columns], sums, min(widths), banded)
+
+
 class Balance:
     """Solves x = keep (x + change @ x) + source, for one `change` and any `keep` and `source`.
 
@@ -35,22 +67,12 @@ class Balance:
     def __init__(
         self, change: Sparse, mirror: Indices | None = None, stationary: Floats | None = None
     ) -> None:
-        everyone = np.arange(change.shape[0])
-        twin = everyone if mirror is None else np.minimum(everyone, mirror)
-        kept, place = np.unique(twin, return_inverse=True)
-        entries = change.tocoo()
-        own = twin[entries.row] == entries.row
-        cells = place[entries.row[own]], place[entries.col[own]]
-        reduced = sparse.csr_array((entries.data[own], cells), shape=(len(kept),) * 2)
-        entries = reduced.tocoo()
-        orders = everyone[: len(kept)], np.argsort(reverse_cuthill_mckee(reduced))
-        widths = [np.abs(o[entries.row] - o[entries.col]).max(initial=0) for o in orders]
-        self._width = int(min(widths))
-        self._banded = len(kept) * self._width**2 < _BANDED_WORK
-        rank = orders[int(self._banded and widths[1] < widths[0])]
-        self._kept, self._place = kept[np.argsort(rank)], rank[place]
-        self._rows, self._columns = rank[entries.row], rank[entries.col]
-        self._rates = entries.data
+        moves = change.tocoo()
+        twins = np.arange(change.shape[0]) if mirror is None else mirror
+        pattern = (np.asarray(x, np.int32).tobytes() for x in (moves.row, moves.col, twins))
+        layout = _layout(*pattern, _BANDED_WORK)
+        self._kept, self._place, self._rows, self._columns, _, self._width, self._banded = layout
+        self._rates = layout.sums @ moves.data
         self._last: Floats | None = None
         self._symmetric = None
         if self._banded and stationary is not None:
@@ -76,7 +98,7 @@ class Balance:
         if not self._banded:
             matrix = sparse.csc_array((entries, (self._rows, self._columns)), shape=loss.shape * 2)
             matrix = sparse.csc_array(matrix + sparse.diags_array(loss))
-            return _factorised(matrix) if reused else partial(self._iteratively, matrix)
+            return _factorised(matrix) if reused else functools.partial(self._iteratively, matrix)
         width = self._width
         bands = np.zeros((3 * width + 1, len(loss)), order="F")
         bands[2 * width + self._rows - self._columns, self._columns] = entries
