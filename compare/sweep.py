@@ -56,7 +56,8 @@ def _prepare(args: argparse.Namespace) -> Work:
         with held:
             with progress_bar(f"{len(todo)} points") as progress:
                 sweep.run(command=command, workers=workers, executor=executor, progress=progress)
-            plot_into_folder(sweep)
+            if undrawn := plot_into_folder(sweep):
+                warn(undrawn)
         done, summary = sweep.comparisons, sweep.summary
         output.write(
             sweep_blocks(summary, said=sweep.cautions),

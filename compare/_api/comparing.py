@@ -9,11 +9,11 @@ from typing import Unpack
 
 import pandas as pd
 
+from compare._api.plotting import save_sweep_plot
 from compare._files.rows import frame_of
 from compare._points.evaluation import evaluate
 from compare._points.options import with_options_of
 from compare._points.point import Point, Progress, RunOptions
-from compare._render.sweep_table import varied
 from compare._sweeps.folder import PLOT
 from compare._sweeps.sweep import Sweep, trouble
 from meanfield import Model
@@ -109,20 +109,15 @@ def run_sweep(
         for caution in sweep.cautions:
             warnings.warn(caution, stacklevel=_CALLER)
         sweep.run(workers=workers, executor=executor, progress=progress)
-        plot_into_folder(sweep)
-    if message := trouble(sweep.comparisons):
+        undrawn = plot_into_folder(sweep)
+    for message in filter(None, (undrawn, trouble(sweep.comparisons))):
         warnings.warn(message, stacklevel=_CALLER)
     sweep.frame.attrs["seed"] = sweep.seed
     return sweep.frame
 
 
-def plot_into_folder(sweep: Sweep) -> None:
+def plot_into_folder(sweep: Sweep) -> str | None:
+    """Draw the sweep if it has a folder, or return the reason why it cannot be drawn."""
     if not sweep.folder:
-        return
-    summary, path = frame_of(sweep.summary), sweep.folder.path / PLOT
-    if len(varied(summary).columns) in (1, 2):
-        from compare._render import plots, style  # loads Matplotlib
-
-        style.save(plots.sweep(summary), path)
-    else:
-        path.unlink(missing_ok=True)  # an earlier grid's
+        return None
+    return save_sweep_plot(frame_of(sweep.summary), sweep.folder.path / PLOT)

@@ -176,3 +176,14 @@ def test_conversion_steps_are_an_axis(sexevo):
     summary = load_results("s").summary
     assert summary.conversion_steps.fillna(0).tolist() == [0, 10, 60, 0]
     assert summary.seed.nunique() == 4
+
+
+def test_a_sweep_that_cannot_be_drawn_says_why(sexevo):
+    axes = "--gamma 0.1,0.2 --beta 2,3 --mu 1,2 --loci 2,3"
+    told = sexevo(f"sweep {axes} --no-simulation --closures pool --out s").err
+    assert ("there is no sweep.png" in told, Path("s/sweep.png").exists()) == (True, False)
+
+
+def test_a_mu_that_looks_like_a_rate_is_named_once(sexevo):
+    printed = sexevo("sweep --mu 0.001,0.002 --loci 2 --no-simulation --closures pool")
+    assert (printed.out + printed.err).count("0.001 looks like a mutation rate") == 1
