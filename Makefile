@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet $(PIP_OPTIONS) --editable
 EXTRAS := explore test browser-test lint docs bench
 
-.PHONY: tables report latex-test test-oldest $(EXTRAS)
+.PHONY: tables report latex-test bounds-test test-oldest $(EXTRAS)
 
 tables: $(VENV)/.base
 	@$(BIN)/python -m compare.tables
@@ -25,6 +25,10 @@ browser-test: $(VENV)/.browser-test
 # Likewise, where there is no pdflatex.
 latex-test: $(VENV)/.test
 	REQUIRE_LATEX=1 $(BIN)/python -m pytest -m latex
+
+# Compiles an engine that checks every index.
+bounds-test: $(VENV)/.test
+	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest tests/montecarlo/test_oracle.py -k 'fast or path'
 
 test-oldest: build/oldest.txt
 	$(MAKE) test VENV=build/oldest PIP_OPTIONS='--constraint $<'
