@@ -1,5 +1,6 @@
 """A widget for each parameter. A number has a box for any value, and a slider for round ones."""
 
+import itertools
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from html import escape
@@ -25,6 +26,7 @@ _STOPS: dict[str, Iterable[float]] = {
     "beta": [0, *_decades(-1, 2), float("inf")],
     "mu": [half / 2 for half in range(21)],
     "loci": range(1, MOST_LOCI + 1),
+    "cost": [0, *_decades(-5, 0)],
     "seed": (),
 }
 _STOPS_BY_KIND: dict[object, Iterable[float]] = {
@@ -40,15 +42,37 @@ _TITLES = {
     "beta": "steepness",
     "mu": "lethal threshold",
 }
+_EXAMPLES = {"survival_curve": "1, 0.9, 0.8, …", "activation_curve": "0, 0, 1, 1, …"}
+_LAST_STEP = 10
 _BAR = ".noUi-connect { background: #9cc7e0 !important; }"
 _BOX = "input.bk-input { min-height: 24px; padding: 0 6px; font-size: 13px; }"
 _WIDE: dict[str, Any] = {"sizing_mode": "stretch_width", "margin": 0}
 
 
+def _slider(stops: int) -> Any:
+    looks = {"sizing_mode": "stretch_width", "margin": (0, 6), "stylesheets": [_BAR]}
+    return Slider(start=0, end=stops - 1, value=0, show_value=False, **looks)
+
+
+def _step_at(threshold: float, loci: str) -> str:
+    """The activation curve that is 1 from m = `threshold` on. A step at 0 is no curve at all."""
+    count = values.count(loci)
+    if not (threshold and isinstance(count, int) and count <= MOST_LOCI):
+        return ""
+    return spell(tuple(int(m >= threshold) for m in range(count + 1)))
+
+
+def _first_active(curve: str) -> int:
+    zeros = itertools.takewhile(lambda number: number == 0, values.curve(curve) or ())
+    return min(len(list(zeros)), _LAST_STEP)
+
+
 class _Control:
     """The widgets of one parameter, which all show `text`."""
 
-    def __init__(self, parameter: Parameter, edited: Callable[[], None]) -> None:
+    def __init__(
+        self, parameter: Parameter, edited: Callable[[], None], loci: Callable[[], str]
+    ) -> None:
         self._parameter, self._edited, self._showing = parameter, edited, False
         #: Each widget, its property, and that property's value for a text.
         self._views: list[tuple[Any, str, Callable[[str], Any]]] = []
@@ -68,11 +92,13 @@ class _Control:
             beside = self._bind(box, "value", str, str)
             self._stops = list(_STOPS.get(name, _STOPS_BY_KIND.get(parameter.read, ())))
             if self._stops:
-                slider = Slider(start=0, end=len(self._stops) - 1, value=0, show_value=False)
-                slider.update(sizing_mode="stretch_width", margin=(0, 6), stylesheets=[_BAR])
+                slider = _slider(len(self._stops))
                 below = [self._bind(slider, "value", self._at_stop, self._nearest_stop)]
             elif not parameter.default:
-                box.update(width=140, placeholder="1, 0.9, 0.8, …")
+                box.update(width=124, placeholder=_EXAMPLES.get(name, ""))
+            if name == "activation_curve":
+                steps = _slider(_LAST_STEP + 1)
+                below = [self._bind(steps, "value", lambda m: _step_at(m, loci()), _first_active)]
         self.layout = column(row(label, beside, **_WIDE), *below, css_classes=[name], **_WIDE)
         self.show(_FIRST.get(name, parameter.default))
 
@@ -114,7 +140,10 @@ class Controls:
 
     def __init__(self, changed: Callable[[dict[str, str]], None]) -> None:
         self._changed = changed
-        self._controls = {name: _Control(p, self._edited) for name, p in PARAMETERS.items()}
+        self._controls: dict[str, _Control] = {
+            name: _Control(p, self._edited, lambda: self._controls["loci"].text)
+            for name, p in PARAMETERS.items()
+        }
         first = ["strategy", "hereditary", "population"]
         names = [*first, *(name for name in PARAMETERS if name not in first)]
         group = partial(column, spacing=5, **_WIDE)

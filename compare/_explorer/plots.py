@@ -15,13 +15,15 @@ from bokeh.plotting import figure
 
 from compare._explorer.population import LOCUS_STATES, Frame
 from compare._explorer.study import Study
-from compare._explorer.words import COLOURS
+from compare._render.words import source_name
 from meanfield import CLOSURES
 
 KINDS = {"asexual": "#0072B2", "sexual": "#D55E00"}
 LOCUS_COLOURS = dict(
     zip(LOCUS_STATES, ("#F3F4F6", KINDS["asexual"], "#F6C9A0", "#A63F00"), strict=True)
 )
+#: Okabe and Ito's palette, which colour-blind readers can tell apart.
+COLOURS = {"pool": "#CC79A7", "pair": "#009E73", "finite": "#222222"}
 DASHES = {"pool": "dashed", "pair": "solid", "finite": "dotted"}
 
 #: Solid lines go under broken ones, so that closures which agree all stay visible.
@@ -60,15 +62,15 @@ def _line_style(closure: str) -> dict[str, Any]:
     return {"line_color": colour, "line_dash": dash, "line_width": 2}
 
 
-def _percentages(study: Study, kind: str) -> dict[str, Any]:
+def _percentages(study: Study, kind: int) -> dict[str, Any]:
     """By m, for each source that has an answer; `low` and `high` end the error bars."""
-    found = {name: 100 * getattr(point, kind) for name, point in study.points.items()}
-    if case := study.published:
-        found["published"] = getattr(case, kind)
-    if (result := study.result) and result.by_replicate:
-        found["simulation"] = percent = 100 * getattr(result, kind)
-        if (error := getattr(result, f"{kind}_error")) is not None:
-            found |= {"low": percent - 100 * error, "high": percent + 100 * error}
+    found = {}
+    for answer in (*study.comparison.answers.values(), study.published):
+        if answer and answer.cells:
+            found[source_name(answer.source)] = percent = answer.percent[kind]
+            if "stderr" in answer.cells:
+                error = np.array(answer.cells["stderr"][kind], dtype=float)
+                found |= {"low": percent - error, "high": percent + error}
     return found
 
 
@@ -99,9 +101,9 @@ class Distributions:
     def show(self, study: Study) -> None:
         m, last = np.arange(study.setting.model.loci + 1), 4
         columns = {name: np.full(len(m), np.nan) for name in self._table.data} | {"m": m}
-        for kind, plot in self.plots.items():
+        for index, (kind, plot) in enumerate(self.plots.items()):
             highest = np.zeros(len(m))
-            for name, percent in _percentages(study, kind).items():
+            for name, percent in _percentages(study, index).items():
                 columns[f"{kind} {name}"][: len(percent)] = percent
                 highest = np.fmax(highest, columns[f"{kind} {name}"])
             last = m[highest > _VISIBLE_PERCENT].max(initial=last)
@@ -119,6 +121,7 @@ class Course:
         self._course = course = _table("course", "time", "share", *KINDS)
         self._picture = _table("picture", "image", "loci")
         self._levels = _table("levels", *CLOSURES)
+        self._borders = _table("borders", "time")
         self.share = _figure("step", "sexual share, %", 190)
         self.means = _figure("step", "⟨m⟩", 190)
         self.share.y_range.update(start=-2, end=102)
@@ -129,6 +132,7 @@ class Course:
             self.means.line("time", kind, source=course, color=colour, line_width=1.5)
         self.means.x_range = self.share.x_range
         for plot in (self.share, self.means):
+            plot.vspan("time", source=self._borders, line_color="#999999")
             plot.xaxis.formatter = NumeralTickFormatter(format="0,0")
             plot.xaxis.ticker.desired_num_ticks = 4
 
@@ -143,12 +147,12 @@ class Course:
         self.genomes.image("image", **place, source=self._picture, color_mapper=colours)
 
     def show_theory(self, study: Study) -> None:
-        shares = {name: 100 * point.sexual_fraction for name, point in study.points.items()}
-        self._levels.data = {name: np.array([shares.get(name, np.nan)]) for name in CLOSURES}
+        shares = {name: a.number("sexual_percent") for name, a in study.comparison.answers.items()}
+        self._levels.data = {name: np.array([shares.get(name)], dtype=float) for name in CLOSURES}
 
     def show(self, frame: Frame | None) -> None:
         if not frame:
-            for source in (self._course, self._picture):
+            for source in (self._course, self._picture, self._borders):
                 source.data = {name: [] for name in source.data}
             return
         series, loci = frame.series, len(frame.picture)
@@ -158,7 +162,10 @@ class Course:
             "share": 100 * series.sexual_fraction,
             **{kind: mean.filled(np.nan) for kind, mean in means.items()},
         }
-        self._picture.data = {"image": [frame.picture], "loci": [loci]}
+        alive = bool(frame.picture.size)
+        self._picture.data = {"image": [frame.picture] * alive, "loci": [loci] * alive}
+        if (borders := [step for step, _ in frame.changes]) != self._borders.data["time"]:
+            self._borders.data = {"time": borders}
         self.share.x_range.update(start=frame.window[0], end=frame.window[1])
         highest = max(mean.filled(0).max() for mean in means.values())
         self.means.y_range.update(start=-0.1, end=max(4, math.ceil(highest)) + 0.1)

@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from compare._explorer.setting import Setting
+from compare._render.changes import change_in_words
 from montecarlo import AsexualsLostError, Genomes, Plan, Series, Simulation
 
 #: What a locus in the picture can be, in the order of its codes.
@@ -31,35 +33,76 @@ class Frame(NamedTuple):
     time: int
     diversity: float
     lost_at: int | None
+    #: The steps after which the user changed something, with what it was.
+    changes: tuple[tuple[int, str], ...]
 
 
-class Population:
-    """Replicate 0 of `plan`, from the wild type, without an end."""
+class LivePopulation:
+    """Replicate 0 of `plan`, from the wild type, without an end.
+
+    Any thread can ask for a change, and `next_frame` makes it.
+
+    Attributes:
+        frame: the latest view of it.
+    """
 
     def __init__(self, plan: Plan) -> None:
-        self._plan = plan
+        self.frame: Frame | None = None
+        self._plan, self._burn_in = plan, plan.burn_in
         self._run = Simulation(
             plan.model, population=plan.population, seed=plan.seed, burn_in=plan.burn_in
         )
-        self._window = 2 * plan.burn_in
-        self._every = math.ceil(self._window / _RECORDS)
-        self._records = deque([(0, self._run.counts)], self._window // self._every + 1)
+        self._records = deque([(0, self._run.counts)])
+        self._wanted: deque[tuple[Plan, int]] = deque()
+        self._changes: tuple[tuple[int, str], ...] = ()
+
+    def obstacle(self, setting: Setting) -> str | None:
+        """Why it cannot go on under `setting`."""
+        before = self._plan
+        reasons = {
+            "the last one had ended": self.frame and self.frame.lost_at is not None,
+            "L cannot change in a run": setting.model.loci != before.model.loci,
+            "the seed has changed": setting.seed != before.seed,
+            "the asexual model has no rules for sexuals": (
+                setting.model.strategy == "asexual" != before.model.strategy
+            ),
+        }
+        return next((reason for reason, holds in reasons.items() if holds), None)
+
+    def change(self, plan: Plan | None = None, shift: int = 0) -> None:
+        """Go on under the model and N of `plan`, after a shift of the environment."""
+        self._plan = plan or self._plan
+        self._wanted.append((self._plan, shift))
 
     def next_frame(self) -> Frame:
         """Hurry through the burn-in, then keep a pace that the eye can follow."""
-        run, deadline = self._run, time.monotonic() + _SECONDS
-        until = max(self._plan.burn_in, run.time + math.ceil(self._window / _FRAMES))
-        at_once = max(1, _INDIVIDUAL_STEPS // run.population)
+        run, records, deadline = self._run, self._records, time.monotonic() + _SECONDS
+        window = 2 * self._plan.burn_in
+        every = math.ceil(window / _RECORDS)
+        until = max(self._burn_in, run.time + math.ceil(window / _FRAMES))
         with contextlib.suppress(AsexualsLostError):
+            while self._wanted:
+                self._enter(*self._wanted.popleft())
+            at_once = max(1, _INDIVIDUAL_STEPS // run.population)
             while run.time < until and time.monotonic() < deadline:
-                run.advance(min(at_once, self._every - run.time % self._every))
-                if run.time % self._every == 0:
-                    self._records.append((run.time, run.counts))
-        series = Series(*map(np.array, zip(*self._records, strict=True)))
-        end = max(self._window, run.time)
-        genomes = picture(run.genomes, run.model.loci)
-        window = (end - self._window, end)
-        return Frame(series, window, genomes, run.time, run.diversity, run.lost_at)
+                run.advance(min(at_once, every - run.time % every))
+                if run.time % every == 0:
+                    records.append((run.time, run.counts))
+        start = max(0, run.time - window)
+        while len(records) > 1 and records[0][0] < start:
+            records.popleft()
+        series = Series(*map(np.array, zip(*records, strict=True)))
+        now = (picture(run.genomes, run.model.loci), run.time, run.diversity, run.lost_at)
+        self.frame = Frame(series, (start, start + window), *now, self._changes)
+        return self.frame
+
+    def _enter(self, plan: Plan, shift: int) -> None:
+        run = self._run
+        before = run.model.columns | {"population": run.population}
+        after = plan.model.columns | {"population": plan.population, "shift": shift}
+        if words := change_in_words(before, after):
+            run.enter_epoch(plan.model, population=plan.population, shift=shift)
+            self._changes += ((run.time, words),)
 
 
 def picture(genomes: Genomes, loci: int) -> NDArray[np.uint8]:

@@ -38,8 +38,8 @@ def spell(value: object) -> str:
     return "" if value is None else str(value).removesuffix(".0")
 
 
-def _curve(text: str) -> tuple[Any, ...] | None:
-    return tuple(map(values.real, text.replace(",", " ").split())) or None
+def _curve(text: str) -> Any:
+    return values.curve(text) if text.strip() else None
 
 
 def _of_model() -> dict[str, Parameter]:
@@ -88,10 +88,15 @@ class Setting:
         named = {**vars(self.model), "population": self.population, "seed": self.seed}
         return {name: spell(named[name]) for name in PARAMETERS}
 
+    @property
+    def given(self) -> dict[str, str]:
+        """The texts that a command or an address must state."""
+        stated = ("strategy", "seed")
+        return {k: text for k, text in self.texts.items() if text != DEFAULTS[k] or k in stated}
+
     def command(self, name: str, *more: str) -> str:
-        """The command line `name` for this setting, without the flags that are at their default."""
+        """The command line `name` for this setting."""
         words = ["sexevo", name]
-        for key, text in self.texts.items():
-            if text != DEFAULTS[key] or key in ("strategy", "seed"):
-                words += [PARAMETERS[key].flag, *([] if text == "true" else [text])]
+        for key, text in self.given.items():
+            words += [PARAMETERS[key].flag, *([] if text == "true" else [text])]
         return shlex.join([*words, *more])

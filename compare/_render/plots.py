@@ -10,7 +10,7 @@ from compare._points.courses import simulated_course, trajectory_course
 from compare._points.point import model_of
 from compare._render import distribution_plot, sweep_maps, sweep_plot, time_plot
 from compare._render.sheet import Sheet
-from compare._render.sweep_layout import Layout, chosen, lay_out
+from compare._render.sweep_layout import Layout, chosen
 from compare._render.sweep_table import varied
 from compare._render.words import model_name
 from meanfield import FixedPoint, Model, Trajectory
@@ -51,8 +51,6 @@ def in_time(
 
 def sweep(layout: Layout, sheet: Sheet | None = None) -> Figure:
     """Named after what does not vary."""
-    if not isinstance(layout, Layout):
-        layout = lay_out(layout)
     varying = [str(name).removesuffix("_ratio") for name in varied(layout.summary)]
     names = [_name_of(rows, varying) for _, rows in layout.summary.groupby("strategy")]
     phrases = dict.fromkeys(max(names, key=len).split(", ") + ", ".join(names).split(", "))

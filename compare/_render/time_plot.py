@@ -2,19 +2,19 @@
 
 import itertools
 from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from compare._files.rows import Row
 from compare._points.answers import KINDS, SIMULATION
 from compare._points.point import PARAMETERS
 from compare._render import style
+from compare._render.changes import change_in_words
 from compare._render.sheet import Sheet
 from compare._render.style import INK, Legend, Look
 from compare._render.sweep_layout import QUANTITIES
-from compare._render.sweep_table import NAMES, value_text
 from compare._render.words import source_name
 
 IN_TIME = ["sexual_percent", "mean_m_asexual", "mean_m_sexual"]
@@ -142,33 +142,15 @@ def _time_axis(panel: Axes, borders: Sequence[int]) -> None:
 def _caption_epochs(panel: Axes, frame: pd.DataFrame, ends: "pd.Series[int]") -> None:
     """Above each border, what changes there."""
     names = [name for name in (*PARAMETERS, "population", "conversion", "shift") if name in frame]
-    epochs = frame.drop_duplicates("epoch", keep="last").sort_values("epoch")[names]
+    epochs: Any = frame.drop_duplicates("epoch", keep="last").sort_values("epoch")[names]
     span, free = frame.time.max() - frame.time.min(), [-float("inf")] * 2
     for border, (before, after) in zip(
         ends, itertools.pairwise(epochs.to_dict("records")), strict=False
     ):
-        text = _change(before, after)
+        text = change_in_words(before, after)
         # Two lines of captions, of which each takes the first that has room.
         line = next((index for index, start in enumerate(free) if start <= border), None)
         if text and line is not None:
             free[line] = border + span * (len(text) + 1) / (_LETTERS_PER_INCH * _inches(panel))
             where = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points"}
             panel.annotate(text, (border, 1), (0, 2 + 9 * line), fontsize=7, color=INK, **where)
-
-
-def _change(before: Row, after: Row) -> str:
-    phrases = []
-    for name, value in after.items():
-        if name == "shift":
-            phrases += [f"shift of {value}"] if value else []
-        elif str(value) == str(before[name]):
-            continue
-        elif name == "strategy":
-            return "sex on" if before[name] == "asexual" else f"Model {value}"
-        elif name == "conversion":
-            phrases.append(f"conversion {'on' if value else 'off'}")
-        elif name.endswith("_curve"):
-            phrases.append(f"new {NAMES[name]}")
-        else:
-            phrases.append(f"{NAMES[name]} = {value_text(value)}")
-    return ", ".join(phrases)

@@ -1,5 +1,6 @@
 """The explorer without a browser: its command, its settings and the work behind the page."""
 
+import html
 import re
 import shlex
 import socket
@@ -7,19 +8,19 @@ import subprocess
 import sys
 import threading
 import time
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import numpy as np
 import pytest
 
-from compare import explore
-from compare._explorer import plots, words
+from compare import explore, side_by_side
+from compare._explorer import controls, plots, words
 from compare._explorer import study as studies
-from compare._explorer.population import LOCUS_STATES, PICTURED, Population, picture
+from compare._explorer.population import LOCUS_STATES, PICTURED, LivePopulation, picture
 from compare._explorer.presets import PRESETS
 from compare._explorer.setting import PARAMETERS, Setting
 from meanfield import CLOSURES, Model
-from montecarlo import Genomes, Plan, simulate
+from montecarlo import Genomes, Plan, Simulation, simulate
 
 EVERY_RULE = Setting(
     Model(
@@ -36,15 +37,17 @@ EVERY_RULE = Setting(
         parthenogenesis=0.1,
         offspring=2,
         mitosis=True,
+        activation_curve=(0, 0.5, 1),
+        cost=0.01,
     ),
     population=50,
     seed=2**70,
 )
 
 
-def finished(setting):
-    study = studies.Study(setting, studies.new_lanes())
-    while study.running or len(study.theory) < len(CLOSURES):
+def finished(setting, kept=None):
+    study = studies.Study(setting, studies.new_lanes(), kept)
+    while study.running or not study.comparison.answers.keys() >= set(CLOSURES):
         time.sleep(0.01)
     return study
 
@@ -138,7 +141,7 @@ def test_the_picture_of_a_large_population_keeps_its_proportions():
 def test_the_running_population_is_the_first_replicate():
     plan = Plan(Model("A", gamma=0.5), population=200, replicates=1, seed=3)
     (recorded,) = simulate(**vars(plan), record_every=1, warn=False).series
-    population = Population(plan)
+    population = LivePopulation(plan)
     while (frame := population.next_frame()).series.time[0] < recorded.time[0]:
         pass
     assert np.array_equal(
@@ -149,13 +152,12 @@ def test_the_running_population_is_the_first_replicate():
 def test_lost_asexuals_are_explained():
     setting = Setting(Model("B", gamma=0.1, sigma=1), population=20)
     study = finished(setting)
-    assert "lost" in words.notes(study)
+    assert "lost" in words.notes(study.comparison)
     assert "no answer" in words.answers(study)
-    assert "montecarlo" not in set(study.distributions().get("source", ()))
-    population = Population(study.result.plan)
-    while not (frame := population.next_frame()).lost_at:
+    assert study.distributions().query("source == 'montecarlo'").percent.isna().all()
+    while not study.population.next_frame().lost_at:
         pass
-    assert "nobody was left to clone" in words.caption(study, frame)
+    assert "nobody was left to clone" in words.caption(study)
 
 
 @pytest.mark.parametrize(
@@ -171,8 +173,8 @@ def test_what_cannot_be_computed_is_refused(setting, reason, has_theory, monkeyp
     monkeypatch.setattr(studies, "_PACING_SECONDS", 0.1)
     study = finished(setting)
     assert reason in words.headline(study)
-    assert study.result is None
-    assert bool(study.points) == has_theory
+    assert "montecarlo" not in study.comparison.answers
+    assert any(answer.cells for answer in study.comparison.answers.values()) == has_theory
 
 
 @pytest.mark.parametrize(
@@ -188,15 +190,15 @@ def test_what_cannot_be_computed_is_refused(setting, reason, has_theory, monkeyp
 )
 def test_settings_at_the_edge_are_drawn_and_worded(setting):
     study = finished(setting)
-    frame = Population(study.result.plan).next_frame()
+    frame = study.population.next_frame()
     distributions, course = plots.Distributions(), plots.Course()
     distributions.show(study)
     course.show_theory(study)
     course.show(frame)
-    text = words.answers(study) + words.notes(study) + words.caption(study, frame)
+    text = words.answers(study) + words.notes(study.comparison) + words.caption(study)
     assert study.refusal is None
     assert not re.search(r"\bnan\b|None", text)
-    assert ("took over" in text) == bool(study.result.takeovers)
+    assert ("took over" in text) == bool(study.comparison.summary()["montecarlo_takeover_percent"])
 
 
 def test_a_stopped_study_frees_its_threads(monkeypatch):
@@ -207,15 +209,75 @@ def test_a_stopped_study_frees_its_threads(monkeypatch):
         time.sleep(0.01)
     endless.stop()
     assert lanes["simulation"].submit(bool, 1).result(timeout=60)
-    assert (endless.running, endless.result) == (None, None)
+    assert (endless.running, endless.comparison.plan) == (None, None)
 
 
 def test_a_failure_in_a_thread_reaches_the_page(monkeypatch):
     def fail(*args, **options):
         raise RuntimeError("no <engine>")
 
-    monkeypatch.setattr(studies, "fixed_point", fail)
+    monkeypatch.setattr(studies, "closure_answer", fail)
     lanes = studies.new_lanes()
     study = studies.Study(Setting(Model("A")), lanes)
     lanes["theory"].shutdown()
     assert "RuntimeError: no &lt;engine&gt;" in words.headline(study)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [Model("B", gamma=0.05, sigma=0.01, crossover=1, loci=8), Model("A", gamma=0.1, mu=9, loci=8)],
+)
+def test_the_notes_are_the_warnings_of_the_library_once_each(model):
+    study = finished(Setting(model, population=100))
+    with pytest.warns(UserWarning, match=".") as issued:
+        frame = side_by_side(model, population=100, replicates=2, seed=1, workers=1)
+    notes = re.findall("<li>(.*?).</li>", html.unescape(words.notes(study.comparison)))
+    reasons = [note.split(": ", 1)[-1] for note in notes]
+    assert len(set(reasons)) == len(reasons)
+    expected = {str(warning.message).split(": ", 1)[-1] for warning in issued}
+    assert set(reasons) == {reason.replace("pool closure", "closure") for reason in expected}
+    assert (model.mu > model.loci) == any("mu is above loci" in note for note in notes)
+    assert study.distributions().equals(frame)
+
+
+def test_the_pages_thread_solves_nothing():
+    study = finished(Setting(Model("B", gamma=0.1, sigma=0.01, loci=6), population=50))
+    called = set()
+    sys.setprofile(lambda frame, event, _: called.add(frame.f_code.co_name))
+    try:
+        words.notes(study.comparison), words.answers(study), study.distributions()
+    finally:
+        sys.setprofile(None)
+    assert "warnings" in called
+    assert "fixed_point" not in called
+
+
+def test_a_kept_population_meets_each_change_as_a_simulation_would():
+    first = Setting(Model("A", gamma=0.2, loci=8), population=200)
+    second = Setting(Model("A", gamma=0.1, loci=8), population=50)
+    study = finished(first)
+    population, burn_in = study.population, study.comparison.plan.burn_in
+    while (before := population.next_frame()).time < burn_in + 20:
+        pass
+    study = finished(second, population)
+    population.change(shift=1)
+    after = study.population.next_frame()
+
+    run = Simulation(first.model, population=200, seed=1, burn_in=burn_in)
+    run.advance(before.time)
+    run.enter_epoch(second.model, population=50)
+    run.enter_epoch(shift=1)
+    run.advance(after.time - before.time)
+    assert np.array_equal(after.picture, picture(run.genomes, 8))
+    assert after.changes == ((before.time, "Γ = 0.1, N = 50"), (before.time, "shift of 1"))
+    assert f"shift of 1 after step {before.time}" in words.history(study)
+
+    study = finished(replace(second, model=Model("asexual", gamma=0.1, loci=8)), population)
+    assert study.population is not population
+    assert "the asexual model has no rules for sexuals" in words.history(study)
+
+
+def test_the_activation_slider_sets_a_step():
+    assert controls._step_at(2, "4") == "0,0,1,1,1"
+    assert [controls._first_active(text) for text in ("0,0,1,1,1", "", "x")] == [2, 0, 0]
+    assert controls._step_at(0, "4") == controls._step_at(2, "many") == ""

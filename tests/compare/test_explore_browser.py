@@ -32,6 +32,11 @@ WATCH = """() => {
     window.drawings = []
     table.properties.data.change.connect(() => drawings.push([drawn("pair"), drawn("simulation")]))
 }"""
+KEEP_SOCKET = """
+window.WebSocket = class extends WebSocket {
+    constructor(...given) { super(...given); window.socket = this }
+}
+"""
 
 pytestmark = [
     pytest.mark.browser,
@@ -75,6 +80,7 @@ class View:
         page.set_default_timeout(PATIENCE)
         page.route("**/*", lambda r: r.continue_() if self._is_home(r.request) else r.abort())
         page.on("websocket", self._is_home)
+        page.add_init_script(KEEP_SOCKET)
         page.on("pageerror", lambda error: self.faults.append(error))
         page.on("console", lambda line: line.type == "error" and self.faults.append(line.text))
         assert page.goto(address).ok
@@ -267,4 +273,44 @@ def test_it_listens_on_localhost_only_and_stops_on_ctrl_c(browser):
         assert process.stderr.read().splitlines()[1:] == ["sexevo explore: interrupted"]
         with pytest.raises(ProcessLookupError, match="No such process"):
             os.killpg(process.pid, 0)
-        view.shows("headline", "The explorer has stopped")
+        view.shows(
+            "headline",
+            f"has stopped, run: sexevo explore --no-browser --port {urlsplit(address).port}",
+        )
+
+
+def test_the_running_population_takes_changes_and_outlives_a_dropped_socket(view):
+    view.step()
+    view.page.get_by_text("apply the controls to it").locator("..").get_by_role("checkbox").check()
+    view.type("population", "300")
+    view.shows("history", "N = 300 after step")
+    view.press("Shift the environment")
+    view.shows("history", "shift of 1 after step")
+    history = view.page.locator("#history").inner_text()
+
+    with view.page.expect_navigation():
+        view.page.evaluate("socket.close()")
+        view.shows("headline", "The connection to the explorer is lost")
+    view.shows("history", history)
+    view.shows("commands", "--population 300")
+    view.expect(view.page.locator("#caption")).not_to_contain_text(view.step())
+    assert len(view.plotted("time", "borders")) == 2
+    view.press("Restart")
+    view.shows("history", "It starts unmutated")
+
+
+def test_the_page_returns_to_its_setting_when_the_explorer_is_started_again(browser):
+    with browser.new_page() as page:
+        with running() as (_, address):
+            view = View(page, address)
+            view.press("B")
+            view.page.locator(".activation_curve .noUi-handle").press("ArrowRight")
+            view.type("cost", "0.002")
+            view.shows("commands", re.compile("--activation-curve 0,1,1.* --cost 0.002"))
+        view.shows("headline", "The connection to the explorer is lost")
+        with running("--port", str(urlsplit(address).port)):
+            view.shows("headline", "Point at a control")
+            view.expect(view.box("cost")).to_have_value("0.002")
+            view.shows("commands", "--activation-curve 0,1,1")
+            page.goto(f"{address}?gamma=2")
+            view.shows("headline", "In the address, gamma must be")
