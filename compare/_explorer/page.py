@@ -81,7 +81,12 @@ class Page:
         self._distributions = plots.Distributions()
         self._course = plots.Course()
         self._pause = Toggle(label="Pause", **_SMALL)
-        self._keep = Checkbox(label="apply the controls to it as it runs", margin=0, align="center")
+        self._keep = Checkbox(
+            label="apply the controls to it as it runs",
+            margin=0,
+            align="center",
+            css_classes=["keep"],
+        )
         # Carriers, through their tags: of a drawing's number and texts, and of that number back.
         self._sent, self._painted = Div(tags=[0, [], ""]), Div(tags=[-1])
         receive = CustomJS(args={"sent": self._sent, "painted": self._painted}, code=_RECEIVE)

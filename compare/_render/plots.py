@@ -13,7 +13,7 @@ from compare._render.sheet import Sheet
 from compare._render.sweep_layout import Layout, chosen
 from compare._render.sweep_table import varied
 from compare._render.words import model_name
-from meanfield import FixedPoint, Model, Trajectory
+from meanfield import CLOSURE_TRAITS, FixedPoint, Model, Trajectory
 from montecarlo import Result, Series
 
 
@@ -50,9 +50,12 @@ def in_time(
 
 
 def sweep(layout: Layout, sheet: Sheet | None = None) -> Figure:
-    """Named after what does not vary."""
-    varying = [str(name).removesuffix("_ratio") for name in varied(layout.summary)]
-    names = [_name_of(rows, varying) for _, rows in layout.summary.groupby("strategy")]
+    """Named after what matters and does not vary."""
+    unnamed = [str(name).removesuffix("_ratio") for name in varied(layout.summary)]
+    sources = {source for quantity in layout.quantities for source in layout.sources(quantity)}
+    if all(s in CLOSURE_TRAITS and not CLOSURE_TRAITS[s].depends_on_population for s in sources):
+        unnamed.append("population")
+    names = [_name_of(rows, unnamed) for _, rows in layout.summary.groupby("strategy")]
     phrases = dict.fromkeys(max(names, key=len).split(", ") + ", ".join(names).split(", "))
     draw = sweep_maps.maps if layout.maps else sweep_plot.curves
     return draw(layout, ", ".join(filter(None, phrases)), sheet or Sheet())

@@ -37,12 +37,15 @@ class Scale:
     @property
     def edges(self) -> Floats:
         """Of a cell around each value."""
+        between = np.arange(len(self.values) + 1) - 0.5
+        return between if self._kind == "steps" else self.at(between)
+
+    def at(self, indices: Floats) -> Floats:
+        """The positions of fractional indices into the values, up to one beyond each end."""
         centres = np.log(self.centres) if self._kind == "log" else self.centres
-        if len(centres) == 1:
-            return centres + np.array([-0.5, 0.5])
         padded = np.pad(centres, 1, mode="reflect", reflect_type="odd")
-        edges = (padded[1:] + padded[:-1]) / 2
-        return np.exp(edges) if self._kind == "log" else edges
+        found = np.interp(indices + 1, range(len(padded)), padded)
+        return np.exp(found) if self._kind == "log" else found
 
     def apply(self, axis: Axis, ticks: int) -> None:
         """Set up `axis`, with room for about so many labels."""

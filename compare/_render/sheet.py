@@ -63,10 +63,10 @@ class Sheet:
         if not self.own:
             self._join(first, result)
             return figure
-        if len(self.axes) == 1:
+        if len(self.axes) == 1 and not first.get_title("left"):
             style.title(first, wrapped(self._label or name, 70))
         elif heading := self._label or name:
-            style.heading(figure, wrapped(heading, round(14 * figure.get_figwidth())))
+            style.heading(figure, wrapped(heading, round(13 * figure.get_figwidth())))
         style.legend(figure, key | {label: v for label, v in result.colours.items() if label})
         style.typeset(figure)
         return figure

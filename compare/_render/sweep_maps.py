@@ -157,7 +157,7 @@ def _draw(
     panel.set_facecolor(_NO_VALUE)
     panel.pcolormesh(x.edges, y.edges, values, norm=colours.norm, cmap=colours.cmap)
     if values.count() and min(values.shape) > 1 and x.continuous and y.continuous:
-        _contours(panel, x.centres, y.centres, values, colours, levels)
+        _contours(panel, *_refined(x, y, values.filled(np.nan)), colours, levels)
     key: Legend = {}
     for column, (label, look) in _MARKS.items():
         if len(marked := cells[cells[column]]):
@@ -166,6 +166,14 @@ def _draw(
     if values.size > values.count() + cells.missing.sum():
         key["no value"] = _ABSENT
     return key
+
+
+def _refined(x: Scale, y: Scale, values: Floats) -> tuple[Floats, Floats, Any]:
+    """On a finer grid, since contours interpolate linearly even along a logarithmic axis."""
+    down, across = (np.linspace(0, count - 1, 4 * count - 3) for count in values.shape)
+    wide = np.array([np.interp(across, range(len(row)), row) for row in values])
+    fine = np.array([np.interp(down, range(len(column)), column) for column in wide.T]).T
+    return x.at(across), y.at(down), np.ma.masked_invalid(fine)
 
 
 def _contours(

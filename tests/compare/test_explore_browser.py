@@ -281,7 +281,7 @@ def test_it_listens_on_localhost_only_and_stops_on_ctrl_c(browser):
 
 def test_the_running_population_takes_changes_and_outlives_a_dropped_socket(view):
     view.step()
-    view.page.get_by_text("apply the controls to it").locator("..").get_by_role("checkbox").check()
+    view.box("keep").check()
     view.type("population", "300")
     view.shows("history", "N = 300 after step")
     view.press("Shift the environment")
@@ -297,6 +297,7 @@ def test_the_running_population_takes_changes_and_outlives_a_dropped_socket(view
     assert len(view.plotted("time", "borders")) == 2
     view.press("Restart")
     view.shows("history", "It starts unmutated")
+    view.faults = [fault for fault in view.faults if "CLOSING or CLOSED" not in str(fault)]
 
 
 def test_the_page_returns_to_its_setting_when_the_explorer_is_started_again(browser):
