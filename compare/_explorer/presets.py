@@ -22,8 +22,8 @@ _TABLES = {case.table: case.model for case in paper.TABLE_CASES}
 PRESETS = {
     "Table I": _preset(
         _TABLES["I"],
-        "Model A turns to sex at the brink of death. The stars are the paper's solution of its "
-        "theory, and lie near ours, pool. Raise N, and watch the simulation approach pair instead.",
+        "Model A turns to sex at the brink of death. The stars are the paper's table, and lie near "
+        "its theory, pool. Raise N, and watch the simulation approach pair instead.",
     ),
     "Table II": _preset(
         _TABLES["II"],

@@ -30,7 +30,8 @@ def summary_of(points: list[pd.DataFrame]) -> pd.DataFrame:
     """One row per point, with the columns of a sweep's summary that its plot shows."""
     summary = []
     for rows in points:
-        row = {name: rows[name].iloc[0] for name in _SETTINGS if name in rows}
+        settings = {name: rows[name].iloc[0] for name in _SETTINGS if name in rows}
+        row = {name: np.nan if pd.isna(value) else value for name, value in settings.items()}
         row["status"], notes = "ok", []
         for source, own in rows.groupby("source"):
             first = own.iloc[0]

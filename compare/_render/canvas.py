@@ -70,6 +70,6 @@ def encoded(figure: Figure, ending: str, dpi: int = 200) -> bytes:
     """The figure as "png", "pdf" or "svg", without a date, so that equal data give equal files."""
     undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(ending, {})
     buffer = io.BytesIO()
-    whole = {"bbox_inches": False, "transparent": False, "facecolor": "white"}
+    whole: dict[str, Any] = {"bbox_inches": False, "transparent": False, "facecolor": "white"}
     figure.savefig(buffer, format=ending, metadata=undated, dpi=dpi, **whole)
     return buffer.getvalue()

@@ -38,7 +38,8 @@ def draw(points: dict[str, pd.DataFrame], sheet: Sheet) -> Figure:
 def visible(rows: pd.DataFrame) -> pd.DataFrame:
     """The cells up to one beyond the last m that has some weight."""
     cells = rows.dropna(subset="percent")
-    return cells[cells.m <= cells.m[cells.percent > _VISIBLE].to_numpy().max(initial=0) + 1]
+    last = int(max(cells.m[cells.percent > _VISIBLE], default=0))
+    return cells[cells["m"] <= last + 1]
 
 
 def draw_cells(panel: Axes, cells: pd.DataFrame, look: style.Look) -> None:

@@ -37,7 +37,7 @@ class Scale:
     @property
     def edges(self) -> Floats:
         """Of a cell around each value."""
-        between = np.arange(len(self.values) + 1) - 0.5
+        between = np.linspace(-0.5, len(self.values) - 0.5, len(self.values) + 1)
         return between if self._kind == "steps" else self.at(between)
 
     def at(self, indices: Floats) -> Floats:
@@ -51,7 +51,7 @@ class Scale:
         """Set up `axis`, with room for about so many labels."""
         panel: Any = axis.axes
         if self._kind == "steps":
-            shown = spread(len(self.values), ticks)
+            shown = spread(len(self.values), ticks + (len(self.values) == ticks + 1))
             axis.set_ticks(shown, [self._texts[self.values[index]] for index in shown])
         elif self._kind == "linear":
             whole = all(type(value) is int for value in self.values)

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
-import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
@@ -73,7 +72,7 @@ def panels(
 def rows_of_panels(*lengths: int) -> tuple[Figure, list[list[Axes]]]:
     """A figure of two journal columns, whose rows need not have equally many panels."""
     figure = _figure((7.0, 0.9 + 2.5 * len(lengths)))
-    rows = np.ravel(figure.subfigures(len(lengths), facecolor="none"))
+    rows = figure.subfigures(len(lengths), squeeze=False, facecolor="none").flat
     axes = (
         row.subplots(1, n, squeeze=False, sharex=True).flat
         for row, n in zip(rows, lengths, strict=True)

@@ -11,7 +11,7 @@ import pandas as pd
 from compare._files.rows import listed
 from compare._points.answers import SIMULATION
 from compare._render.sweep_table import NAMES, has_takeovers, value_text, varied
-from compare._render.words import APPLIES
+from compare._render.words import APPLIES, CURVES
 from meanfield import CLOSURES
 
 DISTANCE, TAKEOVERS = "total_variation", "takeover_percent"
@@ -28,6 +28,7 @@ QUANTITIES = {
 _MOST_CURVES = 4  # of one source in a panel, unless curves are asked for
 _MOST_PANELS = 6  # in a row
 _LEAST_FILLED = 0.5  # of a map's cells; parameters that vary together would give a diagonal
+_CURVE_NUMBERS = 7
 _SIGMAS = ("sigma", "sigma_ratio")
 _DOUBTFUL = ("drifting", "imprecise", "partly_lost")
 
@@ -87,14 +88,24 @@ class Layout:
             value = list(labels)[index]
             yield f"{NAMES[name]} = {labels[value]}", (values == value) | ~applies
 
-    def left_out(self) -> list[str]:
-        """A remark, if the row has no room for every value of its parameter."""
-        counts = {n: self.parameters[n][self.applies(n)].nunique() for n in self.parameters.columns}
-        return [
-            f"{_MOST_PANELS} of the {count} values of {NAMES[name]} are shown"
-            for name, count in list(counts.items())[2:]
-            if count > _MOST_PANELS
-        ]
+    def remarks(self) -> list[str]:
+        """For the legend: how the numbered curves begin, and what a row has no room for."""
+        found = []
+        for place, name in enumerate(self.parameters.columns):
+            values = self.parameters[name][self.applies(name)]
+            if place == 2 and values.nunique() > _MOST_PANELS:
+                count = values.nunique()
+                found.append(f"{_MOST_PANELS} of the {count} values of {NAMES[name]} are shown")
+            if name in CURVES:
+                for index, number in values.drop_duplicates().items():
+                    if isinstance(curve := self.summary[name].to_dict()[index], str):
+                        found.append(f"{NAMES[name]} {number}: {_beginning(curve)}")
+        return found
+
+
+def _beginning(curve: str) -> str:
+    numbers = [f"{float(number):.3g}" for number in curve.split()]
+    return ", ".join(numbers[:_CURVE_NUMBERS] + ["…"] * (len(numbers) > _CURVE_NUMBERS))
 
 
 def lay_out(

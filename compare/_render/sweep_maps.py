@@ -73,7 +73,7 @@ def maps(layout: Layout, name: str, sheet: Sheet) -> Figure:
         spanned = len({panel.get_position().y0 for panel in axes})
         where = {"cax": places[-1].bar} if places[-1].bar else {"aspect": 14 * spanned, "pad": 0.02}
         style.colour_bar(colours, axes, label=QUANTITIES[quantity], format="%g", **where)
-    return sheet.finish(name, key | dict.fromkeys(layout.left_out(), style.BLANK))
+    return sheet.finish(name, key | dict.fromkeys(layout.remarks(), style.BLANK))
 
 
 def _rows(layout: Layout) -> list[list[_Map]]:
@@ -155,7 +155,8 @@ def _draw(
     table = cells.pivot(index="y", columns="x", values="value")
     values = np.ma.masked_invalid(table.reindex(index=y.centres, columns=x.centres).to_numpy(float))
     panel.set_facecolor(_NO_VALUE)
-    panel.pcolormesh(x.edges, y.edges, values, norm=colours.norm, cmap=colours.cmap)
+    shading: Look = {"norm": colours.norm, "cmap": colours.cmap}
+    panel.pcolormesh(x.edges, y.edges, values, **shading)
     if values.count() and min(values.shape) > 1 and x.continuous and y.continuous:
         _contours(panel, *_refined(x, y, values.filled(np.nan)), colours, levels)
     key: Legend = {}

@@ -51,7 +51,7 @@ def curves(layout: Layout, name: str, sheet: Sheet) -> Figure:
     parts |= {"linestyle": "none"} if list(sources) == [SIMULATION] else {}
     colours = {label: style.group_style(*look) | parts for label, (_, *look) in groups.items()}
     key = {source_name(source): style.source_style(source) for source in sources}
-    return sheet.finish(name, key | marks | dict.fromkeys(layout.left_out(), style.BLANK), colours)
+    return sheet.finish(name, key | marks | dict.fromkeys(layout.remarks(), style.BLANK), colours)
 
 
 def _panels(sheet: Sheet, quantities: int, slices: int) -> list[Axes]:
@@ -92,16 +92,16 @@ def _draw(panel: Axes, points: pd.DataFrame, source: str, colour: str, marker: s
         panel.axhline(points.value.iloc[0], **look)
     else:
         alone = known & ~known.shift(1, fill_value=False) & ~known.shift(-1, fill_value=False)
-        dashes = {"marker": "_", "markersize": 14, "markevery": alone.tolist()}
+        dashes: Look = {"marker": "_", "markersize": 14, "markevery": alone.tolist()}
         panel.plot(points.x, points.value, **look | (dashes if alone.any() else {}))
 
     marks: Legend = {}
     if len(doubtful := points[points.doubtful]):
-        small = {} if source == SIMULATION else {"markersize": 4.5, "color": colour}
+        small: Look = {} if source == SIMULATION else {"markersize": 4.5, "color": colour}
         panel.plot(doubtful.x, doubtful.value, **_CROSS | small)
         marks[style.DOUBTFUL] = _CROSS
     if source == SIMULATION and len(lost := points[points.missing]):
-        on_axis = {"transform": panel.get_xaxis_transform(), "color": colour}
+        on_axis: Look = {"transform": panel.get_xaxis_transform(), "color": colour}
         panel.plot(lost.x, [0] * len(lost), **_LOST | on_axis)
         marks["simulation lost or failed"] = _LOST
     return marks

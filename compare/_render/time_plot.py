@@ -38,7 +38,8 @@ def one_course(trace: pd.DataFrame, name: str, borders: Sequence[int], sheet: Sh
     for panel, (index, kind) in itertools.product(means, enumerate(KINDS)):
         # On a user's axes the colour tells the results apart, and so not the kinds.
         look = {"color": style.COLOURS[index]} if sheet.own else {"linestyle": ("--", "-")[index]}
-        panel.plot(trace.time, trace[f"mean_m_{kind}"], **style.LINE | {"color": colour} | look)
+        line: Look = {**style.LINE, "color": colour, **look}
+        panel.plot(trace.time, trace[f"mean_m_{kind}"], **line)
         panel.set_ylabel(r"$\langle m \rangle$")
         key[f"{style.MEAN_M[kind]}, {kind}"] = {"color": INK} | look
     for panel in axes:
@@ -95,7 +96,7 @@ def _label(source: str, trace: pd.DataFrame) -> str:
     if source == SIMULATION:
         most, fewest = int(trace.running.max()), int(trace.running[known].min())
         label += ", one replicate" if most == 1 else f", mean of {most:,}"
-        label += f" (at last {fewest:,})" if fewest < most else ""
+        label += f" falling to {fewest:,}" if fewest < most else ""
     if known[-1] < trace.index[-1]:
         ended = "lost" if source == SIMULATION else "no answer"
         label += f" ({ended} after step {known[-1]:,})"
@@ -110,8 +111,10 @@ def _draw_mean(panel: Axes, trace: pd.DataFrame, quantity: str, look: Look) -> L
         width = trace[f"{quantity}_{suffix}"].astype(float)
         if width.count():
             most = 100 if quantity == "sexual_percent" else None
-            edges = ((mean + sign * width).clip(0, most) for sign in (-1, 1))
-            panel.fill_between(trace.index, *edges, color=look["color"], alpha=alpha, linewidth=0)
+            low, high = ((mean + sign * width).clip(0, most) for sign in (-1, 1))
+            panel.fill_between(
+                trace.index, low, high, color=look["color"], alpha=alpha, linewidth=0
+            )
             key[label] = {"color": INK, "alpha": alpha, "linewidth": 7, "solid_capstyle": "butt"}
     return key
 
@@ -152,5 +155,5 @@ def _caption_epochs(panel: Axes, frame: pd.DataFrame, ends: "pd.Series[int]") ->
         line = next((index for index, start in enumerate(free) if start <= border), None)
         if text and line is not None:
             free[line] = border + span * (len(text) + 1) / (_LETTERS_PER_INCH * _inches(panel))
-            where = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points"}
+            where: Look = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points"}
             panel.annotate(text, (border, 1), (0, 2 + 9 * line), fontsize=7, color=INK, **where)

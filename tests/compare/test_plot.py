@@ -115,8 +115,8 @@ def test_what_cannot_be_drawn_is_named():
 
 def test_joined_and_filtered_frames_are_never_blended():
     models = [Model("A", gamma=gamma, loci=8) for gamma in (0.1, 0.2)]
-    frame = run_sweep(models, closures=[], conversion_steps=[10, 150], **SHORT)
-    late = frame.query("conversion_steps == 150 and kind == 'asexual' and m == 0")
+    frame = run_sweep(models, closures=[], conversion_steps=[10, None], **SHORT)
+    late = frame.query("conversion_steps.isna() and kind == 'asexual' and m == 0")
     share, asexual, _ = plot(frame[frame.m == 0]).axes
     assert shows(share, late.sexual_percent)
     assert shows(asexual, late.mean_m)

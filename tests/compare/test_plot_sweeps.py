@@ -175,3 +175,10 @@ def test_a_real_sweep_gives_the_same_maps_from_its_rows_and_its_summary(tmp_path
     for ours, theirs in zip(rows, stored, strict=True):
         np.testing.assert_allclose(cells(ours), cells(theirs))
         assert [marked(ours, mark) for mark in "xo"] == [marked(theirs, mark) for mark in "xo"]
+
+
+def test_numbered_curves_are_spelt_out():
+    curves = ["0.0 1.0 1.0", "0.0 0.0 0.123456"]
+    figure = plot(summary(["pair"], cost=[0, 0.01, 0.02], activation_curve=curves, loci=[2]))
+    assert figure.axes[0].get_xlabel() == "cost"
+    assert {"activation curve = no. 2", "activation curve no. 2: 0, 0, 0.123"} < set(legend(figure))

@@ -146,7 +146,7 @@ def ridges_data(runner: Runner) -> pd.DataFrame:
 def draw_contours(data: pd.DataFrame) -> Figure:
     figure, axes = panels(1, 2, sharey=True)
     levels = [0.002, 0.005, 0.02, 0.05, 0.2, 0.5, 1]
-    critical = DOTTED | {"color": COLOURS[1]}
+    critical: dict[str, Any] = DOTTED | {"color": COLOURS[1]}
     for letter, kind, panel in zip("ab", KINDS, axes, strict=True):
         weights = _weights(data, kind)
         filled = panel.contourf(
