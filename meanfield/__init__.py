@@ -18,7 +18,6 @@ if TYPE_CHECKING:
         NegativeDensityError,
         NotCoveredError,
     )
-    from meanfield.history import iterate_history
     from meanfield.kernel import (
         diploid_counts,
         diploid_deaths,
@@ -28,7 +27,7 @@ if TYPE_CHECKING:
     )
     from meanfield.state import State
     from meanfield.steady import FixedPoint, fixed_point
-    from meanfield.trajectory import Trajectory, iterate
+    from meanfield.trajectory import Trajectory, iterate, iterate_history
 
 __all__ = [
     "CLOSURES",
@@ -58,7 +57,7 @@ __all__ = [
     "threshold_strands",
 ]
 
-_HOMES = "errors", "closures", "kernel", "state", "steady", "trajectory", "history"
+_HOMES = "errors", "closures", "kernel", "state", "steady", "trajectory"
 
 if not TYPE_CHECKING:
 

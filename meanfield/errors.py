@@ -2,7 +2,13 @@
 
 
 class MeanFieldError(ArithmeticError):
-    """A closure has no valid answer for this model. The message says why."""
+    """A closure has no valid answer for this model. The message says why.
+
+    Attributes:
+        epoch: the epoch in which a history failed, counted from 1; or else None.
+    """
+
+    epoch: int | None = None
 
 
 class ConvergenceError(MeanFieldError):
@@ -22,4 +28,4 @@ class DegenerateModelError(MeanFieldError):
 
 
 class NotCoveredError(MeanFieldError):
-    """The closure has no theory for one of the model's life-cycle rules."""
+    """The closure has no theory for one of the model's life-cycle rules, or for a shift."""

@@ -1,24 +1,37 @@
-"""Iteration of a closure."""
+"""A closure's course in time, under one model or through a history of epochs."""
 
+import functools
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from meanfield import closures
+from meanfield._caveats import caveats
 from meanfield._frames import distribution_html, source_name, tidy
-from meanfield._numerics.arrays import flatten, unflatten
-from meanfield.errors import DivergenceError, NegativeDensityError
-from meanfield.model import Floats, Model, check_conversion_steps, check_count, shown
+from meanfield._genetics.census import Genomes
+from meanfield._history import check_records, first_population, follow
+from meanfield.model import (
+    MAX_STEPS,
+    Epoch,
+    Floats,
+    FullEpoch,
+    Model,
+    check_conversion_steps,
+    check_count,
+    check_history,
+    check_model,
+    record_times,
+    shown,
+)
 from meanfield.state import State
 
 if TYPE_CHECKING:
     import pandas as pd
 
-MAX_RECORDED_VALUES = 100_000_000
-_ROUNDING = 1e-15  # a density this little below zero is rounding error
-_DIVERGED = 1e3
+Masked: TypeAlias = "np.ma.MaskedArray[tuple[int, ...], np.dtype[np.float64]]"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -26,14 +39,15 @@ class Trajectory:
     """The recorded course of a closure.
 
     Attributes:
-        model: the model that was iterated.
+        model: the model that was iterated; of a history, the last.
         closure: the closure's name.
         time: the recorded steps, from 0 to the last.
         asexual: fractions of the whole population, indexed [record, m]. For `finite`, averages
             over many populations.
         sexual: the same for the sexuals.
         state: the last densities, as a start for more steps; None if one of them is negative.
-        population: N if the closure is `finite`, or else None.
+        population: N at the end if the closure is `finite`, or else None.
+        history: the epochs that it went through, with nothing left out.
 
     Examples:
         >>> iterate(Model("asexual"), closure="pair", steps=100)
@@ -47,6 +61,7 @@ class Trajectory:
     sexual: Floats
     state: State | None
     population: int | None = None
+    history: tuple[FullEpoch, ...] = ()
 
     @property
     def sexual_fraction(self) -> Floats:
@@ -56,10 +71,43 @@ class Trajectory:
         fractions[(fractions > 1) & (fractions < 1 + 1e-12)] = 1
         return fractions
 
+    @property
+    def mean_m_asexual(self) -> Masked:
+        """⟨m⟩_a at each recorded step, masked where there is no asexual."""
+        return _mean_m(self.asexual)
+
+    @property
+    def mean_m_sexual(self) -> Masked:
+        """⟨m⟩_s at each recorded step, masked where there is no sexual."""
+        return _mean_m(self.sexual)
+
+    @functools.cached_property
+    def caveats(self) -> tuple[str | None, ...]:
+        """For each record, one sentence if the closure is known to fall short there, or None.
+
+        The first use solves for the fixed point of each epoch, since its caveat holds here too.
+        """
+        asexuals = self.asexual.sum(axis=1)
+        epochs = self._epochs()
+        return tuple(c for own in caveats(self.closure, epochs, self.time, asexuals) for c in own)
+
+    def _epochs(self) -> list[tuple[FullEpoch, slice]]:
+        """Each epoch with its records. Time 0 is in the first."""
+        only = FullEpoch(self.model, int(self.time[-1]), self.population or 1, 0, True)
+        history = self.history or (only,)
+        ends = self.time.searchsorted(np.cumsum([epoch.steps for epoch in history]), side="right")
+        return list(zip(history, map(slice, [0, *ends], ends), strict=False))
+
     def to_frame(self) -> "pd.DataFrame":
         """The distributions in percent, with one row per time, kind and m."""
-        frame = tidy(self.model, self.closure, self.asexual, self.sexual)
-        return frame.assign(time=np.repeat(self.time, 2 * (self.model.loci + 1)))
+        import pandas as pd
+
+        frames = [
+            tidy(epoch.model, self.closure, self.asexual[records], self.sexual[records])
+            for epoch, records in self._epochs()
+        ]
+        time = np.repeat(self.time, 2 * (self.model.loci + 1))
+        return pd.concat(frames, ignore_index=True).assign(time=time)
 
     def _summary(self) -> str:
         source = source_name(self.closure, self.population)
@@ -74,16 +122,23 @@ class Trajectory:
         return distribution_html(self._summary(), self.asexual[-1], self.sexual[-1])
 
 
+def _mean_m(densities: Floats) -> Masked:
+    totals = densities.sum(axis=1)
+    means = densities @ np.arange(densities.shape[1]) / np.where(totals, totals, 1)
+    return np.ma.masked_array(means, mask=totals == 0)
+
+
 def iterate(
     model: Model,
     *,
     closure: str,
     steps: int,
-    population: int = 1000,
-    start: State | None = None,
+    population: int | None = None,
+    start: State | Genomes | None = None,
     record_every: int = 1,
     allow_negative: bool = False,
     conversion_steps: int | None = None,
+    tolerance: float | None = None,
 ) -> Trajectory:
     """Apply a closure step by step, with sex on from the first step.
 
@@ -91,11 +146,14 @@ def iterate(
         model: the model to follow.
         closure: "pool", "pair" or "finite", as in `fixed_point`.
         steps: how many steps to take.
-        population: N, which only `finite` depends on.
-        start: the densities at step 0; by default all are wild-type haploids.
+        population: N, which only `finite` depends on: by default 1000, or the number of genomes.
+        start: a `State` or `Genomes` at step 0; by default all are wild-type haploids. From
+            genomes, `finite` also takes their kinship, and who waits.
         record_every: steps between records. Step 0 and the last step are always recorded.
         allow_negative: go on through negative densities, unclipped, to study how `pool` fails.
         conversion_steps: asexuals become active only in this many steps; by default, in all.
+        tolerance: the error allowed in a share at any record, as a fraction: 5e-4 is 0.05 points.
+            The closure then leaps over steps where that is faster. By default it takes them all.
 
     Raises:
         MeanFieldError: a density turned negative or diverged, or no asexual is left.
@@ -105,60 +163,73 @@ def iterate(
         >>> path.time.tolist(), path.sexual_fraction.round(2).tolist()
         ([0, 100, 200], [0.0, 0.5, 0.5])
     """
-    dynamics = closures.build(closure, model, population=population)
-    steps = check_count("steps", steps, most=10**18)
-    record_every = check_count("record_every", record_every, least=1, most=10**18)
-    conversion_steps = check_conversion_steps(model, conversion_steps)
-    records = -(-steps // record_every) + 1
-    most = MAX_RECORDED_VALUES // (2 * (model.loci + 1))
-    if records > most:
-        raise ValueError(
-            f"record_every must leave at most {most:,} records, got {record_every} "
-            f"with steps = {steps:,}"
-        )
-    if start is None:
-        start = State(haploids=[1])
-    elif not isinstance(start, State):
-        raise TypeError(f"start must be a State, such as State(haploids=[1]), got {shown(start)}")
-    if not (start.haploids.any() or model.allows_takeover):
-        raise ValueError("start must hold some asexuals to clone, got none")
+    population = first_population(start, population)
+    steps = check_count("steps", steps, most=MAX_STEPS)
+    converting = check_conversion_steps(check_model(model), conversion_steps)
+    converting = steps if converting is None else min(converting, steps)
+    stretches = (converting, True), (steps - converting, False)
+    history = [FullEpoch(model, length, population, 0, on) for length, on in stretches if length]
+    every = check_records(record_every, steps, model)
+    time = np.minimum(np.arange(-(-steps // every) + 1) * every, steps)
+    history = history or [FullEpoch(model, 0, population, 0, True)]
+    course = follow(closure, history, time, start, tolerance, allow_negative=allow_negative)
+    return _trajectory(closure, history, time, *course)
 
-    now = dynamics.start(start)
-    time = np.minimum(np.arange(records) * record_every, steps)
-    asexual, sexual = np.empty((2, records, model.loci + 1))
-    step, lowest = 0, 0.0
-    for record, until in enumerate(time.tolist()):
-        while step < until:
-            if step == conversion_steps:
-                dynamics = closures.build(closure, model, population=population, converting=False)
-            step += 1
-            now = dynamics.step(now)
-            lowest = flatten(now).min()
-            if not lowest >= -_ROUNDING:
-                _check_negative(closure, step, lowest, allow_negative)
-        asexual[record], sexual[record] = dynamics.distribution(now)
-    state = None
-    if lowest >= -_ROUNDING:
-        state = dynamics.state(unflatten(np.maximum(flatten(now), 0), now))
-    return Trajectory(
-        model=model,
-        closure=closure,
-        time=time,
-        asexual=asexual,
-        sexual=sexual,
-        state=state,
-        population=closures.population_of(closure, population),
+
+def iterate_history(
+    history: Iterable[Epoch | FullEpoch],
+    *,
+    closure: str,
+    start: State | Genomes | None = None,
+    record_every: int = 1,
+    tolerance: float | None = None,
+    progress: Callable[[float], object] | None = None,
+) -> Trajectory:
+    """Follow a closure through changes of the model, of N and of the environment.
+
+    Args:
+        history: a list of `Epoch`. Only `finite` covers one with a `shift`.
+        closure: "pool", "pair" or "finite", as in `fixed_point`.
+        start: as in `iterate`. Genomes give the first epoch its N.
+        record_every: steps between records. Step 0 and each epoch's last are always recorded.
+        tolerance: as in `iterate`.
+        progress: called about ten times a second with the fraction of the steps that is done.
+
+    Raises:
+        MeanFieldError: the closure has no valid answer from the error's `epoch` on.
+
+    Examples:
+        >>> history = [Epoch(Model("B", sigma=0.1), steps=100, population=100),
+        ...            Epoch(steps=1, population=1000), Epoch(steps=99)]
+        >>> path = iterate_history(history, closure="finite", record_every=100)
+        >>> path.time.tolist(), path.sexual_fraction.round(2).tolist()
+        ([0, 100, 101, 200], [0.0, 0.5, 0.1, 0.5])
+    """
+    epochs = check_history(history, first_population(start, None))
+    first_population(start, epochs[0].population)
+    if progress is not None and not callable(progress):
+        raise TypeError(f"progress must be a function of the fraction done, got {shown(progress)}")
+    every = check_records(record_every, sum(epoch.steps for epoch in epochs), epochs[0].model)
+    time = record_times(epochs, every)
+    return _trajectory(
+        closure, epochs, time, *follow(closure, epochs, time, start, tolerance, progress)
     )
 
 
-def _check_negative(closure: str, step: int, lowest: float, allowed: bool) -> None:
-    # The total is conserved, so nothing can grow without bound unless something else falls.
-    if not lowest > -_DIVERGED:
-        raise DivergenceError(
-            f"the {closure} closure diverges: a density is {lowest:.3g} at step {step}"
-        )
-    if not allowed:
-        raise NegativeDensityError(
-            f"the {closure} closure gives a negative density, {lowest:.3g}, at step {step}; "
-            "pass allow_negative=True to follow it anyway"
-        )
+def _trajectory(
+    closure: str,
+    history: Sequence[FullEpoch],
+    time: NDArray[np.int64],
+    records: Floats,
+    state: State | None,
+) -> Trajectory:
+    return Trajectory(
+        model=history[-1].model,
+        closure=closure,
+        time=time,
+        asexual=records[0],
+        sexual=records[1],
+        state=state,
+        population=closures.population_of(closure, history[-1].population),
+        history=tuple(history),
+    )

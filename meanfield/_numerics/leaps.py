@@ -1,0 +1,195 @@
+"""Projective integration: leaps over many steps of a map on non-negative vectors.
+
+Gear and Kevrekidis, SIAM J. Sci. Comput. 24, 1091 (2003). A burst of plain steps damps the fast
+modes and gives the slope of the slow ones, which the Runge–Kutta–Chebyshev method then integrates.
+
+Time is counted in strides of two steps, and the even and the odd steps are interpolated apart. An
+orbit of period 2 is thus a fixed point, which a leap neither hides nor stumbles over.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from meanfield._numerics.chebyshev import chebyshev_step, stages_for
+from meanfield.model import Floats
+
+Map = Callable[[Floats], Floats]
+
+_SHORTEST = 12  # strides; a shorter leap costs more than plain steps
+_LANDING = 2  # strides of damping after a leap whose stages had none
+_MOST_STAGES = 500  # rounding errors grow as their square
+#: The error that a leap may make is this times tolerance^1.5, since the method is of second order.
+#: The errors of all leaps then add up to about half the tolerance (`python -m benchmarks.leaps`).
+_LOCAL_ERROR = 13
+_UNSEEN = 100  # how many times larger an error may be in what is not observed
+_ROUNDING = 1e-14  # a relative change in a stride that says nothing
+_PROBE = 1e-5  # the relative perturbation from which decay rates are measured
+_ABSENT = 1e-20  # an entry this small is perturbed as if it were no smaller
+
+
+class _Node(NamedTuple):
+    """Four plain steps in a row, at some point of the course."""
+
+    #: The vector at the first, and what the stride to the third adds to it.
+    vector: Floats
+    slope: Floats
+    #: The observations [stride, even or odd, …], and the vector at the last.
+    seen: Floats
+    last: Floats
+
+
+class Leap(NamedTuple):
+    """A stretch of the course, up to `end` steps after the start."""
+
+    end: int
+    #: The state at `end`.
+    vector: Floats
+    #: Where the stretch begins, its strides, and the observations around both of its ends.
+    begin: int
+    strides: int
+    seen: Floats
+
+    def observed(self, times: NDArray[np.int64]) -> Floats:
+        """The observations at these steps, from `begin` to `end`: dense output, by cubics."""
+        strides, parity = np.divmod(times - self.begin, 2)
+        t = strides[:, None].astype(float)
+        a, b, c, d = _divided_differences(self.seen, self.strides)[:, parity]
+        return np.asarray(a + t * (b + (t - 1) * (c + (t - self.strides) * d)))
+
+
+def _divided_differences(values: Floats, h: int) -> Floats:
+    """Newton's coefficients of the cubic through `values` at 0, 1, h and h + 1."""
+    first, across, last = values[1] - values[0], values[2] - values[1], values[3] - values[2]
+    left, right = (across / (h - 1) - first) / h, (last - across / (h - 1)) / h
+    return np.array([values[0], first, left, (right - left) / (h + 1)])
+
+
+class Leaper:
+    """Leaps along the course of a map.
+
+    Args:
+        step: the map. It raises `ArithmeticError` for a vector that no leap may pass through.
+        observe: the numbers whose accuracy matters.
+        sizes: from such numbers, the size against which the error of each is measured.
+        tolerance: the error allowed over the whole course, as half the sum over those numbers.
+    """
+
+    def __init__(self, step: Map, observe: Map, sizes: Map, tolerance: float) -> None:
+        self._step, self._observe, self._sizes = step, observe, sizes
+        self._allowed = _LOCAL_ERROR * tolerance**1.5
+        #: The plain steps spent so far.
+        self.cost = 0
+        #: The fastest decay that a burst leaves, per stride, and the cost at which it is stale.
+        self._rate, self._stale = 1.0, 0
+
+    def leaps(self, start: Floats, steps: int) -> Iterator[Leap]:
+        """Leaps from `start` towards `steps` later. They stop short where plain steps are due."""
+        try:
+            node = self._node(start, 0)
+        except ArithmeticError:
+            return
+        time, end, strides = 0, (steps - 3) // 2, 2 * _SHORTEST
+        while (strides := min(strides, end - time)) >= _SHORTEST:
+            if self._rests(node, end - time):
+                strides, landing, error = end - time, node, 0.0
+            else:
+                strides, landing, error = self._attempt(node, strides)
+            if error <= 1:
+                seen = np.concatenate([node.seen, landing.seen])
+                yield Leap(2 * (time + strides) + 3, landing.last, 2 * time, strides, seen)
+                node, time = landing, time + strides
+            else:
+                self._stale = 0
+            strides = int(strides * np.clip(0.85 / max(error, 1e-9) ** (1 / 3), 0.2, 4))
+
+    def _attempt(self, node: _Node, strides: int) -> tuple[int, _Node, float]:
+        """The strides tried, where they lead, and their error as a multiple of that allowed."""
+        try:
+            with np.errstate(over="raise", divide="raise", invalid="raise"):
+                damping, rate = self._plan(node, strides)
+                if (stages := stages_for(strides, rate)) > _MOST_STAGES:
+                    strides = max(int(strides * (_MOST_STAGES / stages) ** 2), _SHORTEST)
+                landing = self._landing(node, strides, damping, rate)
+                seen = np.concatenate([node.seen, landing.seen])
+                ends = [node.vector, node.vector + node.slope]
+                ends += [landing.vector, landing.vector + landing.slope]
+                # The estimate of Sommeijer et al., h³y‴/15.
+                errors = (_divided_differences(x, strides)[3] for x in (seen, np.array(ends)))
+                return strides, landing, 0.4 * strides**3 * self._excess(node, *errors)
+        except (ArithmeticError, np.linalg.LinAlgError):
+            return strides, node, math.inf
+
+    def _plan(self, node: _Node, strides: int) -> tuple[int, float]:
+        """The cheaper of two ways: a burst's strides of damping, and the fastest rate it leaves.
+
+        Damping pays only if a wide gap parts the fast modes from the slow ones.
+        """
+        damping = math.ceil(math.log(strides, 4))  # enough for a mode that halves in every step
+        undamped = stages_for(strides, 1)
+        if undamped < 8 * (damping + 1):  # too little to gain from measuring the gap
+            return 0, 1
+        if self.cost >= self._stale:
+            before = self.cost
+            self._rate = 1.2 * self._fastest_rate(node.vector, damping)
+            self._stale = self.cost + 10 * (self.cost - before)
+        if stages_for(strides, self._rate) * (damping + 1) < undamped:
+            return damping, self._rate
+        return 0, 1
+
+    def _fastest_rate(self, vector: Floats, damping: int) -> float:
+        """The spectral radius of a burst's slope, by the power method on relative changes."""
+        sizes, slope = vector + _ABSENT, self._slope(vector, damping)
+        change, rate = np.cos(np.arange(len(vector))), math.inf  # some of every mode
+        for _ in range(8):
+            change = (self._slope(vector + _PROBE * sizes * change, damping) - slope) / sizes
+            before, rate = rate, float(np.abs(change).max()) / _PROBE
+            if not rate or abs(rate - before) < 0.1 * rate:
+                break
+            change /= rate * _PROBE
+        return rate
+
+    def _landing(self, node: _Node, strides: int, damping: int, rate: float) -> _Node:
+        # A burst gives the slope of a later time, so it sets out from that much earlier.
+        lag = (damping + 0.5) * node.slope
+        last_burst = damping or _LANDING
+        span = strides - last_burst - 0.5
+        reached = chebyshev_step(
+            lambda vector: self._slope(vector - lag, damping),
+            node.vector + node.slope / 2,
+            node.slope,
+            span,
+            stages_for(span, rate),
+        )
+        return self._node(reached, last_burst)
+
+    def _burst(self, vector: Floats, damping: int, steps: int) -> list[Floats]:
+        """The vector after `damping` strides, and after each of `steps` more steps."""
+        course = [np.maximum(vector, 0)]
+        for _ in range(2 * damping + steps):
+            self.cost += 1
+            course = [*course[-steps:], self._step(course[-1])]
+        return course
+
+    def _slope(self, vector: Floats, damping: int) -> Floats:
+        first, _, third = self._burst(vector, damping, 2)
+        return third - first
+
+    def _node(self, vector: Floats, damping: int) -> _Node:
+        course = self._burst(vector, damping, 3)
+        seen = np.array([self._observe(each) for each in course]).reshape(2, 2, -1)
+        return _Node(course[0], course[2] - course[0], seen, course[3])
+
+    def _excess(self, node: _Node, seen: Floats, unseen: Floats) -> float:
+        """Errors in the observations and in the vector, as a multiple of what is allowed."""
+        observed = (np.abs(seen) / self._sizes(node.seen[0, 0])).sum(axis=-1).max() / 2
+        return float(max(observed, np.abs(unseen).max() / _UNSEEN)) / self._allowed
+
+    def _rests(self, node: _Node, strides: int) -> bool:
+        """Whether the present slope, kept up for so many strides, would change nothing."""
+        seen = np.maximum(np.abs(node.seen[1] - node.seen[0]) - _ROUNDING * node.seen[0], 0)
+        unseen = np.maximum(np.abs(node.slope) - _ROUNDING * node.vector, 0)
+        return strides * self._excess(node, seen, _UNSEEN * unseen) < 0.1

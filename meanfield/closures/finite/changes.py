@@ -1,0 +1,81 @@
+"""What a change of N and a shift of the environment do to the closure's laws.
+
+(H1) and so on are the equations of docs/theory-in-time.md.
+"""
+
+import numpy as np
+
+from meanfield._genetics.meiosis import selfing
+from meanfield._genetics.shift import shifted
+from meanfield._numerics.arrays import TINY, normalised, ratio
+from meanfield.closures.finite.lineages import Lineages, third_weights
+from meanfield.closures.finite.step import FiniteCycle, Moments, coalescence
+
+#: A shift leaves behind the weights that hold less of the asexuals. If it carried them on, every
+#: shift would add to the weights that are followed.
+_NEGLIGIBLE = 1e-11
+
+
+def after_fall(now: Moments, kept: float) -> Moments:
+    """Each individual stays with the chance `kept`, the one who waits and the echo as any other."""
+    thinning = np.array([[1, 1 - kept], [0, kept]])
+    queue = thinning @ now.sexuals.queue.reshape(2, 2) @ thinning.T
+    waiting = kept * np.tensordot(thinning, now.sexuals.waiting, axes=1)
+    return now._replace(sexuals=now.sexuals._replace(queue=queue.ravel(), waiting=waiting))
+
+
+def after_rise(cycle: FiniteCycle, now: Moments, old: float) -> Moments:
+    """One refill up to the N of `cycle`, whose places are taken to the fraction `old`."""
+    sexuals, size = now.sexuals, cycle.population
+    asexuals, inactive = old * now.share, old * float(sexuals.inactive.sum())
+    if cycle.model.mitosis:
+        to_asexuals = asexuals / max(asexuals + inactive, TINY)
+    else:  # a population without asexuals clones nobody, and its shares are of those alive
+        to_asexuals = getattr(now, "persistence", 1.0) if asexuals else 0
+    clones, others = (1 - old) * to_asexuals, (1 - old) * (1 - to_asexuals)
+    sexuals = sexuals._replace(inactive=(inactive + others) * normalised(sexuals.inactive))
+    if cycle.model.mitosis and inactive:
+        kappa = coalescence(size * inactive, size * others)
+        with_clone = selfing(cycle.classes, 0.0, "free").whole @ normalised(sexuals.inactive)
+        sexuals = sexuals._replace(
+            with_sexual=(1 - kappa) * sexuals.with_sexual + kappa * with_clone
+        )
+    lineages = now.lineages
+    if clones:
+        lineages = _cloned(cycle, lineages, coalescence(size * asexuals, size * clones))
+    return now._replace(lineages=lineages, sexuals=sexuals, share=asexuals + clones)
+
+
+def _cloned(cycle: FiniteCycle, lineages: Lineages, kappa: float) -> Lineages:
+    """(F7) and (F8), without selection."""
+    single, apart, triple = lineages
+    laws = cycle.lineage_step(len(single) - 1)
+    double = (1 - kappa) * apart
+    double[laws.twins] += kappa * single
+    if triple.size:
+        triple = (1 - kappa) * (1 - 2 * kappa) * triple + laws.coalesced(single, apart, kappa)
+    return Lineages(single, double, triple)
+
+
+def after_shift(cycle: FiniteCycle, now: Moments, flips: int) -> Moments:
+    """(H1) for each law of two strands, and (H2) for the third lineage."""
+    classes, (single, double, _) = cycle.classes, now.lineages
+    sexuals = now.sexuals._replace(
+        **{
+            name: shifted(classes, getattr(now.sexuals, name), flips)
+            for name in ("inactive", "waiting", "with_asexual", "with_sexual")
+        }
+    )
+    if not now.share:
+        return now._replace(sexuals=sexuals)
+    top = int(np.flatnonzero(single > _NEGLIGIBLE)[-1])
+    double = normalised(double[: classes.within[top]])
+    double = shifted(classes, np.pad(double, (0, classes.size - len(double))), flips)
+    top = min(top + flips, classes.loci)
+    double = double[: classes.within[top]]
+    by_weights = classes.by_weights(double)[: top + 1, : top + 1]
+    single = by_weights.sum(axis=1)
+    given = ratio(by_weights, single[:, None])[:, : third_weights(top)]
+    k1, k2 = classes.k1[: len(double)], classes.k2[: len(double)]
+    triple = double[:, None] * (given[k1] + given[k2]) / 2
+    return now._replace(lineages=Lineages(single, double, triple), sexuals=sexuals)
