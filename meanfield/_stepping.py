@@ -1,5 +1,6 @@
 """A closure's way through one epoch: by plain steps, and by leaps where a tolerance allows."""
 
+import functools
 from collections.abc import Callable, Generator, Iterator
 from typing import Any
 
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from meanfield._numerics.arrays import TINY, flatten, normalised, unflatten
 from meanfield._numerics.leaps import Leaper
 from meanfield.closures._base import BaseClosure
+from meanfield.closures._changes import kinship_entries, kinship_is_unfelt
 from meanfield.errors import DivergenceError, NegativeDensityError
 from meanfield.model import Floats, Model, prospects
 from meanfield.state import State
@@ -96,12 +98,15 @@ class Stepper:
         like, start, begin = self.now, flatten(self.now), self.clock
         if self._tolerance is None or start.min() < -_ROUNDING:
             return 0
+        unfelt = functools.partial(kinship_is_unfelt, closure, self._tolerance)
+        holding = unfelt(like)
+        held = kinship_entries(like) if holding else False
 
         def step(vector: Floats) -> Floats:
             after = flatten(closure.step(unflatten(vector, like)))
             if after.shape != vector.shape or not after.min() >= -_ROUNDING:
                 raise ArithmeticError("only a plain step may add variables, or make one negative")
-            return after
+            return np.where(held, vector, after)
 
         def observe(vector: Floats) -> Floats:
             return np.concatenate(closure.distribution(unflatten(vector, like)))
@@ -117,7 +122,7 @@ class Stepper:
                 self.records[:, records] = np.split(cells, 2, axis=1)
             self._recorded = due
             yield
-            if leaper.cost > leap.end + _PAUSE:
+            if leaper.cost > leap.end + _PAUSE or (holding and not unfelt(self.now)):
                 break
         return leaper.cost
 

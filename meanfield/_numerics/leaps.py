@@ -21,6 +21,9 @@ Map = Callable[[Floats], Floats]
 
 _SHORTEST = 12  # strides; a shorter leap costs more than plain steps
 _LANDING = 2  # strides of damping after a leap whose stages had none
+_MOST_DAMPING = 24  # strides
+_LEAST_MARGIN = 1.3
+_UNSTABLE = 30  # a leap whose error is this many times too large had too few stages
 _MOST_STAGES = 500  # rounding errors grow as their square
 #: The error that a leap may make is this times tolerance^1.5, since the method is of second order.
 #: The errors of all leaps then add up to about half the tolerance (`python -m benchmarks.leaps`).
@@ -28,7 +31,7 @@ _LOCAL_ERROR = 13
 _UNSEEN = 100  # how many times larger an error may be in what is not observed
 _ROUNDING = 1e-14  # a relative change in a stride that says nothing
 _PROBE = 1e-5  # the relative perturbation from which decay rates are measured
-_ABSENT = 1e-20  # an entry this small is perturbed as if it were no smaller
+_ABSENT = 1e-20  # an entry this small has no say in them
 
 
 class _Node(NamedTuple):
@@ -83,8 +86,10 @@ class Leaper:
         self._allowed = _LOCAL_ERROR * tolerance**1.5
         #: The plain steps spent so far.
         self.cost = 0
-        #: The fastest decay that a burst leaves, per stride, and the cost at which it is stale.
-        self._rate, self._stale = 1.0, 0
+        #: The fastest decay that each damping leaves, and the cost at which that is stale.
+        self._rates, self._stale = np.ones(1), 0
+        #: The factor of safety on those rates.
+        self._margin = _LEAST_MARGIN
 
     def leaps(self, start: Floats, steps: int) -> Iterator[Leap]:
         """Leaps from `start` towards `steps` later. They stop short where plain steps are due."""
@@ -102,8 +107,9 @@ class Leaper:
                 seen = np.concatenate([node.seen, landing.seen])
                 yield Leap(2 * (time + strides) + 3, landing.last, 2 * time, strides, seen)
                 node, time = landing, time + strides
-            else:
-                self._stale = 0
+                self._margin = max(0.9 * self._margin, _LEAST_MARGIN)
+            elif error > _UNSTABLE:
+                self._stale, self._margin = 0, 2 * self._margin
             strides = int(strides * np.clip(0.85 / max(error, 1e-9) ** (1 / 3), 0.2, 4))
 
     def _attempt(self, node: _Node, strides: int) -> tuple[int, _Node, float]:
@@ -124,33 +130,28 @@ class Leaper:
             return strides, node, math.inf
 
     def _plan(self, node: _Node, strides: int) -> tuple[int, float]:
-        """The cheaper of two ways: a burst's strides of damping, and the fastest rate it leaves.
+        """The cheapest damping for each stage's burst, in strides, and the fastest rate it leaves.
 
         Damping pays only if a wide gap parts the fast modes from the slow ones.
         """
-        damping = math.ceil(math.log(strides, 4))  # enough for a mode that halves in every step
-        undamped = stages_for(strides, 1)
-        if undamped < 8 * (damping + 1):  # too little to gain from measuring the gap
+        if stages_for(strides, 1) < 2 * _MOST_DAMPING:  # too little to gain from seeking a gap
             return 0, 1
         if self.cost >= self._stale:
-            before = self.cost
-            self._rate = 1.2 * self._fastest_rate(node.vector, damping)
-            self._stale = self.cost + 10 * (self.cost - before)
-        if stages_for(strides, self._rate) * (damping + 1) < undamped:
-            return damping, self._rate
-        return 0, 1
+            self._rates = self._fastest_rates(node.vector)
+            self._stale = self.cost + 20 * _MOST_DAMPING
+        # Without damping, no mode of a stride decays faster than completely.
+        rates = [1.0, *(self._margin * self._rates[1:])]
+        costs = [(stages_for(strides, rate) + 1) * (n + 1) for n, rate in enumerate(rates)]
+        damping = int(np.argmin(costs))
+        return damping, rates[damping]
 
-    def _fastest_rate(self, vector: Floats, damping: int) -> float:
-        """The spectral radius of a burst's slope, by the power method on relative changes."""
-        sizes, slope = vector + _ABSENT, self._slope(vector, damping)
-        change, rate = np.cos(np.arange(len(vector))), math.inf  # some of every mode
-        for _ in range(8):
-            change = (self._slope(vector + _PROBE * sizes * change, damping) - slope) / sizes
-            before, rate = rate, float(np.abs(change).max()) / _PROBE
-            if not rate or abs(rate - before) < 0.1 * rate:
-                break
-            change /= rate * _PROBE
-        return rate
+    def _fastest_rates(self, vector: Floats) -> Floats:
+        """By strides of damping, how far a slope follows a small relative change of any entry."""
+        disturbed = vector * (1 + _PROBE * np.cos(np.arange(len(vector))))
+        steps = 2 * _MOST_DAMPING
+        difference = np.subtract(*(self._burst(x, 0, steps)[::2] for x in (disturbed, vector)))
+        rates = np.abs(np.diff(difference, axis=0)) / (_PROBE * (vector + _ABSENT))
+        return np.asarray(rates.max(axis=1))
 
     def _landing(self, node: _Node, strides: int, damping: int, rate: float) -> _Node:
         # A burst gives the slope of a later time, so it sets out from that much earlier.

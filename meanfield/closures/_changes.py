@@ -6,11 +6,12 @@ import numpy as np
 
 from meanfield._genetics.census import Genomes, class_counts
 from meanfield._genetics.classes import strand_classes
-from meanfield._numerics.arrays import Record, normalised
+from meanfield._numerics.arrays import Mask, flatten, normalised, unflatten
 from meanfield.closures import finite
 from meanfield.closures._base import BaseClosure, Densities
 from meanfield.closures.finite.changes import after_fall, after_rise, after_shift
 from meanfield.closures.finite.genomes import with_kinship
+from meanfield.closures.finite.step import Moments
 from meanfield.model import FullEpoch
 from meanfield.state import State
 
@@ -28,7 +29,7 @@ def started(closure: BaseClosure[Any], start: State | Genomes, loci: int) -> Any
     return with_kinship(classes, now, start) if isinstance(closure, finite.Closure) else now
 
 
-def entered(closure: BaseClosure[Record], now: Any, population: int, epoch: FullEpoch) -> Any:
+def entered(closure: BaseClosure[Any], now: Any, population: int, epoch: FullEpoch) -> Any:
     """The variables after an epoch's changes, from those at the N before. `closure` is its own."""
     rises = epoch.population > population
     if not isinstance(closure, finite.Closure):
@@ -44,3 +45,22 @@ def entered(closure: BaseClosure[Record], now: Any, population: int, epoch: Full
 
 def _with_clones(now: Densities, old: float) -> Densities:
     return Densities(old * now.haploids + (1 - old) * normalised(now.haploids), old * now.diploids)
+
+
+def kinship_is_unfelt(closure: BaseClosure[Any], tolerance: float, now: Any) -> bool:
+    """Whether leaps may hold the sexuals' kinship as it is.
+
+    It tells only where a parent was born sexual, so it cannot move a share by more than the
+    sexuals' own. While they are very rare it also changes fastest, and would keep every leap short.
+    """
+    if not isinstance(closure, finite.Closure):
+        return False
+    model, share = closure.cycle.model, closure.cycle.sexual_share(now.sexuals)
+    return share < tolerance / 10 and not (model.hereditary or model.allows_takeover)
+
+
+def kinship_entries(now: Moments) -> Mask:
+    """Where `flatten` puts the sexuals' kinship."""
+    blank = unflatten(np.zeros_like(flatten(now)), now)
+    blank.sexuals.with_asexual[:] = blank.sexuals.with_sexual[:] = 1
+    return flatten(blank) > 0
