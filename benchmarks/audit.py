@@ -8,7 +8,10 @@ import argparse
 import hashlib
 import json
 import math
+import re
+from collections import Counter
 from collections.abc import Sequence
+from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -79,22 +82,30 @@ class Measured(NamedTuple):
     cells: Sequence[float] = ()
     #: The mean distance that the standard errors would give an exact theory.
     noise: float = math.inf
+    #: The events in a step after a takeover by births, which can be a thousand times those before.
+    pace: float = 0
 
     def distance(self, point: FixedPoint) -> float:
         return 50 * float(np.abs(np.append(point.asexual, point.sexual) - self.cells).sum())
 
 
-def _simulated(case: Case, level: int) -> Measured:
+def _pace(run: Simulation, steps: int) -> float:
+    """One more than the events in each of the next steps."""
+    events = run.events
+    run.advance(steps)
+    return 1 + (run.events - events) / steps
+
+
+def _simulated(case: Case, level: int, least_pace: float) -> Measured:
     model, population = case
     transient = math.ceil(_TRANSIENT * model.loci / model.gamma)
-    pilot = Simulation(model, population=population, seed=0)
     try:
-        pilot.advance(transient // 10)
+        pace = _pace(Simulation(model, population=population, seed=0), transient // 10)
     except AsexualsLostError:
         return Measured(level, "asexuals_lost")
-    steps = round(_BUDGETS[level] / _REPLICATES / (1 + pilot.events / pilot.time))
+    steps = round(_BUDGETS[level] / _REPLICATES / max(pace, least_pace))
     if steps < 2 * transient:
-        return Measured(level, "too slow")
+        return Measured(level, "too slow", pace=least_pace)
     transient = max(transient, steps // 5)
     result = simulate(
         model,
@@ -107,26 +118,32 @@ def _simulated(case: Case, level: int) -> Measured:
         workers=1,
         warn=False,
     )
+    if model.offspring > 2 and result.takeovers and not result.lost:
+        replicate, step = min(result.takeovers.items())
+        run = Simulation(model, population=population, seed=1 + level, replicate=replicate)
+        run.advance(step)
+        least_pace = _pace(run, 100)
     if result.status != "ok" or result.asexual_error is None or result.sexual_error is None:
-        return Measured(level, result.status)
+        return Measured(level, result.status, pace=least_pace)
     noise = 50 * math.sqrt(2 / math.pi) * float((result.asexual_error + result.sexual_error).sum())
-    return Measured(level, "ok", [*result.asexual, *result.sexual], noise)
+    return Measured(level, "ok", [*result.asexual, *result.sexual], noise, least_pace)
 
 
-def simulated(case: Case, level: int, cache: Path | None) -> Measured:
+def simulated(case: Case, level: int, least_pace: float, cache: Path | None) -> Measured:
     if cache is None:
-        return _simulated(case, level)
+        return _simulated(case, level, least_pace)
     file = cache / f"{hashlib.sha256(repr((case, _BUDGETS[level])).encode()).hexdigest()[:16]}.json"
     if not file.exists():
         cache.mkdir(parents=True, exist_ok=True)
-        file.write_text(json.dumps(_simulated(case, level)))
+        file.write_text(json.dumps(_simulated(case, level, least_pace)))
     return Measured(*json.loads(file.read_text()))
 
 
 def settled(case: Case, cache: Path | None) -> Measured:
     """The first simulation that is good enough, or else the last. No closure has a say in this."""
+    run = Measured(-1, "not begun")
     for level in range(len(_BUDGETS) - 1):
-        run = simulated(case, level, cache)
+        run = simulated(case, level, run.pace, cache)
         if run.noise <= _NOISE_WANTED or run.status.endswith("lost"):
             break
     return run
@@ -135,7 +152,7 @@ def settled(case: Case, cache: Path | None) -> Measured:
 class Verdict(NamedTuple):
     case: Case
     run: Measured
-    #: `finite`'s answer, or None if it refuses.
+    #: `finite`'s answer; None if it refuses, or has only an unstable state.
     point: FixedPoint | None
 
     @property
@@ -147,27 +164,121 @@ class Verdict(NamedTuple):
         return self.point is not None and self.point.caveat is None
 
 
+def _answer(case: Case, closure: str) -> FixedPoint | None:
+    try:
+        point = fixed_point(case.model, closure=closure, population=case.population)
+    except MeanFieldError:
+        return None
+    return None if point.stability == "unstable" else point
+
+
 def judged(case: Case, run: Measured, cache: Path | None) -> Verdict:
     """Where noise could put an answer on either side of 1 or 2 points, a longer run decides."""
-    try:
-        point = fixed_point(case.model, closure="finite", population=case.population)
-    except MeanFieldError:
-        return Verdict(case, run, None)
-    verdict = Verdict(case, run, point)
+    verdict = Verdict(case, run, _answer(case, "finite"))
     while verdict.silent and verdict.run.level + 1 < len(_BUDGETS):
         if min(abs(verdict.distance - limit) for limit in (1, 2)) > 1.5 * verdict.run.noise:
             break
-        longer = simulated(case, verdict.run.level + 1, cache)
+        longer = simulated(case, verdict.run.level + 1, verdict.run.pace, cache)
         if longer.status != "ok":
             break
-        verdict = Verdict(case, longer, point)
+        verdict = verdict._replace(run=longer)
     return verdict
+
+
+def _group(verdict: Verdict) -> str:
+    model, cells = verdict.case.model, verdict.run.cells
+    if not any(cells[: model.loci + 1]):
+        return "taken over"
+    if model.offspring > 1 or model.mitosis:
+        return "`offspring` or `mitosis`, with asexuals"
+    return "other rules" if model.life_cycle else "the paper's rules"
+
+
+def _row(name: str, verdicts: list[Verdict]) -> list[str]:
+    silent = np.array([verdict.distance for verdict in verdicts if verdict.silent])
+    refused = sum(verdict.point is None for verdict in verdicts)
+    counts = refused, len(verdicts) - len(silent) - refused
+    shares = [f"{count} ({count / len(verdicts):.1%})" for count in counts]
+    within = f"{(silent <= 1).sum()} of {len(silent)} ({(silent <= 1).mean():.1%})"
+    return [
+        name,
+        str(len(verdicts)),
+        *shares,
+        within,
+        str((silent > 2).sum()),
+        f"{silent.max():.1f}",
+    ]
+
+
+def _described(verdict: Verdict) -> str:
+    model = verdict.case.model
+    rules = {name: "…" if "curve" in name else value for name, value in model.life_cycle.items()}
+    if model.survival_curve:
+        rules["survival_curve"] = f"{model.survival_curve[1]:.4g}^m"
+    paper = {"Γ": model.gamma, "σ": model.sigma, "β": model.beta, "μ": model.mu, "L": model.loci}
+    fields = paper | {"N": verdict.case.population, "hereditary": model.hereditary} | rules
+    return ", ".join([model.strategy, *(f"{name} = {x}" for name, x in fields.items() if x)])
+
+
+def report(runs: list[Measured], verdicts: list[Verdict]) -> None:
+    statuses = Counter("too noisy" if run.status == "ok" else run.status for run in runs)
+    statuses["too noisy"] -= len(verdicts)
+    print(f"{len(verdicts)} of {len(runs)} simulations settled. The others: {dict(statuses)}\n")
+    groups = {name: list(group) for name, group in groupby(sorted(verdicts, key=_group), _group)}
+    show(
+        "`finite` against the simulation",
+        ["models", "settled", "refused", "caveat", "the rest: within 1", "beyond 2", "worst"],
+        (_row(name, group) for name, group in (groups | {"all": verdicts}).items()),
+    )
+    flagged: dict[str, list[float]] = {}
+    for verdict in verdicts:
+        if verdict.point and verdict.point.caveat:
+            words = re.sub(r"(some |over )?\d[\d,¹²]*", "…", verdict.point.caveat)
+            flagged.setdefault(words, []).append(verdict.distance)
+    show(
+        "Caveats",
+        ["caveat", "models", "beyond 1", "worst"],
+        (
+            [words, str(len(found)), str(sum(x > 1 for x in found)), f"{max(found):.1f}"]
+            for words, found in flagged.items()
+        ),
+    )
+    misses = [v for v in verdicts if v.point is None or (v.silent and v.distance > 1)]
+    show(
+        "Refusals and silent misses",
+        ["model", "distance", "noise"],
+        (
+            [_described(v), f"{v.distance:.2f}" if v.point else "refused", f"{v.run.noise:.2f}"]
+            for v in sorted(misses, key=lambda verdict: -verdict.distance)
+        ),
+    )
+    _report_pair(groups.get("taken over", []))
+
+
+def _report_pair(takeovers: list[Verdict]) -> None:
+    """`pair` where it has no caveat, by drift over mutation. Hereditary sexuals have σ = 1."""
+    distances: dict[str, list[float]] = {"below 0.01": [], "0.01 to 0.1": [], "above 0.1": []}
+    for case, run, _ in takeovers:
+        model, point = case.model, _answer(case, "pair")
+        if point and not point.caveat:
+            rate = 1 if model.hereditary else model.sigma * (model.activation_curve or [1])[0]
+            drift = (rate + model.gamma) / (case.population * model.gamma)
+            distances[list(distances)[(drift >= 0.01) + (drift > 0.1)]].append(run.distance(point))
+    show(
+        "`pair` after a takeover",
+        ["(σ + Γ)/NΓ", "models", "within 1", "worst"],
+        (
+            [name, str(len(found)), str(sum(x <= 1 for x in found)), f"{max(found):.1f}"]
+            for name, found in distances.items()
+            if found
+        ),
+    )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=2)
-    parser.add_argument("--models", type=int, default=1000)
+    parser.add_argument("--seed", type=int, default=2, help="the caveats were set on seed 1")
+    parser.add_argument("--models", type=int, default=1000, help="about 1.5 s each")
     parser.add_argument("--cache", type=Path, help="a folder that keeps the simulations")
     options = parser.parse_args()
     cases = [draw(options.seed, index) for index in range(options.models)]
@@ -177,17 +288,7 @@ def main() -> None:
         for case, run in zip(cases, runs, strict=True)
         if run.noise <= _NOISE_ALLOWED
     ]
-    silent = [verdict for verdict in verdicts if verdict.silent]
-    refused = sum(verdict.point is None for verdict in verdicts)
-    counts = {
-        "drawn": len(cases),
-        "settled": len(verdicts),
-        "refused": refused,
-        "with a caveat": len(verdicts) - len(silent) - refused,
-        "silent, and beyond 1 point": sum(verdict.distance > 1 for verdict in silent),
-        "silent, and beyond 2 points": sum(verdict.distance > 2 for verdict in silent),
-    }
-    show(f"Seed {options.seed}", ["models", "number"], ([k, str(n)] for k, n in counts.items()))
+    report(runs, verdicts)
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ from meanfield._numerics.arrays import Sparse
 from meanfield.model import Floats, Model, prospects
 
 NO_ASEXUALS = "no asexual survives a step without turning sexual, so none is left to clone"
+_RISING = 1e-12  # a smaller rise of a yield near 1 is rounding error
 
 
 class Fates(NamedTuple):
@@ -62,3 +63,19 @@ class LifeCycle:
         self.brood = (1 - model.parthenogenesis) * model.offspring
         #: The offspring that one who is active leaves in all, less itself.
         self.surplus = (1 - model.parthenogenesis) * (model.offspring / 2 - 1)
+        #: The diploids that a mutated one leaves a step later, itself included, if it finds a mate.
+        self.yields = self.diploid.stays + (1 + self.surplus) * self.diploid.activated
+
+    def may_break_symmetry(self) -> bool:
+        """Whether a mutation may spread at one locus because it is common there.
+
+        One offspring without mitosis cannot make up for the parent that mating costs. Otherwise it
+        takes a yield that rises with the expressed mutations, or a pair of mutations that costs
+        less at one locus than at two.
+        """
+        model, classes = self.model, self.classes
+        if not self.brood or (model.offspring == 1 and not model.mitosis):
+            return False
+        expressed = classes.m + model.dominance * classes.distance
+        rise = np.diff(self.yields[expressed.argsort()]).max()
+        return model.dominance > 0.5 or bool(rise > _RISING)

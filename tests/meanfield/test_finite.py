@@ -15,7 +15,6 @@ from meanfield import (
     ConvergenceError,
     DegenerateModelError,
     Model,
-    NotCoveredError,
     State,
     fixed_point,
     iterate,
@@ -29,7 +28,10 @@ RULES = [
     {"crossover": 1, "cuts": "one"},
     {"parthenogenesis": 0.4},
     {"parthenogenesis": 1},
+    {"cost": 0.02},
 ]
+MULTIPLYING = [{"offspring": 2}, {"offspring": 3}, {"mitosis": True}]
+GENTLE = 0.943 ** np.arange(21)
 sizes = st.sampled_from([1, 2, 3, 30, 1000, 10**8, 10**400])
 rules = st.sampled_from([{}, {}, *RULES[:3], *RULES[4:]])
 
@@ -55,7 +57,12 @@ def test_it_is_the_last_of_the_closures_and_the_only_one_with_a_size():
     assert set(points[2].to_frame().source) == {"finite"}
 
 
-@given(models(max_loci=6), rules, sizes, st.lists(st.integers(0, 3), min_size=4, max_size=4))
+@given(
+    models(max_loci=6),
+    rules | st.sampled_from(MULTIPLYING),
+    sizes,
+    st.lists(st.integers(0, 3), min_size=4, max_size=4),
+)
 def test_steps_conserve_the_population_and_stay_non_negative(model, rule, population, counts):
     start = State(haploids=[counts[0] + 1, counts[1]], strands=counts[2:])
     try:
@@ -187,8 +194,9 @@ def test_period_two_is_marginal():
         (Model("asexual", loci=3, survival_curve=[0.9, 0.5, 1, 0.1]), 1000, "more than one peak"),
         (Model("B", gamma=0.45, sigma=0.9), 200, "survivors"),
         (Model("B", gamma=1e-5, sigma=0.5, beta=3), 100, "harmful mutations"),
-        (Model("B", gamma=0.01, sigma=0.03, survival_curve=lambda m: 0.996**m), 100, "harmful"),
+        (Model("B", gamma=0.18, sigma=0.41, loci=20, survival_curve=GENTLE), 500, "harmful"),
         (Model("B", sigma=0.01, crossover=1), 100, "crossover"),
+        (Model("B", gamma=0.06, sigma=0.2, beta=3, mu=5, loci=30), 100, "harmful"),
     ],
 )
 def test_a_caveat_names_its_cause(model, population, words):
@@ -214,9 +222,6 @@ def test_there_is_no_caveat_in_the_papers_range(gamma, sigma, population):
         (Model("B", sigma=0.9), 15, DegenerateModelError, "N = 15 too few asexuals"),
         (Model("B", sigma=1), 1000, DegenerateModelError, "no asexual survives"),
         (Model("A", gamma=1e-20), 1000, ConvergenceError, "need gamma ≥"),
-        (Model("A", offspring=2), 1000, NotCoveredError, "finite closure does not cover offspring"),
-        (Model("A", mitosis=True), 1000, NotCoveredError, "finite closure does not cover mitosis"),
-        (Model("A", crossover=1, parthenogenesis=1), 1000, NotCoveredError, "crossover with"),
     ],
 )
 def test_no_answer_is_an_error_with_its_cause(model, population, error, message):

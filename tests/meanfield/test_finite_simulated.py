@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 from meanfield import Model, fixed_point, iterate
-from meanfield.closures.finite import lineages, step
+from meanfield.closures.finite import cycle, lineages, refill, step
 from montecarlo import Simulation, simulate
 
 REPLICATES = 16
+SHORT = {"loci": 10, "mu": 3}
 ERRORS = 4.5  # standard errors of 16 replicates: passed by chance once in 2,500 times
 
 
@@ -42,6 +43,10 @@ def noise(result):
         (Model("B", gamma=0.01, sigma=0.01, survival_curve=lambda m: 0.999 * (m < 3) + 0.001), 100),
         (Model("B", gamma=0.01, sigma=0.01, crossover=1), 100),
         (Model("B", gamma=0.01, sigma=0.01, parthenogenesis=0.3), 100),
+        (Model("B", gamma=0.02, sigma=0.02, parthenogenesis=0.3, crossover=0.5, **SHORT), 100),
+        (Model("A", gamma=0.02, offspring=2, cost=0.002, **SHORT), 100),
+        (Model("A", gamma=0.05, offspring=3, **SHORT), 100),
+        (Model("B", gamma=0.02, sigma=0.05, activation_curve=lambda m: m > 1, **SHORT), 100),
     ],
 )
 def test_the_distribution_is_within_half_a_point(model, population):
@@ -61,12 +66,31 @@ def test_strong_inbreeding_needs_the_third_lineage(monkeypatch):
     assert by_two > by_three + noise(result)
 
 
+def test_an_inbred_takeover_needs_selection_among_relatives(monkeypatch):
+    model = Model("B", gamma=0.01, sigma=0.1, offspring=3, loci=8, mu=3)
+    result = simulated(model, 50, 3000)
+    allowed = 1 + 3 * noise(result)
+    assert distance(fixed_point(model, closure="finite", population=50), result) < allowed
+    monkeypatch.setattr(step, "among_relatives", lambda *_: 1.0)
+    assert distance(fixed_point(model, closure="finite", population=50), result) > allowed
+
+
+def test_chance_takes_the_last_few_asexuals(monkeypatch):
+    model, run = Model("B", gamma=0.05, sigma=0.02, offspring=3, **SHORT), {"population": 100}
+    result = simulated(model, 100, 500)
+    assert result.sexual_fraction == pytest.approx(1)
+    assert fixed_point(model, closure="finite", **run).sexual_fraction == pytest.approx(1)
+    assert iterate(model, closure="finite", steps=400, **run).sexual_fraction[-1] > 0.995
+    monkeypatch.setattr(refill, "extinction", lambda count, loss: 0.0)
+    assert fixed_point(model, closure="finite", **run).sexual_fraction < 0.98
+
+
 def test_the_lone_hereditary_sexual_needs_the_echo(monkeypatch):
     model = Model("A", gamma=1e-3, hereditary=True)
     result = simulated(model, 1000, 200)
     share = pytest.approx(result.sexual_fraction, abs=ERRORS * result.sexual_fraction_error)
     assert fixed_point(model, closure="finite").sexual_fraction == share
-    monkeypatch.setattr(step.FiniteCycle, "echo", lambda self, offspring: 0.0)
+    monkeypatch.setattr(cycle.FiniteCycle, "echo", lambda self, offspring: 0.0)
     assert fixed_point(model, closure="finite").sexual_fraction != share
 
 

@@ -7,22 +7,21 @@ import numpy as np
 
 from meanfield._numerics.arrays import normalised
 from meanfield.closures._base import BaseClosure, Solution, densities_of
+from meanfield.closures.finite.cycle import FiniteCycle
 from meanfield.closures.finite.lineages import Lineages
 from meanfield.closures.finite.sexuals import Sexuals
-from meanfield.closures.finite.step import FiniteCycle, Moments
-from meanfield.errors import NotCoveredError
+from meanfield.closures.finite.step import Moments, step_population
 from meanfield.model import Floats, Model
 from meanfield.state import Remembered, State
 
 
 class Closure(BaseClosure[Moments]):
-    rules = frozenset({"dominance", "survival_curve", "crossover", "cuts", "parthenogenesis"})
+    rules = frozenset(
+        {"dominance", "survival_curve", "crossover", "cuts", "parthenogenesis"}
+        | {"offspring", "mitosis", "activation_curve", "cost"}
+    )
 
     def __init__(self, model: Model, *, population: int, converting: bool) -> None:
-        if model.crossover and model.parthenogenesis:
-            raise NotCoveredError(
-                "the finite closure does not cover crossover with parthenogenesis"
-            )
         self.cycle = FiniteCycle(model, population, converting=converting)
         self._population = population
 
@@ -38,19 +37,21 @@ class Closure(BaseClosure[Moments]):
             sexuals = sexuals._replace(**{name: known.laws[name] for name in kept})
         else:
             single = normalised(haploids)
-            top = int(np.flatnonzero(single)[-1])
-            lineages = self.cycle.lineage_step(top).unrelated(single[: top + 1])
+            lineages = self.cycle.unrelated(single)
             strands = normalised(classes.by_weights(diploids).sum(axis=1))
             sexuals = sexuals._replace(
                 with_asexual=classes.at_random(single, strands),
                 with_sexual=classes.at_random(strands, strands),
             )
-        return Moments(lineages, sexuals, float(haploids.sum()))
+        share = float(haploids.sum())
+        persistence = float(known.laws.get("persistence", 1)) if known else 1.0
+        return Moments(lineages, sexuals, share, persistence if share else 0.0)
 
     def state(self, now: Moments) -> State:
         pairs = self.cycle.classes.table(self.cycle.diploids(now.sexuals))
         state = State(haploids=self.distribution(now)[0], pairs=pairs)
         laws = now.lineages._asdict() | now.sexuals._asdict()
+        laws["persistence"] = np.array(now.persistence)
         state._remembered = Remembered(self.cycle.model.loci, self._population, laws)
         return state
 
@@ -61,7 +62,7 @@ class Closure(BaseClosure[Moments]):
         return asexual, sexual.astype(float)
 
     def step(self, now: Moments) -> Moments:
-        return self.cycle.step(*now)
+        return step_population(self.cycle, now)
 
     def solve(self) -> Solution[Moments]:
         from meanfield.closures.finite.solver import solve  # `iterate` need not load it

@@ -8,8 +8,10 @@ import numpy as np
 from meanfield._genetics.meiosis import selfing
 from meanfield._genetics.shift import shifted
 from meanfield._numerics.arrays import TINY, normalised, ratio
+from meanfield.closures.finite.cycle import FiniteCycle
 from meanfield.closures.finite.lineages import Lineages, third_weights
-from meanfield.closures.finite.step import FiniteCycle, Moments, coalescence
+from meanfield.closures.finite.refill import coalescence
+from meanfield.closures.finite.step import Moments
 
 #: A shift leaves behind the weights that hold less of the asexuals. If it carried them on, every
 #: shift would add to the weights that are followed.
@@ -31,7 +33,7 @@ def after_rise(cycle: FiniteCycle, now: Moments, old: float) -> Moments:
     if cycle.model.mitosis:
         to_asexuals = asexuals / max(asexuals + inactive, TINY)
     else:  # a population without asexuals clones nobody, and its shares are of those alive
-        to_asexuals = getattr(now, "persistence", 1.0) if asexuals else 0
+        to_asexuals = now.persistence if asexuals else 0
     clones, others = (1 - old) * to_asexuals, (1 - old) * (1 - to_asexuals)
     sexuals = sexuals._replace(inactive=(inactive + others) * normalised(sexuals.inactive))
     if cycle.model.mitosis and inactive:

@@ -58,6 +58,14 @@ def _outcomes(others: Floats, odd: Floats) -> Floats:
 _FEW = _outcomes(_COUNTS, _COUNTS % 2)
 
 
+def _poisson(mean: float) -> Floats:
+    """The law of a count, up to where its tail is below rounding."""
+    if not mean > 0:
+        return np.ones(1)
+    count = int(1.8 * mean) + 25
+    return np.asarray(np.exp(_COUNTS[:count] * math.log(mean) - _LOG_FACTORIALS[:count] - mean))
+
+
 class Queue:
     """One step of the queue.
 
@@ -67,14 +75,12 @@ class Queue:
     """
 
     def __init__(self, others: float, death: Floats) -> None:
+        self._others = others
         if others > _MANY:
             self._outcomes = _outcomes(np.array([others]), np.array([0.5]))[:, :, 0]
-        elif others > 0:
-            count = int(1.8 * others) + 25  # the Poisson tail beyond is below rounding
-            odds = _COUNTS[:count] * math.log(others) - _LOG_FACTORIALS[:count]
-            self._outcomes = _FEW[:, :, :count] @ np.exp(odds - others)
         else:
-            self._outcomes = _FEW[:, :, 0]
+            self._poisson = _poisson(others)
+            self._outcomes = _FEW[:, :, : len(self._poisson)] @ self._poisson
         alone, both = np.minimum(death, 1).tolist()
         self._deaths = np.array(
             [[1, 0, 0, 0], [0, 1, 0, 0], [alone, 0, 1 - alone, 0], [0, both, 0, 1 - both]]
@@ -85,6 +91,14 @@ class Queue:
         left = np.concatenate([waiter[:, 4:6], expected[6:10].reshape(2, 2)])
         couples = expected[:4].tolist()
         return Meeting(left, waiter[:, 0], waiter[:, 1], couples[2], couples[3], sum(couples))
+
+    def couples(self, queue: Floats) -> Floats | None:
+        """(F19): the law of the number of couples; None where there are many."""
+        if self._others > _MANY:
+            return None
+        nobody, echo, waiter, both = queue @ self._deaths
+        active = np.convolve(self._poisson, [nobody, echo + waiter, both])
+        return np.bincount(np.arange(len(active)) // 2, active).astype(float)
 
     def moves(self, echo: float) -> Floats:
         """(F11): [from, to], if an offspring is active in the next step with probability `echo`."""

@@ -63,11 +63,18 @@ class Newcomers(NamedTuple):
         return ratio(self.left_over(moves), self.totals)[:, :, None] * self.counts
 
 
+class Mated(NamedTuple):
+    #: [convert or born sexual, class]: how many mate in a step.
+    parents: Floats
+    #: The law of an offspring's class.
+    offspring: Floats
+
+
 class Mating:
     """From the active to the law of their offspring's class.
 
-    Its `kinships` have three rows: the laws of the strands of two converts, of a convert and one
-    born sexual, and of two born sexual.
+    The rows of its `kinships` are R₀₀, R₀₁ and R₁₁ of (F13): the laws of the strands of two
+    converts, of a convert and one born sexual, and of two born sexual.
     """
 
     def __init__(self, cycle: LifeCycle) -> None:
@@ -75,25 +82,25 @@ class Mating:
         #: [class, weight]: the probability that a gamete has this weight.
         self.gametes: Floats = cycle.gametes.T.toarray(order="C")
 
-    def offspring(
+    def mated(
         self, meeting: Meeting, newcomers: Newcomers, waiting: Floats, kinships: Floats
-    ) -> Floats:
-        """The law of an offspring's class. `waiting` is after mutation and survival."""
+    ) -> Mated:
+        """`waiting` is after mutation and survival."""
         echoes, others = np.array([0.0, 1]), normalised(newcomers.others)
         # (F12): [whether an echo comes, the mate's kind], and [the waiter's kind, its mate's].
         mates = meeting.waiter_echo[:, None] * echoes + meeting.waiter_other[:, None] * others
-        waiters = waiting @ self.gametes
-        with_waiter = waiters.sum(axis=2).T @ mates
+        with_waiter = waiting.sum(axis=2).T @ mates
         without = others[:, None] * (meeting.echo_other * echoes + meeting.other_other * others)
         new = with_waiter.sum(axis=0) + (without + without.T).sum(axis=0)
-        gametes = ratio(new, newcomers.totals)[:, None] * (newcomers.counts @ self.gametes)
-        gametes += (mates.sum(axis=1)[:, None, None] * waiters).sum(axis=0)
+        parents = ratio(new, newcomers.totals)[:, None] * newcomers.counts
+        parents += (mates.sum(axis=1)[:, None, None] * waiting).sum(axis=0)
+        gametes = parents @ self.gametes
         couples = with_waiter + without
-        # (F14)
+        # (F14), where π is `shares`
         laws = ratio(gametes, gametes.sum(axis=1, keepdims=True))
         shares = normalised(np.array([couples[0, 0], couples[0, 1] + couples[1, 0], couples[1, 1]]))
         offspring = shares @ self._fitted(kinships, laws[[0, 0, 1]], laws[[0, 1, 1]])
-        return normalised(offspring + offspring[self._classes.swapped])
+        return Mated(parents, normalised(offspring + offspring[self._classes.swapped]))
 
     def _fitted(self, kinships: Floats, first: Floats, second: Floats) -> Floats:
         """Each row of `kinships`, rescaled by weight towards those rows of `first` and `second`."""

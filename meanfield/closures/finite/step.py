@@ -3,201 +3,191 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from meanfield._genetics.classes import strand_classes
-from meanfield._genetics.life_cycle import NO_ASEXUALS, LifeCycle
-from meanfield._numerics.arrays import TINY, Sparse, normalised, ratio, total
-from meanfield.closures.finite.lineages import Lineages, LineageStep, outgrown
-from meanfield.closures.finite.queue import Queue, echo_chance
-from meanfield.closures.finite.sexuals import Mating, Newcomers, Sexuals, renewed
+from meanfield._genetics.life_cycle import NO_ASEXUALS
+from meanfield._numerics.arrays import TINY, normalised, total
+from meanfield.closures.finite.cycle import FiniteCycle, mutate
+from meanfield.closures.finite.inbreeding import among_relatives, coalesced, selected, strands_of
+from meanfield.closures.finite.lineages import Lineages, outgrown
+from meanfield.closures.finite.queue import Meeting, Queue
+from meanfield.closures.finite.refill import Census, Refill, coalescence, refill
+from meanfield.closures.finite.sexuals import Sexuals, renewed
 from meanfield.errors import DegenerateModelError
-from meanfield.model import Floats, Model
+from meanfield.model import Floats
 
-#: About two sources. Three lineages of different sources need κ < ½.
-MOST_COALESCENCE = 0.49
-_LEAST_COALESCENCE = 1e-200  # the solver takes its logarithm, and divides by it
-_LEAST_SOURCES = 1e-9  # any positive count this small gives `MOST_COALESCENCE`
+NOBODY = "nobody survives a step, so none is left to clone"
 _EXTINCT = 1e-100  # a share of asexuals whose products would underflow
 
 
 class Moments(NamedTuple):
     """The closure's variables: means over many populations of N."""
 
+    #: After a takeover they stay as they were, and mean nothing.
     lineages: Lineages
     sexuals: Sexuals
     #: The asexuals' share, kept apart from the sexuals' because either may be tiny.
     share: float
+    #: The share of the populations that have asexuals left. Only crowding lowers it.
+    persistence: float = 1.0
 
 
-def mutate(change: Sparse, densities: Floats) -> Floats:
-    """The densities after mutation. Near Γ = 1, rounding could take an emptied class below zero."""
-    return np.asarray(np.maximum(densities + change @ densities, 0))
+class Asexuals(NamedTuple):
+    """All that a step of the sexuals takes from the asexuals' laws."""
+
+    #: For one asexual: the chances to stay and to die, and by class to convert.
+    stays: float
+    dies: float
+    converts: Floats
+    #: (F2), by weight.
+    growth: Floats
+    #: (F13): the laws of an asexual and a convert, and of two converts.
+    with_convert: Floats
+    two_converts: Floats
+
+    @classmethod
+    def of(cls, cycle: FiniteCycle, mutated: tuple[Floats, Floats], growth: Floats) -> "Asexuals":
+        single, fates = mutated[0], cycle.haploid
+        fates_of_one = total(single, fates.stays), total(single, fates.dies), cycle.converts(single)
+        return cls(*fates_of_one, growth, *cycle.with_converts(*mutated))
+
+    @classmethod
+    def none(cls, cycle: FiniteCycle) -> "Asexuals":
+        none = np.zeros(cycle.classes.size)
+        return cls(0, 0, none, np.zeros(cycle.model.loci + 1), none, none)
 
 
-class FiniteCycle(LifeCycle):
-    """The rules of a model at one population size, and the stages of a step under them."""
+class Turn(NamedTuple):
+    """The sexuals a step later. The fields after `refill` serve the solver's linearisation."""
 
-    def __init__(self, model: Model, population: int, *, converting: bool) -> None:
-        classes = strand_classes(model.loci, ordered=True)
-        super().__init__(model, classes, converting=converting)
-        # Beyond this size nothing changes in double precision, and its square could overflow.
-        self.population = float(min(population, 10**40))
-        self.mating, self.fitness = Mating(self), self.haploid.fitness()
-        #: A diploid who is activated seeks a mate, or breeds alone.
-        self.seeks = (1 - model.parthenogenesis) * self.diploid.activated
-        #: (F1): what mutation adds in a step, to the kinships of `Sexuals`.
-        self.with_asexual_change = classes.mutation_apart(model.gamma, model.gamma / 2)
-        self.with_sexual_change = classes.mutation_apart(model.gamma / 2, model.gamma / 2)
-        #: [offspring, parent]: the inactive who come of a mutated diploid breeding alone.
-        self.selfed: Sparse = sparse.csr_array((classes.size, classes.size))
-        if self.selfing:
-            alone = model.parthenogenesis * self.diploid.activated
-            self.selfed = self.selfing.whole @ sparse.diags_array(alone)
-            self.selfed.eliminate_zeros()
-        #: By class before mutation, the chances to seek a mate and to die in a step.
-        self.will_seek = mutate(self.mutation.T, self.seeks)
-        self.will_die = mutate(self.mutation.T, self.diploid.dies)
-        self._steps: dict[int, LineageStep] = {}
-
-    def lineage_step(self, top: int) -> LineageStep:
-        if top not in self._steps:
-            self._steps[top] = LineageStep(self.classes, self.model.gamma, self.fitness, top)
-        return self._steps[top]
-
-    def diploids(self, sexuals: Sexuals) -> Floats:
-        """By class, all the sexuals, as fractions of the population."""
-        return np.asarray(sexuals.inactive + sexuals.waiting.sum(axis=(0, 1)) / self.population)
-
-    def sexual_share(self, sexuals: Sexuals) -> float:
-        return float(sexuals.inactive.sum() + sexuals.waiting.sum() / self.population)
-
-    def rescaled(self, now: Moments) -> Moments:
-        """The sums are one already, but rounding errors must not pile up over the steps."""
-        (single, double, triple), sexuals, share = now
-        share *= float(single.sum()) / (share + self.sexual_share(sexuals))
-        return Moments(Lineages(normalised(single), double, triple), sexuals, share)
-
-    def mutated(self, diploids: Floats) -> Floats:
-        """Diploids after mutation, by class along the last axis."""
-        columns = diploids.reshape(-1, self.classes.size).T
-        return mutate(self.mutation, columns).T.reshape(diploids.shape)
-
-    def converts(self, single: Floats) -> Floats:
-        """By class, the converts among mutated asexuals."""
-        converts = np.zeros(self.classes.size)
-        converts[self.classes.twins] = single * self.haploid.activated
-        return converts
-
-    def newcomers(self, converts: Floats, inactive: Floats, queue: Floats) -> Newcomers:
-        """(F9), from converts and mutated inactive diploids, as fractions of the population."""
-        seeking = self.population * (1 - self.model.parthenogenesis)
-        return Newcomers.of(
-            seeking * converts, seeking * self.diploid.activated * inactive, echo_chance(queue)
-        )
-
-    def echo(self, offspring: Floats) -> float:
-        """(F11): ε, the chance that an offspring seeks a mate in its first step."""
-        return min(total(offspring, self.will_seek), 1)
-
-    def waiter_death(self, waiting: Floats) -> Floats:
-        """(F11): δ, for one who waits, mutated, without an echo and with one."""
-        return ratio((waiting @ self.diploid.dies).sum(axis=1), waiting.sum(axis=(1, 2)))
-
-    def renewal(self, converts: Floats, sexual_share: float) -> float:
-        """(F16): ρ, the share of the sexuals' strands that converts bring in a step."""
-        strands = (1 + self.model.parthenogenesis) * float(converts.sum())  # two if bred alone
-        return strands / max(2 * sexual_share, strands, TINY)
-
-    def with_converts(self, single: Floats, double: Floats) -> Floats:
-        """(F13): from mutated asexuals, the laws of one and a convert, and of two converts."""
-        classes, count = self.classes, len(double)
-        k1, k2 = classes.k1[:count], classes.k2[:count]
-        converting = normalised(self.haploid.activated)
-        with_convert = double * converting[k2]
-        laws = np.zeros((2, classes.size))
-        laws[0, :count] = ratio(with_convert, classes.by_weights(with_convert).sum(axis=1)[k1])
-        laws[0, :count] *= single[k1]
-        laws[1, :count] = normalised(with_convert * converting[k1])
-        return laws
-
-    def convert_and_sexual(self, with_asexual: Floats) -> Floats:
-        """(F13), from the mutated HS."""
-        return normalised(with_asexual * self.haploid.activated[self.classes.k1])
-
-    def step(self, lineages: Lineages, sexuals: Sexuals, share: float) -> Moments:
-        """The population one step later, from one in which `share` are asexual."""
-        top = len(lineages.single) - 1
-        if outgrown(self.fitness, lineages.single):
-            top += 1
-            lineages = self.lineage_step(top).widened(lineages)
-        asexuals = self.lineage_step(top)
-        single, double = mutated = asexuals.mutated(lineages)
-        survivors = share * total(single, self.haploid.stays)
-        if survivors < _EXTINCT:
-            raise DegenerateModelError(NO_ASEXUALS)
-        growth = asexuals.growth(single, double)
-        clones = share * total(single, self.haploid.dies)
-        if self.model.strategy != "asexual" or sexuals.inactive.any() or sexuals.waiting.any():
-            sexuals, vacancies = self._step_sexuals(sexuals, share, mutated, growth)
-            clones += vacancies
-        kappa = coalescence(self.population * survivors, self.population * clones)
-        lineages = asexuals.step(lineages, mutated, growth[: top + 1], kappa)
-        return self.rescaled(Moments(lineages, sexuals, survivors + clones))  # (F17)
-
-    def _step_sexuals(
-        self, sexuals: Sexuals, share: float, asexuals: tuple[Floats, Floats], growth: Floats
-    ) -> tuple[Sexuals, float]:
-        """(F15) and (F16): the sexuals a step later, and the share of all places that they free."""
-        inactive, waiting = self.mutated(sexuals.inactive), self.mutated(sexuals.waiting)
-        with_asexual = mutate(self.with_asexual_change, sexuals.with_asexual)
-        with_sexual = mutate(self.with_sexual_change, sexuals.with_sexual)
-        converts = self.converts(share * asexuals[0])
-        newcomers = self.newcomers(converts, inactive, sexuals.queue)
-        death = self.waiter_death(waiting)
-        queue = Queue(newcomers.others.sum(), death)
-        meeting = queue.meeting(sexuals.queue)
-        waiting = waiting * self.diploid.survives
-        with_convert, two_converts = self.with_converts(*asexuals)
-        kinships = np.array([two_converts, self.convert_and_sexual(with_asexual), with_sexual])
-        offspring = self.mating.offspring(meeting, newcomers, waiting, kinships)
-
-        born = meeting.couples / self.population * offspring
-        if self.model.parthenogenesis:
-            born += self.selfed @ inactive + self.model.parthenogenesis * converts
-        echo = self.echo(offspring)
-        moves = meeting.left_with(echo)
-        still_waiting = (moves[:2].T @ waiting.reshape(2, -1)).reshape(waiting.shape)
-        renewal = self.renewal(converts, self.sexual_share(sexuals))
-        freed = (meeting.couples + total(sexuals.queue[2:], death)) / self.population
-        return Sexuals(
-            normalised(sexuals.queue @ queue.moves(echo)),
-            inactive * self.diploid.stays + born,
-            still_waiting + newcomers.left(moves),
-            growth[self.classes.k1] * ((1 - renewal) * with_asexual + renewal * with_convert),
-            (1 - renewal) ** 2 * with_sexual + renewed(self.classes, kinships, renewal),
-        ), freed + total(inactive, self.diploid.dies)
+    sexuals: Sexuals
+    refill: Refill
+    #: (F22), and the law of an offspring's class.
+    relative: Floats | float
+    offspring: Floats
+    meeting: Meeting
+    #: The queue's moves, and the chance that one waits and dies.
+    moves: Floats
+    waiter_deaths: float
+    #: ρ, and the chance that two sexuals are new sibs or clones.
+    renewal: float
+    coalescence: float
+    #: HS and SS before (F24).
+    unselected: tuple[Floats, Floats]
 
 
-def coalescence(survivors: float, clones: float) -> float:
-    """(F6): κ, the chance that two asexuals after the refill have one source.
+def step_population(cycle: FiniteCycle, now: Moments) -> Moments:
+    """The population one step later."""
+    lineages, sexuals, share, persistence = now
+    if not share:
+        return _without_asexuals(cycle, now, Asexuals.none(cycle))
+    top = len(lineages.single) - 1
+    if outgrown(cycle.fitness, lineages.single):
+        top += 1
+        lineages = cycle.lineage_step(top).widened(lineages)
+    clonal = cycle.lineage_step(top)
+    mutated = clonal.mutated(lineages)
+    survivors = share * total(mutated[0], cycle.haploid.stays)
+    if survivors < _EXTINCT:
+        return _without_asexuals(cycle, now, Asexuals.of(cycle, mutated, 0 * mutated[0]))
+    growth = clonal.growth(*mutated)
+    clones = share * total(mutated[0], cycle.haploid.dies)  # (F17), if there are no sexuals
+    # Under other rules, a population without asexuals has left the averages.
+    left = persistence = persistence if cycle.model.allows_takeover else 1.0
+    if cycle.model.strategy != "asexual" or sexuals.inactive.any() or sexuals.waiting.any():
+        turn = step_sexuals(cycle, sexuals, Asexuals.of(cycle, mutated, growth), share, persistence)
+        sexuals, (survivors, clones, *_, left) = turn.sexuals, turn.refill
+    size = cycle.population / persistence
+    kappa = coalescence(size * survivors, size * clones)
+    lineages = clonal.step(lineages, mutated, growth[: top + 1], kappa)
+    return rescaled(cycle, Moments(lineages, sexuals, survivors + clones, left))
 
-    For v survivors among n it is 1/v − (v − 1)/n(n − 1). The arguments are means, and the mean of
-    1/v is 1/(v − clones/n) up to the variance of a binomial v.
-    """
-    count = survivors + clones
-    sources = max(survivors - clones / count, _LEAST_SOURCES)
-    pairs = count * max(count - 1, _LEAST_SOURCES)
-    return min(clones / pairs * (1 + count / sources), MOST_COALESCENCE)
+
+def _without_asexuals(cycle: FiniteCycle, now: Moments, last: Asexuals) -> Moments:
+    """A step that no asexual outlasts, although the `last` may convert in it."""
+    if not cycle.model.allows_takeover:
+        raise DegenerateModelError(NO_ASEXUALS)
+    sexuals = step_sexuals(cycle, now.sexuals, last._replace(stays=0), now.share, 0).sexuals
+    if not sexuals.inactive.any():
+        raise DegenerateModelError(NOBODY)
+    return Moments(now.lineages, sexuals, 0.0, 0.0)
 
 
-def steady_coalescence(cycle: FiniteCycle, count: float, single: Floats) -> float:
-    """κ among a steady `count` of asexuals, whose law after mutation is `single`."""
-    survivors = count * total(single, cycle.haploid.stays)
-    if count < 2 or survivors < 1:
-        raise DegenerateModelError(
-            f"at N = {cycle.population:,.0f} too few asexuals survive a step without turning "
-            "sexual, so soon none is left to clone"
-        )
-    lost = total(single, cycle.haploid.dies + cycle.haploid.activated)
-    return max(coalescence(survivors, count * lost), _LEAST_COALESCENCE)
+def rescaled(cycle: FiniteCycle, now: Moments) -> Moments:
+    """The sums are one already, but rounding errors must not pile up over the steps."""
+    single = now.lineages.single
+    share = now.share * float(single.sum()) / (now.share + cycle.sexual_share(now.sexuals))
+    return now._replace(lineages=now.lineages._replace(single=normalised(single)), share=share)
+
+
+def step_sexuals(
+    cycle: FiniteCycle, sexuals: Sexuals, asexuals: Asexuals, share: float, persistence: float
+) -> Turn:
+    """The sexuals a step later, in a population of which `share` are asexual."""
+    model, classes, size = cycle.model, cycle.classes, cycle.population
+    inactive, waiting = cycle.mutated(sexuals.inactive), cycle.mutated(sexuals.waiting)
+    with_asexual = mutate(cycle.with_asexual_change, sexuals.with_asexual)
+    with_sexual = mutate(cycle.with_sexual_change, sexuals.with_sexual)
+    # Diploids compete with each other only as far as no asexual takes the places that they free.
+    rivalry = max(1 - share, 0) if model.mitosis else 1 - persistence
+    relative: Floats | float = 1.0
+    if rivalry and inactive.any():
+        relative = among_relatives(cycle, inactive, with_sexual, rivalry)
+        inactive = inactive * relative
+
+    converts = share * asexuals.converts
+    newcomers = cycle.newcomers(converts, inactive, sexuals.queue)
+    death = cycle.waiter_death(waiting)
+    queue = Queue(newcomers.others.sum(), death)
+    meeting = queue.meeting(sexuals.queue)
+    waiting = waiting * cycle.diploid.survives
+    mixed = cycle.convert_and_sexual(with_asexual)
+    kinships = np.array([asexuals.two_converts, mixed, with_sexual])
+    mated = cycle.mating.mated(meeting, newcomers, waiting, kinships)
+    echo = cycle.echo(mated.offspring)
+    left, moves = meeting.left_with(echo), queue.moves(echo)
+    # (F15)
+    waiting = (left[:2].T @ waiting.reshape(2, -1)).reshape(waiting.shape) + newcomers.left(left)
+    born = model.offspring * meeting.couples / size * mated.offspring
+    if model.parthenogenesis:
+        selfed = cycle.two_gametes(cycle.diploid.activated * inactive) + converts
+        born += model.parthenogenesis * selfed
+    # (F17)
+    waiter_deaths = total(sexuals.queue[2:], death)
+    deaths = share * asexuals.dies + total(inactive, cycle.diploid.dies) + waiter_deaths / size
+    inactive = inactive * cycle.diploid.stays + born
+    census = Census(
+        asexuals=share * asexuals.stays,
+        inactive=float(inactive.sum()),
+        waiting=float(waiting.sum()) / size,
+        deaths=deaths,
+        couples=meeting.couples,
+        couples_law=queue.couples(sexuals.queue) if model.offspring > 2 else None,
+    )
+    refilled = refill(cycle, census, share, persistence)
+    inactive *= refilled.scale
+
+    if cycle.multiplies:  # (F23)
+        new = model.parthenogenesis * converts.sum()
+        new += model.offspring / 2 * mated.parents[0].sum() / size
+        renewal = min(float(new) / max(census.inactive, TINY), 1)
+    else:
+        renewal = cycle.renewal(converts, cycle.sexual_share(sexuals))
+    # (F16)
+    with_asexual = (1 - renewal) * with_asexual + renewal * asexuals.with_convert
+    with_asexual *= asexuals.growth[classes.k1]
+    with_sexual = (1 - renewal) ** 2 * with_sexual + renewed(classes, kinships, renewal)
+    kin, unselected = 0.0, (with_asexual, with_sexual)
+    if cycle.multiplies:
+        count = size * float(inactive.sum() + census.waiting)
+        kin, related = coalesced(cycle, mated, inactive, refilled, count, renewal)
+        unselected = with_asexual, (1 - kin) * with_sexual + related
+        with_asexual, with_sexual = selected(classes, *unselected, strands_of(classes, inactive))
+    later = Sexuals(
+        queue=normalised(sexuals.queue @ moves),  # (F11)
+        inactive=inactive,
+        waiting=waiting,
+        with_asexual=with_asexual,
+        with_sexual=with_sexual,
+    )
+    seen = relative, mated.offspring, meeting, moves, waiter_deaths, renewal, kin, unselected
+    return Turn(later, refilled, *seen)

@@ -12,9 +12,9 @@ from scipy.optimize import brentq
 from meanfield._genetics.life_cycle import NO_ASEXUALS
 from meanfield._numerics.arrays import TINY, normalised, ratio, total
 from meanfield._numerics.balance import Balance
+from meanfield.closures.finite.cycle import FiniteCycle, mutate
 from meanfield.closures.finite.queue import EMPTY, Meeting, Queue, echo_chance, waiting_chance
 from meanfield.closures.finite.sexuals import Newcomers, Sexuals, renewed
-from meanfield.closures.finite.step import FiniteCycle, mutate
 from meanfield.errors import ConvergenceError, DegenerateModelError
 from meanfield.model import Floats
 
@@ -107,10 +107,10 @@ class SteadySexuals:
         renewal = cycle.renewal(converts, inactive.sum() + waiting.sum() / cycle.population)
         with_asexual, with_sexual, kinships = self._kinships(asexuals, growth, renewal)
         mutated *= cycle.diploid.survives
-        offspring = cycle.mating.offspring(flow.meeting, newcomers, mutated, kinships)
+        offspring = cycle.mating.mated(flow.meeting, newcomers, mutated, kinships).offspring
         # A second generation, with all else held, costs little and saves a sweep in six.
         children = sustained(self._checked_lives(offspring))[1]
-        offspring = cycle.mating.offspring(flow.meeting, children, mutated, kinships)
+        offspring = cycle.mating.mated(flow.meeting, children, mutated, kinships).offspring
         sexuals = Sexuals(flow.queue, inactive, waiting, with_asexual, with_sexual)
         return Balanced(sexuals, flow, newcomers, offspring, death)
 

@@ -11,19 +11,17 @@ import numpy as np
 
 from meanfield._genetics.life_cycle import NO_ASEXUALS
 from meanfield._genetics.quasispecies import Fitness, quasispecies
-from meanfield._numerics.arrays import TINY, flatten, normalised, ratio, unflatten
+from meanfield._numerics.arrays import TINY, flatten, normalised, ratio, total, unflatten
 from meanfield._numerics.iteration import anderson_extrapolation
+from meanfield.closures.finite.cycle import FiniteCycle
 from meanfield.closures.finite.lineages import MOST_FOR_THREE, outgrown
+from meanfield.closures.finite.refill import MOST_COALESCENCE, coalescence
 from meanfield.closures.finite.sexuals import Sexuals
 from meanfield.closures.finite.solver.asexuals import SteadyAsexuals
+from meanfield.closures.finite.solver.continuation import Continuation, too_few
 from meanfield.closures.finite.solver.sexuals import Balanced, SteadySexuals
 from meanfield.closures.finite.solver.weak_mutation import exact_law, first_load
-from meanfield.closures.finite.step import (
-    MOST_COALESCENCE,
-    FiniteCycle,
-    Moments,
-    steady_coalescence,
-)
+from meanfield.closures.finite.step import Asexuals, Moments
 from meanfield.errors import ConvergenceError, DegenerateModelError
 from meanfield.model import Floats
 
@@ -33,6 +31,7 @@ _TOLERANCE = 2e-11  # a fifth of a fixed point's allowed residual
 _STALLED = 1e-6  # accepted once sweeps stop gaining: a step's rounding, beside a small Γ
 _LINEAR = 0.3  # above this error, earlier sweeps say nothing of the next
 _ROUGH = 0.01  # below it, the tail shows whether heavier asexuals matter
+_LEAST_COALESCENCE = 1e-200  # the sweeps take its logarithm, and divide by it
 _RAREST = 1e-140  # of a weight at the start, so that a product of two does not underflow
 
 
@@ -49,15 +48,23 @@ class Guess(NamedTuple):
 
 
 class Search:
-    """The search for the fixed point, with asexuals up to the weight of `single`'s last entry."""
+    """The search for the fixed point, with asexuals up to the weight of `single`'s last entry.
 
-    def __init__(self, cycle: FiniteCycle, single: Floats) -> None:
+    The sexuals are solved by whole lives, or by a `continuation` if there is one.
+    """
+
+    def __init__(
+        self, cycle: FiniteCycle, single: Floats, continuation: Continuation | None
+    ) -> None:
         self.cycle, top = cycle, len(single) - 1
         self.asexuals = cycle.lineage_step(top)
         self.lineages = SteadyAsexuals(self.asexuals, single)
         start = self.lineages.start
         gametes = normalised(self.asexuals.mutated(start)[0] * cycle.haploid.activated)
-        self.sexuals = SteadySexuals(cycle, top) if gametes.any() else None
+        self.continuation = continuation if gametes.any() else None
+        self.sexuals = SteadySexuals(cycle, top) if gametes.any() and not continuation else None
+        #: κ of the last sweep.
+        self.kappa = 0.0
         #: The sexuals of the last sweep.
         self.balanced: Balanced | None = None
         self._first = Guess(
@@ -83,7 +90,7 @@ class Search:
             size = np.abs(error).max()
             stalled = 0 if size < 0.7 * least else stalled + 1
             if size < _TOLERANCE or (size < _STALLED and stalled >= 3):
-                return point
+                return self._sweep(guess, exactly=True)[0] if self.continuation else point
             if size < _ROUGH and outgrown(self.cycle.fitness, point.lineages.single / 10):
                 return point
             least = min(least, size)
@@ -108,7 +115,7 @@ class Search:
         parts = zip(guess, answer, scales, strict=True)
         return np.concatenate([((new - old) * scale).ravel() for old, new, scale in parts])
 
-    def _sweep(self, guess: Guess) -> tuple[Moments, Guess]:
+    def _sweep(self, guess: Guess, *, exactly: bool = False) -> tuple[Moments, Guess]:
         cycle, asexuals = self.cycle, self.asexuals
         kappa, death = math.exp(guess.logs[0]), np.exp(guess.logs[1:])
         lineages = self.lineages.lineages(guess.load, guess.third, kappa)
@@ -123,11 +130,26 @@ class Search:
             )
             sexuals, offspring, death = found.sexuals, found.offspring, found.death
             count = found.flow.asexuals
-        kappa = steady_coalescence(cycle, count, single)
+        staying = total(single, cycle.haploid.stays)
+        leaving = total(single, cycle.haploid.dies + cycle.haploid.activated)
+        if self.continuation and guess is not self._first:  # which has no kinship yet
+            seen = Asexuals.of(cycle, mutated, asexuals.growth(single, double))
+            refill = self.continuation.settle(seen, exactly=exactly).refill
+            sexuals = self.continuation.sexuals
+            share = self.continuation.share(sexuals)
+            count, staying, leaving = count * share, refill.survivors / share, refill.clones / share
+        self.kappa = kappa = _steady_coalescence(cycle, count, staying, leaving)
         logs = np.log(np.maximum([kappa, *death], TINY))
         third = ratio(triple, lineages.double[:, None])
         answer = Guess(logs, offspring, normalised(sexuals.waiting[1]), load, third)
         return Moments(lineages, sexuals, count / cycle.population), answer
+
+
+def _steady_coalescence(cycle: FiniteCycle, count: float, staying: float, leaving: float) -> float:
+    """κ among a steady `count` of asexuals, of whom these shares stay and leave in a step."""
+    if count < 2 or count * staying < 1:
+        raise too_few(cycle)
+    return max(coalescence(count * staying, count * leaving), _LEAST_COALESCENCE)
 
 
 def _near(answer: Guess, mixed: Guess) -> Guess:
@@ -142,19 +164,17 @@ def _near(answer: Guess, mixed: Guess) -> Guess:
     return Guess(logs, normalised(offspring), normalised(with_echo), load, third)
 
 
-def fixed_moments(cycle: FiniteCycle) -> tuple[Search, Moments]:
+def fixed_moments(cycle: FiniteCycle, continuation: Continuation | None) -> tuple[Search, Moments]:
     """The fixed point that a wild-type population reaches, and the search that found it."""
-    single = _infinite_shape(cycle)
+    single, _, staying, leaving = infinite_asexuals(cycle)
     # Drift carries the asexuals further, so allow for as much as if half were sexual.
-    mutated = np.pad(single, (0, cycle.model.loci + 1 - len(single)))
-    mutated += cycle.haploid_mutation @ mutated
-    kappa = 2 * steady_coalescence(cycle, cycle.population, np.maximum(mutated, 0))
+    kappa = 2 * _steady_coalescence(cycle, cycle.population, staying, leaving)
     reached = 10 * np.maximum(single, exact_law(cycle.fitness, kappa)[: len(single)])
     reached[1:] += cycle.model.gamma * cycle.fitness.w[1 : len(single)] * reached[:-1]
     tops = range(int(single.argmax()), len(single))
     top = next(top for top in tops if not outgrown(cycle.fitness, reached[: top + 1]))
     while True:
-        search = Search(cycle, normalised(single[: top + 1]))
+        search = Search(cycle, normalised(single[: top + 1]), continuation)
         point = search.solve()
         if not outgrown(cycle.fitness, point.lineages.single):
             return search, point
@@ -164,11 +184,25 @@ def fixed_moments(cycle: FiniteCycle) -> tuple[Search, Moments]:
         top = min(further, MOST_FOR_THREE) if top < MOST_FOR_THREE else further
 
 
-def _infinite_shape(cycle: FiniteCycle) -> Floats:
-    """The asexuals of an infinite population, up to the first weight that none can pass."""
+class Quasispecies(NamedTuple):
+    """The asexuals of an infinite population."""
+
+    #: Their law, up to the first weight that none can pass; and of all weights after mutation.
+    single: Floats
+    mutated: Floats
+    #: The shares of them that stay in a step, and that die or convert.
+    staying: float
+    leaving: float
+
+
+def infinite_asexuals(cycle: FiniteCycle) -> Quasispecies:
     w, s = cycle.fitness
     if not w[0]:
         raise DegenerateModelError(NO_ASEXUALS)
     side = int(np.append(w, 0).argmin())
     decay = Fitness(w[:side], s[:side]).decay(cycle.haploid_mutation[:side, :side])
-    return np.maximum(quasispecies(decay, cycle.model.gamma), _RAREST)
+    single = np.maximum(quasispecies(decay, cycle.model.gamma), _RAREST)
+    mutated, fates = np.pad(single, (0, len(w) - side)), cycle.haploid
+    mutated = np.maximum(mutated + cycle.haploid_mutation @ mutated, 0)
+    shares = total(mutated, fates.stays), total(mutated, fates.dies + fates.activated)
+    return Quasispecies(single, mutated, *shares)

@@ -17,7 +17,6 @@ from meanfield.model import Floats
 #: The solver first lets a diploid die for certain if it survives a step with less than this chance,
 #: relative to the best haploid's. It tries the next if that may have cost `_ERROR` of the sexuals.
 _DOOMED, _ERROR = (1e-8, 1e-16, 1e-100), 1e-11
-_RISING = 1e-12  # a smaller rise of a yield near 1 is rounding error
 _SYMMETRY_BREAKING = (
     "pair treats all loci alike, but these diploids can gain by sharing the same mutated loci, so "
     "a population of any size may leave this state for one in which a few loci are fixed"
@@ -45,7 +44,7 @@ def solve(cycle: PairCycle) -> Solution[Densities]:
                 break
     reasons = {
         _ONE_CUT: model.crossover and model.cuts == "one",
-        _SYMMETRY_BREAKING: point.diploids.any() and _may_break_symmetry(cycle),
+        _SYMMETRY_BREAKING: point.diploids.any() and cycle.may_break_symmetry(),
     }
     return Solution(point, rates, "; ".join(text for text in reasons if reasons[text]) or None)
 
@@ -84,18 +83,3 @@ def _viable(cycle: PairCycle, shape: Floats, outlook: Floats, doomed: float) -> 
         if (more == reached).all():
             return viable & reached
         reached = more
-
-
-def _may_break_symmetry(cycle: PairCycle) -> bool:
-    """Whether a mutation may spread at one locus because it is common there.
-
-    One offspring without mitosis cannot make up for the parent that mating costs. Otherwise it
-    takes a yield that rises with the expressed mutations, or a pair of mutations that costs less at
-    one locus than at two.
-    """
-    model, classes = cycle.model, cycle.classes
-    if not cycle.brood or (model.offspring == 1 and not model.mitosis):
-        return False
-    yields = cycle.diploid.stays + (1 + cycle.surplus) * cycle.diploid.activated
-    expressed = classes.m + model.dominance * classes.distance
-    return model.dominance > 0.5 or bool(np.diff(yields[expressed.argsort()]).max() > _RISING)
