@@ -21,9 +21,9 @@ def result(x: Result | FixedPoint | Trajectory | Series, sheet: Sheet) -> Figure
     if isinstance(x, Series):
         return time_plot.one_course(simulated_course(x), "simulation", [], sheet)
     if isinstance(x, Trajectory):
-        epochs = getattr(x, "history", ())
-        borders = list(itertools.accumulate(epoch.steps for epoch in epochs[:-1]))
-        name = f"{x.closure}, {_name(x.model, x.population)}"
+        borders = list(itertools.accumulate(epoch.steps for epoch in x.history[:-1]))
+        first = next((epoch for epoch in x.history if epoch.model.strategy != "asexual"), x)
+        name = f"{x.closure}, {_name(first.model, x.population and first.population)}"
         return time_plot.one_course(trajectory_course(x), name, borders, sheet)
     size = x.plan.population if isinstance(x, Result) else x.population
     source = "simulation" if isinstance(x, Result) else x.closure

@@ -205,7 +205,7 @@ def test_a_life_cycle_control_changes_the_model(view):
     view.shows("commands", "--offspring 2")
     point = fixed_point(Model("A", gamma=0.01, offspring=2), closure="pair")
     assert view.plotted("sexual pair") == pytest.approx(100 * point.sexual)
-    view.shows("notes", "pool:")
+    view.shows("notes", "does not cover offspring")
     view.press("asexual")
     view.expect(view.box("offspring")).to_be_disabled()
     view.shows("commands", "--strategy asexual --gamma 0.01 --seed")

@@ -11,7 +11,7 @@ from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
 from compare import load_results, over_time, paper_tables, plot, run_sweep, side_by_side
-from meanfield import Epoch, Model, fixed_point, iterate
+from meanfield import Epoch, Model, fixed_point, iterate, iterate_history
 from montecarlo import Simulation, simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -139,7 +139,7 @@ def test_vector_files_have_truetype_fonts(tmp_path):
     for ending in ("ps", "eps"):
         script = saved(figure, ending)
         assert b"/FontType 42" in script
-        assert b"/FontType 3" not in script
+        assert b"to Type 3" not in script
     with PdfPages(tmp_path / "pages.pdf") as pages:
         pages.savefig(figure)
         figure.savefig(pages, format="pdf")
@@ -147,6 +147,7 @@ def test_vector_files_have_truetype_fonts(tmp_path):
     users = Figure()
     users.text(0, 0, "theirs")
     assert b"/Type3" in saved(users, "pdf")
+    assert b"to Type 3" in saved(users, "ps")
 
 
 def test_no_thread_ever_writes_a_setting(monkeypatch):
@@ -217,6 +218,9 @@ def test_a_history_has_its_mean_bands_closures_and_borders():
     assert borders == [20, 30]
     assert [text.get_text() for text in share.texts] == ["N = 30", "shift of 1"]
     assert {"pair (no answer after step 30)", "simulation, mean of 5"} < set(labels(figure))
+    path = plot(iterate_history(history, closure="finite"))
+    assert [line.get_xdata()[0] for line in path.axes[0].lines[1:]] == borders
+    assert path.get_suptitle().endswith("N = 100")
     (only,) = plot(frame, quantity="mean_m_sexual").axes
     assert shows(only, simulated.mean_m)
     with pytest.raises(ValueError, match="x must hold one history"):
