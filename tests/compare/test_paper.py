@@ -14,7 +14,7 @@ from compare import load_results, paper
 from compare._render.canvas import encoded
 from compare._reproduction import ledger, report
 from compare._reproduction.claims import CLAIMS, limits, takeover, verdicts
-from compare._reproduction.figures import RECIPES, drawn, dynamics
+from compare._reproduction.figures import RECIPES, drawn
 from compare._reproduction.runner import Runner
 from meanfield import Model
 
@@ -61,15 +61,6 @@ def test_the_takeover_claims_say_whose_rules_they_test():
     without = takeover.taken_over(runner, [Model("A", gamma=0.1, offspring=3)])
     assert without.verdict == "not reproduced"
     assert all("is ours" in claim.text for claim in (takeover.mitosis, takeover.offspring))
-
-
-@pytest.mark.parametrize(("closure", "steps"), [("pair", 20_000), ("finite", 2000)])
-def test_long_strides_move_figure_12_no_more_than_its_caption_says(closure, steps):
-    model = Model("asexual", gamma=paper.SLOW_GAMMA)
-    single, long = (dynamics.strided(model, closure, 100, steps, stride) for stride in (1, 50))
-    both = single.merge(long, on=["time", "m"])
-    assert both.time.max() == steps
-    assert 0 < abs(both.value_x - both.value_y).max() < 0.2
 
 
 def test_a_figure_comes_with_its_data_and_repeats_exactly(sexevo):

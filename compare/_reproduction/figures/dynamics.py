@@ -33,12 +33,12 @@ from compare._reproduction.figures.tidy import recipe
 from compare._reproduction.intermittency import BIN, WINDOW, histogram
 from compare._reproduction.runner import Runner
 from compare._reproduction.snapshot import as_in_the_paper
-from meanfield import Model, iterate
+from meanfield import CLOSURE_TRAITS, Model, iterate
 from montecarlo import Plan
 
 _CENTRES = (BIN * np.arange(41)).round(9)
 _CLOSURES = ("finite", "pair", "pool")
-_STRIDE = 50  # steps of figure 12 that our closures take at once
+_TOLERANCE = 5e-4  # of figure 12's leaps, as a share of the population
 
 
 def _single_run(sigma: float) -> Plan:
@@ -187,21 +187,11 @@ def draw_approach(data: pd.DataFrame) -> Figure:
     return figure
 
 
-def strided(model: Model, closure: str, population: int, steps: int, stride: int) -> pd.DataFrame:
-    """The individuals over time, without sex, by steps that each stand for `stride` of them."""
-    if stride > 1:
-        survival = tuple(model.survival**stride)
-        model = replace(model, gamma=stride * model.gamma, survival_curve=survival)
-    lengths: Row = {"steps": steps // stride, "record_every": max(1, steps // stride // 200)}
-    path = iterate(model, closure=closure, population=population, **lengths)
-    return _by_time(stride * path.time, population * path.asexual).assign(stride=stride)
-
-
 @recipe(12, "Approach to the asexual steady state", draw_approach, cost=8)
 def approach_data(runner: Runner) -> pd.DataFrame:
     """Γ = 0.0001, N = 100, from the wild type. The dashed lines are the paper's figure. We added
     the simulation (100 replicates) and the finite and pair closures, all at β = 10, whose peak
-    stays at m = 2. Those two closures take 50 steps at once, which moves them by under 0.2
+    stays at m = 2. The closures leap over many steps at once, with a tolerance of 0.05
     individuals. Classes above m = 3 are nearly empty and only in the CSV.
     """
     model, population, span = Model("asexual", gamma=paper.SLOW_GAMMA), 100, 10
@@ -213,8 +203,10 @@ def approach_data(runner: Runner) -> pd.DataFrame:
     simulated = _by_time(series[0].time, counts.mean(axis=0)).assign(stderr=errors)
     parts = [tidy.rows_of(simulated, SIMULATION, settings)]
     for closure in _CLOSURES:
-        solved, stride = (as_in_the_paper(model), 1) if closure == "pool" else (model, _STRIDE)
-        size = {"population": population} if closure == "finite" else {}
-        course = strided(solved, closure, population, steps, stride)
+        solved = as_in_the_paper(model) if closure == "pool" else model
+        size = {"population": population} if CLOSURE_TRAITS[closure].depends_on_population else {}
+        lengths: Row = {"steps": steps, "record_every": steps // 200, "tolerance": _TOLERANCE}
+        path = iterate(solved, closure=closure, population=population, **lengths)
+        course = _by_time(path.time, population * path.asexual)
         parts.append(tidy.rows_of(course, closure, solved.columns | size))
     return tidy.table(*parts)
