@@ -11,6 +11,7 @@ from meanfield._numerics.arrays import Sparse
 from meanfield.model import Floats, Model, prospects
 
 NO_ASEXUALS = "no asexual survives a step without turning sexual, so none is left to clone"
+NOBODY = "nobody survives a step, so none is left to clone"
 _RISING = 1e-12  # a smaller rise of a yield near 1 is rounding error
 
 

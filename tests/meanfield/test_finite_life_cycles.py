@@ -120,3 +120,15 @@ def test_a_caveat_names_its_cause(model, population, words):
 @each_model
 def test_there_is_no_caveat_in_a_large_population(model):
     assert finite(model, 2000).caveat is None
+
+
+def test_nobody_takes_over_if_nobody_converts():
+    model = Model("B", sigma=0, offspring=3, **SMALL)
+    assert not iterate(model, closure="finite", population=2, steps=30).sexual.any()
+    with pytest.raises(DegenerateModelError, match="too few asexuals"):
+        finite(model, 1)
+
+
+def test_a_population_of_which_nobody_is_left_is_a_named_error():
+    with pytest.raises(DegenerateModelError, match="nobody survives"):
+        iterate(Model("B", sigma=1, mitosis=True, cost=1, **SMALL), closure="finite", steps=3)

@@ -9,12 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from meanfield._genetics.life_cycle import NOBODY
 from meanfield._numerics.arrays import TINY, total
 from meanfield.closures.finite.cycle import FiniteCycle
+from meanfield.errors import DegenerateModelError
 from meanfield.model import Floats
 
 #: About two sources. Three lineages of different sources need κ < ½.
 MOST_COALESCENCE = 0.49
+EXTINCT = 1e-100  # a share whose products would underflow
 _LEAST_SOURCES = 1e-9  # any positive count this small gives `MOST_COALESCENCE`
 #: In units of L/Γ; a simulation's default length is 60. Asexuals who would last longer count as
 #: lasting for ever, or else the only steady state with three offspring would be the takeover.
@@ -52,14 +55,17 @@ def refill(cycle: FiniteCycle, census: Census, share: float, persistence: float)
     room = max(1 - waiting, TINY)  # one who waits is left out of the removal, as of the cloning
     kept = room / (room + surplus)
     if model.mitosis or not asexuals:  # without either, shares are of those alive
-        scale = room / max(asexuals + inactive, TINY)
+        if asexuals + inactive < EXTINCT:
+            raise DegenerateModelError(NOBODY)
+        scale = room / (asexuals + inactive)
         cloned = max(scale - kept, 0) * model.mitosis
         return Refill((scale - cloned) * asexuals, cloned * asexuals, scale, cloned, 1, persistence)
     survivors, clones = kept * asexuals, kept * free * persistence
-    scale = kept + kept * free * (1 - persistence) / max(inactive, TINY)
+    scale = kept + kept * free * (1 - persistence) / max(inactive, EXTINCT)
     if model.allows_takeover:
         count = cycle.population * (survivors + clones) / persistence
         hazard = extinction(count, 1 - survivors / share)
+        hazard *= min(cycle.population * inactive, 1)  # else nobody is left to take over
         persistence *= 1 - max(hazard - model.gamma / model.loci / HORIZON, 0)
     return Refill(survivors, clones, scale, 0, surplus / (surplus + free + TINY), persistence)
 

@@ -10,13 +10,10 @@ from meanfield.closures.finite.cycle import FiniteCycle, mutate
 from meanfield.closures.finite.inbreeding import among_relatives, coalesced, selected, strands_of
 from meanfield.closures.finite.lineages import Lineages, outgrown
 from meanfield.closures.finite.queue import Meeting, Queue
-from meanfield.closures.finite.refill import Census, Refill, coalescence, refill
+from meanfield.closures.finite.refill import EXTINCT, Census, Refill, coalescence, refill
 from meanfield.closures.finite.sexuals import Sexuals, renewed
 from meanfield.errors import DegenerateModelError
 from meanfield.model import Floats
-
-NOBODY = "nobody survives a step, so none is left to clone"
-_EXTINCT = 1e-100  # a share of asexuals whose products would underflow
 
 
 class Moments(NamedTuple):
@@ -87,7 +84,7 @@ def step_population(cycle: FiniteCycle, now: Moments) -> Moments:
     clonal = cycle.lineage_step(top)
     mutated = clonal.mutated(lineages)
     survivors = share * total(mutated[0], cycle.haploid.stays)
-    if survivors < _EXTINCT:
+    if survivors < EXTINCT:
         return _without_asexuals(cycle, now, Asexuals.of(cycle, mutated, 0 * mutated[0]))
     growth = clonal.growth(*mutated)
     clones = share * total(mutated[0], cycle.haploid.dies)  # (F17), if there are no sexuals
@@ -107,8 +104,6 @@ def _without_asexuals(cycle: FiniteCycle, now: Moments, last: Asexuals) -> Momen
     if not cycle.model.allows_takeover:
         raise DegenerateModelError(NO_ASEXUALS)
     sexuals = step_sexuals(cycle, now.sexuals, last._replace(stays=0), now.share, 0).sexuals
-    if not sexuals.inactive.any():
-        raise DegenerateModelError(NOBODY)
     return Moments(now.lineages, sexuals, 0.0, 0.0)
 
 

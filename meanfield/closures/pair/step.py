@@ -1,12 +1,10 @@
 """The step as N → ∞: nobody waits for a mate, and no two mates are related."""
 
 from meanfield._genetics.classes import strand_classes
-from meanfield._genetics.life_cycle import NO_ASEXUALS, LifeCycle
+from meanfield._genetics.life_cycle import NO_ASEXUALS, NOBODY, LifeCycle
 from meanfield.closures._base import Densities
 from meanfield.errors import DegenerateModelError
 from meanfield.model import Floats, Model
-
-NOBODY = "nobody survives a step, so none is left to clone"
 
 
 class PairCycle(LifeCycle):

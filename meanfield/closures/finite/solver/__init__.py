@@ -14,6 +14,8 @@ from meanfield.closures.finite.step import Asexuals, Moments, rescaled
 from meanfield.errors import ConvergenceError, DegenerateModelError
 
 _MIN_GAMMA = 1e-12  # below it, a step's rounding errors rival its mutations
+#: In a first guess, most pairs of strands have nearly the yield of the wild type.
+_MOSTLY, _VIABLE = 0.7, 0.9
 
 
 def solve(cycle: FiniteCycle) -> Solution[Moments]:
@@ -29,7 +31,7 @@ def solve(cycle: FiniteCycle) -> Solution[Moments]:
             return solution
         return _with_asexuals(cycle, continuation)
     except DegenerateModelError:
-        if not (continuation and model.allows_takeover):
+        if not (continuation and model.allows_takeover and cycle.haploid.activated.any()):
             raise
     return _takeover(_without_asexuals(cycle), continuation.hazard)
 
@@ -42,8 +44,8 @@ def _all_diploid(cycle: FiniteCycle) -> Sexuals:
     yields = ratio(cycle.yields, cycle.yields[classes.twins[0]])
     for odds in np.geomspace(1e-3, 1, 30):
         strands = normalised(genotypes * odds**weights)
-        heavier = classes.at_random(strands, strands) * (yields > 0.9)
-        if heavier.sum() < 0.7 or normalised(heavier) @ yields < 1 - cycle.model.gamma:
+        heavier = classes.at_random(strands, strands) * (yields > _VIABLE)
+        if heavier.sum() < _MOSTLY or normalised(heavier) @ yields < 1 - cycle.model.gamma:
             break
         law = normalised(heavier)
     return Sexuals.nobody(classes)._replace(inactive=law, with_sexual=law)

@@ -17,7 +17,7 @@ from meanfield.closures.finite.inbreeding import selected, strands_of
 from meanfield.closures.finite.refill import extinction
 from meanfield.closures.finite.sexuals import Sexuals
 from meanfield.closures.finite.solver.linearised import Linearised
-from meanfield.closures.finite.step import NOBODY, Asexuals, Turn, step_sexuals
+from meanfield.closures.finite.step import Asexuals, Turn, step_sexuals
 from meanfield.errors import ConvergenceError, DegenerateModelError
 from meanfield.model import Floats
 
@@ -142,10 +142,8 @@ class Continuation:
     def _accept(self, sexuals: Sexuals) -> None:
         """Go on from one plain step later, which repairs the rarest classes."""
         self.sexuals = self._turn(sexuals).sexuals
-        if not self._asexuals.stays:
-            if not self.sexuals.inactive.any():
-                raise DegenerateModelError(NOBODY)
-        elif self.share(self.sexuals) < max(2 / self.cycle.population, _RESIDUAL):
+        least = max(2 / self.cycle.population, _RESIDUAL)
+        if self._asexuals.stays and self.share(self.sexuals) < least:
             raise too_few(self.cycle)
 
     def _implicit_step(self, inertia: float) -> tuple[float, float] | None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meanfield._genetics.life_cycle import NO_ASEXUALS
+from meanfield._genetics.life_cycle import NO_ASEXUALS, NOBODY
 from meanfield._numerics.arrays import Complexes, Mask
 from meanfield.closures._base import Densities, Solution
 from meanfield.closures.pair.solver.asexuals import Quasispecies
@@ -10,7 +10,7 @@ from meanfield.closures.pair.solver.continuation import UNSETTLED, by_continuati
 from meanfield.closures.pair.solver.fundamental import LinearPart
 from meanfield.closures.pair.solver.generations import by_generations
 from meanfield.closures.pair.solver.linearised import Linearised
-from meanfield.closures.pair.step import NOBODY, PairCycle
+from meanfield.closures.pair.step import PairCycle
 from meanfield.errors import ConvergenceError, DegenerateModelError
 from meanfield.model import Floats
 
