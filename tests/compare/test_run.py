@@ -1,3 +1,4 @@
+import gzip
 import json
 import math
 import re
@@ -7,6 +8,7 @@ import pytest
 
 from compare import load_results, side_by_side
 from meanfield import Model
+from montecarlo import Simulation, simulate
 
 SHORT = "--population 200 --replicates 5 --burn-in 50 --transient 500 --steps 400"
 
@@ -141,6 +143,12 @@ def test_counts_are_read_as_people_type_them(sexevo, typed):
         ("run --plot p.doc", r"--plot must end in .png, .pdf or .svg, got 'p.doc'"),
         ("run --series a --out a", r"--series must differ from --out, got 'a'"),
         ("run --series s --steps 1e9 --record-every 1", r"--record-every must be at least 3,200"),
+        ("run --genomes g.png", r"--genomes must end in .vcf or .vcf.gz, got 'g.png'"),
+        ("run --genomes no/g.vcf", r"--genomes must be a writable file"),
+        ("run --genomes g.vcf --no-simulation", r"--genomes needs the simulation"),
+        ("run --genomes g.vcf --population 1e8", r"--population must be at most .* --genomes"),
+        ("run --genomes-kind both", r"--genomes-kind needs --genomes FILE"),
+        ("run --strategy asexual --genomes g --genomes-kind sexual", r"--genomes-kind must be as"),
         ("run --format xml", r"--format: invalid choice: 'xml'"),
         ("run --gama 1", r"unrecognized arguments: --gama 1"),
         ("tables --replicates 0", r"--replicates must be .* got 0"),
@@ -181,3 +189,37 @@ def test_loading_something_else_says_what_it_is(tmp_path, content, message):
     (tmp_path / "file").write_text(content)
     with pytest.raises(ValueError, match=f"path must be .*{message}"):
         load_results(tmp_path / "file")
+
+
+def test_a_mutation_rate_given_as_mu_is_named_once(sexevo):
+    for line in ("run", "sweep --gamma 0.1,0.2", "course --steps 5 --then"):
+        told = sexevo(f"{line} --mu 0.001 --closures pair --no-simulation").err
+        assert told.count("mu = 0.001 looks like a mutation rate") == 1
+    assert "mutation rate" not in sexevo("run --mu 0.5 --closures pair --no-simulation").err
+
+
+def read_vcf(text):
+    header = dict(re.findall(r"^##sexevo_(\w+)=(.*)", text, re.MULTILINE))
+    return header, [line.split("\t")[9:] for line in text.splitlines() if line[0] != "#"]
+
+
+def test_genomes_are_those_of_a_replicate_that_lasted_and_say_so(sexevo, tmp_path):
+    model, sizes = Model("B", gamma=0.1, sigma=0.4), {"population": 10, "burn_in": 5, "seed": 1}
+    result = simulate(model, transient=0, steps=10, warn=False, **sizes)
+    replicate = min(result.by_replicate)
+    assert replicate > 0
+    run = Simulation(model, replicate=replicate, **sizes)
+    run.advance(15)
+    line = "run --strategy B --gamma 0.1 --sigma 0.4 --population 10 --burn-in 5 --seed 1"
+    told = sexevo(f"{line} --transient 0 --steps 10 --closures none --genomes g.vcf.gz").err
+    assert f"{len(run.genomes.sexual)} sexuals of replicate {replicate} at step 15" in told
+    text = gzip.decompress((tmp_path / "g.vcf.gz").read_bytes()).decode()
+    header, calls = read_vcf(text)
+    assert (header["replicate"], header["step"], header["seed"]) == (str(replicate), "15", "1")
+    alleles = run.genomes.genotypes(15, kind="sexual").tolist()
+    assert calls == [[f"{first}|{second}" for first, second in locus] for locus in alleles]
+    command = header["command"].removeprefix("python -m compare.")
+    sexevo(command)
+    assert (tmp_path / "genomes.vcf").read_text() == text
+    assert "mixes haploids and diploids" in sexevo(f"{command} --genomes-kind both").err
+    assert len(read_vcf((tmp_path / "genomes.vcf").read_text())[1][0]) == 10

@@ -1,0 +1,207 @@
+import re
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from compare import load_results, over_time, side_by_side
+from meanfield import Epoch, Model, State, iterate, iterate_history
+from montecarlo import Ensemble, Genomes
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+SMALL = Model("A", gamma=0.1, mu=2, loci=5)
+HISTORY = [Epoch(SMALL, steps=45, population=200), Epoch(steps=20, population=50)]
+FLAGS = "--gamma 0.1 --mu 2 --loci 5 --population 200 --steps 45 --then --population 50 --steps 20"
+
+
+def by_time(frame, source):
+    return frame[frame.source == source].groupby("time").first()
+
+
+def warnings_of(function, *arguments, **options):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        result = function(*arguments, **options)
+    assert {warning.filename for warning in caught} <= {__file__}
+    return result, [str(warning.message) for warning in caught]
+
+
+def test_rows_hold_each_source_at_each_time_with_its_epoch_and_distance():
+    frame = over_time(HISTORY, replicates=20, record_every=20, seed=1)
+    course = Ensemble(HISTORY, replicates=20, record_every=20, seed=1).run()
+    simulated = by_time(frame, "montecarlo")
+    assert simulated.index.tolist() == [0, 20, 40, 45, 60, 65]
+    assert simulated.epoch.tolist() == [1, 1, 1, 1, 2, 2]
+    assert simulated.population.tolist() == [200] * 4 + [50] * 2
+    for column, values in {
+        "sexual_percent": 100 * course.sexual_fraction,
+        "sexual_percent_stderr": 100 * course.sexual_fraction_error,
+        "sexual_percent_sd": 100 * course.sexual_fraction_spread,
+        "mean_m": course.mean_m[:, 0],
+        "mean_m_stderr": course.mean_m_error[:, 0],
+        "mean_m_sd": course.mean_m_spread[:, 0],
+        "stderr": 100 * course.fractions_error[:, 0, 0],
+        "sd": 100 * course.fractions_spread[:, 0, 0],
+        "stderr_of_kind": 100 * course.shape_error[:, 0, 0],
+    }.items():
+        np.testing.assert_allclose(simulated[column], values, rtol=1e-9, err_msg=column)
+    path = iterate_history(HISTORY, closure="pair", record_every=20)
+    excess = np.stack([path.asexual, path.sexual], axis=1) - course.fractions
+    distance = abs(excess).sum(axis=(1, 2)) / 2
+    np.testing.assert_allclose(by_time(frame, "pair").total_variation, distance, atol=5e-4)
+    z = frame.query("source == 'pair' and time == 45 and kind == 'sexual' and m == 1").z.item()
+    assert z == pytest.approx(excess[3, 1, 1] / course.fractions_error[3, 1, 1], abs=0.1)
+    of_a_run = {"burn_in", "transient", "conversion_steps", "precision", "max_events"}
+    lacking = set(side_by_side(SMALL, simulation=False)) - set(frame) - of_a_run
+    assert lacking == {"takeover_time", "takeover_time_stderr"}
+
+
+def test_a_closure_is_followed_up_to_the_epoch_that_it_does_not_cover():
+    history = [*HISTORY, Epoch(steps=10, shift=1)]
+    frame, told = warnings_of(over_time, history, closures="pair", simulation=False)
+    before, after = frame[frame.time <= 65], frame[frame.time > 65]
+    assert before.groupby("time").percent.sum().to_numpy() == pytest.approx(100)
+    assert (after.time.tolist(), set(after.status)) == (list(range(66, 76)), {"no_answer"})
+    assert after.sexual_percent.isna().all()
+    assert re.match("pair: after step 65, .*shift", told[0])
+
+
+def test_a_gap_is_measured_against_the_simulation_and_otherwise_expected():
+    history = [Epoch(SMALL, steps=50, population=2000), Epoch(steps=100, population=20)]
+    options = {"closures": ["pair", "finite"], "record_every": 50, "seed": 1}
+    _, told = warnings_of(over_time, history, replicates=600, **options)
+    (distrust,) = (text for text in told if text.startswith("distrust"))
+    assert re.match(r"distrust pair in epoch 2: it is \d+\.\d points from the sim", distrust)
+    _, told = warnings_of(over_time, history, simulation=False, **options)
+    assert told[-1].startswith("distrust pair in epoch 2: ΓN = 2 is below")
+
+
+def test_lost_replicates_are_counted_and_explained():
+    history = [
+        Epoch(Model("B", sigma=0.3), steps=8, population=6),
+        Epoch(Model("B", sigma=1), steps=2),
+    ]
+    frame, told = warnings_of(over_time, history, closures=[], seed=1)
+    rows = by_time(frame, "montecarlo")
+    assert rows.status[[0, 8, 10]].tolist() == ["ok", "partly_lost", "asexuals_lost"]
+    assert rows.note[8].startswith(f"{100 - rows.running[8]} of 100 replicates")
+    assert told == ["montecarlo: after step 8, 100 of 100 replicates had nobody left to clone"]
+
+
+@pytest.mark.parametrize(
+    "start", [State(haploids=[3], strands=[0, 2]), Genomes(asexual=[0] * 30, sexual=[[1, 2]] * 10)]
+)
+def test_both_sides_begin_at_the_start(start):
+    frame = over_time([Epoch(SMALL, steps=2)], start=start, seed=1)
+    first = frame[frame.time == 0].groupby("source").first()
+    np.testing.assert_allclose(first.sexual_percent, 25, atol=0.6)
+    assert set(frame.population) == {40 if isinstance(start, Genomes) else 1000}
+
+
+def test_the_default_interval_shows_a_period_of_two():
+    frame = over_time([Epoch(Model("A", gamma=1), steps=800)], closures="pair", simulation=False)
+    assert abs(np.diff(by_time(frame, "pair").mean_m.iloc[-4:-1])).min() > 0.1
+
+
+def test_progress_rises_to_one():
+    seen = []
+    over_time(HISTORY, replicates=5, progress=seen.append)
+    assert (seen[0] < 0.5, seen[-1]) == (True, 1)
+    assert seen == sorted(seen)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"history": SMALL}, "history must be a list of Epoch"),
+        ({"history": [*HISTORY, Epoch(Model("A"), steps=1)]}, "epoch 3: loci cannot change"),
+        ({"history": [*HISTORY, Epoch(steps=1, population=10**9)]}, "epoch 3: population must"),
+        ({"history": [Epoch(SMALL, steps=10**17)]}, "epoch 1: steps must be"),
+        ({"history": [Epoch(SMALL, steps=10**5)], "record_every": 1}, "record_every must leave"),
+        ({"replicates": 0}, "replicates must be .* got 0"),
+        ({"start": np.zeros(1000)}, r"^start must be .{0,200}$"),
+        ({"start": Genomes(asexual=[0])}, "population must be the size of start"),
+        ({"closures": [], "simulation": False}, "closures must name one"),
+        ({"progress": 1}, "progress must be a function"),
+    ],
+)
+def test_bad_arguments_are_named(arguments, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        over_time(**{"history": HISTORY} | arguments)
+
+
+def test_the_printed_command_repeats_a_course_with_a_drawn_seed(sexevo):
+    line = f"course {FLAGS} --then --shift 1 --conversion off --cycles 2 --start-diploids 0.1"
+    first = sexevo(f"{line} --replicates 12")
+    assert f"seed {re.match(r'seed ([0-9]+)', first.err)[1]}." in " ".join(first.out.split())
+    command = first.out.split("python -m compare.")[1].replace("\\\n", "")
+    assert sexevo(f"{command} --workers 2").out == first.out
+    assert max(map(len, first.out.splitlines())) <= 80
+    assert "Epoch 3, steps 66 to 85: a shift at 1 locus, conversion off." in first.out
+    assert not re.search(r"\b(nan|NaN|None)\b", first.out)
+
+
+@pytest.mark.parametrize("simulation", [True, False])
+def test_json_and_csv_hold_the_frame_of_the_same_history(sexevo, tmp_path, simulation):
+    later = "--then --strategy B --sigma 0.02 --beta inf --then --shift 2 --steps 5 --cycles 2"
+    line = f"course --seed 3 {FLAGS} {later} --record-every 10 --start-diploids 0.25"
+    line += " --replicates 4" if simulation else " --no-simulation"
+    changed = Model("B", gamma=0.1, sigma=0.02, beta=np.inf, mu=2, loci=5)
+    cycle = [HISTORY[1], Epoch(changed, steps=20), Epoch(steps=5, shift=2)]
+    live = over_time(
+        HISTORY[:1] + 2 * cycle,
+        record_every=10,
+        start=State(haploids=[3], strands=[2]),
+        **{"replicates": 4, "seed": 3} if simulation else {"simulation": False},
+    )
+    sexevo(f"{line} --out course.json")
+    loaded = load_results("course.json")
+    pd.testing.assert_frame_equal(loaded.frame, live)
+    assert sexevo(f"{line} --format csv").out == live.to_csv(index=False)
+    ends = by_time(live, "finite").groupby("epoch")
+    assert loaded.summary.time.tolist() == [45, 65, 85, 90, 110, 130, 135]
+    np.testing.assert_allclose(loaded.summary.finite_sexual_percent, ends.sexual_percent.last())
+    if simulation:
+        largest = loaded.summary.finite_largest_total_variation
+        np.testing.assert_allclose(largest, ends.total_variation.max(), rtol=1e-5)
+
+
+def test_conversion_is_switched_off_and_on_again(sexevo):
+    epochs = "--steps 30 --then --conversion off --then --conversion on"
+    sexevo(f"course --gamma 0.1 {epochs} --closures pair --no-simulation --out c.json")
+    off, on = load_results("c.json").summary.pair_sexual_percent[1:] / 100
+    stopped = iterate(Model("A", gamma=0.1), closure="pair", steps=90, conversion_steps=30)
+    assert off == pytest.approx(stopped.sexual_fraction[60], abs=5e-4)
+    assert on > stopped.sexual_fraction[90] + 0.1
+
+
+def test_the_plot_is_saved(sexevo, tmp_path):
+    sexevo(f"course {FLAGS} --replicates 3 --closures pair --plot p.png")
+    assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("", "epoch 1: --steps must be given"),
+        ("--steps 5 --then --steps 0", "epoch 2: --steps must be a whole number .* got 0"),
+        ("--steps 5 --then --gamma 2", "epoch 2: --gamma must be a probability"),
+        ("--steps 5 --then --then --loci 3", "epoch 3: --loci cannot change from 15, got 3"),
+        ("--steps 5 --then --strategy asexual", "epoch 2: --strategy cannot be asexual after"),
+        ("--steps 5 --then --population 1e9", "epoch 2: --population must be .* 100,000,000"),
+        ("--steps 5 --then --shift 16", "epoch 2: --shift must be .* 0 to 15, got 16"),
+        ("--steps 5 --conversion maybe", "epoch 1: --conversion must be .* got 'maybe'"),
+        ("--steps 5 --cycles 2", "--cycles needs an epoch after --then"),
+        ("--steps 5 --then --cycles 1e9", "--cycles must be .* 1 to 9,999, got 1e9"),
+        ("--steps 5 --start-diploids 20", "--start-diploids must be a fraction .* got 20"),
+        ("--steps 5 --start-diploids 1", "--start-diploids must be below 1"),
+        ("--steps 5 --start-diploids 0.1 --strategy asexual", "--start-diploids must be 0 if"),
+        ("--steps 1e4 --record-every 1 --format json", "--record-every must leave .* for JSON"),
+        ("--steps 5 --plot a.png --out ./a.png", "--plot must differ from --out"),
+    ],
+)
+def test_a_bad_history_gets_one_line_that_names_its_epoch(sexevo, tmp_path, line, message):
+    printed = sexevo(f"course {line}", status=2)
+    assert re.search(message, printed.err)
+    assert (printed.out, printed.err.count("\n"), list(tmp_path.iterdir())) == ("", 1, [])
