@@ -204,18 +204,18 @@ def read_vcf(text):
 
 
 def test_genomes_are_those_of_a_replicate_that_lasted_and_say_so(sexevo, tmp_path):
-    model, sizes = Model("B", gamma=0.1, sigma=0.4), {"population": 10, "burn_in": 5, "seed": 1}
-    result = simulate(model, transient=0, steps=10, warn=False, **sizes)
-    replicate = min(result.by_replicate)
-    assert replicate > 0
-    run = Simulation(model, replicate=replicate, **sizes)
+    model, sizes = Model("B", gamma=0.1, sigma=0.4), {"population": 10, "burn_in": 5}
+    results = (simulate(model, transient=0, steps=10, seed=s, warn=False, **sizes) for s in range(99))
+    result = next(result for result in results if 0 in result.lost and result.by_replicate)
+    replicate, seed = min(result.by_replicate), result.seed
+    run = Simulation(model, replicate=replicate, seed=seed, **sizes)
     run.advance(15)
-    line = "run --strategy B --gamma 0.1 --sigma 0.4 --population 10 --burn-in 5 --seed 1"
+    line = f"run --strategy B --gamma 0.1 --sigma 0.4 --population 10 --burn-in 5 --seed {seed}"
     told = sexevo(f"{line} --transient 0 --steps 10 --closures none --genomes g.vcf.gz").err
     assert f"{len(run.genomes.sexual)} sexuals of replicate {replicate} at step 15" in told
     text = gzip.decompress((tmp_path / "g.vcf.gz").read_bytes()).decode()
     header, calls = read_vcf(text)
-    assert (header["replicate"], header["step"], header["seed"]) == (str(replicate), "15", "1")
+    assert [int(header[name]) for name in ("replicate", "step", "seed")] == [replicate, 15, seed]
     alleles = run.genomes.genotypes(15, kind="sexual").tolist()
     assert calls == [[f"{first}|{second}" for first, second in locus] for locus in alleles]
     command = header["command"].removeprefix("python -m compare.")
