@@ -5,12 +5,12 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from itertools import islice
-from typing import Any
 
 import numpy as np
 
 from meanfield.model import Epoch, FullEpoch, check_count, check_history, record_times, shown
 from montecarlo._runs.cores import worker_count
+from montecarlo._start import Start, check_start
 from montecarlo.genomes import Genomes
 from montecarlo.mean_course import MeanCourse, Sums
 from montecarlo.plan import (
@@ -58,7 +58,7 @@ class Ensemble:
         *,
         replicates: int = 100,
         record_every: int = 1,
-        start: Any = None,
+        start: Start | None = None,
         seed: Seed = None,
     ) -> None:
         self.history = check_history(history, len(start) if isinstance(start, Genomes) else 1000)
@@ -73,9 +73,13 @@ class Ensemble:
                 f"record_every must leave at most {most:,} records, got {record_every} "
                 f"with {self.time[-1]:,} steps"
             )
+        check_start(start, first.model, first.population)
+        if start is not None and first.model.strategy == "asexual" and _has_diploids(start):
+            raise ValueError(
+                "epoch 1: strategy cannot be asexual if the start has diploids, since its rules "
+                "say nothing of them"
+            )
         self.start = start
-        if start is not None:  # a bad one is refused now, and not in a thread
-            Simulation(first.model, population=first.population, start=start, seed=0)
         self.seed = check_seed(seed)
         self._ends = np.cumsum([epoch.steps for epoch in self.history])
 
@@ -116,17 +120,20 @@ class Ensemble:
 
         def batch(first: int) -> Sums:
             counts = np.zeros((min(size, self.replicates - first), *self._shape), np.int64)
-            takeovers: list[int | None] = []
+            takeovers = []
 
             def report(time: int) -> None:
-                under_way[first] = len(takeovers) + time / steps
+                under_way[first] = done + time / steps
                 if stopped.is_set():
                     raise CancelledError
 
-            for index, frames in enumerate(counts, first):
-                takeovers.append(self._follow(index, frames, report).takeover_at)
-            records = np.searchsorted(self.time, [step for step in takeovers if step is not None])
-            return Sums.of(counts, population, records.tolist())
+            for done, frames in enumerate(counts):
+                step = self._follow(first + done, frames, report).takeover_at
+                if step is not None:
+                    record = int(np.searchsorted(self.time, step))
+                    # One that a bottleneck brings about comes after the record of its step.
+                    takeovers.append(record + bool(frames[record, 0].any()))
+            return Sums.of(counts, population, takeovers)
 
         pool, firsts = ThreadPoolExecutor(threads), iter(range(0, self.replicates, size))
         queue: deque[Future[Sums]] = deque()
@@ -166,6 +173,10 @@ class Ensemble:
                 frames[filled] = run.counts
                 filled += 1
         return run
+
+
+def _has_diploids(start: Start) -> bool:
+    return bool(start.sexual.size if isinstance(start, Genomes) else start.strands.any())
 
 
 def _check_sizes(history: tuple[FullEpoch, ...]) -> None:

@@ -103,8 +103,6 @@ def start_of(args: argparse.Namespace, first: Model) -> Any:
     share = values.real(args.start_diploids or "0")
     if not (isinstance(share, float) and 0 <= share <= 1):
         allowed = "a fraction from 0 to 1, such as 0.2"
-    elif share and first.strategy == "asexual":
-        allowed = "0 if the first epoch is asexual, since its rules say nothing of diploids"
     elif share == 1 and not first.allows_takeover:
         allowed = "below 1, to leave an asexual to clone"
     else:

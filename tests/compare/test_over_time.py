@@ -196,7 +196,7 @@ def test_the_plot_is_saved(sexevo, tmp_path):
         ("--steps 5 --then --cycles 1e9", "--cycles must be .* 1 to 9,999, got 1e9"),
         ("--steps 5 --start-diploids 20", "--start-diploids must be a fraction .* got 20"),
         ("--steps 5 --start-diploids 1", "--start-diploids must be below 1"),
-        ("--steps 5 --start-diploids 0.1 --strategy asexual", "--start-diploids must be 0 if"),
+        ("--steps 5 --start-diploids 0.1 --strategy asexual", "epoch 1: --strategy cannot be"),
         ("--steps 1e4 --record-every 1 --format json", "--record-every must leave .* for JSON"),
         ("--steps 5 --plot a.png --out ./a.png", "--plot must differ from --out"),
     ],

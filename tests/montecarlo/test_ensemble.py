@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from meanfield import Epoch, Model
-from montecarlo import AsexualsLostError, Ensemble, Simulation, simulate
+from montecarlo import AsexualsLostError, Ensemble, Genomes, Simulation, simulate
 
 BOTTLENECK = [
     Epoch(Model("A", gamma=0.2, mu=2, loci=4), steps=12, population=30),
@@ -80,6 +80,15 @@ def test_its_replicates_are_those_of_simulate():
     course = Ensemble([*history, Epoch(steps=15, conversion=False)], **sizes).run()
     expected = np.mean([one.counts for one in series], axis=0) / 80
     np.testing.assert_allclose(course.fractions[np.isin(course.time, series[0].time)], expected)
+
+
+def test_a_takeover_by_a_bottleneck_first_shows_after_it():
+    history = [Epoch(Model("B", gamma=0, mitosis=True), steps=2, population=10)]
+    history.append(Epoch(steps=1, population=1))
+    start = Genomes(asexual=[0] * 5, sexual=[[0, 0]] * 5)
+    course = Ensemble(history, replicates=20, start=start, seed=1).run()
+    assert course.takeover_fraction.tolist() == [0, 0, 0, course.sexual_fraction[-1]]
+    assert 0 < course.takeover_fraction[-1] < 1
 
 
 def test_workers_change_no_digit():
