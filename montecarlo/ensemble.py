@@ -10,17 +10,10 @@ import numpy as np
 
 from meanfield.model import Epoch, FullEpoch, check_count, check_history, record_times, shown
 from montecarlo._runs.cores import worker_count
-from montecarlo._start import Start, check_start
+from montecarlo._start import MAX_POPULATION, Start, check_population, check_start
 from montecarlo.genomes import Genomes
 from montecarlo.mean_course import MeanCourse, Sums
-from montecarlo.plan import (
-    MAX_INDIVIDUAL_STEPS,
-    MAX_POPULATION,
-    MAX_REPLICATES,
-    Seed,
-    check_population,
-    check_seed,
-)
+from montecarlo.plan import MAX_INDIVIDUAL_STEPS, MAX_REPLICATES, Seed, check_seed
 from montecarlo.series import Counts
 from montecarlo.simulation import Simulation
 
