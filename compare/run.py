@@ -39,16 +39,18 @@ def _prepare(args: argparse.Namespace) -> Work:
         output.warn(model_warnings(point.model))  # before the work, which they may save
         with progress_bar("Simulating") as progress:
             comparison = evaluate(point, workers, progress, record_every=files.record_every)
-        files.save(comparison, workers)
-        output.write(
-            comparison_blocks(comparison),
-            comparison.rows(),
-            [comparison.summary()],
-            command=point.command(),
-            seed=seed,
-            warnings=warnings_of(comparison),
-            gaps=gaps_of(comparison),
-        )
+        try:  # the results come first, since a plot or the genomes can take long
+            output.write(
+                comparison_blocks(comparison),
+                comparison.rows(),
+                [comparison.summary()],
+                command=point.command(),
+                seed=seed,
+                warnings=warnings_of(comparison),
+                gaps=gaps_of(comparison),
+            )
+        finally:  # also if the reader of the results has gone
+            files.save(comparison, workers)
 
     return work
 

@@ -13,7 +13,7 @@ from compare._files.atomic import check_writable, write_atomically
 from compare._files.rows import csv_of
 from compare._files.strict_json import provenance
 from compare._points.comparison import Comparison
-from compare._points.courses import courses
+from compare._points.courses import approach
 from compare._points.genomes import last_population
 from compare._points.point import Point
 from montecarlo import Plan
@@ -84,7 +84,9 @@ class RunFiles:
         if self._plot:
             from compare._render.point_plot import save_point_plot  # loads Matplotlib
 
-            save_point_plot(comparison, courses(comparison), self._plot)
+            with progress_bar("Following") as progress:
+                course = approach(comparison, workers, progress)
+            save_point_plot(comparison, course, self._plot)
 
 
 def _plan_for(name: str, path: str, point: Point) -> Plan:

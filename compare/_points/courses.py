@@ -1,28 +1,38 @@
-"""A model's course in time, from the wild type on, in a closure or in the simulation."""
+"""A run as a history: the burn-in without sex, then sex, and perhaps conversion switched off."""
 
 import math
 from dataclasses import fields
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from compare._points.answers import SIMULATION, Answer, Floats, exact_answer
-from compare._points.blas import one_blas_thread
+from compare._points.answers import SIMULATION, Answer, Floats, exact_answer, ratio
 from compare._points.comparison import Comparison
-from meanfield import MeanFieldError, Model, Trajectory, iterate
-from montecarlo import Plan, Series, Simulation
+from compare._points.course_comparison import CourseComparison
+from compare._points.history import History
+from compare._points.point import Progress
+from compare._points.tracks import TOLERANCE
+from meanfield import (
+    CLOSURE_TRAITS,
+    Epoch,
+    MeanFieldError,
+    Model,
+    Trajectory,
+    iterate_history,
+)
+from montecarlo import Plan, Series
 
-_RECORDS = 1000
-_MOST_STEPS = 200_000  # of a closure at L = 15, which takes some seconds
-_STEP_COST = {"finite": 12}  # against the other closures' steps
+_PLOTTED_RECORDS = 500
+_AVERAGED_RECORDS = 20_000  # of a long window, which leaves its average within 0.005 points
+_MOST_INDIVIDUAL_STEPS = 10**18  # N × steps, within what a history allows
+_EXACT_STEPS = 200_000  # of `pair` at L = 15, which take some seconds; a longer run leaps
 
 
 def course(time: Floats | np.ndarray, densities: Floats | np.ndarray) -> pd.DataFrame:
     """`time`, `sexual_percent` and each kind's `mean_m_…`, from densities [record, kind, m]."""
     totals = densities.sum(axis=2)
-    means = densities @ np.arange(densities.shape[2]) / np.where(totals == 0, np.nan, totals)
+    means = ratio(densities @ np.arange(densities.shape[2]), totals)
     return pd.DataFrame(
         {
             "time": time,
@@ -41,7 +51,7 @@ def trajectory_course(path: Trajectory) -> pd.DataFrame:
     return course(path.time, np.stack([path.asexual, path.sexual], axis=1))
 
 
-def _history(
+def closure_course(
     model: Model,
     closure: str,
     *,
@@ -49,94 +59,79 @@ def _history(
     steps: int,
     record_every: int,
     population: int = 1000,
-    conversion_steps: int | None = None,
-) -> tuple[np.ndarray, Floats]:
-    """Times, and densities [record, kind, m]."""
+) -> pd.DataFrame:
+    """`burn_in` steps with sex off and then `steps` with it on, as the simulation has them."""
+    history = run_epochs(model, population, range(burn_in + steps), burn_in)
+    return trajectory_course(iterate_history(history, closure=closure, record_every=record_every))
+
+
+def run_epochs(
+    model: Model, population: int, steps: range, burn_in: int, conversion_steps: int | None = None
+) -> list[Epoch]:
+    """The history of a run, or of the part of it that takes these `steps`, counted from 0."""
     # Rules that only diploids meet are left out, so that the burn-in needs no strategy.
     kept = [f.name for f in fields(Model)[1:] if "asexual" in f.metadata["strategies"]]
     without_sex = Model("asexual", **{name: getattr(model, name) for name in kept})
-    run = partial(iterate, closure=closure, record_every=record_every, population=population)
-    run(model, steps=0)  # a closure that does not cover the model says so before the burn-in
-    before = run(without_sex, steps=burn_in)
-    after = run(model, steps=steps, start=before.state, conversion_steps=conversion_steps)
-    first, second = (np.stack([path.asexual, path.sexual], axis=1) for path in (before, after))
-    time = np.concatenate([before.time, burn_in + after.time[1:]])
-    return time, np.concatenate([first, second[1:]])
-
-
-def closure_course(model: Model, closure: str, **options: Any) -> pd.DataFrame:
-    """`burn_in` steps with sex off and then `steps` with it on, as the simulation has them."""
-    return course(*_history(model, closure, **options))
-
-
-def _affordable(model: Model, closure: str, steps: int) -> bool:
-    return steps * max(1, (model.loci / 20) ** 3) * _STEP_COST.get(closure, 1) <= _MOST_STEPS
+    stop = steps.stop if conversion_steps is None else burn_in + conversion_steps
+    phases = (without_sex, True, 0, burn_in), (model, True, burn_in, stop)
+    return [
+        Epoch(rules, steps=length, population=population, conversion=conversion)
+        for rules, conversion, first, last in (*phases, (model, False, stop, steps.stop))
+        if (length := min(last, steps.stop) - max(first, steps.start)) > 0
+    ]
 
 
 def window_answer(plan: Plan, closure: str) -> Answer:
     """The closure's average over the recorded steps, for a run that switches conversion off."""
-    if not _affordable(plan.model, closure, plan.total_steps):
-        note = (
-            f"it would have to follow all {plan.total_steps:,} steps; meanfield.iterate does that"
-        )
-        return Answer(closure, "no_answer", f"with conversion switched off, {note}")
-    lengths = {"burn_in": plan.burn_in, "steps": plan.transient + plan.steps, "record_every": 1}
+    first, model = plan.burn_in + plan.transient, plan.model
+    before, window = (
+        run_epochs(model, plan.population, steps, plan.burn_in, plan.conversion_steps)
+        for steps in (range(first), range(first, plan.total_steps))
+    )
+    cost = max(1, (model.loci / 20) ** 3) * CLOSURE_TRAITS[closure].relative_cost
+    tolerance, interval = None, 1
+    if plan.total_steps * cost > _EXACT_STEPS:
+        tolerance, interval = TOLERANCE / 2, plan.steps // _AVERAGED_RECORDS | 1
+    follow, start = partial(iterate_history, closure=closure, tolerance=tolerance), None
     try:
-        _, densities = _history(
-            plan.model,
-            closure,
-            population=plan.population,
-            conversion_steps=plan.conversion_steps,
-            **lengths,
-        )
+        start = follow(before, record_every=first).state if before else None
+        path = follow(window, start=start, record_every=interval)
     except MeanFieldError as error:
-        return Answer(closure, "no_answer", str(error))
-    return exact_answer(closure, densities[-plan.steps :].mean(axis=0))
+        clock = f" (counted from step {first:,})" if start and "step" in str(error) else ""
+        return Answer(closure, "no_answer", f"{error}{clock}")
+    densities = np.stack([path.asexual, path.sexual], axis=1)[1:]
+    average = np.average(densities, axis=0, weights=np.diff(path.time))
+    return exact_answer(closure, average, note=path.caveats[-1] or "")
 
 
-def courses(comparison: Comparison) -> dict[str, tuple[pd.DataFrame, str]]:
-    """By source, its approach to the steady state and a remark. The simulation's is replicate 0."""
-    point, plan, (burn_in, steps) = comparison.point, comparison.plan, _window(comparison)
-    interval = max(1, (burn_in + steps) // _RECORDS) | 1  # odd, to show a period of 2
-    shared: dict[str, Any] = {"burn_in": burn_in, "population": point.population}
-    found = {}
-    if plan:
-        shared["conversion_steps"] = plan.conversion_steps
-        run = Simulation(point.model, seed=plan.seed, **shared)
-        lost = "" if comparison.answers[SIMULATION].cells else " (nobody left to clone)"
-        series = run.record(burn_in + steps, record_every=interval)
-        found[SIMULATION] = simulated_course(series), lost
-    for closure in point.closures:
-        answer = comparison.answers[closure]
-        found[closure] = _trace(point.model, answer, steps=steps, record_every=interval, **shared)
-    return found
+def approach(
+    comparison: Comparison, workers: int | None = None, progress: Progress | None = None
+) -> pd.DataFrame:
+    """The rows of `over_time` for a run's own replicates, on their way to the steady state."""
+    point, plan, (burn_in, steps) = comparison.point, comparison.plan, _shown(comparison)
+    conversion_steps = plan.conversion_steps if plan else None
+    history = History.of(
+        run_epochs(
+            point.model, point.population, range(burn_in + steps), burn_in, conversion_steps
+        ),
+        closures=point.closures,
+        simulation=plan is not None,
+        replicates=plan.replicates if plan else 1,
+        record_every=(burn_in + steps) // _PLOTTED_RECORDS | 1,  # odd, to show a period of 2
+        seed=plan.seed if plan else 0,
+    )
+    return CourseComparison.of(history, workers, progress).frame()
 
 
-def _window(comparison: Comparison) -> tuple[int, int]:
+def _shown(comparison: Comparison) -> tuple[int, int]:
     """The steps to show without and with sex: enough to see the approach to the steady state."""
     times = [answer.number("relaxation_time") for answer in comparison.answers.values()]
     settled = math.ceil(12 * max(filter(None, times), default=10))
     plan = comparison.plan
     if plan is None:
-        return 0, settled
+        return 0, min(settled, _MOST_INDIVIDUAL_STEPS // comparison.point.population)
     if plan.conversion_steps is not None or not any(times):
         return plan.burn_in, plan.transient + plan.steps
     takeover = comparison.answers[SIMULATION].number("takeover_time") or 0
     shown = max(settled, plan.burn_in, math.ceil(2 * takeover), 100)
     return plan.burn_in, min(plan.transient + plan.steps, shown)
-
-
-def _trace(model: Model, answer: Answer, **options: Any) -> tuple[pd.DataFrame, str]:
-    """The closure's course, or failing that its fixed point, and a remark for the legend."""
-    start, end = options["burn_in"], options["burn_in"] + options["steps"]
-    reason = "too many steps"
-    if _affordable(model, answer.source, end):
-        try:
-            with one_blas_thread():
-                return closure_course(model, answer.source, **options), ""
-        except MeanFieldError:
-            reason = "invalid trajectory"
-    names = ("sexual_percent", "mean_m_asexual", "mean_m_sexual")
-    level = {"time": [start, end], **{name: answer.number(name) for name in names}}
-    remark = f" (fixed point only: {reason})" if answer.cells else " (no valid answer)"
-    return pd.DataFrame(level, dtype=float), remark
