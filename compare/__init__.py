@@ -26,8 +26,8 @@ __all__ = [
     "write_report",
 ]
 
-_HOMES = ("_points.trust", "_sweeps.loading", "_api.comparing", "_api.following", "_api.plotting")
-_HOMES += ("_api.reproducing",)
+_HOMES = ["_points.trust", "_sweeps.loading"]
+_HOMES += [f"_api.{job}" for job in ("comparing", "following", "plotting", "reproducing")]
 
 # A `Results` that sexevo 0.1 pickled names this module.
 sys.modules[f"{__name__}._documents"] = sys.modules[__name__]

@@ -100,7 +100,8 @@ class Ensemble:
         total = Sums.of(np.zeros((0, *self._shape), np.int64), population, [])
         for sums in self._batches(population, int(threads), progress or (lambda fraction: None)):
             total += sums
-        return total.averages(self.time, population, self.replicates)
+        allows_takeover = any(epoch.model.allows_takeover for epoch in self.history)
+        return total.averages(self.time, population, allows_takeover)
 
     def _batches(
         self, population: Counts, threads: int, progress: Callable[[float], object]

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from meanfield.model import Floats
+from montecarlo._statistics.estimates import binomial_error
 from montecarlo.series import Counts, Masked
 
 # Of a difference between sums of squares, as a share of those sums. Less is rounding error.
@@ -23,7 +24,8 @@ class MeanCourse:
     Attributes:
         time: the recorded steps.
         running: how many replicates still run then.
-        takeover_fraction: the share of all replicates that the sexuals have taken over by then.
+        takeover_fraction, takeover_fraction_error: the share of all replicates that the sexuals
+            have taken over by then. It is masked unless an epoch allows a takeover.
         fractions, fractions_error, fractions_spread: of the population, indexed [record, kind, m],
             with kind 0 asexual and 1 sexual.
         shape_error: the error of each such mean, taken as a share of its own kind.
@@ -42,7 +44,8 @@ class MeanCourse:
 
     time: Counts
     running: Counts
-    takeover_fraction: Floats
+    takeover_fraction: Masked
+    takeover_fraction_error: Masked
     fractions: Masked
     fractions_error: Masked
     fractions_spread: Masked
@@ -97,7 +100,7 @@ class Sums:
             sums += getattr(other, name)
         return self
 
-    def averages(self, time: Counts, population: Counts, replicates: int) -> MeanCourse:
+    def averages(self, time: Counts, population: Counts, allows_takeover: bool) -> MeanCourse:
         sums, squares, products = self.moments
         running, size = self.running[:, None, None], population[:, None, None]
         kind, kind_squares = sums[..., [_KIND]], squares[..., [_KIND]]
@@ -111,7 +114,10 @@ class Sums:
             present, own, own_squares = self.own_means
             ratio_error = np.where(present[..., None] > 1, residual * running**0.5 / kind, np.nan)
             own_spread = _deviation(own_squares, own**2 / present, present)
+        takeovers, replicates = np.where(allows_takeover, self.takeovers, np.nan), self.running[0]
         estimates = {
+            "takeover_fraction": takeovers / replicates,
+            "takeover_fraction_error": binomial_error(takeovers, replicates),
             "fractions": mean[..., :_KIND],
             "fractions_error": error[..., :_KIND],
             "fractions_spread": spread[..., :_KIND],
@@ -126,7 +132,6 @@ class Sums:
         return MeanCourse(
             time=time,
             running=self.running,
-            takeover_fraction=self.takeovers / replicates,
             **{name: np.ma.masked_invalid(values) for name, values in estimates.items()},
         )
 

@@ -15,9 +15,7 @@ from meanfield.model import (
     check_real,
     shown,
 )
-from montecarlo._start import MAX_POPULATION as MAX_POPULATION
 from montecarlo._start import Start, check_start, start_mark
-from montecarlo._start import check_population as check_population
 
 MAX_REPLICATES = 100_000
 #: Of N × steps. The engine sums counts over time exactly, in 64-bit integers.

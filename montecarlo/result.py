@@ -1,6 +1,5 @@
 """Averages over time and replicates, with their standard errors."""
 
-import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -10,6 +9,7 @@ from meanfield.model import Floats, Model, html_table
 from montecarlo._engine.layout import ASEXUAL, SEXUAL
 from montecarlo._record import Record, stored
 from montecarlo._statistics.estimates import (
+    binomial_error,
     mean,
     mean_m,
     standard_error,
@@ -125,8 +125,7 @@ class Result:
         """The binomial error, with two more of each outcome, so that 0 of n is not certainty."""
         if not self.model.allows_takeover:
             return None
-        share = (len(self.takeovers) + 2) / (self.plan.replicates + 4)
-        return math.sqrt(share * (1 - share) / self.plan.replicates)
+        return float(binomial_error(len(self.takeovers), self.plan.replicates))
 
     @property
     def takeover_time(self) -> float | None:

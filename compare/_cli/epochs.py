@@ -4,12 +4,15 @@ import argparse
 import re
 import shlex
 import sys
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from compare._cli import flags, values
 from compare._cli.command import Parser
 from compare._cli.experiment import READERS, add_model
 from meanfield import Epoch, Model
+
+if TYPE_CHECKING:
+    from meanfield import State
 
 MAX_EPOCHS = 10_000
 
@@ -75,10 +78,12 @@ def history_of(args: argparse.Namespace) -> list[Epoch]:
         texts = {name: getattr(typed, name) for name in _READERS}
         given = {name: _READERS[name](text) for name, text in texts.items() if text is not None}
         try:
-            if not (history or "steps" in given):
+            if history:
+                given.setdefault("steps", history[-1].steps)
+            elif "steps" not in given:
                 raise ValueError("steps must be given in the first epoch, got none")
             model = one_model(typed, model)
-            history.append(Epoch(model, **{"steps": history and history[-1].steps} | given))
+            history.append(Epoch(model, **given))
         except (TypeError, ValueError) as error:
             raise ValueError(f"epoch {number}: {error}") from None
     return history
@@ -96,7 +101,7 @@ def _cycles(args: argparse.Namespace) -> int:
     return cycles
 
 
-def start_of(args: argparse.Namespace, first: Model) -> Any:
+def start_of(args: argparse.Namespace, first: Model) -> "State | None":
     """The `State` at step 0, or None for the usual one."""
     from meanfield import State
 

@@ -23,7 +23,7 @@ _OPTIONS = {
         "run until settled, with errors within this fraction of the population, such as 0.001",
     ),
     "max_events": ("COUNT", "the most work that --precision may spend on a model (default: 1e10)"),
-    "workers": ("COUNT", "cores to use; they never change a result (default: all that are allotted)"),
+    "workers": ("COUNT", "cores to use; they never change a result (default: all allotted)"),
 }
 RUN_FLAGS = tuple(name for name in _OPTIONS if name != "workers")
 

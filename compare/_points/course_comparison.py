@@ -22,8 +22,8 @@ from compare._points.trust import (
 from meanfield import CLOSURE_TRAITS
 
 _CELLS = ("percent", "stderr", "sd", "percent_of_kind", "stderr_of_kind", "z")
-_TOTALS = ("total_variation", "sexual_percent", "sexual_percent_stderr", "sexual_percent_sd")
-_TOTALS += ("running", "takeover_percent", "takeover_percent_stderr")
+_SHARE = ("sexual_percent", "sexual_percent_stderr", "sexual_percent_sd")
+_TOTALS = ("total_variation", *_SHARE, "running", "takeover_percent", "takeover_percent_stderr")
 _MEANS = ("mean_m", "mean_m_stderr", "mean_m_sd")
 _COLUMNS = ("time", "source", "kind", "m", *_CELLS, *_TOTALS, "status", "note", *_MEANS)
 _DIGITS = {"z": 4, "total_variation": 6}  # the others have 10, as at a point

@@ -21,6 +21,7 @@ class History:
     ensemble: Ensemble
     closures: tuple[str, ...] = CLOSURES
     simulation: bool = True
+    start: State | Genomes | None = None
 
     @classmethod
     def of(
@@ -43,7 +44,7 @@ class History:
         ensemble = Ensemble(
             epochs, replicates=replicates, record_every=record_every, start=start, seed=seed
         )
-        question = cls(ensemble, wanted, bool(simulation))
+        question = cls(ensemble, wanted, bool(simulation), start)
         question.check_rows(MAX_ROWS)
         return question
 

@@ -54,7 +54,7 @@ def closure_track(history: History, closure: str, progress: Progress | None = No
     follow = functools.partial(
         iterate_history,
         closure=closure,
-        start=ensemble.start,
+        start=history.start,
         record_every=ensemble.record_every,
         tolerance=TOLERANCE,
         progress=progress,
@@ -78,7 +78,7 @@ def closure_track(history: History, closure: str, progress: Progress | None = No
 
 def simulation_track(course: MeanCourse) -> Track:
     plain = {name: np.ma.filled(values, np.nan) for name, values in vars(course).items()}
-    replicates, taken_over = int(course.running[0]), course.takeover_fraction
+    replicates = int(course.running[0])
     numbers = _distribution(plain["fractions"]) | {
         "stderr": 100 * plain["fractions_error"],
         "sd": 100 * plain["fractions_spread"],
@@ -88,9 +88,8 @@ def simulation_track(course: MeanCourse) -> Track:
         "mean_m_stderr": plain["mean_m_error"],
         "mean_m_sd": plain["mean_m_spread"],
         "running": course.running.astype(float),
-        "takeover_percent": 100 * taken_over,
-        "takeover_percent_stderr": 100
-        * np.sqrt(ratio(taken_over * (1 - taken_over), np.array(replicates - 1.0))),
+        "takeover_percent": 100 * plain["takeover_fraction"],
+        "takeover_percent_stderr": 100 * plain["takeover_fraction_error"],
     }
     status, notes = zip(*(_losses(int(n), replicates) for n in course.running), strict=True)
     return Track(SIMULATION, list(status), list(notes), numbers)

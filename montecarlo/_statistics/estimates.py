@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from meanfield.model import Floats
 from montecarlo._start import Start
@@ -22,6 +23,12 @@ def standard_errors(samples: Floats) -> Floats | None:
 def standard_error(samples: Floats) -> float | None:
     error = standard_errors(samples)
     return None if error is None else float(error)
+
+
+def binomial_error(count: ArrayLike, trials: int) -> Floats:
+    """Of a share of the trials, with two more of each outcome, so that 0 of n is not certainty."""
+    share = (np.asarray(count) + 2) / (trials + 4)
+    return np.asarray(np.sqrt(share * (1 - share) / trials))
 
 
 def largest_error(replicates: list[Floats]) -> float | None:

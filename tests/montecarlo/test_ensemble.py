@@ -50,7 +50,8 @@ def test_the_averages_are_those_of_the_replicates_still_running(history):
     running = alive.count(axis=0).ravel()
     assert course.running.tolist() == running.tolist()
     assert running[-1] < 131 if history is BOTTLENECK else alive.min() < 9
-    assert course.takeover_fraction.tolist() == [np.mean(takeovers <= t) for t in course.time]
+    so_far = [np.mean(takeovers <= t) if history is TAKEOVER else None for t in course.time]
+    assert course.takeover_fraction.tolist() == so_far
 
     shares = counts / alive
     kinds, mutations = shares.sum(axis=3), (shares * np.arange(5)).sum(axis=3)
