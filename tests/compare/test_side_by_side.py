@@ -1,4 +1,5 @@
 import math
+import re
 import warnings
 
 import numpy as np
@@ -6,9 +7,10 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from compare import side_by_side, trust_warnings
-from compare._points import evaluation
+from compare._points import courses, evaluation
+from compare._points.point import Point, model_of
 from meanfield import CLOSURES, Model, fixed_point
-from montecarlo import simulate
+from montecarlo import Plan, simulate
 
 SHORT = {"burn_in": 100, "transient": 1500, "steps": 1000, "seed": 1}
 
@@ -152,3 +154,52 @@ def test_no_warning_of_a_wait_for_mates_that_cannot_matter():
     assert trust_warnings(Model("A", mitosis=True), closures="pair") == []
     assert trust_warnings(Model("A", mu=16), closures="pair") == []
     assert trust_warnings(Model("A"), closures=[]) == []
+
+
+def test_an_activation_curve_gets_the_warning_of_the_model_that_it_acts_like():
+    def reasons(curve):
+        model = Model("B", gamma=0.01, sigma=1, activation_curve=curve)
+        return trust_warnings(model, population=100, closures="pool")
+
+    as_model_a = trust_warnings(Model("A", gamma=0.01), population=100, closures="pool")
+    assert reasons(lambda m: m >= 4) == as_model_a != []
+    assert reasons(lambda m: m >= 2) == []  # the active are healthy, and can wait
+    (reason,) = reasons(lambda m: 0.5)
+    assert "/(NΓ) = 0.5 is above" in reason
+
+
+def test_without_a_simulation_finite_tells_whether_pair_holds_for_our_rules():
+    def reasons(model):
+        return trust_warnings(model, population=200, closures=["pair", "finite"])
+
+    # Simulated, the first is 1 point from pair, and the second 4.
+    assert reasons(Model("A", gamma=0.05, cost=0.1)) == []
+    (reason,) = reasons(Model("B", gamma=0.05, sigma=0.05, activation_curve=lambda m: m >= 1))
+    assert re.match(r"distrust pair: it is [345]\.\d points from finite", reason)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_long_window_without_conversion_is_averaged_in_leaps(monkeypatch):
+    lengths = {"burn_in": 500, "transient": 500, "steps": 3000, "conversion_steps": 1500}
+    plan = Plan(Model("B", gamma=0.005, sigma=0.001), **lengths)
+    exact = courses.window_answer(plan, "pair").percent
+    monkeypatch.setattr(courses, "_EXACT_STEPS", 0)
+    monkeypatch.setattr(courses, "_AVERAGED_RECORDS", 1000)
+    assert 0 < abs(courses.window_answer(plan, "pair").percent - exact).max() < 0.05
+
+
+def test_the_plotted_course_is_of_the_runs_own_replicates():
+    lengths = {"burn_in": 30, "transient": 0, "steps": 60, "conversion_steps": 40}
+    point = Point.of(Model("A", gamma=0.1), closures="pair", replicates=3, seed=1, **lengths)
+    comparison = evaluation.evaluate(point)
+    frame = courses.approach(comparison)
+    assert frame.groupby("epoch").time.max().tolist() == [30, 70, 90]
+    recorded = frame[frame.time > 30].groupby("source").sexual_percent.mean()
+    for source, answer in comparison.answers.items():
+        assert recorded[source] == pytest.approx(answer.number("sexual_percent"), abs=0.05)
+
+
+def test_every_curve_is_read_back_from_its_row():
+    curves = {"survival_curve": [1, 0.5, 0], "activation_curve": [0, 0.1, 1]}
+    model = Model("B", sigma=0.1, loci=2, cost=0.2, **curves)
+    assert model_of(model.columns) == model
