@@ -69,7 +69,7 @@ def _prepare(args: argparse.Namespace) -> Work:
             comparison.summary(),
             command=command,
             seed=history.seed,
-            warnings=doubts + comparison.warnings(),
+            warnings=doubts + said_once(comparison.notes()) + comparison.departures(),
             gaps=said_once(comparison.gaps()),
         )
 

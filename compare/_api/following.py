@@ -76,6 +76,9 @@ def over_time(
     for message in history_warnings(question):  # before the work, which they may save
         warnings.warn(message, stacklevel=2)
     comparison = CourseComparison.of(question, workers, progress)
-    for message in [*map(": ".join, comparison.gaps()), *comparison.warnings()]:
+    for message in [
+        *map(": ".join, comparison.gaps() + comparison.notes()),
+        *comparison.departures(),
+    ]:
         warnings.warn(message, stacklevel=2)
     return comparison.frame()

@@ -151,20 +151,24 @@ class CourseComparison:
     def _dated(self, reason: str, record: int) -> str:
         return f"after step {self.time[record - 1]:,}, {reason}" if record else reason
 
-    def warnings(self) -> list[str]:
-        """Caveats, lost replicates, and the reasons to distrust a closure."""
-        messages = []
+    def notes(self) -> list[tuple[str, str]]:
+        """What the sources say of the answers that they have: caveats, and lost replicates."""
+        found = []
         for source, track in self.tracks.items():
             notes = np.where(track.answered, np.array(track.note, object), "")
             if source == SIMULATION:
-                messages += [f"{source}: by the end, {notes[-1]}"] if notes[-1] else []
+                found += [(source, f"by the end, {notes[-1]}")] if notes[-1] else []
                 continue
             for note in filter(None, dict.fromkeys(notes)):
-                messages.append(f"{source}, {_in_epochs(self.epoch[notes == note])}: {note}")
+                found.append((source, f"{_in_epochs(self.epoch[notes == note])}, {note}"))
+        return found
+
+    def departures(self) -> list[str]:
+        """The reasons to distrust a closure: measured if the simulation allows, else expected."""
         simulated = self.tracks.get(SIMULATION)
         if simulated and self.history.ensemble.replicates >= _FIRM_ERRORS:
-            return messages + self._measured_gaps(simulated)
-        return messages + self._known_limits()
+            return self._measured_gaps(simulated)
+        return self._known_limits()
 
     def _measured_gaps(self, simulated: Track) -> list[str]:
         noise = simulated.numbers["stderr"].sum(axis=(1, 2))

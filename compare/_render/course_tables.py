@@ -29,6 +29,8 @@ def course_blocks(comparison: CourseComparison) -> list[Block]:
             rows = [["", f"{comparison.time[r]:,}", *(c(r) for c in columns.values())] for r in own]
             rows[0][0] = str(epoch)
             sections.append(rows)
+        if len(sections) > _MOST_EPOCHS:  # a rule under each row would be no help
+            sections = [[row for rows in sections for row in rows]]
         table = Table(title, ["epoch", "step", *columns], sections, labels=2)
         if len(table.header) > table.labels:  # some source has an answer
             blocks.append(table)
