@@ -1,7 +1,6 @@
 """The plot of one point: its distributions, and the way there."""
 
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -15,15 +14,9 @@ from compare._render.time_plot import IN_TIME, draw_in_time
 from compare._render.words import model_name
 
 
-def save_point_plot(comparison: Comparison, course: Any, path: Path) -> None:
+def save_point_plot(comparison: Comparison, course: pd.DataFrame, path: Path) -> None:
     """`course` has the rows of `over_time`."""
     point = comparison.point
-    if isinstance(course, dict):
-        course = pd.concat(
-            trace.assign(source=s, kind=k, mean_m=trace[f"mean_m_{k}"], epoch=1, running=1, note="")
-            for s, (trace, _) in course.items()
-            for k in KINDS
-        ).assign(sexual_percent_sd=None, sexual_percent_stderr=None, population=point.population)
     kinds = KINDS[: 1 if point.model.strategy == "asexual" else 2]
     quantities = IN_TIME if kinds[1:] else ["mean_m_asexual"]
     figure, (top, bottom) = style.rows_of_panels(len(kinds), len(quantities))
