@@ -86,7 +86,10 @@ class RunFiles:
 
             with progress_bar("Following") as progress:
                 course = approach(comparison, workers, progress)
-            save_point_plot(comparison, course, self._plot)
+            for source, reason in course.gaps():
+                if comparison.answers[source].cells:  # else the results have given the reason
+                    warn(f"the plot lacks some or all of the course of {source}: {reason}")
+            save_point_plot(comparison, course.frame(), self._plot)
 
 
 def _plan_for(name: str, path: str, point: Point) -> Plan:

@@ -1,5 +1,6 @@
 """The sources' courses through one history, and their tidy rows."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -39,7 +40,11 @@ class CourseComparison:
 
     @classmethod
     def of(
-        cls, history: History, workers: int | None = None, progress: Progress | None = None
+        cls,
+        history: History,
+        workers: int | None = None,
+        progress: Progress | None = None,
+        patience: float = math.inf,
     ) -> Self:
         """Follow each closure, and then the simulation, which counts as much as all of them."""
         weights = {name: CLOSURE_TRAITS[name].relative_cost for name in history.closures}
@@ -56,7 +61,7 @@ class CourseComparison:
             if source == SIMULATION:
                 track = simulation_track(history.ensemble.run(workers=workers, progress=report))
             else:
-                track = closure_track(history, source, report)
+                track = closure_track(history, source, report, patience)
             report(1)
             tracks[source] = track
         return cls(history, tracks)

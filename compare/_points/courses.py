@@ -24,6 +24,7 @@ from meanfield import (
 from montecarlo import Plan, Series
 
 _PLOTTED_RECORDS = 500
+_PATIENCE = 60  # seconds for a closure's course, which is only an aside to its fixed point
 _AVERAGED_RECORDS = 20_000  # of a long window, which leaves its average within 0.005 points
 _MOST_INDIVIDUAL_STEPS = 10**18  # N × steps, within what a history allows
 _EXACT_STEPS = 200_000  # of `pair` at L = 15, which take some seconds; a longer run leaps
@@ -106,8 +107,8 @@ def window_answer(plan: Plan, closure: str) -> Answer:
 
 def approach(
     comparison: Comparison, workers: int | None = None, progress: Progress | None = None
-) -> pd.DataFrame:
-    """The rows of `over_time` for a run's own replicates, on their way to the steady state."""
+) -> CourseComparison:
+    """A run's own replicates and its closures, on their way to the steady state."""
     point, plan, (burn_in, steps) = comparison.point, comparison.plan, _shown(comparison)
     conversion_steps = plan.conversion_steps if plan else None
     history = History.of(
@@ -120,7 +121,7 @@ def approach(
         record_every=(burn_in + steps) // _PLOTTED_RECORDS | 1,  # odd, to show a period of 2
         seed=plan.seed if plan else 0,
     )
-    return CourseComparison.of(history, workers, progress).frame()
+    return CourseComparison.of(history, workers, progress, _PATIENCE)
 
 
 def _shown(comparison: Comparison) -> tuple[int, int]:

@@ -1,6 +1,7 @@
 """What one source says at each record of a history."""
 
 import functools
+import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,16 +49,25 @@ def _distribution(fractions: Floats) -> dict[str, Floats]:
     }
 
 
-def closure_track(history: History, closure: str, progress: Progress | None = None) -> Track:
-    """The closure's course, up to the epoch in which it has no valid answer."""
-    ensemble, epochs = history.ensemble, history.epochs
+def closure_track(history: History, closure: str, progress: Progress, patience: float) -> Track:
+    """The closure's course, up to the epoch in which it has no valid answer.
+
+    It is given up after `patience` seconds of this thread's work.
+    """
+    ensemble, epochs, deadline = history.ensemble, history.epochs, time.thread_time() + patience
+
+    def report(fraction: float) -> None:
+        progress(fraction)
+        if fraction < 1 and time.thread_time() > deadline:
+            raise TimeoutError(f"it takes over {patience:g} s, and the command course has no limit")
+
     follow = functools.partial(
         iterate_history,
         closure=closure,
         start=history.start,
         record_every=ensemble.record_every,
         tolerance=TOLERANCE,
-        progress=progress,
+        progress=report,
     )
     fractions = np.full((len(ensemble.time), 2, epochs[0].model.loci + 1), np.nan)
     caveats: list[str] = []
@@ -68,6 +78,8 @@ def closure_track(history: History, closure: str, progress: Progress | None = No
                 path = follow(epochs)
             except MeanFieldError as error:
                 epochs, reasons = epochs[: (error.epoch or 1) - 1], [str(error)]
+            except TimeoutError as error:
+                epochs, reasons = (), [str(error)]
             else:
                 fractions[: len(path.time)] = np.stack([path.asexual, path.sexual], axis=1)
                 caveats = [caveat or "" for caveat in path.caveats]

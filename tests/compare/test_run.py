@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from compare import load_results, side_by_side
+from compare._points import courses
 from meanfield import Model
 from montecarlo import Simulation, simulate
 
@@ -84,15 +85,22 @@ def test_series_and_plot_are_saved(sexevo, tmp_path):
             f"--strategy B --sigma 1 {SHORT}",
             "5 of 5 replicates lost their last asexual, in step 51",
         ),
-        (f"--gamma 0 {SHORT}", "no one fixed point"),
-        (f"--gamma 1 {SHORT}", "unstable"),
-        ("--gamma 1e-9 --no-simulation", "relaxation time"),
+        (f"--gamma 0 --loci 5 {SHORT}", "no one fixed point"),
+        (f"--gamma 1 --loci 8 {SHORT}", "unstable"),
+        ("--gamma 1e-6 --no-simulation --closures pair", "relaxation time"),
     ],
 )
 def test_awkward_models_give_words_and_a_plot_but_no_nan(sexevo, tmp_path, flags, words):
     text = " ".join(sexevo(f"run {flags} --seed 1 --plot p.svg").out.split())
     assert words in text
     assert not re.search(r"\b(nan|NaN|None)\b", text)
+    assert (tmp_path / "p.svg").stat().st_size
+
+
+def test_a_plot_goes_without_a_course_that_takes_too_long(sexevo, tmp_path, monkeypatch):
+    monkeypatch.setattr(courses, "_PATIENCE", 0)
+    printed = sexevo("run --gamma 1e-9 --no-simulation --closures finite --plot p.svg")
+    assert "the plot lacks some or all of the course of finite: it takes over" in printed.err
     assert (tmp_path / "p.svg").stat().st_size
 
 
