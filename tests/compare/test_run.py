@@ -213,7 +213,9 @@ def read_vcf(text):
 
 def test_genomes_are_those_of_a_replicate_that_lasted_and_say_so(sexevo, tmp_path):
     model, sizes = Model("B", gamma=0.1, sigma=0.4), {"population": 10, "burn_in": 5}
-    results = (simulate(model, transient=0, steps=10, seed=s, warn=False, **sizes) for s in range(99))
+    results = (
+        simulate(model, transient=0, steps=10, seed=s, warn=False, **sizes) for s in range(99)
+    )
     result = next(result for result in results if 0 in result.lost and result.by_replicate)
     replicate, seed = min(result.by_replicate), result.seed
     run = Simulation(model, replicate=replicate, seed=seed, **sizes)
