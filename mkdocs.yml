@@ -9,27 +9,36 @@ theme:
 
 nav:
   - index.md
-  - Using it:
+  - Guides:
       - tutorial.md
       - explorer.md
-      - commands.md
       - python.md
+      - histories.md
+      - plots.md
+      - genomes.md
       - recipes.md
+      - own-rule.md
   - The science:
       - model.md
       - life-cycles.md
       - closures.md
+      - theory-in-time.md
       - precision.md
       - findings.md
   - Reference:
+      - commands.md
+      - glossary.md
       - reference/meanfield.md
       - reference/symbolic.md
       - reference/montecarlo.md
       - reference/compare.md
-  - Inside:
+  - Internals:
+      - contributing.md
+      - equations.md
+      - finite-equations.md
+      - finite-solver.md
       - engine.md
       - performance.md
-      - contributing.md
 
 markdown_extensions:
   - attr_list

@@ -293,7 +293,15 @@ class Epoch:
 
 
 class FullEpoch(NamedTuple):
-    """An `Epoch` with nothing left out."""
+    """An `Epoch` with nothing left out, as `check_history` returns it.
+
+    Attributes:
+        model, steps, population, shift, conversion: as in `Epoch`, and none of them None.
+
+    Examples:
+        >>> check_history([Epoch(Model("A"), steps=600)])[0].conversion
+        True
+    """
 
     model: Model
     steps: int
@@ -366,6 +374,10 @@ def _filled(epoch: object, before: FullEpoch | None, population: int) -> FullEpo
 
 def record_times(history: Iterable[Epoch | FullEpoch], record_every: int) -> Times:
     """The recorded steps of a history: 0, the multiples of `record_every`, and each epoch's last.
+
+    Args:
+        history: a list of `Epoch`.
+        record_every: steps between records.
 
     Examples:
         >>> record_times([Epoch(Model("A"), steps=25), Epoch(steps=10)], 10).tolist()

@@ -52,8 +52,8 @@ def test_compare_imports_only_public_names():
 LAYERS = {
     "compare": "_files _points _sweeps _render paper _reproduction _api _cli _explorer",
     "meanfield": "_checks _html model errors _frames _numerics kernel _genetics state closures "
-    "steady trajectory history _symbolic symbolic",
-    "meanfield/closures": "_base pool pair finite",
+    "steady _stepping _history _caveats trajectory _symbolic symbolic",
+    "meanfield/closures": "_base pool pair finite _changes",
     "montecarlo": "errors _vcf genomes series _start plan _epochs _engine simulation reference "
     "_record _statistics result _runs replicates mean_course ensemble",
     "montecarlo/_engine": "layout routes tables arrays llvm random state steps loop",
