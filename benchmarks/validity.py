@@ -1,12 +1,12 @@
-"""Map the closures' distance from the simulation: `python -m benchmarks.validity`.
+"""The closures' distance from the simulation of the paper's model.
+
+Run it as `python -m benchmarks.validity`. It shows where the warnings about `pair` begin.
 
 A cell is "pair / finite (noise)", in points of total variation. The noise is the distance that the
 simulation's own standard errors would give an exact theory. A star marks a caveat of `finite`.
 """
 
 import math
-from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +17,10 @@ from montecarlo import Result, simulate
 _REPLICATES = 8
 #: Of a cell at N = 100. An inbred population moves as one, and its average settles far more slowly.
 _EVENTS, _EVENTS_IF_INBRED = 2e7, 2e8
-_RATIOS = (0.001, 0.002, 0.01, 0.03, 0.1, 0.3, 1)
+_GAMMAS = 1e-3, 0.01, 0.04, 0.5, 1
+_GAMMA, _RATIOS = 1e-3, (0.002, 0.01, 0.1, 1)
+#: Whether sex is hereditary, and N.
+_ROWS = (False, 100), (False, 1000), (True, 100)
 
 
 def simulated(model: Model, population: int) -> Result:
@@ -50,76 +53,33 @@ def cell(model: Model, population: int) -> str:
     return f"{pair:.1f} / {finite:.1f}{'*' * bool(points[1].caveat)} ({noise:.1f})"
 
 
-def model_b(ratio: float, population: int, gamma: float, **fields: Any) -> str:
+def model_b(ratio: float, population: int, *, hereditary: bool) -> str:
     """The cell at σ/(NΓ) = `ratio`."""
-    sigma = round(ratio * population * gamma, 12)
-    return cell(Model("B", gamma=gamma, sigma=sigma, **fields), population) if sigma <= 0.9 else ""
-
-
-def variations(title: str, changes: Iterable[dict[str, Any]]) -> None:
-    ratios = 0.01, 0.1, 1
-    show(
-        f"{title}, at N = 100 and Γ = 0.001",
-        ["change", "A", "A, hereditary", *(f"B, σ/(NΓ) = {x}" for x in ratios)],
-        (
-            [
-                ", ".join(
-                    f"`{name}={getattr(v, '__doc__' * callable(v), v)}`"
-                    for name, v in change.items()
-                )
-            ]
-            + [cell(Model("A", hereditary=h, **change), 100) for h in (False, True)]
-            + [model_b(x, 100, 1e-3, **change) for x in ratios]
-            for change in changes
-        ),
-    )
-
-
-def geometric(m: int) -> float:
-    """0.999^m"""
-    return 0.999**m
+    sigma = round(ratio * population * _GAMMA, 12)
+    # Beyond this at N = 1000, the events would cover too few of the population's moves.
+    if ratio * population > 100:
+        return ""
+    return cell(Model("B", gamma=_GAMMA, sigma=sigma, hereditary=hereditary), population)
 
 
 def main() -> None:
-    gammas = 1e-4, 1e-3, 1e-2, 0.1, 0.5, 1
-    variants = [("asexual", False, 100), *(("A", False, n) for n in (30, 100, 1000, 10_000))]
-    variants += [("A", True, 100), ("A", True, 1000)]
     show(
-        "Asexuals and Model A, by Γ",
-        ["model", "N", *map(str, gammas)],
+        "Model A, by Γ",
+        ["model", "N", *map(str, _GAMMAS)],
         (
-            [strategy + ", hereditary" * hereditary, str(size)]
-            + [cell(Model(strategy, hereditary=hereditary, gamma=g), size) for g in gammas]
-            for strategy, hereditary, size in variants
+            ["A" + ", hereditary" * hereditary, str(size)]
+            + [cell(Model("A", hereditary=hereditary, gamma=gamma), size) for gamma in _GAMMAS]
+            for hereditary, size in _ROWS
         ),
     )
-    rows = [(False, 100, g) for g in gammas[:5]] + [(False, 1000, 1e-3), (False, 1000, 0.09)]
-    rows += [(True, 100, 1e-3), (True, 1000, 1e-3)]
     show(
-        "Model B, by σ/(NΓ)",
-        ["model", "N", "Γ", *map(str, _RATIOS)],
+        f"Model B at Γ = {_GAMMA}, by σ/(NΓ)",
+        ["model", "N", *map(str, _RATIOS)],
         (
-            ["B" + ", hereditary" * hereditary, str(size), str(gamma)]
-            # Beyond this at N = 1000, the events would cover too few of the population's moves.
-            + [
-                model_b(x, size, gamma, hereditary=hereditary) if x * size <= 100 else ""
-                for x in _RATIOS
-            ]
-            for hereditary, size, gamma in rows
+            ["B" + ", hereditary" * hereditary, str(size)]
+            + [model_b(ratio, size, hereditary=hereditary) for ratio in _RATIOS]
+            for hereditary, size in _ROWS
         ),
-    )
-    betas = [{"beta": beta} for beta in (0.1, 1, 2, 3, math.inf)]
-    variations("Other β, μ and L", [*betas, {"mu": 8}, {"loci": 6}, {"loci": 64}])
-    variations(
-        "Life-cycle rules",
-        [
-            {"dominance": 0.25},
-            {"survival_curve": geometric},
-            {"crossover": 1},
-            {"crossover": 1, "cuts": "one"},
-            {"parthenogenesis": 0.5},
-            {"parthenogenesis": 1},
-        ],
     )
 
 

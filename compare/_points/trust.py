@@ -145,9 +145,12 @@ def finite_size_effects(model: Model, population: int) -> list[str]:
     # Only what the wild type does can outrun mutation. All other activation waits for a mutation.
     curve = model.activation_curve
     rate, symbol = (model.sigma * curve[0], "σ curve(0)") if curve else (model.sigma, "σ")
+    sustained = model.hereditary and model.offspring > 1 and model.parthenogenesis < 1
+    if sustained:  # they last, and breed in every step
+        rate, symbol = 1, "1"
     if rate > limit * events:
         ratio = f" = {rate / events:.3g}" if events else ""
-        births = "breeding" if model.allows_takeover else "cloning"  # a takeover can end cloning
+        births = "breeding" if model.allows_takeover or sustained else "cloning"
         reasons.append(
             f"{symbol}/(NΓ){ratio} is above {limit}: {births} outruns mutation, and drift and "
             "inbreeding give the sexuals more expressed mutations"

@@ -98,6 +98,13 @@ def test_beyond_the_known_limits_the_simulation_tells_which_closure_fails():
         side_by_side(model, population=100, closures="pair", seed=1)
 
 
+def test_pair_is_distrusted_where_hereditary_sexuals_take_over_and_inbreed():
+    model = Model("A", gamma=0.1, hereditary=True, offspring=3, loci=8)
+    (warning,) = trust_warnings(model, population=500, closures="pair")
+    assert "1/(NΓ) = 0.02 is above 0.01: breeding outruns mutation" in warning
+    assert trust_warnings(model, population=5000, closures="pair") == []
+
+
 def test_finite_is_solved_at_the_points_population():
     model = Model("A", gamma=0.01)
     frame = side_by_side(model, population=150, closures="finite", simulation=False)

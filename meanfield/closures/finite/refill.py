@@ -88,7 +88,7 @@ def _free_and_surplus(cycle: FiniteCycle, census: Census) -> tuple[float, float]
         births = extra * np.arange(1, len(census.couples_law))
         left = deaths * pdtrc(births - 1, deaths) - births * pdtrc(births, deaths)
         free = total(census.couples_law, np.append(deaths, left))
-        surplus = total(census.couples_law[1:], left + births - deaths)
+        surplus = float(census.couples_law[1:] @ (left + births - deaths))
     return max(free, 0) / size, max(surplus, 0) / size
 
 

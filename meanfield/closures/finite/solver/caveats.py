@@ -1,6 +1,6 @@
 """Where the closure is known to fall short by more than a point.
 
-Each test has a cause, and a threshold that was set on the first seed of `benchmarks.audit`. None
+Each test has a cause, and a threshold that was set on seed 1 of `benchmarks.audit`. None
 changes an answer. docs/closures.md lists them.
 """
 
