@@ -1,12 +1,12 @@
 """Where the closure is known to fall short by more than a point.
 
-Each test has a cause, and a threshold that was set on seed 1 of `benchmarks.audit`. None
+Each test has a cause, and a threshold that was set on seeds 1 and 2 of `benchmarks.audit`. None
 changes an answer. docs/closures.md lists them.
 """
 
 import numpy as np
 
-from meanfield._numerics.arrays import TINY
+from meanfield._numerics.arrays import TINY, normalised
 from meanfield.closures.finite.cycle import FiniteCycle
 from meanfield.closures.finite.inbreeding import strands_of
 from meanfield.closures.finite.solver.continuation import Continuation
@@ -72,6 +72,11 @@ def caveat(search: Search, point: Moments) -> str | None:
         )
     if _lacks_lineages(search, point):
         return _LINEAGES
+    # Where the converts are healthy, they leave in bursts as a few asexuals wander in weight.
+    if converts_by_weight and cycle.population * point.share < 25:
+        converts = cycle.converts(search.asexuals.mutated(point.lineages)[0])[cycle.classes.twins]
+        if normalised(converts) @ cycle.haploid.survives > 0.75:
+            return _BRINK
     if not continuation:
         return _of_mates(cycle, search.balanced.offspring, sexual) if search.balanced else None
     if model.offspring * cycle.will_seek[cycle.classes.twins].max() > 2:
@@ -120,13 +125,14 @@ def _steps(count: float) -> str:
 def _of_sexuals(continuation: Continuation, share: float) -> str | None:
     """Of sexuals who may sustain themselves, and are this `share` of the population."""
     cycle, model, turn = continuation.cycle, continuation.cycle.model, continuation.turn
-    if share < 0.03:
+    if share < 0.05:
         return None
     drift = turn.coalescence * model.loci / model.gamma
-    if drift > 0.25 and turn.coalescence > turn.renewal / 4:
+    unrenewed = turn.coalescence > turn.renewal / 4
+    if (drift > 0.1 and unrenewed) or (drift > 0.25 and share > 0.5):
         return _INBRED
     if model.offspring > 1 and share > 0.3:
-        if cycle.may_break_symmetry():
+        if cycle.may_break_symmetry() and (cycle.yields.max() > 1 or model.dominance > 0.5):
             return _FIXED_LOCI
         matings = 2 * turn.meeting.couples / cycle.population / share
         if model.cuts == "one" and model.crossover * matings > 2 * model.gamma:
@@ -153,16 +159,18 @@ def _lacks_lineages(search: Search, point: Moments) -> bool:
     if not triple.size:
         unrelated = infinite_asexuals(search.cycle).single[: len(single)]
         moved = 50 * np.abs(unrelated - single).sum()
-        return bool(search.asexuals.s.any() and (moved > 2 or drift > 0.04))
+        return bool(search.asexuals.s.any() and (moved > 2.5 or drift > 0.04))
     # With less of an advantage the closure is right, and with more the fitter are never lost.
     ahead = advantages(fitness, kappa)[: len(single) - 1]
     barrier = (np.abs(ahead) > max(1.2, 0.6 / drift)) & (np.abs(ahead) < 6)
     if (barrier & (np.where(ahead > 0, single[:-1], single[1:]) > 0.05)).any():
         return True
+    if drift < 0.02:  # the third lineage then changes little, so spare the solve that would tell
+        return False
     try:
         double = search.asexuals.mutated(point.lineages)[1]
         points = 50 * np.abs(search.lineages.by_two_lineages(double, kappa) - single).sum()
-        return bool(points > 0.85)
+        return bool(points > 0.7)
     except (ConvergenceError, FloatingPointError, np.linalg.LinAlgError):
         return True
 
