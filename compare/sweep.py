@@ -1,7 +1,7 @@
 """Run the closures and the simulation over a grid of models.
 
 Each model flag, --population and --conversion-steps takes a value, a list
-(0.001,0.01) or a range (start:stop:points, or start:stop:points:log); survival
+(0.001,0.01) or a range (start:stop:points, or start:stop:points:log);
 curves have ';' between them. With --out, only the points, replicates and
 closures that the folder lacks are computed, so a sweep can resume and grow.
 

@@ -69,12 +69,13 @@ class HistoryParser(Parser):
 
 
 def history_of(args: argparse.Namespace) -> list[Epoch]:
-    from compare._cli.grid import one_model
+    from compare._cli.grid import successive_models
 
     history: list[Epoch] = []
-    model: Model | None = None
     first, *later = args.epochs
-    for number, typed in enumerate([first, *later * _cycles(args)], 1):
+    epochs = [first, *later * _cycles(args)]
+    models = successive_models(epochs)
+    for number, typed in enumerate(epochs, 1):
         texts = {name: getattr(typed, name) for name in _READERS}
         given = {name: _READERS[name](text) for name, text in texts.items() if text is not None}
         try:
@@ -82,8 +83,7 @@ def history_of(args: argparse.Namespace) -> list[Epoch]:
                 given.setdefault("steps", history[-1].steps)
             elif "steps" not in given:
                 raise ValueError("steps must be given in the first epoch, got none")
-            model = one_model(typed, model)
-            history.append(Epoch(model, **given))
+            history.append(Epoch(next(models), **given))
         except (TypeError, ValueError) as error:
             raise ValueError(f"epoch {number}: {error}") from None
     return history

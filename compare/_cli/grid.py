@@ -3,6 +3,7 @@
 import argparse
 import itertools
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import fields
 from typing import Any
 
@@ -13,6 +14,8 @@ from compare._cli.terminal import warn
 from compare._render.words import APPLIES
 from compare._sweeps.sweep import MAX_POINTS
 from meanfield import Model
+
+_SIGMAS = {"sigma", "sigma_ratio"}  # two ways to give one parameter
 
 
 def _given(args: argparse.Namespace) -> dict[str, str]:
@@ -34,15 +37,25 @@ def _model(parameters: dict[str, Any]) -> Model:
     return Model(**parameters, sigma=float(f"{ratio * model.gamma:.12g}"))
 
 
-def one_model(args: argparse.Namespace, previous: Model | None = None) -> Model:
-    """What the flags leave out is as in `previous`, if the strategy still has it."""
-    given = {name: READERS[name](text) for name, text in _given(args).items()}
-    previous = previous or Model("A")
-    strategy = Model(given.get("strategy", previous.strategy)).strategy
-    kept = {name: getattr(previous, name) for name in APPLIES if strategy in APPLIES[name]}
-    if "sigma_ratio" in given:
-        kept.pop("sigma", None)
-    return _model(kept | given)
+def one_model(args: argparse.Namespace) -> Model:
+    return next(successive_models([args]))
+
+
+def successive_models(epochs: Iterable[argparse.Namespace]) -> Iterator[Model]:
+    """A flag holds until it is given again, and rests while the strategy has no use for it."""
+    held: dict[str, Any] = {"strategy": "A"}
+    for args in epochs:
+        given = {name: READERS[name](text) for name, text in _given(args).items()}
+        if given.keys() & _SIGMAS:
+            held = {name: value for name, value in held.items() if name not in _SIGMAS}
+        strategy = Model((held | given)["strategy"]).strategy
+        yield _model({name: held[name] for name in held if strategy in _takers(name)} | given)
+        held |= given
+
+
+def _takers(name: str) -> set[str]:
+    """The strategies that a model flag applies to."""
+    return set(APPLIES[name.removesuffix("_ratio")])
 
 
 def grid(args: argparse.Namespace) -> tuple[list[Model], list[int]]:
@@ -68,7 +81,7 @@ def grid(args: argparse.Namespace) -> tuple[list[Model], list[int]]:
         parameters = dict(zip(axes, combination, strict=True))
         # In a grid over strategies, a parameter goes to those that have it.
         for name in axes:
-            takers = set(APPLIES[name.removesuffix("_ratio")]) & set(axes["strategy"])
+            takers = _takers(name) & set(axes["strategy"])
             if takers and parameters["strategy"] not in takers:
                 del parameters[name]
         models.append(_model(parameters))

@@ -5,7 +5,7 @@ import argparse
 import pytest
 
 from compare._cli.experiment import add_experiment, add_model
-from compare._cli.grid import conversion_axis, grid, one_model
+from compare._cli.grid import conversion_axis, grid, successive_models
 from meanfield import Model
 
 
@@ -72,7 +72,22 @@ def test_curves_and_cost_are_axes_of_the_strategies_that_have_them(sexevo):
     assert "The activation curve no. 2 is 0, 0.5, 1." in text
 
 
-def test_a_model_takes_what_its_strategy_can_from_the_one_before():
-    before = Model("B", gamma=0.1, sigma=0.2, cost=0.01)
-    assert one_model(parsed("--strategy a", add_model), before) == Model("A", gamma=0.1, cost=0.01)
-    assert one_model(parsed("--sigma-ratio 3", add_model), before).sigma == 0.3
+def models_of(line):
+    return list(successive_models(parsed(part, add_model) for part in line.split("--then")))
+
+
+def test_a_flag_rests_while_the_strategy_has_no_use_for_it():
+    first, second, third = models_of(
+        "--strategy B --gamma 0.1 --sigma 0.2 --cost 0.01 --loci 2 --activation-curve 0,1,1 "
+        "--then --strategy a --then --strategy B"
+    )
+    assert second == Model("A", gamma=0.1, cost=0.01, loci=2)
+    assert third == first
+
+
+def test_a_ratio_holds_until_sigma_is_given_again():
+    models = models_of(
+        "--strategy B --gamma 0.1 --sigma 0.2 --then --sigma-ratio 3 --then --gamma 0.2 "
+        "--then --sigma 0.5 --then --gamma 0.1"
+    )
+    assert [model.sigma for model in models] == [0.2, 0.3, 0.6, 0.5, 0.5]
