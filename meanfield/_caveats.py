@@ -1,4 +1,4 @@
-"""Where a course is known to fall short. `python -m benchmarks.histories` is the evidence."""
+"""Where a course is known to fall short. `python -m benchmarks.histories --all` is the evidence."""
 
 import functools
 from collections.abc import Iterator
@@ -6,22 +6,44 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from meanfield.closures import CLOSURE_TRAITS
 from meanfield.errors import MeanFieldError
 from meanfield.model import Floats, FullEpoch, Model
 from meanfield.steady import fixed_point
 
+_FEWEST_ASEXUALS = 10
+#: Within the last L/Γ steps, in which each locus of a lineage mutates about once.
+_MOST_SHIFTED = 2
+_FEW = f"fewer than {_FEWEST_ASEXUALS} asexuals are left, too few for the finite closure"
+_SHIFTED = (
+    f"more than {_MOST_SHIFTED} loci have shifted within L/Γ steps, so that populations differ in "
+    "their luck by more than the finite closure can follow"
+)
+
 
 def caveats(
     closure: str, epochs: list[tuple[FullEpoch, slice]], time: NDArray[np.int64], asexuals: Floats
-) -> Iterator[list[str | None]]:
-    """By epoch, a sentence or None for each of its records."""
+) -> Iterator[str | None]:
+    """A sentence or None for each record, from each epoch's records and the asexuals' share."""
 
     @functools.cache
     def steady(model: Model, population: int) -> str | None:
         try:
             return fixed_point(model, closure=closure, population=population).caveat
-        except MeanFieldError:
+        except MeanFieldError:  # a course can do without a fixed point
             return None
 
-    for epoch, records in epochs:
-        yield [steady(epoch.model, epoch.population)] * len(time[records])
+    # Mutation is the clock by which a population forgets a shift: Γ/L a step.
+    paces = np.array([epoch.model.gamma / epoch.model.loci for epoch, _ in epochs])
+    steps = np.array([epoch.steps for epoch, _ in epochs])
+    begins, ages = np.cumsum(steps) - steps, np.append(0, np.cumsum(paces * steps))
+    flipped = np.cumsum([0, *(epoch.shift for epoch, _ in epochs)])
+    for number, (epoch, records) in enumerate(epochs):
+        age = ages[number] + paces[number] * (time[records] - begins[number])
+        recent = flipped[number + 1] - flipped[np.minimum(ages.searchsorted(age - 1), number + 1)]
+        # Where the sexuals can take over, the closure follows the loss of the asexuals.
+        counted = CLOSURE_TRAITS[closure].depends_on_population and not epoch.model.allows_takeover
+        few = counted & (asexuals[records] < _FEWEST_ASEXUALS / epoch.population)
+        lasting = steady(epoch.model, epoch.population)
+        for shifts, scarce in zip((recent * (time[records] > 0)).tolist(), few.tolist(), strict=True):
+            yield _FEW if scarce else _SHIFTED if shifts > _MOST_SHIFTED else lasting

@@ -21,6 +21,7 @@ _DIVERGED = 1e3
 #: the tries cost a vanishing part of a course that allows no leap.
 _PAUSE = 100
 _RECORDS_AT_ONCE = 10_000
+_GONE = 1e-12  # the share below which asexuals or sexuals as a whole are not followed closely
 
 
 class Stepper:
@@ -87,7 +88,7 @@ class Stepper:
         if lowest < -_ROUNDING and not self._allow_negative:
             raise NegativeDensityError(
                 f"the {self.name} closure gives a negative density, {lowest:.3g}, "
-                f"at step {self.clock}; pass allow_negative=True to follow it anyway"
+                f"at step {self.clock}; iterate(..., allow_negative=True) follows it anyway"
             )
         self.record(closure)
 
@@ -141,7 +142,7 @@ def _error_scales(model: Model) -> Callable[[Floats], Floats]:
         means = [normalised(kind) @ own for kind, own in zip(cells, fitness, strict=True)]
         # An advantage must outrun mutation, which holds even the fittest at about Γ.
         spreads = (1 - 2 * model.gamma) * fitness > np.array(means)[:, None]
-        kinds = cells.sum(axis=1, keepdims=True) if model.allows_takeover else 1
+        kinds = cells.sum(axis=1, keepdims=True) + _GONE if model.allows_takeover else 1
         return np.clip(4 * np.where(spreads, cells, kinds), TINY**0.5, 1).ravel()
 
     return scales

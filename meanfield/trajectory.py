@@ -87,9 +87,7 @@ class Trajectory:
 
         The first use solves for the fixed point of each epoch, since its caveat holds here too.
         """
-        asexuals = self.asexual.sum(axis=1)
-        epochs = self._epochs()
-        return tuple(c for own in caveats(self.closure, epochs, self.time, asexuals) for c in own)
+        return tuple(caveats(self.closure, self._epochs(), self.time, self.asexual.sum(axis=1)))
 
     def _epochs(self) -> list[tuple[FullEpoch, slice]]:
         """Each epoch with its records. Time 0 is in the first."""

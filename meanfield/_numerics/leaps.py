@@ -29,7 +29,8 @@ _MOST_STAGES = 500  # rounding errors grow as their square
 #: The errors of all leaps then add up to about half the tolerance (`python -m benchmarks.leaps`).
 _LOCAL_ERROR = 13
 _UNSEEN = 100  # how many times larger an error may be in what is not observed
-_ROUNDING = 1e-14  # a relative change in a stride that says nothing
+_FAR = 100  # leaps still to go, from which on it pays to come to rest
+_ROUNDING = 1e-13  # a relative change in a stride that says nothing
 _PROBE = 1e-5  # the relative perturbation from which decay rates are measured
 _ABSENT = 1e-20  # an entry this small has no say in them
 
@@ -102,7 +103,7 @@ class Leaper:
             if self._rests(node, end - time):
                 strides, landing, error = end - time, node, 0.0
             else:
-                strides, landing, error = self._attempt(node, strides)
+                strides, landing, error = self._attempt(node, strides, end - time)
             if error <= 1:
                 seen = np.concatenate([node.seen, landing.seen])
                 yield Leap(2 * (time + strides) + 3, landing.last, 2 * time, strides, seen)
@@ -112,7 +113,7 @@ class Leaper:
                 self._stale, self._margin = 0, 2 * self._margin
             strides = int(strides * np.clip(0.85 / max(error, 1e-9) ** (1 / 3), 0.2, 4))
 
-    def _attempt(self, node: _Node, strides: int) -> tuple[int, _Node, float]:
+    def _attempt(self, node: _Node, strides: int, left: int) -> tuple[int, _Node, float]:
         """The strides tried, where they lead, and their error as a multiple of that allowed."""
         try:
             with np.errstate(over="raise", divide="raise", invalid="raise"):
@@ -120,12 +121,7 @@ class Leaper:
                 if (stages := stages_for(strides, rate)) > _MOST_STAGES:
                     strides = max(int(strides * (_MOST_STAGES / stages) ** 2), _SHORTEST)
                 landing = self._landing(node, strides, damping, rate)
-                seen = np.concatenate([node.seen, landing.seen])
-                ends = [node.vector, node.vector + node.slope]
-                ends += [landing.vector, landing.vector + landing.slope]
-                # The estimate of Sommeijer et al., h³y‴/15.
-                errors = (_divided_differences(x, strides)[3] for x in (seen, np.array(ends)))
-                return strides, landing, 0.4 * strides**3 * self._excess(node, *errors)
+                return strides, landing, self._error(node, landing, strides, left)
         except (ArithmeticError, np.linalg.LinAlgError):
             return strides, node, math.inf
 
@@ -183,6 +179,20 @@ class Leaper:
         course = self._burst(vector, damping, 3)
         seen = np.array([self._observe(each) for each in course]).reshape(2, 2, -1)
         return _Node(course[0], course[2] - course[0], seen, course[3])
+
+    def _error(self, node: _Node, landing: _Node, strides: int, left: int) -> float:
+        """A leap's error as a multiple of that allowed. The estimate is RKC's own, h³y‴/15."""
+        vectors = np.array([x.vector + n * x.slope for x in (node, landing) for n in (0, 1)])
+        seen, unseen = (
+            0.4 * strides**3 * _divided_differences(values, strides)[3]
+            for values in (np.concatenate([node.seen, landing.seen]), vectors)
+        )
+        error = self._excess(node, seen, unseen)
+        if left > _FAR * strides:
+            # Leaps at the edge of stability would jitter about a fixed point, and never rest.
+            moved = np.abs(landing.vector - node.vector).max() + _ROUNDING
+            error = max(error, 4 * float(np.abs(unseen).max() / moved))
+        return error
 
     def _excess(self, node: _Node, seen: Floats, unseen: Floats) -> float:
         """Errors in the observations and in the vector, as a multiple of what is allowed."""
