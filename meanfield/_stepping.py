@@ -21,6 +21,8 @@ _DIVERGED = 1e3
 #: the tries cost a vanishing part of a course that allows no leap.
 _PAUSE = 100
 _RECORDS_AT_ONCE = 10_000
+_WHILE_RARE = 0.02  # the errors in what spreads do not fade, but add up over hundreds of leaps
+_OF_KIND = 50  # so that ⟨m⟩ of very rare sexuals is still right to about a hundredth
 _GONE = 1e-12  # the share below which asexuals or sexuals as a whole are not followed closely
 
 
@@ -142,7 +144,9 @@ def _error_scales(model: Model) -> Callable[[Floats], Floats]:
         means = [normalised(kind) @ own for kind, own in zip(cells, fitness, strict=True)]
         # An advantage must outrun mutation, which holds even the fittest at about Γ.
         spreads = (1 - 2 * model.gamma) * fitness > np.array(means)[:, None]
-        kinds = cells.sum(axis=1, keepdims=True) + _GONE if model.allows_takeover else 1
-        return np.clip(4 * np.where(spreads, cells, kinds), TINY**0.5, 1).ravel()
+        kinds = cells.sum(axis=1, keepdims=True) + _GONE
+        shares = np.minimum(np.where(spreads, cells, 1), kinds if model.allows_takeover else 1)
+        sizes = np.minimum(shares * (_WHILE_RARE + 4 * shares), _OF_KIND * kinds)
+        return np.clip(sizes, TINY**0.5, 1).ravel()
 
     return scales

@@ -20,7 +20,7 @@ from meanfield.model import Floats
 Map = Callable[[Floats], Floats]
 
 _SHORTEST = 12  # strides; a shorter leap costs more than plain steps
-_LANDING = 2  # strides of damping after a leap whose stages had none
+_LANDING = 2  # more strides of damping than in a stage, so that a leap's first slope is clean
 _MOST_DAMPING = 24  # strides
 _LEAST_MARGIN = 1.3
 _UNSTABLE = 30  # a leap whose error is this many times too large had too few stages
@@ -31,6 +31,7 @@ _LOCAL_ERROR = 13
 _UNSEEN = 100  # how many times larger an error may be in what is not observed
 _FAR = 100  # leaps still to go, from which on it pays to come to rest
 _ROUNDING = 1e-13  # a relative change in a stride that says nothing
+_JITTER = 1e-11  # what rounding errors may add up to in a leap
 _PROBE = 1e-5  # the relative perturbation from which decay rates are measured
 _ABSENT = 1e-20  # an entry this small has no say in them
 
@@ -73,7 +74,7 @@ def _divided_differences(values: Floats, h: int) -> Floats:
 
 
 class Leaper:
-    """Leaps along the course of a map.
+    """Leaps along one course of a map.
 
     Args:
         step: the map. It raises `ArithmeticError` for a vector that no leap may pass through.
@@ -91,6 +92,7 @@ class Leaper:
         self._rates, self._stale = np.ones(1), 0
         #: The factor of safety on those rates.
         self._margin = _LEAST_MARGIN
+        self._settled = False
 
     def leaps(self, start: Floats, steps: int) -> Iterator[Leap]:
         """Leaps from `start` towards `steps` later. They stop short where plain steps are due."""
@@ -100,7 +102,7 @@ class Leaper:
             return
         time, end, strides = 0, (steps - 3) // 2, 2 * _SHORTEST
         while (strides := min(strides, end - time)) >= _SHORTEST:
-            if self._rests(node, end - time):
+            if self._settled or self._rests(node, end - time):
                 strides, landing, error = end - time, node, 0.0
             else:
                 strides, landing, error = self._attempt(node, strides, end - time)
@@ -152,7 +154,7 @@ class Leaper:
     def _landing(self, node: _Node, strides: int, damping: int, rate: float) -> _Node:
         # A burst gives the slope of a later time, so it sets out from that much earlier.
         lag = (damping + 0.5) * node.slope
-        last_burst = damping or _LANDING
+        last_burst = damping + _LANDING
         span = strides - last_burst - 0.5
         reached = chebyshev_step(
             lambda vector: self._slope(vector - lag, damping),
@@ -188,10 +190,13 @@ class Leaper:
             for values in (np.concatenate([node.seen, landing.seen]), vectors)
         )
         error = self._excess(node, seen, unseen)
-        if left > _FAR * strides:
-            # Leaps at the edge of stability would jitter about a fixed point, and never rest.
-            moved = np.abs(landing.vector - node.vector).max() + _ROUNDING
-            error = max(error, 4 * float(np.abs(unseen).max() / moved))
+        moved = np.abs(landing.vector - node.vector).max()
+        if left > _FAR * strides and 4 * np.abs(unseen).max() > moved and error <= 1:
+            # Leaps at the edge of stability would jitter about a fixed point for ever. So they get
+            # shorter, until only rounding errors are left of the motion.
+            shown = np.abs(landing.seen - node.seen) / self._sizes(node.seen[0, 0])
+            self._settled = bool(moved < _JITTER and shown.max() < math.sqrt(_JITTER))
+            return 1
         return error
 
     def _excess(self, node: _Node, seen: Floats, unseen: Floats) -> float:

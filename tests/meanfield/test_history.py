@@ -34,7 +34,9 @@ def test_a_shift_is_the_mean_over_all_choices_of_loci(flips):
     masks = [mask for mask in range(64) if mask.bit_count() == flips]
     for first, second in [(0b000111, 0b011001), (0b111101, 0b000001), (0, 0)]:
         after = shifted(CLASSES, law_of([(first, second)]), flips)
-        np.testing.assert_allclose(after, law_of((first ^ x, second ^ x) for x in masks), atol=1e-15)
+        np.testing.assert_allclose(
+            after, law_of((first ^ x, second ^ x) for x in masks), atol=1e-15
+        )
 
 
 def moments_of(genomes):
@@ -144,7 +146,9 @@ def test_a_fall_keeps_the_one_who_waits_as_any_other():
     genomes = Genomes(asexual=[0] * 9, sexual=[[1, 1]], waiting=True)
     now = changes.after_fall(moments_of(genomes), 0.4)
     np.testing.assert_allclose(now.sexuals.queue, [0.6, 0, 0.4, 0])
-    assert closures.build("finite", MODEL, population=4).distribution(now)[1].sum() == pytest.approx(0.1)
+    assert closures.build("finite", MODEL, population=4).distribution(now)[
+        1
+    ].sum() == pytest.approx(0.1)
 
 
 def test_a_rise_makes_clones_as_often_related_as_in_a_refill():
@@ -153,7 +157,8 @@ def test_a_rise_makes_clones_as_often_related_as_in_a_refill():
     now = changes.after_rise(closure.cycle, moments_of(Genomes(asexual=sources)), 20 / 60)
     # Ordered pairs: a clone and its source, or two clones of one source.
     twins = (2 * 40 + 40 * 39 / 20) / (60 * 59)
-    assert now.lineages.double[CLASSES.twins].sum() == pytest.approx(twins, rel=0.03)
+    # The closure allows for a random number of sources, which adds at most 1/20.
+    assert twins <= now.lineages.double[CLASSES.twins[3]] < twins * (1 + 1 / 20)
 
 
 @every_closure
@@ -198,11 +203,26 @@ def test_repeated_shifts_do_not_add_to_the_weights_that_are_followed():
 def test_caveats_mark_frequent_shifts_and_few_asexuals():
     model = Model("B", gamma=0.06, sigma=0.01, loci=6)  # L/Γ is 100 steps
     history = [Epoch(model, steps=20, shift=1), Epoch(steps=20, shift=1), Epoch(steps=80, shift=1)]
-    path = iterate_history([*history, Epoch(steps=5, population=9)], closure="finite", record_every=15)
-    marked = {time: caveat for time, caveat in zip(path.time.tolist(), path.caveats, strict=True) if caveat}
+    path = iterate_history(
+        [*history, Epoch(steps=5, population=9)], closure="finite", record_every=15
+    )
+    marked = {
+        time: caveat
+        for time, caveat in zip(path.time.tolist(), path.caveats, strict=True)
+        if caveat
+    }
     assert list(marked) == [45, 60, 75, 90, 125]
     assert "loci have shifted" in marked[45]
     assert "fewer than 10 asexuals" in marked[125]
+
+
+def test_a_rise_after_a_takeover_brings_the_asexuals_back_only_in_pair_which_says_so():
+    model = Model("B", gamma=0.1, sigma=0.3, offspring=3, loci=6)
+    history = [Epoch(model, steps=100, population=60), Epoch(steps=1, population=100)]
+    pair, finite = (iterate_history(history, closure=name) for name in ("pair", "finite"))
+    assert pair.sexual_fraction[-1] < 0.8 < 0.99 < finite.sexual_fraction[-1]
+    assert "would have lost them" in pair.caveats[-1]
+    assert "would have lost them" not in str(pair.caveats[-2])
 
 
 def test_the_caveat_of_a_fixed_point_holds_on_the_way_to_it():

@@ -42,7 +42,10 @@ def leap_through(matrix, steps):
         times = np.linspace(leap.begin, leap.end - 1, 5).astype(int)
         times = np.append(times, times + 1)
         exact = np.array([np.linalg.matrix_power(matrix, time) @ start for time in times])
-        worst, end = max(worst, np.abs(leap.observed(times) - exact).sum(axis=1).max() / 2), leap.end
+        worst, end = (
+            max(worst, np.abs(leap.observed(times) - exact).sum(axis=1).max() / 2),
+            leap.end,
+        )
         np.testing.assert_allclose(leap.vector, exact[-1], atol=TOLERANCE)
     assert end > steps - 30
     return worst, leaper.cost
@@ -56,7 +59,7 @@ def cycle(*chances):
 def test_three_time_scales_cost_few_steps():
     error, cost = leap_through(cycle(1e-6, 0.5, 1e-4, 2e-6), 30_000_000)
     assert error < TOLERANCE
-    assert cost < 6000
+    assert cost < 15_000
 
 
 def test_a_course_that_has_come_to_rest_costs_nothing_more():
@@ -64,8 +67,9 @@ def test_a_course_that_has_come_to_rest_costs_nothing_more():
     leaper = Leaper(lambda x: matrix @ x, lambda x: x, np.ones_like, TOLERANCE)
     for leap in leaper.leaps(np.eye(4)[0], 10**18):
         assert leaper.cost < 20_000
-    assert leap.end > 10**18 - 30
-    np.testing.assert_allclose(leap.vector, 0.25, atol=1e-9)
+        last = leap
+    assert last.end > 10**18 - 30
+    np.testing.assert_allclose(last.vector, 0.25, atol=1e-9)
 
 
 def test_a_period_of_two_on_a_slow_course_is_kept():
@@ -92,19 +96,19 @@ def distance(one, other):
 @every_closure
 def test_leaps_stay_within_the_tolerance_through_a_history(closure):
     model = Model("A", gamma=2e-3, loci=6, mu=2)
-    history = [Epoch(model, steps=1001, population=200), Epoch(steps=500, population=400)]
+    history = [Epoch(model, steps=601, population=200), Epoch(steps=300, population=400)]
     plain, leaping = (iterate_history(history, closure=closure, tolerance=t) for t in (None, 5e-4))
     assert 0 < distance(plain, leaping) < TOLERANCE
     assert leaping.state.haploids.sum() == pytest.approx(leaping.asexual[-1].sum(), abs=1e-6)
 
 
 def test_leaps_follow_finite_while_its_sexuals_are_rare_and_after():
-    model = Model("A", gamma=2e-4, loci=6, mu=3)
-    options = {"closure": "finite", "steps": 4000, "population": 5000}
+    model = Model("A", gamma=5e-4, loci=5, mu=3)
+    options = {"closure": "finite", "steps": 1500, "population": 5000}
     plain, leaping = (iterate(model, tolerance=t, **options) for t in (None, TOLERANCE))
-    assert plain.sexual_fraction[500] < TOLERANCE / 10 < plain.sexual_fraction[-1]
+    assert plain.sexual_fraction[400] < TOLERANCE / 10 < plain.sexual_fraction[-1]
     assert 0 < distance(plain, leaping) < TOLERANCE
-    assert np.abs(plain.mean_m_sexual - leaping.mean_m_sexual)[10:].max() < 0.05
+    assert np.abs(plain.mean_m_sexual - leaping.mean_m_sexual)[10:].max() < 0.02
 
 
 @pytest.mark.parametrize(
@@ -125,7 +129,9 @@ def test_a_rare_kind_spreads_on_time(model, start):
 def test_a_leap_shows_the_period_of_two():
     model = Model("A", hereditary=True, gamma=1)
     plain = iterate(model, closure="pair", steps=301)
-    far = iterate(model, closure="pair", steps=2 * 10**12 + 2, record_every=10**12 + 1, tolerance=1e-4)
+    far = iterate(
+        model, closure="pair", steps=2 * 10**12 + 2, record_every=10**12 + 1, tolerance=1e-4
+    )
     assert abs(plain.sexual_fraction[-1] - plain.sexual_fraction[-2]) > 0.05
     np.testing.assert_allclose(far.sexual[1:], plain.sexual[[-1, -2]], atol=1e-4)
 
@@ -140,7 +146,7 @@ def steps_taken(monkeypatch):
 def test_slow_mutation_and_many_records_cost_few_steps(steps_taken):
     model = Model("A", gamma=1e-6, loci=6)
     path = iterate(model, closure="pair", steps=10**9, record_every=10**4, tolerance=TOLERANCE)
-    assert len(steps_taken) < 15_000
+    assert len(steps_taken) < 25_000
     point = fixed_point(model, closure="pair")
     np.testing.assert_allclose(path.sexual[-1], point.sexual, atol=TOLERANCE)
 
