@@ -73,7 +73,7 @@ class StrandClasses:
     def _apart(self) -> tuple[Sparse, list[Floats]]:
         """Q₁, Q₂ and Q₁Q₂ as entries of one pattern, since sums of sparse matrices are slow."""
         terms = self._first, self._second, self._first @ self._second
-        pattern: Sparse = sparse.csr_array(sum(abs(term) for term in terms))
+        pattern: Sparse = sparse.csr_array(abs(terms[0]) + abs(terms[1]) + abs(terms[2]))
         pattern.sort_indices()
         return pattern, [term[pattern.nonzero()] for term in terms]
 
