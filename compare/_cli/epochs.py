@@ -61,8 +61,12 @@ class HistoryParser(Parser):
             else:
                 parts[-1].append(word)
         namespace, epochs = namespace or argparse.Namespace(), []
-        for part in parts:
+        for number, part in enumerate(parts, 1):
             super().parse_args(part, namespace)
+            typed = [word.partition("=")[0] for word in part]
+            for flag in map(flags.flag, _OF_AN_EPOCH):
+                if typed.count(flag) > 1:  # the last would win, and an epoch be lost
+                    self.error(f"epoch {number}: {flag} is given twice; {_THEN} begins the next")
             epochs.append(argparse.Namespace(**{n: vars(namespace).pop(n) for n in _OF_AN_EPOCH}))
         namespace.epochs = epochs
         return namespace

@@ -192,6 +192,7 @@ def test_the_plot_is_saved(sexevo, tmp_path):
         ("--steps 5 --then --population 1e9", "epoch 2: --population must be .* 100,000,000"),
         ("--steps 5 --then --shift 16", "epoch 2: --shift must be .* 0 to 15, got 16"),
         ("--steps 5 --conversion maybe", "epoch 1: --conversion must be .* got 'maybe'"),
+        ("--steps 5 --shift 1 --steps=7", "epoch 1: --steps is given twice; --then begins"),
         ("--steps 5 --cycles 2", "--cycles needs an epoch after --then"),
         ("--steps 5 --then --cycles 1e9", "--cycles must be .* 1 to 9,999, got 1e9"),
         ("--steps 5 --start-diploids 20", "--start-diploids must be a fraction .* got 20"),
