@@ -147,6 +147,6 @@ def _error_scales(model: Model) -> Callable[[Floats], Floats]:
         kinds = cells.sum(axis=1, keepdims=True) + _GONE
         shares = np.minimum(np.where(spreads, cells, 1), kinds if model.allows_takeover else 1)
         sizes = np.minimum(shares * (_WHILE_RARE + 4 * shares), _OF_KIND * kinds)
-        return np.clip(sizes, TINY**0.5, 1).ravel()
+        return np.asarray(np.clip(sizes, TINY**0.5, 1)).ravel()
 
     return scales

@@ -147,8 +147,8 @@ class Leaper:
         """By strides of damping, how far a slope follows a small relative change of any entry."""
         disturbed = vector * (1 + _PROBE * np.cos(np.arange(len(vector))))
         steps = 2 * _MOST_DAMPING
-        difference = np.subtract(*(self._burst(x, 0, steps)[::2] for x in (disturbed, vector)))
-        rates = np.abs(np.diff(difference, axis=0)) / (_PROBE * (vector + _ABSENT))
+        one, other = (np.array(self._burst(x, 0, steps)[::2]) for x in (disturbed, vector))
+        rates = np.abs(np.diff(one - other, axis=0)) / (_PROBE * (vector + _ABSENT))
         return np.asarray(rates.max(axis=1))
 
     def _landing(self, node: _Node, strides: int, damping: int, rate: float) -> _Node:
@@ -202,7 +202,7 @@ class Leaper:
     def _excess(self, node: _Node, seen: Floats, unseen: Floats) -> float:
         """Errors in the observations and in the vector, as a multiple of what is allowed."""
         observed = (np.abs(seen) / self._sizes(node.seen[0, 0])).sum(axis=-1).max() / 2
-        return float(max(observed, np.abs(unseen).max() / _UNSEEN)) / self._allowed
+        return float(max(observed, np.abs(unseen).max() / _UNSEEN) / self._allowed)
 
     def _rests(self, node: _Node, strides: int) -> bool:
         """Whether the present slope, kept up for so many strides, would change nothing."""

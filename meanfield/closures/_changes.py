@@ -9,7 +9,7 @@ from meanfield._genetics.classes import strand_classes
 from meanfield._numerics.arrays import Mask, flatten, normalised, unflatten
 from meanfield.closures import finite
 from meanfield.closures._base import BaseClosure, Densities
-from meanfield.closures.finite.changes import after_fall, after_rise, after_shift
+from meanfield.closures.finite.changes import after_fall, after_rise, after_shift, among_survivors
 from meanfield.closures.finite.genomes import with_kinship
 from meanfield.closures.finite.step import Moments
 from meanfield.model import FullEpoch
@@ -36,6 +36,8 @@ def entered(closure: BaseClosure[Any], now: Any, population: int, epoch: FullEpo
         # Under mitosis all are cloned alike, and without asexuals nobody is.
         cloned = rises and not epoch.model.mitosis and now.haploids.any()
         return _with_clones(now, population / epoch.population) if cloned else now
+    if 0 < now.persistence < 1 and not epoch.model.allows_takeover:
+        now = among_survivors(now)
     if rises:
         now = after_rise(closure.cycle, now, population / epoch.population)
     elif epoch.population < population:

@@ -7,7 +7,16 @@ import numpy as np
 import pytest
 from cases import every_closure, without_n
 
-from meanfield import Epoch, Model, NotCoveredError, State, closures, iterate, iterate_history
+from meanfield import (
+    Epoch,
+    Model,
+    NotCoveredError,
+    State,
+    check_history,
+    closures,
+    iterate,
+    iterate_history,
+)
 from meanfield._genetics import census
 from meanfield._genetics.classes import strand_classes
 from meanfield._genetics.shift import shifted
@@ -140,6 +149,13 @@ def test_finite_follows_the_simulation_under_other_life_cycles(rules):
     model = Model("B", gamma=0.05, sigma=0.02, loci=6, mu=3, **rules)
     history = [Epoch(model, steps=20, population=100), Epoch(steps=20, population=300, shift=1)]
     assert worst_z([*history, Epoch(steps=10, population=150, conversion=False)])() < 4
+
+
+def test_under_rules_without_a_takeover_only_populations_with_asexuals_go_on():
+    now = moments_of(Genomes(asexual=[0], sexual=[[0, 0]] * 9))._replace(persistence=0.25)
+    closure = closures.build("finite", MODEL, population=10)
+    after = _changes.entered(closure, now, 10, check_history([Epoch(MODEL, steps=1)], 10)[0])
+    assert [kind.sum() for kind in closure.distribution(after)] == pytest.approx([0.4, 0.6])
 
 
 def test_a_fall_keeps_the_one_who_waits_as_any_other():

@@ -26,6 +26,15 @@ def after_fall(now: Moments, kept: float) -> Moments:
     return now._replace(sexuals=now.sexuals._replace(queue=queue.ravel(), waiting=waiting))
 
 
+def among_survivors(now: Moments) -> Moments:
+    """Only the populations that have asexuals left, for rules under which the others end."""
+    room = now.share + float(now.sexuals.inactive.sum())
+    share = min(now.share / now.persistence, room)
+    inactive = (room - share) * normalised(now.sexuals.inactive)
+    sexuals = now.sexuals._replace(inactive=inactive)
+    return now._replace(sexuals=sexuals, share=share, persistence=1.0)
+
+
 def after_rise(cycle: FiniteCycle, now: Moments, old: float) -> Moments:
     """One refill up to the N of `cycle`, whose places are taken to the fraction `old`."""
     sexuals, size = now.sexuals, cycle.population
