@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from compare import load_results, run_sweep
-from meanfield import Model, iterate
+from meanfield import Model, check_history, iterate
 from montecarlo import simulate
 
 STORED = Path(__file__).parent / "stored" / "1"
@@ -67,3 +67,29 @@ def test_format_2_loads_and_grows(tmp_path):
     grown = run_sweep(models, population=200, replicates=2, out=folder)
     assert stored.provenance["unfinished"] == 0
     assert grown.percent[grown.gamma == 0.1].equals(stored.frame.percent)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_format_3_loads_and_grows(tmp_path):
+    stored = STORED.parent / "3"
+    assert load_results(stored / "run.json").summary.activation_curve.item() == "0.0 0.5 1.0"
+    course = load_results(stored / "course.json").frame
+    assert course.groupby("epoch").population.first().to_dict() == {1: 200, 2: 100}
+    assert course.groupby(["source", "time"]).percent.sum().tolist() == pytest.approx([100] * 6)
+    folder = shutil.copytree(stored / "sweep", tmp_path / "sweep")
+    before = load_results(folder).frame
+    rules = {"sigma": 0.2, "mu": 1.5, "loci": 2, "activation_curve": [0, 0.5, 1], "cost": 0.01}
+    models = [Model("B", gamma=gamma, **rules) for gamma in (0.1, 0.2)]
+    grown = run_sweep(models, population=200, replicates=2, out=folder)
+    assert grown.percent[grown.gamma == 0.1].equals(before.percent)
+
+
+def test_the_pickles_of_format_3_go_on():
+    stored = pickle.loads((STORED.parent / "3" / "objects.pickle").read_bytes())
+    run, path, point = stored["simulation"], stored["path"], stored["point"]
+    sexuals = run.record(945).sexual_fraction.tolist()
+    assert (run.time, run.counts.sum()) == (1000, 20)
+    assert sexuals == sorted(sexuals, reverse=True)  # conversion stays off
+    assert path.history == check_history(stored["history"])
+    after = iterate(point.model, closure="finite", population=100, steps=1, start=point.state)
+    assert after.sexual[-1] == pytest.approx(point.sexual)
