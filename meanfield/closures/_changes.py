@@ -9,7 +9,13 @@ from meanfield._genetics.classes import strand_classes
 from meanfield._numerics.arrays import Mask, flatten, normalised, unflatten
 from meanfield.closures import finite
 from meanfield.closures._base import BaseClosure, Densities
-from meanfield.closures.finite.changes import after_fall, after_rise, after_shift, among_survivors
+from meanfield.closures.finite.changes import (
+    after_fall,
+    after_rise,
+    after_shift,
+    among_survivors,
+    with_possible_echo,
+)
 from meanfield.closures.finite.genomes import with_kinship
 from meanfield.closures.finite.step import Moments
 from meanfield.model import FullEpoch
@@ -42,7 +48,9 @@ def entered(closure: BaseClosure[Any], now: Any, population: int, epoch: FullEpo
         now = after_rise(closure.cycle, now, population / epoch.population)
     elif epoch.population < population:
         now = after_fall(now, epoch.population / population)
-    return after_shift(closure.cycle, now, epoch.shift) if epoch.shift else now
+    if epoch.shift:
+        now = after_shift(closure.cycle, now, epoch.shift)
+    return with_possible_echo(closure.cycle, now)
 
 
 def _with_clones(now: Densities, old: float) -> Densities:

@@ -167,6 +167,13 @@ def test_a_fall_keeps_the_one_who_waits_as_any_other():
     ].sum() == pytest.approx(0.1)
 
 
+@pytest.mark.parametrize("change", [{"shift": 4}, {"model": Model("A", loci=5, mu=6)}])
+def test_nobody_mates_who_was_active_only_under_the_old_rules(change):
+    first = Epoch(Model("A", gamma=0.3, loci=5), steps=30, population=8)
+    path = iterate_history([first, Epoch(steps=2, **change)], closure="finite")
+    np.testing.assert_allclose(path.asexual.sum(axis=1) + path.sexual_fraction, 1, rtol=1e-13)
+
+
 def test_a_rise_makes_clones_as_often_related_as_in_a_refill():
     closure = closures.build("finite", MODEL, population=60)
     sources = [x for x in range(64) if x.bit_count() == 3]

@@ -1,4 +1,4 @@
-"""What a change of N and a shift of the environment do to the closure's laws.
+"""What a new model, a change of N and a shift of the environment do to the closure's laws.
 
 (H1) and so on are the equations of docs/theory-in-time.md.
 """
@@ -7,9 +7,10 @@ import numpy as np
 
 from meanfield._genetics.meiosis import selfing
 from meanfield._genetics.shift import shifted
-from meanfield._numerics.arrays import TINY, normalised, ratio
+from meanfield._numerics.arrays import TINY, normalised, ratio, total
 from meanfield.closures.finite.cycle import FiniteCycle
 from meanfield.closures.finite.lineages import Lineages, third_weights
+from meanfield.closures.finite.queue import echo_chance
 from meanfield.closures.finite.refill import coalescence
 from meanfield.closures.finite.step import Moments
 
@@ -20,9 +21,21 @@ _NEGLIGIBLE = 1e-11
 
 def after_fall(now: Moments, kept: float) -> Moments:
     """Each individual stays with the chance `kept`, the one who waits and the echo as any other."""
-    thinning = np.array([[1, 1 - kept], [0, kept]])
-    queue = thinning @ now.sexuals.queue.reshape(2, 2) @ thinning.T
-    waiting = kept * np.tensordot(thinning, now.sexuals.waiting, axes=1)
+    return _thinned(now, waiter=kept, echo=kept)
+
+
+def with_possible_echo(cycle: FiniteCycle, now: Moments) -> Moments:
+    """The echo was foreseen under the old rules. Under the new, fewer diploids may seek a mate."""
+    seekers = cycle.population * total(now.sexuals.inactive, cycle.will_seek)
+    foreseen = echo_chance(now.sexuals.queue)
+    return _thinned(now, waiter=1, echo=seekers / foreseen) if foreseen > seekers else now
+
+
+def _thinned(now: Moments, *, waiter: float, echo: float) -> Moments:
+    """The one who waits and the echo remain so with these chances."""
+    of_waiter, of_echo = (np.array([[1, 1 - kept], [0, kept]]) for kept in (waiter, echo))
+    queue = of_waiter @ now.sexuals.queue.reshape(2, 2) @ of_echo.T
+    waiting = waiter * np.tensordot(of_echo, now.sexuals.waiting, axes=1)
     return now._replace(sexuals=now.sexuals._replace(queue=queue.ravel(), waiting=waiting))
 
 

@@ -84,7 +84,7 @@ def step_population(cycle: FiniteCycle, now: Moments) -> Moments:
     clonal = cycle.lineage_step(top)
     mutated = clonal.mutated(lineages)
     survivors = share * total(mutated[0], cycle.haploid.stays)
-    if survivors < EXTINCT:
+    if survivors < EXTINCT or not total(mutated[0], clonal.w):
         return _without_asexuals(cycle, now, Asexuals.of(cycle, mutated, 0 * mutated[0]))
     growth = clonal.growth(*mutated)
     clones = share * total(mutated[0], cycle.haploid.dies)  # (F17), if there are no sexuals
@@ -109,9 +109,14 @@ def _without_asexuals(cycle: FiniteCycle, now: Moments, last: Asexuals) -> Momen
 
 def rescaled(cycle: FiniteCycle, now: Moments) -> Moments:
     """The sums are one already, but rounding errors must not pile up over the steps."""
-    single = now.lineages.single
-    share = now.share * float(single.sum()) / (now.share + cycle.sexual_share(now.sexuals))
-    return now._replace(lineages=now.lineages._replace(single=normalised(single)), share=share)
+    lineages, sexuals, share, persistence = now
+    whole = share + cycle.sexual_share(sexuals)
+    return Moments(
+        lineages._replace(single=normalised(lineages.single)),
+        sexuals._replace(inactive=sexuals.inactive / whole),
+        share * float(lineages.single.sum()) / whole,
+        persistence,
+    )
 
 
 def step_sexuals(
