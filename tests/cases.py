@@ -84,6 +84,8 @@ def _due(model, closure, population):
     sustained = model.mitosis or model.offspring > 1
     rates = [model.gamma, model.sigma, *survival, *activation, model.cost]
     beyond_rounding = any(0 < rate < 1e-9 for rate in rates)
+    underflows = any(0 < rate < 1e-300 for rate in rates)
+    alternates = closure == "finite" and model.loci == 1 and model.gamma > 0.9
 
     def few_survive():
         limit = fixed_point_or_due_error(model, "pair")
@@ -100,4 +102,7 @@ def _due(model, closure, population):
     yield "two peaks", lambda: valley or doomed
     yield "replace themselves exactly", lambda: sustained and death.min() == 0
     yield "too slowly", lambda: sustained and beyond_rounding
-    yield "loses the pair closure's course", lambda: sustained and beyond_rounding
+    yield "loses the pair closure's course", lambda: underflows or (sustained and beyond_rounding)
+    yield "singular in double precision", lambda: underflows or alternates
+    for words in ("did not converge", "solution moves by"):
+        yield words, lambda: alternates

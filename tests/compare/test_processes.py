@@ -116,8 +116,12 @@ def test_a_killed_sweep_keeps_its_points_and_replicates_and_goes_on(sexevo, tmp_
 def test_no_worker_outlives_a_stopped_sweep(tmp_path, stop):
     flags = "--gamma 0.01:0.5:2000 --no-simulation --workers 2"
     process = start(["-m", "compare.sweep", *flags.split()], tmp_path)
-    children = psutil.Process(process.pid).children
-    wait_until(lambda: any("popen_loky" in " ".join(c.cmdline()) for c in children()), process)
+
+    def has_a_worker():
+        seen = psutil.process_iter(["ppid", "cmdline"])  # which skips any that end meanwhile
+        return any(p.info["ppid"] == process.pid and "popen_loky" in str(p.info) for p in seen)
+
+    wait_until(has_a_worker, process)
     if stop == signal.SIGINT:
         os.killpg(process.pid, stop)  # as a terminal does, and while the worker is still starting
     else:
@@ -128,6 +132,7 @@ def test_no_worker_outlives_a_stopped_sweep(tmp_path, stop):
 
 
 UNGUARDED_SCRIPT = """
+import os
 import psutil
 from compare import run_sweep
 from compare._sweeps import processes
@@ -145,7 +150,8 @@ alone = run_sweep(models, simulation=False, workers=1)
 processes.Processes._take_a_place = waiting_for_a_worker
 shared = run_sweep(models[::-1], simulation=False, workers=2)
 shared = shared.sort_values("sigma", kind="stable", ignore_index=True)
-left = [child for child in psutil.Process().children() if "popen_loky" in str(child.cmdline())]
+seen = [process.info for process in psutil.process_iter(["ppid", "cmdline"])]
+left = [info for info in seen if info["ppid"] == os.getpid() and "popen_loky" in str(info)]
 print(shared.equals(alone), set(places), left)
 """
 

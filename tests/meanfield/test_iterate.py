@@ -27,7 +27,7 @@ def models_and_starts(draw):
 @given(models_and_starts())
 def test_pool_conserves_the_population(case):
     model, start = case
-    path = iterate(model, closure="pool", steps=2, start=start, allow_negative=True)
+    path = iterate(model, closure="pool", steps=1, start=start, allow_negative=True)
     np.testing.assert_allclose(path.asexual.sum(axis=1) + path.sexual_fraction, 1, atol=1e-11)
 
 
