@@ -5,7 +5,7 @@ import platform
 import sys
 from pathlib import Path
 
-from benchmarks import closures, fixed_points, races, rules, scaling, sweeps
+from benchmarks import closures, fixed_points, leaps, races, rules, scaling, sweeps
 
 
 def processor() -> str:
@@ -21,7 +21,7 @@ def main() -> int:
     )
     print(f"{processor()}, Python {platform.python_version()}, {versions}\n")
     status = races.main()
-    for tables in (rules, scaling, fixed_points, closures, sweeps):
+    for tables in (rules, scaling, fixed_points, closures, leaps, sweeps):
         tables.main()
     return status
 

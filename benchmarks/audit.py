@@ -277,7 +277,7 @@ def _report_pair(takeovers: list[Verdict]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=3, help="1 and 2 served for development")
+    parser.add_argument("--seed", type=int, default=4, help="lower ones served for development")
     parser.add_argument("--models", type=int, default=1000, help="about 1.2 s each")
     parser.add_argument("--cache", type=Path, help="a folder that keeps the simulations")
     options = parser.parse_args()

@@ -12,6 +12,7 @@ from montecarlo import Simulation
 
 _ROUNDS = 25
 _EVENTS = 200_000  # in a round, roughly
+_PAPER = "the paper's model"
 CASES = [
     (Model("A"), 1000),
     (Model("A", gamma=0.01), 10_000),
@@ -26,36 +27,37 @@ RULES: dict[str, dict[str, Any]] = {
     "`offspring=2`": {"offspring": 2},
     "`offspring=3`": {"offspring": 3},
     "`mitosis=True`": {"mitosis": True},
-    "Model B, σ = 0.01, `activation_curve` min(m/4, 1)": {
-        "strategy": "B",
-        "sigma": 0.01,
-        "activation_curve": lambda m: min(m / 4, 1),
-    },
+    "`activation_curve` min(m/4, 1)": {"activation_curve": lambda m: min(m / 4, 1)},
     "`cost=0.001`": {"cost": 0.001},
 }
 
 
-def costs(model: Model, population: int) -> list[float]:
-    """Seconds per event of the default and of each rule: the best of interleaved rounds."""
-    variants = [model, *(dataclasses.replace(model, **rule) for rule in RULES.values())]
-    runs = [Simulation(variant, population=population, seed=1) for variant in variants]
-    for run in runs:
+def costs(model: Model, population: int) -> dict[str, float]:
+    """Seconds per event of the model and of each rule that it takes: the best of several rounds."""
+    runs = {
+        name: Simulation(dataclasses.replace(model, **rule), population=population, seed=1)
+        for name, rule in {_PAPER: {}, **RULES}.items()
+        if model.strategy == "B" or "activation_curve" not in rule
+    }
+    for run in runs.values():
         run.advance(round(60 / model.gamma))
-    best = [float("inf")] * len(runs)
+    best = dict.fromkeys(runs, float("inf"))
     for _ in range(_ROUNDS):
-        for index, run in enumerate(runs):
+        for name, run in runs.items():
             events, start = run.events, time.thread_time()
             run.advance(round(_EVENTS / (model.gamma * population)))
-            best[index] = min(best[index], (time.thread_time() - start) / (run.events - events))
+            best[name] = min(best[name], (time.thread_time() - start) / (run.events - events))
     return best
 
 
 def rows() -> Iterator[Row]:
-    default, *others = zip(*(costs(*case) for case in CASES), strict=True)
-    yield "the paper's model", *(f"{1e9 * cost:.1f} ns" for cost in default)
-    for name, row in zip(RULES, others, strict=True):
-        ratios = [cost / usual for cost, usual in zip(row, default, strict=True)]
-        yield name, *(f"{ratio:.2f}×" for ratio in ratios)
+    columns = [costs(*case) for case in CASES]
+    yield _PAPER, *(f"{1e9 * cost[_PAPER]:.1f} ns" for cost in columns)
+    for name in RULES:
+        yield (
+            name,
+            *(f"{cost[name] / cost[_PAPER]:.2f}×" if name in cost else "" for cost in columns),
+        )
 
 
 def main() -> None:
