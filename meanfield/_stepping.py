@@ -56,8 +56,9 @@ class Stepper:
 
     def record(self, closure: BaseClosure[Any]) -> None:
         """Note the present distribution, if it is due."""
-        if self.clock == self._time[self._recorded]:
-            self.records[:, self._recorded] = closure.distribution(self.now)
+        due = self._recorded
+        if self.clock == self._time[due]:
+            self.records[0, due], self.records[1, due] = closure.distribution(self.now)
             self._recorded += 1
 
     def state(self, closure: BaseClosure[Any]) -> State | None:

@@ -66,7 +66,8 @@ class FiniteCycle(LifeCycle):
     def mutated(self, diploids: Floats) -> Floats:
         """Diploids after mutation, by class along the last axis."""
         columns = diploids.reshape(-1, self.classes.size).T
-        return mutate(self.mutation, columns).T.reshape(diploids.shape)
+        # Sums over a transposed array are several times slower.
+        return np.ascontiguousarray(mutate(self.mutation, columns).T).reshape(diploids.shape)
 
     def converts(self, single: Floats) -> Floats:
         """By class, the converts among mutated asexuals."""
