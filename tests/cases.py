@@ -104,5 +104,6 @@ def _due(model, closure, population):
     yield "too slowly", lambda: sustained and beyond_rounding
     yield "loses the pair closure's course", lambda: underflows or (sustained and beyond_rounding)
     yield "singular in double precision", lambda: underflows or alternates
+    yield "with crossover do not settle", lambda: underflows
     for words in ("did not converge", "solution moves by"):
         yield words, lambda: alternates
