@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 from cases import every_closure, models
-from hypothesis import given
+from hypothesis import given, reject
 from hypothesis import strategies as st
 
 from meanfield import (
@@ -28,6 +28,16 @@ def models_and_starts(draw):
 def test_pool_conserves_the_population(case):
     model, start = case
     path = iterate(model, closure="pool", steps=1, start=start, allow_negative=True)
+    np.testing.assert_allclose(path.asexual.sum(axis=1) + path.sexual_fraction, 1, atol=1e-11)
+
+
+@given(models_and_starts())
+def test_pool_conserves_it_over_several_steps_without_negative_densities(case):
+    model, start = case
+    try:
+        path = iterate(model, closure="pool", steps=3, start=start)
+    except NegativeDensityError:
+        reject()
     np.testing.assert_allclose(path.asexual.sum(axis=1) + path.sexual_fraction, 1, atol=1e-11)
 
 
