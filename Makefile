@@ -3,8 +3,10 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet $(PIP_OPTIONS) --editable
 EXTRAS := explore test browser-test lint docs bench
+# The markers of the tests that `make test` is to leave out, beside those with targets of their own.
+WITHOUT :=
 
-.PHONY: tables report latex-test bounds-test test-oldest $(EXTRAS)
+.PHONY: tables report quick latex-test bounds-test test-oldest $(EXTRAS)
 
 tables: $(VENV)/.base
 	@$(BIN)/python -m compare.tables
@@ -16,7 +18,11 @@ explore: $(VENV)/.explore
 	@$(BIN)/python -m compare.explore
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -m 'not browser and not latex' --numprocesses 2 --dist worksteal
+	$(BIN)/python -m pytest -m 'not browser and not latex$(foreach m,$(WITHOUT), and not $m)' \
+		--numprocesses 2 --dist worksteal
+
+quick:
+	@$(MAKE) --no-print-directory test WITHOUT='slow statistical'
 
 # Plain pytest skips these tests where there is no Chromium. Here they fail.
 browser-test: $(VENV)/.browser-test
@@ -28,10 +34,10 @@ latex-test: $(VENV)/.test
 
 # Compiles an engine that checks every index.
 bounds-test: $(VENV)/.test
-	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest tests/montecarlo/test_oracle.py -k 'fast or path'
+	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest tests/montecarlo/test_oracle*.py -k 'fast or path'
 
 test-oldest: build/oldest.txt
-	$(MAKE) test VENV=build/oldest PIP_OPTIONS='--constraint $<'
+	$(MAKE) test WITHOUT=statistical VENV=build/oldest PIP_OPTIONS='--constraint $<'
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -14,10 +14,13 @@ nav:
       - explorer.md
       - python.md
       - histories.md
+      - quantities.md
+      - contests.md
       - plots.md
       - genomes.md
       - recipes.md
       - own-rule.md
+      - three-rules.md
   - The science:
       - model.md
       - life-cycles.md
@@ -25,6 +28,7 @@ nav:
       - theory-in-time.md
       - precision.md
       - findings.md
+      - which-wins.md
   - Reference:
       - commands.md
       - glossary.md
@@ -35,6 +39,8 @@ nav:
   - Internals:
       - contributing.md
       - equations.md
+      - invasion-equations.md
+      - spread-equations.md
       - finite-equations.md
       - finite-solver.md
       - engine.md

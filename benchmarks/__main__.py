@@ -5,7 +5,17 @@ import platform
 import sys
 from pathlib import Path
 
-from benchmarks import closures, fixed_points, leaps, races, rules, scaling, sweeps
+from benchmarks import (
+    closures,
+    contests,
+    fixed_points,
+    leaps,
+    races,
+    rules,
+    scaling,
+    sweeps,
+    theory,
+)
 
 
 def processor() -> str:
@@ -21,7 +31,7 @@ def main() -> int:
     )
     print(f"{processor()}, Python {platform.python_version()}, {versions}\n")
     status = races.main()
-    for tables in (rules, scaling, fixed_points, closures, leaps, sweeps):
+    for tables in (rules, scaling, contests, fixed_points, closures, leaps, theory, sweeps):
         tables.main()
     return status
 

@@ -8,7 +8,6 @@ import argparse
 import hashlib
 import json
 import math
-import re
 from collections import Counter
 from collections.abc import Sequence
 from itertools import groupby
@@ -232,15 +231,14 @@ def report(runs: list[Measured], verdicts: list[Verdict]) -> None:
     )
     flagged: dict[str, list[float]] = {}
     for verdict in verdicts:
-        if verdict.point and verdict.point.caveat:
-            words = re.sub(r"(some |over )?\d[\d,¹²]*", "…", verdict.point.caveat)
-            flagged.setdefault(words, []).append(verdict.distance)
+        for caveat in verdict.point.doubts if verdict.point else ():
+            flagged.setdefault(caveat.code, []).append(verdict.distance)
     show(
         "Caveats",
         ["caveat", "models", "beyond 1", "worst"],
         (
-            [words, str(len(found)), str(sum(x > 1 for x in found)), f"{max(found):.1f}"]
-            for words, found in flagged.items()
+            [code, str(len(found)), str(sum(x > 1 for x in found)), f"{max(found):.1f}"]
+            for code, found in flagged.items()
         ),
     )
     misses = [v for v in verdicts if v.point is None or (v.silent and v.distance > 1)]
@@ -289,6 +287,14 @@ def main() -> None:
         if run.noise <= _NOISE_ALLOWED
     ]
     report(runs, verdicts)
+    lost = [case for case, run in zip(cases, runs, strict=True) if run.status.endswith("lost")]
+    points = [point for case in lost if (point := _answer(case, "finite"))]
+    warned = sum(any(c.code in ("may_end", "few_places") for c in p.doubts) for p in points)
+    print(
+        f"Of the {len(lost)} models that lost a replicate, `finite` refuses "
+        f"{len(lost) - len(points)}, warns of the loss in {warned}, and has no caveat at all in "
+        f"{sum(not point.doubts for point in points)}."
+    )
 
 
 if __name__ == "__main__":

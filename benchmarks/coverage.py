@@ -1,6 +1,7 @@
 """Measure how often the error bars cover the settled value: `python -m benchmarks.coverage`."""
 
 import argparse
+import dataclasses
 import functools
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
@@ -10,8 +11,9 @@ from numpy.typing import NDArray
 from scipy import stats
 
 from benchmarks.markdown import show
+from benchmarks.runners import label
 from meanfield import Model
-from montecarlo import Plan, Result, simulate
+from montecarlo import Contest, Plan, Result, run_trials, simulate
 
 SEEDS = 300
 _REFERENCE_SEED = 10**9  # none of the study's
@@ -44,6 +46,16 @@ CASES = [
     # ⟨m⟩_s comes in bursts of inbreeding; and there are mostly no sexuals at all.
     Case("intermittent", Model("B", gamma=0.01, sigma=0.03), 50, 5e-3, 40),
     Case("intermittent", Model("B", gamma=0.1, sigma=1e-5), 50, 1.5e-4, 300),
+]
+
+
+#: Neutral markers, which fix with the chance mutants/N: the model, N, the mutants and the trials.
+MARKERS = [
+    (Model("asexual", gamma=0.1), 50, 1, 400),
+    (Model("A", gamma=0.1), 100, 10, 200),
+    (Model("A", gamma=0.001), 50, 25, 100),
+    (Model("B", gamma=0.01, sigma=0.03), 50, 5, 200),
+    (Model("B", gamma=0.1, sigma=0.01, mitosis=True, offspring=2), 30, 9, 100),
 ]
 
 
@@ -106,6 +118,28 @@ def _by_default(seeds: range) -> Iterator[list[str]]:
         yield [case.kind, case.label, *map(_percent, rates)]
 
 
+def _of_markers(seeds: range) -> Iterator[list[str]]:
+    for model, population, mutants, count in MARKERS:
+        contest = Contest(model, model, population=population, mutants=mutants, trials=count)
+        runs = run_trials([dataclasses.replace(contest, seed=seed) for seed in seeds])
+        chance, (low, high) = mutants / population, np.array([run.interval for run in runs]).T
+        fixed = np.array([run.fixed for run in runs])
+        yield [
+            label(model, population) + ", mitosis" * model.mitosis,
+            *map(str, (mutants, count)),
+            _percent((low <= chance) & (chance <= high)),
+            f"{((fixed - count * chance) ** 2).mean() / (count * chance * (1 - chance)):.2f}",
+        ]
+
+
+def markers(seeds: int = SEEDS) -> None:
+    show(
+        f"A neutral marker: % of {seeds} seeds whose interval holds mutants/N",
+        ["model", "mutants", "trials", "covered", "scatter / binomial"],
+        _of_markers(range(seeds)),
+    )
+
+
 def main(seeds: int = SEEDS) -> None:
     show(
         f"With precision: % of {seeds} seeds within 2 errors of the settled value",
@@ -117,9 +151,12 @@ def main(seeds: int = SEEDS) -> None:
         ["case", "model", "within 2 errors", "within 2.26", "warned", "outside and not warned"],
         _by_default(range(seeds)),
     )
+    markers(seeds)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=SEEDS, help="runs of each case")
-    main(parser.parse_args().seeds)
+    parser.add_argument("--markers", action="store_true", help="only the intervals of contests")
+    args = parser.parse_args()
+    (markers if args.markers else main)(args.seeds)

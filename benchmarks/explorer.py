@@ -11,8 +11,8 @@ from benchmarks.markdown import show
 MOVES = 20
 CLOSURES = ("pair", "finite")
 
-#: In the page: the milliseconds from a key on the slider until each closure's new line is painted.
-_MOVE = """async ([key, closures]) => {
+#: In the page: the milliseconds from a move of the slider until each closure's new line is painted.
+_MOVE = """async ([stops, closures]) => {
     const began = performance.now()
     const painted = closures.map((closure) => new Promise((resolve) => {
         const source = Bokeh.documents[0].get_model_by_name("distributions")
@@ -23,7 +23,9 @@ _MOVE = """async ([key, closures]) => {
                 requestAnimationFrame(() => setTimeout(() => resolve(performance.now() - began)))
         })
     }))
-    window.handle.dispatchEvent(new KeyboardEvent("keydown", {key}))
+    const slider = document.querySelector(".gamma [type=range]")
+    slider.stepUp(stops)
+    slider.dispatchEvent(new Event("input"))
     return await Promise.all(painted)
 }"""
 
@@ -32,12 +34,11 @@ def _latencies(page: Any, preset: str) -> list[list[float]]:
     """[move][closure], each move made while the simulation of the last one is under way."""
     page.get_by_role("button", name=preset, exact=True).click()
     page.locator("#headline").get_by_text(f"{preset}.").wait_for()
-    page.locator(".gamma .noUi-handle").evaluate("(handle) => { window.handle = handle }")
     moves = []
     for move in range(MOVES):
         page.locator("#answers").get_by_text("solving").wait_for(state="detached")
         page.locator("#caption").get_by_text("Step").wait_for()
-        moves.append(page.evaluate(_MOVE, [("ArrowLeft", "ArrowRight")[move % 2], CLOSURES]))
+        moves.append(page.evaluate(_MOVE, [(-1, 1)[move % 2], CLOSURES]))
     return moves
 
 

@@ -2,10 +2,12 @@
 
 import importlib
 import sys
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from compare._api.comparing import run_sweep, side_by_side
+    from compare._api.contesting import contest
     from compare._api.following import over_time
     from compare._api.plotting import plot
     from compare._api.reproducing import check_claims, draw_figures, paper_tables, write_report
@@ -15,6 +17,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Results",
     "check_claims",
+    "contest",
     "draw_figures",
     "load_results",
     "over_time",
@@ -27,7 +30,19 @@ __all__ = [
 ]
 
 _HOMES = ["_points.trust", "_sweeps.loading"]
-_HOMES += [f"_api.{job}" for job in ("comparing", "following", "plotting", "reproducing")]
+_HOMES += [
+    f"_api.{job}" for job in ("comparing", "following", "contesting", "plotting", "reproducing")
+]
+
+
+class _Package(ModuleType):
+    def __setattr__(self, name: str, value: object) -> None:
+        """Importing the command's module must not hide the function `contest` behind it."""
+        if not (name in __all__ and isinstance(value, ModuleType)):
+            super().__setattr__(name, value)
+
+
+sys.modules[__name__].__class__ = _Package
 
 # A `Results` that sexevo 0.1 pickled names this module.
 sys.modules[f"{__name__}._documents"] = sys.modules[__name__]

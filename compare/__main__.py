@@ -6,6 +6,7 @@ commands:
   run       the closures and the simulation for one model
   course    the same in time, through bottlenecks and other changes
   sweep     steady states over a grid, resumable, here or on a Dask cluster
+  contest   which strategy wins: does a mutant one spread?
   figures   the paper's twelve figures, and six that explain them
   claims    a verdict on each of the paper's quantitative statements
   report    all of these on one HTML page
@@ -21,7 +22,7 @@ from collections.abc import Sequence
 
 from compare._cli.command import Parser, execute
 
-COMMANDS = ("tables", "run", "course", "sweep", "figures", "claims", "report", "explore")
+COMMANDS = ("tables", "run", "course", "sweep", "contest", "figures", "claims", "report", "explore")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

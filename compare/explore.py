@@ -11,7 +11,7 @@ import sys
 import threading
 from collections.abc import Sequence
 
-from compare._cli import values
+from compare._cli import flags, values
 from compare._cli.command import Parser, Work, execute
 from compare._cli.terminal import tell
 from compare._explorer.setting import PARAMETERS, Setting
@@ -56,7 +56,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("--no-browser", action="store_true", help="only print the address")
     start = parser.add_argument_group("where the controls start (default: the paper's Table I)")
     for parameter in PARAMETERS.values():
-        option = start.add_argument(parameter.flag, metavar=parameter.symbol or "VALUE")
+        option = start.add_argument(flags.flag(parameter.name), metavar=parameter.symbol or "VALUE")
         option.help = parameter.meaning
         if parameter.read is values.truth:
             option.nargs, option.const = "?", "true"

@@ -16,8 +16,7 @@ from compare._cli.terminal import progress_bar
 
 def _prepare(args: argparse.Namespace) -> Work:
     from compare._cli.output import announce, warn_of_runs
-    from compare._files.atomic import check_writable, write_atomically
-    from compare._files.streams import descriptor_of
+    from compare._files.atomic import check_writable, descriptor_of, write_atomically
     from compare._reproduction.report import report_page
     from compare._reproduction.runner import Runner
 

@@ -6,6 +6,7 @@ example:
 """
 
 import argparse
+import shlex
 import sys
 from collections.abc import Sequence
 
@@ -19,14 +20,19 @@ def _prepare(args: argparse.Namespace) -> Work:
     from compare._cli.grid import one_model
     from compare._cli.output import Output, announce
     from compare._cli.run_files import RunFiles
+    from compare._files.atomic import write_each
+    from compare._points.comparison import tidy
     from compare._points.evaluation import evaluate
     from compare._points.point import Point
-    from compare._points.trust import model_warnings
+    from compare._points.trust import model_doubts
     from compare._render.point_tables import comparison_blocks
-    from compare._render.words import gaps_of, warnings_of
+    from compare._render.words import gaps_of, showable, warnings_of
 
     sizes = flags.options(args, *flags.RUN_FLAGS, "closures")
-    point = Point.of(one_model(args), simulation=not args.no_simulation, **sizes)
+    point = Point.of(
+        one_model(args), simulation=not args.no_simulation, spread=args.spread, **sizes
+    )
+    show = flags.show(args)
     names = ("out", "plot", "series", "genomes", "genomes_kind")
     paths = {name: getattr(args, name) for name in names}
     files = RunFiles(point, **paths, **flags.options(args, "record_every"))
@@ -36,21 +42,24 @@ def _prepare(args: argparse.Namespace) -> Work:
     def work() -> None:
         if seed is not None:
             announce(seed, drawn=args.seed is None, points=[point])
-        output.warn(model_warnings(point.model))  # before the work, which they may save
+        output.warn(map(str, model_doubts(point.model)))  # before the work, which they may save
         with progress_bar("Simulating") as progress:
             comparison = evaluate(point, workers, progress, record_every=files.record_every)
-        try:  # the results come first, since a plot or the genomes can take long
+
+        held, unshown = showable(show, [comparison])
+
+        def results() -> None:
             output.write(
-                comparison_blocks(comparison),
-                comparison.rows(),
-                [comparison.summary()],
-                command=point.command(),
+                comparison_blocks(comparison, held),
+                tidy([comparison]),
+                comparison.summary(),
+                command=" ".join([point.command(), *map(shlex.quote, flags.typed(args, "show"))]),
                 seed=seed,
-                warnings=warnings_of(comparison),
+                warnings=warnings_of(comparison) + unshown,
                 gaps=gaps_of(comparison),
             )
-        finally:  # also if the reader of the results has gone
-            files.save(comparison, workers)
+
+        write_each([results, *files.writes(comparison, workers)])
 
     return work
 
@@ -68,7 +77,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument(
         "--record-every",
         metavar="STEPS",
-        help="steps between the rows of --series (default: about 1000 rows a replicate)",
+        help="steps between the rows of --series, but for the last (default: about 1000 rows)",
     )
     parser.add_argument(
         "--genomes", metavar="FILE", help="save one replicate's last population (.vcf, .vcf.gz)"

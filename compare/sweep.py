@@ -1,9 +1,10 @@
 """Run the closures and the simulation over a grid of models.
 
-Each model flag, --population and --conversion-steps takes a value, a list
-(0.001,0.01) or a range (start:stop:points, or start:stop:points:log);
-curves have ';' between them. With --out, only the points, replicates and
-closures that the folder lacks are computed, so a sweep can resume and grow.
+Each model flag, --population, --conversion-steps and --shift-every takes a
+value, a list (0.001,0.01) or a range (start:stop:points, or
+start:stop:points:log); curves have ';' between them. With --out, only the
+points, replicates and closures that the folder lacks are computed, so a sweep
+can resume and grow.
 
 example:
   python -m compare.sweep --strategy B --gamma 0.001,0.01 \\
@@ -20,27 +21,30 @@ from compare._cli.command import Parser, Work, execute
 from compare._cli.experiment import READERS, add_experiment
 from compare._cli.terminal import progress_bar, tell, warn
 
-_DECIDING = (*READERS, *flags.RUN_FLAGS, "closures", "no_simulation")
+_DECIDING = (*READERS, *flags.RUN_FLAGS, "closures", "no_simulation", "spread", "show")
 
 
 def _prepare(args: argparse.Namespace) -> Work:
     from compare._api.comparing import plot_into_folder
     from compare._cli.cluster import connect
-    from compare._cli.grid import conversion_axis, grid
+    from compare._cli.grid import grid
     from compare._cli.output import Output, announce
-    from compare._points.comparison import tidy_rows
+    from compare._files.atomic import write_each
+    from compare._points.quantities import SPREADS
     from compare._render.sweep_table import sweep_blocks
+    from compare._render.words import showable
     from compare._sweeps.sweep import Sweep, trouble
 
     names = (name for name in flags.RUN_FLAGS if name != "population")
+    models, populations, axes = grid(args)
     options = flags.options(args, *names, "closures")
-    if args.conversion_steps is not None:
-        options["conversion_steps"] = conversion_axis(args.conversion_steps)
-    sweep = Sweep(*grid(args), out=args.out, simulation=not args.no_simulation, **options)
+    options |= axes | {"spread": args.spread}
+    show = flags.show(args)
+    sweep = Sweep(models, populations, out=args.out, simulation=not args.no_simulation, **options)
     workers, output = flags.workers(args), Output(args.format)
     # Both can be refused, which is bad input and not a failure of the work.
     with contextlib.ExitStack() as stack:
-        executor = None if args.scheduler is None else stack.enter_context(connect(args.scheduler))
+        executor = stack.enter_context(connect(args.scheduler))
         stack.enter_context(sweep.opened())
         held = stack.pop_all()
 
@@ -53,21 +57,32 @@ def _prepare(args: argparse.Namespace) -> Work:
         for caution in sweep.cautions:
             warn(caution)
         command = flags.repeating("sweep", args, sweep.seed, *_DECIDING)
+
+        def results() -> None:
+            shown, unshown = showable([*SPREADS * args.spread, *show], sweep.comparisons)
+            output.write(
+                sweep_blocks(
+                    sweep.comparisons,
+                    sweep.summary,
+                    sweep.cautions,
+                    shown,
+                ),
+                sweep.frame,
+                sweep.summary,
+                command=command,
+                seed=sweep.seed,
+                warnings=filter(None, [trouble(sweep.comparisons), *unshown]),
+            )
+
+        def picture() -> None:
+            if undrawn := plot_into_folder(sweep, show):
+                warn(undrawn)
+
         with held:
             with progress_bar(f"{len(todo)} points") as progress:
                 sweep.run(command=command, workers=workers, executor=executor, progress=progress)
-            if undrawn := plot_into_folder(sweep):
-                warn(undrawn)
-        done, summary = sweep.comparisons, sweep.summary
-        output.write(
-            sweep_blocks(summary, said=sweep.cautions),
-            tidy_rows(done),
-            summary,
-            command=command,
-            seed=sweep.seed,
-            warnings=filter(None, [trouble(done)]),
-        )
-        return int(any(comparison.status == "failed" for comparison in done))
+            write_each([*sweep.table_writes(), results, picture])
+        return int(any(comparison.status == "failed" for comparison in sweep.comparisons))
 
     return work
 
@@ -79,9 +94,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument(
         "--out", metavar="DIR", help="a folder for the points, results.csv, summary.csv and a plot"
     )
-    parser.add_argument(
-        "--scheduler", metavar="ADDRESS", help="run on this dask.distributed scheduler (host:port)"
-    )
+    flags.add_options(parser, "scheduler")
     return execute(parser, _prepare, argv)
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from meanfield.model import Epoch, FullEpoch, Model, check_history, record_times
 
 if TYPE_CHECKING:
+    from meanfield.caveat import Caveat
     from meanfield.closures import CLOSURE_TRAITS, CLOSURES, ClosureTraits
     from meanfield.errors import (
         ConvergenceError,
@@ -17,6 +18,13 @@ if TYPE_CHECKING:
         MeanFieldError,
         NegativeDensityError,
         NotCoveredError,
+    )
+    from meanfield.fluctuations import Spread, SpreadCourse, spread, spread_history
+    from meanfield.invasion import (
+        diffusion_doubts,
+        diffusion_fixation,
+        invasion_rate,
+        mutant_frequency,
     )
     from meanfield.kernel import (
         diploid_counts,
@@ -32,6 +40,7 @@ if TYPE_CHECKING:
 __all__ = [
     "CLOSURES",
     "CLOSURE_TRAITS",
+    "Caveat",
     "ClosureTraits",
     "ConvergenceError",
     "DegenerateModelError",
@@ -43,28 +52,36 @@ __all__ = [
     "Model",
     "NegativeDensityError",
     "NotCoveredError",
+    "Spread",
+    "SpreadCourse",
     "State",
     "Trajectory",
     "check_history",
+    "diffusion_doubts",
+    "diffusion_fixation",
     "diploid_counts",
     "diploid_deaths",
     "fixed_point",
     "homozygosity_kernel",
+    "invasion_rate",
     "iterate",
     "iterate_history",
+    "mutant_frequency",
     "record_times",
+    "spread",
+    "spread_history",
     "strand_deaths",
     "threshold_strands",
 ]
 
-_HOMES = "errors", "closures", "kernel", "state", "steady", "trajectory"
+_HOMES = "errors caveat closures kernel state steady trajectory invasion fluctuations"
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
         """All but the parameters load on first use, so that --help does not wait for NumPy."""
         if name in __all__:
-            for home in _HOMES:
+            for home in _HOMES.split():
                 if hasattr(module := importlib.import_module(f"{__name__}.{home}"), name):
                     return getattr(module, name)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -33,6 +33,8 @@ def _repr(value: object) -> str:
 
 def check_count(name: str, value: object, *, least: int = 0, most: int | None = None) -> int:
     """Return `value` as an int within the bounds. 1e6 is a count; 1.5 and True are not."""
+    if type(value) is int and least <= value and (most is None or value <= most):
+        return value  # before the message is made, which would cost more than a short step
     bounds = f"of at least {least:,}" if most is None else f"from {least:,} to {most:,}"
     message = f"{name} must be a whole number {bounds}, got "
     if isinstance(value, bool) or not isinstance(value, Real):
@@ -57,6 +59,11 @@ def check_real(
     if not 0 <= number <= most:  # also true of NaN
         raise ValueError(f"{name} must be {allowed}, got {shown(value)}")
     return number + 0.0  # -0.0 would print and hash into seeds differently
+
+
+def check_progress(progress: object) -> None:
+    if progress is not None and not callable(progress):
+        raise TypeError(f"progress must be a function of the fraction done, got {shown(progress)}")
 
 
 def check_truth(name: str, value: object) -> bool:

@@ -1,34 +1,27 @@
 """The one way in which a closure is iterated: epoch by epoch, each with its changes first."""
 
 import functools
+import warnings
 from collections.abc import Callable, Sequence
 from time import monotonic
 from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
 
 from meanfield import closures
 from meanfield._genetics.census import Genomes
 from meanfield._stepping import Stepper
 from meanfield.closures._base import BaseClosure
-from meanfield.closures._changes import entered, started
 from meanfield.errors import MeanFieldError, NotCoveredError
-from meanfield.model import (
-    MAX_STEPS,
-    Floats,
-    FullEpoch,
-    Model,
-    check_count,
-    check_real,
-    shown,
-)
+from meanfield.model import MAX_STEPS, FullEpoch, Model, Times, check_count, check_real, shown
 from meanfield.state import State
 
 MAX_RECORDED_VALUES = 100_000_000
 _MOST_TOLERANCE = 0.01
 _KEPT_CLOSURES = 8  # a cycle of epochs meets the same few again
 _REPORT_SECONDS = 0.1
+_DIPLOIDS = (
+    "start has diploids, but the rules of strategy asexual say nothing of them: they mutate and "
+    "die, and never mate"
+)
 
 
 def first_population(start: object, population: int | None) -> int:
@@ -60,13 +53,13 @@ def check_records(record_every: int, steps: int, model: Model) -> int:
 def follow(
     name: str,
     history: Sequence[FullEpoch],
-    time: NDArray[np.int64],
+    time: Times,
     start: State | Genomes | None,
     tolerance: float | None,
     progress: Callable[[float], object] | None = None,
     allow_negative: bool = False,
-) -> tuple[Floats, State | None]:
-    """The records [kind, record, m] of the closure called `name`, and its last state."""
+) -> Stepper:
+    """The closure called `name` at the end of the history, with its records."""
     if tolerance is not None:
         allowed = f"a fraction above 0 and at most {_MOST_TOLERANCE}, or None"
         tolerance = check_real("tolerance", tolerance, most=_MOST_TOLERANCE, allowed=allowed)
@@ -79,16 +72,18 @@ def follow(
             build(epoch._replace(steps=0))  # what is not covered is refused before any step
         number, (model, _, population, *_) = 1, history[0]
         closure = build(history[0]._replace(steps=0))
-        now = started(closure, State(haploids=[1]) if start is None else start, model.loci)
-        stepper = Stepper(name, now, time, model.loci, allow_negative, tolerance)
-        stepper.record(closure)
+        start = State(haploids=[1]) if start is None else start
+        now = closure.start(start) if isinstance(start, State) else closure.start_from(start)
+        stepper = Stepper(name, closure, now, time, allow_negative, tolerance)
         if not (stepper.records[0, 0].any() or model.allows_takeover):
             raise ValueError("start must hold some asexuals to clone, got none")
+        if model.strategy == "asexual" and stepper.records[1, 0].any():
+            warnings.warn(_DIPLOIDS, stacklevel=3)
         for number, epoch in enumerate(history, 1):  # noqa: B007
-            closure = build(epoch._replace(steps=0))
-            stepper.now = entered(closure, stepper.now, population, epoch)
+            stepper.closure = build(epoch._replace(steps=0))
+            stepper.now = stepper.closure.entered(stepper.now, population, epoch)
             population = epoch.population
-            for _ in stepper.advance(closure, epoch.model, epoch.steps):
+            for _ in stepper.advance(epoch.steps):
                 if progress and monotonic() > due:
                     progress(stepper.clock / int(time[-1]))
                     due = monotonic() + _REPORT_SECONDS
@@ -97,7 +92,7 @@ def follow(
         raise
     if progress:
         progress(1.0)
-    return stepper.records, stepper.state(closure)
+    return stepper
 
 
 def _closure(name: str, epoch: FullEpoch) -> BaseClosure[Any]:

@@ -1,19 +1,16 @@
 """A closure's way through one epoch: by plain steps, and by leaps where a tolerance allows."""
 
-import functools
-import itertools
 from collections.abc import Callable, Generator, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from meanfield._numerics.arrays import TINY, flatten, normalised, unflatten
+from meanfield._numerics.arrays import TINY, flatten, normalised, unflatten, unflattener
 from meanfield._numerics.leaps import Leaper
-from meanfield.closures._base import BaseClosure
-from meanfield.closures._changes import kinship_entries, kinship_is_unfelt
+from meanfield.closures._base import MEASURES, NOTABLE_RISK, BaseClosure
 from meanfield.errors import DivergenceError, NegativeDensityError
-from meanfield.model import Floats, Model, prospects
+from meanfield.model import Floats, Model, Times, prospects
 from meanfield.state import State
 
 _ROUNDING = 1e-15  # a density this little below zero is rounding error
@@ -27,87 +24,92 @@ _OF_KIND = 50  # so that ⟨m⟩ of very rare sexuals is still right to about a 
 _GONE = 1e-12  # the share below which asexuals or sexuals as a whole are not followed closely
 
 
+@dataclass
 class Stepper:
-    """A closure's variables at one time, and the records up to then.
+    """A closure's variables at one time, and the records up to then."""
 
-    Args:
-        name: the closure's.
-        now: its variables at time 0.
-        time: the steps to record, from 0.
-        loci: L.
-        allow_negative: whether to go on through negative densities.
-        tolerance: the error that leaps may make, or None for plain steps.
-    """
+    name: str
+    #: That of the present epoch, and its variables.
+    closure: BaseClosure[Any]
+    now: Any
+    #: The steps to record, from 0.
+    time: Times
+    allow_negative: bool
+    #: The error that leaps may make, or None for plain steps.
+    tolerance: float | None
 
-    def __init__(
-        self,
-        name: str,
-        now: Any,
-        time: NDArray[np.int64],
-        loci: int,
-        allow_negative: bool,
-        tolerance: float | None,
-    ) -> None:
-        self.name, self.now, self.clock = name, now, 0
-        self._time, self._allow_negative, self._tolerance = time, allow_negative, tolerance
-        #: [kind, record, m]
-        self.records = np.empty((2, len(time), loci + 1))
-        self._recorded = 0
+    def __post_init__(self) -> None:
+        self.clock = self._entered = self._recorded = 0
+        #: [kind, record, m]; and [record, one of `MEASURES`], with NaN where there is none.
+        self.records = np.empty((2, len(self.time), self.closure.model.loci + 1))
+        self.measures = np.empty((len(self.time), len(MEASURES)))
+        #: The chance so far that a population has ended, and the step at which it became notable.
+        self._risk = 0.0
+        self.at_risk_from: int | None = None
+        self._record()
 
-    def record(self, closure: BaseClosure[Any]) -> None:
-        """Note the present distribution, if it is due."""
+    def _record(self) -> None:
+        """Note the present, if it is due."""
         due = self._recorded
-        if self.clock == self._time[due]:
-            self.records[0, due], self.records[1, due] = closure.distribution(self.now)
+        if self.clock == self.time[due]:
+            self.records[0, due], self.records[1, due] = self.closure.distribution(self.now)
+            if self.allow_negative:  # strands that nearly cancel pair into huge densities
+                self._check(self.records[:, due].min())
+            self.measures[due] = self._measured(self.now)
             self._recorded += 1
 
-    def state(self, closure: BaseClosure[Any]) -> State | None:
+    def state(self) -> State | None:
         """The present as a start for more steps, unless a density is negative."""
         vector = flatten(self.now)
         if vector.min() < -_ROUNDING:
             return None
-        return closure.state(unflatten(np.maximum(vector, 0), self.now))
+        return self.closure.state(unflatten(np.maximum(vector, 0), self.now))
 
-    def advance(self, closure: BaseClosure[Any], model: Model, steps: int) -> Iterator[None]:
+    def advance(self, steps: int) -> Iterator[None]:
         """Take so many steps, and yield after each plain one and each leap."""
-        end, pause = self.clock + steps, _PAUSE
+        self._entered, end, pause = self.clock, self.clock + steps, _PAUSE
         while self.clock < end:
             left = end - self.clock
-            for _ in range(left if self._tolerance is None or left < pause + _PAUSE else pause):
-                self._step(closure)
+            for _ in range(left if self.tolerance is None or left < pause + _PAUSE else pause):
+                self._step()
                 yield
-            if self._tolerance is not None and self.clock < end:
-                before, cost = self.clock, (yield from self._leap(closure, model, end))
+            if self.tolerance is not None and self.clock < end:
+                before, cost = self.clock, (yield from self._leap(end))
                 pause = _PAUSE if self.clock - before > 2 * cost else 2 * pause
 
-    def _step(self, closure: BaseClosure[Any]) -> None:
-        self.now = closure.step(self.now)
+    def _step(self) -> None:
+        self._add_risk(1)
+        self.now = self.closure.step(self.now)
         self.clock += 1
-        lowest = flatten(self.now).min()
+        self._check(flatten(self.now).min())
+        self._record()
+
+    def _add_risk(self, steps: int) -> None:
+        """That of the next steps, at the present rate."""
+        if self.at_risk_from is None:
+            rate = self.closure.chance_of_end(self.now, sudden=self.clock == self._entered)
+            if self._risk + steps * rate > NOTABLE_RISK:
+                self.at_risk_from = self.clock + 1 + int((NOTABLE_RISK - self._risk) / rate)
+            self._risk += steps * rate
+
+    def _check(self, lowest: float) -> None:
         # The total is conserved, so nothing can grow without bound unless something else falls.
         if not lowest > -_DIVERGED:
             raise DivergenceError(
                 f"the {self.name} closure diverges: a density is {lowest:.3g} at step {self.clock}"
             )
-        if lowest < -_ROUNDING and not self._allow_negative:
+        if lowest < -_ROUNDING and not self.allow_negative:
             raise NegativeDensityError(
                 f"the {self.name} closure gives a negative density, {lowest:.3g}, "
                 f"at step {self.clock}; iterate(..., allow_negative=True) follows it anyway"
             )
-        self.record(closure)
 
-    def _leap(
-        self, closure: BaseClosure[Any], model: Model, end: int
-    ) -> Generator[None, None, int]:
+    def _leap(self, end: int) -> Generator[None, None, int]:
         """Leap for as long as that works, and return the plain steps that it cost."""
-        like, start, begin = self.now, flatten(self.now), self.clock
-        if self._tolerance is None or start.min() < -_ROUNDING:
+        closure, start, begin = self.closure, flatten(self.now), self.clock
+        if self.tolerance is None or start.min() < -_ROUNDING:
             return 0
-        unfelt = functools.partial(kinship_is_unfelt, closure, self._tolerance)
-        holding = unfelt(like)
-        held = kinship_entries(like) if holding else False
-
-        record = _unflattener(like, 0)
+        held, record = closure.negligible(self.now, self.tolerance), unflattener(self.now)
 
         def step(vector: Floats) -> Floats:
             after = flatten(closure.step(record(vector)))
@@ -118,30 +120,30 @@ class Stepper:
         def observe(vector: Floats) -> Floats:
             return np.concatenate(closure.distribution(record(vector)))
 
-        leaper = Leaper(step, observe, _error_scales(model), self._tolerance)
+        leaper = Leaper(step, observe, _error_scales(closure.model), self.tolerance)
         for leap in leaper.leaps(start, end - begin):
-            self.now, self.clock = record(leap.vector), begin + leap.end
-            due = int(self._time.searchsorted(self.clock, side="right"))
+            self.now = record(leap.vectors[-1])
+            self._add_risk(begin + leap.end - self.clock)
+            self.clock = begin + leap.end
+            due = int(self.time.searchsorted(self.clock, side="right"))
             for first in range(self._recorded, due, _RECORDS_AT_ONCE):
                 records = slice(first, min(first + _RECORDS_AT_ONCE, due))
-                cells = np.maximum(leap.observed(self._time[records] - begin), 0)
+                times = self.time[records] - begin
+                cells = np.maximum(leap.observed(observe, times), 0)
                 cells /= cells.sum(axis=1, keepdims=True)
                 self.records[:, records] = np.split(cells, 2, axis=1)
+                measures = leap.observed(lambda vector: self._measured(record(vector)), times)
+                self.measures[records] = np.maximum(measures, 0)
             self._recorded = due
             yield
-            if leaper.cost > leap.end + _PAUSE or (holding and not unfelt(self.now)):
+            felt = held.any() and not closure.negligible(self.now, self.tolerance).any()
+            if felt or leaper.cost > leap.end + _PAUSE:
                 break
         return leaper.cost
 
-
-def _unflattener(like: Any, start: int) -> Callable[[Floats], Any]:
-    """`unflatten` with the layout worked out once, which saves a tenth of a leap's time."""
-    if not isinstance(like, tuple):
-        end, shape = start + np.size(like), np.shape(like)
-        return lambda vector: vector[start:end].reshape(shape) if shape else float(vector[start])
-    starts = itertools.accumulate((flatten((part,)).size for part in like), initial=start)
-    parts = list(map(_unflattener, like, starts))
-    return lambda vector: type(like)(*[part(vector) for part in parts])
+    def _measured(self, now: Any) -> Floats:
+        measured = self.closure.measure(now)
+        return np.array([measured.get(name, np.nan) for name in MEASURES])
 
 
 def _error_scales(model: Model) -> Callable[[Floats], Floats]:

@@ -27,5 +27,9 @@ class DegenerateModelError(MeanFieldError):
     """No asexual is left to clone, or there is no mutation to single out a fixed point."""
 
 
+class UnresolvedDegenerateError(DegenerateModelError, ConvergenceError):
+    """Too few asexuals are left, beside diploids who live too long for the solver's precision."""
+
+
 class NotCoveredError(MeanFieldError):
     """The closure has no theory for one of the model's life-cycle rules, or for a shift."""

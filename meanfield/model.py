@@ -8,12 +8,14 @@ import sys
 from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, MISSING, dataclass, field, fields
 from functools import partial
-from itertools import accumulate
+from itertools import accumulate, islice
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from meanfield._checks import check_count as check_count
-from meanfield._checks import check_curve, check_truth, check_word
+from meanfield._checks import check_curve, check_word
+from meanfield._checks import check_progress as check_progress
 from meanfield._checks import check_real as check_real
+from meanfield._checks import check_truth as check_truth
 from meanfield._checks import shown as shown
 from meanfield._html import html_table as html_table
 
@@ -23,14 +25,18 @@ if TYPE_CHECKING:
 
     Floats = NDArray[np.float64]
     Times = NDArray[np.int64]
+    Masked = np.ma.MaskedArray[tuple[int, ...], np.dtype[np.float64]]
 else:
-    Floats = Times = Any
+    Floats = Times = Masked = Any
 
 STRATEGIES = ("asexual", "A", "B")
 MAX_LOCI = 64  # a strand is one machine word
 MAX_OFFSPRING = 100
 MAX_STEPS = 10**18  # a time fits a 64-bit integer
 MAX_RECORDS = 10**8
+
+#: The fields that an allele decides in a contest. Its two models share all others.
+CONTESTED = ("strategy", "hereditary", "sigma", "activation_curve")
 
 _WITH_SEX = ("A", "B")
 _strategy = partial(check_word, words=STRATEGIES)
@@ -217,6 +223,15 @@ class Model:
         return html_table("Model", ("parameter", "value", "meaning"), rows)
 
 
+def mean_m(weights: "NDArray[Any]") -> Masked:
+    """⟨m⟩ from counts or densities by m along the last axis, masked where there is nobody."""
+    import numpy as np
+
+    total = weights.sum(axis=-1)
+    means = weights @ np.arange(weights.shape[-1]) / np.where(total == 0, 1, total)
+    return np.ma.masked_array(means, mask=total == 0)
+
+
 class Prospects(NamedTuple):
     """Tables indexed [m, a + b]: by the loci mutated on both strands, and on one strand only."""
 
@@ -323,14 +338,38 @@ def check_succession(before: Model, after: object) -> Model:
     return model
 
 
+def check_contest(resident: object, mutant: object) -> Model:
+    """Check that two models can meet, and return the one whose life cycle holds for both.
+
+    The strategy "asexual" has no rules for diploids, and so takes those of the other model.
+    """
+    for side, model in (("resident", resident), ("mutant", mutant)):
+        if not isinstance(model, Model):
+            raise TypeError(f'{side} must be a Model, such as Model("A"), got {shown(model)}')
+    pair = check_model(resident), check_model(mutant)
+    for parameter in (p for p in fields(Model) if p.name not in CONTESTED):
+        name, strategies = parameter.name, parameter.metadata["strategies"]
+        values = [getattr(model, name) for model in pair if model.strategy in strategies]
+        if len(set(values)) > 1:
+            got = " and ".join(map(shown, values))
+            raise ValueError(f"{name} must be the same in resident and mutant, got {got}")
+    shared = pair[pair[0].strategy == "asexual"]
+    if shared.cuts == "one":
+        raise ValueError("cuts must be 'free' in a contest, as the allele has no place, got 'one'")
+    if shared.loci == MAX_LOCI:
+        raise ValueError(f"loci must be below {MAX_LOCI} in a contest, got {shared.loci}")
+    return shared
+
+
 def check_history(
-    history: Iterable[Epoch | FullEpoch], population: int = 1000
+    history: Iterable[Epoch | FullEpoch], population: int = 1000, *, most_counts: int | None = None
 ) -> tuple[FullEpoch, ...]:
     """The epochs of a history, each with what it takes from those before it filled in.
 
     Args:
         history: a list of `Epoch`.
         population: N, if the first epoch gives none.
+        most_counts: as in `record_times`. Too many epochs for it are refused before they are read.
 
     Raises:
         ValueError: the epochs do not fit together. The message names the epoch, counted from 1.
@@ -344,7 +383,17 @@ def check_history(
         raise TypeError(f"history must be a list of Epoch, got {shown(history)}")
     epochs: list[FullEpoch] = []
     time = 0
-    for number, epoch in enumerate(history, 1):
+    given = iter(history)
+    listed = list(islice(given, 1))
+    if listed and isinstance(model := getattr(listed[0], "model", None), Model):
+        most = _most_records(model, most_counts)
+        listed += islice(given, most - 1)
+        if len(listed) >= most:
+            raise ValueError(
+                f"history must have at most {most - 1:,} epochs, since the end of each is "
+                "recorded, got more"
+            )
+    for number, epoch in enumerate(listed, 1):
         try:
             epochs.append(_filled(epoch, epochs[-1] if epochs else None, population))
             time += check_count("steps", epochs[-1].steps, least=1, most=MAX_STEPS - time)
@@ -372,12 +421,22 @@ def _filled(epoch: object, before: FullEpoch | None, population: int) -> FullEpo
     )
 
 
-def record_times(history: Iterable[Epoch | FullEpoch], record_every: int) -> Times:
+def _most_records(model: Model, most_counts: int | None) -> int:
+    if most_counts is None:
+        return MAX_RECORDS
+    counts = 2 * (model.loci + 1)
+    return min(check_count("most_counts", most_counts, least=2 * counts) // counts, MAX_RECORDS)
+
+
+def record_times(
+    history: Iterable[Epoch | FullEpoch], record_every: int, *, most_counts: int | None = None
+) -> Times:
     """The recorded steps of a history: 0, the multiples of `record_every`, and each epoch's last.
 
     Args:
         history: a list of `Epoch`.
         record_every: steps between records.
+        most_counts: refuse records that would hold more numbers than this, at 2(L + 1) each.
 
     Examples:
         >>> record_times([Epoch(Model("A"), steps=25), Epoch(steps=10)], 10).tolist()
@@ -385,12 +444,15 @@ def record_times(history: Iterable[Epoch | FullEpoch], record_every: int) -> Tim
     """
     import numpy as np
 
-    ends = list(accumulate(epoch.steps for epoch in check_history(history)))
-    record_every = check_count("record_every", record_every, least=1, most=MAX_STEPS)
-    if ends[-1] // record_every > MAX_RECORDS:
+    epochs = check_history(history, most_counts=most_counts)
+    every = check_count("record_every", record_every, least=1, most=MAX_STEPS)
+    ends = np.array(list(accumulate(epoch.steps for epoch in epochs)), dtype=np.int64)
+    steps, between = int(ends[-1]), ends[ends % every != 0]
+    most = _most_records(epochs[0].model, most_counts)
+    if (records := 1 + steps // every + len(between)) > most:
         raise ValueError(
-            f"record_every must leave at most {MAX_RECORDS:,} records, got {record_every} "
-            f"with {ends[-1]:,} steps"
+            f"record_every must leave at most {most:,} records, got {every}, which leaves "
+            f"{records:,}; use {steps // (most - len(ends)) + 1} or more"
         )
-    regular = record_every * np.arange(ends[-1] // record_every + 1, dtype=np.int64)
-    return np.union1d(regular, np.array(ends, dtype=np.int64))
+    regular = every * np.arange(steps // every + 1, dtype=np.int64)
+    return np.insert(regular, between // every + 1, between)

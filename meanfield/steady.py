@@ -9,6 +9,8 @@ import numpy as np
 from meanfield import closures
 from meanfield._frames import distribution_html, source_name, tidy
 from meanfield._numerics.arrays import Complexes, flatten
+from meanfield.caveat import Caveat, in_words
+from meanfield.closures._base import Measured
 from meanfield.errors import ConvergenceError, DegenerateModelError, NegativeDensityError
 from meanfield.model import Floats, Model
 from meanfield.state import State
@@ -24,7 +26,7 @@ _MIN_GAMMA = 1e-100  # well clear of underflow in products of rates
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class FixedPoint:
+class FixedPoint(Measured[float]):
     """A steady state of a closure.
 
     Attributes:
@@ -41,10 +43,14 @@ class FixedPoint:
         stability: "stable", "marginal" (|λ| = 1) or "unstable". The closure's own trajectories
             move away from an unstable point, so it predicts nothing.
         state: the full densities, as a start for `iterate`.
+        load_asexual, load_sexual: the share of that kind that fails to survive a step. These and
+            the next are None where the kind is absent, and in `pool`.
+        heterozygosity: the share of a sexual's loci at which its two strands differ.
         population: N. This and the next two are None unless the closure is `finite`.
         diversity_asexual: the mean number of loci at which two different asexuals differ.
         mean_m_asexual_variance: the variance over time of ⟨m⟩_a, the asexuals' mean m.
-        caveat: one sentence if the closure is known to fall short at this model and N, or None.
+        caveat: `doubts` in one sentence, or None if there is none.
+        doubts: a `Caveat` for each way in which the closure is known to fall short here.
 
     Examples:
         >>> fixed_point(Model("A", gamma=0.01), closure="pair")
@@ -61,9 +67,12 @@ class FixedPoint:
     stability: Stability
     state: State
     population: int | None = None
-    diversity_asexual: float | None = None
-    mean_m_asexual_variance: float | None = None
     caveat: str | None = None
+    doubts: tuple[Caveat, ...] = ()
+
+    def __setstate__(self, stored: dict[str, object]) -> None:
+        older = {"doubts": (Caveat("unnamed"),)} if stored.get("caveat") else {}
+        vars(self).update(older | stored)
 
     @property
     def sexual_fraction(self) -> float:
@@ -114,7 +123,7 @@ def fixed_point(model: Model, *, closure: str, population: int = 1000) -> FixedP
         raise ConvergenceError(f"fixed points need gamma ≥ {_MIN_GAMMA}, got {model.gamma}")
     try:
         with np.errstate(over="raise", divide="raise", invalid="raise"):
-            point, rates, caveat, findings = dynamics.solve()
+            point, rates, doubts = dynamics.solve()
     except (FloatingPointError, np.linalg.LinAlgError, RuntimeError) as error:
         raise ConvergenceError(
             f"the {closure} closure's equations are singular in double precision ({error})"
@@ -143,8 +152,9 @@ def fixed_point(model: Model, *, closure: str, population: int = 1000) -> FixedP
         stability=stability,
         state=dynamics.state(point),
         population=closures.population_of(closure, population),
-        caveat=caveat,
-        **findings,
+        caveat=in_words(doubts),
+        doubts=doubts,
+        **{name: x for name, x in dynamics.measure(point).items() if not math.isnan(x)},
     )
 
 

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,29 +13,32 @@ from meanfield._caveats import caveats
 from meanfield._frames import distribution_html, source_name, tidy
 from meanfield._genetics.census import Genomes
 from meanfield._history import check_records, first_population, follow
+from meanfield._stepping import Stepper
+from meanfield.caveat import Caveat, in_words
+from meanfield.closures._base import MEASURES, Measured
 from meanfield.model import (
     MAX_STEPS,
     Epoch,
     Floats,
     FullEpoch,
+    Masked,
     Model,
     check_conversion_steps,
     check_count,
     check_history,
     check_model,
+    check_progress,
+    mean_m,
     record_times,
-    shown,
 )
 from meanfield.state import State
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Masked: TypeAlias = "np.ma.MaskedArray[tuple[int, ...], np.dtype[np.float64]]"
-
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Trajectory:
+class Trajectory(Measured[Masked]):
     """The recorded course of a closure.
 
     Attributes:
@@ -48,6 +51,13 @@ class Trajectory:
         state: the last densities, as a start for more steps; None if one of them is negative.
         population: N at the end if the closure is `finite`, or else None.
         history: the epochs that it went through, with nothing left out.
+        load_asexual, load_sexual: the share of that kind that will fail to survive the next step,
+            under the rules of the record's epoch. These and all below are masked arrays, masked
+            where a `FixedPoint` would have None.
+        heterozygosity: the share of a sexual's loci at which its two strands differ.
+        diversity_asexual: the mean number of loci at which two different asexuals differ. This and
+            the next are only for `finite`, while about two asexuals or more are left.
+        mean_m_asexual_variance: the variance of ⟨m⟩_a between populations.
 
     Examples:
         >>> iterate(Model("asexual"), closure="pair", steps=100)
@@ -62,6 +72,7 @@ class Trajectory:
     state: State | None
     population: int | None = None
     history: tuple[FullEpoch, ...] = ()
+    _at_risk_from: int | None = None
 
     @property
     def sexual_fraction(self) -> Floats:
@@ -74,20 +85,26 @@ class Trajectory:
     @property
     def mean_m_asexual(self) -> Masked:
         """⟨m⟩_a at each recorded step, masked where there is no asexual."""
-        return _mean_m(self.asexual)
+        return mean_m(self.asexual)
 
     @property
     def mean_m_sexual(self) -> Masked:
         """⟨m⟩_s at each recorded step, masked where there is no sexual."""
-        return _mean_m(self.sexual)
+        return mean_m(self.sexual)
+
+    @functools.cached_property
+    def doubts(self) -> tuple[tuple[Caveat, ...], ...]:
+        """For each record, a `Caveat` for each way in which the closure is known to fall short.
+
+        The first use solves for the fixed point of each epoch, since its doubts hold here too.
+        """
+        asexuals = self.asexual.sum(axis=1)
+        return tuple(caveats(self.closure, self._epochs(), self.time, asexuals, self._at_risk_from))
 
     @functools.cached_property
     def caveats(self) -> tuple[str | None, ...]:
-        """For each record, one sentence if the closure is known to fall short there, or None.
-
-        The first use solves for the fixed point of each epoch, since its caveat holds here too.
-        """
-        return tuple(caveats(self.closure, self._epochs(), self.time, self.asexual.sum(axis=1)))
+        """For each record, its `doubts` in one sentence, or None if there is none."""
+        return tuple(map(functools.cache(in_words), self.doubts))
 
     def _epochs(self) -> list[tuple[FullEpoch, slice]]:
         """Each epoch with its records. Time 0 is in the first."""
@@ -118,12 +135,6 @@ class Trajectory:
 
     def _repr_html_(self) -> str:
         return distribution_html(self._summary(), self.asexual[-1], self.sexual[-1])
-
-
-def _mean_m(densities: Floats) -> Masked:
-    totals = densities.sum(axis=1)
-    means = densities @ np.arange(densities.shape[1]) / np.where(totals, totals, 1)
-    return np.ma.masked_array(means, mask=totals == 0)
 
 
 def iterate(
@@ -171,7 +182,7 @@ def iterate(
     time = np.minimum(np.arange(-(-steps // every) + 1) * every, steps)
     history = history or [FullEpoch(model, 0, population, 0, True)]
     course = follow(closure, history, time, start, tolerance, allow_negative=allow_negative)
-    return _trajectory(closure, history, time, *course)
+    return _trajectory(history, course)
 
 
 def iterate_history(
@@ -205,29 +216,23 @@ def iterate_history(
     """
     epochs = check_history(history, first_population(start, None))
     first_population(start, epochs[0].population)
-    if progress is not None and not callable(progress):
-        raise TypeError(f"progress must be a function of the fraction done, got {shown(progress)}")
+    check_progress(progress)
     every = check_records(record_every, sum(epoch.steps for epoch in epochs), epochs[0].model)
     time = record_times(epochs, every)
-    return _trajectory(
-        closure, epochs, time, *follow(closure, epochs, time, start, tolerance, progress)
-    )
+    return _trajectory(epochs, follow(closure, epochs, time, start, tolerance, progress))
 
 
-def _trajectory(
-    closure: str,
-    history: Sequence[FullEpoch],
-    time: NDArray[np.int64],
-    records: Floats,
-    state: State | None,
-) -> Trajectory:
+def _trajectory(history: Sequence[FullEpoch], course: Stepper) -> Trajectory:
+    measures = np.ma.masked_array(np.nan_to_num(course.measures), np.isnan(course.measures))
     return Trajectory(
         model=history[-1].model,
-        closure=closure,
-        time=time,
-        asexual=records[0],
-        sexual=records[1],
-        state=state,
-        population=closures.population_of(closure, history[-1].population),
+        closure=course.name,
+        time=course.time,
+        asexual=course.records[0],
+        sexual=course.records[1],
+        state=course.state(),
+        population=closures.population_of(course.name, history[-1].population),
         history=tuple(history),
+        _at_risk_from=course.at_risk_from,
+        **dict(zip(MEASURES, measures.T, strict=True)),
     )

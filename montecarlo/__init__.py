@@ -1,6 +1,7 @@
 """The agent simulation, its replicates and their statistics. Numba loads with the first step."""
 
 from montecarlo._runs.cores import worker_count
+from montecarlo.contests import Contest, run_trials
 from montecarlo.ensemble import Ensemble
 from montecarlo.errors import AsexualsLostError, AsexualsLostWarning, DriftWarning, PrecisionWarning
 from montecarlo.genomes import Genomes
@@ -11,10 +12,12 @@ from montecarlo.replicates import simulate
 from montecarlo.result import Result
 from montecarlo.series import Series
 from montecarlo.simulation import Simulation
+from montecarlo.trial_counts import TrialCounts
 
 __all__ = [
     "AsexualsLostError",
     "AsexualsLostWarning",
+    "Contest",
     "DriftWarning",
     "Ensemble",
     "Genomes",
@@ -26,6 +29,8 @@ __all__ = [
     "Seed",
     "Series",
     "Simulation",
+    "TrialCounts",
+    "run_trials",
     "simulate",
     "worker_count",
 ]

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -9,10 +10,11 @@ import numpy as np
 
 from meanfield.model import Floats
 from montecarlo._start import start_mark
+from montecarlo.plan import BLOCKS as BLOCKS
 from montecarlo.plan import Plan
 
-#: The recorded window is cut into this many blocks.
-BLOCKS = 16
+#: Of a stored record. One without a version is of the first, which had no `sums`.
+_VERSION = 2
 
 
 class Record(NamedTuple):
@@ -24,11 +26,19 @@ class Record(NamedTuple):
     #: Individuals in the recorded window, indexed [kind][m].
     counts: list[list[int]]
     #: For all steps before the window, and then for each block of it: the sexuals, the asexuals'
-    #: m, and the sexuals' m.
-    course: list[list[int]]
+    #: m, and the sexuals' m. A rule adds the asexuals, and each of its `traits` for both kinds.
+    course: list[list[float]]
     #: The asexuals that had turned sexual by the start of the window, and by its end.
     conversions: list[int]
     diversity: float
+    #: Whatever else was measured, by name. A new name needs no new version: older records lack it.
+    sums: dict[str, Any] | None = None
+
+    @property
+    def traits(self) -> list[str]:
+        """The names of a rule's traits. Their sums go by `trait_name`."""
+        found = (re.fullmatch(trait_name("(.+)", 1), name) for name in self.sums or ())
+        return sorted(match[1] for match in found if match)
 
     @property
     def shares(self) -> Floats:
@@ -37,10 +47,22 @@ class Record(NamedTuple):
         return np.asarray(counts / counts.sum())
 
 
+def trait_name(trait: str, kind: int) -> str:
+    return f"trait_{trait}_{('asexual', 'sexual')[kind]}"
+
+
+def block_edges(plan: Plan) -> list[int]:
+    """The step before the recorded window, and the last of each block of whole periods."""
+    period, first = plan.shift_every or 1, plan.burn_in + plan.transient
+    periods = plan.steps // period
+    blocks = min(BLOCKS, periods)
+    return [first + block * periods // blocks * period for block in range(blocks + 1)]
+
+
 def stored(plan: Plan, records: Iterable[Record]) -> list[dict[str, Any]]:
     """Copies of the records, each marked with its plan and sealed against damage."""
-    mark = plan_mark(plan)
-    contents = json.loads(json.dumps([{**record._asdict(), "plan": mark} for record in records]))
+    marks = {"plan": plan_mark(plan), "version": _VERSION}
+    contents = json.loads(json.dumps([record._asdict() | marks for record in records]))
     return [{**content, "checksum": _digest(content)} for content in contents]
 
 
@@ -56,6 +78,11 @@ def restored(plan: Plan, reuse: Iterable[Mapping[str, Any]]) -> dict[int, Record
                 f"reuse must hold records as Result.records() gave them, got a damaged one at "
                 f"position {position}"
             )
+        if (version := content.pop("version", 1)) > _VERSION:
+            raise ValueError(
+                f"reuse must hold records of version {_VERSION} at most, got one of version "
+                f"{version} at position {position}; upgrade sexevo"
+            )
         if content.pop("plan") != mark:
             raise ValueError(
                 "reuse must hold records of the same model, population, start, run lengths and "
@@ -70,7 +97,8 @@ def restored(plan: Plan, reuse: Iterable[Mapping[str, Any]]) -> dict[int, Record
 
 def _unsealed(entry: Any) -> dict[str, Any] | None:
     try:
-        content = json.loads(json.dumps({name: entry[name] for name in (*Record._fields, "plan")}))
+        names = (name for name in (*Record._fields, "plan", "version") if name in entry)
+        content = json.loads(json.dumps({name: entry[name] for name in names}))
         return content if entry["checksum"] == _digest(content) else None
     except (LookupError, TypeError, ValueError):
         return None
@@ -80,7 +108,8 @@ def plan_mark(plan: Plan) -> int:
     """Of all that decides a replicate. A model's repr leaves out the rules at their defaults."""
     lengths = plan.burn_in, plan.transient, plan.steps, plan.conversion_steps
     start = [] if plan.start is None else [start_mark(plan.start)]
-    return _digest([repr(plan.model), plan.population, plan.seed, *lengths, *start])
+    later = filter(None, (plan.shift_every, plan.engine))
+    return _digest([repr(plan.model), plan.population, plan.seed, *lengths, *start, *later])
 
 
 def _digest(content: object) -> int:

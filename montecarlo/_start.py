@@ -1,6 +1,8 @@
 """A run's size and its first individuals, given as genomes or drawn from densities."""
 
 import hashlib
+import warnings
+from contextvars import ContextVar
 from typing import Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
@@ -12,6 +14,8 @@ from montecarlo.genomes import Genomes, Words
 MAX_POPULATION = 100_000_000  # 2.4 GB
 _CHUNK = 1 << 16  # individuals drawn at once, so that a large start needs little more memory
 _ROUNDING = 1e-9  # of an expected number of individuals
+#: Whether one of many replicates is being made, whose start has had its one warning.
+IN_REPLICATE = ContextVar("IN_REPLICATE", default=False)
 
 
 @runtime_checkable
@@ -119,3 +123,29 @@ def _strands(weights: NDArray[np.intp], loci: int, random: np.random.Generator) 
         prefixes = np.pad(ordered, ((0, 0), (1, 0))).cumsum(axis=1)
         strands[rows] = prefixes[np.arange(len(rows)), weights[rows].T].T
     return strands
+
+
+def first_levels(start: Start | None) -> tuple[float, float]:
+    """The sexual share and ⟨m⟩_a at step 0."""
+    if start is None:
+        return 0, 0
+    if isinstance(start, Genomes):
+        mutations = int(np.bitwise_count(start.asexual).sum())
+        return len(start.sexual) / len(start), mutations / (len(start.asexual) or 1)
+    asexuals, sexuals = float(start.haploids.sum()), float(start.strands.sum()) / 2
+    mutants = float(np.dot(start.haploids, np.arange(len(start.haploids))))
+    return sexuals / (asexuals + sexuals), mutants / (asexuals or 1)
+
+
+def has_stray_diploids(start: Start | None, model: Model) -> bool:
+    return model.strategy == "asexual" and first_levels(start)[0] > 0
+
+
+def warn_of_stray_diploids(start: Start | None, model: Model) -> None:
+    """To the caller of the function that calls this."""
+    if has_stray_diploids(start, model) and not IN_REPLICATE.get():
+        warnings.warn(
+            "start has diploids, but the rules of strategy asexual say nothing of them: they "
+            "mutate and die, and never mate",
+            stacklevel=3,
+        )

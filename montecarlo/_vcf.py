@@ -1,11 +1,11 @@
 """Strands in the Variant Call Format, version 4.2."""
 
-import gzip
-import io
 import json
 import os
 import re
-from collections.abc import Iterator, Mapping
+import struct
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TextIO
 
@@ -13,12 +13,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from meanfield.model import shown
+from montecarlo._atomic import write_atomically
 
 #: By kind, words indexed [individual, strand].
 Pools = Mapping[str, NDArray[np.uint64]]
 
 _CHUNK = 1 << 16  # individuals at a time, so that a large population needs no more memory
 _FIXED_COLUMNS = "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO"
+_BGZF_BYTES = 0xFF00  # of text in a block, which then fits 64 KiB even if it does not compress
+#: Of gzip, with no time, and with one extra field, BC, whose two bytes follow.
+_BGZF_HEADER = b"\x1f\x8b\x08\x04\0\0\0\0\0\xff\x06\0BC\x02\0"
 
 
 def write_vcf(
@@ -27,18 +31,34 @@ def write_vcf(
     loci: int,
     provenance: Mapping[str, object] | None,
 ) -> None:
-    header = _header(loci, {} if provenance is None else provenance)  # before a file is emptied
-    text = _text(header, pools, loci)
+    text = _text(_header(loci, {} if provenance is None else provenance), pools, loci)
     if not isinstance(path, str | os.PathLike):
         if not hasattr(path, "writelines"):
             raise TypeError(f"path must be a file's name or an open text file, got {shown(path)}")
         path.writelines(text)
         return
-    with Path(path).open("wb") as file:
-        # Without the time and the name, the same genomes give the same bytes.
-        packed = gzip.GzipFile("", "wb", 6, file, mtime=0) if Path(path).suffix == ".gz" else file
-        with io.TextIOWrapper(packed, "utf-8", newline="\n") as encoded:
-            encoded.writelines(text)
+    path = Path(path)
+    if path.is_file():
+        path.open("ab").close()  # refuses a read-only file, which a rename would replace
+    write_atomically(path, _bgzf(text) if path.suffix == ".gz" else text)
+
+
+def _bgzf(text: Iterable[str]) -> Iterator[bytes]:
+    """Gzip in blocks, which an index can point into: section 4.1 of the SAM specification."""
+    waiting = bytearray()
+    for piece in text:
+        waiting += piece.encode()
+        while len(waiting) > _BGZF_BYTES:
+            yield _bgzf_block(waiting[:_BGZF_BYTES])
+            del waiting[:_BGZF_BYTES]
+    yield _bgzf_block(waiting)
+    yield _bgzf_block(bytearray())  # tells a reader that the file is whole
+
+
+def _bgzf_block(data: bytearray) -> bytes:
+    rest = zlib.compress(data, wbits=-15) + struct.pack("<II", zlib.crc32(data), len(data))
+    size = len(_BGZF_HEADER) + 2 + len(rest)
+    return _BGZF_HEADER + struct.pack("<H", size - 1) + rest
 
 
 def _header(loci: int, provenance: Mapping[str, object]) -> str:

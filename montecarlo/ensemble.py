@@ -1,21 +1,23 @@
 """Many populations taken through one history."""
 
-import threading
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
-from itertools import islice
+import contextlib
+import functools
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor
 
 import numpy as np
 
-from meanfield.model import Epoch, FullEpoch, check_count, check_history, record_times, shown
-from montecarlo._runs.cores import worker_count
-from montecarlo._start import MAX_POPULATION, Start, check_population, check_start
+from meanfield.model import Epoch, Floats, FullEpoch, check_count, check_history, record_times
+from montecarlo._rules.rule import Engine, Rule, check_engine
+from montecarlo._runs.rule_run import RuleRun, Run, new_run
+from montecarlo._runs.scheduler import Progress, Scheduler, check_hooks
+from montecarlo._start import Start, check_population, check_start, has_stray_diploids
+from montecarlo._statistics.sums import Sums
+from montecarlo._survey import NO_SURVEY, Survey
 from montecarlo.genomes import Genomes
-from montecarlo.mean_course import MeanCourse, Sums
+from montecarlo.mean_course import MeanCourse, mean_course, sums_of
 from montecarlo.plan import MAX_INDIVIDUAL_STEPS, MAX_REPLICATES, Seed, check_seed
 from montecarlo.series import Counts
-from montecarlo.simulation import Simulation
 
 MAX_COUNTS = 4_000_000  # in the records of one replicate; a thread needs about 0.25 GB for those
 
@@ -24,6 +26,7 @@ MAX_COUNTS = 4_000_000  # in the records of one replicate; a thread needs about 
 _LARGEST_BATCH = 32
 _FEWEST_BATCHES = 64
 _COUNTS_IN_A_BATCH = 2**17  # to stay in the processor's cache
+_BATCHES_ON_A_CLUSTER = 256  # under way at once, or fewer if their sums would take gigabytes
 
 
 class Ensemble:
@@ -37,6 +40,7 @@ class Ensemble:
             all share. By default all are asexual and wild type.
         seed: a non-negative integer, or a NumPy `Generator` or `SeedSequence` to draw one from; by
             default a new one. The integer is kept as `seed`.
+        engine: a subclass of `ReferenceSimulation` to run in place of the compiled engine.
 
     Examples:
         >>> history = [Epoch(Model("A", gamma=0.1), steps=300), Epoch(steps=100, population=50)]
@@ -44,6 +48,8 @@ class Ensemble:
         >>> course.time.tolist(), course.running.tolist()
         ([0, 200, 300, 400], [20, 20, 20, 20])
     """
+
+    engine: Rule | None = None  # here, for one that was pickled without it
 
     def __init__(
         self,
@@ -53,101 +59,106 @@ class Ensemble:
         record_every: int = 1,
         start: Start | None = None,
         seed: Seed = None,
+        engine: Engine = None,
     ) -> None:
-        self.history = check_history(history, len(start) if isinstance(start, Genomes) else 1000)
+        population = len(start) if isinstance(start, Genomes) else 1000
+        self.history = check_history(history, population, most_counts=MAX_COUNTS)
         _check_sizes(self.history)
         self.replicates = check_count("replicates", replicates, least=1, most=MAX_REPLICATES)
-        self.time = record_times(self.history, record_every)
+        self.time = record_times(self.history, record_every, most_counts=MAX_COUNTS)
         self.record_every = int(record_every)
         first = self.history[0]
         self._shape = len(self.time), 2, first.model.loci + 1
-        if len(self.time) > (most := MAX_COUNTS // (2 * self._shape[2])):
-            raise ValueError(
-                f"record_every must leave at most {most:,} records, got {record_every} "
-                f"with {self.time[-1]:,} steps"
-            )
         check_start(start, first.model, first.population)
-        if start is not None and first.model.strategy == "asexual" and _has_diploids(start):
+        if has_stray_diploids(start, first.model):
             raise ValueError(
                 "epoch 1: strategy cannot be asexual if the start has diploids, since its rules "
                 "say nothing of them"
             )
-        self.start = start
+        self.start, self.engine = start, check_engine(engine)
         self.seed = check_seed(seed)
         self._ends = np.cumsum([epoch.steps for epoch in self.history])
+
+    @functools.cached_property
+    def _sizes(self) -> Counts:
+        """N at each record."""
+        return np.array([epoch.population for epoch in self.history])[
+            self._ends.searchsorted(self.time)
+        ]
 
     def __repr__(self) -> str:
         sizes = f"{self.replicates:,} × {self.time[-1]:,} steps"
         return f"<Ensemble of {sizes}, with seed {self.seed}>"
 
     def run(
-        self, *, workers: int | None = None, progress: Callable[[float], object] | None = None
+        self,
+        *,
+        workers: int | None = None,
+        progress: Callable[[float], object] | None = None,
+        executor: Executor | None = None,
+        survey: bool = False,
     ) -> MeanCourse:
         """Simulate, and average at each record. Memory does not grow with the replicates.
 
         Args:
             workers: threads; by default `worker_count()`. It never changes the result.
             progress: called in this thread, up to ten times a second, with the fraction done.
+            executor: any `concurrent.futures` executor, to run the replicates on in place of
+                threads. It never changes the result.
+            survey: also measure the loads, the heterozygosity and the asexuals' diversity. That
+                takes a pass over all genomes at each record.
         """
-        if progress is not None and not callable(progress):
-            raise TypeError(
-                f"progress must be a function of the fraction done, got {shown(progress)}"
-            )
-        sizes = np.array([epoch.population for epoch in self.history])
-        # Each thread holds a population, so very large ones take turns.
-        threads = min(worker_count(workers), self.replicates, 2 * MAX_POPULATION // sizes.max())
-        population = sizes[np.searchsorted(self._ends, self.time)]
-        total = Sums.of(np.zeros((0, *self._shape), np.int64), population, [])
-        for sums in self._batches(population, int(threads), progress or (lambda fraction: None)):
-            total += sums
+        check_hooks(executor, progress)
+        largest = max(epoch.population for epoch in self.history)
+        scheduler = Scheduler(workers, executor, largest, interpreted=bool(self.engine))
+        counts = int(np.prod(self._shape))
+        size = min(_LARGEST_BATCH, self.replicates // _FEWEST_BATCHES, _COUNTS_IN_A_BATCH // counts)
+        firsts = range(0, self.replicates, max(size, 1))
+        tasks = ((range(self.replicates)[first : first + firsts.step], survey) for first in firsts)
+        room = min(_BATCHES_ON_A_CLUSTER, 16 * MAX_COUNTS // counts)
+        ahead = room if executor else 2 * scheduler.threads
+
+        def tick(done: float) -> None:
+            if progress:
+                progress(done / len(firsts))
+
+        with contextlib.closing(scheduler.run(self._batch, tasks, tick, ahead)) as batches:
+            total = next(batches)
+            for sums in batches:
+                total = {name: total[name] + sums[name] for name in total}
         allows_takeover = any(epoch.model.allows_takeover for epoch in self.history)
-        return total.averages(self.time, population, allows_takeover)
+        return mean_course(total, self.time, self._sizes, allows_takeover)
 
-    def _batches(
-        self, population: Counts, threads: int, progress: Callable[[float], object]
-    ) -> Iterator[Sums]:
-        """The sums of each batch, in order. Only a few are ever under way or waiting."""
-        fitting = _COUNTS_IN_A_BATCH // int(np.prod(self._shape))
-        size = max(1, min(_LARGEST_BATCH, self.replicates // _FEWEST_BATCHES, fitting))
-        steps, stopped = int(self.time[-1]), threading.Event()
-        under_way: dict[int, float] = {}  # replicates done, by the first of their batch
+    def _batch(self, indices: range, surveyed: bool, progress: Progress | None) -> dict[str, Sums]:
+        counts = np.zeros((len(indices), *self._shape), np.int64)
+        takeovers: list[int] = []
+        traits: dict[str, list[Floats]] = {}
+        surveys = Survey.at(self.time if surveyed else NO_SURVEY.times, len(indices))
 
-        def batch(first: int) -> Sums:
-            counts = np.zeros((min(size, self.replicates - first), *self._shape), np.int64)
-            takeovers = []
+        def report(time: int) -> None:
+            if progress:
+                progress((len(takeovers) + time / int(self.time[-1])) / len(indices))
 
-            def report(time: int) -> None:
-                under_way[first] = done + time / steps
-                if stopped.is_set():
-                    raise CancelledError
+        for index, frames, sums in zip(indices, counts, surveys.sums, strict=True):
+            run = self._follow(index, frames, Survey(surveys.times, sums), report)
+            for name, totals in run.watched_traits().items() if isinstance(run, RuleRun) else ():
+                traits.setdefault(name, []).append(totals)
+            step, record = run.takeover_at, len(frames)
+            if step is not None:
+                record = int(np.searchsorted(self.time, step))
+                # One that a bottleneck brings about comes after the record of its step.
+                record += bool(frames[record, 0].any())
+            takeovers.append(record)
+        stacked = {name: np.array(totals) for name, totals in traits.items()}
+        return sums_of(counts, self._sizes, takeovers, surveys, stacked if self.engine else None)
 
-            for done, frames in enumerate(counts):
-                step = self._follow(first + done, frames, report).takeover_at
-                if step is not None:
-                    record = int(np.searchsorted(self.time, step))
-                    # One that a bottleneck brings about comes after the record of its step.
-                    takeovers.append(record + bool(frames[record, 0].any()))
-            return Sums.of(counts, population, takeovers)
-
-        pool, firsts = ThreadPoolExecutor(threads), iter(range(0, self.replicates, size))
-        queue: deque[Future[Sums]] = deque()
-        try:
-            for first in range(0, self.replicates, size):
-                queue += (pool.submit(batch, i) for i in islice(firsts, 2 * threads - len(queue)))
-                while not wait([queue[0]], timeout=0.1).done:
-                    progress((first + sum(under_way.copy().values())) / self.replicates)
-                yield queue.popleft().result()
-                under_way.pop(first, None)
-                done = min(first + size, self.replicates) + sum(under_way.copy().values())
-                progress(done / self.replicates)
-        finally:
-            stopped.set()
-            pool.shutdown(wait=False, cancel_futures=True)
-
-    def _follow(self, index: int, frames: Counts, report: Callable[[int], None]) -> Simulation:
+    def _follow(
+        self, index: int, frames: Counts, survey: Survey, report: Callable[[int], None]
+    ) -> Run:
         """Take one replicate through the history. Its `frames` stay empty once it is lost."""
         first, interval = self.history[0], self.record_every
-        run = Simulation(
+        run = new_run(
+            self.engine,
             first.model,
             population=first.population,
             seed=self.seed,
@@ -155,11 +166,15 @@ class Ensemble:
             start=self.start,
         )
         frames[0], filled, time = run.counts, 1, 0
+        if isinstance(run, RuleRun):
+            run.watch(self.time)
+        if len(survey.times):
+            survey.take(0, run.genomes, first.model)
         for model, steps, population, shift, conversion in self.history:
             if time or shift or not conversion:
                 run.enter_epoch(model, population=population, shift=shift, conversion=conversion)
             next_frame = time - time % interval + interval
-            filled += run._run(steps, frames[filled:], next_frame, interval, report)
+            filled += run._run(steps, frames[filled:], next_frame, interval, report, survey)
             time += steps
             if run.lost_at is not None:
                 break
@@ -167,10 +182,6 @@ class Ensemble:
                 frames[filled] = run.counts
                 filled += 1
         return run
-
-
-def _has_diploids(start: Start) -> bool:
-    return bool(start.sexual.size if isinstance(start, Genomes) else start.strands.any())
 
 
 def _check_sizes(history: tuple[FullEpoch, ...]) -> None:

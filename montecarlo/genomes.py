@@ -96,7 +96,8 @@ class Genomes:
         The samples are `asexual1`, `asexual2`, … and then `sexual1`, `sexual2`, …
 
         Args:
-            path: a file's name, or an open text file. A name that ends in .gz is compressed.
+            path: an open text file, or the name of a file, which is replaced whole or not at all.
+                A name that ends in .gz is compressed as BGZF, which bcftools can index.
             loci: L, the model's number of loci.
             kind: "asexual" or "sexual" for those alone. Both together have mixed ploidy, which
                 many tools misread without a word.

@@ -1,16 +1,22 @@
 """The mean of many populations at each recorded step, from sums that take them in one by one."""
 
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, field, fields
 
 import numpy as np
 
 from meanfield.model import Floats
-from montecarlo._statistics.estimates import binomial_error
+from montecarlo._statistics.sums import (
+    Squares,
+    Sums,
+    allowing_for_unseen,
+    merging,
+    proportion,
+    root,
+)
+from montecarlo._survey import LOADS, Survey
 from montecarlo.series import Counts, Masked
 
-# Of a difference between sums of squares, as a share of those sums. Less is rounding error.
-_ROUNDING = 1e-14
+_TRAIT = "trait "
 _KIND, _MUTATIONS = -2, -1  # the columns after those of m = 0…L
 
 
@@ -32,6 +38,12 @@ class MeanCourse:
         sexual_fraction, sexual_fraction_error, sexual_fraction_spread: N_S/N.
         mean_m, mean_m_error: ⟨m⟩ of the mean distribution, indexed [record, kind].
         mean_m_spread: of the replicates' own ⟨m⟩, among those that have anyone of that kind.
+        load_asexual, load_sexual, heterozygosity, diversity_asexual: as in a `Result`, but masked
+            unless the run took a `survey`. A load is the next step's.
+        load_asexual_error, load_sexual_error, heterozygosity_error: their standard errors.
+        diversity_asexual_error: likewise.
+        fractions_spread_error, sexual_fraction_spread_error: also only with a `survey`.
+        traits, traits_error: for each trait of a rule, its mean, indexed [record, kind].
 
     Examples:
         >>> history = [Epoch(Model("A", gamma=0.1), steps=400)]
@@ -56,88 +68,106 @@ class MeanCourse:
     mean_m: Masked
     mean_m_error: Masked
     mean_m_spread: Masked
+    # None only in the pickle of an earlier release.
+    load_asexual: Masked | None = None
+    load_asexual_error: Masked | None = None
+    load_sexual: Masked | None = None
+    load_sexual_error: Masked | None = None
+    heterozygosity: Masked | None = None
+    heterozygosity_error: Masked | None = None
+    diversity_asexual: Masked | None = None
+    diversity_asexual_error: Masked | None = None
+    fractions_spread_error: Masked | None = None
+    sexual_fraction_spread_error: Masked | None = None
+    traits: dict[str, Masked] = field(default_factory=dict)
+    traits_error: dict[str, Masked] = field(default_factory=dict)
+
+    def __setstate__(self, stored: dict[str, object]) -> None:
+        vars(self).update({"traits": {}, "traits_error": {}} | stored)
 
     def __repr__(self) -> str:
         running = f"{self.running[-1]:,} of {self.running[0]:,} replicates run"
         return f"<MeanCourse of {len(self.time):,} records: {running} at step {self.time[-1]:,}>"
 
 
-@dataclass
-class Sums:
-    """Sums over replicates. They count individuals, so they are exact while no place is empty."""
+def sums_of(
+    counts: Counts,
+    population: Counts,
+    takeovers: list[int],
+    survey: Survey,
+    traits: dict[str, Floats] | None,
+) -> dict[str, Sums]:
+    """From counts [replicate, record, kind, m], N by record, and each replicate's takeover record.
 
-    running: Counts
-    takeovers: Counts
-    #: Of x, x² and x × its kind's total, indexed [sum, record, kind, column]. The columns of x are
-    #: the individuals at each m, their total, and their mutations.
-    moments: Floats
-    #: Of 1, ⟨m⟩ and ⟨m⟩² where a replicate has that kind, indexed [sum, record, kind].
-    own_means: Floats
-
-    @classmethod
-    def of(cls, counts: Counts, population: Counts, takeovers: list[int]) -> Self:
-        """From counts [replicate, record, kind, m], N by record, and each takeover's record."""
-        classes = counts.shape[-1]
-        x = np.empty((*counts.shape[:-1], classes + 2))
-        x[..., :classes] = counts
-        x[..., _KIND] = np.einsum("irkm->irk", counts)
-        x[..., _MUTATIONS] = np.einsum("irkm,m->irk", counts, np.arange(classes))
-        alive = x[..., _KIND].sum(axis=2)
-        if ((alive != population) & (alive > 0)).any():
-            x *= (population / np.maximum(alive, 1))[..., None, None]
-        kind = x[..., _KIND]
-        own = x[..., _MUTATIONS] / np.where(kind > 0, kind, 1)
-        squares, products = np.einsum("irkc,irkc->rkc", x, x), np.einsum("irkc,irk->rkc", x, kind)
-        return cls(
-            np.count_nonzero(alive, axis=0),
-            np.bincount(np.array(takeovers, np.int64), minlength=len(population)).cumsum(),
-            np.stack([x.sum(axis=0), squares, products]),
-            np.stack([kind > 0, own, own**2]).sum(axis=1),
-        )
-
-    def __iadd__(self, other: Self) -> Self:
-        for name, sums in vars(self).items():
-            sums += getattr(other, name)
-        return self
-
-    def averages(self, time: Counts, population: Counts, allows_takeover: bool) -> MeanCourse:
-        sums, squares, products = self.moments
-        running, size = self.running[:, None, None], population[:, None, None]
-        kind, kind_squares = sums[..., [_KIND]], squares[..., [_KIND]]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            mean = sums / (running * size)
-            spread = _deviation(squares, sums**2 / running, running) / size
-            error = spread / np.sqrt(running)
-            # A ratio of means has its error by the delta method, from x − ratio × kind.
-            ratio = sums / kind
-            residual = _deviation(squares + ratio**2 * kind_squares, 2 * ratio * products, running)
-            present, own, own_squares = self.own_means
-            ratio_error = np.where(present[..., None] > 1, residual * running**0.5 / kind, np.nan)
-            own_spread = _deviation(own_squares, own**2 / present, present)
-        takeovers, replicates = np.where(allows_takeover, self.takeovers, np.nan), self.running[0]
-        estimates = {
-            "takeover_fraction": takeovers / replicates,
-            "takeover_fraction_error": binomial_error(takeovers, replicates),
-            "fractions": mean[..., :_KIND],
-            "fractions_error": error[..., :_KIND],
-            "fractions_spread": spread[..., :_KIND],
-            "shape_error": ratio_error[..., :_KIND],
-            "sexual_fraction": np.minimum(mean[:, 1, _KIND], 1),
-            "sexual_fraction_error": error[:, 1, _KIND],
-            "sexual_fraction_spread": spread[:, 1, _KIND],
-            "mean_m": ratio[..., _MUTATIONS],
-            "mean_m_error": ratio_error[..., _MUTATIONS],
-            "mean_m_spread": own_spread,
-        }
-        return MeanCourse(
-            time=time,
-            running=self.running,
-            **{name: np.ma.masked_invalid(values) for name, values in estimates.items()},
-        )
+    They count individuals, so they are exact while no place is empty. Only a rule has `traits`:
+    their totals, indexed [replicate, record, kind].
+    """
+    classes = counts.shape[-1]
+    x = np.empty((*counts.shape[:-1], classes + 2))
+    x[..., :classes] = counts
+    x[..., _KIND] = np.einsum("irkm->irk", counts)
+    x[..., _MUTATIONS] = np.einsum("irkm,m->irk", counts, np.arange(classes))
+    alive = x[..., _KIND].sum(axis=2)
+    of_traits = {
+        _TRAIT + name: Sums.of(totals, x[..., _KIND], alive[..., None] > 0)
+        for name, totals in (traits or {}).items()
+    }
+    if ((alive != population) & (alive > 0)).any():
+        x *= (population / np.maximum(alive, 1))[..., None, None]
+    kind = x[..., _KIND]
+    own = x[..., _MUTATIONS] / np.where(kind > 0, kind, 1)
+    taken_over = np.arange(len(population)) >= np.array(takeovers)[:, None]
+    surveyed = survey.totals(load=traits is None) if len(survey.times) else {}
+    return {
+        **{name: merging(*totals, counted=alive > 0) for name, totals in surveyed.items()},
+        **of_traits,
+        **({"squares": Squares.of(x**2, x, alive[..., None, None] > 0)} if surveyed else {}),
+        "individuals": Sums.of(x, kind[..., None], alive[..., None, None] > 0),
+        "own_mean_m": Sums.of(own, own, kind > 0),
+        "takeovers": Sums.of(taken_over.astype(float), alive, alive > 0),
+    }
 
 
-def _deviation(squares: Floats, explained: Floats, count: Floats | Counts) -> Floats:
-    """The standard deviation that a sum of squares leaves unexplained; NaN for fewer than two."""
-    excess = squares - explained
-    variance = np.where(excess > _ROUNDING * squares, excess, 0) / (count - 1)
-    return np.sqrt(np.where(count > 1, variance, np.nan))
+def mean_course(
+    sums: dict[str, Sums], time: Counts, population: Counts, allows_takeover: bool
+) -> MeanCourse:
+    cells, size = sums["individuals"], population[:, None, None]
+    running = sums["takeovers"].count.astype(np.int64)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        mean, spread = cells.x / (cells.count * size), cells.spread() / size
+    error, (ratio, ratio_error) = spread / np.sqrt(cells.count), cells.estimate()
+    takeovers = proportion(np.where(allows_takeover, sums["takeovers"].x, np.nan), running[0])
+    estimates = {
+        "takeover_fraction": takeovers.value,
+        "takeover_fraction_error": takeovers.error,
+        "fractions": mean[..., :_KIND],
+        "fractions_error": error[..., :_KIND],
+        "fractions_spread": spread[..., :_KIND],
+        "shape_error": ratio_error[..., :_KIND],
+        "sexual_fraction": np.minimum(mean[:, 1, _KIND], 1),
+        "sexual_fraction_error": error[:, 1, _KIND],
+        "sexual_fraction_spread": spread[:, 1, _KIND],
+        "mean_m": ratio[..., _MUTATIONS],
+        "mean_m_error": ratio_error[..., _MUTATIONS],
+        "mean_m_spread": sums["own_mean_m"].spread(),
+    }
+    for name in (each.name for each in fields(MeanCourse) if each.default is None):
+        found = sums.get(name.removesuffix("_error"))
+        estimates[name] = found.estimate()[name.endswith("_error")] if found else np.nan * time
+    for name in sums.keys() & LOADS:
+        unseen = allowing_for_unseen(sums[name].estimate(), sums[name].w)
+        estimates[f"{name}_error"] = np.where(time > 0, unseen.error, estimates[f"{name}_error"])
+    spread_error = (
+        root(sums["squares"].estimate()).error if "squares" in sums else np.nan * mean
+    ) / size
+    estimates["fractions_spread_error"] = spread_error[..., :_KIND]
+    estimates["sexual_fraction_spread_error"] = spread_error[:, 1, _KIND]
+    masked = {name: np.ma.masked_invalid(values) for name, values in estimates.items()}
+    traits = {n.removeprefix(_TRAIT): s.estimate() for n, s in sums.items() if n.startswith(_TRAIT)}
+    return MeanCourse(
+        time=time,
+        running=running,
+        traits={name: np.ma.masked_invalid(each.value) for name, each in traits.items()},
+        traits_error={name: np.ma.masked_invalid(each.error) for name, each in traits.items()},
+        **masked,
+    )

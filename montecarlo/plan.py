@@ -15,8 +15,11 @@ from meanfield.model import (
     check_real,
     shown,
 )
+from montecarlo._rules.rule import Engine, Rule, check_engine
 from montecarlo._start import Start, check_start, start_mark
 
+#: The recorded window is cut into this many blocks.
+BLOCKS = 16
 MAX_REPLICATES = 100_000
 #: Of N × steps. The engine sums counts over time exactly, in 64-bit integers.
 MAX_INDIVIDUAL_STEPS = 4 * 10**18
@@ -91,6 +94,10 @@ class Plan:
             `transient` and `steps` are then only where the search for long enough ones starts.
         max_events: the ceiling on that search's work; by default 10¹⁰.
         start: the first individuals, as for a `Simulation`; by default wild-type asexuals.
+        shift_every: after the burn-in, one locus shifts at the start of each period of so many
+            steps, as in an `Epoch`. `transient` and `steps` are rounded up to whole periods.
+        engine: a subclass of `ReferenceSimulation` to run in place of the compiled engine.
+            The plan keeps it as a string of its name and of a hash of what it does.
 
     Examples:
         >>> plan = Plan(Model("A", gamma=0.1), seed=1)
@@ -110,6 +117,8 @@ class Plan:
     precision: float | None
     max_events: int | None
     start: Start | None
+    shift_every: int | None
+    engine: Rule | None
 
     def __init__(
         self,
@@ -125,6 +134,8 @@ class Plan:
         precision: float | None = None,
         max_events: int | None = None,
         start: Start | None = None,
+        shift_every: int | None = None,
+        engine: Engine = None,
     ) -> None:
         population = check_start(start, check_model(model), population)
         if start is not None and burn_in is None:
@@ -132,22 +143,28 @@ class Plan:
         given = {"burn_in": burn_in, "transient": transient, "steps": steps}
         precision, max_events = _check_goal(precision, max_events)
         conversion_steps = check_conversion_steps(model, conversion_steps, MAX_INDIVIDUAL_STEPS)
+        most, rule = MAX_INDIVIDUAL_STEPS // population, check_engine(engine)
+        if shift_every is not None:
+            shift_every = check_count(
+                "shift_every", shift_every, least=1, most=most // (BLOCKS + 2)
+            )
         vars(self).update(
             model=model,
             population=population,
             replicates=_check_replicates(replicates, precision),
-            **_run_lengths(model, given, MAX_INDIVIDUAL_STEPS // population),
+            **_run_lengths(model, given, most, shift_every or 1),
             seed=check_seed(seed),
             conversion_steps=conversion_steps,
             precision=precision,
             max_events=max_events,
             start=start,
+            shift_every=shift_every,
+            engine=rule,
         )
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
-        vars(self).update(stored)
-        for added_later in ("conversion_steps", "precision", "max_events", "start"):
-            vars(self).setdefault(added_later, None)
+        # What an earlier release did not have is off.
+        vars(self).update(dict.fromkeys(field.name for field in fields(self)) | stored)
 
     def _content(self) -> tuple[Any, ...]:
         """With the start by its value, which a copy shares."""
@@ -164,6 +181,13 @@ class Plan:
     def total_steps(self) -> int:
         """The length of one replicate."""
         return self.burn_in + self.transient + self.steps
+
+    def shifts(self, first: int, last: int) -> range:
+        """The steps after which a locus shifts, from `first` up to but not including `last`."""
+        if self.shift_every is None:
+            return range(0)
+        periods = max(-((self.burn_in - first) // self.shift_every), 0)
+        return range(self.burn_in + periods * self.shift_every, last, self.shift_every)
 
     def check_record_every(self, record_every: int) -> int:
         """Return `record_every` if the replicates' series are neither empty nor too large."""
@@ -198,7 +222,9 @@ def _check_replicates(replicates: int | None, precision: float | None) -> int:
     return replicates
 
 
-def _run_lengths(model: Model, given: dict[str, int | None], most: int) -> dict[str, int]:
+def _run_lengths(
+    model: Model, given: dict[str, int | None], most: int, period: int
+) -> dict[str, int]:
     lengths = {}
     for name, length in given.items():
         if length is not None:
@@ -211,6 +237,10 @@ def _run_lengths(model: Model, given: dict[str, int | None], most: int) -> dict[
         else:
             # Short strands are not allowed shorter runs: their deaths can be slower than L/Γ.
             lengths[name] = _DEFAULT_LENGTHS[name] * math.ceil(max(model.loci, 15) / model.gamma)
+    if given["steps"] is None:
+        lengths["steps"] = max(lengths["steps"], BLOCKS * period)
+    for name in ("transient", "steps"):
+        lengths[name] += -lengths[name] % period
     if sum(lengths.values()) > most:
         raise ValueError(
             f"steps, with burn_in and transient, must be at most {most:,} at this population, "

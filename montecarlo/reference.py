@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 
 from meanfield.model import Floats, Model, Prospects, check_count, prospects
 from montecarlo._epochs import Conditions
+from montecarlo._rules import choosing
+from montecarlo._rules.checks import Mask, Slots, Traits
+from montecarlo._rules.hooks import Hooks
 from montecarlo._start import Start
 from montecarlo.errors import loss
 from montecarlo.genomes import Genomes, Words
@@ -15,15 +18,14 @@ from montecarlo.plan import Seed, bit_generator
 from montecarlo.series import Counts
 from montecarlo.simulation import Simulation
 
-Slots = NDArray[np.intp]
-Mask = NDArray[np.bool_]
+_LOCI = np.uint64(1) << np.arange(64, dtype=np.uint64)
 
 
-class ReferenceSimulation:
+class ReferenceSimulation(Hooks):
     """Has the distribution of `Simulation`, from other random numbers. Subclass it to try a rule.
 
     Between steps there are N slots, each `alive` or empty, and a haploid keeps its strand in both
-    `first` and `second`. Each method is a hook; the manual's "A rule of one's own" shows how.
+    `first` and `second`. Each method can be replaced; the manual's "A rule of one's own" shows how.
 
     Args:
         model: the strategy, its rates and its life cycle.
@@ -46,6 +48,7 @@ class ReferenceSimulation:
     conversion: bool = True
     conversion_steps: int | None = None
     takeover_at: int | None = None
+    _conversions = 0  # the asexuals turned sexual so far
 
     def __init__(
         self,
@@ -81,18 +84,23 @@ class ReferenceSimulation:
         self.alive = np.ones(self.population, bool)
         self.active = np.zeros(self.population, bool)
         self.active[-1] = start.waiting
+        self._begin_traits(self.population)
 
     def advance(self, steps: int = 1) -> None:
         """Take `steps` steps, or raise `AsexualsLostError`."""
         until = self.time + check_count("steps", steps)
         while self.time < until and self.lost_at is None:
             self.time += 1
+            self.begin_step()
+            self._check_traits("begin_step", self.population)
             self.mutate()
             lived = self.alive.copy()
             self.survive()
             self.alive &= lived  # an empty slot stays empty
             if self.time > self.burn_in and (self.model.strategy != "asexual"):
+                sexuals = np.count_nonzero(self.sexual)
                 self.activate()
+                self._conversions += int(np.count_nonzero(self.sexual) - sexuals)
                 self.mate()
                 self.cull()
             self.refill()
@@ -156,8 +164,10 @@ class ReferenceSimulation:
 
     def look_up(self, table: Floats) -> Floats:
         """Each slot's entry in a table of `prospects`."""
-        heterozygous = np.bitwise_count(self.first ^ self.second)
-        return table[self.m, heterozygous]
+        by_m = table[:, 0]
+        if table.tobytes() == by_m.repeat(table.shape[1]).tobytes():  # as without dominance
+            return by_m.take(self.m)
+        return table[self.m, np.bitwise_count(self.first ^ self.second)]
 
     def chance(self, probability: float | Floats) -> Mask:
         """An independent trial for each slot."""
@@ -165,44 +175,43 @@ class ReferenceSimulation:
 
     def mutate(self) -> None:
         """Step 1: with probability Γ, flip one of the L or 2L bits."""
-        self.flip(np.flatnonzero(self.chance(self.model.gamma)))
+        self.flip(self.chance(self.model.gamma).nonzero()[0])
 
     def flip(self, mutants: Slots) -> None:
+        """Flip one bit, chosen uniformly, in each of the slots `mutants`, of which none recurs."""
         if not len(mutants):
             return
-        strand, locus = np.divmod(
-            self.random.integers(2 * self.model.loci, size=len(mutants), dtype=np.uint64),
-            np.uint64(self.model.loci),
-        )
-        haploid = ~self.sexual[mutants]
-        self.first[mutants] ^= (haploid | (strand == 0)).astype(np.uint64) << locus
-        self.second[mutants] ^= (haploid | (strand == 1)).astype(np.uint64) << locus
+        loci = self.model.loci
+        bits = self.random.integers(2 * loci, size=len(mutants))
+        flips, haploid = _LOCI.take(bits % loci), ~self.sexual[mutants]
+        self.first[mutants] ^= flips * (haploid | (bits < loci))
+        self.second[mutants] ^= flips * (haploid | (bits >= loci))
 
     def survival_chances(self) -> Floats:
-        """For each slot P(e), which a diploid pays the cost on. A changed `survival` is P(m)."""
-        changed = self.survival.tolist() != self._own_survival
+        """The chance to survive, in the shape (N,): P(e), less a diploid's cost."""
+        changed = self.survival.tolist() != self._own_survival  # by a rule, as P(m)
         chances = self.survival[self.m] if changed else self.look_up(self.prospects.survival)
         return chances * (1 - self.model.cost * self.sexual) if self.model.cost else chances
 
     def survive(self) -> None:
-        """Step 2."""
-        self.alive = self.chance(self.survival_chances())
+        """Step 2: each stays `alive` with its chance."""
+        self.alive = self.chance(self._chances("survival_chances"))
         self.active &= self.alive
 
     def activation_chances(self) -> Floats:
-        """For each slot c(e), or 1 for a diploid if sex is hereditary."""
+        """The chance to become active, in the shape (N,): c(e), or 1 if sex is inherited."""
         chances = self.look_up(self.prospects.activation)
         return np.where(self.sexual, 1, chances) if self.model.hereditary else chances
 
     def activate(self) -> None:
         """Step 3: become active, and with that sexual."""
-        model, chances = self.model, self.activation_chances()
-        chosen = chances == 1
-        if model.strategy == "B" or (chosen != chances).any():  # Model A's threshold needs no draw
+        model, chances = self.model, self._chances("activation_chances")
+        # Chances that are all 0 or 1, as at Model A's threshold, need no draw.
+        if model.strategy == "B" or (chosen := chances == 1).tobytes() != (chances > 0).tobytes():
             chosen = self.chance(chances)
         limit = math.inf if self.conversion_steps is None else self.burn_in + self.conversion_steps
         if not self.conversion or self.time > limit:
-            chosen &= self.sexual
+            chosen = chosen & self.sexual
         waiting = self.active
         self.active = waiting | chosen & self.alive
         self.sexual |= self.active
@@ -212,22 +221,37 @@ class ReferenceSimulation:
     def breed_alone(self, newly_active: Mask) -> None:
         """Some seek no mate, and are replaced by an offspring of two of their own gametes."""
         parents = np.flatnonzero(newly_active & self.chance(self.model.parthenogenesis))
-        self.first[parents], self.second[parents] = self.gametes(parents), self.gametes(parents)
+        self.first[parents], self.second[parents], traits = self._offspring(parents, parents)
+        self._set_traits(parents, traits)
         self.active[parents] = False
 
     def mate(self) -> None:
         """Step 4: each random pair of the active is replaced by its offspring."""
-        queue = self.random.permutation(np.flatnonzero(self.active))
+        queue = self.active.nonzero()[0]
         if len(queue) < 2:
             return
-        mothers, fathers = queue[: len(queue) // 2 * 2].reshape(2, -1)
-        if siblings := self.model.offspring - 1:
-            self.add(self.gametes(mothers.repeat(siblings)), self.gametes(fathers.repeat(siblings)))
-        self.first[mothers], self.second[mothers] = self.gametes(mothers), self.gametes(fathers)
+        self.random.shuffle(queue)
+        if self._is_own("may_mate"):
+            allowed = self._allowed("may_mate", queue[:, None], queue[None])
+            mothers, fathers = choosing.couples(queue, allowed)
+        else:
+            mothers, fathers = queue[: len(queue) // 2 * 2].reshape(2, -1)
+        if more := self.model.offspring - 1:
+            *strands, siblings = self._offspring(mothers.repeat(more), fathers.repeat(more))
+        self.first[mothers], self.second[mothers], traits = self._offspring(mothers, fathers)
+        self._set_traits(mothers, traits)
+        if more:
+            slots = len(self.alive)
+            self.add(*strands)
+            self._set_traits(slice(slots, None), siblings)
         self.active[mothers] = self.active[fathers] = self.alive[fathers] = False
 
+    def _offspring(self, mothers: Slots, fathers: Slots) -> tuple[Words, Words, Traits]:
+        strands = self._strands(mothers), self._strands(fathers)
+        return *strands, self._inherited("offspring_traits", mothers, fathers)
+
     def gametes(self, parents: Slots) -> Words:
-        """One strand of each parent, or with the probability of a crossover a mixture of both."""
+        """A strand from each slot of `parents`, in their shape: a whole one, or a crossover's."""
         first, second = self.first[parents], self.second[parents]
         heads = self.random.random(len(parents)) < 0.5
         whole = np.where(heads, first, second)
@@ -249,6 +273,8 @@ class ReferenceSimulation:
         yes = np.ones(len(first), bool)
         self.sexual, self.alive = np.append(self.sexual, yes), np.append(self.alive, yes)
         self.active = np.append(self.active, ~yes)
+        for name, value in self.traits.items():
+            setattr(self, name, np.append(getattr(self, name), np.full(len(first), value)))
 
     def cull(self) -> None:
         """Above N, remove individuals chosen uniformly from all; then go back to N slots."""
@@ -257,25 +283,31 @@ class ReferenceSimulation:
         self.alive[self.random.permutation(np.flatnonzero(self.alive))[self.population :]] = False
         self.active &= self.alive
         kept = np.argsort(~self.alive, kind="stable")[: self.population]
-        self.first, self.second = self.first[kept], self.second[kept]
-        self.sexual, self.active = self.sexual[kept], self.active[kept]
-        self.alive = self.alive[kept]
+        for name in ("first", "second", "sexual", "active", "alive", *self.traits):
+            setattr(self, name, getattr(self, name)[kept])
 
     def refill(self) -> None:
         """Step 5: fill the empty slots with clones of living asexuals, or of all the inactive."""
-        asexuals = np.flatnonzero(self.alive & ~self.sexual)
-        parents = np.flatnonzero(self.alive & ~self.active) if self.model.mitosis else asexuals
+        asexuals = (self.alive & ~self.sexual).nonzero()[0]
+        parents = (self.alive & ~self.active).nonzero()[0] if self.model.mitosis else asexuals
         if len(parents):
             self.clone(parents)
         if not len(asexuals):
             self.go_on_without_asexuals()
 
     def clone(self, parents: Slots) -> None:
-        empty = np.flatnonzero(~self.alive)
-        if len(empty):
+        """Fill each empty slot with a copy of one of the slots `parents`, drawn uniformly."""
+        empty = (~self.alive).nonzero()[0]
+        if not len(empty):
+            return
+        if self._is_own("may_clone"):
+            allowed = self._allowed("may_clone", parents[None], empty[:, None])
+            empty, chosen = choosing.parents_for(empty, parents, allowed, self.random)
+        else:
             chosen = parents[self.random.integers(len(parents), size=len(empty))]
-            self.first[empty], self.second[empty] = self.first[chosen], self.second[chosen]
-            self.sexual[empty], self.alive[empty] = self.sexual[chosen], True
+        self._set_traits(empty, self._inherited("clone_traits", chosen))
+        self.first[empty], self.second[empty] = self.first[chosen], self.second[chosen]
+        self.sexual[empty], self.alive[empty] = self.sexual[chosen], True
 
     def go_on_without_asexuals(self) -> None:
         """Record a takeover, and end the run unless the model allows one and someone lives."""
@@ -288,7 +320,7 @@ class ReferenceSimulation:
     def counts(self) -> Counts:
         """Step 6: the individuals now, indexed [kind, m], with kind 0 asexual and 1 sexual."""
         classes = self.model.loci + 1
-        cells = (self.sexual * classes + self.m)[self.alive]
+        cells = (self.sexual * np.uint8(classes) + self.m)[self.alive]
         return np.bincount(cells, minlength=2 * classes).reshape(2, classes)
 
     @property

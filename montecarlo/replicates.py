@@ -5,13 +5,15 @@ from collections.abc import Callable, Iterable, Mapping, MutableMapping
 from concurrent.futures import Executor
 from typing import Any
 
-from meanfield.model import Model, shown
+from meanfield.model import Model, check_truth, shown
 from montecarlo._record import restored
-from montecarlo._runs.cores import worker_count
+from montecarlo._rules.rule import Engine
 from montecarlo._runs.dispatch import Dispatcher, Show
 from montecarlo._runs.precision import Search
 from montecarlo._runs.running import Replicate, Window, result_of
-from montecarlo._start import MAX_POPULATION, Start
+from montecarlo._runs.scheduler import Scheduler, check_hooks
+from montecarlo._start import Start, warn_of_stray_diploids
+from montecarlo._statistics.fluctuations import SPREAD
 from montecarlo.errors import AsexualsLostWarning, DriftWarning, PrecisionWarning
 from montecarlo.plan import Plan, Seed
 from montecarlo.result import Result
@@ -37,6 +39,9 @@ def simulate(
     checkpoint: MutableMapping[str, bytes] | None = None,
     progress: Callable[[float], object] | None = None,
     warn: bool = True,
+    shift_every: int | None = None,
+    engine: Engine = None,
+    spread: bool = False,
 ) -> Result:
     """Run independent populations, and average their recorded steps.
 
@@ -72,7 +77,14 @@ def simulate(
             `precision` that is a guess, and has an attribute `error`: the largest standard error
             so far, or None.
         warn: issue `AsexualsLostWarning`, `DriftWarning` and `PrecisionWarning`. The result's
-            `status` and `note` say the same either way.
+            `status` and `note` say the same either way. Also warn of diploids in the start of an
+            asexual model.
+        shift_every: after the burn-in, one locus shifts at the start of each period of so many
+            steps, as in an `Epoch`. `transient` and `steps` are rounded up to whole periods.
+        engine: a subclass of `ReferenceSimulation` to run in place of the compiled engine.
+            Its replicates run in processes, and `result.traits` has the means of its traits.
+        spread: also measure how far one population strays from the mean, and for how long. The
+            means are the same numbers. A window too short for it gets a `PrecisionWarning`.
 
     Examples:
         >>> result = simulate(Model("B", gamma=0.1, sigma=0.01), precision=0.002, seed=1)
@@ -91,27 +103,28 @@ def simulate(
         precision=precision,
         max_events=max_events,
         start=start,
+        shift_every=shift_every,
+        engine=engine,
     )
     if record_every is not None:
         record_every = plan.check_record_every(record_every)
-    if progress is not None and not callable(progress):
-        raise TypeError(f"progress must be a function of the fraction done, got {shown(progress)}")
+    check_hooks(executor, progress)
+    spread = check_truth("spread", spread)
     for name, value in (("precision", precision), ("record_every", record_every)):
         if reuse is not None and value is not None:
             raise ValueError(f"reuse cannot be combined with {name}, got {name}={value}")
-    if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
-        raise TypeError(f"executor must be a concurrent.futures executor, got {shown(executor)}")
     if checkpoint is not None and not isinstance(checkpoint, MutableMapping):
         raise TypeError(f"checkpoint must be a mapping, such as a dict, got {shown(checkpoint)}")
     if checkpoint is not None and record_every is not None:
         raise ValueError(f"checkpoint keeps no series, got record_every={record_every}")
-    # Each thread holds a population, so very large ones take turns.
-    threads = min(worker_count(workers), plan.replicates, 2 * MAX_POPULATION // plan.population)
-    dispatcher = Dispatcher(threads, executor, checkpoint)
+    if warn:
+        warn_of_stray_diploids(plan.start, plan.model)
+    scheduler = Scheduler(workers, executor, plan.population, interpreted=bool(plan.engine))
+    dispatcher = Dispatcher(scheduler, checkpoint)
     if plan.precision is None:
-        result = _run_fixed(plan, record_every, reuse, dispatcher, progress)
+        result = _run_fixed(Window(plan, record_every, spread=spread), reuse, dispatcher, progress)
     else:
-        result = Search(plan, record_every, dispatcher, progress).run()
+        result = Search(plan, record_every, dispatcher, progress, spread).run()
 
     if warn and result.loss:
         warnings.warn(result.loss, AsexualsLostWarning, stacklevel=2)
@@ -119,19 +132,22 @@ def simulate(
         warnings.warn(result._shortfall, PrecisionWarning, stacklevel=2)
     elif warn and result.drift:
         warnings.warn(result.drift, DriftWarning, stacklevel=2)
+    if warn and spread and result.spread_note:
+        warnings.warn(result.spread_note, PrecisionWarning, stacklevel=2)
     return result
 
 
 def _run_fixed(
-    plan: Plan,
-    record_every: int | None,
+    window: Window,
     reuse: Iterable[Mapping[str, Any]] | None,
     dispatcher: Dispatcher,
     progress: Callable[[float], object] | None,
 ) -> Result:
+    plan = window.plan
     known = {} if reuse is None else restored(plan, reuse)
+    known = {i: r for i, r in known.items() if not window.spread or SPREAD in (r.sums or {})}
     missing = [index for index in range(plan.replicates) if index not in known]
     show: Show | None = (lambda fraction, _: progress(fraction)) if progress else None
-    replicates = dispatcher.run(Window(plan, record_every), missing, show)
+    replicates = dispatcher.run(window, missing, show)
     replicates += map(Replicate, known.values())
     return result_of(plan, sorted(replicates, key=lambda replicate: replicate.record.replicate))

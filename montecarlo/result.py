@@ -1,27 +1,51 @@
 """Averages over time and replicates, with their standard errors."""
 
+import functools
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
 import numpy as np
 
-from meanfield.model import Floats, Model, html_table
+from meanfield.model import Floats, Model, check_count, html_table, shown
 from montecarlo._engine.layout import ASEXUAL, SEXUAL
-from montecarlo._record import Record, stored
-from montecarlo._statistics.estimates import (
-    binomial_error,
-    mean,
-    mean_m,
-    standard_error,
-    standard_errors,
-    with_error,
-)
+from montecarlo._record import Record, stored, trait_name
+from montecarlo._statistics.fluctuations import SPREAD, Fluctuations, fluctuations
+from montecarlo._statistics.sums import Estimate, allowing_for_unseen, estimate, proportion
+from montecarlo._survey import LOADS
 from montecarlo.errors import AsexualsLostError
 from montecarlo.plan import Plan
-from montecarlo.series import Series
+from montecarlo.series import Masked, Series
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+Value = TypeVar("Value")
+_CACHED = "_estimates", "_fluctuations"  # which no pickle holds
+
+
+class _Estimated(Generic[Value]):
+    """An attribute that is the value, or the error, of one of `Result._estimates`."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name, self._is_error = name.removesuffix("_error"), name.endswith("_error")
+
+    def __get__(self, result: "Result | None", owner: type) -> Value:
+        found: Any = self
+        if result is not None:
+            if not self._name.startswith("takeover"):
+                result._require_completed()
+            found = result._estimates.get(self._name, (math.nan,) * 2)[self._is_error]
+            if np.isnan(found).all():
+                found = None
+            else:
+                found = np.array(found) if np.ndim(found) else float(found)
+        return found  # type: ignore[no-any-return]
+
+
+_Number, _Maybe, _Cells = _Estimated[float], _Estimated[float | None], _Estimated[Floats | None]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -29,17 +53,34 @@ class Result:
     """What `simulate` found.
 
     Averages are over the recorded steps of the replicates that ran to the end, and raise
-    `AsexualsLostError` if none did. Each `*_error` is the standard error between those replicates,
-    and is None if there is only one. Fractions are of those alive, who after a takeover can be
-    fewer than N.
+    `AsexualsLostError` if none did. Each has a twin `*_error`, the standard error between those
+    replicates, which is None if there is only one. An average over a kind that was never recorded
+    is None. Fractions are of those alive, who after a takeover can be fewer than N.
 
     Attributes:
+        asexual, sexual: fractions of the whole population, for m = 0…L.
+        sexual_fraction: N_S/N.
+        mean_m_asexual, mean_m_sexual: ⟨m⟩_a and ⟨m⟩_s, the means of the averaged distributions.
+        diversity: the mean number of loci at which two strands differ, sampled 16 times a run.
+        load_asexual, load_sexual: the share of that kind that dies in a step.
+        heterozygosity: the share of a sexual's loci at which its strands differ.
+        diversity_asexual: the mean number of loci at which two asexuals differ.
+        asexual_sd, sexual_sd, sexual_fraction_sd: with `spread=True`, the standard deviations of
+            one population's fractions in time.
+        correlation_time: with `spread=True`, ½ plus the sum of the sexual share's autocorrelation
+            over all lags, in steps; None if `spread_note` says that the run cannot tell.
+        takeover_fraction: the share of all replicates with a takeover; None if the model allows
+            none. Its error is binomial, with two more of each outcome, so 0 of n is not certainty.
+        takeover_time: the mean steps from the end of the burn-in to a takeover, among those that
+            happened.
         plan: the model, sizes and seed, and the run lengths that were used. As a run of fixed
             length, it gives these numbers again.
         by_replicate: for each completed replicate, its fractions indexed [kind, m].
         lost: for each other replicate, the step after which it could not go on.
         drift: what had not settled in the recorded window, or None.
         series: each replicate's counts over time, if `record_every` was given.
+        tails: by replicate, its last step as a series of one record, where that fell between
+            two records of `series`; or None.
         precision: the bound on the standard errors that was asked for, or None.
 
     Examples:
@@ -59,6 +100,24 @@ class Result:
     precision: float | None = None
     _shortfall: str | None = None  # why the precision was not reached
     _records: tuple[Record, ...] = ()
+    tails: dict[int, Series] | None = None
+
+    asexual, asexual_error = _Estimated[Floats](), _Cells()
+    sexual, sexual_error = _Estimated[Floats](), _Cells()
+    sexual_fraction, sexual_fraction_error = _Number(), _Maybe()
+    mean_m_asexual, mean_m_asexual_error = _Maybe(), _Maybe()
+    mean_m_sexual, mean_m_sexual_error = _Maybe(), _Maybe()
+    diversity, diversity_error = _Number(), _Maybe()
+    load_asexual, load_asexual_error = _Maybe(), _Maybe()
+    load_sexual, load_sexual_error = _Maybe(), _Maybe()
+    heterozygosity, heterozygosity_error = _Maybe(), _Maybe()
+    diversity_asexual, diversity_asexual_error = _Maybe(), _Maybe()
+    asexual_sd, asexual_sd_error = _Cells(), _Cells()
+    sexual_sd, sexual_sd_error = _Cells(), _Cells()
+    sexual_fraction_sd, sexual_fraction_sd_error = _Maybe(), _Maybe()
+    correlation_time, correlation_time_error = _Maybe(), _Maybe()
+    takeover_fraction, takeover_fraction_error = _Maybe(), _Maybe()
+    takeover_time, takeover_time_error = _Maybe(), _Maybe()
 
     @property
     def model(self) -> Model:
@@ -115,117 +174,112 @@ class Result:
         """For each replicate whose diploids outlived its asexuals, the step of that takeover."""
         return {r.replicate: r.takeover_at for r in self._records if r.takeover_at is not None}
 
-    @property
-    def takeover_fraction(self) -> float | None:
-        """The share of all replicates with a takeover; None if the model allows none."""
-        return len(self.takeovers) / self.plan.replicates if self.model.allows_takeover else None
-
-    @property
-    def takeover_fraction_error(self) -> float | None:
-        """The binomial error, with two more of each outcome, so that 0 of n is not certainty."""
-        if not self.model.allows_takeover:
-            return None
-        return float(binomial_error(len(self.takeovers), self.plan.replicates))
-
-    @property
-    def takeover_time(self) -> float | None:
-        """The mean steps from the end of the burn-in to a takeover, among those that happened."""
-        return float(self._takeover_times().mean()) if self.takeovers else None
-
-    @property
-    def takeover_time_error(self) -> float | None:
-        """The standard error of `takeover_time`."""
-        return standard_error(self._takeover_times())
-
-    def _takeover_times(self) -> Floats:
+    @functools.cached_property
+    def _estimates(self) -> dict[str, Estimate]:
         # The diploids of a start can take over within the burn-in.
-        return np.array([max(t - self.plan.burn_in, 0) for t in self.takeovers.values()], float)
+        waits = [max(step - self.plan.burn_in, 0) for step in self.takeovers.values()]
+        taken_over = len(waits) if self.model.allows_takeover else math.nan
+        found = {"takeover_fraction": proportion(taken_over, self.plan.replicates)}
+        found["takeover_time"] = estimate(waits)
+        if self.by_replicate:
+            shares = np.array(list(self.by_replicate.values()))
+            totals = shares.sum(axis=2)
+            found["shape"] = estimate(shares, totals[..., None])
+            for kind, name in ((ASEXUAL, "asexual"), (SEXUAL, "sexual")):
+                mutations = shares[:, kind] @ np.arange(shares.shape[2])
+                found[name] = estimate(shares[:, kind])
+                found[f"mean_m_{name}"] = estimate(mutations, totals[:, kind])
+            share = found["sexual"].value.sum(), estimate(totals[:, SEXUAL]).error
+            found |= {"sexual_fraction": Estimate(*share), "diversity": estimate(self._diversities)}
+        # A record of an earlier release lacks the later sums, and the rest would be too few.
+        sums = [record.sums or {} for record in self._records if record.lost_at is None]
+        for name in set.intersection(*map(set, sums or [{}])) - {SPREAD}:
+            totals = np.array([each[name] for each in sums], float).T
+            found[name] = estimate(*totals)
+            if name in LOADS:
+                found[name] = allowing_for_unseen(found[name], totals[1].sum())
+        return found | (self._fluctuations.estimates if self._fluctuations else {})
 
-    def _samples(self, kind: int) -> Floats:
-        """Fractions indexed [completed replicate, m]."""
+    @functools.cached_property
+    def _fluctuations(self) -> Fluctuations | None:
+        sums: list[Any] = [(r.sums or {}).get(SPREAD) for r in self._records if r.lost_at is None]
+        return fluctuations(self.plan, sums) if sums and all(sums) else None
+
+    @property
+    def spread_note(self) -> str | None:
+        """Why the spread or its correlation time cannot be trusted, or None."""
+        return self._fluctuations.doubt if self._fluctuations else None
+
+    def autocorrelation(self, lags: Iterable[int]) -> tuple[Masked, Masked]:
+        """Of the sexual share, and its standard error. It needs `spread=True`.
+
+        Args:
+            lags: in steps. The values between the measured lags are interpolated, and those beyond
+                them are masked.
+
+        Examples:
+            >>> from montecarlo import simulate
+            >>> result = simulate(Model("A", gamma=0.1), spread=True, seed=1)
+            >>> result.autocorrelation([0, 20])[0].round(1).tolist()
+            [1.0, 0.8]
+        """
         self._require_completed()
-        return np.array([fractions[kind] for fractions in self.by_replicate.values()])
+        if not (found := self._fluctuations):
+            raise ValueError("the autocorrelation needs a run with spread=True")
+        if not np.iterable(lags):
+            raise TypeError(f"lags must be a list of steps, got {shown(lags)}")
+        steps = [check_count("lags", lag) for lag in lags]
+        values, errors = (
+            np.interp(steps, found.lags, each, right=np.nan) for each in found.autocorrelation
+        )
+        return np.ma.masked_invalid(values), np.ma.masked_invalid(errors)
+
+    @property
+    def shape_error(self) -> Masked:
+        """The error of each fraction taken as a share of its own kind, indexed [kind, m]."""
+        self._require_completed()
+        return np.ma.masked_invalid(self._estimates["shape"].error)
+
+    @property
+    def traits(self) -> dict[str, Masked]:
+        """For each trait of a rule, its mean by kind: 0 is asexual and 1 sexual."""
+        return self._traits(error=False)
+
+    @property
+    def traits_error(self) -> dict[str, Masked]:
+        """The standard errors of `traits`."""
+        return self._traits(error=True)
+
+    def _traits(self, *, error: bool) -> dict[str, Masked]:
+        def by_kind(trait: str) -> list[Any]:
+            found = (self._estimates.get(trait_name(trait, kind)) for kind in (ASEXUAL, SEXUAL))
+            return [each[error] if each else math.nan for each in found]
+
+        names = self._records[0].traits if self._records else []
+        return {trait: np.ma.masked_invalid(by_kind(trait)) for trait in names}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in _CACHED}
 
     def _require_completed(self) -> None:
         if not self.by_replicate:
             raise AsexualsLostError(str(self.loss), max(self.lost.values()))
 
-    @property
-    def asexual(self) -> Floats:
-        """Fractions of the whole population, for m = 0…L."""
-        return mean(self._samples(ASEXUAL))
-
-    @property
-    def asexual_error(self) -> Floats | None:
-        """The standard error of `asexual`."""
-        return standard_errors(self._samples(ASEXUAL))
-
-    @property
-    def sexual(self) -> Floats:
-        """Fractions of the whole population, for m = 0…L."""
-        return mean(self._samples(SEXUAL))
-
-    @property
-    def sexual_error(self) -> Floats | None:
-        """The standard error of `sexual`."""
-        return standard_errors(self._samples(SEXUAL))
-
-    @property
-    def sexual_fraction(self) -> float:
-        """N_S/N."""
-        return float(self.sexual.sum())
-
-    @property
-    def sexual_fraction_error(self) -> float | None:
-        """The standard error of `sexual_fraction`."""
-        return standard_error(self._samples(SEXUAL).sum(axis=1))
-
-    @property
-    def mean_m_asexual(self) -> float | None:
-        """⟨m⟩_a, the mean of the averaged distribution; None if no asexual was recorded."""
-        return mean_m(self._samples(ASEXUAL))[0]
-
-    @property
-    def mean_m_asexual_error(self) -> float | None:
-        """The standard error of `mean_m_asexual`."""
-        return mean_m(self._samples(ASEXUAL))[1]
-
-    @property
-    def mean_m_sexual(self) -> float | None:
-        """⟨m⟩_s, the mean of the averaged distribution; None if no sexual was recorded."""
-        return mean_m(self._samples(SEXUAL))[0]
-
-    @property
-    def mean_m_sexual_error(self) -> float | None:
-        """The standard error of `mean_m_sexual`."""
-        return mean_m(self._samples(SEXUAL))[1]
-
-    @property
-    def diversity(self) -> float:
-        """The mean number of loci at which two strands differ, sampled 16 times a replicate."""
-        self._require_completed()
-        return float(self._diversities.mean())
-
-    @property
-    def diversity_error(self) -> float | None:
-        """The standard error of `diversity`."""
-        self._require_completed()
-        return standard_error(self._diversities)
-
     def to_frame(self) -> "pd.DataFrame":
         """The distribution in percent, with one row per kind and m."""
         import pandas as pd
 
-        samples = 100 * np.hstack([self._samples(ASEXUAL), self._samples(SEXUAL)])
-        classes, errors = self.model.loci + 1, standard_errors(samples)
+        self._require_completed()
+        classes = self.model.loci + 1
+        percent, errors = estimate([100 * shares.ravel() for shares in self.by_replicate.values()])
         return pd.DataFrame(
             {
                 **self.model.columns,
                 "source": "montecarlo",
                 "kind": np.repeat(["asexual", "sexual"], classes),
                 "m": np.tile(np.arange(classes), 2),
-                "percent": mean(samples),
-                "stderr": np.nan if errors is None else errors,
+                "percent": percent,
+                "stderr": errors,
             }
         )
 
@@ -257,6 +311,8 @@ class Result:
             "size": self._sizes(),
             "steps": lengths,
             "conversion steps": plan.conversion_steps,
+            "shift every": plan.shift_every,
+            "engine": plan.engine,
             "seed": plan.seed,
         }
         headings = "quantity", "value ± standard error"
@@ -272,7 +328,17 @@ class Result:
         names = averages | {"⟨m⟩_s": "mean_m_sexual"} if self.by_replicate else {}
         names |= {"takeovers": "takeover_fraction", "steps to takeover": "takeover_time"}
         return {
-            label: with_error(value, getattr(self, f"{name}_error"), name.endswith("fraction"))
+            label: _with_error(value, getattr(self, f"{name}_error"), name.endswith("fraction"))
             for label, name in names.items()
             if (value := getattr(self, name)) is not None
         }
+
+
+def _with_error(value: float, error: float | None, percent: bool = False) -> str:
+    """To the second digit of the error. An error that is only rounding is left out."""
+    if percent:
+        return _with_error(100 * value, error and 100 * error) + "%"
+    if error is None or error <= 1e-12 * value:
+        return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
+    decimals = max(0, 1 - math.floor(math.log10(error)))
+    return f"{value:,.{decimals}f} ± {error:,.{decimals}f}"

@@ -6,13 +6,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from meanfield.model import Floats, html_table
+from meanfield.model import Floats, html_table, mean_m
+from meanfield.model import Masked as Masked
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Counts = NDArray[np.int64]
-Masked = np.ma.MaskedArray[tuple[int, ...], np.dtype[np.float64]]
+
+#: For a run that records nothing.
+NO_FRAMES = np.zeros((0, 2, 1), np.int64)
 
 _HEADINGS = ("sexual share", "⟨m⟩_a", "⟨m⟩_s")
 _ROWS_SHOWN = 6
@@ -93,10 +96,3 @@ class Series:
         shown = np.linspace(0, len(self.time) - 1, min(len(self.time), _ROWS_SHOWN), dtype=int)
         rows = [(f"{self.time[record]:,}", *self._words(record)) for record in shown]
         return html_table(self._extent(), ("step", *_HEADINGS), rows)
-
-
-def mean_m(weights: Counts | Floats) -> Masked:
-    """The mean of m along the last axis, masked where there is no weight."""
-    total = weights.sum(axis=-1)
-    means = weights @ np.arange(weights.shape[-1]) / np.where(total == 0, 1, total)
-    return np.ma.masked_array(means, mask=total == 0)

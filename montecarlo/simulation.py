@@ -11,14 +11,15 @@ from montecarlo._engine import load_engine
 from montecarlo._engine.arrays import Arrays
 from montecarlo._engine.tables import engine_rules
 from montecarlo._epochs import Conditions, Switch, culled, refilled, shifted, short_history
-from montecarlo._start import Start, check_start, draw_genomes
+from montecarlo._start import Start, check_start, draw_genomes, warn_of_stray_diploids
+from montecarlo._survey import NO_SURVEY, NO_WEIGHTS, Survey, weights
 from montecarlo.errors import loss
 from montecarlo.genomes import Genomes, mean_distance
 from montecarlo.plan import MAX_INDIVIDUAL_STEPS, Seed, bit_generator, check_seed, check_series_size
-from montecarlo.series import Counts, Series
+from montecarlo.series import NO_FRAMES, Counts, Series
 
 _PICKLE_FORMAT = 3
-_NO_FRAMES = np.zeros((0, 2, 1), np.int64)
+_NOTHING = *NO_SURVEY, NO_WEIGHTS
 
 
 class Simulation:
@@ -33,7 +34,8 @@ class Simulation:
         burn_in: the steps before sex is switched on.
         start: the first individuals, as `Genomes` or as the densities of a `State`, from which
             each replicate draws unrelated ones; by default all are asexual and wild type. It needs
-            an asexual, unless the model allows a takeover.
+            an asexual, unless the model allows a takeover. Diploids under strategy asexual get a
+            warning.
         conversion_steps: asexuals become active only in this many steps after the burn-in; by
             default, in all.
 
@@ -63,6 +65,7 @@ class Simulation:
             check_count("burn_in", burn_in, most=MAX_INDIVIDUAL_STEPS),
             check_conversion_steps(model, conversion_steps, MAX_INDIVIDUAL_STEPS),
         )
+        warn_of_stray_diploids(start, model)
         self._seed = check_seed(seed)  # last, so that a refused call leaves a Generator as it was
         bits = bit_generator(self._seed, self._replicate)
         self._arrays = Arrays(model.loci, population)
@@ -118,6 +121,12 @@ class Simulation:
     def _conversions(self) -> int:
         """The asexuals turned sexual so far."""
         return self._arrays["conversions"]
+
+    @property
+    def _mortality(self) -> Counts:
+        """The deaths so far, and all who began a step, indexed [kind, those two]."""
+        deaths = self._arrays["asexual_deaths"], self._arrays["sexual_deaths"]
+        return np.column_stack([deaths, (self.cumulative_counts - self.counts).sum(axis=1)])
 
     @property
     def counts(self) -> Counts:
@@ -232,10 +241,11 @@ class Simulation:
     def _run(
         self,
         steps: int,
-        frames: Counts = _NO_FRAMES,
+        frames: Counts = NO_FRAMES,
         first_frame: int = 0,
         interval: int = 1,
         report: Callable[[int], None] | None = None,
+        survey: Survey = NO_SURVEY,
     ) -> int:
         """Advance in short compiled calls, reporting the time after each; count the frames."""
         advance, held = load_engine(), self._arrays
@@ -244,7 +254,10 @@ class Simulation:
         while self.time < until and self.lost_at is None:
             stop = min(until, self._planned[0].time) if self._planned else until
             rules, next_frame = engine_rules(*self._conditions), first_frame + filled * interval
-            filled += advance(*arrays, *rules, stop, frames[filled:], next_frame, interval)
+            asked = (
+                (*survey.after(self.time), weights(self.model)) if len(survey.times) else _NOTHING
+            )
+            filled += advance(*arrays, *rules, stop, frames[filled:], next_frame, interval, *asked)
             self._make_due_switches()
             if report:
                 report(self.time)

@@ -1,6 +1,7 @@
 """The exact Markov chain of the six steps, for tiny N and L. It shares no code with the engines.
 
-A population is a sorted tuple of individuals `(status, strand, strand)`.
+A population is a sorted tuple of individuals `(status, strand, strand)`. In a contest, a strand
+with the mutant's allele has the bit `MUTANT`.
 """
 
 import functools
@@ -12,6 +13,7 @@ import numpy as np
 from scipy import stats
 
 ASEXUAL, SEXUAL, ACTIVE = range(3)
+MUTANT = 2**63
 
 
 def individual(status, first, second):
@@ -28,6 +30,10 @@ def population_of(genomes):
 
 def has_asexuals(population):
     return any(status == ASEXUAL for status, _, _ in population)
+
+
+def has_both_alleles(population):
+    return len({strand & MUTANT for _, *strands in population for strand in strands}) == 2
 
 
 def _joined(choices):
@@ -58,8 +64,10 @@ def _between(curve, load):
 class Chain:
     """The steps of one epoch, and the changes before them."""
 
-    def __init__(self, model, size):
-        self.model, self.size = model, size
+    def __init__(self, model, size, mutant=None):
+        self.size, self.contest = size, mutant is not None
+        self.alleles = {0: model, MUTANT: mutant}
+        self.model = mutant if self.contest and model.strategy == "asexual" else model
         for method in ("fates", "child", "first_three_steps", "mate", "cull", "refill"):
             setattr(self, method, functools.cache(getattr(self, method)))
 
@@ -67,6 +75,14 @@ class Chain:
         if self.model.survival_curve is None:
             return 1 / (math.exp(self.model.beta * (load - self.model.mu)) + 1)
         return _between(self.model.survival_curve, load)
+
+    def activation(self, strand, status, load):
+        """The chance that this strand's allele asks for."""
+        model = self.alleles[strand & MUTANT]
+        if model.hereditary and status == SEXUAL:
+            return 1
+        chance = {"asexual": 0, "A": int(load >= model.mu), "B": model.sigma}[model.strategy]
+        return chance * _between(model.activation_curve, load) if model.activation_curve else chance
 
     def fates(self, member, sex_is_on, converting):
         """Steps 1–3 and parthenogenesis, which each individual takes on its own."""
@@ -81,13 +97,9 @@ class Chain:
         genomes += [(mutant, model.gamma / len(mutants)) for mutant in mutants]
         fates = defaultdict(float)
         for (x, y), chance in genomes:
-            load = (x & y).bit_count() + model.dominance * (x ^ y).bit_count()
+            load = (x & y & ~MUTANT).bit_count() + model.dominance * ((x ^ y) & ~MUTANT).bit_count()
             survival = self.survival(load) * (1 if status == ASEXUAL else 1 - model.cost)
-            activation = {"asexual": 0, "A": load >= model.mu, "B": model.sigma}[model.strategy]
-            if model.activation_curve:
-                activation *= _between(model.activation_curve, load)
-            if model.hereditary and status == SEXUAL:
-                activation = 1
+            activation = (self.activation(x, status, load) + self.activation(y, status, load)) / 2
             activation *= {ASEXUAL: converting, SEXUAL: sex_is_on, ACTIVE: False}[status]
             fates[()] += chance * (1 - survival)
             fates[individual(status, x, y),] += chance * survival * (1 - activation)
@@ -110,7 +122,9 @@ class Chain:
         for choices, chance in ((whole, 1 - crossover), (mixed, crossover)):
             for sides in choices:
                 gamete = sum(strands[side] & 1 << locus for locus, side in enumerate(sides))
-                gametes[gamete] += chance / len(choices)
+                linked = strands if choices is mixed else [strands[sides[0]]]
+                for strand in linked:
+                    gametes[gamete | strand & MUTANT] += chance / len(choices) / len(linked)
         return gametes.items()
 
     def child(self, mother, father):
@@ -168,6 +182,15 @@ class Chain:
             result[tuple(sorted(flipped))] += 1 / len(choices)
         return result
 
+    def introduce(self, population, mutants):
+        choices = list(itertools.combinations(range(len(population)), mutants))
+        result = defaultdict(float)
+        for choice in choices:
+            marks = [MUTANT * (place in choice) for place in range(len(population))]
+            marked = ((s, x | m, y | m) for (s, x, y), m in zip(population, marks, strict=True))
+            result[tuple(sorted(marked))] += 1 / len(choices)
+        return result
+
     def enter(self, distribution, size_before, shift):
         distribution = _then(distribution, self.refill if self.size > size_before else self.cull)
         return _then(distribution, functools.partial(self.shift, loci=shift))
@@ -183,10 +206,11 @@ class Chain:
         may_take_over = self.model.mitosis or self.model.offspring >= 3
         for earlier, populations in running.items():
             for population, chance in transition(populations).items():
+                decided = time if self.contest and not has_both_alleles(population) else None
                 if has_asexuals(population):
-                    result[population, None, earlier] += chance
+                    result[population, decided, earlier] += chance
                 elif may_take_over and population:
-                    result[population, None, time if earlier is None else earlier] += chance
+                    result[population, decided, time if earlier is None else earlier] += chance
                 else:
                     result[population, time, earlier] += chance
         return dict(result)
@@ -211,6 +235,17 @@ def exact_outcomes(start, history, burn_in=0, conversion_steps=None):
             converting = conversion and burn_in < time <= last_conversion
             step = functools.partial(chain.step, sex_is_on=time > burn_in, converting=converting)
             outcomes = chain.judged(outcomes, time, step)
+    return outcomes
+
+
+def exact_trial(start, resident, mutant, mutants, steps):
+    """As `exact_outcomes`, for a trial of a contest, which also ends when an allele is gone."""
+    chain = Chain(resident, len(start), mutant)
+    introduce = functools.partial(chain.introduce, mutants=mutants)
+    outcomes = chain.judged({(start, None, None): 1.0}, 0, lambda start: _then(start, introduce))
+    for time in range(1, steps + 1):
+        step = functools.partial(chain.step, sex_is_on=True, converting=True)
+        outcomes = chain.judged(outcomes, time, step)
     return outcomes
 
 

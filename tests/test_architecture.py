@@ -1,5 +1,6 @@
 import ast
 import dataclasses
+import functools
 import importlib
 import inspect
 from pathlib import Path
@@ -16,13 +17,19 @@ from compare._points.point import RunOptions
 ROOT = Path(__file__).parent.parent
 
 
+@functools.cache
+def import_statements(path):
+    nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+    return [node for node in nodes if isinstance(node, ast.Import | ast.ImportFrom)]
+
+
 def imports(package):
     """Each (file, module, name) that the package imports, at any depth."""
     for path in (ROOT / package).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        for node in import_statements(path):
             if isinstance(node, ast.Import):
                 yield from ((path, alias.name, None) for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
+            else:
                 yield from ((path, node.module, alias.name) for alias in node.names)
 
 
@@ -45,17 +52,22 @@ def test_compare_imports_only_public_names():
     public = {
         (package.__name__, name) for package in (meanfield, montecarlo) for name in package.__all__
     }
-    assert foreign("compare") <= public | {("meanfield", "symbolic")}
+    public.add(("meanfield", "symbolic"))
+    # Both packages write files and start processes, and there should be one way to do each.
+    shared = {"montecarlo._atomic", "montecarlo._runs.processes"}
+    assert {module for module, _ in foreign("compare") - public} == shared
 
 
 #: In each folder, a part may import only those before it.
 LAYERS = {
-    "compare": "_files _points _sweeps _render paper _reproduction _api _cli _explorer",
-    "meanfield": "_checks _html model errors _frames _numerics kernel _genetics state closures "
-    "steady _stepping _history _caveats trajectory _symbolic symbolic",
-    "meanfield/closures": "_base pool pair finite _changes",
-    "montecarlo": "errors _vcf genomes series _start plan _epochs _engine simulation reference "
-    "_record _statistics result _runs replicates mean_course ensemble",
+    "compare": "_files _points _sweeps _contests _render paper _reproduction _api _cli _explorer",
+    "meanfield": "_checks _html model errors caveat _frames _numerics kernel _genetics state "
+    "closures steady _stepping _history _caveats trajectory invasion fluctuations "
+    "_symbolic symbolic",
+    "meanfield/closures": "_base pool pair finite",
+    "montecarlo": "errors _atomic _vcf genomes series _start _rules plan _epochs _survey _engine "
+    "simulation _trial reference _reference_contest _record _statistics result _runs "
+    "replicates mean_course ensemble trial_counts contests",
     "montecarlo/_engine": "layout routes tables arrays llvm random state steps loop",
 }
 
@@ -115,7 +127,7 @@ def test_rendering_computes_nothing():
 
 def test_the_run_options_and_their_flags_are_those_of_a_plan():
     options = {field.name for field in dataclasses.fields(montecarlo.Plan)} - {"model", "start"}
-    assert options == {"population", *RunOptions.__annotations__} == set(flags.RUN_FLAGS)
+    assert options == {"population", *RunOptions.__annotations__} == {*flags.RUN_FLAGS, "engine"}
     assert options <= set(inspect.signature(montecarlo.simulate).parameters)
 
 

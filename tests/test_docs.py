@@ -14,7 +14,7 @@ from compare._reproduction.claims import CLAIMS
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 
 
 @pytest.fixture(autouse=True)
@@ -68,15 +68,24 @@ def test_the_opening_is_the_reports(page):
     assert [part for part in parts if " ".join(part.split()) not in words(page)] == []
 
 
+@pytest.mark.statistical
 def test_the_counts_of_verdicts_are_the_ledgers(monkeypatch):
     monkeypatch.setattr(ledger, "CLAIMS", CLAIMS)
-    counts = check_claims(seed=1, workers=1).verdict.value_counts()
+    claims = check_claims(seed=1, workers=1)
+    counts = claims.verdict.value_counts()
     tally = (
         f"Of {counts.sum()} claims, {counts['reproduced']} are reproduced, "
-        f"{counts['approximately']} approximately and {counts['not reproduced']} not."
+        f"{counts['approximately']} approximately and {counts['not reproduced']} not. "
+        f"That is with seed 1, where {claims.borderline.sum()} verdicts are borderline"
     )
-    stated = {page.name: re.findall(r"Of \d+ claims.*?\.", words(page)) for page in PAGES}
+    stated = {page.name: re.findall(r"Of \d+ claims[^:]*", words(page)) for page in PAGES}
     assert {name: found for name, found in stated.items() if found} == {
         "README.md": [tally],
         "findings.md": [tally],
     }
+
+
+def test_no_two_pages_sweep_into_one_folder():
+    sweeps = (re.findall(r"sweep (?:.*\\\n)*.*--out (\S+)", p.read_text("utf-8")) for p in PAGES)
+    folders = [folder for page in sweeps for folder in set(page)]
+    assert len(folders) == len(set(folders)) > 5

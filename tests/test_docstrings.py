@@ -14,6 +14,8 @@ import pytest
 
 from compare._reproduction import figures, report
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parent.parent
 PACKAGES = ("meanfield", "meanfield.symbolic", "montecarlo", "compare")
 

@@ -61,5 +61,6 @@ def test_flags(released):
     ] == []
 
 
+@pytest.mark.slow
 def test_point_seeds_and_default_lengths(released):
     assert surface.point_seeds_and_lengths() == released["points"]

@@ -1,5 +1,6 @@
 """Files written in each released format still open. Never rewrite the files in stored/."""
 
+import json
 import math
 import pickle
 import shutil
@@ -8,8 +9,10 @@ from pathlib import Path
 import pytest
 
 from compare import load_results, run_sweep
+from compare._sweeps import folder as folders
 from meanfield import Model, check_history, iterate
 from montecarlo import simulate
+from montecarlo._runs import running
 
 STORED = Path(__file__).parent / "stored" / "1"
 
@@ -93,3 +96,58 @@ def test_the_pickles_of_format_3_go_on():
     assert path.history == check_history(stored["history"])
     after = iterate(point.model, closure="finite", population=100, steps=1, start=point.state)
     assert after.sexual[-1] == pytest.approx(point.sexual)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("version", ["2", "3"])
+def test_a_growing_sweep_reuses_the_stored_replicates(tmp_path, monkeypatch, version):
+    folder = shutil.copytree(STORED.parent / version / "sweep", tmp_path / "sweep")
+    manifest = json.loads((folder / "experiment.json").read_text())
+    (point,) = folders.grid_of(manifest)
+    # With the libraries that it was made with, and this release.
+    now = manifest["versions"] | {"sexevo": folders.versions()["sexevo"]}
+    monkeypatch.setattr(folders, "versions", lambda: now)
+    options = {"population": 200, "replicates": 3, "closures": (), "workers": 1}
+    fresh = run_sweep([point.model], **options, seed=manifest["seed"])
+    started, start = [], running._start
+    monkeypatch.setattr(running, "_start", lambda plan, i: started.append(i) or start(plan, i))
+    grown = run_sweep([point.model], **options, out=folder)
+    assert started == [2]
+    assert grown[["percent", "stderr"]].equals(fresh[["percent", "stderr"]])
+
+
+@pytest.mark.parametrize("file", ["3/ensemble.pickle", "4/objects.pickle"])
+def test_a_pickled_ensemble_gives_its_course_again(file):
+    stored = pickle.loads((STORED.parent / file).read_bytes())
+    ensemble, course = stored if file[0] == "3" else (stored["ensemble"], stored["course"])
+    assert ensemble.run().fractions.tolist() == course.fractions.tolist()
+    assert (course.heterozygosity is None) == (file[0] == "3")
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_format_4_loads_and_grows(tmp_path):
+    stored = shutil.copytree(STORED.parent / "4", tmp_path / "4")
+    run = load_results(stored / "run.json").frame
+    assert run[["load", "heterozygosity", "sd", "correlation_time"]].notna().all(axis=None)
+    model = Model("B", gamma=0.1, sigma=0.2, mu=1.5, loci=2)
+    before = load_results(stored / "sweep").frame
+    options = {"replicates": 2, "spread": True, "out": stored / "sweep"}
+    grown = run_sweep([model], population=[20, 30], **options)
+    columns = ["percent", "load", "note", "note_codes"]
+    assert grown[columns][: len(before)].equals(before[columns])
+    assert any(before.note_codes)
+    trials = load_results(stored / "contest").frame.set_index("source").loc["montecarlo"]
+    assert trials.fixed + trials.lost + trials.undecided == 20
+    objects = pickle.loads((stored / "objects.pickle").read_bytes())
+    assert objects["result"].sexual_fraction_sd > 0 < objects["spread"].sexual_fraction_sd
+    assert objects["point"].caveat == "; ".join(map(str, objects["point"].doubts))
+    assert all(repr(item) for item in objects.values())
+
+
+@pytest.mark.parametrize("file", ["3/run.json", "3/course.json"])
+def test_the_released_columns_keep_their_places(file, sexevo):
+    stored = json.loads((STORED.parent / file).read_text())
+    now = json.loads(sexevo(stored["command"].split("compare.")[1] + " --format json").out)
+    for table in ("results", "summary"):
+        old = list(stored[table][0])
+        assert list(now[table][0])[: len(old)] == old

@@ -7,6 +7,7 @@ import numpy as np
 
 from meanfield.model import prospects
 from montecarlo import ReferenceSimulation
+from montecarlo._reference_contest import ALLELE, ReferenceContest
 
 
 class DiploidsMutateTwiceAsOften(ReferenceSimulation):
@@ -214,3 +215,49 @@ class ConversionIsNotCarriedOver(ReferenceSimulation):
 class ConversionStaysOff(ReferenceSimulation):
     def enter_epoch(self, model, *, conversion, **changes):
         super().enter_epoch(model, conversion=None if conversion else conversion, **changes)
+
+
+class TheMutantAlleleIsDominant(ReferenceContest):
+    def activation_chances(self):
+        resident, mutant = (self.chances_under(*contestant) for contestant in self.contestants)
+        return np.where(self.alleles.any(axis=1), mutant, resident)
+
+
+class TheAlleleCountsInM(ReferenceContest):
+    @property
+    def m(self):
+        return np.minimum(super().m + self.alleles.all(axis=1), self.model.loci)
+
+
+class HeredityIsTheResidents(ReferenceContest):
+    def chances_under(self, model, activation):
+        return super().chances_under(self.contestants[0][0], activation)
+
+
+class TheAlleleIsUnlinked(ReferenceContest):
+    def gametes(self, parents):
+        return super().gametes(parents) & ~ALLELE | super().gametes(parents) & ALLELE
+
+
+class TheAlleleStaysWithTheFirstLocus(ReferenceContest):
+    def swapped_loci(self, gametes):
+        return super().swapped_loci(gametes) & ~np.uint64(1)
+
+
+class OnlyLikeAllelesMate(ReferenceContest):
+    def may_mate(self, mothers, fathers):
+        mutant = self.alleles.any(axis=1)
+        return mutant[mothers] == mutant[fathers]
+
+
+class MutantsAreAsexuals(ReferenceContest):
+    def introduce(self, mutant, mutants):
+        super().introduce(mutant, mutants)
+        chosen = self.random.choice(np.flatnonzero(~self.sexual), mutants, replace=False)
+        self.first_allele[:] = self.second_allele[:] = np.isin(range(self.population), chosen)
+
+
+class ADiploidGetsOneCopy(ReferenceContest):
+    def introduce(self, mutant, mutants):
+        super().introduce(mutant, mutants)
+        self.second_allele[self.sexual] = False

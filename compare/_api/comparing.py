@@ -4,16 +4,18 @@ import os
 import warnings
 from collections.abc import Iterable
 from concurrent.futures import Executor
-from reprlib import repr as brief
 from typing import Unpack
 
 import pandas as pd
 
 from compare._api.plotting import save_sweep_plot
+from compare._files.atomic import write_each
 from compare._files.rows import frame_of
+from compare._points.comparison import tidy
 from compare._points.evaluation import evaluate
-from compare._points.options import with_options_of
+from compare._points.options import check_workers, with_options_of
 from compare._points.point import Point, Progress, RunOptions
+from compare._points.quantities import checked_show
 from compare._sweeps.folder import PLOT
 from compare._sweeps.sweep import Sweep, trouble
 from meanfield import Model
@@ -30,6 +32,7 @@ def side_by_side(
     closures: str | Iterable[str] | None = None,
     simulation: bool = True,
     workers: int | None = None,
+    spread: bool = False,
     **options: Unpack[RunOptions],
 ) -> pd.DataFrame:
     """The closures and the simulation, with one row per source, kind and m.
@@ -44,7 +47,10 @@ def side_by_side(
         closures: those wanted, of "pool", "pair" and "finite"; by default all.
         simulation: False leaves it out.
         workers: the cores to use. They never change the result.
+        spread: whether `pair` and the simulation also give `sd`, `sexual_percent_sd` and
+            `correlation_time`: how far one population strays from the mean, and for how long.
         **options: the other options of a `montecarlo.Plan`, such as `seed` and `precision`.
+            With `engine`, the simulation follows a rule of one's own, and the closures do not.
 
     Examples:
         >>> frame = side_by_side(Model("A", gamma=0.1), closures="finite", seed=1)
@@ -52,12 +58,17 @@ def side_by_side(
         {'finite': 70.0, 'montecarlo': 70.0}
     """
     point = Point.of(
-        model, simulation=simulation, closures=closures, population=population, **options
+        model,
+        simulation=simulation,
+        closures=closures,
+        population=population,
+        spread=spread,
+        **options,
     )
     comparison = evaluate(point, worker_count(workers))
     for message in comparison.warnings():
         warnings.warn(message, stacklevel=_CALLER)
-    return frame_of(comparison.rows())
+    return tidy([comparison])
 
 
 @with_options_of(Plan, but=("start",))
@@ -71,6 +82,8 @@ def run_sweep(
     executor: Executor | None = None,
     out: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
+    show: str | Iterable[str] | None = None,
+    spread: bool = False,
     **options: Unpack[RunOptions],
 ) -> pd.DataFrame:
     """The rows of `side_by_side` for every model at every population, in that order.
@@ -90,8 +103,12 @@ def run_sweep(
             plot. A later call runs only the points, replicates and closures that it lacks, with the
             stored seed if none is given.
         progress: called ten times a second with the fraction of the remaining work that is done.
+        show: the quantities for the folder's plot, such as "load". The rows have them all anyway.
+        spread: whether `pair` and the simulation also give `sd`, `sexual_percent_sd` and
+            `correlation_time`: how far one population strays from the mean, and for how long.
         **options: the other options of a `montecarlo.Plan`, such as `seed` and `precision`.
-            `conversion_steps` may be a list, and is then one more axis of the grid.
+            `conversion_steps`, `shift_every` and `engine` may be lists, and are then further axes
+            of the grid. In a list, None is a run without that option.
 
     Examples:
         >>> models = [Model("A", gamma=0.1, beta=beta) for beta in (2, 10)]
@@ -99,25 +116,31 @@ def run_sweep(
         >>> frame.groupby("beta").sexual_percent.first().round().is_monotonic_increasing
         True
     """
-    worker_count(workers)
-    if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
-        raise TypeError(f"executor must be a concurrent.futures executor, got {brief(executor)}")
-    if progress is not None and not callable(progress):
-        raise TypeError(f"progress must be a function of the fraction done, got {brief(progress)}")
-    sweep = Sweep(models, population, out=out, simulation=simulation, closures=closures, **options)
+    check_workers(workers, executor, progress)
+    shown = checked_show(show)
+    sweep = Sweep(
+        models,
+        population,
+        out=out,
+        simulation=simulation,
+        closures=closures,
+        spread=spread,
+        **options,
+    )
     with sweep.opened():
         for caution in sweep.cautions:
             warnings.warn(caution, stacklevel=_CALLER)
         sweep.run(workers=workers, executor=executor, progress=progress)
-        undrawn = plot_into_folder(sweep)
-    for message in filter(None, (undrawn, trouble(sweep.comparisons))):
+        undrawn: list[str | None] = []
+        write_each([*sweep.table_writes(), lambda: undrawn.append(plot_into_folder(sweep, shown))])
+    for message in filter(None, (*undrawn, trouble(sweep.comparisons))):
         warnings.warn(message, stacklevel=_CALLER)
     sweep.frame.attrs["seed"] = sweep.seed
     return sweep.frame
 
 
-def plot_into_folder(sweep: Sweep) -> str | None:
+def plot_into_folder(sweep: Sweep, show: list[str]) -> str | None:
     """Draw the sweep if it has a folder, or return the reason why it cannot be drawn."""
     if not sweep.folder:
         return None
-    return save_sweep_plot(frame_of(sweep.summary), sweep.folder.path / PLOT)
+    return save_sweep_plot(frame_of(sweep.summary), sweep.folder.path / PLOT, show)

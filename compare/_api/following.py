@@ -1,16 +1,18 @@
 """The closures beside the simulation, through a history."""
 
-import reprlib
 import warnings
 from collections.abc import Iterable
+from concurrent.futures import Executor
 
 import pandas as pd
 
-from compare._points.course_comparison import CourseComparison, history_warnings
+from compare._points.comparison import tidy
+from compare._points.following import departures, follow, gaps, history_warnings, remarks
 from compare._points.history import History
-from compare._points.point import Progress
+from compare._points.options import check_workers
+from compare._points.point import Engine, Progress
 from meanfield import Epoch, State
-from montecarlo import Genomes, Seed, worker_count
+from montecarlo import Genomes, Seed
 
 
 def over_time(
@@ -24,6 +26,10 @@ def over_time(
     seed: Seed = None,
     workers: int | None = None,
     progress: Progress | None = None,
+    executor: Executor | None = None,
+    engine: Engine = None,
+    survey: bool | None = None,
+    spread: bool = False,
 ) -> pd.DataFrame:
     """The closures and the mean of many simulations in time, one row per source, time, kind and m.
 
@@ -48,6 +54,13 @@ def over_time(
             default a new one. The integer is in the column `seed`.
         workers: threads. They never change the result.
         progress: called now and then with a rough fraction of the work that is done.
+        executor: any `concurrent.futures` executor, for the replicates. It changes no result.
+        engine: a subclass of `ReferenceSimulation` to simulate with. The closures show the model
+            without its rule, and each of its traits has a column, such as `trait_age`.
+        survey: whether the simulation measures the load, the heterozygosity and the like, which
+            takes a pass over all genomes at each record. By default it does, up to 1,000 records.
+        spread: whether `pair` also predicts `sd` and `sexual_percent_sd`, up to the first shift.
+            That takes every step, at a few milliseconds each.
 
     Examples:
         >>> history = [
@@ -59,11 +72,7 @@ def over_time(
         >>> shares.loc[[600, 800]].round(-1).to_dict("list")
         {'finite': [70.0, 60.0], 'montecarlo': [70.0, 60.0]}
     """
-    worker_count(workers)
-    if progress is not None and not callable(progress):
-        raise TypeError(
-            f"progress must be a function of the fraction done, got {reprlib.repr(progress)}"
-        )
+    check_workers(workers, executor, progress)
     question = History.of(
         history,
         closures=closures,
@@ -72,13 +81,14 @@ def over_time(
         record_every=record_every,
         start=start,
         seed=seed,
+        spread=spread,
+        survey=survey,
+        engine=engine,
     )
     for message in history_warnings(question):  # before the work, which they may save
         warnings.warn(message, stacklevel=2)
-    comparison = CourseComparison.of(question, workers, progress)
-    for message in [
-        *map(": ".join, comparison.gaps() + comparison.notes()),
-        *comparison.departures(),
-    ]:
+    found = follow(question, workers=workers, executor=executor, progress=progress)
+    notes = map(": ".join, gaps(question, found) + remarks(question, found))
+    for message in [*notes, *departures(question, found)]:
         warnings.warn(message, stacklevel=2)
-    return comparison.frame()
+    return tidy([found])

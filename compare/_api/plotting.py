@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
 
+from compare._contests.frequencies import frequencies
 from compare._points.frames import split_points, summary_of
+from compare._render.contest_layout import lay_out_contests
 from compare._render.sweep_layout import lay_out
 from compare._sweeps.loading import Results
 from meanfield import FixedPoint, Trajectory
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
 
 _TIDY = {"strategy", "source", "kind", "m", "percent"}
 _SUMMARY = {"strategy", "gamma", "sigma", "status", "command"}
+_CONTESTS = {"resident", "mutant", "source", "neutral", "resident_strategy", "mutant_strategy"}
 
 
 def plot(
@@ -37,9 +40,14 @@ def plot(
     sweep gives them against up to three parameters: as maps if two have five values or more, and
     otherwise as curves.
 
+    One contest gives the mutant's frequency in time, for which its first trials run again. Several
+    give residents against mutants, which over a range of σ is the pairwise invasibility plot; or
+    curves, if a shared parameter varies or only one side's σ.
+
     Args:
-        x: a result; the frame of `side_by_side`, `over_time`, `run_sweep` or `paper_tables`; or
-            what `load_results` returns for any of these, its `frame`, or a sweep's `summary`.
+        x: a result; the frame of `side_by_side`, `over_time`, `run_sweep`, `contest` or
+            `paper_tables`; or what `load_results` returns for any of these, its `frame`, or a
+            sweep's `summary`.
         ax: axes to draw on. One takes the first panel, and each further one the next. Results that
             share them get colours and labels of their own.
         label: what to call this result. By default, its model.
@@ -49,7 +57,8 @@ def plot(
             "sigma_ratio" is σ/Γ.
         quantity: one or more of "sexual_percent", "mean_m_asexual" and "mean_m_sexual", for a sweep
             or `over_time`. A sweep with a simulation also has "total_variation", each closure's
-            distance from it, and perhaps "takeover_percent" and "takeover_time".
+            distance from it. Any other quantity with a column will do too, such as "load".
+            Several contests have "invasion_rate" and "fixation".
 
     Returns:
         The figure. It shows itself in a notebook; elsewhere use its `savefig`, which gives PDF and
@@ -63,33 +72,44 @@ def plot(
         '% of the population'
     """
     from compare._render import plots  # loads Matplotlib
-    from compare._render.sheet import Sheet
+    from compare._render.surface import Surface
 
     if not isinstance(label, str | None):
         raise TypeError(f"label must be a string, got {reprlib.repr(label)}")
-    sheet, of_sweeps = Sheet(ax, label), {"kind": kind, "against": against}
+    surface, of_sweeps = Surface(ax, label), {"kind": kind, "against": against}
     if isinstance(x, Result | FixedPoint | Trajectory | Series):
         _refuse(f"a {type(x).__name__}", **of_sweeps, quantity=quantity)
-        return plots.result(x, sheet)
+        return plots.result(x, surface)
     frame = _frame(x)
+    if set(frame) >= _CONTESTS:
+        from compare._render import contest_plots
+
+        _refuse("contests", **of_sweeps)
+        layout = lay_out_contests(frame)
+        if not layout.is_single:
+            return contest_plots.compared(layout, quantity, surface)
+        _refuse("one contest", quantity=quantity)
+        return contest_plots.in_time(layout, frequencies(frame), surface)
     if {"time", "epoch"} <= set(frame):
         _refuse("the rows of over_time", **of_sweeps)
-        return plots.in_time(frame, quantity, sheet)
+        return plots.in_time(frame, quantity, surface)
     if set(frame) >= _TIDY:
         points = split_points(frame)
         if len(points) == 1 or "table" in frame:
             _refuse("distributions", **of_sweeps, quantity=quantity)
-            return plots.distributions(points, sheet)
+            return plots.distributions(points, surface)
         frame = summary_of(points)
     if len(frame) == 1:
         raise ValueError("x must be the frame, to draw a single point, got only its summary")
-    return plots.sweep(lay_out(frame, kind, against, quantity), sheet)
+    return plots.sweep(lay_out(frame, kind, against, quantity), surface)
 
 
-def save_sweep_plot(summary: pd.DataFrame, path: Path) -> str | None:
+def save_sweep_plot(summary: pd.DataFrame, path: Path, show: Iterable[str] = ()) -> str | None:
     """Write a sweep's plot. Failing that, remove an earlier grid's, and return the reason."""
     try:
         layout = lay_out(summary)
+        if held := [name for name in show if name != "stability" and layout.sources(name)]:
+            layout = lay_out(summary, quantity=held)
     except ValueError as reason:
         path.unlink(missing_ok=True)
         return f"there is no {path.name}: {reason}" if len(summary) > 1 else None
@@ -106,11 +126,13 @@ def _frame(x: object) -> pd.DataFrame:
     if frame.empty:
         raise ValueError("x must hold some results, got no rows")
     columns = set(frame)
+    if columns >= _CONTESTS:
+        return frame
     in_time = columns & {"time", "epoch"}
     if not (columns >= _TIDY and len(in_time) != 1) and not (columns >= _SUMMARY and not in_time):
         raise ValueError(
-            "x must have the columns of side_by_side, of over_time or of a sweep's summary, "
-            f"got {reprlib.repr(list(frame))}"
+            "x must have the columns of side_by_side, of over_time, of contest or of a sweep's "
+            f"summary, got {reprlib.repr(list(frame))}"
         )
     if columns >= _TIDY and frame.percent.isna().all():
         raise ValueError("x must hold a distribution, got none; see its `note` column")

@@ -44,7 +44,7 @@ def paper_tables(
     """
     goal: dict[str, Any] = {"precision": precision, "max_events": max_events, "closures": closures}
     points = tables.points(seed, population=population, replicates=replicates, **goal)
-    return frame_of(tables.rows(tables.compute(points, worker_count(workers)))[0])
+    return tables.rows(tables.compute(points, worker_count(workers)))[0]
 
 
 @with_options_of(Runner)

@@ -11,8 +11,10 @@ from compare._cli.terminal import warn
 _TIMEOUT = 5  # seconds
 
 
-def connect(address: str) -> contextlib.AbstractContextManager[Executor]:
+def connect(address: str | None) -> contextlib.AbstractContextManager[Executor | None]:
     """Connect at once, so that a wrong address is an error before any work."""
+    if address is None:
+        return contextlib.nullcontext()
     try:
         from distributed import Client
     except ImportError:

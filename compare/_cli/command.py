@@ -13,6 +13,7 @@ from typing import Any, NoReturn
 from compare._cli import terminal
 from compare._cli.flags import flag
 from compare._cli.spelling import check_flags
+from compare._cli.values import as_typed
 
 #: The work of a command whose arguments are all checked. It may return an exit status.
 Work = Callable[[], int | None]
@@ -42,6 +43,14 @@ class _Version(argparse.Action):
         parser.exit()
 
 
+class _Store(argparse.Action):
+    """As argparse's own, which silently keeps the last value. This one remembers the others."""
+
+    def __call__(self, parser: Any, args: Any, value: Any, option: str | None = None) -> None:
+        setattr(args, self.dest, value)
+        parser.given.setdefault(self.dest, []).append(value)
+
+
 class Parser(argparse.ArgumentParser):
     """Takes a command's docstring, whose last paragraph is its example."""
 
@@ -55,11 +64,22 @@ class Parser(argparse.ArgumentParser):
             formatter_class=argparse.RawDescriptionHelpFormatter,
             allow_abbrev=False,  # so that a new flag can never break a script
         )
+        #: Every value that each flag was given.
+        self.given: dict[str, list[Any]] = {}
+        self.register("action", None, _Store)
         self.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
 
     def parse_args(self, args: Any = None, namespace: Any = None) -> Any:
-        check_flags(self, sys.argv[1:] if args is None else args)
-        return super().parse_args(args, namespace)
+        self.given.clear()
+        namespace = self.parse_words(list(sys.argv[1:] if args is None else args), namespace)
+        for name, (*earlier, last) in self.given.items():
+            if dropped := [value for value in earlier if value != last]:
+                terminal.warn(f"{flag(name)} {last} replaces {flag(name)} {dropped[-1]}")
+        return namespace
+
+    def parse_words(self, words: list[str], namespace: Any) -> Any:
+        check_flags(self, words)
+        return super().parse_args(words, namespace)
 
     def error(self, message: str) -> NoReturn:
         raise ValueError(message)
@@ -119,9 +139,9 @@ def _owning_the_process(switch_often: bool) -> Iterator[None]:
 
 def _exit_at_once(message: str, status: int) -> NoReturn:
     try:
-        from compare._files.atomic import abandon_writes
-
-        abandon_writes()
+        # If it has not loaded, nothing is being written, and loading it would take a while.
+        if abandon := getattr(sys.modules.get("compare._files.atomic"), "abandon_writes", None):
+            abandon()
         terminal.restore()
         terminal.tell(message)
     finally:
@@ -136,7 +156,8 @@ def _guarded(
         try:
             work = prepare(parser.parse_args(words, args))
         except (ValueError, TypeError) as error:
-            terminal.tell(f"{parser.prog}: error: {_in_flags(str(error), args)}")
+            message = as_typed(str(error), [word.rpartition("=")[2] for word in words])
+            terminal.tell(f"{parser.prog}: error: {_in_flags(message, args)}")
             return BAD_INPUT
         except SystemExit:  # --help or --version
             sys.stdout.flush()
@@ -145,16 +166,16 @@ def _guarded(
     except BrokenPipeError:
         _discard_output()
         return CLOSED_PIPE
-    except OSError as error:
-        place = f": '{error.filename}'" if error.filename else ""
-        terminal.tell(f"{parser.prog}: error: {error.strerror or error}{place}")
-        _discard_output()
     except Exception as error:
-        if sys.flags.dev_mode:
+        if isinstance(error, OSError):
+            reason = f"{error.strerror or error}" + f": '{error.filename}'" * bool(error.filename)
+            _discard_output()
+        elif sys.flags.dev_mode:
             raise
-        terminal.tell(
-            f"{parser.prog}: error: {type(error).__name__}: {error} (python -X dev shows where)"
-        )
+        else:
+            reason = f"{type(error).__name__}: {error} (python -X dev shows where)"
+        for line in (f"error: {reason}", *getattr(error, "__notes__", ())):
+            terminal.tell(f"{parser.prog}: {line}")
     return 1
 
 

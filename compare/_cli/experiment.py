@@ -44,4 +44,5 @@ def add_experiment(parser: argparse.ArgumentParser) -> None:
     sources = parser.add_argument_group("closures and simulation")
     flags.add_closures(sources)
     sources.add_argument("--no-simulation", action="store_true", help="solve the closures only")
-    flags.add_options(sources, *flags.RUN_FLAGS, "workers")
+    flags.add_spread(sources)
+    flags.add_options(sources, *flags.RUN_FLAGS, "workers", "show")

@@ -23,9 +23,12 @@ _OPTIONS = {
         "run until settled, with errors within this fraction of the population, such as 0.001",
     ),
     "max_events": ("COUNT", "the most work that --precision may spend on a model (default: 1e10)"),
+    "shift_every": ("STEPS", "one locus shifts every so many steps with sex (default: none does)"),
     "workers": ("COUNT", "cores to use; they never change a result (default: all allotted)"),
+    "scheduler": ("ADDRESS", "run on this dask.distributed scheduler (host:port)"),
+    "show": ("NAMES", "also show these quantities, such as load,heterozygosity"),
 }
-RUN_FLAGS = tuple(name for name in _OPTIONS if name != "workers")
+RUN_FLAGS = tuple(name for name in _OPTIONS if name not in ("workers", "scheduler", "show"))
 
 
 def flag(name: str) -> str:
@@ -41,6 +44,11 @@ def add_options(parser: argparse._ActionsContainer, *names: str) -> None:
 def add_closures(parser: argparse._ActionsContainer) -> None:
     text = "any of pool,pair,finite, or none (default: all three)"
     parser.add_argument("--closures", metavar="NAMES", help=text)
+
+
+def add_spread(parser: argparse._ActionsContainer) -> None:
+    text = "also say how far one population strays from the mean"
+    parser.add_argument("--spread", action="store_true", help=text)
 
 
 def add_output(parser: argparse.ArgumentParser, *, file: bool = True) -> None:
@@ -73,6 +81,13 @@ def workers(args: argparse.Namespace) -> int | None:
     from montecarlo import worker_count
 
     return None if args.workers is None else worker_count(values.count(args.workers))
+
+
+def show(args: argparse.Namespace, in_time: bool = False) -> list[str]:
+    """The quantities that --show names."""
+    from compare._points.quantities import checked_show
+
+    return checked_show(None if args.show is None else values.names(args.show), in_time)
 
 
 def typed(args: argparse.Namespace, *names: str) -> list[str]:

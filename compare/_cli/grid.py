@@ -58,8 +58,8 @@ def _takers(name: str) -> set[str]:
     return set(APPLIES[name.removesuffix("_ratio")])
 
 
-def grid(args: argparse.Namespace) -> tuple[list[Model], list[int]]:
-    """Every combination of the model flags' values, and the populations."""
+def grid(args: argparse.Namespace) -> tuple[list[Model], list[int], dict[str, list[int | None]]]:
+    """Every combination of the model flags' values, the populations, and the run options' axes."""
     texts = _given(args) | {"population": args.population or "1000"}
     # For a rule that is off at 0 and complete at 1, "0,1" is the usual list and no decimal comma.
     rules = [field.name for field in fields(Model) if field.metadata["life_cycle"]]
@@ -70,10 +70,7 @@ def grid(args: argparse.Namespace) -> tuple[list[Model], list[int]]:
         name: values.several(name, text, READERS.get(name, values.count), MAX_POINTS)
         for name, text in texts.items()
     }
-    size = math.prod(map(len, axes.values()))
-    if size > MAX_POINTS:
-        factors = " × ".join(f"{flag(name)} {texts[name]}" for name in axes if len(axes[name]) > 1)
-        raise ValueError(f"a grid must have at most {MAX_POINTS:,} points, got {size:,}: {factors}")
+    _check_size(math.prod(map(len, axes.values())), texts, axes)
     populations = axes.pop("population")
     axes["strategy"] = [Model(strategy).strategy for strategy in axes["strategy"]]
     models = []
@@ -85,20 +82,26 @@ def grid(args: argparse.Namespace) -> tuple[list[Model], list[int]]:
             if takers and parameters["strategy"] not in takers:
                 del parameters[name]
         models.append(_model(parameters))
+    models, options = list(dict.fromkeys(models)), {}
+    for name in ("conversion_steps", "shift_every"):
+        if (text := getattr(args, name, None)) is not None:
+            texts[name], given = text, values.several(name, text, values.count, MAX_POINTS)
+            options[name] = [None if str(each).lower() == "none" else each for each in given]
+    size = len(models) * len(populations) * math.prod(map(len, options.values()))
+    _check_size(size, texts, axes | {"population": populations} | options)
     for name, text in texts.items():
         _warn_of_ranges(name, text)
-    return list(dict.fromkeys(models)), populations
+    return models, populations, options
 
 
-def conversion_axis(text: str) -> list[Any]:
-    """The values of --conversion-steps, where "none" never switches conversion off."""
-    stops = values.several("conversion_steps", text, values.count, MAX_POINTS)
-    _warn_of_ranges("conversion_steps", text)
-    return [None if str(stop).lower() == "none" else stop for stop in stops]
+def _check_size(size: int, texts: dict[str, str], axes: dict[str, list[Any]]) -> None:
+    if size > MAX_POINTS:
+        factors = " × ".join(f"{flag(name)} {texts[name]}" for name in axes if len(axes[name]) > 1)
+        raise ValueError(f"a grid must have at most {MAX_POINTS:,} points, got {size:,}: {factors}")
 
 
 def _warn_of_ranges(name: str, text: str) -> None:
-    for item, readings in values.stepped_ranges(text, READERS.get(name, values.count)):
+    for item, readings in values.stepped_ranges(text, READERS.get(name, values.count), MAX_POINTS):
         if _allows(name, values.count(item.rpartition(":")[2])):
             warn(f"{flag(name)} {item} {readings}")
 

@@ -9,8 +9,8 @@ import pandas as pd
 
 from compare._cli.terminal import tell, warn
 from compare._files.atomic import check_writable, write_atomically
-from compare._files.rows import Row, csv_of, frame_of
-from compare._files.strict_json import dumps, provenance
+from compare._files.rows import Row, csv_pieces, frame_of, rows_of
+from compare._files.strict_json import pieces, provenance
 from compare._points.comparison import Comparison
 from compare._render.documents import render
 from compare._render.formats import Block, Code
@@ -64,22 +64,21 @@ class Output:
         is_plain = self.style == "text" and not self.path
         self.warn(warnings if is_plain else [*gaps, *warnings])
         if self.style == "csv":
-            text = csv_of(results if isinstance(results, pd.DataFrame) else frame_of(results))
+            text = csv_pieces([results if isinstance(results, pd.DataFrame) else frame_of(results)])
         elif self.style == "json":
-            rows = (
-                results.to_dict("records") if isinstance(results, pd.DataFrame) else list(results)
-            )
-            text = dumps({**provenance(command, seed), "summary": summary, "results": rows})
+            rows = rows_of(results) if isinstance(results, pd.DataFrame) else results
+            text = pieces({**provenance(command, seed), "summary": summary}, rows)
         else:
             reasons = [f"No answer from {gap}." for gap in gaps]
             if not is_plain:
                 reasons += [f"Warning: {text}." for text in self._warned if text not in gaps]
-            text = render([*blocks, *reasons, "To repeat:", Code(command)], self.style)
+            text = iter([render([*blocks, *reasons, "To repeat:", Code(command)], self.style)])
         if self.path:
             write_atomically(self.path, text)
         else:
             # Line by line: one large write into a pipe that closes can end short with no error.
-            sys.stdout.writelines(text.splitlines(keepends=True))
+            for piece in text:
+                sys.stdout.writelines(piece.splitlines(keepends=True))
             sys.stdout.flush()
 
 

@@ -1,8 +1,8 @@
 """The files that `run` writes beside its results: the time series, the genomes and the plot."""
 
-import gzip
-import io
 import itertools
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Literal
 
@@ -10,17 +10,17 @@ import pandas as pd
 
 from compare._cli.terminal import progress_bar, tell, warn
 from compare._files.atomic import check_writable, write_atomically
-from compare._files.rows import csv_of
+from compare._files.rows import csv_pieces
 from compare._files.strict_json import provenance
-from compare._points.comparison import Comparison
+from compare._points.comparison import Comparison, tidy
 from compare._points.courses import approach
+from compare._points.following import gaps
 from compare._points.genomes import last_population
 from compare._points.point import Point
 from montecarlo import Plan
 
 _DEFAULT_ROWS = 1000
 _PLOT_ENDINGS = (".png", ".pdf", ".svg")
-_MOST_ALLELES = 500_000_000  # a VCF of 1 GB, which is held in memory
 
 Kind = Literal["asexual", "sexual", "both"]
 
@@ -72,24 +72,37 @@ class RunFiles:
             self._kind = _checked_kind(genomes, genomes_kind, _plan_for("genomes", genomes, point))
             self._genomes = check_writable("genomes", genomes)
 
-    def save(self, comparison: Comparison, workers: int | None) -> None:
+    def writes(self, comparison: Comparison, workers: int | None) -> Iterator[Callable[[], None]]:
+        """One for each file that was asked for, with the picture last."""
         if self._series:
-            frames = [series.to_frame() for series in comparison.series]
-            table = pd.concat(frames, keys=range(len(frames)), names=["replicate"])
-            if table.empty:
-                warn("the series is empty, since no replicate recorded --record-every steps")
-            write_atomically(self._series, csv_of(table.reset_index(level="replicate")))
+            yield partial(_save_series, comparison, self._series)
         if self._genomes and comparison.plan:
-            _save_genomes(comparison, comparison.plan, self._genomes, self._kind)
+            yield partial(_save_genomes, comparison, comparison.plan, self._genomes, self._kind)
         if self._plot:
-            from compare._render.point_plot import save_point_plot  # loads Matplotlib
+            yield partial(_save_plot, comparison, self._plot, workers)
 
-            with progress_bar("Following") as progress:
-                course = approach(comparison, workers, progress)
-            for source, reason in course.gaps():
-                if comparison.answers[source].cells:  # else the results have given the reason
-                    warn(f"the plot lacks some or all of the course of {source}: {reason}")
-            save_point_plot(comparison, course.frame(), self._plot)
+
+def _save_series(comparison: Comparison, path: Path) -> None:
+    def frames() -> Iterator[pd.DataFrame]:
+        for replicate, series in enumerate(comparison.series):
+            frame = series.to_frame()
+            frame.insert(0, "replicate", replicate)
+            yield frame
+
+    if not any(len(series.time) for series in comparison.series):
+        warn("the series is empty, since no replicate lasted until the recorded steps")
+    write_atomically(path, csv_pieces(frames()))
+
+
+def _save_plot(comparison: Comparison, path: Path, workers: int | None) -> None:
+    from compare._render.point_plot import save_point_plot  # loads Matplotlib
+
+    with progress_bar("Following") as progress:
+        history, course = approach(comparison, workers, progress)
+    for source, reason in gaps(history, course):
+        if comparison.answers[source].cells:  # else the results have given the reason
+            warn(f"the plot lacks some or all of the course of {source}: {reason}")
+    save_point_plot(comparison, tidy([course]), path)
 
 
 def _plan_for(name: str, path: str, point: Point) -> Plan:
@@ -101,12 +114,6 @@ def _plan_for(name: str, path: str, point: Point) -> Plan:
 def _checked_kind(path: str, kind: Kind | None, plan: Plan) -> Kind:
     if Path(path).suffix not in ("", ".vcf") and not path.endswith(".vcf.gz"):
         raise ValueError(f"genomes must end in .vcf or .vcf.gz, got '{path}'")
-    if 2 * plan.population * plan.model.loci > _MOST_ALLELES:
-        most = _MOST_ALLELES // (2 * plan.model.loci)
-        raise ValueError(
-            f"population must be at most {most:,} with --genomes, got {plan.population:,}; "
-            "Genomes.write_vcf has no such limit"
-        )
     has_sex = plan.model.strategy != "asexual"
     if kind == "sexual" and not has_sex:
         raise ValueError("genomes_kind must be asexual with strategy asexual, got sexual")
@@ -116,13 +123,11 @@ def _checked_kind(path: str, kind: Kind | None, plan: Plan) -> Kind:
 def _save_genomes(comparison: Comparison, plan: Plan, path: Path, kind: Kind) -> None:
     with progress_bar("Genomes") as progress:
         replicate, run = last_population(comparison, plan, progress)
-    genomes, text = run.genomes, io.StringIO()
+    genomes = run.genomes
     command = f"{comparison.point.command()} --genomes genomes.vcf --genomes-kind {kind}"
     origin = provenance(command, plan.seed) | {"replicate": replicate, "step": run.time}
     chosen = None if kind == "both" else kind
-    genomes.write_vcf(text, loci=plan.model.loci, kind=chosen, provenance=origin)
-    data = text.getvalue().encode()
-    write_atomically(path, gzip.compress(data, 6, mtime=0) if path.suffix == ".gz" else data)
+    genomes.write_vcf(path, loci=plan.model.loci, kind=chosen, provenance=origin)
 
     counts = {"asexual": len(genomes.asexual), "sexual": len(genomes.sexual)}
     written = {name: count for name, count in counts.items() if chosen in (name, None)}

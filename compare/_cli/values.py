@@ -6,7 +6,7 @@ that says what each argument allows.
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 _MAX_DIGITS = 4000  # Python refuses to print longer integers
@@ -33,6 +33,25 @@ def count(text: str) -> Any:
     if not value.is_finite() or value.adjusted() > _MAX_DIGITS or re.search(r"\.\d{3}$", text):
         return text
     return int(value) if value == value.to_integral_value() else text
+
+
+def as_typed(message: str, typed: Collection[str]) -> str:
+    """The library's refusal of a number, for one who `typed` it as text, perhaps with a comma."""
+    message = re.sub(r", or a NumPy .*(?=, got)", "", message).replace("got ''", "got nothing")
+    refusal = re.match(
+        r"(.+? must be) (an? .*?), got '?([-+.\d][-+.,\deE ]*?)'?(?: with|$)", message
+    )
+    if not (refusal and "," in refusal[3] and refusal[3] in typed):
+        return message
+    subject, whole, text = refusal[1], "whole number" in refusal[2], refusal[3].strip()
+    meant = (
+        [text.replace(",", ".")] if re.fullmatch(r"\d*,\d+([eE].*)?", text) and not whole else []
+    )
+    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", text):
+        meant.append(text.replace(",", ""))
+    allowed = "one whole number, with" if whole else "one number, with a decimal point and"
+    advice = f"; write {' or '.join(meant)}" if meant else ""
+    return f"{subject} {allowed} no comma, got '{text}'{advice}"
 
 
 def word(text: str) -> str:
@@ -88,7 +107,7 @@ def _range(name: str, text: str, kind: Any, most: int) -> list[Any]:
         and 2 <= points <= most
         and (not logarithmic or min(start, stop) > 0)
     ):
-        stepped = _as_steps(text)
+        stepped = _as_steps(text, most)
         raise ValueError(
             f"{name} must be a range start:stop:points or start:stop:points:log, with 2 to "
             f"{most:,} points and finite ends of at least 0 (above 0 for log), got '{text}'"
@@ -100,14 +119,14 @@ def _range(name: str, text: str, kind: Any, most: int) -> list[Any]:
     return [float(f"{value:.12g}") for value in values]  # 0.3, not 0.30000000000000004
 
 
-def stepped_ranges(text: str, kind: Any) -> Iterator[tuple[str, str]]:
+def stepped_ranges(text: str, kind: Any, most: int) -> Iterator[tuple[str, str]]:
     """Those of the valid ranges in `text` that read better as start:step:stop, with both readings.
 
     Such a range goes down or nowhere, has more points than there are whole numbers for them, or
     has an odd spacing where its steps would end exactly on its stop.
     """
     for item in map(str.strip, text.split(",") if kind in (real, count) else ()):
-        if not (stepped := _as_steps(item)):
+        if not (stepped := _as_steps(item, most)):
             continue
         start, stop, points = map(real, item.split(":"))
         spacing, steps = (stop - start) / (points - 1), (points - start) / stop
@@ -120,13 +139,13 @@ def stepped_ranges(text: str, kind: Any) -> Iterator[tuple[str, str]]:
             yield item, f"is read as start:stop:points, which gives {taken}; {stepped}"
 
 
-def _as_steps(text: str) -> str | None:
-    """How to ask for what `text` means in MATLAB and Julia, if it is two values or more there."""
+def _as_steps(text: str, most: int) -> str | None:
+    """How to ask for what `text` means in MATLAB and Julia, if that is 2 to `most` values."""
     numbers = [real(part) for part in text.split(":")]
     if len(numbers) != 3 or not all(isinstance(n, float) and math.isfinite(n) for n in numbers):
         return None
     start, step, stop = numbers
-    if not step or min(start, stop) < 0 or not 1 <= (span := (stop - start) / step + 1e-9) < 1e9:
+    if not step or min(start, stop) < 0 or not 1 <= (span := (stop - start) / step + 1e-9) < most:
         return None
     last = start + int(span) * step
     return (

@@ -1,7 +1,7 @@
 """One open page: its controls start a study, and a clock draws what the study has so far."""
 
+import json
 import time
-from functools import partial
 from importlib.resources import files
 from typing import Any
 from urllib.parse import urlencode
@@ -10,168 +10,127 @@ from bokeh.core.templates import get_env
 from bokeh.document import Document
 from bokeh.events import ConnectionLost, DocumentReady
 from bokeh.layouts import row
-from bokeh.models import Button, Checkbox, CustomJS, Div, Toggle
+from bokeh.models import CustomJS, Div
 
-from compare._explorer import plots, words
-from compare._explorer.controls import Controls
+from compare._cli.values import as_typed
+from compare._explorer import controls, plots, words
 from compare._explorer.presets import PRESETS
 from compare._explorer.setting import PARAMETERS, Setting
 from compare._explorer.study import Study, new_lanes
+from compare._files.rows import csv_of
 
 _TICK_MILLISECONDS = 20
 _FRAME_SECONDS = 0.1
+_START_SECONDS = 1  # for which a new population is seen unmutated
 _PATIENCE_SECONDS = 0.4  # for which the old theory stays, rather than a flash of empty plots
-_SMALL: dict[str, Any] = {"margin": 0, "height": 26}
+_NO_REPLIES = {"running-reply": "", "saving-reply": ""}
 
-# The address always holds the setting, so that a reload or a bookmark returns to it.
-_RECEIVE = """
-const [number, texts, query] = sent.tags
-for (const [id, html] of texts) document.getElementById(id).innerHTML = html
-if (query && query != location.search) history.replaceState(null, "", query)
-requestAnimationFrame(() => setTimeout(() => { painted.tags = [number] }))
-"""
-# Bokeh's own reconnection cannot refill a template. So wait for the server, and load the page anew:
-# into the same session if that is still alive, and otherwise at the setting in the address.
-_RECOVER = """
-if (window.recovering) return
-window.recovering = true
-document.getElementById("headline").innerHTML = html.replace("PORT", location.port)
-const address = new URL(location)
-address.searchParams.set("bokeh-session-id", session)
-const later = () => setTimeout(ask, 1000)
-const ask = () => fetch("static/js/bokeh.min.js", {method: "HEAD", cache: "no-store"})
-    .then((reply) => reply.ok ? location.replace(address) : later(), later)
-later()
-"""
-_LOST = (
-    "The connection to the explorer is lost. This page resumes by itself, with its setting, when "
-    "it is back. Restore the tunnel if you use one. If the explorer has stopped, run: "
-    "sexevo explore --no-browser --port PORT"
-)
-_DOWNLOAD = """
-const link = document.createElement("a")
-link.download = cb_obj.tags[0]
-link.href = URL.createObjectURL(new Blob([cb_obj.tags[1]], {type: "text/csv"}))
-link.click()
-URL.revokeObjectURL(link.href)
-"""
+
+def _read(name: str) -> str:
+    return files(__package__).joinpath(name).read_text("utf-8")
 
 
 class Page:
     """Fills `document`, and starts at the setting in its address, or else at `setting`."""
 
     def __init__(self, document: Document, *, setting: Setting) -> None:
-        session, complaint = document.session_context, None
+        session = document.session_context
         arguments = session.request.arguments
+        self._complaint: str | None = None
         if asked := {
             k: arguments[k][-1].decode(errors="replace") for k in PARAMETERS if k in arguments
         }:
             try:
                 setting = Setting.read(asked)
             except (ValueError, TypeError) as error:
-                complaint = f"In the address, {error}."
+                self._complaint = f"In the address, {as_typed(str(error), asked.values())}."
         self._lanes = new_lanes()
         self._study = Study(setting, self._lanes)
-        self._complaint: str | None = None
         self._drawn: dict[str, tuple[object, ...]] = {}
         self._texts: dict[str, str] = {}
-        self._frame_due = 0.0
+        self._replies = dict(_NO_REPLIES)
+        self._frame_due, self._paused = 0.0, False
+        self._distributions, self._course = plots.Distributions(), plots.Course()
 
-        self._controls = Controls(self._change)
-        self._distributions = plots.Distributions()
-        self._course = plots.Course()
-        self._pause = Toggle(label="Pause", **_SMALL)
-        self._keep = Checkbox(
-            label="apply the controls to it as it runs",
-            margin=0,
-            align="center",
-            css_classes=["keep"],
-        )
-        # Carriers, through their tags: of a drawing's number and texts, and of that number back.
-        self._sent, self._painted = Div(tags=[0, [], ""]), Div(tags=[-1])
-        receive = CustomJS(args={"sent": self._sent, "painted": self._painted}, code=_RECEIVE)
-        self._sent.js_on_change("tags", receive)
-        document.js_on_event(DocumentReady, receive)
-        document.on_event(DocumentReady, lambda event: self._forget_drawings())
-        lost = {"html": words.alert(_LOST), "session": session.id}
-        document.js_on_event(ConnectionLost, CustomJS(args=lost, code=_RECOVER))
-        if hasattr(document, "config"):  # from Bokeh 3.8 on
-            document.config.update(reconnect_session=False, notify_connection_status=False)
-
-        for name, root in self._roots().items():
+        roots = {**self._distributions.plots, "carriers": self._connect(document)}
+        roots |= {name: getattr(self._course, name) for name in ("share", "means", "genomes")}
+        for name, root in roots.items():
             root.name = name
             document.add_root(root)
         document.title = "sexevo explorer"
-        template = files(__package__).joinpath("page.html.jinja").read_text("utf-8")
-        document.template = get_env().from_string(template)
+        document.template = get_env().from_string(_read("page.html.jinja"))
         document.template_variables.update(
+            css=_read("page.css"),
+            script=_read("page.js"),
+            controls=controls.CONTROLS,
+            first_texts=controls.first_texts(setting.texts),
+            presets={name: controls.applying(p.setting.texts) for name, p in PRESETS.items()},
             closures={c: (plots.COLOURS[c], plots.DASHES[c]) for c in plots.COLOURS},
             kinds=plots.KINDS,
             loci=plots.LOCUS_COLOURS,
         )
-        self._controls.show(setting.texts)
-        self._complaint = complaint
         document.add_periodic_callback(self._tick, _TICK_MILLISECONDS)
         document.on_session_destroyed(lambda context: self._study.stop())
 
-    def _roots(self) -> dict[str, Any]:
-        presets = [Button(label=name, margin=0) for name in PRESETS]
-        for button, preset in zip(presets, PRESETS.values(), strict=True):
-            button.on_click(partial(self._controls.show, preset.setting.texts))
-        downloads = [
-            Button(label=f"{name} as CSV", margin=0) for name in ("Distributions", "Course")
-        ]
-        for button, name in zip(downloads, ("distributions", "course"), strict=True):
-            button.on_click(partial(self._download, button, name))
-            button.js_on_change("tags", CustomJS(code=_DOWNLOAD))
-        shift, restart = (
-            Button(label=text, **_SMALL) for text in ("Shift the environment", "Restart")
-        )
-        shift.on_click(self._shift)
-        restart.on_click(lambda: self._study.restart())
-        return {
-            "presets": row(*presets, spacing=6, styles={"flex-wrap": "wrap"}),
-            "model": self._controls.model,
-            "life_cycle": self._controls.life_cycle,
-            **self._distributions.plots,
-            **{name: getattr(self._course, name) for name in ("share", "means", "genomes")},
-            "running": row(
-                self._keep, shift, restart, self._pause, spacing=8, styles={"flex-wrap": "wrap"}
-            ),
-            "downloads": row(*downloads, spacing=6),
-            "clock": row(self._sent, self._painted, visible=False),
-        }
+    def _connect(self, document: Document) -> Any:
+        """The hidden models whose tags carry all but the plots between here and page.js."""
+        self._sent = Div(tags=[0, [], ""])  # a drawing's number, its texts and the address
+        self._painted = Div(tags=[-1])  # that number, back
+        self._saved = Div()  # a file's name and content
+        asked = Div(tags=[0, ""])  # a count, and the controls' state with the button pressed
+        asked.on_change("tags", lambda attr, old, new: self._hear(**json.loads(new[1])))
+        carriers = {"sent": self._sent, "painted": self._painted, "saved": self._saved}
+        carriers["asked"] = asked
 
-    def _change(self, texts: dict[str, str]) -> None:
+        def script(call: str) -> Any:
+            session = document.session_context.id
+            return CustomJS(args={**carriers, "session": session}, code=f"explorer.{call}")
+
+        receive = script("receive(sent, painted)")
+        self._sent.js_on_change("tags", receive)
+        self._saved.js_on_change("tags", script("save(saved.tags)"))
+        document.js_on_event(DocumentReady, script("connect(asked)"), receive)
+        document.js_on_event(ConnectionLost, script("recover(session)"))
+        document.on_event(DocumentReady, lambda event: self._forget_drawings())
+        if hasattr(document, "config"):  # from Bokeh 3.8 on
+            document.config.update(reconnect_session=False, notify_connection_status=False)
+        return row(*carriers.values(), visible=False)
+
+    def _hear(self, action: str, texts: dict[str, str], keep: bool, paused: bool) -> None:
+        self._paused, self._replies = paused, dict(_NO_REPLIES)
+        # A regime's story is that of a population which has lived under it from the start.
+        self._change(controls.applying(texts), keep and action != "preset")
+        study = self._study
+        if reply := words.why_not(action, study):
+            self._replies["saving-reply" if action == "course" else "running-reply"] = reply
+        elif action in ("restart", "preset"):
+            study.restart()
+        elif action == "shift" and (population := study.population):
+            population.change(shift=1)
+        elif action == "distributions":
+            self._save(action, csv_of(study.distributions()))
+        elif action == "course" and (frame := study.frame):
+            self._save(action, csv_of(frame.course()))
+
+    def _change(self, texts: dict[str, str], keep: bool) -> None:
         try:
             setting, self._complaint = Setting.read(texts), None
         except (ValueError, TypeError) as error:
-            self._complaint = f"{error}. The page still shows the last valid setting."
+            fault = as_typed(str(error), texts.values())
+            self._complaint = f"{fault}. The page still shows the last valid setting."
             return
         if setting != self._study.setting:
             self._study.stop()
-            kept = self._study.population if self._keep.active else None
-            self._study = Study(setting, self._lanes, kept)
+            self._study = Study(setting, self._lanes, self._study.population if keep else None)
 
-    def _shift(self) -> None:
-        if population := self._study.population:
-            population.change(shift=1)
+    def _save(self, name: str, content: str) -> None:
+        # The time makes a second click a change, too.
+        self._saved.tags = [f"{name}.csv", content, time.monotonic()]
 
     def _forget_drawings(self) -> None:
         """A page that has been loaded again has none of the texts."""
         self._drawn.clear()
         self._texts.clear()
-
-    def _download(self, button: Button, name: str) -> None:
-        study = self._study
-        if name == "distributions":
-            frame = study.distributions()
-        elif study.frame:
-            frame = study.frame.series.to_frame()
-        else:
-            return
-        # The time makes a second click a change, too.
-        button.tags = [f"{name}.csv", frame.to_csv(index=False), time.monotonic()]
 
     def _is_new(self, part: str, *data: object) -> bool:
         """Whether `part` was last drawn from other objects than these."""
@@ -184,22 +143,27 @@ class Page:
             return
         if not study.comparison.answers and now < study.started + _PATIENCE_SECONDS:
             return
-        if now >= self._frame_due and not (self._pause.active and study.frame):
-            self._frame_due = now + _FRAME_SECONDS
-            study.request_frame()
 
-        frame, comparison, texts = study.frame, study.comparison, {}
+        frame, comparison, band, texts = study.frame, study.comparison, study.band, {}
         if new_answers := self._is_new("answers", comparison):
             self._distributions.show(study)
             self._course.show_theory(study)
             texts = {"notes": words.notes(comparison), "commands": words.commands(study)}
+        if self._is_new("band", band):
+            self._course.show_band(band)
+            texts["band"] = words.band_key(band, plots.BAND)
         if new_frame := self._is_new("course", frame):
             self._course.show(frame)
-        texts |= {
-            "headline": words.alert(self._complaint) if self._complaint else words.headline(study),
+            if frame and not frame.time:
+                self._frame_due = now + _START_SECONDS
+        if frame and (self._paused or now >= self._frame_due):
+            self._frame_due = now + _FRAME_SECONDS
+            study.request_frame(advance=not self._paused)
+        texts |= self._replies | {
+            "headline": words.headline(study, self._complaint),
             "answers": words.answers(study),
-            "caption": words.caption(study),
-            "history": words.history(study),
+            "caption": words.caption(study, frame),
+            "history": words.history(study, frame),
         }
         # Only what has changed, so that a selection in the rest survives.
         changed = dict(texts.items() - self._texts.items())

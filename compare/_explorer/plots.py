@@ -13,6 +13,7 @@ from bokeh.models import (
 )
 from bokeh.plotting import figure
 
+from compare._explorer.band import Band
 from compare._explorer.population import LOCUS_STATES, Frame
 from compare._explorer.study import Study
 from compare._render.words import source_name
@@ -22,10 +23,13 @@ KINDS = {"asexual": "#0072B2", "sexual": "#D55E00"}
 LOCUS_COLOURS = dict(
     zip(LOCUS_STATES, ("#F3F4F6", KINDS["asexual"], "#F6C9A0", "#A63F00"), strict=True)
 )
+BAND = "#F6D5BC"
 #: Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = {"pool": "#CC79A7", "pair": "#009E73", "finite": "#222222"}
 DASHES = {"pool": "dashed", "pair": "solid", "finite": "dotted"}
 
+#: By name, Bokeh's level lines would get other dashes than its curves, and than the key has.
+_PIXELS = {"solid": "solid", "dashed": "6 6", "dotted": "2 4"}
 #: Solid lines go under broken ones, so that closures which agree all stay visible.
 _LAYERS = sorted(CLOSURES, key=lambda closure: DASHES.get(closure) != "solid")
 _VISIBLE_PERCENT = 0.1
@@ -59,7 +63,7 @@ def _table(name: str, *columns: str) -> ColumnDataSource:
 
 def _line_style(closure: str) -> dict[str, Any]:
     colour, dash = COLOURS.get(closure, "grey"), DASHES.get(closure, "solid")
-    return {"line_color": colour, "line_dash": dash, "line_width": 2}
+    return {"line_color": colour, "line_dash": _PIXELS[dash], "line_width": 2}
 
 
 def _percentages(study: Study, kind: int) -> dict[str, Any]:
@@ -121,10 +125,12 @@ class Course:
         self._course = course = _table("course", "time", "share", *KINDS)
         self._picture = _table("picture", "image", "loci")
         self._levels = _table("levels", *CLOSURES)
+        self._band = _table("band", "low", "high")
         self._borders = _table("borders", "time")
         self.share = _figure("step", "sexual share, %", 190)
         self.means = _figure("step", "⟨m⟩", 190)
         self.share.y_range.update(start=-2, end=102)
+        self.share.hstrip("low", "high", source=self._band, fill_color=BAND, line_color=None)
         for closure in _LAYERS:
             self.share.hspan(closure, source=self._levels, **_line_style(closure))
         self.share.line("time", "share", source=course, color=KINDS["sexual"], line_width=1.5)
@@ -149,6 +155,13 @@ class Course:
     def show_theory(self, study: Study) -> None:
         shares = {name: a.number("sexual_percent") for name, a in study.comparison.answers.items()}
         self._levels.data = {name: np.array([shares.get(name)], dtype=float) for name in CLOSURES}
+
+    def show_band(self, band: Band | str | None) -> None:
+        bands = [band] if isinstance(band, Band) else []
+        self._band.data = {
+            "low": [max(0, b.share - b.half_width) for b in bands],
+            "high": [min(100, b.share + b.half_width) for b in bands],
+        }
 
     def show(self, frame: Frame | None) -> None:
         if not frame:

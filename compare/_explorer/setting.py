@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import MISSING, dataclass, fields
 from typing import Any, NamedTuple, Self
 
-from compare._cli import values
+from compare._cli import flags, values
 from meanfield import Model
 
 STRATEGIES: tuple[str, ...] = fields(Model)[0].metadata["strategies"]
@@ -23,10 +23,6 @@ class Parameter(NamedTuple):
     life_cycle: bool = False
     #: The words that it allows, if it is a word.
     choices: tuple[str, ...] = ()
-
-    @property
-    def flag(self) -> str:
-        return "--" + self.name.replace("_", "-")
 
 
 def spell(value: object) -> str:
@@ -59,7 +55,7 @@ def _of_model() -> dict[str, Parameter]:
 
 
 PARAMETERS = _of_model() | {
-    "population": Parameter("population", "1000", values.count, "individuals", "N"),
+    "population": Parameter("population", "1000", values.count, "the number of individuals", "N"),
     "seed": Parameter("seed", "1", values.count, "any non-negative integer"),
 }
 DEFAULTS = {name: parameter.default for name, parameter in PARAMETERS.items()}
@@ -98,5 +94,5 @@ class Setting:
         """The command line `name` for this setting."""
         words = ["sexevo", name]
         for key, text in self.given.items():
-            words += [PARAMETERS[key].flag, *([] if text == "true" else [text])]
+            words += [flags.flag(key), *([] if text == "true" else [text])]
         return shlex.join([*words, *more])

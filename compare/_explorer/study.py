@@ -1,6 +1,5 @@
 """The work on one setting. It runs in threads, and the page reads whatever is there so far."""
 
-import math
 import threading
 import time
 from collections import defaultdict
@@ -9,23 +8,20 @@ from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
 import pandas as pd
 
 from compare import paper
+from compare._explorer.band import Band, predicted_band
 from compare._explorer.population import Frame, LivePopulation
 from compare._explorer.setting import Setting
-from compare._files.rows import frame_of
-from compare._points.answers import (
-    SIMULATION,
-    Answer,
-    closure_answer,
-    exact_answer,
-    simulation_answer,
-)
+from compare._points.answers import Answer, Verdict
 from compare._points.blas import one_blas_thread
-from compare._points.comparison import Comparison
+from compare._points.comparison import Comparison, tidy
 from compare._points.point import Point
+from compare._points.quantities import SIMULATION
+from compare._points.sources import closure_answer, simulation_answer
+from compare._reproduction import tables
+from compare._reproduction.snapshot import as_in_the_paper
 from meanfield import CLOSURE_TRAITS, CLOSURES
 from montecarlo import Plan, Result, Simulation, simulate, worker_count
 
@@ -36,7 +32,7 @@ MOST_REPLICATES = 64
 #: For one round of replicates.
 MOST_SECONDS = 60
 
-_SETTLING_SECONDS = 0.3  # a slider that is still moving starts no simulation
+_SETTLING_SECONDS = 0.3
 _PACING_SECONDS = 2  # before the pace so far is taken as a forecast
 _SLOW_CLOSURES = [name for name, traits in CLOSURE_TRAITS.items() if traits.relative_cost > 1]
 
@@ -57,27 +53,31 @@ class Study:
 
     Attributes:
         comparison: the answers so far, the simulation's with the most replicates yet.
+        band: the one predicted for a population's share, or why there is none, once it is known.
         running: the replicates that the simulation is heading for and the fraction done, or None.
         population: the one that runs. It is `kept`, if that can go on under this setting.
         why_anew: why it cannot.
         refusal: why something will not be computed.
+        culprit: the parameter to blame for that, if there is just one.
     """
 
     def __init__(self, setting: Setting, lanes: Lanes, kept: LivePopulation | None = None) -> None:
         self.setting = setting
         self.comparison = Comparison(Point(setting.model, setting.population, None), {})
+        self.band: Band | str | None = None
         self.running: tuple[int, float] | None = None
         self.why_anew = kept.obstacle(setting) if kept else None
         self.population = None if self.why_anew else kept
         self.refusal: str | None = None
+        self.culprit = ""
         self.started = time.monotonic()
         self._lanes, self._stopped, self._adding = lanes, threading.Event(), threading.Lock()
         self._plan: Plan | None = None
         self._result: Result | None = None
         self._next_frame: Future[None] | None = None
         if setting.model.loci > MOST_LOCI:
-            self.refusal = _too_costly(f"L is above {MOST_LOCI}")
-            self._add(Answer(closure, "no_answer") for closure in CLOSURES)
+            self.culprit, self.refusal = "loci", _too_costly(f"L is above {MOST_LOCI}")
+            self._add(Answer(closure, [Verdict("no_answer")]) for closure in CLOSURES)
         else:
             self.running = (1, 0)
             self._submit("theory", self._begin)
@@ -90,17 +90,18 @@ class Study:
         """The latest view of the one population."""
         return population.frame if (population := self.population) else None
 
-    def request_frame(self) -> None:
-        """Move the one population on, unless it is moving already or has ended."""
+    def request_frame(self, advance: bool) -> None:
+        """Ask the one population for its next frame, unless it is at work already or has ended."""
         busy = self._next_frame and not self._next_frame.done()
         ended = (frame := self.frame) and frame.lost_at is not None
         if (population := self.population) and not busy and not ended:
-            self._next_frame = self._submit("population", population.next_frame)
+            self._next_frame = self._submit("population", partial(population.next_frame, advance))
 
     def restart(self) -> None:
-        """Start the one population anew."""
+        """Start the one population anew: now, or as soon as there is a plan."""
+        self.population = self.why_anew = None
         if self._plan:
-            self.population, self.why_anew = LivePopulation(self._plan), None
+            self.population = LivePopulation(self._plan)
 
     def _submit(self, lane: str, job: Callable[[], object]) -> Future[None]:
         def guarded() -> None:
@@ -116,8 +117,20 @@ class Study:
 
     def _begin(self) -> None:
         self._solve(*(closure for closure in CLOSURES if closure not in _SLOW_CLOSURES))
-        self._submit("slow theory", partial(self._solve, *_SLOW_CLOSURES))
+        self._submit("slow theory", self._solve_slowly)
         self._submit("simulation", self._simulate)
+
+    def _solve_slowly(self) -> None:
+        self._solve(*_SLOW_CLOSURES)
+        self._submit("spread", self._predict_band)
+
+    def _predict_band(self) -> None:
+        if self._has_settled():
+            self.band = predicted_band(self.comparison)
+
+    def _has_settled(self) -> bool:
+        """Wait a moment, since a slider that is still moving should start nothing costly."""
+        return not self._stopped.wait(self.started + _SETTLING_SECONDS - time.monotonic())
 
     def _solve(self, *closures: str) -> None:
         model, size = self.setting.model, self.setting.population
@@ -133,17 +146,18 @@ class Study:
             self.comparison = Comparison(replace(point, plan=plan or point.plan), in_order)
 
     def _simulate(self) -> None:
-        if self._stopped.wait(self.started + _SETTLING_SECONDS - time.monotonic()):
+        if not self._has_settled():
             return
         setting = self.setting
         try:
             if setting.population > MOST_INDIVIDUALS:
+                self.culprit = "population"
                 raise _TooCostlyError(f"N is above {MOST_INDIVIDUALS:,}")
             plan = Plan(setting.model, population=setting.population, seed=setting.seed)
             Simulation(plan.model).record(1)  # so that compiling does not count towards the pace
             self._plan = plan
-            if self.population:
-                self.population.change(plan)
+            if kept := self.population:
+                kept.change(plan)
             else:
                 self.population = LivePopulation(plan)
             for doublings in range(MOST_REPLICATES.bit_length()):
@@ -151,6 +165,7 @@ class Study:
         except _TooCostlyError as reason:
             self.refusal = None if self._result else _too_costly(str(reason))
         except ValueError:  # from Plan, whose other arguments the setting has checked
+            self.culprit = "gamma"
             self.refusal = f"Γ = {setting.model.gamma:g} is too small to simulate: a run lasts 1/Γ."
         finally:
             self.running = None
@@ -179,9 +194,8 @@ class Study:
     def published(self) -> Answer | None:
         """The half of a table in which the paper printed this model, if there is one."""
         for case in paper.TABLE_CASES:
-            if self.setting.model in (case.model, replace(case.model, beta=math.inf)):
-                percent = np.array([case.asexual, case.sexual], dtype=float)
-                return exact_answer("published", percent / 100)
+            if self.setting.model in (case.model, as_in_the_paper(case.model)):
+                return tables.published(case)
         return None
 
     def distributions(self) -> pd.DataFrame:
@@ -189,7 +203,7 @@ class Study:
         comparison = self.comparison
         if published := self.published:
             comparison = replace(comparison, answers=comparison.answers | {"published": published})
-        return frame_of(comparison.rows())
+        return tidy([comparison])
 
 
 def _too_costly(reason: str) -> str:

@@ -2,30 +2,36 @@
 
 from html import escape
 
+from compare._explorer.band import DEVIATIONS, Band
+from compare._explorer.population import Frame
 from compare._explorer.presets import PRESETS
+from compare._explorer.setting import PARAMETERS
 from compare._explorer.study import Study
-from compare._points.answers import SIMULATION, Answer
+from compare._points.answers import Answer
 from compare._points.comparison import Comparison
+from compare._points.quantities import KINDS, MEANS, QUANTITIES, SIMULATION, Quantity
 from compare._render import point_tables
 from compare._render.words import gaps_of, in_flags, source_name, warnings_of
 from meanfield import CLOSURE_TRAITS
 
 _MOST_CHANGES = 3
 _FIRM_ERRORS = 8  # replicates; with fewer, a standard error is often far too small
-#: By the name of a number, its heading and decimals.
-_COLUMNS = {
-    "sexual_percent": ("sexual share, %", 2),
-    "mean_m_asexual": ("⟨m⟩ of asexuals", 3),
-    "mean_m_sexual": ("⟨m⟩ of sexuals", 3),
-}
+_COLUMNS = [QUANTITIES[name] for name in MEANS]
+
+
+def _heading(quantity: Quantity) -> str:
+    """The kind in words, where text has only room for a subscript."""
+    kind = quantity.kind
+    return quantity.label if kind is None else f"{quantity.label.split('_')[0]} of {KINDS[kind]}s"
 
 
 def _row(source: str, about: str, answer: Answer | None, awaited: str) -> str:
     if answer and answer.cells:
-        cells = (point_tables.headline(answer, name, n) for name, (_, n) in _COLUMNS.items())
-        data = "".join(f"<td>{cell}</td>" for cell in cells)
+        cells = (point_tables.headline(answer, q.name, q.decimals) for q in _COLUMNS)
+        data = "".join(f"<td>{cell.replace('± ', '±&nbsp;')}</td>" for cell in cells)
     else:
-        data = f'<td colspan="3" class="muted">{"no answer" if answer else awaited}</td>'
+        text = "no answer" if answer else awaited
+        data = f'<td colspan="{len(_COLUMNS)}" class="muted">{text}</td>'
     name = source_name(source)
     return f'<tr class="{name}"><th>{name} <span class="muted">{about}</span></th>{data}</tr>'
 
@@ -43,7 +49,7 @@ def answers(study: Study) -> str:
     rows = [_row(name, c.summary, found(name), "solving…") for name, c in CLOSURE_TRAITS.items()]
     awaited = "running…" if running else "no answer"
     rows.append(_row(SIMULATION, ", ".join(effort), found(SIMULATION), awaited))
-    heads = "".join(f"<td>{head}</td>" for head, _ in _COLUMNS.values())
+    heads = "".join(f"<td>{_heading(quantity)}</td>" for quantity in _COLUMNS)
     return f"<table><tr><td></td>{heads}</tr>{''.join(rows)}</table>"
 
 
@@ -57,27 +63,55 @@ def notes(comparison: Comparison) -> str:
     return f"<ul>{''.join(items)}</ul>"
 
 
-def alert(text: str) -> str:
-    return f'<p role="alert">{escape(text)}</p>'
+def _alert(text: str, control: str) -> str:
+    return f'<p role="alert" data-control="{control}">{escape(text)}</p>'
 
 
-def headline(study: Study) -> str:
-    """The refusal if there is one, or else what to look for."""
+def headline(study: Study, complaint: str | None = None) -> str:
+    """The complaint of a bad value or the refusal, if there is one, or else what to look for."""
+    if complaint:
+        name = complaint.split()[0]  # an error starts with its argument's name
+        return _alert(complaint, name if name in PARAMETERS else "")
     if study.refusal:
-        return alert(study.refusal)
+        return _alert(study.refusal, study.culprit)
     for name, preset in PRESETS.items():
         if preset.setting == study.setting:
             return f"<p><b>{name}.</b> {escape(preset.story)}</p>"
     return (
         "<p>m counts an asexual's mutations, or those that a sexual has on both of its strands. "
         "Model A turns to sex when m reaches μ, where survival falls. Model B does so at the "
-        "rate σ. Point at a control's name for its meaning.</p>"
+        "rate σ. For a control's meaning, point at its name or go to it with Tab.</p>"
     )
 
 
-def caption(study: Study) -> str:
+def band_key(band: Band | str | None, colour: str) -> str:
+    """What the band in the share's plot is, or why there is none."""
+    if not isinstance(band, Band):
+        return escape(f"No predicted band: {band}.") if band else ""
+    key = (
+        f"predicted: {band.centre}'s share ± {band.half_width:.2g} points, "
+        f"{DEVIATIONS} of pair's standard deviations"
+    )
+    text = escape("; ".join([key, *band.doubts]), quote=False)
+    return f'<i class="patch" style="background: {colour}"></i>{text}'
+
+
+def why_not(action: str, study: Study) -> str:
+    """Why the button for `action` can do nothing now, or "" if it can."""
+    verb = {"shift": "shift", "restart": "restart", "course": "save"}.get(action)
+    frame = study.frame
+    if verb and not frame and study.refusal:
+        return f"Nothing to {verb}: this page runs no population at this setting."
+    if verb and not frame:
+        return "" if action == "restart" else f"Nothing to {verb}: the run has not started yet."
+    if action == "shift" and frame and frame.lost_at is not None:
+        return "Nothing to shift: the run has ended. Restart begins a new one."
+    return ""
+
+
+def caption(study: Study, frame: Frame | None) -> str:
     """Under the picture of the genomes."""
-    if not (frame := study.frame):
+    if not frame:
         return "Starting. The first run compiles the engine." if study.running else ""
     if frame.lost_at is not None:
         left = "left to clone" if frame.picture.size else "left alive"
@@ -88,9 +122,9 @@ def caption(study: Study) -> str:
     )
 
 
-def history(study: Study) -> str:
+def history(study: Study, frame: Frame | None) -> str:
     """What the running population has been through."""
-    if changes := study.frame.changes if study.frame else ():
+    if changes := frame.changes if frame else ():
         latest = (f"{words} after step {step:,}" for step, words in changes[-_MOST_CHANGES:])
         return escape(f"Latest changes, at the grey lines: {'; '.join(latest)}.")
     anew = f"This is a new population, since {study.why_anew}. " if study.why_anew else ""

@@ -1,8 +1,8 @@
 """Rows of plain values, and the one way in which they become a DataFrame."""
 
 import itertools
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Row = dict[str, Any]
+
+_PIECE = 2000  # rows that are text or Python objects at one time
 
 
 def frame_of(rows: Iterable[Row]) -> "pd.DataFrame":
@@ -41,4 +43,20 @@ def listed(values: Any) -> list[Any]:
 
 
 def csv_of(frame: "pd.DataFrame") -> str:
-    return frame.to_csv(index=False, lineterminator="\n")
+    return "".join(csv_pieces([frame]))
+
+
+def csv_pieces(frames: Iterable["pd.DataFrame"]) -> Iterator[str]:
+    """One table of frames with the same columns, a little at a time."""
+    for number, piece in enumerate(piece for frame in frames for piece in _pieces(frame)):
+        yield piece.to_csv(index=False, header=not number, lineterminator="\n")
+
+
+def rows_of(frame: "pd.DataFrame") -> Iterator[Row]:
+    """The opposite of `frame_of`, but that what is missing may be NaN."""
+    for piece in _pieces(frame):
+        yield from cast("list[Row]", piece.to_dict("records"))
+
+
+def _pieces(frame: "pd.DataFrame") -> Iterator["pd.DataFrame"]:
+    return (frame.iloc[start : start + _PIECE] for start in range(0, len(frame) or 1, _PIECE))

@@ -2,17 +2,28 @@
 
 import json
 import math
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 from compare._files.versions import versions
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 def dumps(document: dict[str, Any], *, indent: int | None = 1) -> str:
     versioned = {"format": "sexevo", "format_version": FORMAT_VERSION, **document}
     return json.dumps(_strict(versioned), allow_nan=False, indent=indent) + "\n"
+
+
+def pieces(document: dict[str, Any], results: Iterable[dict[str, Any]]) -> Iterator[str]:
+    """As `dumps`, with `results` last and a row at a time."""
+    yield dumps(document | {"results": []}).removesuffix("]\n}\n")
+    # Its separators indent a flat row as `indent` would, which is several times slower.
+    encode = json.JSONEncoder(allow_nan=False, separators=(",\n   ", ": ")).encode
+    for number, row in enumerate(results):
+        yield "," * bool(number) + "\n  {\n   " + encode(_strict(row))[1:-1] + "\n  }"
+    yield "\n ]\n}\n"
 
 
 def provenance(command: str | None, seed: int | None) -> dict[str, Any]:

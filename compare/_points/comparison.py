@@ -1,38 +1,42 @@
-"""The sources' answers for one point, and their tidy rows."""
+"""Every source's answer to one question, and the tables of them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
 
-from compare._files.rows import Row
-from compare._points.answers import (
-    FLUCTUATIONS,
+import numpy as np
+from numpy.typing import NDArray
+
+from compare._files.rows import Row, frame_of
+from compare._points.answers import Answer, Floats, distance, ratio, significant
+from compare._points.history import History
+from compare._points.notes import Note, of_error
+from compare._points.point import LENGTHS, Point, conversion_stops
+from compare._points.quantities import (
+    CELLS,
+    DISTANCE,
     KINDS,
     SIMULATION,
-    Answer,
-    significant,
-    total_variation,
+    SOURCES,
+    Quantity,
+    quantities,
+    traits_among,
 )
-from compare._points.point import LENGTHS, Point, conversion_stops
-from compare._points.trust import departures, model_warnings
-from meanfield import CLOSURE_TRAITS, CLOSURES
+from compare._points.released import in_released_order
+from compare._points.trust import departures, model_doubts
+from meanfield import CLOSURES
 from montecarlo import Plan, Series
 
-_MEANS = ("sexual_percent", "mean_m_asexual", "mean_m_sexual")
-_CLOSURE_SCALARS = (*_MEANS, "stability", "relaxation_time")
+if TYPE_CHECKING:
+    import pandas as pd
 
-
-def _with_errors(*names: str) -> tuple[str, ...]:
-    return tuple(name + suffix for name in names for suffix in ("", "_stderr"))
-
-
-_TAKEOVER = _with_errors("takeover_percent", "takeover_time")
-_SIMULATION_SCALARS = (*_with_errors(*_MEANS, "diversity"), "completed", "lost", *_TAKEOVER)
+_DIGITS = {"z": 4, DISTANCE: 6}
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """Every source's answer for one point."""
+    """Of the steady state at `point`, or else of a course through a `history` that ends there."""
 
     point: Point
     answers: dict[str, Answer]
@@ -41,13 +45,14 @@ class Comparison:
     records: list[Row] = field(default_factory=list)
     #: What the closures and the simulation took, for the time left. It is in no output.
     seconds: tuple[float, float] = (0, 0)
+    history: History | None = None
 
     @classmethod
     def failed(cls, point: Point, error: BaseException) -> Self:
         sources = (*point.closures, SIMULATION) if point.plan else point.closures
         unexplained = "the executor gave it up, as when a scheduler is lost"
-        note = f"{type(error).__name__}: {str(error) or unexplained}".splitlines()[0]
-        return cls(point, {source: Answer(source, "failed", note) for source in sources})
+        text = f"{type(error).__name__}: {str(error) or unexplained}".splitlines()[0]
+        return cls(point, {s: Answer.refused(of_error(s, error, text), "failed") for s in sources})
 
     @property
     def status(self) -> str:
@@ -60,91 +65,162 @@ class Comparison:
     @property
     def plan(self) -> Plan | None:
         """The point's plan, with the lengths that a search for precision arrived at."""
-        plan = self.point.plan
-        if plan is None or plan.precision is None or SIMULATION not in self.answers:
+        plan, simulated = self.point.plan, self.answers.get(SIMULATION)
+        if plan is None or plan.precision is None or simulated is None:
             return plan
-        scalars: Row = self.answers[SIMULATION].scalars
-        return replace(plan, **{name: scalars[name] for name in LENGTHS if name in scalars})
+        return replace(plan, **{n: simulated.get(n) for n in LENGTHS if n in simulated.values})
 
-    def settings(self) -> Row:
-        return replace(self.point, plan=self.plan).settings()
+    def settings(self) -> list[Row]:
+        """For each epoch. A steady state is one."""
+        steady = replace(self.point, plan=self.plan)
+        return self.history.settings() if self.history else [steady.settings()]
 
-    def notes(self) -> list[str]:
-        """What each source has to explain."""
-        return [
-            f"{source}: {answer.note}" for source, answer in self.answers.items() if answer.note
-        ]
+    @cached_property
+    def quantities(self) -> list[Quantity]:
+        """With the traits of a rule."""
+        names = (name for answer in self.answers.values() for name in answer.values)
+        return quantities(bool(self.history)) + traits_among(names)
+
+    @cached_property
+    def judged(self) -> dict[str, Answer]:
+        """The answers, and in a closure's its `z` and its distance from the simulation."""
+        judged, simulated = dict(self.answers), self.answers.get(SIMULATION)
+        for source, answer in self.answers.items():
+            if source in CLOSURES and simulated:
+                values = answer.values | {DISTANCE: distance(answer, simulated)}
+                if "percent" in values and "stderr" in simulated.values:
+                    excess = values["percent"] - simulated.values["percent"]
+                    values["z"] = ratio(excess, simulated.values["stderr"])
+                if not self.history:  # the rest is rounded already
+                    values |= {
+                        n: significant(values[n], _DIGITS[n]) for n in _DIGITS if n in values
+                    }
+                judged[source] = replace(answer, values=values)
+        if self.point.spread and any("pair" in doubt.source for doubt in self.doubts()):
+            judged["pair"] = judged["pair"].remarking(Note("spread_off", "pair"))
+        return judged
+
+    def doubts(self) -> list[Note]:
+        """Of a steady state: about the model, and the reasons to distrust a closure at this N."""
+        point, stops = self.point, bool(self.plan and conversion_stops(self.plan))
+        answered = [name for name, answer in self.answers.items() if answer.cells]
+        # A rule's simulation is of another model, and cannot judge the closures.
+        rule = self.plan and self.plan.engine
+        answers = {} if rule else self.answers
+        return model_doubts(point.model) + departures(
+            point.model, point.population, answered, answers, conversion_stops=stops
+        )
 
     def warnings(self) -> list[str]:
-        """Doubts about the model, the notes, and the reasons to distrust a closure at this N."""
-        model, plan = self.point.model, self.plan
-        answered = [name for name, answer in self.answers.items() if answer.cells]
-        stops = bool(plan and conversion_stops(plan))
-        distrust = departures(
-            model, self.point.population, answered, self.answers, conversion_stops=stops
-        )
-        return self.notes() + model_warnings(model) + distrust
+        """What each source has to explain, and the `doubts`, in words."""
+        own = [f"{source}: {answer.note}" for source, answer in self.answers.items() if answer.note]
+        return own + [doubt.warning() for doubt in self.doubts()]
 
-    def total_variation(self, source: str) -> float | None:
-        """A closure's distance from the simulation, from 0 to 1."""
-        if source not in CLOSURES:
-            return None
-        return total_variation(self.answers[source], self.answers.get(SIMULATION))
+    def summary(self) -> list[Row]:
+        """A row for each epoch's end, with columns such as `pair_sexual_percent`."""
+        rows, history = self.settings(), self.history
+        ends = history.ends.tolist() if history else [0]
+        ours = {source: answer for source, answer in self.judged.items() if source in SOURCES}
+        for row, first, end in zip(rows, [-1, *ends], ends, strict=False):
+            if history:
+                row["time"] = int(history.ensemble.time[end])
+            else:
+                words = {"warnings": " | ".join(self.warnings()), "command": self.point.command()}
+                row |= {"status": self.status, **words}
+            for source, answer in ours.items():
+                row[f"{source}_note_codes"] = answer.verdicts[end].codes
+                if history:
+                    row[f"{source}_status"] = answer.verdicts[end].status
+                if history and DISTANCE in answer.values:
+                    largest = np.fmax.reduce(answer.values[DISTANCE][first + 1 : end + 1])
+                    row[f"{source}_largest_{DISTANCE}"] = _plain(float(largest))
+            for quantity in self.quantities:
+                unjudged = quantity.name == DISTANCE and history and not history.simulation
+                for source in (s for s in ours if s in quantity.sources and not unjudged):
+                    for suffix in quantity.suffixes[: None if source == SIMULATION else 1]:
+                        name = quantity.name + suffix
+                        row[f"{source}_{name}"] = _plain(ours[source].get(name, end))
+        order = in_released_order(rows[0], "epochs" if history else "summary")
+        return [{name: row[name] for name in order} for row in rows]
 
-    def z(self, source: str, kind: int, m: int) -> float | None:
-        """A closure's excess over the simulation in one cell, in standard errors."""
-        answer, simulated = self.answers[source], self.answers.get(SIMULATION)
-        if not (source in CLOSURES and answer.cells and simulated and "stderr" in simulated.cells):
-            return None
-        ours, theirs = (one.cells["percent"][kind][m] or 0 for one in (answer, simulated))
-        error = simulated.cells["stderr"][kind][m]
-        return significant((ours - theirs) / error, 4) if error else None
+    def _columns(self, answer: Answer) -> dict[str, NDArray[Any]]:
+        """One row per record, kind and m; a single one for a record without a distribution."""
+        kept = np.zeros(answer.values.get("percent", np.empty((1, 1, 1))).shape, bool)
+        kept[answer.answered] = kept[:, 0, 0] = True
+        record, kind, m = index = np.nonzero(kept)
+        kind = np.where(answer.answered[record], kind, -1)
+        words = {
+            verdict: (verdict.status, verdict.note, verdict.codes) for verdict in {*answer.verdicts}
+        }
+        status, note, codes = np.array([words[each] for each in answer.verdicts], object)[record].T
+        columns = {
+            "epoch": self.history.epoch[record] if self.history else record + 1,
+            "source": np.full(len(m), answer.source, object),
+            "kind": np.array([*KINDS, None], object)[kind],
+            "m": np.where(kind < 0, np.nan, m),
+            **{"status": status, "note": note, "note_codes": codes},
+        }
+        if self.history:
+            columns["time"] = self.history.ensemble.time[record]
 
-    def rows(self) -> Iterator[Row]:
-        """One row per source, kind and m; a single row for a source without a distribution."""
-        settings = self.settings()
-        for source, answer in self.answers.items():
-            shared = {
-                "total_variation": self.total_variation(source),
-                "sexual_percent": answer.scalars.get("sexual_percent"),
-                "sexual_percent_stderr": answer.scalars.get("sexual_percent_stderr"),
-                "status": answer.status,
-                "note": answer.note,
-                **{name: answer.scalars.get(name) for name in _TAKEOVER},
-            }
-            for cell in self._cell_rows(answer):
-                mean, error = map(answer.number, _with_errors(f"mean_m_{cell['kind']}"))
-                means = {"mean_m": mean, "mean_m_stderr": error}
-                yield {**settings, "source": source, **cell, **shared, **means}
+        def spread_out(name: str) -> NDArray[Any]:
+            values = answer.series(name)
+            if self.history and values.dtype == float:
+                values = _rounded(values, name)
+            return values[index[: values.ndim]]
 
-    def _cell_rows(self, answer: Answer) -> Iterator[Row]:
-        columns = ("percent", "stderr", "percent_of_kind", "stderr_of_kind")
-        empty = dict.fromkeys(("kind", "m", *columns, "z"))
-        if not answer.cells:
-            yield empty
-        for kind, classes in enumerate(answer.cells.get("percent", [])):
-            for m in range(len(classes)):
-                values = {name: cells[kind][m] for name, cells in answer.cells.items()}
-                z = self.z(answer.source, kind, m)
-                yield {**empty, "kind": KINDS[kind], "m": m, **values, "z": z}
-
-    def summary(self) -> Row:
-        """One row for the point, with columns such as `pair_sexual_percent`."""
-        row = {**self.settings(), "status": self.status}
-        for source, answer in self.answers.items():
-            if source == SIMULATION:
-                row |= {f"{source}_{key}": answer.scalars.get(key) for key in _SIMULATION_SCALARS}
-            elif source in CLOSURES:
-                knows_n = CLOSURE_TRAITS[source].depends_on_population
-                keys = _CLOSURE_SCALARS + (FLUCTUATIONS if knows_n else ())
-                row |= {f"{source}_{key}": answer.scalars.get(key) for key in keys}
-                row[f"{source}_total_variation"] = self.total_variation(source)
-        return {**row, "warnings": " | ".join(self.warnings()), "command": self.point.command()}
+        columns |= {name: spread_out(name) for name in CELLS}
+        for quantity in self.quantities:
+            for suffix in quantity.suffixes * (quantity.only != "summary"):
+                name, values = quantity.column + suffix, spread_out(quantity.name + suffix)
+                if quantity.kind is not None:
+                    values = np.where(kind == quantity.kind, values, columns.get(name, np.nan))
+                columns[name] = values
+        return columns
 
 
-def tidy_rows(comparisons: Iterable[Comparison]) -> Iterator[Row]:
-    return (row for comparison in comparisons for row in comparison.rows())
+def tidy(comparisons: Sequence[Comparison]) -> "pd.DataFrame":
+    """The rows of each source, behind their settings."""
+    import pandas as pd  # here, so that a worker process starts without it
+
+    settings: list[Row] = []
+    parts = []
+    for comparison in comparisons:
+        for answer in comparison.judged.values():
+            parts.append(comparison._columns(answer))
+            parts[-1]["epoch"] += len(settings) - 1
+        settings += comparison.settings()
+    if not parts:
+        return pd.DataFrame()
+    nans = np.full(max(len(part["m"]) for part in parts), np.nan)
+    sized = [(part, len(part["m"])) for part in parts]  # one can lack another rule's traits
+    rows = {
+        name: np.concatenate([part.pop(name, nans[:size]) for part, size in sized])
+        for name in dict.fromkeys(name for part in parts for name in part)
+    }
+    columns = dict(frame_of(settings).take(rows.pop("epoch")).reset_index(drop=True))
+    for name, values in rows.items():
+        # With the types that the same rows have when they are read from JSON.
+        known = pd.notna(values)
+        whole = name in ("m", "running") and (int if known.all() else "Int64")
+        columns[name] = pd.Series(values, dtype=whole or None if known.any() else float)
+    order = in_released_order(columns, "course" if comparisons[0].history else "rows")
+    return pd.DataFrame({name: columns[name] for name in order}, copy=False)
 
 
 def summaries(comparisons: Iterable[Comparison]) -> list[Row]:
-    return [comparison.summary() for comparison in comparisons]
+    return [row for comparison in comparisons for row in comparison.summary()]
+
+
+def _plain(value: Any) -> Any:
+    if not isinstance(value, float):
+        return value
+    return None if np.isnan(value) else float(significant(value))
+
+
+def _rounded(values: Floats, name: str) -> Floats:
+    """As `significant`, for the millions of values in a course."""
+    with np.errstate(divide="ignore"):
+        decimals = _DIGITS.get(name, 10) - 1 - np.floor(np.log10(abs(values)))
+    scale = 10.0 ** decimals.clip(0, 300)
+    return np.asarray(np.rint(values * scale) / scale)

@@ -1,69 +1,48 @@
-"""A run as a history: the burn-in without sex, then sex, and perhaps conversion switched off."""
+"""A run as a history: the burn-in, then sex, and perhaps shifts or an end to conversion."""
 
 import math
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import partial
+from itertools import chain, pairwise
 
 import numpy as np
 import pandas as pd
 
-from compare._points.answers import SIMULATION, Answer, Floats, exact_answer, ratio
+from compare._points.answers import Answer, Verdict, distance, distribution
 from compare._points.comparison import Comparison
-from compare._points.course_comparison import CourseComparison
+from compare._points.following import follow
 from compare._points.history import History
+from compare._points.notes import Note, of_caveats, of_error
 from compare._points.point import Progress
-from compare._points.tracks import TOLERANCE
+from compare._points.quantities import ASEXUAL, MEANS, SEXUAL, SIMULATION
+from compare._points.sources import TOLERANCE
 from meanfield import (
     CLOSURE_TRAITS,
     Epoch,
     MeanFieldError,
     Model,
+    State,
     Trajectory,
     iterate_history,
 )
 from montecarlo import Plan, Series
 
+#: The means over the individuals of one kind, which a window averages with their number.
+_PER_INDIVIDUAL = {"load_asexual": ASEXUAL, "load_sexual": SEXUAL, "heterozygosity": SEXUAL}
 _PLOTTED_RECORDS = 500
 _PATIENCE = 60  # seconds for a closure's course, which is only an aside to its fixed point
 _AVERAGED_RECORDS = 20_000  # of a long window, which leaves its average within 0.005 points
 _MOST_INDIVIDUAL_STEPS = 10**18  # N × steps, within what a history allows
+_STEPS_BEFORE_LEAPS = 600
+_MOST_SHIFTED_STEPS = 300_000  # of `finite` at L = 15, which take a few minutes
 _EXACT_STEPS = 200_000  # of `pair` at L = 15, which take some seconds; a longer run leaps
 
 
-def course(time: Floats | np.ndarray, densities: Floats | np.ndarray) -> pd.DataFrame:
-    """`time`, `sexual_percent` and each kind's `mean_m_…`, from densities [record, kind, m]."""
-    totals = densities.sum(axis=2)
-    means = ratio(densities @ np.arange(densities.shape[2]), totals)
-    return pd.DataFrame(
-        {
-            "time": time,
-            "sexual_percent": 100 * totals[:, 1] / totals.sum(axis=1),
-            "mean_m_asexual": means[:, 0],
-            "mean_m_sexual": means[:, 1],
-        }
-    )
-
-
-def simulated_course(series: Series) -> pd.DataFrame:
-    return course(series.time, series.counts)
-
-
-def trajectory_course(path: Trajectory) -> pd.DataFrame:
-    return course(path.time, np.stack([path.asexual, path.sexual], axis=1))
-
-
-def closure_course(
-    model: Model,
-    closure: str,
-    *,
-    burn_in: int,
-    steps: int,
-    record_every: int,
-    population: int = 1000,
-) -> pd.DataFrame:
-    """`burn_in` steps with sex off and then `steps` with it on, as the simulation has them."""
-    history = run_epochs(model, population, range(burn_in + steps), burn_in)
-    return trajectory_course(iterate_history(history, closure=closure, record_every=record_every))
+def course_of(x: Series | Trajectory) -> pd.DataFrame:
+    """`time`, `sexual_percent` and each kind's `mean_m_…`."""
+    densities = x.counts if isinstance(x, Series) else np.stack([x.asexual, x.sexual], axis=1)
+    values = distribution(densities / densities.sum(axis=(1, 2), keepdims=True))
+    return pd.DataFrame({"time": x.time, **{name: values[name] for name in MEANS}})
 
 
 def run_epochs(
@@ -82,46 +61,107 @@ def run_epochs(
     ]
 
 
+def plan_epochs(plan: Plan, steps: range) -> list[Epoch]:
+    """As `run_epochs`, with the plan's shifts."""
+    shifts = plan.shifts(steps.start, steps.stop)
+    epochs = []
+    for first, last in pairwise([steps.start, *shifts, steps.stop]):
+        part = run_epochs(
+            plan.model, plan.population, range(first, last), plan.burn_in, plan.conversion_steps
+        )
+        epochs += [replace(epoch, shift=int(first in shifts)) for epoch in part[:1]] + part[1:]
+    return epochs
+
+
 def window_answer(plan: Plan, closure: str) -> Answer:
     """The closure's average over the recorded steps, for a run that switches conversion off."""
-    first, model = plan.burn_in + plan.transient, plan.model
-    before, window = (
-        run_epochs(model, plan.population, steps, plan.burn_in, plan.conversion_steps)
-        for steps in (range(first), range(first, plan.total_steps))
-    )
-    cost = max(1, (model.loci / 20) ** 3) * CLOSURE_TRAITS[closure].relative_cost
+    if _is_too_slow(plan, plan.total_steps):
+        return _unsettled(plan, closure)
+    window = range(plan.burn_in + plan.transient, plan.total_steps)
+    return _averaged(plan, closure, window, 0, None)[0]
+
+
+def periodic_answer(plan: Plan, closure: str) -> Answer:
+    """The closure's average over whole periods of shifts, once that no longer changes.
+
+    Each average is over L/Γ steps at least, which the closure's caveats look back on. It has
+    settled when twice the time makes no difference.
+    """
+    assert plan.shift_every
+    period = plan.shift_every * (1 + plan.shift_every % 2)  # even, for the period of 2 at Γ = 1
+    mutation_time = plan.model.loci / plan.model.gamma if plan.model.gamma else math.inf
+    elapsed = width = period * math.ceil(min(mutation_time, plan.total_steps) / period)
+    time, state, earlier = 0, None, None
+    while not _is_too_slow(plan, plan.burn_in + elapsed * (1 if earlier else 2)):
+        window = range(plan.burn_in + elapsed - width, plan.burn_in + elapsed)
+        answer, state = _averaged(plan, closure, window, time, state)
+        if state is None or (earlier and distance(answer, earlier)[0] < TOLERANCE):
+            return answer
+        time, earlier, elapsed = window.stop, answer, 2 * elapsed
+    return _unsettled(plan, closure)
+
+
+def _is_too_slow(plan: Plan, steps: int) -> bool:
+    """After each shift a closure takes plain steps for a while, before it can leap again."""
+    plain = len(plan.shifts(0, steps)) * min(plan.shift_every or 0, _STEPS_BEFORE_LEAPS)
+    return plain * _step_cost(plan.model) > _MOST_SHIFTED_STEPS
+
+
+def _unsettled(plan: Plan, closure: str) -> Answer:
+    return Answer.refused(Note("unsettled_shifts", closure, {"period": plan.shift_every}))
+
+
+def _step_cost(model: Model) -> float:
+    return max(1, (model.loci / 20) ** 3)
+
+
+def _averaged(
+    plan: Plan, closure: str, window: range, time: int, start: State | None
+) -> tuple[Answer, State | None]:
+    """Go on from `start` at `time`, through `window`. Return its average, and the last state."""
+    cost = _step_cost(plan.model) * CLOSURE_TRAITS[closure].relative_cost
     tolerance, interval = None, 1
     if plan.total_steps * cost > _EXACT_STEPS:
-        tolerance, interval = TOLERANCE / 2, plan.steps // _AVERAGED_RECORDS | 1
-    follow, start = partial(iterate_history, closure=closure, tolerance=tolerance), None
+        tolerance, interval = TOLERANCE / 2, len(window) // _AVERAGED_RECORDS | 1
+    iterate = partial(iterate_history, closure=closure, tolerance=tolerance)
     try:
-        start = follow(before, record_every=first).state if before else None
-        path = follow(window, start=start, record_every=interval)
+        if before := range(time, window.start):
+            start = iterate(plan_epochs(plan, before), start=start, record_every=len(before)).state
+        time = window.start
+        path = iterate(plan_epochs(plan, window), start=start, record_every=interval)
     except MeanFieldError as error:
-        clock = f" (counted from step {first:,})" if start and "step" in str(error) else ""
-        return Answer(closure, "no_answer", f"{error}{clock}")
+        clock = f" (counted from step {time:,})" if time and "step" in str(error) else ""
+        return Answer.refused(of_error(closure, error, f"{error}{clock}")), None
     densities = np.stack([path.asexual, path.sexual], axis=1)[1:]
     average = np.average(densities, axis=0, weights=np.diff(path.time))
-    return exact_answer(closure, average, note=path.caveats[-1] or "")
+    doubts = dict.fromkeys(chain(*path.doubts)) if plan.shift_every else path.doubts[-1]
+    verdict = Verdict("ok", of_caveats(closure, doubts))
+    values = distribution(average)
+    for name, kind in _PER_INDIVIDUAL.items():
+        if plan.shift_every and name.startswith("load"):  # a record's does not foresee a shift
+            continue
+        each = getattr(path, name)[1:]
+        weights = np.diff(path.time) * densities[:, kind].sum(axis=1)
+        values[name] = np.ma.average(each, weights=weights) if each.count() else np.array(np.nan)
+    return Answer.steady(closure, verdict, values), path.state
 
 
 def approach(
     comparison: Comparison, workers: int | None = None, progress: Progress | None = None
-) -> CourseComparison:
+) -> tuple[History, Comparison]:
     """A run's own replicates and its closures, on their way to the steady state."""
     point, plan, (burn_in, steps) = comparison.point, comparison.plan, _shown(comparison)
-    conversion_steps = plan.conversion_steps if plan else None
+    shown = range(burn_in + steps)
     history = History.of(
-        run_epochs(
-            point.model, point.population, range(burn_in + steps), burn_in, conversion_steps
-        ),
+        plan_epochs(plan, shown) if plan else run_epochs(point.model, point.population, shown, 0),
         closures=point.closures,
+        survey=False,
         simulation=plan is not None,
         replicates=plan.replicates if plan else 1,
         record_every=(burn_in + steps) // _PLOTTED_RECORDS | 1,  # odd, to show a period of 2
         seed=plan.seed if plan else 0,
     )
-    return CourseComparison.of(history, workers, progress, _PATIENCE)
+    return history, follow(history, workers=workers, progress=progress, patience=_PATIENCE)
 
 
 def _shown(comparison: Comparison) -> tuple[int, int]:
@@ -131,6 +171,9 @@ def _shown(comparison: Comparison) -> tuple[int, int]:
     plan = comparison.plan
     if plan is None:
         return 0, min(settled, _MOST_INDIVIDUAL_STEPS // comparison.point.population)
+    if period := plan.shift_every:
+        steps = min(plan.transient + min(plan.steps, 3 * period), _PLOTTED_RECORDS * period)
+        return plan.burn_in, steps
     if plan.conversion_steps is not None or not any(times):
         return plan.burn_in, plan.transient + plan.steps
     takeover = comparison.answers[SIMULATION].number("takeover_time") or 0

@@ -5,12 +5,19 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from compare._points.answers import SIMULATION, Answer, closure_answer, simulation_answer
+import numpy as np
+
+from compare._points.answers import Answer
 from compare._points.blas import one_blas_thread
 from compare._points.comparison import Comparison
-from compare._points.courses import window_answer
+from compare._points.courses import periodic_answer, window_answer
+from compare._points.notes import Note
 from compare._points.point import Point, Progress, conversion_stops
-from montecarlo import simulate
+from compare._points.quantities import SIMULATION
+from compare._points.sources import closure_answer, simulation_answer, without_rule
+from compare._points.spreads import with_simulated_spread, with_spread
+from meanfield import CLOSURE_TRAITS
+from montecarlo import Result, Series, simulate
 
 
 def evaluate(
@@ -34,7 +41,7 @@ def simulated(point: Point, earlier: Comparison | None, **options: Any) -> Compa
     if not point.plan or (earlier and earlier.point.plan == point.plan):
         return Comparison(point, known, records=records)
     started = time.perf_counter()
-    run = partial(simulate, **vars(point.plan), **options, warn=False)
+    run = partial(simulate, **vars(point.plan), **options, spread=point.spread, warn=False)
     try:
         result = run(reuse=records or None)
     except ValueError:
@@ -42,9 +49,20 @@ def simulated(point: Point, earlier: Comparison | None, **options: Any) -> Compa
             raise
         result = run()  # damaged records cost time, and never a wrong number
     known[SIMULATION] = simulation_answer(result)
+    if point.spread:
+        known[SIMULATION] = with_simulated_spread(known[SIMULATION], result)
     records = result.records() if point.plan.precision is None else []
     seconds = 0, time.perf_counter() - started
-    return Comparison(point, known, result.series or (), records, seconds)
+    return Comparison(point, known, _to_the_end(result), records, seconds)
+
+
+def _to_the_end(result: Result) -> tuple[Series, ...]:
+    """Each replicate's series, with its last step."""
+    whole = list(result.series or ())
+    for index, tail in (result.tails or {}).items():
+        head = whole[index]
+        whole[index] = Series(np.r_[head.time, tail.time], np.r_[head.counts, tail.counts])
+    return tuple(whole)
 
 
 def solved(found: Comparison) -> Comparison:
@@ -58,7 +76,16 @@ def solved(found: Comparison) -> Comparison:
 
 
 def _closure_answer(found: Comparison, closure: str) -> Answer:
+    plan = found.plan
     with one_blas_thread():
-        if found.plan and conversion_stops(found.plan):
-            return window_answer(found.plan, closure)
-        return closure_answer(found.point.model, closure, found.point.population)
+        if plan and plan.shift_every and not CLOSURE_TRAITS[closure].covers_shift:
+            return Answer.refused(Note("no_shift", closure))
+        if plan and conversion_stops(plan):
+            answer = window_answer(plan, closure)
+        elif plan and plan.shift_every:
+            answer = periodic_answer(plan, closure)
+        else:
+            answer = closure_answer(found.point.model, closure, found.point.population)
+        if found.point.spread and closure == "pair" and answer.cells:
+            answer = with_spread(answer, found.point, steady=not (plan and conversion_stops(plan)))
+    return without_rule(answer, plan.engine if plan else None)

@@ -3,19 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from compare._points.answers import KINDS, SIMULATION
 from compare._points.point import PARAMETERS, RunOptions
+from compare._points.quantities import KINDS, QUANTITIES, SIMULATION, Quantity, traits_among
 
 _SETTINGS = (*PARAMETERS, "population", *RunOptions.__annotations__)
-_OF_A_SOURCE = (
-    "sexual_percent",
-    "sexual_percent_stderr",
-    "takeover_percent",
-    "takeover_percent_stderr",
-    "takeover_time",
-    "takeover_time_stderr",
-    "total_variation",
-)
 
 
 def split_points(frame: pd.DataFrame) -> list[pd.DataFrame]:
@@ -26,33 +17,49 @@ def split_points(frame: pd.DataFrame) -> list[pd.DataFrame]:
     return [rows for _, rows in frame.groupby(names, dropna=False, sort=False)]
 
 
+def quantities_of(rows: pd.DataFrame) -> list[Quantity]:
+    """With the traits of a rule that these rows have a column for."""
+    columns = (name for name in rows.columns if f"{name}_stderr" in rows)
+    traits = traits_among(f"{name}_{kind}" for name in columns for kind in KINDS)
+    return [*QUANTITIES.values(), *traits]
+
+
+def by_quantity(rows: pd.DataFrame, index: str) -> pd.DataFrame:
+    """One row for each value of `index`, in which each quantity has a column under its own name."""
+    wide = rows.drop_duplicates(index).set_index(index).sort_index()
+    kinds = [rows[rows.kind == kind].drop_duplicates(index).set_index(index) for kind in KINDS]
+    apart = {
+        quantity.name + suffix: kinds[quantity.kind].get(quantity.column + suffix)
+        for quantity in quantities_of(rows)
+        for suffix in quantity.suffixes
+        if quantity.kind is not None
+    }
+    return wide.assign(**apart)
+
+
 def summary_of(points: list[pd.DataFrame]) -> pd.DataFrame:
     """One row per point, with the columns of a sweep's summary that its plot shows."""
     summary = []
     for rows in points:
         settings = {name: rows[name].iloc[0] for name in _SETTINGS if name in rows}
         row = {name: np.nan if pd.isna(value) else value for name, value in settings.items()}
-        row["status"], notes = "ok", []
-        for source, own in rows.groupby("source"):
-            first = own.iloc[0]
-            numbers = {name: first.get(name, np.nan) for name in _OF_A_SOURCE}
-            if "sexual_percent" not in own:
-                numbers["sexual_percent"] = own.percent[own.kind == "sexual"].sum()
-            for kind in KINDS:
-                mean, error = _mean_m(own[own.kind == kind])
-                numbers |= {f"mean_m_{kind}": mean, f"mean_m_{kind}_stderr": error}
-            row |= {f"{source}_{name}": value for name, value in numbers.items()}
+        row["status"] = "ok"
+        for source, own in by_quantity(_with_means(rows), "source").iterrows():
+            names = (q.name + suffix for q in quantities_of(rows) for suffix in q.suffixes)
+            row |= {f"{source}_{name}": own.get(name, np.nan) for name in names}
+            row[f"{source}_note_codes"] = own.get("note_codes", own.get("note"))
             if source == SIMULATION:
-                row["status"] = first.get("status", "ok")
-            if isinstance(note := first.get("note"), str) and note:
-                notes.append(f"{source}: {note}")
-        summary.append(row | {"warnings": " | ".join(notes)})
+                row["status"] = own.get("status", "ok")
+        summary.append(row)
     return pd.DataFrame(summary)
 
 
-def _mean_m(cells: pd.DataFrame) -> tuple[float, float]:
-    """The stored mean, which holds also if the user kept only some m; else that of the cells."""
-    if "mean_m" in cells:
-        return cells.mean_m.max(), cells.mean_m_stderr.max()
-    weight = cells.percent.sum()
-    return (cells.m * cells.percent).sum() / weight if weight else np.nan, np.nan
+def _with_means(rows: pd.DataFrame) -> pd.DataFrame:
+    """The stored means hold also if the user kept only some m. Failing those, the cells tell."""
+    if "sexual_percent" not in rows:
+        shares = rows.percent.where(rows.kind == "sexual").groupby(rows.source)
+        rows = rows.assign(sexual_percent=shares.transform("sum"))
+    if "mean_m" not in rows:
+        sums = rows.assign(mutations=rows.m * rows.percent).groupby(["source", "kind"])
+        rows = rows.assign(mean_m=sums.mutations.transform("sum") / sums.percent.transform("sum"))
+    return rows

@@ -1,29 +1,25 @@
 """One of a run's populations, as it is at the end."""
 
 import contextlib
-from typing import NamedTuple
 
-from compare._points.answers import SIMULATION
 from compare._points.comparison import Comparison
 from compare._points.point import Progress
+from compare._points.quantities import SIMULATION
 from montecarlo import AsexualsLostError, Plan, Simulation
 
 _PARTS = 100  # of a run, between reports of progress
 
 
-class Sample(NamedTuple):
-    replicate: int
-    run: Simulation
-
-
-def last_population(comparison: Comparison, plan: Plan, progress: Progress) -> Sample:
+def last_population(
+    comparison: Comparison, plan: Plan, progress: Progress
+) -> tuple[int, Simulation]:
     """The first replicate that reached the last step, run again. If none did, replicate 0."""
     any_completed = comparison.answers[SIMULATION].cells
     for replicate in range(plan.replicates if any_completed else 1):
         run = _repeated(plan, replicate, progress)
         if run.lost_at is None:
             break
-    return Sample(replicate, run)
+    return replicate, run
 
 
 def _repeated(plan: Plan, replicate: int, progress: Progress) -> Simulation:
@@ -37,6 +33,10 @@ def _repeated(plan: Plan, replicate: int, progress: Progress) -> Simulation:
     )
     with contextlib.suppress(AsexualsLostError):
         for part in range(1, _PARTS + 1):
-            run.advance(part * plan.total_steps // _PARTS - run.time)
+            end = part * plan.total_steps // _PARTS
+            for time in plan.shifts(run.time, end):
+                run.advance(time - run.time)
+                run.enter_epoch(shift=1)
+            run.advance(end - run.time)
             progress(part / _PARTS)
     return run

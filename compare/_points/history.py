@@ -2,14 +2,19 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
+import numpy as np
+
 from compare._files.rows import Row
-from compare._points.point import checked_closures
-from meanfield import CLOSURES, Epoch, FullEpoch, State, check_history
+from compare._points.point import Engine, checked_closures, checked_spread, needs_simulation, truth
+from meanfield import CLOSURES, Epoch, FullEpoch, State, check_history, record_times
 from montecarlo import Ensemble, Genomes, Seed
 
 _DEFAULT_RECORDS = 200
+_MOST_SURVEYED = 1000  # records, unless asked; at more, the surveys could cost more than the steps
+_EVENTS_PER_SPREAD_STEP = 150_000  # take as long as one step of the predicted spread at L = 15
 #: Of the frame, which then takes about 1.5 GB.
 MAX_ROWS = 4_000_000
 
@@ -22,6 +27,10 @@ class History:
     closures: tuple[str, ...] = CLOSURES
     simulation: bool = True
     start: State | Genomes | None = None
+    #: Whether the simulation measures what takes a pass over all genomes.
+    survey: bool = False
+    #: Whether `pair` also predicts the spread between replicates.
+    spread: bool = False
 
     @classmethod
     def of(
@@ -34,19 +43,37 @@ class History:
         record_every: int | None = None,
         start: State | Genomes | None = None,
         seed: Seed = None,
+        engine: Engine = None,
+        survey: bool | None = None,
+        spread: bool = False,
+        most_rows: int = MAX_ROWS,
     ) -> Self:
-        """A checked question."""
-        epochs = check_history(history, len(start) if isinstance(start, Genomes) else 1000)
+        """A checked question, whose frame has at most `most_rows` rows."""
         wanted = checked_closures(closures, simulation=simulation)
+        most_counts = most_rows // (len(wanted) + bool(simulation))
+        population = len(start) if isinstance(start, Genomes) else 1000
+        epochs = check_history(history, population, most_counts=most_counts)
         if record_every is None:
-            # Odd, so that a period of 2 shows.
-            record_every = sum(epoch.steps for epoch in epochs) // _DEFAULT_RECORDS | 1
+            steps = sum(epoch.steps for epoch in epochs)
+            record_every = steps // _DEFAULT_RECORDS | 1  # odd, so that a period of 2 shows
+            records = 1 + len(epochs) + steps // record_every
+            if records * 2 * (epochs[0].model.loci + 1) > most_counts:
+                record_every = steps  # the epochs' ends leave no room
+        record_times(epochs, record_every, most_counts=most_counts)  # `Ensemble` allows more
         ensemble = Ensemble(
-            epochs, replicates=replicates, record_every=record_every, start=start, seed=seed
+            epochs,
+            replicates=replicates,
+            record_every=record_every,
+            start=start,
+            seed=seed,
+            engine=engine,
         )
-        question = cls(ensemble, wanted, bool(simulation), start)
-        question.check_rows(MAX_ROWS)
-        return question
+        if ensemble.engine and not simulation:
+            raise needs_simulation("engine", ensemble.engine)
+        spread = checked_spread(spread, wanted, simulation)
+        cheap = len(ensemble.time) <= _MOST_SURVEYED
+        survey = cheap or spread if survey is None else truth("survey", survey)
+        return cls(ensemble, wanted, bool(simulation), start, survey, spread)
 
     @property
     def epochs(self) -> tuple[FullEpoch, ...]:
@@ -56,14 +83,15 @@ class History:
     def seed(self) -> int | None:
         return self.ensemble.seed if self.simulation else None
 
-    def check_rows(self, most_rows: int, purpose: str = "") -> None:
-        """Refuse so many records that their frame would have over `most_rows` rows."""
-        rows = 2 * (self.epochs[0].model.loci + 1) * (len(self.closures) + self.simulation)
-        if (records := len(self.ensemble.time)) > most_rows // rows:
-            raise ValueError(
-                f"record_every must leave at most {most_rows // rows:,} records{purpose}, the "
-                f"epochs' ends included, got {self.ensemble.record_every}, which leaves {records:,}"
-            )
+    @cached_property
+    def ends(self) -> np.ndarray:
+        """The record of each epoch's last step."""
+        return np.searchsorted(self.ensemble.time, np.cumsum([each.steps for each in self.epochs]))
+
+    @cached_property
+    def epoch(self) -> np.ndarray:
+        """Of each record, counted from 1."""
+        return np.searchsorted(self.ends, np.arange(len(self.ensemble.time))) + 1
 
     def settings(self) -> list[Row]:
         """For each epoch, all that decides the results, under the names of the flags."""
@@ -78,15 +106,17 @@ class History:
                 "replicates": replicates,
                 "seed": self.seed,
                 "epoch": number,
+                **({"engine": str(self.ensemble.engine)} if self.ensemble.engine else {}),
             }
             for number, (model, steps, population, shift, conversion) in enumerate(self.epochs, 1)
         ]
 
     @property
     def expected_events(self) -> float:
-        """A rough measure of the work in the simulation."""
+        """A rough measure of the work in the simulation, and in a predicted spread."""
         events = sum(
             (model.gamma + model.death[0] + model.sigma) * steps * population
             for model, steps, population, *_ in self.epochs
         )
-        return float(self.simulation * self.ensemble.replicates * events)
+        theory = _EVENTS_PER_SPREAD_STEP * int(self.ensemble.time[-1]) * self.spread
+        return float(self.simulation * self.ensemble.replicates * events + theory)

@@ -1,9 +1,12 @@
-"""Passing options on, without listing them again."""
+"""The options that the public functions share, without listing them again."""
 
 import functools
 import inspect
+import reprlib
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
+
+from montecarlo import worker_count
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -30,3 +33,14 @@ def with_options_of(owner: type, *, but: tuple[str, ...] = ()) -> Callable[[Func
         return cast(Function, checked)
 
     return decorate
+
+
+def check_workers(workers: int | None, executor: object, progress: object) -> None:
+    """Before any work, of which the closures' would come first."""
+    worker_count(workers)
+    if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
+        given = reprlib.repr(executor)
+        raise TypeError(f"executor must be a concurrent.futures executor, got {given}")
+    if progress is not None and not callable(progress):
+        given = reprlib.repr(progress)
+        raise TypeError(f"progress must be a function of the fraction done, got {given}")

@@ -5,9 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from compare._points.answers import SIMULATION, Answer, closure_answer, total_variation
+from compare._points.answers import Answer, distance
 from compare._points.blas import one_blas_thread
+from compare._points.notes import Note
 from compare._points.point import Point, checked_closures
+from compare._points.quantities import SIMULATION
+from compare._points.sources import closure_answer
 from meanfield import CLOSURE_TRAITS, Model
 
 LARGEST_GAP = 2  # points of total variation from the simulation
@@ -19,7 +22,7 @@ MOST_HEREDITARY_INBREEDING = 0.01
 _SMALLEST_COUNT = 0.5  # as μ, it makes one mutation lethal; a smaller μ harms the wild type most
 #: The closures that should agree with the simulation.
 FAITHFUL = [name for name, traits in CLOSURE_TRAITS.items() if traits.describes_simulation]
-_WITHOUT_N = [name for name, traits in CLOSURE_TRAITS.items() if not traits.depends_on_population]
+WITHOUT_N = [name for name, traits in CLOSURE_TRAITS.items() if not traits.depends_on_population]
 
 
 def trust_warnings(
@@ -44,31 +47,27 @@ def trust_warnings(
     population = Point.of(model, simulation=False, population=population).population
     wanted = checked_closures(closures)
     # For the paper's own rules, a closure that takes N as infinite has no caveat to solve for.
-    solved = [n for n in wanted if n in FAITHFUL and (model.life_cycle or n not in _WITHOUT_N)]
+    solved = [n for n in wanted if n in FAITHFUL and (model.life_cycle or n not in WITHOUT_N)]
     with one_blas_thread():
         answers = {name: closure_answer(model, name, population) for name in solved}
     caveats = [f"distrust {a.source}: {a.note}" for a in answers.values() if a.cells and a.note]
-    return departures(model, population, wanted, answers) + caveats
+    return [note.warning() for note in departures(model, population, wanted, answers)] + caveats
 
 
-def model_warnings(model: Model) -> list[str]:
+def model_doubts(model: Model) -> list[Note]:
     """What is allowed in `model`, but seldom meant."""
-    messages = mistaken_mu([model])
+    notes = mistaken_mu([model])
     if model.strategy == "B" and not model.sigma:
-        messages.append("sigma is 0, so nobody in Model B turns to sex")
+        notes.append(Note("no_sigma"))
     if model.strategy == "A" and model.mu > model.loci:
-        messages.append("mu is above loci, so nobody in Model A turns to sex")
-    return messages
+        notes.append(Note("mu_above_loci"))
+    return notes
 
 
-def mistaken_mu(models: Iterable[Model]) -> list[str]:
-    """One warning if any μ looks like a mutation rate, which geneticists call by that letter."""
+def mistaken_mu(models: Iterable[Model]) -> list[Note]:
+    """One note if any μ looks like a mutation rate, which geneticists call by that letter."""
     rates = [model.mu for model in models if 0 < model.mu < _SMALLEST_COUNT]
-    return [
-        f"mu = {rate:g} looks like a mutation rate, but μ is the lethal count here: the number of "
-        "mutations at which half survive a step. The mutation rate is Γ, gamma"
-        for rate in rates[:1]
-    ]
+    return [Note("mu_as_rate", numbers={"mu": rate}) for rate in rates[:1]]
 
 
 def departures(
@@ -78,40 +77,41 @@ def departures(
     answers: Mapping[str, Answer],
     *,
     conversion_stops: bool = False,
-) -> list[str]:
+) -> list[Note]:
     """Which of `closures` fail at this N: by the known limits, or by their gaps in `answers`."""
-    expected = finite_size_warnings(model, population, closures)
+    expected = finite_size_doubts(model, population, closures)
     unflagged = [answers[n] for n in FAITHFUL if n in answers and _has_plain_answer(answers[n])]
     judge = answers.get(SIMULATION)
     # The limits were measured for the paper's rules. Elsewhere the simulation must tell, or in its
     # absence a closure that knows N.
     if model.life_cycle or conversion_stops:
-        judge = judge or next((a for a in unflagged if a.source not in _WITHOUT_N), None)
-        unsized = (answers.get(name) for name in FAITHFUL if name in _WITHOUT_N)
-        gaps = [gap for answer in unsized if (gap := total_variation(answer, judge)) is not None]
+        judge = judge or next((a for a in unflagged if a.source not in WITHOUT_N), None)
+        unsized = (answers[name] for name in FAITHFUL if name in WITHOUT_N and name in answers)
+        gaps = [distance(a, judge)[-1] for a in unsized if a.cells and judge and judge.cells]
         if gaps and 100 * max(gaps) < LARGEST_GAP:
             expected = []
     if judge is None:
         return expected
-    name = "the simulation" if judge.source == SIMULATION else f"{judge.source}, which knows N"
+    code = "far_from_simulation" if judge.source == SIMULATION else "far_from_closure"
     return [
-        f"distrust {answer.source}: it is {points:.1f} points from {name}"
+        Note(code, answer.source, {"points": points, "closure": judge.source})
         for answer in unflagged
-        if not (expected and answer.source in _WITHOUT_N) and (points := _clear_gap(answer, judge))
+        if not (expected and answer.source in WITHOUT_N) and (points := _clear_gap(answer, judge))
     ] + expected
 
 
 def _has_plain_answer(answer: Answer) -> bool:
-    return bool(answer.cells) and not answer.note
+    """What it remarks on its spread is no caveat of its mean."""
+    notes = answer.verdicts[-1].notes
+    return bool(answer.cells) and all("spread" in note.code for note in notes)
 
 
 def _clear_gap(answer: Answer, judge: Answer) -> float | None:
     """The total variation in points, if it is too large even after allowing for noise."""
-    distance, errors = total_variation(answer, judge), judge.cells.get("stderr")
-    if not distance or judge.status != "ok" or (judge.source == SIMULATION and not errors):
+    if judge.status != "ok" or (judge.source == SIMULATION and "stderr" not in judge.cells):
         return None
-    noise = sum(error or 0 for kind in errors or [] for error in kind)
-    return 100 * distance if is_clear_gap(100 * distance, noise) else None
+    points = 100 * float(distance(answer, judge)[-1])
+    return points if is_clear_gap(points, np.nansum(judge.series("stderr"))) else None
 
 
 def is_clear_gap(points: Any, noise: Any) -> Any:
@@ -119,28 +119,15 @@ def is_clear_gap(points: Any, noise: Any) -> Any:
     return points > LARGEST_GAP + 2 * noise
 
 
-def finite_size_warnings(model: Model, population: int, closures: Iterable[str]) -> list[str]:
+def finite_size_doubts(model: Model, population: int, closures: Iterable[str]) -> list[Note]:
     """Why those of `closures` that take N as infinite fail at this one."""
-    names = " and ".join(name for name in _WITHOUT_N if name in closures)
-    reasons = finite_size_effects(model, population) if names else []
-    return [f"distrust {names}: {reason}" for reason in reasons]
-
-
-def finite_size_effects(model: Model, population: int) -> list[str]:
-    events = model.gamma * population
-    reasons = []
+    names = " and ".join(name for name in WITHOUT_N if name in closures)
+    events, notes = model.gamma * population, []
     # With mitosis, the sexual share does not hang on mating.
     needs_mates = model.parthenogenesis < 1 and not model.mitosis
     if events < FEWEST_EVENTS and needs_mates and _only_the_dying_convert(model):
-        effect = (
-            "a lone sexual lingers, which adds to the small sexual share"
-            if model.hereditary
-            else "many die waiting, which lowers the sexual share"
-        )
-        reasons.append(
-            f"ΓN = {events:.3g} is below {FEWEST_EVENTS}: there are too few events per step for "
-            f"the active to find mates; {effect}"
-        )
+        code = "lone_sexual" if model.hereditary else "few_mates"
+        notes.append(Note(code, names, {"events": events, "limit": FEWEST_EVENTS}))
     limit = MOST_HEREDITARY_INBREEDING if model.hereditary else MOST_INBREEDING
     # Only what the wild type does can outrun mutation. All other activation waits for a mutation.
     curve = model.activation_curve
@@ -149,13 +136,12 @@ def finite_size_effects(model: Model, population: int) -> list[str]:
     if sustained:  # they last, and breed in every step
         rate, symbol = 1, "1"
     if rate > limit * events:
-        ratio = f" = {rate / events:.3g}" if events else ""
         births = "breeding" if model.allows_takeover or sustained else "cloning"
-        reasons.append(
-            f"{symbol}/(NΓ){ratio} is above {limit}: {births} outruns mutation, and drift and "
-            "inbreeding give the sexuals more expressed mutations"
+        numbers = {"rate": symbol, "ratio": events and rate / events, "limit": limit}
+        notes.append(
+            Note("inbreeding" if events else "no_mutation", names, numbers | {"births": births})
         )
-    return reasons
+    return notes if names else []
 
 
 def _only_the_dying_convert(model: Model) -> bool:

@@ -1,32 +1,42 @@
 """The tables of a course through a history."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Sequence
 
 import numpy as np
 
-from compare._points.answers import KINDS, SIMULATION
-from compare._points.course_comparison import CourseComparison
-from compare._render.formats import MISSING, Block, Table, number, with_error
+from compare._points.comparison import Comparison
+from compare._points.history import History
+from compare._points.quantities import DISTANCE, KINDS, MEANS, QUANTITIES, SIMULATION
+from compare._render.formats import MISSING, Block, Table, number
+from compare._render.point_tables import headline
 from compare._render.words import model_name, source_name
 from meanfield import FullEpoch
 
 _MOST_ROWS = 40  # of all records; beyond, a table picks some
 _PICKED_ROWS = 12
 _MOST_EPOCHS = 12
+_TITLES = {
+    "sexual_percent": "The sexual share in time (% of the population)",
+    **{
+        f"mean_m_{kind}": f"The {kind}s' mean number of expressed mutations in time, ⟨m⟩_{kind[0]}"
+        for kind in KINDS
+    },
+}
 
-Column = Callable[[int], str]  # from a record to its cell
 
-
-def course_blocks(comparison: CourseComparison) -> list[Block]:
+def course_blocks(
+    history: History, comparison: Comparison, show: Sequence[str] = ()
+) -> list[Block]:
     """What `course` prints."""
-    history, records = comparison.history, _picked(comparison)
+    records, answers = _picked(history), comparison.judged
     blocks: list[Block] = [_epochs_in_words(history.epochs)]
 
-    def add(title: str, columns: dict[str, Column]) -> None:
+    def add(title: str, columns: dict[str, list[str]]) -> None:
         sections = []
-        for epoch, own in itertools.groupby(records, comparison.epoch.__getitem__):
-            rows = [["", f"{comparison.time[r]:,}", *(c(r) for c in columns.values())] for r in own]
+        cells = zip(records, *columns.values(), strict=True)
+        for epoch, own in itertools.groupby(cells, lambda row: history.epoch[row[0]]):
+            rows = [["", f"{history.ensemble.time[record]:,}", *row] for record, *row in own]
             rows[0][0] = str(epoch)
             sections.append(rows)
         if len(sections) > _MOST_EPOCHS:  # a rule under each row would be no help
@@ -35,19 +45,43 @@ def course_blocks(comparison: CourseComparison) -> list[Block]:
         if len(table.header) > table.labels:  # some source has an answer
             blocks.append(table)
 
-    shares = _columns(comparison, "sexual_percent", None, 2)
-    add("The sexual share in time (% of the population)", shares | _remarks(comparison))
-    for kind, name in enumerate(KINDS):
-        title = f"The {name}s' mean number of expressed mutations in time, ⟨m⟩_{name[0]}"
-        add(title, _columns(comparison, "mean_m", kind, 3))
+    def column(source: str, name: str) -> list[str]:
+        known = source in answers and name in QUANTITIES
+        decimals = QUANTITIES[name].decimals if known else None
+        return [headline(answers[source], name, decimals, r) if known else "" for r in records]
+
+    def caveats(record: int) -> str:
+        answered = (answers[name] for name in history.closures if answers[name].answered[record])
+        return ", ".join(a.source for a in answered if a.verdicts[record].notes) or MISSING
+
+    for name in dict.fromkeys([*MEANS, *show]):
+        columns = {source_name(source): column(source, name) for source in answers}
+        spread = column(SIMULATION, f"{name}_sd")
+        if history.spread:
+            columns |= {
+                "spread,\npair": column("pair", f"{name}_sd"),
+                "spread,\nsimulation": spread,
+            }
+        else:
+            columns["spread"] = [cell.partition(" ± ")[0] for cell in spread]
+        if name == MEANS[0]:
+            running = [
+                f"{int(count):,}" if count else "" for count in column(SIMULATION, "running")
+            ]
+            columns |= {"running": running, "caveat": list(map(caveats, records))}
+        add(_TITLES.get(name, f"In time: {QUANTITIES[name].label}"), columns)
     if history.simulation and history.closures:
-        add("Each closure's distance from the simulation in time (points)", _distances(comparison))
-    return blocks + _explanations(comparison, len(records))
+        points = {name: 100 * answers[name].values[DISTANCE] for name in history.closures}
+        # A normal error's mean size is √(2/π) of its standard deviation.
+        points["noise"] = answers[SIMULATION].values["stderr"].sum(axis=(1, 2)) / np.sqrt(2 * np.pi)
+        columns = {name: list(map(number, values[records])) for name, values in points.items()}
+        add("Each closure's distance from the simulation in time (points)", columns)
+    return blocks + _explanations(history, len(records))
 
 
-def _picked(comparison: CourseComparison) -> list[int]:
+def _picked(history: History) -> list[int]:
     """The records to show: all of a few, or else each epoch's first and last, and some more."""
-    count, ends = len(comparison.time), comparison.ends.tolist()
+    count, ends = len(history.epoch), history.ends.tolist()
     if count <= _MOST_ROWS:
         return list(range(count))
     if len(ends) > _PICKED_ROWS:
@@ -57,54 +91,6 @@ def _picked(comparison: CourseComparison) -> list[int]:
     for before, end in itertools.pairwise([0, *ends]):
         picked |= {before + 1, *(before + (end - before) * (i + 1) // parts for i in range(parts))}
     return sorted(picked)
-
-
-def _columns(
-    comparison: CourseComparison, name: str, kind: int | None, decimals: int
-) -> dict[str, Column]:
-    """Each source's values of one quantity, and their spread between replicates."""
-
-    def values(source: str, suffix: str = "") -> list[float]:
-        stored = comparison.tracks[source].numbers[name + suffix]
-        return list((stored if kind is None else stored[:, kind]).tolist())
-
-    columns = {
-        closure: _plain(values(closure), decimals) for closure in comparison.history.closures
-    }
-    if comparison.history.simulation:
-        means, errors = values(SIMULATION), values(SIMULATION, "_stderr")
-        columns[source_name(SIMULATION)] = lambda r: with_error(means[r], errors[r], decimals)
-        columns["spread"] = _plain(values(SIMULATION, "_sd"), decimals)
-    return columns
-
-
-def _plain(values: list[float], decimals: int) -> Column:
-    return lambda record: number(values[record], decimals)
-
-
-def _remarks(comparison: CourseComparison) -> dict[str, Column]:
-    """The replicates still running, and the closures that have a caveat."""
-    closures = [comparison.tracks[name] for name in comparison.history.closures]
-    answered = [track.answered for track in closures]
-
-    def caveats(record: int) -> str:
-        tracks = (t for t, known in zip(closures, answered, strict=True) if known[record])
-        return ", ".join(track.source for track in tracks if track.note[record]) or MISSING
-
-    if not comparison.history.simulation:
-        return {"caveat": caveats}
-    running = comparison.tracks[SIMULATION].numbers["running"]
-    return {"running": lambda record: f"{running[record]:,.0f}", "caveat": caveats}
-
-
-def _distances(comparison: CourseComparison) -> dict[str, Column]:
-    points = {
-        c: 100 * comparison.numbers(c)["total_variation"] for c in comparison.history.closures
-    }
-    # A normal error's mean size is √(2/π) of its standard deviation.
-    errors = comparison.tracks[SIMULATION].numbers["stderr"].sum(axis=(1, 2))
-    points["noise"] = errors * np.sqrt(2 / np.pi) / 2
-    return {name: _plain(values.tolist(), 2) for name, values in points.items()}
 
 
 def _epochs_in_words(epochs: tuple[FullEpoch, ...]) -> str:
@@ -133,8 +119,8 @@ def _changes(before: FullEpoch | None, epoch: FullEpoch) -> str:
     return ", ".join(words) or "no change"
 
 
-def _explanations(comparison: CourseComparison, shown: int) -> list[Block]:
-    history, sentences = comparison.history, []
+def _explanations(history: History, shown: int) -> list[Block]:
+    sentences = []
     if history.simulation:
         count = history.ensemble.replicates
         sentences.append(
@@ -147,8 +133,6 @@ def _explanations(comparison: CourseComparison, shown: int) -> list[Block]:
                 "A distance is the total variation over all kinds and m, and the noise is what "
                 "the simulation's errors alone would make of it."
             )
-    if shown < len(comparison.time):
-        sentences.append(
-            f"Of {len(comparison.time):,} records {shown} are shown; CSV has them all."
-        )
+    if shown < len(history.epoch):
+        sentences.append(f"Of {len(history.epoch):,} records {shown} are shown; CSV has them all.")
     return [" ".join(sentences)] if sentences else []

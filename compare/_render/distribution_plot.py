@@ -5,19 +5,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from compare._points.answers import KINDS, SIMULATION
+from compare._points.quantities import KINDS, SIMULATION
 from compare._render import style
-from compare._render.sheet import Sheet, wrapped
 from compare._render.style import Legend
+from compare._render.surface import Surface, wrapped
 from compare._render.words import source_name
 
 _VISIBLE = 0.01  # percent
 
 
-def draw(points: dict[str, pd.DataFrame], sheet: Sheet) -> Figure:
+def draw(points: dict[str, pd.DataFrame], surface: Surface) -> Figure:
     """A panel for each point's tidy rows, by its name. Each kind has a colour."""
     several = len(points) > 1
-    axes = sheet.panels(-(-len(points) // 2), 1 + several)
+    axes = surface.panels(-(-len(points) // 2), 1 + several)
     key: Legend = {}
     kinds: Legend = {}
     for panel, (name, rows) in zip(axes, points.items(), strict=False):
@@ -27,12 +27,12 @@ def draw(points: dict[str, pd.DataFrame], sheet: Sheet) -> Figure:
         present = shown.kind[shown.percent > _VISIBLE]
         for (source, kind), cells in shown.groupby(["source", "kind"], sort=False):
             if kind in set(present):
-                colour, marker = sheet.look(KINDS.index(str(kind)))
+                colour, marker = surface.look(KINDS.index(str(kind)))
                 look = style.source_style(str(source), colour, marker)
                 draw_cells(panel, cells, look | {"color": colour})  # also for the paper's stars
                 key[source_name(str(source))] = style.source_style(str(source))
                 kinds[str(kind)] = {"color": colour, "linewidth": 4}
-    return sheet.finish("" if several else next(iter(points)), key, kinds)
+    return surface.finish("" if several else next(iter(points)), key, kinds)
 
 
 def visible(rows: pd.DataFrame) -> pd.DataFrame:

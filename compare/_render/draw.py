@@ -1,16 +1,15 @@
 """Drawing tidy rows that have `source`, `value` and `stderr`."""
 
-from typing import Any
-
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from compare._points.answers import SIMULATION
-from compare._render.style import CAP_SIZE, COLOURS, INK, MARKERS, group_style, legend, source_style
-from meanfield import CLOSURE_TRAITS
+from compare._points.quantities import SIMULATION
+from compare._points.trust import WITHOUT_N
+from compare._render import style
+from compare._render.style import COLOURS, INK, MARKERS, Legend, Look
 
-GAMMA, SIGMA = r"$\Gamma$", r"$\sigma$"
+GAMMA, SIGMA, INBREEDING = r"$\Gamma$", r"$\sigma$", r"$\sigma/(N\Gamma)$"
 LABELS = {
     SIMULATION: "simulation",
     "finite": "finite closure",
@@ -19,13 +18,12 @@ LABELS = {
     "published": "paper",
     "published_mean_field": "paper, mean field",
 }
-_WITHOUT_N = [name for name, traits in CLOSURE_TRAITS.items() if not traits.depends_on_population]
 
 
-def look(source: str, colour: str = INK, marker: str = "o") -> dict[str, Any]:
+def look(source: str, colour: str = INK, marker: str = "o") -> Look:
     """A source's style. The closures without N are thinner, so that `finite` stands out."""
-    thin = {"linewidth": 0.7} if source in _WITHOUT_N else {}
-    return source_style(source, colour, marker) | thin
+    thin = {"linewidth": 0.7} if source in WITHOUT_N else {}
+    return style.source_style(source, colour, marker) | thin
 
 
 def plot(
@@ -33,30 +31,23 @@ def plot(
 ) -> None:
     """Draw `value` against `x` for every source in `data`."""
     for source, rows in data.sort_values(x).groupby("source"):
-        style = look(str(source), colour, marker)
+        own = look(str(source), colour, marker)
         errors = rows.stderr.fillna(0) if source == SIMULATION else None
-        panel.errorbar(rows[x].astype(float), rows.value, errors, capsize=CAP_SIZE, **style)
+        panel.errorbar(rows[x].astype(float), rows.value, errors, capsize=style.CAP_SIZE, **own)
 
 
-def plot_groups(
-    panel: Axes, data: pd.DataFrame, x: str, by: str, symbol: str
-) -> dict[str, dict[str, Any]]:
+def plot_groups(panel: Axes, data: pd.DataFrame, x: str, by: str, symbol: str) -> Legend:
     """Draw each value of `by` in a colour of its own, and return their legend entries."""
     ours = data[data.source != "published"]
     entries = {}
     for index, (value, rows) in enumerate(ours.groupby(by)):
         plot(panel, rows, x, COLOURS[index], MARKERS[index])
-        entries[f"{symbol} = {value:g}"] = group_style(COLOURS[index], MARKERS[index])
+        entries[f"{symbol} = {value:g}"] = style.group_style(COLOURS[index], MARKERS[index])
     plot(panel, data[data.source == "published"], x)
     return entries
 
 
-def key(
-    figure: Figure,
-    data: pd.DataFrame,
-    groups: dict[str, dict[str, Any]] | None = None,
-    **labels: str,
-) -> None:
+def key(figure: Figure, data: pd.DataFrame, groups: Legend | None = None, **labels: str) -> None:
     """The legend: the sources in `data`, then the coloured groups."""
     colour, present = INK if groups else COLOURS[0], set(data.source)
     sources = {
@@ -64,4 +55,4 @@ def key(
         for source, label in (LABELS | labels).items()
         if source in present
     }
-    legend(figure, sources | (groups or {}))
+    style.legend(figure, sources | (groups or {}))

@@ -4,19 +4,23 @@ Blocks are written in plain Unicode. `documents.py` sets them as text, Markdown 
 """
 
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from decimal import Decimal
 
 MISSING = "–"
 
 _FEWEST_UNITS = 3  # of an error's last digit, so that rounding changes it by a sixth at most
 _MOST_DECIMALS = 5  # beyond these, a small number gets an exponent
 _NOISE = 1e-12  # an error this small beside its value is only that of floating point
+_NUMBERS = re.compile(r"[-+<\d][-+<\d.,e ±]*")
+_WITH_EXPONENT = re.compile(r"[\d.]+e[-+]?[01]?\d\b")  # beyond 1e±19, no column could hold it plain
 
 
 @dataclass(frozen=True)
 class Table:
-    """A column with nothing in it, other than a label, is left out."""
+    """A column with nothing in it, other than a label, is left out. Each keeps to one notation."""
 
     #: Also the caption and the source of the label in LaTeX, so it should stand alone.
     title: str
@@ -34,7 +38,8 @@ class Table:
             for index in range(len(self.header))
             if index < self.labels or not set(self.column(index)) <= {MISSING, ""}
         ]
-        object.__setattr__(self, "sections", self._sections_with(kept))
+        columns = [iter(_in_one_notation(self.column(index))) for index in kept]
+        object.__setattr__(self, "sections", self.changed(lambda _: list(map(next, columns))))
         object.__setattr__(self, "header", [self.header[index] for index in kept])
 
     @property
@@ -51,16 +56,15 @@ class Table:
     def column(self, index: int) -> list[str]:
         return [row[index] for row in self.rows if not self.is_remark(row)]
 
+    def changed(self, change: Callable[[Sequence[str]], list[str]]) -> list[list[Sequence[str]]]:
+        """The sections, with this change to each row that is no remark."""
+        return [[row if self.is_remark(row) else change(row) for row in s] for s in self.sections]
+
     def with_columns(self, indices: Sequence[int]) -> "Table":
         header = [self.header[index] for index in indices]
         labels = sum(index < self.labels for index in indices)
-        return replace(self, header=header, sections=self._sections_with(indices), labels=labels)
-
-    def _sections_with(self, indices: Sequence[int]) -> list[list[Sequence[str]]]:
-        return [
-            [row if self.is_remark(row) else [row[index] for index in indices] for row in section]
-            for section in self.sections
-        ]
+        sections = self.changed(lambda row: [row[index] for index in indices])
+        return replace(self, header=header, sections=sections, labels=labels)
 
 
 @dataclass(frozen=True)
@@ -73,6 +77,18 @@ class Code:
 Block = Table | Code | str
 
 
+def _in_one_notation(column: list[str]) -> list[str]:
+    """Exponents stay only if every number has one."""
+    if all("e" in cell for cell in column if _NUMBERS.fullmatch(cell)):
+        return column
+    return [
+        _WITH_EXPONENT.sub(lambda match: f"{Decimal(match[0]):,f}", cell)
+        if _NUMBERS.fullmatch(cell)
+        else cell
+        for cell in column
+    ]
+
+
 def number(value: float | None, decimals: int = 2) -> str:
     """Fixed decimals, without passing a small weight off as zero."""
     if value is None or math.isnan(value):
@@ -82,12 +98,27 @@ def number(value: float | None, decimals: int = 2) -> str:
 
 
 def with_error(value: float | None, error: float | None, decimals: int = 2) -> str:
-    """A value and its standard error, with `decimals` or as many more as the error needs."""
+    """A value and its standard error, with `decimals` or as many more as the error needs.
+
+    An error of 0 only says that all replicates were alike, and is left out.
+    """
     if value is None or error is None or not math.isfinite(value + error):
         return number(value, decimals)
     if error <= _NOISE * abs(value):
-        return f"{number(value, decimals)} ± 0"
+        return number(value, decimals)
     return " ± ".join(_rounded([value, error], _decimals_for(error, decimals)))
+
+
+def shown(value: float | str | None, error: float | None, decimals: int | None) -> str:
+    """A quantity's cell. Without `decimals`, it stands as it is."""
+    if isinstance(value, str):
+        return value
+    if decimals is None and value is not None:
+        return f"{value:,.6g}".replace("e+0", "e")
+    if decimals and decimals < 0:
+        leading = math.floor(math.log10(value)) if value and not error else -1
+        decimals = 2 if error else min(-decimals - 1 - leading, 10)
+    return with_error(value, error, decimals or 0)
 
 
 def beside(

@@ -1,9 +1,9 @@
-"""Blocks as LaTeX for `\\input`, which fits the page of an `article` at 10, 11 or 12 pt.
+"""Blocks as LaTeX for `\\input`. It fits an `article` of one or two columns, at 10, 11 or 12 pt.
 
-Every table is a `longtable`. It can break over pages, and unlike a float it stays with the
-paragraphs that explain it.
+A table that fits a page is a float. Any other is a `longtable`.
 """
 
+import hashlib
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -14,19 +14,30 @@ from compare._render.layout import BLANK, aligned, command_lines, panels
 
 PREAMBLE = r"\usepackage{amsmath,amssymb,booktabs,longtable}"
 
-#: The width of an article's text in ems of each size, at the least of its three type sizes.
-_PAGE = {"normalsize": 32.5, "small": 35.5, "footnotesize": 38.8}
+#: For each size, the least that an article's page holds: its width in ems, and a table's lines.
+_PAGE = {"normalsize": (32.5, 30), "small": (35.5, 33), "footnotesize": (38.8, 38)}
+_COLUMN = 19  # ems, of a page that has two
+_MOST_FLOATS = 16  # in a row, since LaTeX can hold back only a few dozen
 _GAP = 0.8  # ems between columns
 #: In ems, rounded up from Computer Modern's. Digits and the other small letters are near a half.
 _WIDTHS = {r"[il.,:;'!|]": 0.28, r"[ fj]": 0.34, r"[rst()⟨⟩-]": 0.4, r"[cez]": 0.47}
 _WIDTHS |= {r"[\d/agoxyv–]": 0.52, r"[mwMW%∞→]": 1.0, r"[a-zα-ω_]": 0.6, r"(?s:.)": 0.8}
 _EXPONENT = 1.0  # ems that ×10⁻⁶ takes beyond "e-6"
-_COMMAND_WIDTH = 72
-_UNBROKEN_ROWS = 30  # a table of no more breaks only between its sections
+_COMMAND_WIDTH = 42  # also in a column
+#: A longtable needs the page's whole width, and no floats to come. REVTeX has its own columns.
+_ONE_COLUMN = r"""\makeatletter\def\sexevocolumns{}
+\@ifundefined{twocolumn@sw}
+  {\if@twocolumn\onecolumn\def\sexevocolumns{\twocolumn}
+   \else\ifx\@deferlist\@empty\else\clearpage\fi\fi}
+  {\twocolumn@sw{\onecolumngrid\def\sexevocolumns{\twocolumngrid}}{}\clearpage}
+\makeatother"""
 
 
 def fragment(blocks: Sequence[Block]) -> str:
     labels: Counter[str] = Counter()
+    # The same command gives the same labels, and no other command's file has them.
+    commands = "".join(block.text for block in blocks if isinstance(block, Code))
+    origin = hashlib.sha256(commands.encode()).hexdigest()[:6]
     parts = [f"% Needs {PREAMBLE}"]
     for block in blocks:
         if isinstance(block, str):
@@ -38,7 +49,9 @@ def fragment(blocks: Sequence[Block]) -> str:
             for table in panels(aligned(block), _fits):
                 labels[label := slug(table.title)] += 1
                 repeat = f"-{labels[label]}" if labels[label] > 1 else ""
-                parts.append("\n".join(_longtable(table, f"tab:{label}{repeat}")))
+                parts.append("\n".join(_table(table, f"tab:{label}{repeat}-{origin}")))
+                if labels.total() % _MOST_FLOATS == 0:
+                    parts.append(r"\clearpage")
     return "\n\n".join(parts) + "\n"
 
 
@@ -55,39 +68,58 @@ def _width(text: str) -> float:
     return width
 
 
-def _size(table: Table) -> str | None:
-    """The largest type in which `table` fits the page."""
+def _ems(table: Table) -> float:
     width = _GAP * (len(table.header) - 1)
     for index, name in enumerate(table.header):
         width += max(_width(line) for c in {name, *table.column(index)} for line in c.split("\n"))
-    return next((size for size, page in _PAGE.items() if width <= page), None)
+    return width
+
+
+def _size(width: float, lines: float = 0) -> str | None:
+    """The largest type in which a table fits the page."""
+    return next(
+        (size for size, page in _PAGE.items() if width <= page[0] and lines <= page[1]), None
+    )
 
 
 def _fits(table: Table) -> bool:
-    return _size(table) is not None
+    return _size(_ems(table)) is not None
 
 
-def _longtable(table: Table, label: str) -> Iterator[str]:
-    remarks = any(map(table.is_remark, table.rows))
+def _table(table: Table, label: str) -> Iterator[str]:
+    width, remarks = _ems(table), any(map(table.is_remark, table.rows))
     columns = "".join("l" if left else "r" for left in table.flush_left)
-    # Remarks take the page's width, and the columns then spread over it.
-    spread = r"\extracolsep{\fill}" if remarks else ""
+    gap = rf"\setlength{{\tabcolsep}}{{{_GAP / 2}em}}"
+    caption = rf"\caption{{{escaped(table.title)}}}\label{{{label}}}"
     head = [r"\toprule", *_row(table, table.header, r"\\", at_foot=True), r"\midrule"]
-    yield rf"{{\{_size(table) or 'footnotesize'}\setlength{{\tabcolsep}}{{{_GAP / 2}em}}"
-    yield r"\setlength{\LTcapwidth}{\linewidth}"
-    if remarks:
+    body = list(_body(table, remarks))
+    if not remarks and (size := _size(width, len(head) + len(body))):
+        environment = "table" if width <= _COLUMN else "table*"
+        yield from (
+            rf"\begin{{{environment}}}[!htbp]",
+            caption,
+            rf"\centering\smallskip\{size}{gap}",
+        )
+        yield from (rf"\begin{{tabular}}{{@{{}}{columns}@{{}}}}", *head, *body, r"\bottomrule")
+        yield from (r"\end{tabular}", rf"\end{{{environment}}}")
+        return
+    yield _ONE_COLUMN
+    yield rf"{{\{_size(width) or 'footnotesize'}{gap}\setlength{{\LTcapwidth}}{{\linewidth}}"
+    if remarks:  # they take the page's width, and the columns then spread over it
         yield r"\setlength{\LTleft}{0pt}\setlength{\LTright}{0pt}"
-    yield rf"\begin{{longtable}}{{@{{{spread}}}{columns}@{{}}}}"
-    yield rf"\caption{{{escaped(table.title)}}}\label{{{label}}}\\"
+    spread = r"\extracolsep{\fill}" if remarks else ""
+    yield from (rf"\begin{{longtable}}{{@{{{spread}}}{columns}@{{}}}}", caption + r"\\")
     yield from (*head, r"\endfirsthead", r"\caption[]{(continued)}\\", *head, r"\endhead")
-    yield from (r"\bottomrule", r"\endlastfoot")
+    yield from (r"\bottomrule", r"\endlastfoot", *body, r"\end{longtable}}\sexevocolumns")
+
+
+def _body(table: Table, remarks: bool) -> Iterator[str]:
+    """With remarks, a page can break only between two sections."""
     for number, section in enumerate(table.sections):
         if number:
             yield r"\midrule"
         for index, row in enumerate(section, start=1):
-            together = index < len(section) if remarks else len(table.rows) <= _UNBROKEN_ROWS
-            yield from _row(table, row, r"\\*" if together else r"\\")
-    yield r"\end{longtable}}"
+            yield from _row(table, row, r"\\*" if remarks and index < len(section) else r"\\")
 
 
 def _row(table: Table, cells: Sequence[str], end: str, *, at_foot: bool = False) -> Iterator[str]:

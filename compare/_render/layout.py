@@ -1,7 +1,7 @@
 """Fitting tables and commands to a width, whatever they are set in."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from compare._render.formats import Code, Table
@@ -19,15 +19,11 @@ def aligned(table: Table) -> Table:
         return table
     pads = [_padding(table.column(index)) for index in range(table.labels, len(table.header))]
 
-    def padded(row: list[str]) -> list[str]:
+    def padded(row: Sequence[str]) -> list[str]:
         values = zip(pads, row[table.labels :], strict=False)
         return [*row[: table.labels], *(pad(cell) for pad, cell in values)]
 
-    sections = [
-        [row if table.is_remark(row) else padded(list(row)) for row in section]
-        for section in table.sections
-    ]
-    return replace(table, sections=sections)
+    return replace(table, sections=table.changed(padded))
 
 
 def _padding(column: list[str]) -> Callable[[str], str]:
@@ -68,10 +64,7 @@ def panels(table: Table, fits: Callable[[Table], bool]) -> list[Table]:
 def _numbered(table: Table) -> Table:
     """With a number for each row, which the parts repeat where the labels are too many."""
     numbers = map(str, range(1, len(table.rows) + 1))
-    sections = [
-        [row if table.is_remark(row) else [next(numbers), *row] for row in section]
-        for section in table.sections
-    ]
+    sections = table.changed(lambda row: [next(numbers), *row])
     return replace(table, header=["row", *table.header], sections=sections, labels=table.labels + 1)
 
 

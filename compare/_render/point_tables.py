@@ -1,10 +1,13 @@
 """The tables of one point."""
 
+from collections.abc import Collection
+
 import numpy as np
 
-from compare._points.answers import KINDS, SIMULATION, Answer
+from compare._points.answers import Answer
 from compare._points.comparison import Comparison
-from compare._render.formats import MISSING, Block, Table, beside, number, score, with_error
+from compare._points.quantities import KINDS, SIMULATION, Quantity, quantities
+from compare._render.formats import MISSING, Block, Table, beside, number, score, shown, with_error
 from compare._render.words import plan_in_words, point_name, source_name
 
 _VISIBLE = 0.005  # percent
@@ -40,26 +43,31 @@ def total(answer: Answer, kind: int) -> str:
     return with_error(answer.percent[kind].sum(), answer.number("sexual_percent_stderr"))
 
 
-def headline(answer: Answer, name: str, decimals: int) -> str:
-    return with_error(answer.number(name), answer.number(f"{name}_stderr"), decimals)
+def headline(answer: Answer, name: str, decimals: int | None, record: int = -1) -> str:
+    """One quantity, with its error if it has one."""
+    value = answer.get(name, record)
+    unanswered = isinstance(value, str) and not answer.cells
+    return (
+        MISSING if unanswered else shown(value, answer.number(f"{name}_stderr", record), decimals)
+    )
 
 
-def comparison_blocks(comparison: Comparison) -> list[Block]:
+def comparison_blocks(comparison: Comparison, show: Collection[str] = ()) -> list[Block]:
     """What `run` prints, but for its gaps and warnings."""
     subject = point_name(comparison.point)
-    tables = [_distribution(comparison, subject), _headlines(comparison, subject)]
+    tables = [_distribution(comparison, subject), _headlines(comparison, subject, show)]
     blocks: list[Block] = [table for table in tables if len(table.header) > table.labels]
     if comparison.plan:
-        shown = {text for table in tables for row in (table.header, *table.rows) for text in row}
-        legend = [said for sign, said in _LEGEND.items() if any(sign in text for text in shown)]
+        texts = {text for table in tables for row in (table.header, *table.rows) for text in row}
+        legend = [said for sign, said in _LEGEND.items() if any(sign in text for text in texts)]
         blocks.append(" ".join([f"Simulation: {plan_in_words(comparison.plan)}", *legend]))
     return blocks
 
 
 def _distribution(comparison: Comparison, subject: str) -> Table:
     model, simulated = comparison.point.model, comparison.answers.get(SIMULATION)
-    answers = [answer for answer in comparison.answers.values() if answer.cells]
-    closures = [answer.source for answer in answers if answer is not simulated]
+    answers = [answer for answer in comparison.judged.values() if answer.cells]
+    closures = [answer for answer in answers if answer is not simulated]
     visible = [answer.percent.max(axis=0) >= _VISIBLE for answer in answers]
     last = max((int(np.flatnonzero(shown)[-1]) for shown in visible), default=0)
     blank = [""] * len(closures)
@@ -67,12 +75,12 @@ def _distribution(comparison: Comparison, subject: str) -> Table:
     for kind in range(1 if model.strategy == "asexual" else 2):
         rows = [[KINDS[kind], *(total(answer, kind) for answer in answers), *blank]]
         for m in range(last + 1):
-            scores = (score(comparison.z(closure, kind, m)) for closure in closures)
+            scores = (score(a.cells["z"][kind][m] if "z" in a.cells else None) for a in closures)
             rows.append([f"m = {m}", *(cell(a, kind, m, simulated) for a in answers), *scores])
         if last < model.loci:
             rows.append([f"m > {last}", *(tail(answer, kind, last) for answer in answers), *blank])
         sections.append(rows)
-    header = ["", *(source_name(a.source) for a in answers), *(f"z\n{name}" for name in closures)]
+    header = ["", *(source_name(a.source) for a in answers), *(f"z\n{a.source}" for a in closures)]
     return Table(f"{subject} (% of the population with m expressed mutations)", header, sections)
 
 
@@ -81,36 +89,18 @@ def labelled(label: str, rows: list[list[str]]) -> list[list[str]]:
     return [["" if index else label, *row] for index, row in enumerate(rows)]
 
 
-def _headlines(comparison: Comparison, subject: str) -> Table:
-    answers = comparison.answers.values()
+def _headlines(comparison: Comparison, subject: str, show: Collection[str]) -> Table:
+    answers = comparison.judged.values()
 
-    def row(label: str, name: str, decimals: int) -> list[str]:
-        return [label, *(headline(answer, name, decimals) for answer in answers)]
-
-    def steps(time: float | None) -> str:
-        return MISSING if time is None else f"{time:,.6g}".replace("e+0", "e")
-
-    def stability(answer: Answer) -> str:
-        return str(answer.scalars.get("stability", MISSING)) if answer.cells else MISSING
+    def is_shown(quantity: Quantity) -> bool:
+        own = (answer for answer in answers if answer.source in quantity.shown_with)
+        cells = {headline(answer, quantity.name, quantity.decimals) for answer in own}
+        return quantity.name in show or bool(cells - {MISSING})
 
     rows = [
-        row("sexual share, %", "sexual_percent", 2),
-        row("⟨m⟩_a", "mean_m_asexual", 3),
-        row("⟨m⟩_s", "mean_m_sexual", 3),
-        ["stability", *map(stability, answers)],
-        ["relaxation time, steps", *(steps(a.number("relaxation_time")) for a in answers)],
+        [quantity.label, *(headline(a, quantity.name, quantity.decimals) for a in answers)]
+        for quantity in filter(is_shown, quantities(in_time=False))
     ]
-    if any(answer.number("diversity_asexual") is not None for answer in answers):
-        rows.append(row("loci apart, two asexuals", "diversity_asexual", 2))
-        rows.append(row("variance of ⟨m⟩_a in time", "mean_m_asexual_variance", 4))
-    if comparison.point.plan:
-        distances = (comparison.total_variation(source) for source in comparison.answers)
-        rows.append(["distance from simulation", *(number(d, 4) for d in distances)])
-        rows.append(row("loci apart, any two strands", "diversity", 2))
-        if comparison.point.model.allows_takeover:
-            rows.append(row("takeovers, % of replicates", "takeover_percent", 0))
-            rows.append(row("mean steps to a takeover", "takeover_time", 0))
-    rows = [row for row in rows if set(row[1:]) != {MISSING}]
     if any(answer.cells and answer.note for answer in answers):
         rows.append(["status", *map(_status, answers)])
     header = ["", *map(source_name, comparison.answers)]

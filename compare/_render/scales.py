@@ -11,6 +11,8 @@ from compare._points.answers import Floats
 from compare._render.sweep_layout import short_texts, spread
 
 _UNEVEN = 8  # the ratio of the widest gap to the narrowest that a linear axis bears
+_MOST_STEPS = 10  # labels that even the smallest panel has room for
+_LETTERS = 7  # in the room of one usual label
 
 
 class Scale:
@@ -51,8 +53,13 @@ class Scale:
         """Set up `axis`, with room for about so many labels."""
         panel: Any = axis.axes
         if self._kind == "steps":
-            shown = spread(len(self.values), ticks + (len(self.values) == ticks + 1))
-            axis.set_ticks(shown, [self._texts[self.values[index]] for index in shown])
+            # Nobody can tell such a value from its neighbours, so each gets a label if it can.
+            shown = spread(
+                len(self.values), _MOST_STEPS if len(self.values) <= _MOST_STEPS else ticks
+            )
+            texts = [self._texts[self.values[index]] for index in shown]
+            crowded = len(texts) * (max(map(len, texts)) + 1) > ticks * _LETTERS
+            axis.set_ticks(shown, texts, rotation=90 * (crowded and axis is panel.xaxis))
         elif self._kind == "linear":
             whole = all(type(value) is int for value in self.values)
             axis.set_major_locator(MaxNLocator(ticks - 1, steps=[1, 2, 5], integer=whole))

@@ -19,7 +19,7 @@ from matplotlib.lines import Line2D
 from matplotlib.text import Text
 
 from compare._files.atomic import write_atomically
-from compare._points.answers import SIMULATION
+from compare._points.quantities import SIMULATION
 from compare._render.canvas import TYPESETTING, InlineFigure, encoded
 
 #: The properties of a line.

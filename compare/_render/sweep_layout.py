@@ -9,21 +9,20 @@ import numpy as np
 import pandas as pd
 
 from compare._files.rows import listed
-from compare._points.answers import SIMULATION
-from compare._render.sweep_table import NAMES, has_takeovers, value_text, varied
-from compare._render.words import APPLIES, CURVES
-from meanfield import CLOSURES
+from compare._points.quantities import (
+    DISTANCE,
+    QUANTITIES,
+    SIMULATION,
+    SOURCES,
+    SPREADS,
+    by_names,
+    traits_among,
+)
+from compare._points.released import has_note
+from compare._render.sweep_table import NAMES, applies, has_takeovers, value_text, varied
+from compare._render.words import CURVES
 
-DISTANCE, TAKEOVERS = "total_variation", "takeover_percent"
-#: By the ending of a summary's columns, what a plot calls each quantity.
-QUANTITIES = {
-    "sexual_percent": "sexual share (%)",
-    "mean_m_asexual": r"$\langle m \rangle_a$",
-    "mean_m_sexual": r"$\langle m \rangle_s$",
-    DISTANCE: "distance from the\nsimulation (points)",
-    TAKEOVERS: "takeovers (% of replicates)",
-    "takeover_time": "steps to a takeover",
-}
+TAKEOVERS = "takeover_percent"
 
 _MOST_CURVES = 4  # of one source in a panel, unless curves are asked for
 _MOST_PANELS = 6  # in a row
@@ -51,7 +50,7 @@ class Layout:
 
     def applies(self, name: str) -> "pd.Series[bool]":
         """The points whose strategy has this parameter."""
-        return _applies(self.summary, name)
+        return applies(self.summary, name)
 
     def points(self, source: str, quantity: str) -> pd.DataFrame:
         """The parameters, with `value`, `stderr`, and whether it is `doubtful` or `missing`."""
@@ -69,11 +68,11 @@ class Layout:
         )
 
     def _troubles(self, source: str) -> tuple["pd.Series[bool]", "pd.Series[bool]"]:
-        summary = self.summary.reindex(columns=["status", "warnings", f"{source}_sexual_percent"])
+        summary = self.summary.reindex(columns=["status", f"{source}_sexual_percent"])
         if source == SIMULATION:
             doubtful = summary.status.isin(_DOUBTFUL)
         else:  # its own note, and not the warnings that follow from N or from the distance
-            doubtful = summary.warnings.astype(str).str.contains(rf"(?:^| \| ){source}: ", na=False)
+            doubtful = has_note(self.summary, source)
         return doubtful, summary.iloc[:, -1].isna()
 
     def slices(self) -> Iterator[tuple[str, "pd.Series[bool]"]]:
@@ -119,23 +118,27 @@ def lay_out(
         raise ValueError(f"kind must be 'curves' or 'maps', got {reprlib.repr(kind)}")
     summary = summary.reset_index(drop=True)
     parameters = _parameters(summary, against)
-    counts = [parameters[name][_applies(summary, name)].nunique() for name in parameters.columns]
+    counts = [parameters[name][applies(summary, name)].nunique() for name in parameters.columns]
     if kind == "maps" and len(counts) < 2:
         raise ValueError(f"kind='maps' needs two parameters that vary, got only {list(parameters)}")
     if kind is None and len(counts) > 1 and counts[1] > _MOST_CURVES:
         cells = len(parameters.iloc[:, :2].drop_duplicates())
         kind = "maps" if cells >= _LEAST_FILLED * counts[0] * counts[1] else "curves"
     maps = kind == "maps"
-    present = [name for name in QUANTITIES if _sources(summary, name)]
+    known = [*QUANTITIES, *(trait.name for trait in traits_among(summary.columns))]
+    present = [name for name in known if name != "stability" and _sources(summary, name)]
     if not present:
         raise ValueError("x must hold some answer, got none at any point; see its warnings")
     usual = {"sexual_percent": (summary.strategy != "asexual").any(), "mean_m_asexual": True}
     usual |= {"mean_m_sexual": True, DISTANCE: maps, TAKEOVERS: has_takeovers(summary)}
-    shown = chosen("quantity", quantity, present) or [name for name in present if usual.get(name)]
+    usual |= dict.fromkeys(SPREADS, True)
+    shown = chosen("quantity", quantity and by_names(quantity, present), present) or [
+        name for name in present if usual.get(name)
+    ]
     return Layout(summary, parameters, shown, maps)
 
 
-def chosen(argument: str, given: str | Iterable[str] | None, allowed: list[str]) -> list[str]:
+def chosen(argument: str, given: object, allowed: list[str]) -> list[str]:
     """The names in `given`, checked; none for None."""
     names = [] if given is None else listed(given)
     known = all(isinstance(name, str) and name in allowed for name in names)
@@ -153,7 +156,7 @@ def _parameters(summary: pd.DataFrame, against: str | Iterable[str] | None) -> p
         raise ValueError("x must hold one run of each point, got some that differ in run options")
     names = sorted(
         found.columns,
-        key=lambda name: (-found[name][_applies(summary, name)].nunique(), name == "strategy"),
+        key=lambda name: (-found[name][applies(summary, name)].nunique(), name == "strategy"),
     )
     if set(_SIGMAS) & set(names) and (summary.gamma > 0).all():  # either can stand for the other
         ratio = (summary.sigma / summary.gamma).map(lambda value: float(f"{value:.9g}"))
@@ -171,12 +174,8 @@ def _parameters(summary: pd.DataFrame, against: str | Iterable[str] | None) -> p
 
 
 def _sources(summary: pd.DataFrame, quantity: str) -> list[str]:
-    columns = {source: f"{source}_{quantity}" for source in (*CLOSURES, SIMULATION)}
+    columns = {source: f"{source}_{quantity}" for source in SOURCES}
     return [s for s, column in columns.items() if column in summary and summary[column].count()]
-
-
-def _applies(summary: pd.DataFrame, name: str) -> "pd.Series[bool]":
-    return summary.strategy.isin(APPLIES.get(name.removesuffix("_ratio"), APPLIES["strategy"]))
 
 
 def spread(count: int, most: int) -> list[int]:

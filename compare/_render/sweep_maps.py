@@ -1,6 +1,7 @@
 """A sweep as maps over two parameters, with a row of panels for the sources or for a third."""
 
 import itertools
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
@@ -8,27 +9,30 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
 from matplotlib.colors import BoundaryNorm, ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
-from compare._points.answers import SIMULATION, Floats
+from compare._points.answers import Floats
+from compare._points.quantities import DISTANCE, SOURCES
 from compare._points.trust import LARGEST_GAP
 from compare._render import style
 from compare._render.canvas import TYPESETTING
 from compare._render.scales import Scale
-from compare._render.sheet import Sheet
 from compare._render.style import Legend, Look
-from compare._render.sweep_layout import DISTANCE, QUANTITIES, TAKEOVERS, Layout
+from compare._render.surface import Surface
+from compare._render.sweep_layout import TAKEOVERS, Layout
 from compare._render.sweep_table import NAMES
-from compare._render.words import source_name
-from meanfield import CLOSURES
+from compare._render.words import axis_label, source_name
 
-_SOURCES = (*CLOSURES, SIMULATION)
 _NO_VALUE = "#CCCCCC"
 _DISTANCES = (0, 0.5, 1, LARGEST_GAP, 5, 10, 20, 100)  # points
 _FLAT = 1e-6  # a relative range below this is rounding, and gets no contours
+_FINE = 4  # points of the contours' grid to a cell
+_JUMP = 3  # contour levels between two neighbours, from which on they get a border instead
+_BORDER: Look = {"color": style.INK, "linewidth": 1.2}
 _HALO = [withStroke(linewidth=1.7, foreground="white")]
 _MARK: Look = {"linestyle": "none", "markeredgewidth": 0.7, "markersize": 4}
 _MARKS: dict[str, tuple[str, Look]] = {
@@ -53,11 +57,11 @@ class _Place(NamedTuple):
     bar: Axes | None = None
 
 
-def maps(layout: Layout, name: str, sheet: Sheet) -> Figure:
+def maps(layout: Layout, name: str, surface: Surface) -> Figure:
     names = list(layout.parameters.columns[:2])
     scales = [Scale(layout.parameters[each][layout.applies(each)]) for each in names]
     rows = _rows(layout)
-    placed = _grid(rows, sheet) if sheet.own else _in_turn(rows, sheet.axes)
+    placed = _grid(rows, surface) if surface.own else _in_turn(rows, surface.axes)
     key: Legend = {}
     for quantity, group in itertools.groupby(placed, lambda place: place.map.quantity):
         places = list(group)
@@ -68,12 +72,12 @@ def maps(layout: Layout, name: str, sheet: Sheet) -> Figure:
             scales[0].apply(panel.xaxis, 6 if len(placed) == 1 else 3)
             scales[1].apply(panel.yaxis, 6)
             panel.minorticks_off()
-            key |= _draw(panel, _cells(points, layout, scales), scales, colours, levels)
+            key |= draw_map(panel, _cells(points, layout, scales), scales, colours, levels)
         axes = [place.panel for place in places]
         spanned = len({panel.get_position().y0 for panel in axes})
         where = {"cax": places[-1].bar} if places[-1].bar else {"aspect": 14 * spanned, "pad": 0.02}
-        style.colour_bar(colours, axes, label=QUANTITIES[quantity], format="%g", **where)
-    return sheet.finish(name, key | dict.fromkeys(layout.remarks(), style.BLANK))
+        style.colour_bar(colours, axes, label=axis_label(quantity), format="%g", **where)
+    return surface.finish(name, key | dict.fromkeys(layout.remarks(), style.BLANK))
 
 
 def _rows(layout: Layout) -> list[list[_Map]]:
@@ -95,17 +99,17 @@ def _in_turn(rows: list[list[_Map]], axes: list[Axes]) -> list[_Place]:
     """From the best source to the worst within each quantity, since the axes may run out."""
     wanted = list(itertools.chain(*rows))
     quantities = [each.quantity for each in wanted]
-    wanted.sort(key=lambda each: (quantities.index(each.quantity), -_SOURCES.index(each.source)))
+    wanted.sort(key=lambda each: (quantities.index(each.quantity), -SOURCES.index(each.source)))
     return [_Place(*pair) for pair in zip(axes, wanted, strict=False)]
 
 
-def _grid(rows: list[list[_Map]], sheet: Sheet) -> list[_Place]:
+def _grid(rows: list[list[_Map]], surface: Surface) -> list[_Place]:
     """Only the outer panels have labels. A short row has its colour bar in the room left over."""
     height, width = len(rows), max(map(len, rows))
     side = 3.3 if height * width == 1 else 2.2 if width < 3 else 1.6  # inches
     bars = len({each.quantity for each in rows[0]})
     size = (0.4 + side * width + bars, 0.7 + (0.95 * side + 0.35) * height)
-    axes, placed = sheet.panels(height, width, size=size), []
+    axes, placed = surface.panels(height, width, size=size), []
     for number, row in enumerate(rows):
         panels = axes[number * width : (number + 1) * width]
         below = len(rows[number + 1]) if number + 1 < height else 0
@@ -147,7 +151,7 @@ def _cells(points: pd.DataFrame, layout: Layout, scales: list[Scale]) -> pd.Data
     return points
 
 
-def _draw(
+def draw_map(
     panel: Axes, cells: pd.DataFrame, scales: list[Scale], colours: ScalarMappable, levels: Floats
 ) -> Legend:
     """One map. Returns the legend's entries for its marks."""
@@ -157,9 +161,13 @@ def _draw(
     panel.set_facecolor(_NO_VALUE)
     shading: Look = {"norm": colours.norm, "cmap": colours.cmap}
     panel.pcolormesh(x.edges, y.edges, values, **shading)
-    if values.count() and min(values.shape) > 1 and x.continuous and y.continuous:
-        _contours(panel, *_refined(x, y, values.filled(np.nan)), colours, levels)
     key: Legend = {}
+    if values.count() and min(values.shape) > 1 and x.continuous and y.continuous:
+        across, down, fine = refined(x, y, values.filled(np.nan))
+        if borders := list(_jumps(x, y, values, levels, fine)):
+            key["a jump between two cells"] = _BORDER
+            panel.add_collection(LineCollection(borders, path_effects=_HALO, **_BORDER), False)
+        _contours(panel, across, down, fine, colours, levels)
     for column, (label, look) in _MARKS.items():
         if len(marked := cells[cells[column]]):
             key[label] = _MARK | look
@@ -169,18 +177,35 @@ def _draw(
     return key
 
 
-def _refined(x: Scale, y: Scale, values: Floats) -> tuple[Floats, Floats, Any]:
+def refined(x: Scale, y: Scale, values: Floats) -> tuple[Floats, Floats, Any]:
     """On a finer grid, since contours interpolate linearly even along a logarithmic axis."""
-    down, across = (np.linspace(0, count - 1, 4 * count - 3) for count in values.shape)
+    down, across = (np.linspace(0, count - 1, _FINE * (count - 1) + 1) for count in values.shape)
     wide = np.array([np.interp(across, range(len(row)), row) for row in values])
     fine = np.array([np.interp(down, range(len(column)), column) for column in wide.T]).T
     return x.at(across), y.at(down), np.ma.masked_invalid(fine)
 
 
+def _jumps(x: Scale, y: Scale, values: Any, levels: Floats, fine: Any) -> Iterator[Any]:
+    """The edges between cells that lie several levels apart. Masks `fine` around each.
+
+    Contours there would show values between the two, which no cell has.
+    """
+    bands = np.ma.masked_array(np.searchsorted(levels, values.filled(0)), values.mask)
+    xs, ys = x.edges, y.edges
+    for axis in (0, 1):
+        for row, column in np.argwhere((abs(np.diff(bands, axis=axis)) >= _JUMP).filled(False)):
+            top, left = max(row - axis, 0), max(column - 1 + axis, 0)
+            fine[_FINE * top : _FINE * (row + 1) + 1, _FINE * left : _FINE * (column + 1) + 1] = (
+                np.ma.masked
+            )
+            yield (xs[column + axis], ys[row + 1 - axis]), (xs[column + 1], ys[row + 1])
+
+
 def _contours(
     panel: Axes, x: Floats, y: Floats, values: Any, colours: ScalarMappable, levels: Floats
 ) -> None:
-    crossed = levels[(values.min() < levels) & (levels < values.max())]
+    known = values.compressed()
+    crossed = levels[(known.min(initial=np.inf) < levels) & (levels < known.max(initial=-np.inf))]
     if len(crossed):
         brightness = colours.to_rgba(crossed)[:, :3] @ (0.3, 0.6, 0.1)
         inks = ["white" if bright < 0.45 else style.INK for bright in brightness]

@@ -7,24 +7,24 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from compare._points.answers import SIMULATION
+from compare._points.quantities import SIMULATION
 from compare._render import style
 from compare._render.scales import Scale
-from compare._render.sheet import Sheet
 from compare._render.style import COLOURS, Legend, Look
-from compare._render.sweep_layout import QUANTITIES, TAKEOVERS, Layout, short_texts
+from compare._render.surface import Surface
+from compare._render.sweep_layout import TAKEOVERS, Layout, short_texts
 from compare._render.sweep_table import NAMES
-from compare._render.words import source_name
+from compare._render.words import axis_label, source_name
 
 _CROSS: Look = {"color": style.INK, "marker": "x", "markersize": 8, "linestyle": "none"}
 _LOST: Look = {"color": style.INK, "marker": 7, "markersize": 6, "linestyle": "none"}
 
 
-def curves(layout: Layout, name: str, sheet: Sheet) -> Figure:
+def curves(layout: Layout, name: str, surface: Surface) -> Figure:
     along = layout.parameters.columns[0]
     scale, slices = Scale(layout.parameters[along]), list(layout.slices())
-    axes = _panels(sheet, len(layout.quantities), len(slices))
-    groups = _groups(layout, sheet)
+    axes = _panels(surface, len(layout.quantities), len(slices))
+    groups = _groups(layout, surface)
     sources: dict[str, None] = {}
     marks: Legend = {}
     for panel, (quantity, (title, inside)) in zip(
@@ -32,7 +32,7 @@ def curves(layout: Layout, name: str, sheet: Sheet) -> Figure:
     ):
         scale.apply(panel.xaxis, 6 if len(axes) == 1 else 4)
         panel.update_datalim([(x, 0) for x in scale.centres], updatey=False)  # missing points too
-        panel.set(xlabel=NAMES[along], ylabel=QUANTITIES[quantity])
+        panel.set(xlabel=NAMES[along], ylabel=axis_label(quantity))
         if title:
             style.title(panel, title)
         if quantity == TAKEOVERS:  # a binomial error reaches beyond what is possible
@@ -42,8 +42,8 @@ def curves(layout: Layout, name: str, sheet: Sheet) -> Figure:
             points = layout.points(source, quantity)
             points = points.assign(x=scale.positions(points[along]), level=~layout.applies(along))
             for members, colour, marker in groups.values():
-                marks |= _draw(panel, points[members & inside], source, colour, marker)
-    if sheet.own and len(slices) > 1:
+                marks |= draw_curve(panel, points[members & inside], source, colour, marker)
+    if surface.own and len(slices) > 1:
         for panel in axes:
             panel.label_outer()
     # A colour's entry has a marker only if there are points, and a line only if there are lines.
@@ -51,37 +51,37 @@ def curves(layout: Layout, name: str, sheet: Sheet) -> Figure:
     parts |= {"linestyle": "none"} if list(sources) == [SIMULATION] else {}
     colours = {label: style.group_style(*look) | parts for label, (_, *look) in groups.items()}
     key = {source_name(source): style.source_style(source) for source in sources}
-    return sheet.finish(name, key | marks | dict.fromkeys(layout.remarks(), style.BLANK), colours)
+    return surface.finish(name, key | marks | dict.fromkeys(layout.remarks(), style.BLANK), colours)
 
 
-def _panels(sheet: Sheet, quantities: int, slices: int) -> list[Axes]:
+def _panels(surface: Surface, quantities: int, slices: int) -> list[Axes]:
     if slices > 1:
         size = (max(7, 1.9 * slices), 1.1 + 1.9 * quantities)
-        return sheet.panels(quantities, slices, size=size, sharex=True, sharey="row")
+        return surface.panels(quantities, slices, size=size, sharex=True, sharey="row")
     if quantities < 4:
-        return sheet.panels(1, quantities)
-    axes = sheet.panels(-(-quantities // 2), 2)
-    if sheet.own and quantities % 2:
+        return surface.panels(1, quantities)
+    axes = surface.panels(-(-quantities // 2), 2)
+    if surface.own and quantities % 2:
         axes.pop().remove()
     return axes
 
 
-def _groups(layout: Layout, sheet: Sheet) -> dict[str, tuple["pd.Series[bool]", str, str]]:
+def _groups(layout: Layout, surface: Surface) -> dict[str, tuple["pd.Series[bool]", str, str]]:
     """By label, the points of each curve, with its colour and marker."""
     if layout.parameters.shape[1] == 1:
-        return {"": (pd.Series(True, layout.parameters.index), *sheet.look())}
+        return {"": (pd.Series(True, layout.parameters.index), *surface.look())}
     name = layout.parameters.columns[1]
     texts, groups = short_texts(layout.parameters[name]), {}
     for index, (value, text) in enumerate(texts.items()):
-        colour, marker = sheet.look(index)
+        colour, marker = surface.look(index)
         if len(texts) > len(COLOURS):  # shades that show their order, and one marker for the result
             colour = mpl.colors.to_hex(mpl.colormaps["viridis"](0.9 * index / (len(texts) - 1)))
-            marker = sheet.look()[1]
+            marker = surface.look()[1]
         groups[f"{NAMES[name]} = {text}"] = (layout.parameters[name] == value, colour, marker)
     return groups
 
 
-def _draw(panel: Axes, points: pd.DataFrame, source: str, colour: str, marker: str) -> Legend:
+def draw_curve(panel: Axes, points: pd.DataFrame, source: str, colour: str, marker: str) -> Legend:
     """One curve. Returns the legend's entries for its marks."""
     points, look = points.sort_values("x"), style.source_style(source, colour, marker)
     known = points.value.notna()

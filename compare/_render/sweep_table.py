@@ -1,28 +1,39 @@
 """Which parameters a sweep varies, and its summary for people."""
 
 import math
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import pandas as pd
 
 from compare._files.rows import Row, frame_of
-from compare._points.answers import SIMULATION
-from compare._points.point import model_of
+from compare._points.comparison import Comparison
+from compare._points.point import model_of, rule_name
+from compare._points.quantities import QUANTITIES, SIMULATION, SOURCES
 from compare._render.footnotes import footnotes
-from compare._render.formats import Block, Table, with_error
+from compare._render.formats import Block, Table, shown
 from compare._render.words import (
     APPLIES,
     CURVES,
     SYMBOLS,
     in_flags,
     model_name,
+    run_options,
     said_once,
     source_name,
 )
-from meanfield import CLOSURES
 
-NAMES = {**SYMBOLS, "conversion_steps": "conversion steps", "sigma_ratio": "σ/Γ"}
+_SETTING = re.compile(r"(\w+)=([^,)]+)")
+_STEPS = {"conversion_steps": "conversion steps", "shift_every": "steps between shifts"}
+
+
+class _Names(dict[str, str]):
+    def __missing__(self, setting: str) -> str:  # of a rule, such as Demes.migration
+        return setting
+
+
+NAMES = _Names({**SYMBOLS, **_STEPS, "engine": "rule", "sigma_ratio": "σ/Γ"})
 
 
 def varied(summary: pd.DataFrame) -> pd.DataFrame:
@@ -30,19 +41,43 @@ def varied(summary: pd.DataFrame) -> pd.DataFrame:
     parameters = summary[[name for name in NAMES if name in summary]]
     model_b = summary.strategy == "B"
     parameters = parameters.assign(**{n: _numbered(summary[n]) for n in CURVES if n in summary})
-    if "conversion_steps" in summary:
-        parameters = parameters.assign(
-            conversion_steps=summary.conversion_steps.astype(float).fillna(math.inf)
-        )
+    for name in _STEPS.keys() & set(summary):
+        parameters[name] = summary[name].astype(float).fillna(math.inf)
+    if "engine" in summary:
+        parameters = parameters.drop(columns="engine").assign(**_rules(summary.engine))
     if (summary.gamma > 0).all():
         ratio = (summary.sigma / summary.gamma).map(lambda value: float(f"{value:.9g}"))
         if ratio[model_b].nunique() < summary.sigma[model_b].nunique():
             parameters = parameters.assign(sigma=ratio).rename(columns={"sigma": "sigma_ratio"})
     # σ and heredity also change with the strategy, which does not make them axes.
-    applies = {name: summary.strategy.isin(strategies) for name, strategies in APPLIES.items()}
-    applies |= {"sigma_ratio": model_b, "population": applies["strategy"]}
-    applies["conversion_steps"] = summary.strategy != "asexual"
-    return parameters[[n for n in parameters.columns if parameters[n][applies[n]].nunique() > 1]]
+    takers = {name: applies(summary, name) for name in parameters.columns}
+    takers["conversion_steps"] = summary.strategy != "asexual"
+    return parameters[[n for n in parameters.columns if parameters[n][takers[n]].nunique() > 1]]
+
+
+def applies(summary: pd.DataFrame, name: str) -> "pd.Series[bool]":
+    """The points whose strategy has this parameter."""
+    return summary.strategy.isin(APPLIES.get(name.removesuffix("_ratio"), APPLIES["strategy"]))
+
+
+def _rules(engines: "pd.Series[Any]") -> dict[str, "pd.Series[Any]"]:
+    """The rules by name, or by their settings if all are variants of one that differ in numbers."""
+    engines = engines.astype(object).fillna("none #")
+    names = engines.map(rule_name)
+    if names.nunique() < engines.nunique():  # only their hashes tell them apart
+        return {"engine": engines.str.removesuffix(" #")}
+    settings = pd.DataFrame(
+        [
+            {f"{name.partition('(')[0]}.{key}": value for key, value in _SETTING.findall(name)}
+            for name in names
+        ],
+        engines.index,
+    )
+    numbers = settings.apply(pd.to_numeric, errors="coerce")
+    complete = not numbers.empty and numbers.notna().to_numpy().all()
+    if complete and len(numbers.drop_duplicates()) == names.nunique():
+        return {str(name): values for name, values in numbers.items()}
+    return {"engine": names}
 
 
 def _numbered(curves: "pd.Series[Any]") -> "pd.Series[str]":
@@ -57,34 +92,38 @@ def value_text(value: object) -> str:
     return str(value).replace("True", "yes").replace("False", "no")
 
 
-def sweep_blocks(summary: list[Row], said: Collection[str] = ()) -> list[Block]:
+def sweep_blocks(
+    comparisons: Sequence[Comparison],
+    summary: list[Row],
+    said: Collection[str],
+    show: Sequence[str],
+) -> list[Block]:
     """The points' warnings are footnotes, but for those `said` already."""
     frame = frame_of(summary)
     axes = {str(name): values for name, values in varied(frame).to_dict("list").items()}
-    sources = [source for source in (*CLOSURES, SIMULATION) if f"{source}_sexual_percent" in frame]
-    marks, notes = footnotes([_reasons(row["warnings"], said) for row in summary])
+    sources = [source for source in SOURCES if f"{source}_sexual_percent" in frame]
+    marks, notes = footnotes([_reasons(comparison, said) for comparison in comparisons])
     statuses = [row["status"].replace("_", " ") for row in summary]
     if set(statuses) == {"ok"}:
         statuses = [""] * len(summary)
 
-    def table(quantity: str, columns: dict[str, str], decimals: int) -> Table:
+    def table(quantity: str, columns: dict[str, str], decimals: int | None) -> Table:
         rows = [
             [value_text(values[index]) for values in axes.values()]
-            + [with_error(row[c], row.get(f"{c}_stderr"), decimals) for c in columns.values()]
+            + [shown(row.get(c), row.get(f"{c}_stderr"), decimals) for c in columns.values()]
             + [statuses[index], marks[index]]
             for index, row in enumerate(summary)
         ]
         header = [*(NAMES[name].replace(" ", "\n") for name in axes), *columns, "status", "notes"]
         return Table(f"{_shared(frame, axes)}: {quantity}", header, [rows], labels=len(axes))
 
-    def by_source(quantity: str) -> dict[str, str]:
-        return {source_name(source): f"{source}_{quantity}" for source in sources}
+    def by_source(name: str) -> Table:
+        columns = {source_name(source): f"{source}_{name}" for source in sources}
+        return table(QUANTITIES[name].label, columns, QUANTITIES[name].decimals)
 
-    blocks: list[Block] = []
-    if (frame.strategy == "asexual").all():
-        blocks.append(table("⟨m⟩_a", by_source("mean_m_asexual"), 3))
-    else:
-        blocks.append(table("sexual share, %", by_source("sexual_percent"), 2))
+    sexless = (frame.strategy == "asexual").all()
+    names = dict.fromkeys(["mean_m_asexual" if sexless else "sexual_percent", *show])
+    blocks: list[Block] = [by_source(name) for name in names]
     if has_takeovers(frame):
         columns = {"% of\nreplicates": "percent", "mean\nsteps": "time"}
         columns = {label: f"{SIMULATION}_takeover_{name}" for label, name in columns.items()}
@@ -112,15 +151,14 @@ def _shared(summary: pd.DataFrame, axes: Collection[str]) -> str:
         words.append(f"σ/Γ = {row['sigma'] / row['gamma']:g}")
     if "population" not in axes:
         words.append(f"N = {row['population']:,}")
-    return ", ".join(filter(None, words))
+    return ", ".join(filter(None, words + run_options(row, axes)))
 
 
-def _reasons(warnings: str, said: Collection[str]) -> list[str]:
+def _reasons(comparison: Comparison, said: Collection[str]) -> list[str]:
     """A point's warnings, where one that several sources share is said once."""
-    texts = [in_flags(text) for text in warnings.split(" | ") if text and text not in said]
-    notes = [text for text in texts if text.partition(": ")[0] in (*CLOSURES, SIMULATION)]
-    pairs = (note.partition(": ")[::2] for note in notes)
-    return said_once(pairs) + [text for text in texts if text not in notes]
+    notes = said_once((source, answer.note) for source, answer in comparison.answers.items())
+    texts = notes + [doubt.warning() for doubt in comparison.doubts()]
+    return [in_flags(text) for text in texts if text not in said]
 
 
 def has_takeovers(summary: pd.DataFrame) -> bool:

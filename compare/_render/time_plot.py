@@ -8,55 +8,55 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from compare._points.answers import KINDS, SIMULATION
+from compare._points.frames import by_quantity
+from compare._points.notes import WITHOUT_RULE
 from compare._points.point import PARAMETERS
+from compare._points.quantities import KINDS, SIMULATION
 from compare._render import style
 from compare._render.changes import change_in_words
-from compare._render.sheet import Sheet
 from compare._render.style import INK, Legend, Look
-from compare._render.sweep_layout import QUANTITIES
-from compare._render.words import source_name
-
-IN_TIME = ["sexual_percent", "mean_m_asexual", "mean_m_sexual"]
+from compare._render.surface import Surface
+from compare._render.words import axis_label, source_name
 
 _BORDER: Look = {"color": "#999999", "linewidth": 0.6, "zorder": 0.5}
 _MEAN: Look = {"linestyle": "-", "linewidth": 0.6, "markersize": 2.2}
 _BANDS = {"sd": ("spread of the replicates (± SD)", 0.13), "stderr": ("± standard error", 0.35)}
+_EDGE: Look = {"linestyle": ":", "linewidth": 0.9}
 _FAINT = 0.35  # a closure's line, where it has a caveat
 _DOTS_PER_INCH = 8
 _MOST_CAPTIONS = 8
 _LETTERS_PER_INCH = 17
 
 
-def one_course(trace: pd.DataFrame, name: str, borders: Sequence[int], sheet: Sheet) -> Figure:
+def one_course(trace: pd.DataFrame, name: str, borders: Sequence[int], surface: Surface) -> Figure:
     """The sexual share, and both kinds' ⟨m⟩, of one population or one closure."""
-    share, *means = axes = sheet.panels(1, 2)
-    colour = INK if sheet.own else sheet.look()[0]
+    share, *means = axes = surface.panels(1, 2)
+    colour = INK if surface.own else surface.look()[0]
     share.plot(trace.time, trace.sexual_percent, color=colour, **style.LINE)
     share.set_ylabel(style.SHARE)
     key: Legend = {}
     for panel, (index, kind) in itertools.product(means, enumerate(KINDS)):
         # On a user's axes the colour tells the results apart, and so not the kinds.
-        look = {"color": style.COLOURS[index]} if sheet.own else {"linestyle": ("--", "-")[index]}
+        look = {"color": style.COLOURS[index]} if surface.own else {"linestyle": ("--", "-")[index]}
         line: Look = {**style.LINE, "color": colour, **look}
         panel.plot(trace.time, trace[f"mean_m_{kind}"], **line)
         panel.set_ylabel(r"$\langle m \rangle$")
         key[f"{style.MEAN_M[kind]}, {kind}"] = {"color": INK} | look
     for panel in axes:
         _time_axis(panel, borders)
-    return sheet.finish(name, key, {"": {"color": colour}})
+    return surface.finish(name, key, {"": {"color": colour}})
 
 
-def in_time(frame: pd.DataFrame, quantities: list[str], name: str, sheet: Sheet) -> Figure:
+def in_time(frame: pd.DataFrame, quantities: list[str], name: str, surface: Surface) -> Figure:
     """A panel for each quantity, from the rows of `over_time`."""
     size = (7, 1.4 + 1.8 * len(quantities))
-    axes = sheet.panels(len(quantities), 1, size=size, sharex=True)
-    colour = None if sheet.own else sheet.look()[0]
+    axes = surface.panels(len(quantities), 1, size=size, sharex=True)
+    colour = None if surface.own else surface.look()[0]
     key = draw_in_time(dict(zip(quantities, axes, strict=False)), frame, colour)
-    if sheet.own:
+    if surface.own:
         for panel in axes:
             panel.label_outer()
-    return sheet.finish(name, key, {"": {"color": colour, "linewidth": 4}} if colour else {})
+    return surface.finish(name, key, {"": {"color": colour, "linewidth": 4}} if colour else {})
 
 
 def draw_in_time(panels: dict[str, Axes], frame: pd.DataFrame, colour: str | None = None) -> Legend:
@@ -64,7 +64,7 @@ def draw_in_time(panels: dict[str, Axes], frame: pd.DataFrame, colour: str | Non
     key: Legend = {}
     remarks: Legend = {}
     for source in frame.source.unique():
-        trace = _trace(frame[frame.source == source])
+        trace = by_quantity(frame[frame.source == source], "time")
         look = style.source_style(source, colour or style.SOURCE_COLOURS[source])
         look |= _MEAN if source == SIMULATION else {}
         draw = _draw_mean if source == SIMULATION else _draw_closure
@@ -73,20 +73,11 @@ def draw_in_time(panels: dict[str, Axes], frame: pd.DataFrame, colour: str | Non
         key[_label(source, trace)] = look | ({"color": INK} if colour else {})
     ends = frame.groupby("epoch").time.max()
     for quantity, panel in panels.items():
-        panel.set_ylabel(QUANTITIES[quantity])
+        panel.set_ylabel(axis_label(quantity))
         _time_axis(panel, ends.tolist()[:-1])
     if not colour and len(ends) <= _MOST_CAPTIONS:
         _caption_epochs(next(iter(panels.values())), frame, ends)
     return key | remarks
-
-
-def _trace(rows: pd.DataFrame) -> pd.DataFrame:
-    """One source's rows, with one for each time, and the kinds' means side by side."""
-    trace = rows.drop_duplicates("time").set_index("time").sort_index()
-    for kind, suffix in itertools.product(KINDS, ("", "_stderr", "_sd")):
-        cells = rows[rows.kind == kind].drop_duplicates("time").set_index("time")
-        trace[f"mean_m_{kind}{suffix}"] = cells.get(f"mean_m{suffix}")
-    return trace
 
 
 def _label(source: str, trace: pd.DataFrame) -> str:
@@ -108,10 +99,11 @@ def _draw_mean(panel: Axes, trace: pd.DataFrame, quantity: str, look: Look) -> L
     every = int(len(mean) / (_DOTS_PER_INCH * _inches(panel))) | 1  # odd, to show a period of 2
     panel.plot(trace.index, mean, markevery=every, **look)
     for suffix, (label, alpha) in _BANDS.items():
-        width = trace[f"{quantity}_{suffix}"].astype(float)
+        width = trace.get(f"{quantity}_{suffix}", mean * float("nan")).astype(float)
         if width.count():
+            least = 0 if mean.min() >= 0 else None  # a trait can be negative
             most = 100 if quantity == "sexual_percent" else None
-            low, high = ((mean + sign * width).clip(0, most) for sign in (-1, 1))
+            low, high = ((mean + sign * width).clip(least, most) for sign in (-1, 1))
             panel.fill_between(
                 trace.index, low, high, color=look["color"], alpha=alpha, linewidth=0
             )
@@ -122,12 +114,19 @@ def _draw_mean(panel: Axes, trace: pd.DataFrame, quantity: str, look: Look) -> L
 def _draw_closure(panel: Axes, trace: pd.DataFrame, quantity: str, look: Look) -> Legend:
     values = trace[quantity].astype(float)
     doubtful = values.notna() & (trace.note.fillna("") != "")
+    doubtful &= trace.get("note_codes", "") != WITHOUT_RULE  # which the title says
     panel.plot(trace.index, values.mask(doubtful), **look)
-    if not doubtful.any():
-        return {}
     joined = doubtful | doubtful.shift(1, fill_value=False) | doubtful.shift(-1, fill_value=False)
+    key: Legend = {}
+    if (width := trace.get(f"{quantity}_sd", values * float("nan")).astype(float)).count():
+        for sign, (part, alpha) in itertools.product((-1, 1), ((~doubtful, 1), (joined, _FAINT))):
+            edge = (values + sign * width).clip(0, 100).where(part)
+            panel.plot(trace.index, edge, color=look["color"], alpha=alpha, **_EDGE)
+        key["spread that pair predicts (± SD)"] = {"color": INK, **_EDGE}
+    if not doubtful.any():
+        return key
     panel.plot(trace.index, values.where(joined), alpha=_FAINT, **look)
-    return {"faint: the closure has a caveat": {"color": INK, "alpha": _FAINT}}
+    return key | {"faint: the closure has a caveat": {"color": INK, "alpha": _FAINT}}
 
 
 def _inches(panel: Axes) -> float:

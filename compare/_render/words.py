@@ -1,12 +1,13 @@
 """Models, plans and warnings in words."""
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import fields
+from typing import Any
 
-from compare._points.answers import SIMULATION
 from compare._points.comparison import Comparison
-from compare._points.point import Point, conversion_stops
+from compare._points.point import Point, conversion_stops, rule_name
+from compare._points.quantities import DISTANCE, QUANTITIES, SIMULATION, SPREADS
 from meanfield import Model
 from montecarlo import Plan
 
@@ -36,6 +37,13 @@ def model_name(model: Model, *parameters: str, without: Collection[str] = ()) ->
     return ", ".join(text for name, text in words.items() if text and name not in without)
 
 
+def run_options(settings: Mapping[str, Any], without: Collection[str] = ()) -> list[str]:
+    """The phrases for those options of a run that change its model."""
+    period, engine = (None if n in without else settings.get(n) for n in ("shift_every", "engine"))
+    phrases = [f"a shift every {int(period):,} steps"] if period else []
+    return phrases + ([f"rule {rule_name(engine)}"] if engine else [])
+
+
 def _setting(name: str, value: object) -> str:
     if value is True or isinstance(value, tuple):
         return name.replace("_", " ")
@@ -55,6 +63,14 @@ def in_flags(text: str) -> str:
 
 def source_name(source: str) -> str:
     return "simulation" if source == SIMULATION else source
+
+
+def axis_label(name: str) -> str:
+    """A quantity's label for a plot, with its unit in brackets."""
+    if name == DISTANCE:
+        return "distance from the\nsimulation (points)"
+    label = re.sub(", (.*)", r" (\1)", QUANTITIES[name].label)
+    return re.sub(r"⟨m⟩_(\w)", r"$\\langle m \\rangle_\1$", label)
 
 
 def listed(words: Sequence[str]) -> str:
@@ -78,7 +94,19 @@ def gaps_of(comparison: Comparison) -> list[str]:
 def warnings_of(comparison: Comparison) -> list[str]:
     """The reasons to doubt the answers that there are."""
     notes = said_once((a.source, a.note) for a in comparison.answers.values() if a.cells)
-    return notes + [text for text in comparison.warnings() if text not in comparison.notes()]
+    return notes + [doubt.warning() for doubt in comparison.doubts()]
+
+
+def showable(show: Iterable[str], comparisons: Sequence[Comparison]) -> tuple[list[str], list[str]]:
+    """Those of the quantities that some source has a value of, and a warning for each other."""
+    answers = [answer for comparison in comparisons for answer in comparison.judged.values()]
+    held = [name for name in show if any((a.series(name) == a.series(name)).any() for a in answers)]
+    hints = () if comparisons[0].point.spread or comparisons[0].history else SPREADS
+    return held, [
+        f"no source has a value of {name} to show" + ", which needs --spread" * (name in hints)
+        for name in show
+        if name not in held
+    ]
 
 
 def by_case(reasons: Iterable[tuple[str, str]]) -> list[str]:
@@ -115,6 +143,11 @@ def plan_in_words(plan: Plan) -> str:
     )
     if plan.precision is not None:
         words += f", in the search for a precision of {plan.precision:g}"
+    if plan.shift_every:
+        words += (
+            f"; one locus shifts every {plan.shift_every:,} steps, and all averages are over whole "
+            "periods"
+        )
     if conversion_stops(plan):
         words += (
             f"; asexuals convert in the first {plan.conversion_steps:,} steps with sex only, so "

@@ -11,7 +11,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from compare._points.answers import ASEXUAL, Answer, Floats
+from compare._points.answers import Answer, Floats
+from compare._points.quantities import ASEXUAL
 from meanfield import Model
 
 Estimate = tuple[float, float]  # a value and its standard error

@@ -4,8 +4,6 @@ import math
 from collections import Counter
 from dataclasses import dataclass
 
-from scipy.special import stdtrit
-
 from compare._files.rows import Row
 from compare._points.point import Progress
 from compare._render.formats import Block, Table, with_error
@@ -19,7 +17,8 @@ CRITERIA = (
     "of 6%, and approximately within half a digit plus 12%. A mean-field value is reproduced "
     "within half a digit, and approximately with 6% more. Many values are judged by the worst. "
     "What the paper saw in its one trial is reproduced if 5% of ours show it, and approximately if "
-    "any does. A verdict is borderline if our 95% confidence interval reaches another."
+    "any does. A verdict is borderline if our 95% confidence interval reaches another, "
+    "for the worst value or for one that could have been the worst."
 )
 _TITLE = "The paper's claims, each with our measurement and verdict"
 _BRIEF = ("#", "section", "verdict", "paper", "ours")
@@ -68,12 +67,11 @@ class Entry:
 
 
 def ledger(runner: Runner, progress: Progress | None = None) -> list[Entry]:
-    # Student's factor, because the errors come from few replicates.
-    errors = float(stdtrit(runner.effort.replicates_for(REPLICATES) - 1, 0.975))
+    replicates = runner.effort.replicates_for(REPLICATES)
     entries = []
     measurements = runner.each([claim.measure for claim in CLAIMS])
     for number, (claim, measurement) in enumerate(zip(CLAIMS, measurements, strict=True), start=1):
-        entries.append(Entry(number, claim, measurement, measurement.borderline(errors)))
+        entries.append(Entry(number, claim, measurement, measurement.borderline(replicates)))
         if progress:
             progress(number / len(CLAIMS))
     return entries
@@ -82,7 +80,8 @@ def ledger(runner: Runner, progress: Progress | None = None) -> list[Entry]:
 def tally(entries: list[Entry]) -> str:
     counts = Counter(entry.measurement.verdict for entry in entries)
     listed = ", ".join(f"{counts[verdict]} {verdict}" for verdict in VERDICTS)
-    return f"Of {len(entries)} claims: {listed}."
+    borderline = sum(entry.borderline for entry in entries)
+    return f"Of {len(entries)} claims: {listed}. Borderline verdicts: {borderline}."
 
 
 def ledger_rows(entries: list[Entry], seed: int) -> list[Row]:

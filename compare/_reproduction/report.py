@@ -12,17 +12,17 @@ from markupsafe import Markup, escape
 
 from compare import paper
 from compare._files.versions import versions
-from compare._points.answers import SIMULATION
 from compare._points.point import Progress
+from compare._points.quantities import SIMULATION
 from compare._render.formats import number, with_error
 from compare._render.point_tables import headline
 from compare._render.words import troubled_runs
-from compare._reproduction import opening, probes, setups, tables
+from compare._reproduction import opening, probes, setups, strategies, tables
 from compare._reproduction.claims import measure
 from compare._reproduction.figures import chosen, drawn
 from compare._reproduction.ledger import CRITERIA, ledger, tally
 from compare._reproduction.runner import Runner
-from compare._reproduction.snapshot import as_in_the_paper, snapshot
+from compare._reproduction.snapshot import snapshot
 from montecarlo import Plan
 
 _FIGURES_SHARE = 0.9  # of the work
@@ -34,8 +34,8 @@ def _findings(runner: Runner) -> list[tuple[str, str]]:
     def value(run: Plan, source: str, name: str = "sexual_percent", digits: int = 1) -> str:
         if source == SIMULATION:
             return headline(measure.simulated(runner, run), name, digits)
-        model = as_in_the_paper(run.model) if source == "pool" else run.model
-        return headline(runner.solve(model, source, run.population).answers[source], name, digits)
+        solved = runner.solve(run.model, source, run.population)
+        return headline(solved.answers[source], name, digits)
 
     mean_m = functools.partial(value, name="mean_m_sexual", digits=2)
     saturated, starved = setups.model_a(0.1), setups.model_a(1e-3)
@@ -121,6 +121,7 @@ def report_page(runner: Runner, progress: Progress | None = None) -> str:
         criteria=CRITERIA,
         entries=entries,
         figures=figures,
+        contests=strategies.contests(runner),
         quick=runner.quick,
         seed=runner.seed,
         versions=versions(),

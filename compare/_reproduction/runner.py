@@ -11,11 +11,13 @@ from compare._files.rows import Row
 from compare._points.comparison import Comparison
 from compare._points.evaluation import evaluate
 from compare._points.point import Point
-from compare._sweeps.processes import Processes
+from compare._reproduction.snapshot import as_in_the_paper
+from compare._sweeps.executors import SOLVERS
 from compare._sweeps.seeds import checked_seed, seeded
 from compare.paper import POPULATION
 from meanfield import CLOSURE_TRAITS, Model
 from montecarlo import AsexualsLostError, Plan, Seed, Simulation, worker_count
+from montecarlo._runs.processes import Processes
 
 T = TypeVar("T")
 
@@ -78,7 +80,7 @@ class Runner:
             return
         askers = ThreadPoolExecutor(len(tasks) or 1)
         try:
-            with Processes(self.workers) as self._processes:
+            with Processes(self.workers, modules=SOLVERS) as self._processes:
                 yield from askers.map(lambda task: task(self), tasks)
         except BaseException:
             self._queue.shutdown(wait=False, cancel_futures=True)
@@ -105,9 +107,11 @@ class Runner:
         return [job.result() for job in self.start(runs)]
 
     def solve(self, model: Model, closure: str, population: int = POPULATION) -> Comparison:
-        """One closure's answer."""
+        """One closure's answer. `pool` is solved as in the paper."""
         size = population if CLOSURE_TRAITS[closure].depends_on_population else POPULATION
-        point = Point(model, size, None, (closure,))
+        point = Point(
+            as_in_the_paper(model) if closure == "pool" else model, size, None, (closure,)
+        )
         with self._solving.setdefault(point, threading.Lock()):
             if point not in self._done:
                 self._done[point] = self.elsewhere(evaluate, point)

@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from compare._points.answers import Answer, Floats, exact_answer
+from compare._points.answers import Answer, Floats, Verdict, distribution
+from compare._points.notes import Note
 from compare.paper import TableCase
 from meanfield import Model, diploid_counts, homozygosity_kernel
 
@@ -50,7 +51,10 @@ def as_in_the_paper(model: Model) -> Model:
 def snapshot(case: TableCase) -> Answer:
     fit = FITS[case.table]
     note = f"fitted: the factor 1/2 on Eqs. 9 and 10, and the start and stop ({fit.run})"
-    return exact_answer("snapshot", reconstructed(as_in_the_paper(case.model), fit), note=note)
+    verdict = Verdict("ok", (Note("fitted", "snapshot", text=note),))
+    return Answer.steady(
+        "snapshot", verdict, distribution(reconstructed(as_in_the_paper(case.model), fit))
+    )
 
 
 @functools.cache

@@ -6,12 +6,16 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from compare._files.rows import Row
-from compare._points.answers import KINDS, SIMULATION, Answer, Floats, closure_answer, exact_answer
-from compare._points.comparison import Comparison
+from compare._points.answers import Answer, Floats, Verdict, distribution
+from compare._points.comparison import Comparison, tidy
 from compare._points.point import Point, Progress, checked_closures
-from compare._points.trust import finite_size_effects
+from compare._points.quantities import KINDS, SIMULATION
+from compare._points.released import in_released_order
+from compare._points.sources import closure_answer
+from compare._points.trust import finite_size_doubts
 from compare._render.formats import MISSING, Block, Table
 from compare._render.point_tables import cell, labelled, tail, total
 from compare._render.words import by_case, model_name, said_once
@@ -39,9 +43,9 @@ _HEADINGS = {
 
 
 def published(case: TableCase) -> Answer:
-    answer = exact_answer("published", np.array([case.asexual, case.sexual], dtype=float) / 100)
-    answer.scalars["sexual_percent"] = float(case.totals[1])
-    return answer
+    fractions = np.array([case.asexual, case.sexual], dtype=float) / 100
+    values = distribution(fractions) | {"sexual_percent": float(case.totals[1])}
+    return Answer.steady("published", Verdict(), values)
 
 
 def points(seed: Seed, **options: Any) -> list[Point]:
@@ -66,15 +70,15 @@ def compute(
     return comparisons
 
 
-def rows(comparisons: Sequence[Comparison]) -> tuple[list[Row], list[Row]]:
+def rows(comparisons: Sequence[Comparison]) -> tuple[pd.DataFrame, list[Row]]:
     """The tidy rows, and the summary."""
-    results, summary = [], []
+    frame, summary = tidy(comparisons), []
+    frame.insert(0, "table", frame.strategy.map({c.model.strategy: c.table for c in TABLE_CASES}))
+    frame.loc[frame.source.isin(("published", "pool", "snapshot")), "beta"] = math.inf
     for case, comparison in zip(TABLE_CASES, comparisons, strict=True):
-        summary.append({"table": case.table, **comparison.summary(), "pool_beta": math.inf})
-        for row in comparison.rows():
-            beta = math.inf if row["source"] in ("published", "pool", "snapshot") else row["beta"]
-            results.append({"table": case.table, **row, "beta": beta})
-    return results, summary
+        row = {"table": case.table, **comparison.summary()[0], "pool_beta": math.inf}
+        summary.append({name: row[name] for name in in_released_order(row, "summary")})
+    return frame, summary
 
 
 def blocks(comparisons: Sequence[Comparison]) -> list[Block]:
@@ -148,7 +152,7 @@ def _verdict(comparison: Comparison) -> str:
         sentences.append(f"Against the paper, in points: {'; '.join(findings)}.")
     if simulated.cells and (answered := [name for name in point.closures if answers[name].cells]):
         found = {name: against(name, answers[name].percent, simulated.percent) for name in answered}
-        if "pair" in found and (effects := finite_size_effects(point.model, point.population)):
-            found["pair"] += f" ({effects[0].partition(';')[0]})"
+        if "pair" in found and (doubts := finite_size_doubts(point.model, point.population, found)):
+            found["pair"] += f" ({str(doubts[0]).partition(';')[0]})"
         sentences.append(f"Against the simulation, in points: {'; '.join(found.values())}.")
     return " ".join(sentences)

@@ -19,10 +19,13 @@ from compare._points.comparison import Comparison
 from compare._points.evaluation import evaluate, simulated, solved
 from compare._points.point import Point, Progress
 from compare._sweeps.pace import Pace, work_of
-from compare._sweeps.processes import Processes
 from montecarlo import Plan, worker_count
+from montecarlo._runs.processes import Processes, ProcessThreads
 
 Checkpoints = Callable[[Point], MutableMapping[str, bytes]]
+
+#: What a process needs to solve closures.
+SOLVERS = ("compare._points.evaluation", "scipy.linalg", "scipy.sparse.linalg")
 
 _MOST_INDIVIDUALS = 2e8  # alive at once in this process
 _SHORT = 2e7  # events or steps; about half a second
@@ -80,15 +83,18 @@ class _Jobs:
         checkpoints: Checkpoints | None,
     ) -> None:
         self._checkpoints, self._stopped = checkpoints, threading.Event()
-        self._held = contextlib.ExitStack()
+        self._cleanup = contextlib.ExitStack()
         plans = [point.plan for point in points.values() if point.plan]
         self._processes: Processes | None = None
+        self._for_rules = executor
         if executor is None:
             cores = _fitting(worker_count(workers), [plan.population for plan in plans])
             # Without a simulation the threads only wait for their turn, so there can be more.
             self._executor: Executor = self._threads(cores if plans else 2 * cores - 1)
-            processes = Processes(cores, len(points), spare_callers=not plans)
-            self._processes = self._held.enter_context(processes)
+            calls = None if any(plan.engine for plan in plans) else len(points)
+            processes = Processes(cores, calls, spare_callers=not plans, modules=SOLVERS)
+            self._processes = self._cleanup.enter_context(processes)
+            self._for_rules = self._owned(ProcessThreads(cores, processes))
             self._threads_per_job, self._few = 1, len(points) < 4 * (cores - 1)
             # Enough to keep every core busy, also while one point waits for its last replicate.
             fewest = min((plan.replicates for plan in plans), default=1)
@@ -101,13 +107,15 @@ class _Jobs:
         self._drivers = self._threads(_fitting(at_once, kept))
 
     def _threads(self, count: int) -> ThreadPoolExecutor:
-        pool = ThreadPoolExecutor(count)
-        self._held.callback(pool.shutdown, wait=False, cancel_futures=True)
+        return self._owned(ThreadPoolExecutor(count))
+
+    def _owned(self, pool: ThreadPoolExecutor) -> ThreadPoolExecutor:
+        self._cleanup.callback(pool.shutdown, wait=False, cancel_futures=True)
         return pool
 
     def close(self) -> None:
         self._stopped.set()
-        self._held.close()
+        self._cleanup.close()
 
     def submit(
         self, point: Point, earlier: Comparison | None, report: Progress
@@ -137,7 +145,8 @@ class _Jobs:
                 raise CancelledError
 
         checkpoint = self._checkpoints(point) if self._checkpoints else None
-        options = {"executor": self._executor, "checkpoint": checkpoint, "progress": heard}
+        executor = self._for_rules if point.plan and point.plan.engine else self._executor
+        options = {"executor": executor, "checkpoint": checkpoint, "progress": heard}
         found = simulated(point, earlier, **options)
         closures = self._job(solved, replace(found, records=[]))
         while not self._stopped.is_set():
@@ -149,7 +158,7 @@ class _Jobs:
 
 def _is_long(point: Point, plan: Plan) -> bool:
     steps = plan.total_steps * plan.replicates
-    return plan.precision is not None or max(point.expected_events, steps) > _SHORT
+    return bool(plan.precision or plan.engine) or max(point.expected_events, steps) > _SHORT
 
 
 def _fitting(wanted: int, individuals: list[int]) -> int:
@@ -166,7 +175,7 @@ def evaluate_each(
     with contextlib.closing(batch):
         for index, comparison in batch:
             if comparison.status == "failed":
-                raise RuntimeError(comparison.notes()[0])
+                raise RuntimeError(comparison.warnings()[0])
             done[index] = comparison
     return [done[index] for index in range(len(points))]
 

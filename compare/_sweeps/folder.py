@@ -6,7 +6,6 @@ Format 1 numbered the files by their place in its one grid. Those are read where
 changed, so the migration is a single atomic write: that of the manifest.
 """
 
-import contextlib
 import functools
 import hashlib
 import json
@@ -21,14 +20,18 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from compare._files import strict_json
-from compare._files.atomic import PARTIAL, check_writable, make_subfolder, write_atomically
-from compare._files.shelf import Shelf
+from compare._files.atomic import check_writable, make_subfolder, remove_leftovers, write_atomically
+from compare._files.file_mapping import FileMapping
 from compare._files.versions import versions
-from compare._points.answers import SIMULATION, Answer
 from compare._points.comparison import Comparison
 from compare._points.point import Point
+from compare._points.quantities import SIMULATION
+from compare._points.released import random_stream, restored_answer, stored_answer
 
 MANIFEST, RESULTS, SUMMARY, PLOT = "experiment.json", "results.csv", "summary.csv", "sweep.png"
+CONTESTS = "contests.json"  # in place of the manifest, in a folder of contests
+#: A name with one of these was meant for a file.
+FILE_ENDINGS = {".csv", ".tsv", ".json", ".txt", ".md", ".tex", ".xlsx", ".png", ".pdf", ".svg"}
 
 _UNFINISHED = ".unfinished"
 _FORMAT_1_CLOSURES = ("pool", "pair")
@@ -84,9 +87,14 @@ class Stored(NamedTuple):
         return self._replace(comparison=replace(self.comparison, answers=answers))
 
     @property
-    def extends(self) -> bool:
+    def is_repeatable(self) -> bool:
         """Whether its replicates are those that a fresh run would make now."""
-        return bool(self.comparison.records) and self.versions == versions()
+        return random_stream(self.versions) == random_stream(versions())
+
+    def helps(self, point: Point) -> bool:
+        """Whether it has the simulation of `point`, or replicates to build that on."""
+        own = self.comparison
+        return own.point.plan == point.plan or bool(own.records and self.is_repeatable)
 
     def answering(self, point: Point) -> Comparison | None:
         """Its answers to `point`, if it has them all."""
@@ -107,7 +115,7 @@ def _read(file: Path) -> Stored | None:
     try:
         record = strict_json.read(file)
         point = Point.from_settings(record["settings"], None)
-        answers = {answer["source"]: Answer(**answer) for answer in record["answers"]}
+        answers = {answer["source"]: restored_answer(answer) for answer in record["answers"]}
         if point.plan and SIMULATION not in answers:
             return None
         comparison = Comparison(point, answers, records=record.get("replicates", []))
@@ -168,9 +176,7 @@ class SweepFolder:
         write_atomically(self.path / MANIFEST, manifest)
         make_subfolder(self._points)
         for folder in (self.path, self._points):
-            for leftover in folder.glob(f".*{PARTIAL}"):
-                with contextlib.suppress(OSError):
-                    leftover.unlink()
+            remove_leftovers(folder)
 
     def store(self, comparison: Comparison, earlier: Stored | None) -> None:
         """Answers that were not asked for this time stay, and so do the simulation's versions."""
@@ -180,7 +186,7 @@ class SweepFolder:
         record = {
             "versions": origin,
             "settings": point.given(),
-            "answers": [vars(answer) for answer in answers.values()],
+            "answers": list(map(stored_answer, answers.values())),
             "replicates": comparison.records,
         }
         digest, count = _name(point)
@@ -190,15 +196,15 @@ class SweepFolder:
             if replicates <= count:
                 shutil.rmtree(path, ignore_errors=True)
 
-    def checkpoint(self, point: Point) -> Shelf:
+    def checkpoint(self, point: Point) -> FileMapping:
         """Where `point` keeps its finished replicates, with those of the largest earlier try."""
         digest, count = _name(point)
         tries = self._checkpoints.setdefault(digest, {})
         tries.setdefault(count, self._points / f"{digest}-{count}{_UNFINISHED}")
         path = max(tries.items(), key=lambda item: (item[1].exists(), item[0]))[1]
         # Other versions may draw other random numbers.
-        origin = _digest([versions(), strict_json.FORMAT_VERSION])
-        return Shelf(path, suffix=f".{origin[:8]}.npz")
+        origin = _digest(random_stream(versions()))
+        return FileMapping(path, suffix=f".{origin[:8]}.npz")
 
     def has_checkpoint(self, point: Point) -> bool:
         return bool(point.plan and _name(point)[0] in self._checkpoints and self.checkpoint(point))

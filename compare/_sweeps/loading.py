@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 
 from compare._files import strict_json
-from compare._files.rows import frame_of
-from compare._points.comparison import summaries, tidy_rows
+from compare._files.rows import Row, frame_of
+from compare._points.comparison import summaries, tidy
 from compare._points.point import with_defaults
-from compare._sweeps.folder import MANIFEST, SweepFolder, grid_of
+from compare._sweeps.folder import CONTESTS, MANIFEST, SweepFolder, grid_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,8 @@ class Results:
         provenance: `format_version`, `command`, `seed` and `versions`; for a sweep's folder also
             `unfinished`, the number of points that failed or have yet to run in full, and
             `other_versions` if some points were computed with others. An unfinished point is left
-            out, or has the replicates and closures that are stored.
+            out, or has the replicates and closures that are stored. In a folder of contests,
+            `unfinished` counts the rows with that status.
 
     Examples:
         >>> from compare import run_sweep
@@ -40,12 +41,16 @@ class Results:
     provenance: dict[str, Any]
 
 
+def _completed(row: Row) -> Row:
+    return row if "mutants" in row else with_defaults(row)  # a contest has its own columns
+
+
 def load_results(path: str | os.PathLike[str]) -> Results:
     """Load what a command or a sweep stored, in any release.
 
     Args:
-        path: any command's JSON output, or a sweep's folder, finished or not. Of a folder, it is
-            the grid that ran there last.
+        path: any command's JSON output, or the folder of a sweep or of contests, finished or not.
+            Of a folder, it is the grid that ran there last.
 
     Examples:
         >>> from compare import run_sweep
@@ -56,21 +61,24 @@ def load_results(path: str | os.PathLike[str]) -> Results:
     """
     source = Path(path)
     try:
+        if (source / CONTESTS).exists():
+            source /= CONTESTS
         if source.is_dir():
             stored = strict_json.read(source / MANIFEST)
             points = grid_of(stored)
             files = [(points[i], file) for i, file in SweepFolder(source).lookup(points)]
             found = [comparison for point, file in files if (comparison := file.nearest(point))]
-            results, summary = tidy_rows(found), summaries(found)
+            results, summary = tidy(found), summaries(found)
             finished = sum(file.answering(point) is not None for point, file in files)
             extra: dict[str, Any] = {"unfinished": len(points) - finished}
             origins = {str(file.versions): file.versions for _, file in files}.values()
             if others := [origin for origin in origins if origin != stored["versions"]]:
                 extra["other_versions"] = others
         else:
-            stored, extra = strict_json.read(source), {}
-            results = map(with_defaults, stored["results"])
-            summary = [with_defaults(row) for row in stored["summary"]]
+            stored = strict_json.read(source)
+            extra = {key: stored[key] for key in ("unfinished", "other_versions") if key in stored}
+            results = frame_of(map(_completed, stored["results"]))
+            summary = [_completed(row) for row in stored["summary"]]
         keys = ("format_version", "command", "seed", "versions")
         provenance = {key: stored[key] for key in keys} | extra
     except (KeyError, TypeError, ValueError) as error:
@@ -78,4 +86,4 @@ def load_results(path: str | os.PathLike[str]) -> Results:
         raise ValueError(
             f"path must be the output of --format json or a sweep's folder, got '{path}': {reason}"
         ) from None
-    return Results(frame_of(results), frame_of(summary), provenance)
+    return Results(results, frame_of(summary), provenance)

@@ -3,7 +3,8 @@
 import hashlib
 from dataclasses import fields, replace
 
-from compare._points.point import Point
+from compare._files.rows import Row
+from compare._points.point import Point, rule_name
 from meanfield import Model
 from montecarlo import Plan, Seed
 
@@ -16,8 +17,9 @@ def checked_seed(seed: Seed) -> int:
 def point_seed(seed: int, plan: Plan) -> int:
     """A point's own seed. Points are independent, and keep their seeds when the grid changes."""
     model, rules = plan.model, plan.model.life_cycle
-    if plan.conversion_steps is not None:
-        rules["conversion_steps"] = plan.conversion_steps
+    options: Row = {"conversion_steps": plan.conversion_steps, "shift_every": plan.shift_every}
+    options["engine"] = plan.engine and rule_name(plan.engine)  # an edit keeps the seed
+    rules |= {name: value for name, value in options.items() if value is not None}
     paper = tuple(getattr(model, f.name) for f in fields(Model) if not f.metadata["life_cycle"])
     # A rule at its default leaves no trace, so that a new one changes no seed.
     text = repr((hex(seed), paper, plan.population, *sorted(rules.items())))

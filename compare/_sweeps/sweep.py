@@ -5,26 +5,26 @@ import functools
 import os
 import reprlib
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, product
 from typing import Any
 
 import pandas as pd
 
 from compare._files.atomic import check_writable, write_atomically
 from compare._files.lock import BusyError, locked
-from compare._files.rows import Row, csv_of, frame_of, listed
-from compare._files.versions import versions
-from compare._points.comparison import Comparison, summaries, tidy_rows
+from compare._files.rows import Row, csv_pieces, frame_of, listed
+from compare._points.comparison import Comparison, summaries, tidy
 from compare._points.point import Point, Progress, checked_closures
+from compare._points.released import lacks_the_load
 from compare._points.trust import mistaken_mu
 from compare._sweeps.executors import evaluate_all
-from compare._sweeps.folder import RESULTS, SUMMARY, Stored, SweepFolder
+from compare._sweeps.folder import FILE_ENDINGS, RESULTS, SUMMARY, Stored, SweepFolder
 from compare._sweeps.seeds import checked_seed, seeded
 from meanfield import Model
-from montecarlo import Seed
+from montecarlo import Plan, Seed
 
 MAX_POINTS = 20_000
 _MAX_SEED_DIGITS = 4000  # Python refuses to write longer integers
@@ -37,15 +37,27 @@ _ENDED_TOO_SOON = (
     "an earlier release ended some stored replicates after a takeover, at the first place that "
     "nobody could fill; such runs now go on, so their points are computed again"
 )
-_FILE_ENDINGS = {".csv", ".tsv", ".json", ".txt", ".md", ".tex", ".xlsx", ".png", ".pdf", ".svg"}
+_LACKS_THE_LOAD = (
+    "some stored points are from a release that measured less, so their cells for the load, the "
+    "heterozygosity and the asexuals' diversity and variance are empty; to fill them, run this "
+    "sweep into a new folder, with seed {seed}"
+)
 
 
 def _grid(models: Iterable[Model], population: Any, options: dict[str, Any]) -> list[Point]:
     """The checked points, not yet seeded."""
     if not isinstance(models, Iterable):
         raise TypeError(f"models must be a list of Models, got {reprlib.repr(models)}")
-    sizes, stops = listed(population), listed(options.pop("conversion_steps", None))
-    every = ((model, size, stop) for model in models for size in sizes for stop in stops)
+    stops, periods, engines = (
+        listed(options.pop(name, None)) for name in ("conversion_steps", "shift_every", "engine")
+    )
+    engines = [Plan(Model("asexual"), engine=engine).engine for engine in engines]  # hashed once
+    axes = {"population": listed(population), "shift_every": periods, "engine": engines}
+    every = (
+        (model, dict(zip(axes, values, strict=True)), stop)
+        for model in models
+        for *values, stop in product(*axes.values(), stops)
+    )
     grid = list(islice(every, MAX_POINTS + 1))
     if not 1 <= len(grid) <= MAX_POINTS:
         count = "more" if grid else "none"
@@ -53,12 +65,12 @@ def _grid(models: Iterable[Model], population: Any, options: dict[str, Any]) -> 
     options |= {"seed": 0, "closures": checked_closures(options.get("closures"))}
     asexual = [getattr(model, "strategy", None) == "asexual" for model, _, _ in grid]
     mixed, points = not all(asexual), []
-    for index, (model, size, stop) in enumerate(grid):
+    for index, (model, own, stop) in enumerate(grid):
         # In a grid over strategies, conversion is switched off only for those that have it.
         if not (mixed and asexual[index]):
-            points.append(Point.of(model, population=size, conversion_steps=stop, **options))
+            points.append(Point.of(model, **own, conversion_steps=stop, **options))
         elif index % len(stops) == 0:
-            points.append(Point.of(model, population=size, **options))
+            points.append(Point.of(model, **own, **options))
     return points
 
 
@@ -79,10 +91,10 @@ class Sweep:
         self.folder = None if out is None else SweepFolder(check_writable("out", out, folder=True))
         self.finished: dict[int, Comparison] = {}
         #: What the user should know before the sweep goes on.
-        self.cautions = mistaken_mu(point.model for point in self.points)
+        self.cautions = list(map(str, mistaken_mu(point.model for point in self.points)))
         self._begun: dict[int, Stored] = {}  # stored, but short of replicates or of a closure
         if self.folder:
-            if self.folder.path.suffix.lower() in _FILE_ENDINGS:
+            if self.folder.path.suffix.lower() in FILE_ENDINGS:
                 table = self.folder.path / RESULTS
                 self._caution(f"'{out}' is a folder, not a file: the sweep's table is '{table}'")
             if self.seed >= 10**_MAX_SEED_DIGITS:
@@ -128,12 +140,14 @@ class Sweep:
             if stored.ended_too_soon:
                 self._caution(_ENDED_TOO_SOON)
                 continue
-            if stored.versions != versions() and self.points[index].plan:
+            if not stored.is_repeatable and self.points[index].plan:
                 self._caution(_OTHER_VERSIONS)
+            if lacks_the_load(stored.comparison.answers.values(), stored.comparison.records):
+                self._caution(_LACKS_THE_LOAD.format(seed=self.seed))
             stored = stored.without_old_refusals()
             if comparison := stored.answering(self.points[index]):
                 self.finished[index] = comparison
-            elif stored.extends or stored.comparison.point.plan == self.points[index].plan:
+            elif stored.helps(self.points[index]):
                 self._begun[index] = stored
 
     def _caution(self, message: str) -> None:
@@ -159,7 +173,7 @@ class Sweep:
         executor: Executor | None = None,
         progress: Progress | None = None,
     ) -> None:
-        """Evaluate what is not finished, and write the folder's tables."""
+        """Evaluate what is not finished, and store each point in the folder."""
         if self.folder:
             self.folder.begin(self.points, self.seed, command)
         earlier = {index: stored.comparison for index, stored in self._begun.items()}
@@ -177,9 +191,14 @@ class Sweep:
                 if self.folder and comparison.status != "failed":
                     self.folder.store(comparison, self._begun.get(index))
                 self.finished[index] = replace(comparison, records=[])
+
+    def table_writes(self) -> Iterator[Callable[[], None]]:
+        """One for each of the folder's tables."""
         if self.folder:
-            write_atomically(self.folder.path / RESULTS, csv_of(self.frame))
-            write_atomically(self.folder.path / SUMMARY, csv_of(frame_of(self.summary)))
+            for name, table in {RESULTS: self.frame, SUMMARY: frame_of(self.summary)}.items():
+                yield functools.partial(
+                    write_atomically, self.folder.path / name, csv_pieces([table])
+                )
 
     @property
     def comparisons(self) -> list[Comparison]:
@@ -187,7 +206,7 @@ class Sweep:
 
     @functools.cached_property
     def frame(self) -> pd.DataFrame:
-        return frame_of(tidy_rows(self.comparisons))
+        return tidy(self.comparisons)
 
     @functools.cached_property
     def summary(self) -> list[Row]:

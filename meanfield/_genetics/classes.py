@@ -8,7 +8,10 @@ from scipy import sparse
 
 from meanfield._numerics.arrays import Indices, Sparse, normalised
 from meanfield.kernel import homozygosity_kernel
-from meanfield.model import Floats
+from meanfield.model import MAX_LOCI, Floats
+
+#: [n, k]: the binomial coefficients.
+CHOOSE: Floats = np.vectorize(math.comb, [float])(*np.indices((MAX_LOCI + 1,) * 2))
 
 
 class StrandClasses:
@@ -38,9 +41,8 @@ class StrandClasses:
         #: The chance of a class if unrelated strands have its weights, in any order it stands for.
         self.unrelated: Floats = homozygosity_kernel(loci)[m, self.k1, self.k2]
         self.unrelated *= np.where(ordered | (a == b), 1, 2)
-        strands = np.array([float(math.comb(loci, k)) for k in range(loci + 1)])
         #: How many pairs of strands a class has. Mutation is in detailed balance with these.
-        self.genotypes = self.at_random(strands, strands)
+        self.genotypes = self.at_random(CHOOSE[loci], CHOOSE[loci])
         #: The place of (k1, k2) in a flattened table by weights.
         self.cells = self.k1 * (loci + 1) + self.k2
         wild = loci - m - a - b

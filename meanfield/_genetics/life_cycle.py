@@ -7,12 +7,22 @@ import numpy as np
 from meanfield._genetics.classes import StrandClasses
 from meanfield._genetics.meiosis import gamete_weights, selfing
 from meanfield._genetics.quasispecies import Fitness, mutation_generator
-from meanfield._numerics.arrays import Sparse
+from meanfield._numerics.arrays import Sparse, mean
 from meanfield.model import Floats, Model, prospects
 
+#: The life-cycle rules that these tables hold.
+RULES = frozenset(
+    {"dominance", "survival_curve", "crossover", "cuts", "parthenogenesis"}
+    | {"offspring", "mitosis", "activation_curve", "cost"}
+)
 NO_ASEXUALS = "no asexual survives a step without turning sexual, so none is left to clone"
 NOBODY = "nobody survives a step, so none is left to clone"
 _RISING = 1e-12  # a smaller rise of a yield near 1 is rounding error
+
+
+def mutate(change: Sparse, densities: Floats) -> Floats:
+    """The densities after mutation. Near Γ = 1, rounding could take an emptied class below zero."""
+    return np.asarray(np.maximum(densities + change @ densities, 0))
 
 
 class Fates(NamedTuple):
@@ -48,10 +58,13 @@ class LifeCycle:
         self.haploid_mutation = model.gamma * mutation_generator(model.loci)
         self.mutation: Sparse = model.gamma * classes.mutation
         survival, death, activation = prospects(model)
+        cells = classes.m, classes.distance
+        #: Before mutation, the chances to die in a step. They are never relative.
+        self.haploid_will_die = mutate(self.haploid_mutation.T, death[:, 0])
+        self.will_die = mutate(self.mutation.T, (death + model.cost * survival)[cells])
         if relative:
             survival, death = Fitness.of(survival, death, 0 * activation)
         self.haploid = Fates.of(survival[:, 0], death[:, 0], activation[:, 0] * converting)
-        cells = classes.m, classes.distance
         activation = np.ones(classes.size) if model.hereditary else activation[cells]
         survival, death = survival[cells], death[cells]
         dies = death + model.cost * survival
@@ -66,6 +79,14 @@ class LifeCycle:
         self.surplus = (1 - model.parthenogenesis) * (model.offspring / 2 - 1)
         #: The diploids that a mutated one leaves a step later, itself included, if it finds a mate.
         self.yields = self.diploid.stays + (1 + self.surplus) * self.diploid.activated
+
+    def measure(self, haploids: Floats, diploids: Floats) -> dict[str, float]:
+        """The share of each kind that dies in the next step, and the diploids' heterozygosity."""
+        return {
+            "load_asexual": mean(haploids, self.haploid_will_die),
+            "load_sexual": mean(diploids, self.will_die),
+            "heterozygosity": mean(diploids, self.classes.distance) / self.model.loci,
+        }
 
     def may_break_symmetry(self) -> bool:
         """Whether a mutation may spread at one locus because it is common there.

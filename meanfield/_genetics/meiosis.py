@@ -5,23 +5,19 @@ together, so after it the loci are no longer exchangeable, and these tables are 
 """
 
 import functools
-import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from meanfield._genetics.classes import StrandClasses, strand_classes
+from meanfield._genetics.classes import CHOOSE, StrandClasses, strand_classes
 from meanfield._numerics.arrays import Indices, Sparse
-from meanfield.model import MAX_LOCI, Floats
-
-_CHOOSE = np.array([[math.comb(n, k) for k in range(MAX_LOCI + 1)] for n in range(MAX_LOCI + 1)])
-_CHOOSE = _CHOOSE.astype(float)
+from meanfield.model import Floats
 
 
 def _coins(tosses: int) -> Floats:
     """Binomial(tosses, ½)."""
-    return np.asarray(_CHOOSE[tosses, : tosses + 1] / 2.0**tosses)
+    return np.asarray(CHOOSE[tosses, : tosses + 1] / 2.0**tosses)
 
 
 @functools.lru_cache(maxsize=4)
@@ -51,9 +47,9 @@ def _taken_by_one_cut(a: int, b: int, loci: int) -> Floats:
     # With the strand's two ends as cuts too, any number of them is as likely to lie on the left.
     on_left = np.full(heterozygous + 1, (loci + 1) / (heterozygous + 1))
     np.subtract.at(on_left, [0, -1], 1)
-    on_left /= (loci - 1) * _CHOOSE[heterozygous, : heterozygous + 1]
+    on_left /= (loci - 1) * CHOOSE[heterozygous, : heterozygous + 1]
     first, second = np.indices((a + 1, b + 1))
-    chances = on_left[first + second] * _CHOOSE[a, first] * _CHOOSE[b, second]
+    chances = on_left[first + second] * CHOOSE[a, first] * CHOOSE[b, second]
     return np.bincount((first + b - second).ravel(), chances.ravel()).astype(float)
 
 
@@ -68,7 +64,7 @@ class _Block(NamedTuple):
 class Selfing:
     """(G8): offspring made of two of the parent's own gametes.
 
-    Recombination leads from a class to thousands of others, so that part is never one matrix.
+    Recombination leads from a class to thousands of others, so a step does not use one matrix.
     """
 
     def __init__(self, classes: StrandClasses, crossover: float, cuts: str) -> None:
@@ -87,6 +83,20 @@ class Selfing:
         self._crossover = crossover
         self._regions = _regions(loci, crossover) if cuts == "one" else None
         self._blocks = [self._block(n) for n in range(2, loci + 1)] if crossover else []
+
+    def offspring(self, parents: Floats) -> Floats:
+        """The offspring by class, one for each parent."""
+        return np.asarray(self.whole @ parents + self.recombined(parents))
+
+    @functools.cached_property
+    def matrix(self) -> Sparse:
+        """`offspring` as [offspring, parent], for unordered classes and a moderate L."""
+        matrix = self.whole
+        for parents, chances, offspring in self._blocks:
+            entries = np.broadcast_arrays(chances[..., None], offspring[:, None], parents)
+            values, to, origin = (x.ravel() for x in entries)
+            matrix = matrix + sparse.csr_array((values, (to, origin)), shape=matrix.shape)
+        return matrix
 
     def recombined(self, parents: Floats) -> Floats:
         """The offspring by class that `whole` leaves out."""
@@ -123,8 +133,8 @@ class Selfing:
         """The offspring of the class (0, a, b), as lists of classes and their chances."""
         index, r = self._classes.index, self._crossover
         both, first, second = _splits(a + b, parts=4)[:3]
-        ways = _CHOOSE[a + b, both] * _CHOOSE[a + b - both, first]
-        ways *= _CHOOSE[a + b - both - first, second]
+        ways = CHOOSE[a + b, both] * CHOOSE[a + b - both, first]
+        ways *= CHOOSE[a + b - both - first, second]
         outcomes = [(index[both, first, second], r**2 * ways / 4.0 ** (a + b))]
         for own, other in (a, b), (b, a):  # one gamete is the whole strand with `own` mutations
             shared, taken = np.indices((own + 1, other + 1))
@@ -137,8 +147,8 @@ class Selfing:
         assert self._regions is not None
         index = self._classes.index
         (a1, a2, a3), (b1, b2, b3) = _splits(a, parts=3)[..., None], _splits(b, parts=3)
-        ways = _CHOOSE[a1 + b1, a1] * _CHOOSE[a2 + b2, a2] * _CHOOSE[a3 + b3, a3]
-        chances = self._regions[a1 + b1, a2 + b2, a3 + b3] * ways / _CHOOSE[a + b, a]
+        ways = CHOOSE[a1 + b1, a1] * CHOOSE[a2 + b2, a2] * CHOOSE[a3 + b3, a3]
+        chances = self._regions[a1 + b1, a2 + b2, a3 + b3] * ways / CHOOSE[a + b, a]
         return [
             (index[a1 + b3, a2, b2], chances / 2),  # both gametes start on the same strand
             (index[a2, a1 + b3, b1 + a3], chances / 4),
@@ -164,7 +174,7 @@ def _regions(loci: int, crossover: float) -> Floats:
     left, right = np.sort(np.indices(pairs.shape), axis=0)
     lengths = np.zeros((loci + 1,) * 3)
     np.add.at(lengths, (left, right - left, loci - right), pairs)
-    choose = _CHOOSE[: loci + 1, : loci + 1]
+    choose = CHOOSE[: loci + 1, : loci + 1]
     ways = np.einsum("xyz,xu,yv,zw->uvw", lengths, choose, choose, choose, optimize=True)
     return np.asarray(ways / choose[loci, np.minimum(np.indices(ways.shape).sum(axis=0), loci)])
 

@@ -1,16 +1,13 @@
 """A shift of the environment: the same loci, chosen at random, flip in every strand."""
 
-import math
-
 import numpy as np
 
-from meanfield._genetics.classes import StrandClasses
+from meanfield._genetics.classes import CHOOSE, StrandClasses
 from meanfield.model import Floats
 
 
 def shifted(classes: StrandClasses, densities: Floats, flips: int) -> Floats:
     """(H1): densities of two strands, by class along the last axis, after so many loci flip."""
-    choose = _binomials(classes.loci)
     m, a, b = classes.m, classes.a, classes.b
     wild = classes.loci - m - a - b
     # Loci at which the strands differ and loci at which they agree do not mix, so for a given
@@ -20,12 +17,12 @@ def shifted(classes: StrandClasses, densities: Floats, flips: int) -> Floats:
         alike = flips - unlike
         halfway = np.zeros_like(densities)
         for of_a in range(unlike + 1):
-            ways, gain = choose[a, of_a] * choose[b, unlike - of_a], unlike - 2 * of_a
+            ways, gain = CHOOSE[a, of_a] * CHOOSE[b, unlike - of_a], unlike - 2 * of_a
             _move(classes, densities, halfway, ways, (0, gain, -gain))
         for of_m in range(alike + 1):
-            ways = choose[m, of_m] * choose[wild, alike - of_m]
+            ways = CHOOSE[m, of_m] * CHOOSE[wild, alike - of_m]
             _move(classes, halfway, after, ways, (alike - 2 * of_m, 0, 0))
-    return np.asarray(after / choose[classes.loci, flips])
+    return np.asarray(after / CHOOSE[classes.loci, flips])
 
 
 def _move(
@@ -35,7 +32,3 @@ def _move(
     (able,) = np.nonzero(ways)
     to = classes.index[classes.m[able] + by[0], classes.a[able] + by[1], classes.b[able] + by[2]]
     target[..., to] += ways[able] * source[..., able]
-
-
-def _binomials(most: int) -> Floats:
-    return np.array([[float(math.comb(n, k)) for k in range(most + 1)] for n in range(most + 1)])

@@ -1,5 +1,8 @@
 """Arithmetic on densities, and named records of arrays as one vector."""
 
+import itertools
+import math
+from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -33,6 +36,12 @@ def total(densities: Floats, chances: Floats) -> float:
     return float(densities @ chances)
 
 
+def mean(densities: Floats, values: Floats) -> float:
+    """The mean of `values` among those who have these densities; NaN if there are none."""
+    whole = densities.sum()
+    return float(densities @ values / whole) if whole else math.nan
+
+
 def flatten(record: tuple[Any, ...]) -> Floats:
     """All the numbers of a record, in the order of its fields."""
     return np.concatenate([flatten(x) if isinstance(x, tuple) else x for x in record], axis=None)
@@ -40,13 +49,15 @@ def flatten(record: tuple[Any, ...]) -> Floats:
 
 def unflatten(vector: Floats, like: Record) -> Record:
     """The inverse of `flatten`, for a record with the shapes of `like`."""
-    parts: list[Any] = []
-    for old in like:
-        if isinstance(old, tuple):
-            size = flatten(old).size
-            parts.append(unflatten(vector[:size], old))
-        else:
-            size = np.size(old)
-            parts.append(vector[:size].reshape(old.shape) if np.ndim(old) else float(vector[0]))
-        vector = vector[size:]
-    return type(like)(*parts)
+    record: Record = unflattener(like)(vector)
+    return record
+
+
+def unflattener(like: Any, start: int = 0) -> Callable[[Floats], Any]:
+    """`unflatten` with the layout worked out once, which saves a tenth of a leap's time."""
+    if not isinstance(like, tuple):
+        end, shape = start + np.size(like), np.shape(like)
+        return lambda vector: vector[start:end].reshape(shape) if shape else float(vector[start])
+    starts = itertools.accumulate((flatten((part,)).size for part in like), initial=start)
+    parts = list(map(unflattener, like, starts))
+    return lambda vector: type(like)(*[part(vector) for part in parts])

@@ -16,7 +16,7 @@ from meanfield.model import Floats
 Solver = Callable[[Floats], Floats]
 _LAPACK: Any = lapack  # SciPy's stubs lack the banded routines
 
-#: Of size × bandwidth², above which factorising anew in every sweep would be too slow.
+#: Of size × bandwidth², above which a solver's many factorisations would be too slow.
 _BANDED_WORK = 2e8
 _NEGLIGIBLE = 1e-18  # a chance to stay that changes no digit, and fills factors with subnormals
 _RESIDUAL = 1e-11  # of an iterative solve: within what the fixed point's own residual may be
@@ -36,7 +36,7 @@ class _Layout(NamedTuple):
     banded: bool
 
 
-@functools.lru_cache(maxsize=6)  # a sweep has the same few patterns at every point
+@functools.lru_cache(maxsize=6)  # a solver meets the same few patterns at every point
 def _layout(targets: bytes, origins: bytes, mirror: bytes, banded_work: float) -> _Layout:
     """One unknown for a class and its mirror image, in the order that gives the narrowest band."""
     to, origin, twin = (np.frombuffer(x, np.int32) for x in (targets, origins, mirror))

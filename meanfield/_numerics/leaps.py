@@ -42,27 +42,27 @@ class _Node(NamedTuple):
     #: The vector at the first, and what the stride to the third adds to it.
     vector: Floats
     slope: Floats
-    #: The observations [stride, even or odd, …], and the vector at the last.
+    #: The four vectors, and their observations [stride, even or odd, …].
+    course: list[Floats]
     seen: Floats
-    last: Floats
 
 
 class Leap(NamedTuple):
     """A stretch of the course, up to `end` steps after the start."""
 
     end: int
-    #: The state at `end`.
-    vector: Floats
-    #: Where the stretch begins, its strides, and the observations around both of its ends.
+    #: Where the stretch begins, and its strides.
     begin: int
     strides: int
-    seen: Floats
+    #: The vectors of its first four steps and of its last four.
+    vectors: list[Floats]
 
-    def observed(self, times: NDArray[np.int64]) -> Floats:
-        """The observations at these steps, from `begin` to `end`: dense output, by cubics."""
+    def observed(self, observe: Map, times: NDArray[np.int64]) -> Floats:
+        """What `observe` gives at these steps, from `begin` to `end`: dense output, by cubics."""
+        seen = np.array([observe(vector) for vector in self.vectors]).reshape(4, 2, -1)
         strides, parity = np.divmod(times - self.begin, 2)
         t = strides[:, None].astype(float)
-        a, b, c, d = _divided_differences(self.seen, self.strides)[:, parity]
+        a, b, c, d = _divided_differences(seen, self.strides)[:, parity]
         return np.asarray(a + t * (b + (t - 1) * (c + (t - self.strides) * d)))
 
 
@@ -107,8 +107,8 @@ class Leaper:
             else:
                 strides, landing, error = self._attempt(node, strides, end - time)
             if error <= 1:
-                seen = np.concatenate([node.seen, landing.seen])
-                yield Leap(2 * (time + strides) + 3, landing.last, 2 * time, strides, seen)
+                vectors = node.course + landing.course
+                yield Leap(2 * (time + strides) + 3, 2 * time, strides, vectors)
                 node, time = landing, time + strides
                 self._margin = max(0.9 * self._margin, _LEAST_MARGIN)
             elif error > _UNSTABLE:
@@ -180,7 +180,7 @@ class Leaper:
     def _node(self, vector: Floats, damping: int) -> _Node:
         course = self._burst(vector, damping, 3)
         seen = np.array([self._observe(each) for each in course]).reshape(2, 2, -1)
-        return _Node(course[0], course[2] - course[0], seen, course[3])
+        return _Node(course[0], course[2] - course[0], course, seen)
 
     def _error(self, node: _Node, landing: _Node, strides: int, left: int) -> float:
         """A leap's error as a multiple of that allowed. The estimate is RKC's own, h³y‴/15."""

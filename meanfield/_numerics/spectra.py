@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
-from meanfield._numerics.arrays import Complexes
+from meanfield._numerics.arrays import Complexes, Indices, Sparse
 from meanfield.errors import ConvergenceError
 from meanfield.model import Floats
 
@@ -65,6 +65,40 @@ class Jacobian(NamedTuple):
         if not abs(slow) < _FAR_SLOWER * abs(slowest(rest.inverse, self.size)):
             return self, known
         return rest, np.append(known, slow)
+
+
+class LowRankJacobian:
+    """J − I = own + effects @ causes, which is sparse but for a few causes that act on all.
+
+    `lives` is the inverse of −own. All terms are the same for a class and its `mirror` image.
+    """
+
+    def __init__(
+        self, own: Sparse, lives: Operator, effects: Floats, causes: Floats, mirror: Indices
+    ) -> None:
+        self._own, self._lives, self._effects, self._causes = own, lives, effects, causes
+        self._mirror, direct = mirror, lives(effects)
+        # The Woodbury identity reduces the inverse to one solve with the factors at hand.
+        self._descendants = direct @ np.linalg.inv(np.eye(len(causes)) - causes @ direct)
+
+    def solve(self, source: Floats) -> Floats:
+        """(I − J)⁻¹ @ source."""
+        own = self._lives(source)
+        return np.asarray(own + self._descendants @ (self._causes @ own))
+
+    def rates(self, known: Complexes, *, oscillating: bool) -> Complexes:
+        """Those of `sparse_rates`, among changes that equal their mirror image."""
+        either = np.minimum(range(len(self._mirror)), self._mirror)
+        half, whole = np.unique(either, return_inverse=True)
+
+        def generator(change: Floats) -> Floats:
+            change = change[whole]
+            return np.asarray((self._own @ change + self._effects @ (self._causes @ change))[half])
+
+        def inverse(change: Floats) -> Floats:
+            return np.asarray(-self.solve(change[whole])[half])
+
+        return sparse_rates(generator, inverse, len(half), known=known, oscillating=oscillating)
 
 
 def slowest(inverse: Operator, size: int) -> float:

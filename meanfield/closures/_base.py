@@ -1,15 +1,36 @@
 """What `iterate` and `fixed_point` need from a closure."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from typing import Any, ClassVar, Generic, NamedTuple
+from dataclasses import dataclass, fields
+from typing import ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from meanfield._genetics.classes import StrandClasses
-from meanfield._numerics.arrays import Complexes, Record
-from meanfield.model import Floats, Model
+from meanfield._genetics.census import Genomes, class_counts
+from meanfield._genetics.classes import StrandClasses, strand_classes
+from meanfield._numerics.arrays import Complexes, Mask, Record, normalised
+from meanfield.caveat import Caveat
+from meanfield.model import Floats, FullEpoch, Model
 from meanfield.state import State, padded
+
+#: The chance that a population has ended, from which on an answer gets a caveat.
+NOTABLE_RISK = 0.01
+
+Value = TypeVar("Value")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Measured(Generic[Value]):
+    """What a closure may measure by name: one number in a fixed point, an array in a course."""
+
+    load_asexual: Value | None = None
+    load_sexual: Value | None = None
+    heterozygosity: Value | None = None
+    diversity_asexual: Value | None = None
+    mean_m_asexual_variance: Value | None = None
+
+
+MEASURES = tuple(field.name for field in fields(Measured))
 
 
 class Densities(NamedTuple):
@@ -27,9 +48,7 @@ class Solution(NamedTuple, Generic[Record]):
     #: λ − 1 for at least the leading eigenvalues λ, without the conserved direction. λ itself would
     #: round to 1 when Γ is small.
     rates: Complexes
-    caveat: str | None = None
-    #: The other fields of `FixedPoint` that only some closures can fill in.
-    findings: Mapping[str, Any] = {}
+    doubts: tuple[Caveat, ...] = ()
 
 
 class BaseClosure(ABC, Generic[Record]):
@@ -37,6 +56,7 @@ class BaseClosure(ABC, Generic[Record]):
 
     #: The life-cycle rules that the closure follows. It refuses a model with any other.
     rules: ClassVar[frozenset[str]]
+    model: Model
 
     @abstractmethod
     def __init__(self, model: Model, *, population: int, converting: bool) -> None:
@@ -45,6 +65,16 @@ class BaseClosure(ABC, Generic[Record]):
     @abstractmethod
     def start(self, state: State) -> Record:
         """The closure's own variables for `state`."""
+
+    def start_from(self, genomes: Genomes) -> Record:
+        """The same for these individuals."""
+        largest = int(max(genomes.asexual.max(initial=0), genomes.sexual.max(initial=0)))
+        if largest >> (loci := self.model.loci):
+            raise ValueError(f"start must have strands of {loci} bits, got {largest:#b}")
+        classes = strand_classes(loci, ordered=True)
+        haploids = np.bincount(np.bitwise_count(genomes.asexual), minlength=1)
+        pairs = classes.table(class_counts(classes, genomes.sexual))
+        return self.start(State(haploids=haploids, pairs=pairs))
 
     @abstractmethod
     def state(self, now: Record) -> State:
@@ -59,8 +89,35 @@ class BaseClosure(ABC, Generic[Record]):
         """The variables one step later."""
 
     @abstractmethod
+    def entered(self, now: Record, population: int, epoch: FullEpoch) -> Record:
+        """The variables after the changes of this closure's `epoch`, from those at the N before."""
+
+    @abstractmethod
     def solve(self) -> Solution[Record]:
         """The fixed point for Γ > 0, or a `MeanFieldError`."""
+
+    def measure(self, now: Record) -> dict[str, float]:
+        """Those `MEASURES` of this census that the closure knows; NaN for a kind that is absent."""
+        return {}
+
+    def chance_of_end(self, now: Record, *, sudden: bool) -> float:
+        """That a population ends in the next step, which is `sudden` if it begins an epoch."""
+        return 0.0
+
+    def negligible(self, now: Record, tolerance: float) -> Mask | np.bool_:
+        """The entries of `flatten(now)` that leaps may hold as they are; by default none."""
+        return np.False_
+
+
+class InfiniteClosure(BaseClosure[Densities]):
+    """A closure that takes N as infinite."""
+
+    def entered(self, now: Densities, population: int, epoch: FullEpoch) -> Densities:
+        # Under mitosis all are cloned alike, and without asexuals nobody is.
+        if epoch.population <= population or epoch.model.mitosis or not now.haploids.any():
+            return now
+        old, (haploids, diploids) = population / epoch.population, now
+        return Densities(old * haploids + (1 - old) * normalised(haploids), old * diploids)
 
 
 def densities_of(state: State, classes: StrandClasses) -> Densities:

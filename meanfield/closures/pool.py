@@ -6,21 +6,30 @@ docs/model.md has the equations and their repairs.
 import numpy as np
 from scipy.optimize import root
 
+from meanfield._genetics.life_cycle import NO_ASEXUALS
 from meanfield._genetics.quasispecies import decay_rates, mutation_generator, quasispecies
 from meanfield._numerics.arrays import Complexes, normalised
 from meanfield._numerics.markov import gth_tridiagonal
 from meanfield._numerics.spectra import SLOW_TOTAL, Jacobian, Operator, sparse_rates
-from meanfield.closures._base import BaseClosure, Densities, Solution
-from meanfield.errors import ConvergenceError
+from meanfield.closures._base import Densities, InfiniteClosure, Solution
+from meanfield.errors import ConvergenceError, DegenerateModelError
 from meanfield.kernel import POOL_RULES, homozygosity_kernel
 from meanfield.model import Floats, Model, prospects
 from meanfield.state import State, padded
 
 _TOLERANCE = 1e-11  # relative, on every density: a tenth of the residual that is allowed
 _FLOOR = 1e-290  # stands in for densities that underflow, whose logarithm is needed
+_CANCELLED = 1e-12  # a sum this small, beside densities of both signs, is their rounding error
 
 
-class Closure(BaseClosure[Densities]):
+def _shape(densities: Floats) -> Floats:
+    """Densities over their sum; all zero if there are none, or if negative ones cancel the rest."""
+    total = float(densities.sum())
+    present = abs(total) > _CANCELLED * float(densities @ densities) ** 0.5
+    return densities / total if present else np.zeros_like(densities)
+
+
+class Closure(InfiniteClosure):
     rules = POOL_RULES
 
     def __init__(self, model: Model, *, population: int, converting: bool) -> None:
@@ -44,17 +53,18 @@ class Closure(BaseClosure[Densities]):
         return State(haploids=now.haploids, strands=now.diploids)
 
     def distribution(self, now: Densities) -> tuple[Floats, Floats]:
-        return now.haploids, self._kernel @ normalised(now.diploids) @ now.diploids / 2
+        return now.haploids, self._kernel @ _shape(now.diploids) @ now.diploids / 2
 
     def step(self, now: Densities) -> Densities:
         haploids, diploids = now
         dead = self._death * haploids
         converts = self._conversion * haploids
-        removed = self._removal @ normalised(diploids) * diploids
+        removed = self._removal @ _shape(diploids) * diploids
         vacancies = dead.sum() + (converts.sum() + removed.sum()) / 2
-        clones = vacancies * normalised(haploids)
+        if not (shape := _shape(haploids)).any():
+            raise DegenerateModelError(NO_ASEXUALS)
         return Densities(
-            haploids + (self._mutation @ haploids - dead - converts + clones),
+            haploids + (self._mutation @ haploids - dead - converts + vacancies * shape),
             diploids + (self._mutation @ diploids / 2 - removed + converts),
         )
 

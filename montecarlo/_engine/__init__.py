@@ -10,21 +10,21 @@ _TESTED = "numba>=0.61,<0.69"
 _loading = threading.Lock()
 
 
-def load_engine() -> Callable[..., int]:
-    """The entry point, compiled or read from the cache once for all threads.
+def load_engine(contest: bool = False) -> Callable[..., int]:
+    """The plain or the contest entry point, compiled or read from the cache once for all.
 
     Raises:
         ImportError: with a reason of one line, if the installed Numba cannot build the engine.
     """
     with _loading:
-        engine = _engine_or_reason()
+        engine = _engine_or_reason(contest)
     if isinstance(engine, str):
         raise ImportError(engine, name="numba")
     return engine
 
 
 @functools.cache
-def _engine_or_reason() -> Callable[..., int] | str:
+def _engine_or_reason(contest: bool) -> Callable[..., int] | str:
     try:
         import numba
 
@@ -35,7 +35,7 @@ def _engine_or_reason() -> Callable[..., int] | str:
             )
         from montecarlo._engine.loop import compiled_advance
 
-        return compiled_advance()
+        return compiled_advance(contest)
     except Exception as error:  # a later Numba can fail in any way, and at great length
         cause = ": ".join([type(error).__name__, *str(error).strip().splitlines()[:1]])
         return (

@@ -10,6 +10,9 @@ from montecarlo._engine.layout import AHEAD, ASEXUAL, STATE
 from montecarlo.genomes import Genomes, Words
 from montecarlo.series import Counts
 
+#: The scalars of `STATE` by the names that pickles hold.
+_STORED = {("wound" if name == "prepared" else name): name for name in (STATE.names or ())[:-2]}
+
 
 class Arrays:
     """One population's genomes, counts, clocks and random numbers. It begins as N wild types."""
@@ -76,7 +79,7 @@ class Arrays:
 
     def forget_future(self) -> None:
         """Drop what was drawn ahead. It is independent of the past, so it can be drawn anew."""
-        self.state["wound"] = False
+        self.state["prepared"] = False
 
     def seed(self, bits: np.random.SFC64) -> None:
         self.state["stream"] = tuple(bits.state["state"]["state"])
@@ -94,7 +97,7 @@ class Arrays:
         genomes = self.genomes()
         return {
             "genomes": (genomes.asexual, genomes.sexual, genomes.waiting),
-            "scalars": dict(zip(STATE.names or (), self.state[0].item(), strict=True)),
+            "scalars": dict(zip(_STORED, self.state[0].item()[:-2], strict=True)),
             "ahead": {name: self.ahead[name][0].copy() for name in AHEAD.names or ()},
             "histograms": self.histograms.T.copy(),
         }
@@ -105,7 +108,7 @@ class Arrays:
         asexual, sexual, waiting = stored["genomes"]
         self.place(Genomes(asexual=asexual, sexual=sexual, waiting=waiting), population)
         for name, value in stored["scalars"].items():
-            self.state[name] = value
+            self.state[_STORED[name]] = value
         for name, value in stored.get("ahead", {}).items():
             self.ahead[name] = value
         self.histograms.T[:] = stored["histograms"][..., : loci + 1]

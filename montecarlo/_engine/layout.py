@@ -17,6 +17,9 @@ CLASSES = MAX_LOCI + 1
 #: The pools. Between steps the active are nobody or the one who waits.
 ASEXUAL, SEXUAL, ACTIVE = range(3)
 
+#: In a contest, a strand with the mutant's allele has its highest bit set.
+ALLELE = np.uint64(1 << 63)
+
 #: Random numbers are drawn `BLOCK` at a time, from `LANES` generators in turn. Both are the same
 #: on every processor, so that a seed's result is too.
 LANES, BLOCK = 32, 128
@@ -61,7 +64,10 @@ STATE = np.dtype(
         ("conversions", "i8"),  # asexuals turned sexual so far
         ("takeover_at", "i8"),  # negative until then
         ("lost", "i8"),  # whether the run cannot go on
-        ("wound", "i8"),  # whether the clocks are set, and the pools sorted, for the present rules
+        ("prepared", "i8"),  # whether the clocks are set and the pools sorted for these rules
+        # In step 2. These two come last, since only differences matter and no pickle holds them.
+        ("asexual_deaths", "i8"),
+        ("sexual_deaths", "i8"),
     ],
     align=True,
 )
@@ -94,6 +100,7 @@ RULES = np.dtype(
         ("crossover", "u8"),
         ("parthenogenesis", "u8"),
         ("heterozygous_stride", "i8"),  # a genotype class is m + heterozygous_stride × (a + b)
+        ("allele_offsets", "i8", (3,)),  # added to that in a contest, by the mutant's copies
         ("scales", "f8", (3,)),  # by clock
     ],
     align=True,
@@ -111,9 +118,15 @@ WORLD = np.dtype(
         ("ahead", "u8"),  # its address
         ("origin", "i8"),  # the step from which stamps count
         ("stamp", "i8"),
+        ("mutant_copies", "i8"),  # in a contest, among all who are counted
         ("tallies", "i8", (2 * 2 * CLASSES,)),
     ],
     align=True,
+)
+
+#: The same in a contest. Its first field only keeps Numba from taking either for the other.
+CONTEST_WORLD = np.dtype(
+    [("contest", "i8"), *[(n, WORLD[n]) for n in WORLD.names or ()]], align=True
 )
 
 # The fates are a table of words, indexed [genotype class, pool, column], and padded to powers of

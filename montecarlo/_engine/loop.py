@@ -10,12 +10,20 @@ import numba
 
 from montecarlo._engine.layout import AHEAD, BLOCK, LANES, RULES, STATE
 from montecarlo._engine.llvm.compiling import entry_point, fingerprint, inlined, pasted
-from montecarlo._engine.llvm.memory import ahead_at, blank_world, extent_of, overwrite
+from montecarlo._engine.llvm.memory import (
+    ahead_at,
+    blank_contest_world,
+    blank_world,
+    extent_of,
+    in_contest,
+    overwrite,
+)
 from montecarlo._engine.random.blocks import seed_lanes
 from montecarlo._engine.random.draws import word
 from montecarlo._engine.state.clocks import MUTATION, tick
-from montecarlo._engine.state.histograms import last_stamped_step, settle
+from montecarlo._engine.state.histograms import count_mutant_copies, last_stamped_step, settle
 from montecarlo._engine.state.pools import World, scanned_count, sort
+from montecarlo._engine.state.survey import survey
 from montecarlo._engine.steps.clonal import clonal_steps, is_clonal
 from montecarlo._engine.steps.skipping import claim_idle_steps, skip_ahead
 from montecarlo._engine.steps.step import step
@@ -39,7 +47,7 @@ def _prepare(world: World) -> None:
         extent.thinned, extent.variate = 0, word(state.stream)
         _set(world, extent.thinning, kind)
     sort(world)
-    state.used_words, state.idle_steps, state.reprieves, state.wound = BLOCK, 0, -1, True
+    state.used_words, state.idle_steps, state.reprieves, state.prepared = BLOCK, 0, -1, True
 
 
 @inlined
@@ -101,8 +109,8 @@ def cache_key() -> str:
 
 
 @functools.cache
-def compiled_advance() -> Callable[..., int]:
-    """The entry point, compiled or read from the cache."""
+def compiled_advance(contest: bool) -> Callable[..., int]:
+    """The entry point for plain runs or for contests, compiled or read from the cache."""
     key = cache_key()
 
     def advance(
@@ -117,13 +125,16 @@ def compiled_advance() -> Callable[..., int]:
         frames: Any,
         next_frame: int,
         interval: int,
+        survey_times: Any,
+        survey_sums: Any,
+        weights: Any,
     ) -> int:
         """Advance towards `until`, with a frame of counts at `next_frame` and every `interval`.
 
-        Return the number of frames filled.
+        Survey the genomes at `survey_times`. Return the number of frames filled.
         """
         _ = key  # Numba's cache is keyed on the variables that a function closes over
-        world = blank_world()
+        world = blank_contest_world() if contest else blank_world()
         state = world.state
         overwrite(state, states[0])
         overwrite(world.rules, rules[0])
@@ -134,12 +145,23 @@ def compiled_advance() -> Callable[..., int]:
         world.ahead, world.origin = ahead.ctypes.data, state.time
         for index in range(len(world.tallies)):
             world.tallies[index] = 0
-        if not state.wound:
+        if in_contest(world):
+            count_mutant_copies(world)
+        if not state.prepared:
             _prepare(world)
-        last_draw, filled = _draws(world) + _WORK_PER_CALL, 0
+        last_draw, filled, surveyed = _draws(world) + _WORK_PER_CALL, 0, 0
         while state.time < until and not state.lost and _draws(world) < last_draw:
             recording = filled < len(frames)
-            last_draw = _run(world, min(until, next_frame) if recording else until, last_draw)
+            next_survey = survey_times[surveyed] if surveyed < len(survey_times) else until + 1
+            stop = min(until, next_survey, next_frame if recording else until)
+            last_draw = _run(world, stop, last_draw)
+            if not contest and state.time == next_survey and not state.lost:
+                inactive = diploids[: 2 * state.sexual.size]
+                waiting = diploids[len(diploids) - 2 * state.active.size :]
+                asexuals = haploids[: state.asexual.size]
+                survey(asexuals, inactive, waiting, histograms, weights, survey_sums[surveyed])
+                surveyed += 1
+                last_draw -= world.rules.population
             if recording and state.time == next_frame and not state.lost:
                 _copy_counts(histograms, frames[filled])
                 filled += 1
@@ -147,8 +169,11 @@ def compiled_advance() -> Callable[..., int]:
         overwrite(states[0], state)
         return filled
 
+    if contest:  # its machine code and its files in the cache need names of their own
+        advance.__qualname__ += "_contest"
     words, integer = numba.uint64[::1], numba.int64
     state, ahead, rules = (numba.from_dtype(record)[::1] for record in (STATE, AHEAD, RULES))
     table = integer[:, :, ::1]
     signature = state, ahead, words, words, table, rules, words, integer, table, integer, integer
-    return entry_point(advance, signature)
+    surveying = integer[::1], numba.float64[:, :, ::1], numba.float64[:, :, :, ::1]
+    return entry_point(advance, (*signature, *surveying))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from meanfield.model import Floats, Model, prospects
+from meanfield.model import Floats, Model, check_contest, prospects
 from montecarlo._engine import layout
 from montecarlo._engine.routes import SCAN_ALL, Route, cheapest_route
 
@@ -20,25 +20,36 @@ class Rules(NamedTuple):
 
 
 @functools.lru_cache(maxsize=64)
-def engine_rules(model: Model, population: int, sex_is_on: bool, converting: bool) -> Rules:
-    """The rules of one epoch."""
+def engine_rules(
+    resident: Model, population: int, sex_is_on: bool, converting: bool, mutant: Model | None = None
+) -> Rules:
+    """The rules of one epoch, or with a `mutant` those of a contest."""
+    model = check_contest(resident, mutant) if mutant else resident
+    # Indexed [pool, copies of the mutant's allele, a + b, m]. Without need, an axis has length 1.
     columns = model.loci + 1 if model.dominance else 1
-    survival, death, activation = (table[:, :columns].T.ravel() for table in prospects(model))
+    activated = _activation(resident, columns)
+    if mutant:
+        rival = _activation(mutant, columns)
+        activated = np.concatenate([activated, (activated + rival) / 2, rival], axis=1)
+    activated[layout.ASEXUAL] *= converting
+    haploid: NDArray[np.bool_] = np.zeros(activated.shape[1:], bool)
+    haploid[::2, 0] = True
     # Indexed [pool, genotype class] from here on.
+    survival, death = (
+        np.broadcast_to(table.T[:columns], haploid.shape).ravel() for table in prospects(model)[:2]
+    )
+    activated, haploid = sex_is_on * activated.reshape(3, -1), haploid.ravel()
     cost = np.array([[0], [model.cost], [model.cost]])  # only diploids pay it
     survival, death = (1 - cost) * survival, death + cost * survival
-    activated = np.zeros(death.shape)
-    activated[layout.ASEXUAL] = sex_is_on * converting * activation
-    activated[layout.SEXUAL] = sex_is_on * (1 if model.hereditary else activation)
     leaving, staying = np.minimum(death + survival * activated, 1), survival * (1 - activated)
-    leaving[layout.ASEXUAL, model.loci + 1 :] = 1  # no haploid is in these, so none is thinned
+    leaving[layout.ASEXUAL, ~haploid] = 1  # nobody is in these, so none is thinned
     route = cheapest_route(model, population, leaving)
     scanned = leaving > np.array([*route.borders, SCAN_ALL])[:, None]
     bounds = np.where(scanned, 0, leaving).max(axis=1, keepdims=True)
     with np.errstate(divide="ignore"):
         hazard = np.where(leaving < 0.5, -np.log1p(-leaving), -np.log(staying))
 
-    rows = np.zeros((len(activation), layout.ROW // layout.COLUMNS, layout.COLUMNS), np.uint64)
+    rows = np.zeros((len(haploid), layout.ROW // layout.COLUMNS, layout.COLUMNS), np.uint64)
     fates = rows[:, :3].T
     fates[layout.SCANNED] = scanned
     fates[layout.LEAVES] = _as_words(leaving)
@@ -47,8 +58,20 @@ def engine_rules(model: Model, population: int, sex_is_on: bool, converting: boo
     fates[layout.CANDIDATE_DIES] = _as_words(_share(death, bounds))
     fates[layout.LEAVER_DIES] = _as_words(_share(death, leaving))
     fates[layout.HAZARD] = hazard.view(np.uint64)
-    converts = bool(activated[layout.ASEXUAL, : model.loci + 1].any())
-    return Rules(_scalars(model, population, route, bounds.ravel(), converts), rows.ravel())
+    converts = bool(activated[layout.ASEXUAL, haploid].any())
+    scalars = _scalars(model, population, route, bounds.ravel(), converts)
+    if mutant:
+        # The engine counts the allele's bit as it does a locus, which the offsets take back.
+        classes, stride = len(haploid) // 3, scalars["heterozygous_stride"].item()
+        scalars["allele_offsets"] = 0, classes - stride, 2 * classes - 1
+    return Rules(scalars, rows.ravel())
+
+
+def _activation(model: Model, columns: int) -> Floats:
+    """The chance that a survivor turns active, indexed [pool, 0, a + b, m]."""
+    chances = prospects(model).activation.T[:columns]
+    by_pool = chances, np.maximum(chances, model.hereditary), np.zeros(chances.shape)
+    return np.stack(by_pool)[:, None]
 
 
 def _scalars(

@@ -55,7 +55,7 @@ class Checkpoint:
     def add(self, window: Window, replicate: Replicate) -> None:
         entry = tuple(replicate.record), replicate.events
         self._records.setdefault(_window_name(window), []).append(entry)
-        if replicate.run:
+        if isinstance(replicate.run, Simulation):  # a rule's may hold more than plain values
             self._populations[_population_name(window, replicate.record.replicate)] = replicate.run
 
     def write_if_due(self) -> None:
@@ -88,7 +88,7 @@ class Checkpoint:
 
 
 def _window_name(window: Window) -> str:
-    return f"records-{plan_mark(window.plan):x}-{window.since}-"
+    return f"{'spread' if window.spread else 'records'}-{plan_mark(window.plan):x}-{window.since}-"
 
 
 def _population_name(window: Window, index: int) -> str:

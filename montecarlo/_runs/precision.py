@@ -8,32 +8,30 @@ settled serves only to size the next, and the answer comes from that one.
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Self
 
+import numpy as np
+
+from meanfield.model import Floats
 from montecarlo._record import BLOCKS, Record
 from montecarlo._runs.dispatch import Dispatcher
 from montecarlo._runs.running import OverBudgetError, Replicate, Window, result_of
 from montecarlo._start import MAX_POPULATION
-from montecarlo._statistics.estimates import largest_error
 from montecarlo._statistics.stationarity import STRICT, non_stationarity
+from montecarlo._statistics.sums import estimate
 from montecarlo.plan import MAX_INDIVIDUAL_STEPS, MAX_SERIES_VALUES, Plan
 from montecarlo.result import Result
 
 _AIM = 0.8  # of the precision, so that a window is seldom turned down for its own error
 _HEADROOM = 0.9  # of the work that is left, since a window's cost is only forecast
 _GRAIN = 2 * BLOCKS  # blocks of even length average out the period of 2 at Γ = 1
+_NUMPY_CALLS = 3000  # events that take as long as the overhead of one visit to all in NumPy
 _FEWEST_TO_SHOW = 5  # finished replicates, for the error in a report of progress
 
 
 class Progress(float):
     """The fraction done, with the largest standard error so far."""
 
-    error: float | None
-
-    def __new__(cls, fraction: float, error: float | None = None) -> Self:
-        self = super().__new__(cls, fraction)
-        self.error = error
-        return self
+    error: float | None = None
 
 
 class Search:
@@ -45,6 +43,7 @@ class Search:
         record_every: int | None,
         dispatcher: Dispatcher,
         progress: Callable[[float], object] | None,
+        spread: bool,
     ) -> None:
         assert plan.precision is not None
         assert plan.max_events is not None
@@ -55,13 +54,13 @@ class Search:
         self._record_every, self._dispatcher, self._progress = record_every, dispatcher, progress
         self._spent = 0.0  # by the costliest replicate
         self._pace = 0.0  # its work per step in the last window
-        self._shown = Progress(0)
+        self._shown, self._spread = Progress(0), spread
 
     def run(self) -> Result:
         result, sized = self._first_window(), False
         while True:
             plan, completed = result.plan, [r for r in result._records if r.lost_at is None]
-            error = largest_error([record.shares for record in completed])
+            error = _largest_error([record.shares for record in completed])
             self._show(self._shown, error)
             if error is None:
                 lone = f"one replicate has no error to hold to precision={self._precision:g}"
@@ -96,10 +95,11 @@ class Search:
         """The next window: of so many steps, or else of fewer that still improve on `plan`."""
         affordable = _HEADROOM * (self._allowance - self._spent) / self._pace
         affordable = min(affordable, MAX_INDIVIDUAL_STEPS // plan.population - plan.total_steps)
-        grains = min(math.ceil(steps / _GRAIN), int(affordable) // _GRAIN)
-        if grains * _GRAIN < min(steps, plan.steps):
+        grain = _GRAIN * (plan.shift_every or 1)
+        grains = min(math.ceil(steps / grain), int(affordable) // grain)
+        if grains * grain < min(steps, plan.steps):
             raise OverBudgetError
-        return replace(plan, transient=plan.transient + plan.steps, steps=grains * _GRAIN)
+        return replace(plan, transient=plan.transient + plan.steps, steps=grains * grain)
 
     def _window(self, plan: Plan, part: float) -> Result:
         """Run to the end of `plan`, and let that fill `part` of the progress that is left."""
@@ -112,12 +112,16 @@ class Search:
             keep=keep,
             allowance=self._allowance,
             step_cost=_least_step_cost(plan),
+            spread=self._spread,
         )
         before = self._shown
 
         def show(fraction: float, finished: list[Replicate]) -> None:
             shares = [done.record.shares for done in finished if done.record.lost_at is None]
-            errors = before.error, largest_error(shares) if len(shares) >= _FEWEST_TO_SHOW else None
+            errors = (
+                before.error,
+                _largest_error(shares) if len(shares) >= _FEWEST_TO_SHOW else None,
+            )
             least = min((error for error in errors if error is not None), default=None)
             self._show(before + (1 - before) * part * fraction, least)
 
@@ -129,7 +133,8 @@ class Search:
         return result_of(plan, replicates)
 
     def _show(self, fraction: float, error: float | None) -> None:
-        self._shown = Progress(fraction, error)
+        self._shown = Progress(fraction)
+        self._shown.error = error
         if self._progress:
             self._progress(self._shown)
 
@@ -153,10 +158,20 @@ class Search:
         return replace(result, precision=self._precision, _shortfall=shortfall)
 
 
+def _largest_error(replicates: list[Floats]) -> float | None:
+    """Of the sexual share and of every cell, for shares indexed [kind, m]."""
+    if len(shares := np.array(replicates)) < 2:
+        return None
+    return float(max(estimate(x).error.max() for x in (shares, shares[:, 1].sum(axis=1))))
+
+
 def _least_step_cost(plan: Plan) -> float:
     """What a step counts as, in events, if nothing happens in it: small risks are still tried."""
-    death = plan.model.death
-    return max(0.1, plan.population * float(death[death < 0.1].max(initial=0)))
+    death, visit = plan.model.death, plan.population + _NUMPY_CALLS
+    if plan.engine:
+        return visit
+    shifts = visit / plan.shift_every if plan.shift_every else 0
+    return max(0.1, plan.population * float(death[death < 0.1].max(initial=0)), shifts)
 
 
 def _step_costs(plan: Plan) -> tuple[float, float]:

@@ -1,22 +1,30 @@
 """Taking one replicate through a window of steps, and joining the replicates into a result."""
 
+import copy
 import math
 from collections.abc import Callable, Sequence
-from itertools import pairwise
+from itertools import chain, product
 from typing import NamedTuple
 
 import numpy as np
 
 from montecarlo._engine.layout import ASEXUAL, SEXUAL
-from montecarlo._record import BLOCKS, Record
+from montecarlo._record import BLOCKS, Record, block_edges, trait_name
+from montecarlo._runs.rule_run import RuleRun, Run, new_run
+from montecarlo._runs.scheduler import Progress
+from montecarlo._statistics.fluctuations import SPREAD, Sampler
 from montecarlo._statistics.stationarity import non_stationarity
-from montecarlo.plan import Plan
+from montecarlo._survey import LOADS, NO_SURVEY, Survey
+from montecarlo.plan import Plan, bit_generator
 from montecarlo.result import Result
-from montecarlo.series import Counts, Series
+from montecarlo.series import NO_FRAMES, Counts, Series
 from montecarlo.simulation import Simulation
 
 #: Called with the step that a replicate has reached. It may raise, to end the run.
 Report = Callable[[int], None]
+
+_MOST_SURVEYS = 4096
+_MUTATIONS_BETWEEN_SURVEYS = 8  # of each individual; sooner, one would tell little that is new
 
 
 class OverBudgetError(Exception):
@@ -36,12 +44,15 @@ class Window(NamedTuple):
     allowance: float = math.inf
     #: The work of a step in which nothing happens, in events.
     step_cost: float = 0
+    #: Whether the counts are sampled for their spread.
+    spread: bool = False
 
     def work(self, steps: int, events: int) -> float:
         return max(events, steps * self.step_cost)
 
     def check_budget(self, steps: int, events: int) -> None:
-        if self.work(steps, events) > self.allowance and self.plan.total_steps > 1:
+        shortest = self.plan.shift_every or 1
+        if self.work(steps, events) > self.allowance and self.plan.total_steps > shortest:
             raise OverBudgetError
 
 
@@ -51,7 +62,9 @@ class Replicate(NamedTuple):
     events: tuple[int, int] = (0, 0)
     series: Series | None = None
     #: The population at the end, if the window keeps it.
-    run: Simulation | None = None
+    run: Run | None = None
+    #: See `Result.tails`.
+    tail: Series | None = None
 
     def end(self, window: Window) -> int:
         """The last step that it took."""
@@ -59,7 +72,7 @@ class Replicate(NamedTuple):
 
 
 def run_replicate(
-    window: Window, index: int, run: Simulation | None, report: Report | None
+    window: Window, index: int, run: Run | None, progress: Progress | None
 ) -> Replicate:
     """Go on from `run` unless it is already past the window's `since`, or else from the start."""
     going = _start(window.plan, index) if run is None or run.time > window.since else run
@@ -67,17 +80,22 @@ def run_replicate(
     def heard(step: int) -> None:
         if window.allowance < math.inf:
             window.check_budget(step, going.events)
-        if report:
-            report(step)
+        if progress:
+            progress(max(step - window.since, 0) / (window.plan.total_steps - window.since))
 
-    going._run(window.since - going.time, report=heard)
+    _advance(going, window.plan, window.since, heard)
     before = going.events
-    record, series = _finish(going, window.plan, index, window.record_every, heard)
-    return Replicate(record, (before, going.events), series, going if window.keep else None)
+    record, series = _finish(going, window, index, heard)
+    tail = None
+    is_recorded = going.time > window.plan.total_steps - window.plan.steps
+    if series and is_recorded and going.time not in series.time[-1:] and going.counts.any():
+        tail = Series(np.array([going.time]), np.array([going.counts]))
+    return Replicate(record, (before, going.events), series, going if window.keep else None, tail)
 
 
-def _start(plan: Plan, index: int) -> Simulation:
-    return Simulation(
+def _start(plan: Plan, index: int) -> Run:
+    return new_run(
+        plan.engine,
         plan.model,
         population=plan.population,
         seed=plan.seed,
@@ -88,42 +106,111 @@ def _start(plan: Plan, index: int) -> Simulation:
     )
 
 
-def _finish(
-    run: Simulation, plan: Plan, index: int, record_every: int | None, report: Report
-) -> tuple[Record, Series | None]:
+def _advance(
+    run: Run,
+    plan: Plan,
+    until: int,
+    report: Report,
+    frames: Counts = NO_FRAMES,
+    first_frame: int = 0,
+    interval: int = 1,
+    survey: Survey = NO_SURVEY,
+) -> int:
+    """Go to step `until`, with the plan's shifts on the way, and count the frames filled."""
+    filled = 0
+    for stop in chain(plan.shifts(run.time, until), [until]):
+        next_frame = first_frame + filled * interval
+        filled += run._run(stop - run.time, frames[filled:], next_frame, interval, report, survey)
+        if run.lost_at is not None:
+            break
+        if stop < until:
+            run.enter_epoch(shift=1)
+    return filled
+
+
+def _finish(run: Run, window: Window, index: int, report: Report) -> tuple[Record, Series | None]:
     """Take `run`, from wherever it is before the plan's window, to the end of that window."""
-    first = plan.burn_in + plan.transient
-    run._run(first - run.time, report=report)
+    plan, record_every = window.plan, window.record_every
+    first, *ends = block_edges(plan)
+    _advance(run, plan, first, report)
     converted = run._conversions
 
+    sampler = Sampler(plan) if window.spread else None
+    if sampler and record_every:  # the frames have one interval, so a twin takes the series
+        _, series = _finish(copy.deepcopy(run), window._replace(spread=False), index, report)
+        return _finish(run, window._replace(record_every=None), index, report)[0], series
     interval = record_every or plan.steps + 1
     time = first + interval * np.arange(1, plan.steps // interval + 1)
     frames = np.zeros((len(time), *run.counts.shape), np.int64)
-    filled = 0
-    totals, diversities = [run.cumulative_counts], []
-    blocks = min(BLOCKS, plan.steps)
-    for block in range(1, blocks + 1):
-        remaining = first + block * plan.steps // blocks - run.time
+    surveyed, lags = _sampling(plan, index, len(ends))
+    filled, survey = 0, Survey.at(first + surveyed)
+
+    def go_to(step: int) -> int:
+        while sampler and run.time < step and run.lost_at is None:
+            until = min(step, run.time + len(sampler.frames) * sampler.interval)
+            taken = _advance(run, plan, until, report, *sampler.asking(first), survey)
+            sampler.add(sampler.frames[:taken])
         next_frame = first + (filled + 1) * interval
-        filled += run._run(remaining, frames[filled:], next_frame, interval, report)
-        totals.append(run.cumulative_counts)
+        return _advance(run, plan, step, report, frames[filled:], next_frame, interval, survey)
+
+    mortality = run._mortality if isinstance(run, Simulation) else 0
+    before, totals, diversities = run.cumulative_counts, [_sums(run)], []
+    for end, lag in zip(ends, lags, strict=True):
+        filled += go_to(end - lag)
         diversities.append(run.diversity)
+        filled += go_to(end) if lag else 0
+        totals.append(_sums(run))
+    course = np.diff(np.array(totals, object), axis=0, prepend=0)
+    measured = survey.totals(load=False)
+    sums = {name: np.sum(each, axis=1).tolist() for name, each in measured.items()}
+    sums |= {SPREAD: sampler.sums()} if sampler else {}
+    counts = run.cumulative_counts - before
+    if isinstance(run, Simulation):  # surveys would seldom meet the doomed, who soon are gone
+        sums |= zip(LOADS, (run._mortality - mortality).tolist(), strict=True)
+    else:
+        traits = course[1:, -2 * len(run.traits) :].sum(axis=0)
+        for total, (trait, kind) in zip(traits, product(run.traits, range(2)), strict=False):
+            sums[trait_name(trait, kind)] = [total, int(counts[kind].sum())]
     record = Record(
         replicate=index,
         lost_at=run.lost_at,
         takeover_at=run.takeover_at,
-        counts=(totals[-1] - totals[0]).tolist(),
-        course=[_sums(totals[0]), *(_sums(after - before) for before, after in pairwise(totals))],
+        counts=counts.tolist(),
+        course=course.tolist(),
         conversions=[converted, run._conversions],
         diversity=float(np.mean(diversities)),
+        sums=sums,
     )
     return record, Series(time[:filled], frames[:filled]) if record_every else None
 
 
-def _sums(counts: Counts) -> list[int]:
-    rows = counts.tolist()  # the sums of m can outgrow 64 bits
+def _sampling(plan: Plan, index: int, blocks: int) -> tuple[Counts, list[int]]:
+    """The steps of the surveys, and how long before each block's end its diversity is taken."""
+    times = _survey_times(plan)
+    if plan.shift_every is None:
+        return times, [0] * blocks
+    # Even intervals could meet every period at the same phase.
+    random = np.random.default_rng(bit_generator(plan.seed, index).spawn(2)[1])
+    times = 1 + np.sort(random.choice(plan.steps, len(times), replace=False))
+    return times, random.integers(plan.shift_every, size=blocks).tolist()
+
+
+def _survey_times(plan: Plan) -> Counts:
+    """Counted from the window's start. Odd intervals average out the period of 2 at Γ = 1."""
+    pace = min(_MUTATIONS_BETWEEN_SURVEYS / max(plan.model.gamma, 1e-300), plan.steps // BLOCKS)
+    interval = max(int(pace), plan.steps // _MOST_SURVEYS) | 1
+    count = plan.steps // interval
+    return plan.steps - interval * np.arange(count - count % 2 or 1)[::-1]
+
+
+def _sums(run: Run) -> list[float]:
+    """The columns of a record's `course`, over all steps so far."""
+    rows = run.cumulative_counts.tolist()  # the sums of m can outgrow 64 bits
     moments = (sum(m * count for m, count in enumerate(rows[kind])) for kind in (ASEXUAL, SEXUAL))
-    return [sum(rows[SEXUAL]), *moments]
+    sums = [sum(rows[SEXUAL]), *moments]
+    if isinstance(run, RuleRun):
+        sums += [sum(rows[ASEXUAL]), *run.cumulative_traits.ravel().tolist()]
+    return sums
 
 
 def result_of(plan: Plan, replicates: Sequence[Replicate]) -> Result:
@@ -137,6 +224,7 @@ def result_of(plan: Plan, replicates: Sequence[Replicate]) -> Result:
         drift=unsettled
         and f"the run has not settled: {unsettled}; use precision= to go on until it has",
         series=tuple(r.series for r in replicates if r.series is not None) or None,
+        tails={r.record.replicate: r.tail for r in replicates if r.tail} or None,
         _diversities=np.array([record.diversity for record in completed]),
         _records=records,
     )

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from meanfield.model import Floats, Model, prospects
-from montecarlo._record import BLOCKS, Record
-from montecarlo._statistics.estimates import first_levels
+from montecarlo._record import BLOCKS, Record, block_edges
+from montecarlo._start import first_levels
 from montecarlo.plan import Plan
 
 
@@ -63,19 +63,23 @@ class _Window:
         self.plan, self.records, self.standard = plan, records, standard
         self.start = plan.burn_in + plan.transient
         courses = np.array([record.course for record in records], float)
-        sexuals, m_asexual, m_sexual = np.moveaxis(courses, 2, 0)
-        blocks = sexuals.shape[1] - 1
-        edges = [self.start + block * plan.steps // blocks for block in range(blocks + 1)]
+        sexuals, m_asexual, m_sexual, *of_rule = np.moveaxis(courses, 2, 0)
+        edges = block_edges(plan)
+        self.blocks = len(edges) - 1
         places = plan.population * np.diff([0, *edges]).astype(float) * np.ones_like(sexuals)
-        # Places can be empty only after a takeover, and then all who live are sexual.
+        # In the model, places can be empty only after a takeover, when all who live are sexual.
         ends = [[math.inf if r.takeover_at is None else r.takeover_at] for r in records]
         everyone = np.where(np.array(ends) <= [0, *edges[:-1]], sexuals, places)
+        everyone = sexuals + of_rule[0] if of_rule else everyone
         ratios = {
             _SHARE: (sexuals, everyone),
             _M_ASEXUAL: (m_asexual, everyone - sexuals),
             _M_SEXUAL: (m_sexual, sexuals),
             "the share of places that are filled": (everyone, places),
         }
+        for index, name in enumerate(records[0].traits):
+            ratios[f"the asexuals' mean {name}"] = of_rule[2 * index + 1], of_rule[0]
+            ratios[f"the sexuals' mean {name}"] = of_rule[2 * index + 2], sexuals
         #: Indexed [replicate, block], for the quantities that are defined in every block.
         self.values = {
             name: total[:, 1:] / weight[:, 1:]
@@ -98,7 +102,7 @@ class _Window:
 
     def trend(self) -> str | None:
         """The first quarter differs from the second half."""
-        if self.plan.steps < BLOCKS:
+        if self.blocks < BLOCKS:
             return None
         # Near Γ = 1 the parity of m alternates, and an odd number of steps keeps some of that.
         floor = 6 / self.plan.steps if self.plan.model.gamma > 0.9 else 1e-12
@@ -193,7 +197,7 @@ class _Window:
 
         plan, freedom = self.plan, len(self.records) - 1
         contest = self.stopped and not self.sexless  # its outcome may differ for good
-        if contest or not freedom or plan.steps < max(BLOCKS, plan.transient / 2):
+        if contest or not freedom or self.blocks < BLOCKS or plan.steps < plan.transient / 2:
             return None
         by_chance = chdtri(freedom, self.standard.false_alarm) / freedom
         for name, values in self.values.items():

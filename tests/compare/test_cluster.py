@@ -14,7 +14,7 @@ from montecarlo import Simulation
 from montecarlo._runs import checkpoint
 
 distributed = pytest.importorskip("distributed")
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 
 MODELS = [Model("A", gamma=0.1, beta=beta, loci=6) for beta in range(2, 10)]
 SMALL = {"seed": 1, "replicates": 4, "population": 100, "closures": "pair"}
@@ -49,8 +49,9 @@ def test_replicates_from_a_cluster_are_stored_as_they_finish(client, tmp_path, m
     pd.testing.assert_frame_equal(resumed, local, check_exact=True)
 
 
-def test_the_command_gives_the_local_results(client, sexevo):
-    line = "sweep --gamma 0.1,0.2 --loci 6 --population 100 --replicates 4 --seed 1 --format csv"
+@pytest.mark.parametrize("command", ["sweep --gamma 0.1,0.2", "course --gamma 0.1 --steps 30"])
+def test_the_command_gives_the_local_results(client, sexevo, command):
+    line = f"{command} --loci 6 --population 100 --replicates 4 --seed 1 --format csv"
     assert sexevo(f"{line} --scheduler {client.scheduler.address}").out == sexevo(line).out
 
 
@@ -65,3 +66,10 @@ def test_a_cluster_gives_the_local_results_even_if_a_worker_is_lost(client):
     remote = run_sweep(MODELS, **SMALL, executor=client.get_executor(), progress=lose_a_worker)
     assert lost_at[0] < 1
     pd.testing.assert_frame_equal(remote, run_sweep(MODELS, **SMALL), check_exact=True)
+
+
+def test_a_contest_gives_the_local_results(client, sexevo, monkeypatch):
+    line = "contest --strategy asexual,A --gamma 0.1 --loci 6 --population 50 --trials 60 --seed 1"
+    local = sexevo(line).out
+    monkeypatch.setattr(Simulation, "_run", None)  # from here on, nothing can run in this process
+    assert sexevo(f"{line} --scheduler {client.scheduler.address}").out == local

@@ -94,3 +94,17 @@ def test_blas_is_restored_by_a_thread_that_did_not_limit_it():
         leave.set()
         later.result()
         assert (meanwhile, blas_threads()) == ({1}, {2})
+
+
+@pytest.mark.parametrize(
+    ("line", "told"),
+    [
+        ("run --gamma 0.1 --gamma=0.2", "warning: --gamma 0.2 replaces --gamma 0.1\n"),
+        ("run --gamma 0.1 --gamma 0.1", ""),
+        ("course --steps 2 --seed 1 --then --seed 2", "warning: --seed 2 replaces --seed 1\n"),
+        ("course --steps 2 --gamma 0.1 --record-every 1 --then --gamma 0.2 --record-every 1.0", ""),
+    ],
+)
+def test_no_value_is_dropped_without_a_word(sexevo, line, told):
+    printed = sexevo(f"{line} --closures pair --no-simulation").err.splitlines(keepends=True)
+    assert "".join(line for line in printed if "replaces" in line) == told

@@ -14,13 +14,15 @@ import numpy as np
 import pytest
 
 from compare import explore, side_by_side
-from compare._explorer import controls, plots, words
+from compare._explorer import plots, words
 from compare._explorer import study as studies
 from compare._explorer.population import LOCUS_STATES, PICTURED, LivePopulation, picture
 from compare._explorer.presets import PRESETS
 from compare._explorer.setting import PARAMETERS, Setting
 from meanfield import CLOSURES, Model
 from montecarlo import Genomes, Plan, Simulation, simulate
+
+pytestmark = pytest.mark.slow
 
 EVERY_RULE = Setting(
     Model(
@@ -46,9 +48,12 @@ EVERY_RULE = Setting(
 
 
 def finished(setting, kept=None):
-    study = studies.Study(setting, studies.new_lanes(), kept)
+    lanes = studies.new_lanes()
+    study = studies.Study(setting, lanes, kept)
     while study.running or not study.comparison.answers.keys() >= set(CLOSURES):
         time.sleep(0.01)
+    for lane in ("slow theory", "spread"):
+        lanes[lane].submit(bool).result()
     return study
 
 
@@ -157,7 +162,7 @@ def test_lost_asexuals_are_explained():
     assert study.distributions().query("source == 'montecarlo'").percent.isna().all()
     while not study.population.next_frame().lost_at:
         pass
-    assert "nobody was left to clone" in words.caption(study)
+    assert "nobody was left to clone" in words.caption(study, study.frame)
 
 
 @pytest.mark.parametrize(
@@ -195,10 +200,13 @@ def test_settings_at_the_edge_are_drawn_and_worded(setting):
     distributions.show(study)
     course.show_theory(study)
     course.show(frame)
-    text = words.answers(study) + words.notes(study.comparison) + words.caption(study)
+    course.show_band(study.band)
+    text = words.band_key(study.band, "red")
+    text += words.answers(study) + words.notes(study.comparison) + words.caption(study, study.frame)
     assert study.refusal is None
     assert not re.search(r"\bnan\b|None", text)
-    assert ("took over" in text) == bool(study.comparison.summary()["montecarlo_takeover_percent"])
+    (summary,) = study.comparison.summary()
+    assert ("took over" in text) == bool(summary["montecarlo_takeover_percent"])
 
 
 def test_a_stopped_study_frees_its_threads(monkeypatch):
@@ -248,7 +256,7 @@ def test_the_pages_thread_solves_nothing():
         words.notes(study.comparison), words.answers(study), study.distributions()
     finally:
         sys.setprofile(None)
-    assert "warnings" in called
+    assert "warnings_of" in called
     assert "fixed_point" not in called
 
 
@@ -261,6 +269,7 @@ def test_a_kept_population_meets_each_change_as_a_simulation_would():
         pass
     study = finished(second, population)
     population.change(shift=1)
+    assert study.population.next_frame().time == before.time
     after = study.population.next_frame()
 
     run = Simulation(first.model, population=200, seed=1, burn_in=burn_in)
@@ -270,14 +279,40 @@ def test_a_kept_population_meets_each_change_as_a_simulation_would():
     run.advance(after.time - before.time)
     assert np.array_equal(after.picture, picture(run.genomes, 8))
     assert after.changes == ((before.time, "Γ = 0.1, N = 50"), (before.time, "shift of 1"))
-    assert f"shift of 1 after step {before.time}" in words.history(study)
+    assert f"shift of 1 after step {before.time}" in words.history(study, study.frame)
 
     study = finished(replace(second, model=Model("asexual", gamma=0.1, loci=8)), population)
     assert study.population is not population
-    assert "the asexual model has no rules for sexuals" in words.history(study)
+    assert "the asexual model has no rules for sexuals" in words.history(study, study.frame)
 
 
-def test_the_activation_slider_sets_a_step():
-    assert controls._step_at(2, "4") == "0,0,1,1,1"
-    assert [controls._first_active(text) for text in ("0,0,1,1,1", "", "x")] == [2, 0, 0]
-    assert controls._step_at(0, "4") == controls._step_at(2, "many") == ""
+def test_a_population_stays_in_its_band_nineteen_times_in_twenty():
+    model = Model("B", gamma=0.1, sigma=0.05, loci=6)
+    band = finished(Setting(model, population=1000)).band
+    run = Simulation(model, population=1000, seed=1)
+    run.advance(2000)
+    # These records are many correlation times apart.
+    shares = 100 * run.record(200_000, record_every=100).sexual_fraction
+    inside, expected = np.mean(abs(shares - band.share) < band.half_width), 0.9545
+    assert abs(inside - expected) < 4 * np.sqrt(expected * (1 - expected) / len(shares))
+    assert (band.centre, band.doubts) == ("finite", ())
+
+
+def test_a_change_is_made_without_a_step_and_has_its_own_row():
+    first = Plan(Model("B", gamma=0.2, sigma=0.1, loci=4), population=50, seed=3)
+    population = LivePopulation(first)
+    start = population.frame
+    assert (start.time, start.picture.any()) == (0, False)
+    assert population.next_frame(advance=False) is start
+
+    population.change(shift=1)
+    population.change(replace(first, population=20))
+    course = population.next_frame(advance=False).course()
+    shown = course[["time", "asexual_0", "asexual_1", "population", "epoch", "shift"]]
+    assert shown.to_numpy().tolist() == [
+        [0, 50, 0, 50, 1, 0],
+        [0, 0, 50, 50, 2, 1],
+        [0, 0, 20, 20, 3, 0],
+    ]
+    old_columns = list(start.series.to_frame())
+    assert list(course)[: len(old_columns)] == old_columns

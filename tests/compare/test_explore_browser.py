@@ -1,29 +1,23 @@
-"""The explorer as a student meets it: the real command, and its page in Chromium."""
+"""The explorer as a student meets it: its numbers, its files and its connection."""
 
-import contextlib
-import importlib.util
 import io
 import math
 import os
 import re
-import shutil
 import signal
-import subprocess
-import sys
 from pathlib import Path
 from urllib.parse import urlsplit
 
 import pandas as pd
 import pytest
+from browsing import NEEDS_BROWSER, View, running
 
 from compare import paper
 from compare._explorer.presets import PRESETS
 from compare._explorer.setting import PARAMETERS
 from meanfield import CLOSURES, Model, fixed_point
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-READY = CHROMIUM and importlib.util.find_spec("playwright")
-PATIENCE = 180_000  # milliseconds; the first run compiles the engine
+pytestmark = NEEDS_BROWSER
 
 #: Keeps the closure's line and the simulation's bars, each time that the bars are drawn.
 WATCH = """() => {
@@ -32,118 +26,6 @@ WATCH = """() => {
     window.drawings = []
     table.properties.data.change.connect(() => drawings.push([drawn("pair"), drawn("simulation")]))
 }"""
-KEEP_SOCKET = """
-window.WebSocket = class extends WebSocket {
-    constructor(...given) { super(...given); window.socket = this }
-}
-"""
-
-pytestmark = [
-    pytest.mark.browser,
-    pytest.mark.skipif(
-        not (READY or os.environ.get("REQUIRE_BROWSER")),
-        reason="needs Chromium and the browser-test extra",
-    ),
-]
-
-
-@contextlib.contextmanager
-def running(*flags):
-    """The command's process, and the address that it prints."""
-    process = subprocess.Popen(
-        [sys.executable, "-m", "compare.explore", "--no-browser", *flags],
-        cwd=Path(__file__).parents[2],
-        env={**os.environ, "BOKEH_RESOURCES": "cdn"},  # which the explorer must overrule
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-        start_new_session=True,
-        # A shell hands on an ignored Ctrl-C to what it runs in the background.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    )
-    with process:
-        try:
-            yield process, process.stdout.readline().strip()
-        finally:
-            process.kill()
-
-
-class View:
-    """An open page. Requests to anywhere but the explorer are stopped, and listed as faults."""
-
-    def __init__(self, page, address):
-        from playwright.sync_api import expect
-
-        expect.set_options(timeout=PATIENCE)
-        self.page, self.expect, self.faults, self.requests = page, expect, [], []
-        self._home = urlsplit(address).netloc
-        page.set_default_timeout(PATIENCE)
-        page.route("**/*", lambda r: r.continue_() if self._is_home(r.request) else r.abort())
-        page.on("websocket", self._is_home)
-        page.add_init_script(KEEP_SOCKET)
-        page.on("pageerror", lambda error: self.faults.append(error))
-        page.on("console", lambda line: line.type == "error" and self.faults.append(line.text))
-        assert page.goto(address).ok
-        self.shows("commands", "sexevo run")
-
-    def _is_home(self, request):
-        home = urlsplit(request.url).netloc == self._home
-        (self.requests if home else self.faults).append(request.url)
-        return home
-
-    def shows(self, place, text):
-        self.expect(self.page.locator(f"#{place}")).to_contain_text(text)
-
-    def press(self, name):
-        self.page.get_by_role("button", name=name, exact=True).click()
-
-    def box(self, name):
-        return self.page.locator(f".{name} input")
-
-    def type(self, name, text):
-        self.box(name).fill(text)
-        self.box(name).press("Enter")
-
-    def plotted(self, column, table="distributions"):
-        script = "([s, c]) => [...Bokeh.documents[0].get_model_by_name(s).data[c]]"
-        return [x for x in self.page.evaluate(script, [table, column]) if not math.isnan(x)]
-
-    def step(self):
-        self.shows("caption", "Step")
-        return self.page.locator("#caption").inner_text()
-
-    def csv(self, button):
-        with self.page.expect_download() as download:
-            self.press(button)
-        return pd.read_csv(download.value.path())
-
-
-@pytest.fixture(scope="module")
-def browser():
-    from playwright.sync_api import sync_playwright
-
-    assert CHROMIUM, "there is no chromium on the PATH"
-    flags = [
-        "--disable-gpu",
-        "--disable-quic",
-        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-    ]
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=flags)
-
-
-@pytest.fixture(scope="module")
-def address():
-    with running() as (_, address):
-        yield address
-
-
-@pytest.fixture
-def view(browser, address):
-    with browser.new_page(viewport={"width": 1366, "height": 1100}) as page:
-        view = View(page, address)
-        yield view
-    assert view.faults == []
 
 
 def test_the_page_is_whole_and_asks_only_its_own_server(view):
@@ -162,7 +44,7 @@ def test_a_slider_moves_the_theory_while_the_simulation_refines_behind_it(view):
     view.shows("commands", "--population 5000")
     view.shows("answers", "refining")
     view.page.evaluate(WATCH)
-    view.page.locator(".mu .noUi-handle").press("ArrowLeft")
+    view.slider("mu").press("ArrowLeft")
     view.expect(view.box("mu")).to_have_value("3.5")
     view.shows("commands", re.compile(r"--mu 3.5 .* --replicates (8|16|32|64)"))
 
@@ -189,7 +71,7 @@ def test_each_preset_sets_the_controls_and_shows_its_regime(view):
 
 
 def test_a_dragged_slider_ends_where_it_is_let_go(view):
-    handle = view.page.locator(".beta .noUi-handle")
+    handle = view.slider("beta")
     handle.hover()
     view.page.mouse.down()
     view.page.mouse.move(400, handle.bounding_box()["y"], steps=20)
@@ -201,12 +83,12 @@ def test_a_dragged_slider_ends_where_it_is_let_go(view):
 
 
 def test_a_life_cycle_control_changes_the_model(view):
-    view.page.locator(".offspring .noUi-handle").press("ArrowRight")
+    view.slider("offspring").press("ArrowRight")
     view.shows("commands", "--offspring 2")
     point = fixed_point(Model("A", gamma=0.01, offspring=2), closure="pair")
     assert view.plotted("sexual pair") == pytest.approx(100 * point.sexual)
     view.shows("notes", "does not cover offspring")
-    view.press("asexual")
+    view.choose("asexual")
     view.expect(view.box("offspring")).to_be_disabled()
     view.shows("commands", "--strategy asexual --gamma 0.01 --seed")
 
@@ -233,7 +115,7 @@ def test_bad_and_costly_settings_get_a_message_and_the_page_recovers(view):
 
 
 def test_the_command_shown_repeats_the_csv_and_the_plots(view, sexevo):
-    view.press("B")
+    view.choose("B")
     for name, text in {"population": "200", "sigma": "0.003", "seed": "7"}.items():
         view.type(name, text)
     view.shows("commands", "--seed 7 --replicates 64")
@@ -252,9 +134,7 @@ def test_the_command_shown_repeats_the_csv_and_the_plots(view, sexevo):
 
 
 def test_a_paused_course_is_saved_as_it_is_drawn(view):
-    view.step()
-    view.press("Pause")
-    view.shows("answers", "64 replicates")
+    view.pause()
     saved = view.csv("Course as CSV")
     assert saved.time.tolist() == view.plotted("time", "course")
     assert view.plotted("share", "course") == pytest.approx(100 * saved.sexual_fraction)
@@ -274,7 +154,7 @@ def test_it_listens_on_localhost_only_and_stops_on_ctrl_c(browser):
         with pytest.raises(ProcessLookupError, match="No such process"):
             os.killpg(process.pid, 0)
         view.shows(
-            "headline",
+            "lost",
             f"has stopped, run: sexevo explore --no-browser --port {urlsplit(address).port}",
         )
 
@@ -290,28 +170,34 @@ def test_the_running_population_takes_changes_and_outlives_a_dropped_socket(view
 
     with view.page.expect_navigation():
         view.page.evaluate("socket.close()")
-        view.shows("headline", "The connection to the explorer is lost")
+        view.expect(view.page.locator("#lost")).to_be_visible()
     view.shows("history", history)
     view.shows("commands", "--population 300")
     view.expect(view.page.locator("#caption")).not_to_contain_text(view.step())
     assert len(view.plotted("time", "borders")) == 2
     view.press("Restart")
     view.shows("history", "It starts unmutated")
-    view.faults = [fault for fault in view.faults if "CLOSING or CLOSED" not in str(fault)]
+    unsent = re.compile("CLOSING or CLOSED|not connected so cannot send")
+    view.faults = [fault for fault in view.faults if not unsent.search(str(fault))]
 
 
 def test_the_page_returns_to_its_setting_when_the_explorer_is_started_again(browser):
-    with browser.new_page() as page:
+    with browser.new_page(viewport={"width": 700, "height": 700}) as page:
         with running() as (_, address):
             view = View(page, address)
-            view.press("B")
-            view.page.locator(".activation_curve .noUi-handle").press("ArrowRight")
+            view.choose("B")
+            view.slider("activation_curve").press("ArrowRight")
             view.type("cost", "0.002")
             view.shows("commands", re.compile("--activation-curve 0,1,1.* --cost 0.002"))
-        view.shows("headline", "The connection to the explorer is lost")
+        view.expect(page.locator("#lost")).to_be_visible()
+        view.type("mu", "3")  # while nobody listens
+        page.locator("#commands").scroll_into_view_if_needed()
+        view.expect(page.get_by_role("alert")).to_be_in_viewport(ratio=1)
+        view.shows("lost", "applies what you edit")
+        view.expect(page.get_by_role("button", name="Course as CSV")).to_be_disabled()
         with running("--port", str(urlsplit(address).port)):
-            view.shows("headline", "Point at a control")
+            view.shows("commands", re.compile("--mu 3 --activation-curve 0,1,1.* --cost 0.002"))
+            view.expect(page.locator("#lost")).to_be_hidden()
             view.expect(view.box("cost")).to_have_value("0.002")
-            view.shows("commands", "--activation-curve 0,1,1")
             page.goto(f"{address}?gamma=2")
             view.shows("headline", "In the address, gamma must be")

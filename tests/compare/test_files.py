@@ -4,12 +4,18 @@ import contextlib
 import os
 import stat
 import tempfile
+import tracemalloc
+from functools import partial
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from compare import load_results, run_sweep
-from compare._files.atomic import check_writable, write_atomically
+from compare._cli.output import Output
+from compare._files import rows, strict_json
+from compare._files.atomic import check_writable, write_atomically, write_each
 from compare._files.lock import LOCK, BusyError, locked
 from meanfield import Model
 
@@ -124,3 +130,62 @@ def test_a_folder_with_the_name_of_a_file_is_called_a_folder(sexevo):
     assert "'res.csv' is a folder, not a file: the sweep's table is 'res.csv/results.csv'" in told
     assert Path("res.csv/results.csv").is_file()
     assert "folder" not in sexevo(f"sweep {THEORY} --out gamma0.1").err
+
+
+BRIEF = "--strategy B --gamma 0.1 --sigma 0.05 --population 50 --closures none --seed 1 --steps 20"
+#: Each command's files, in the order in which they must be written.
+OUTPUTS = {
+    f"course {BRIEF} --out a.csv --plot p.png": ["a.csv", "p.png"],
+    f"run {BRIEF} --transient 0 --out a.csv --plot p.png --series s.csv --genomes g.vcf": [
+        *("a.csv", "s.csv", "g.vcf", "p.png")
+    ],
+    f"sweep {BRIEF} --transient 0 --mu 3,4 --out .": ["results.csv", "summary.csv", "sweep.png"],
+    "figures 16 --quick --seed 1 --out .": ["fig16.csv", "fig16.json", "fig16.png", "fig16.pdf"],
+}
+needs_a_full_disk = pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+
+
+@needs_a_full_disk
+@pytest.mark.slow
+@pytest.mark.usefixtures("brief_runs")
+@pytest.mark.parametrize("line", OUTPUTS)
+@pytest.mark.parametrize("place", [0, -1])
+def test_numbers_come_first_and_a_failed_output_costs_no_other(sexevo, line, place):
+    others = OUTPUTS[line].copy()
+    if line.startswith("sweep"):  # which takes no folder that has these names before it
+        sexevo(line)
+        for name in others:
+            Path(name).unlink()
+    Path(failing := others.pop(place)).symlink_to("/dev/full")
+    assert f"No space left on device: '{failing}'" in sexevo(f"{line} --workers 1", status=1).err
+    times = [Path(name).stat().st_mtime_ns for name in others]
+    assert times == sorted(times)
+
+
+def test_a_closed_pipe_does_not_hide_a_lost_file():
+    def fail(error):
+        raise error
+
+    errors = [BrokenPipeError(), OSError("disk"), ValueError("plot")]
+    with pytest.raises(OSError, match=r"^disk\nalso failed: plot$"):
+        write_each(partial(fail, error) for error in errors)
+    with pytest.raises(BrokenPipeError, match=r"^$"):
+        write_each([partial(fail, errors[0])])
+
+
+@pytest.mark.parametrize("style", ["csv", "json"])
+def test_a_large_table_is_written_in_pieces_to_the_same_text(tmp_path, monkeypatch, style):
+    monkeypatch.setattr(rows, "_PIECE", 100)
+    frame = pd.DataFrame(np.random.default_rng(1).random((10_001, 3)), columns=list("abΓ"))
+    frame.iloc[-1] = np.inf, np.nan, 0
+    frame["m"] = pd.array([*range(10_000), None], "Int64")
+    output = Output(style, str(tmp_path / "table"))
+    output.write([], frame[:1], [], command="", seed=1)  # loads what it needs
+    tracemalloc.start()
+    output.write([], frame, [], command="", seed=1)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    document = {**strict_json.provenance("", 1), "summary": [], "results": frame.to_dict("records")}
+    whole = frame.to_csv(index=False) if style == "csv" else strict_json.dumps(document)
+    assert output.path.read_text("utf-8") == whole
+    assert peak < len(whole) / 2

@@ -12,14 +12,14 @@ import pytest
 
 from compare import load_results, run_sweep
 from compare._files import strict_json
+from compare._files.atomic import PARTIAL
 from compare._points import evaluation
 from compare._render import plots, style
-from compare._sweeps import folder
 from compare._sweeps.sweep import Sweep
 from meanfield import Model
 from montecarlo import Simulation
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 
 SHORT = {"population": 100, "replicates": 2, "burn_in": 20, "transient": 50, "steps": 100}
 FLAGS = "--population 100 --burn-in 20 --transient 50 --steps 100 --loci 6"
@@ -62,6 +62,7 @@ def contents(path):
     return {file: file.read_bytes() for file in Path(path).rglob("*") if file.is_file()}
 
 
+@pytest.mark.slow
 def test_a_growing_study_computes_only_what_is_new_and_equals_a_fresh_one(sexevo, work):
     stages = [
         ("0.05,0.1 --replicates 3 --closures pair", None),
@@ -205,7 +206,7 @@ def test_format_1_gains_the_new_closure_without_simulating_again(tmp_path, work)
     kept = frame[(frame.gamma == 0.1) & (frame.source != "finite")].reset_index(drop=True)
     pd.testing.assert_frame_equal(kept, old.frame)
     versions = old.provenance["format_version"], load_results(path).provenance["format_version"]
-    assert versions == (1, 3)
+    assert versions == (1, 4)
     assert load_results(path).provenance["other_versions"] == [old.provenance["versions"]]
 
 
@@ -214,6 +215,7 @@ def test_format_1_runs_a_point_again_for_more_replicates(tmp_path):
     pd.testing.assert_frame_equal(resumed(path, replicates=3), resumed(None, replicates=3, seed=1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("writes", range(5))
 def test_a_migration_that_is_killed_at_any_write_goes_on(tmp_path, monkeypatch, writes):
     path, whole = (shutil.copytree(FORMAT_1, tmp_path / name) for name in ("s", "whole"))
@@ -221,7 +223,7 @@ def test_a_migration_that_is_killed_at_any_write_goes_on(tmp_path, monkeypatch, 
 
     def dying(source, target):
         if next(count) == writes:
-            shutil.copy(source, source.with_name(f".left{folder.PARTIAL}"))
+            shutil.copy(source, source.with_name(f".left{PARTIAL}"))
             raise KeyboardInterrupt("killed")
         return replace(source, target)
 
@@ -232,7 +234,7 @@ def test_a_migration_that_is_killed_at_any_write_goes_on(tmp_path, monkeypatch, 
     meanwhile = load_results(path).frame.query("gamma == 0.1 and source != 'finite'")
     assert meanwhile.percent.tolist() == old.percent.tolist()
     pd.testing.assert_frame_equal(resumed(path), resumed(whole))
-    assert not list(path.rglob(f"*{folder.PARTIAL}"))
+    assert not list(path.rglob(f"*{PARTIAL}"))
 
 
 def test_a_look_at_the_theory_does_not_tie_a_folder_to_a_seed(tmp_path):

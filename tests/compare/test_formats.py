@@ -25,7 +25,7 @@ def test_an_error_gets_the_digits_that_it_needs():
     assert with_error(0.03441, 0.00093) == "0.0344 ± 0.0009"
     assert with_error(1.234, 0.0101) == "1.234 ± 0.010"
     assert with_error(6.71e-5, 1.7e-5) == "6.7e-5 ± 1.7e-5"
-    assert with_error(100, 1e-14) == "100.00 ± 0"
+    assert (with_error(100, 1e-14), with_error(0, 0)) == ("100.00", "0.00")
     assert with_error(1.5, float("nan")) == "1.50"
     assert [score(z) for z in (-0.04, 9.96, 247.3, 3.2e5)] == ["+0.0", "+10", "+247", "+3e5"]
 
@@ -46,6 +46,7 @@ def test_the_errors_that_run_prints_are_those_that_it_stores(sexevo):
     text = sexevo(line).out
     sexevo(f"{line} --out r.json")
     stored = load_results("r.json").frame.query("source == 'montecarlo' and m <= 6").stderr
+    stored = stored[stored > 0]
     printed = [float(error) for error in re.findall(r"^m = .* ± (\S+)", text, re.M)]
     assert printed == pytest.approx(stored.tolist(), rel=1 / 6, abs=0)
     assert max(map(len, text.splitlines())) <= 80
@@ -55,6 +56,15 @@ def test_the_errors_that_run_prints_are_those_that_it_stores(sexevo):
 def test_a_column_without_an_answer_is_left_out():
     table = Table("T", ["", "a", "b"], [[["x", MISSING, "1"]], [["y", "", MISSING]]])
     assert (table.header, table.rows) == (["", "b"], [["x", "1"], ["y", MISSING]])
+
+
+def test_a_column_keeps_to_one_notation():
+    small = with_error(3.35e-4, 4e-6)
+    rows = [["1e-05", small, small, "+3e5"], ["0.1", "48.41 ± 0.06", "<1e-7", "-0.5"]]
+    assert Table("T", list("abcd"), [rows]).rows == [
+        ["0.00001", "0.000335 ± 0.000004", "3.35e-4 ± 0.04e-4", "+300,000"],
+        ["0.1", "48.41 ± 0.06", "<1e-7", "-0.5"],
+    ]
 
 
 @pytest.mark.parametrize("style", ["text", "markdown", "latex", "csv"])

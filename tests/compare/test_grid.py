@@ -5,7 +5,7 @@ import argparse
 import pytest
 
 from compare._cli.experiment import add_experiment, add_model
-from compare._cli.grid import conversion_axis, grid, successive_models
+from compare._cli.grid import grid, successive_models
 from meanfield import Model
 
 
@@ -34,7 +34,7 @@ def test_a_range_that_reads_better_as_steps_gets_both_readings(capsys, flag, tak
 
 def test_such_a_range_keeps_its_meaning(capsys):
     assert [model.beta for model in grid(parsed("--beta 7,2:1:3"))[0]] == [7, 2, 1.5, 1]
-    assert conversion_axis("5:5:20") == [5]
+    assert grid(parsed("--conversion-steps 5:5:20"))[2] == {"conversion_steps": [5]}
     assert capsys.readouterr().err.count("start:step:stop") == 2
 
 
@@ -47,6 +47,7 @@ def test_such_a_range_keeps_its_meaning(capsys):
         "--beta 0:2:5",
         "--beta 10:2:5",
         "--beta 2:1:10:log",
+        "--beta 2:0.0001:10",  # in steps, more points than a sweep takes
         "--population 100:1000:10",
     ],
 )
@@ -91,3 +92,17 @@ def test_a_ratio_holds_until_sigma_is_given_again():
         "--then --sigma 0.5 --then --gamma 0.1"
     )
     assert [model.sigma for model in models] == [0.2, 0.3, 0.6, 0.5, 0.5]
+
+
+@pytest.mark.parametrize(
+    ("flags", "ending"),
+    [
+        ("--gamma 0.001:0.1:1000000", "got '0.001:0.1:1000000'"),
+        (
+            "--gamma 0.01:0.1:200 --conversion-steps 1:200:200",
+            "got 40,000: --gamma 0.01:0.1:200 × --conversion-steps 1:200:200",
+        ),
+    ],
+)
+def test_too_many_points_name_their_flags_and_get_no_advice_that_is_refused(sexevo, flags, ending):
+    assert sexevo(f"sweep {flags}", status=2).err.endswith(f"{ending}\n")

@@ -10,6 +10,8 @@ from cases import model_of
 from meanfield import Model, fixed_point, iterate
 from montecarlo import simulate
 
+pytestmark = pytest.mark.statistical
+
 RUN = {"population": 100_000, "replicates": 6, "burn_in": 0, "seed": 1, "workers": 1, "warn": False}
 
 

@@ -33,6 +33,8 @@ COMMANDS = [
     "course --gamma 0.05 --loci 6 --population 50 --steps 60 --then --population 20 --steps 20 "
     "--then --beta inf --shift 1 --steps 20 --replicates 4 --seed 1",
     "claims --quick --seed 1",
+    "course --gamma 0.05 --loci 6 --steps 20 --closures pair --no-simulation",
+    "course --gamma 0.1 --loci 6 --steps 20 --closures pair --no-simulation",
 ]
 
 
@@ -42,14 +44,16 @@ def pdflatex(tmp_path):
     if not shutil.which("pdflatex"):
         (pytest.fail if os.environ.get("REQUIRE_LATEX") == "1" else pytest.skip)("needs pdflatex")
 
-    def complaints(body, size="10pt"):
+    def complaints(body, size="10pt", runs=1):
         document = rf"\documentclass[{size}]{{article}}{PREAMBLE}\begin{{document}}"
         (tmp_path / "paper.tex").write_text(f"{document}\n{body}\n\\end{{document}}\n", "ascii")
         command = ["pdflatex", "-interaction=nonstopmode", "-no-shell-escape", "paper.tex"]
-        subprocess.run(command, cwd=tmp_path, capture_output=True, timeout=100, check=False)
+        (tmp_path / "paper.aux").unlink(missing_ok=True)
+        for _ in range(runs):
+            subprocess.run(command, cwd=tmp_path, capture_output=True, timeout=100, check=False)
         log = (tmp_path / "paper.log").read_text("latin-1")
         assert "Output written" in log
-        return re.findall(r"^(?:!|Overfull|Missing character|.*multiply defined).*", log, re.M)
+        return re.findall(r"^(?:!|Overfull|Missing char|.*(?:multiply def|too large)).*", log, re.M)
 
     return complaints
 
@@ -67,7 +71,7 @@ def every_claim_unmeasured(monkeypatch):
 def test_every_command_fits_an_article(sexevo, pdflatex):
     fragments = [sexevo(f"{line} --workers 1 --format latex").out for line in COMMANDS]
     for line, latex in zip(COMMANDS, fragments, strict=True):
-        tables = latex.count(r"\begin{longtable}")
+        tables = latex.count(r"\begin{longtable}") + latex.count(r"\begin{tabular}")
         labels = set(re.findall(r"\\label\{tab:[\w.-]+\}", latex))
         assert tables == latex.count(r"\caption{") == len(labels), line
         assert tables or "No answer from" in latex, line
@@ -76,8 +80,11 @@ def test_every_command_fits_an_article(sexevo, pdflatex):
     assert "Warning: distrust pool and pair" in fragments[3]
     assert len(re.findall(r"^\S+ & \S+ & .* \\\\$", fragments[5], re.M)) >= 144
     assert "(part 2 of" in fragments[6]
+    assert pdflatex("\n".join(fragments), runs=2) == []  # the second compares the labels
     for size in ("10pt", "11pt", "12pt"):
         assert pdflatex("\n".join(fragments), size) == []
+        assert pdflatex("\n".join(fragments), f"{size},twocolumn") == []
+    assert [i for i, latex in enumerate(fragments) if "{longtable}{" in latex] == [5, 8]
 
 
 @pytest.mark.latex
@@ -99,6 +106,14 @@ def test_a_table_of_any_width_fits_and_a_line_that_does_not_is_noticed(pdflatex)
     assert (
         "Overfull" in pdflatex(symbolic.pool_equations(Model("A", loci=1)).latex(expanded=True))[0]
     )
+
+
+@pytest.mark.latex
+@pytest.mark.parametrize("options", ["12pt", "12pt,twocolumn"])
+def test_many_tables_of_any_height_fit(pdflatex, options):
+    heights = [*range(24, 40), *[3] * 60]
+    tables = [Table("Tall " * 30, ["m"] * 9, [[["1.23"] * 9] * rows]) for rows in heights]
+    assert pdflatex(render(tables, "latex"), options) == []
 
 
 @pytest.mark.latex

@@ -1,3 +1,4 @@
+import itertools
 import re
 import warnings
 
@@ -6,6 +7,7 @@ import pandas as pd
 import pytest
 
 from compare import load_results, over_time, side_by_side
+from compare._points.history import MAX_ROWS, History
 from meanfield import Epoch, Model, State, iterate, iterate_history
 from montecarlo import Ensemble, Genomes
 
@@ -53,6 +55,7 @@ def test_rows_hold_each_source_at_each_time_with_its_epoch_and_distance():
     z = frame.query("source == 'pair' and time == 45 and kind == 'sexual' and m == 1").z.item()
     assert z == pytest.approx(excess[3, 1, 1] / course.fractions_error[3, 1, 1], abs=0.1)
     of_a_run = {"burn_in", "transient", "conversion_steps", "precision", "max_events"}
+    of_a_run |= {"shift_every", "engine", "correlation_time", "correlation_time_stderr"}
     lacking = set(side_by_side(SMALL, simulation=False)) - set(frame) - of_a_run
     assert lacking == {"takeover_time", "takeover_time_stderr"}
 
@@ -132,20 +135,22 @@ def test_bad_arguments_are_named(arguments, message):
 
 
 def test_the_printed_command_repeats_a_course_with_a_drawn_seed(sexevo):
-    line = f"course {FLAGS} --then --shift 1 --conversion off --cycles 2 --start-diploids 0.1"
+    line = f"course --start-diploids 0.1 {FLAGS} --then --shift 1 --conversion off --cycles 2"
     first = sexevo(f"{line} --replicates 12")
     assert f"seed {re.match(r'seed ([0-9]+)', first.err)[1]}." in " ".join(first.out.split())
     command = first.out.split("python -m compare.")[1].replace("\\\n", "")
-    assert sexevo(f"{command} --workers 2").out == first.out
+    again = sexevo(f"{command} --workers 2")
+    assert (again.out, "--start-diploids" in again.err) == (first.out, False)
     assert max(map(len, first.out.splitlines())) <= 80
     assert "Epoch 3, steps 66 to 85: a shift at 1 locus, conversion off." in first.out
     assert not re.search(r"\b(nan|NaN|None)\b", first.out)
 
 
 @pytest.mark.parametrize("simulation", [True, False])
+@pytest.mark.slow
 def test_json_and_csv_hold_the_frame_of_the_same_history(sexevo, tmp_path, simulation):
     later = "--then --strategy B --sigma 0.02 --beta inf --then --shift 2 --steps 5 --cycles 2"
-    line = f"course --seed 3 {FLAGS} {later} --record-every 10 --start-diploids 0.25"
+    line = f"course --seed 3 --start-diploids 0.25 {FLAGS} {later} --record-every 10"
     line += " --replicates 4" if simulation else " --no-simulation"
     changed = Model("B", gamma=0.1, sigma=0.02, beta=np.inf, mu=2, loci=5)
     cycle = [HISTORY[1], Epoch(changed, steps=20), Epoch(steps=5, shift=2)]
@@ -193,8 +198,12 @@ def test_the_plot_is_saved(sexevo, tmp_path):
         ("--steps 5 --then --shift 16", "epoch 2: --shift must be .* 0 to 15, got 16"),
         ("--steps 5 --conversion maybe", "epoch 1: --conversion must be .* got 'maybe'"),
         ("--steps 5 --shift 1 --steps=7", "epoch 1: --steps is given twice; --then begins"),
+        ("--steps 5 --then --start-diploids 0.5", "epoch 2: --start-diploids sets step 0"),
+        ("--steps 5 --then --cycles 2 --then --cycles 3", "--cycles must be one .* got 2 and 3"),
+        ("--steps 5 --record-every 2 --record-every=3", "--record-every must be one .* 2 and 3"),
         ("--steps 5 --cycles 2", "--cycles needs an epoch after --then"),
-        ("--steps 5 --then --cycles 1e9", "--cycles must be .* 1 to 9,999, got 1e9"),
+        ("--steps 5 --then --cycles 1e9", "--cycles must leave at most 31,249 epochs, .* 1e9"),
+        ("--steps 5 --then --cycles 0", "--cycles must be a whole number of at least 1, got 0"),
         ("--steps 5 --start-diploids 20", "--start-diploids must be a fraction .* got 20"),
         ("--steps 5 --start-diploids 1", "--start-diploids must be below 1"),
         ("--steps 5 --start-diploids 0.1 --strategy asexual", "epoch 1: --strategy cannot be"),
@@ -206,3 +215,34 @@ def test_a_bad_history_gets_one_line_that_names_its_epoch(sexevo, tmp_path, line
     printed = sexevo(f"course {line}", status=2)
     assert re.search(message, printed.err)
     assert (printed.out, printed.err.count("\n"), list(tmp_path.iterdir())) == ("", 1, [])
+
+
+def test_a_command_that_an_earlier_release_printed_still_repeats_its_course(sexevo):
+    epochs, rest = "--steps 3 --then --steps 2", "--record-every 1 --replicates 2 --seed 1"
+    old = sexevo(f"course {epochs} --start-diploids 0.5 --closures none {rest} --format csv")
+    new = sexevo(f"course --start-diploids 0.5 {epochs} --closures none {rest} --format csv")
+    assert (old.out, "sets step 0" in old.err, "sets step 0" in new.err) == (new.out, True, False)
+
+
+@pytest.mark.parametrize("steps", [10**5, 10**7, 10**15])
+def test_too_many_records_meet_one_limit_and_advice_that_holds(steps):
+    history = [Epoch(SMALL, steps=steps), Epoch(steps=7), Epoch(steps=9)]
+    most = MAX_ROWS // (4 * 2 * (SMALL.loci + 1))
+    with pytest.raises(ValueError, match=f"record_every must leave at most {most:,} ") as refused:
+        over_time(history, record_every=1)
+    advised = int(re.search(r"use (\d+) or more", str(refused.value))[1])
+    assert most / 2 < len(History.of(history, record_every=advised).ensemble.time) <= most
+
+
+def test_too_many_epochs_are_refused_unread_and_all_that_fit_are_taken():
+    with pytest.raises(ValueError, match=r"^history must have at most [\d,]+ epochs"):
+        over_time(itertools.repeat(Epoch(SMALL, steps=3)))
+    rows = 100 * 4 * 2 * (SMALL.loci + 1)
+    assert len(History.of([Epoch(SMALL, steps=3)] * 99, most_rows=rows).ensemble.time) == 100
+
+
+def test_every_cycle_inherits_as_if_it_were_typed(sexevo):
+    first, cycle = "--steps 2 --gamma 0.1", "--then --shift 1 --then --gamma 0.2 --steps 3"
+    rest = "--closures pair --no-simulation --loci 4 --format csv"
+    typed = sexevo(f"course {rest} {first} {' '.join([cycle] * 4)}")
+    assert sexevo(f"course {rest} {first} {cycle} --cycles 4").out == typed.out

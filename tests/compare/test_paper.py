@@ -12,11 +12,13 @@ from matplotlib.image import imread
 
 from compare import load_results, paper
 from compare._render.canvas import encoded
-from compare._reproduction import ledger, report
-from compare._reproduction.claims import CLAIMS, limits, takeover, verdicts
+from compare._reproduction import ledger, report, strategies
+from compare._reproduction.claims import CLAIMS, limits, simulations, takeover, verdicts
 from compare._reproduction.figures import RECIPES, drawn
 from compare._reproduction.runner import Runner
 from meanfield import Model
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.mark.parametrize(
@@ -44,8 +46,23 @@ def test_verdicts_follow_from_the_printed_digits_and_the_papers_error(measuremen
 
 def test_the_worst_value_decides_and_a_close_call_is_marked():
     near, far = (verdicts.deviation("", value, 0.004) for value in (0.055, -0.2))
-    assert verdicts.worst([near, far]) is far
-    assert (near.borderline(2), far.borderline(2)) == (True, False)
+    assert verdicts.worst([near, far]).value == far.value
+    assert (near.borderline(10), far.borderline(10)) == (True, False)
+    assert not verdicts.worst([near, far]).borderline(10)  # whatever `near` is, `far` decides
+
+
+def test_a_value_that_could_have_been_the_worst_makes_a_close_call():
+    sure, vague = verdicts.deviation("", 0.1, 0.001), verdicts.deviation("", 0.09, 0.02)
+    nested = verdicts.worst([verdicts.worst([sure, vague]), verdicts.deviation("", 0, 0.001)])
+    assert (nested.value, nested.borderline(10), sure.borderline(10)) == (0.1, True, False)
+    tie = verdicts.holds("", 0.51, 0.01, above=0.5)
+    assert verdicts.worst([verdicts.holds("", 0.9, 0.01, above=0.5), tie]).borderline(10)
+
+
+def test_a_verdict_that_changes_with_the_seed_is_borderline():
+    found = [simulations.asexual_independence.measure(Runner(seed=seed)) for seed in (2, 3)]
+    assert [each.verdict for each in found] == ["not reproduced", "approximately"]
+    assert [each.borderline(10) for each in found] == [True, True]
 
 
 def test_a_verdict_comes_from_the_run(monkeypatch):
@@ -100,6 +117,8 @@ def test_the_whole_paper(sexevo, brief_runs, monkeypatch):
             assert np.isfinite(data.value[data.source == "montecarlo"]).any()
             sizes = data.dropna(subset="value").groupby("source").population.agg(set)
             assert sizes["finite"] >= sizes["montecarlo"], recipe.number
+            if recipe.number == 12:
+                assert set(data.stride[data.source != "montecarlo"]) == {1}
             yield figure
 
     def labelled(figure, *arguments):
@@ -116,12 +135,26 @@ def test_the_whole_paper(sexevo, brief_runs, monkeypatch):
     links = [value for _, values in tags for key, value in values.items() if key in ("src", "href")]
     sections = [values["id"] for tag, values in tags if tag == "h2"]
     assert clipped == []
-    assert sections == ["findings", "tables", "ledger", "figures", "provenance"]
+    assert sections == ["findings", "tables", "ledger", "figures", "contests", "provenance"]
     assert [tag for tag, _ in tags].count("img") == len(RECIPES) == 18
     assert all(link.startswith(("data:", "#")) for link in links)
     assert "&lt;script&gt;" in text
     assert "⟨m⟩<sub>s</sub>" in text
     assert "<script" not in text
+
+
+def test_the_reports_contests_bear_out_its_headlines_and_their_command_repeats_them(
+    sexevo, brief_runs
+):
+    section = strategies.contests(Runner(quick=True, seed=1, workers=1))
+    (_, papers), (_, cloning) = section.findings
+    assert "+0.0095 per step among Model B at σ = 0.01, and −0.00053 among asexuals" in papers
+    assert "+0.0054 among Model B, and +0.037 among asexuals" in cloning
+    assert "reaches 0.036" in cloning
+    assert cloning.endswith("none can invade it.")
+    printed = sexevo(section.command.removeprefix("python -m compare.") + " --workers 1").out
+    lines = [line.split() for line in printed.splitlines()]
+    assert all(" ".join(row).split() in lines for row in section.blocks[1].sections[0])
 
 
 def test_the_ledger_in_each_format(sexevo, brief_runs, monkeypatch):

@@ -14,7 +14,7 @@ from compare import load_results, over_time, paper_tables, plot, run_sweep, side
 from meanfield import Epoch, Model, fixed_point, iterate, iterate_history
 from montecarlo import Simulation, simulate
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 
 MODEL = Model("B", gamma=0.1, sigma=0.02, loci=8)
 SHORT = {

@@ -5,14 +5,14 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.collections import QuadMesh
+from matplotlib.collections import LineCollection, QuadMesh
 from matplotlib.contour import ContourSet
 
 from compare import load_results, plot, run_sweep
 from compare._api.plotting import save_sweep_plot
 from meanfield import Model
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 
 GAMMAS, SIGMAS = np.geomspace(0.01, 0.5, 7).tolist(), np.geomspace(0.001, 0.3, 5).tolist()
 
@@ -82,7 +82,7 @@ def test_two_long_axes_give_maps_with_bars_contours_and_marks():
     assert (marked(simulation, "x"), marked(simulation, "o")) == (where(drifting), where(lost))
     assert (marked(theory, "x"), marked(theory, "o")) == (where(caveat), [])
     assert set(marked(distance, "x")) == set(where(drifting | caveat))
-    assert list(legend(figure)) == ["doubtful: see its warning", "lost, or no answer"]
+    assert list(legend(figure))[-2:] == ["doubtful: see its warning", "lost, or no answer"]
     assert figure.get_suptitle() == "Model B, β = 10, μ = 4, L = 15, N = 100"
 
 
@@ -182,3 +182,29 @@ def test_numbered_curves_are_spelt_out():
     figure = plot(summary(["pair"], cost=[0, 0.01, 0.02], activation_curve=curves, loci=[2]))
     assert figure.axes[0].get_xlabel() == "cost"
     assert {"activation curve = no. 2", "activation curve no. 2: 0, 0, 0.123"} < set(legend(figure))
+
+
+def test_cells_of_all_or_nothing_get_one_border_and_no_contours():
+    frame = summary(["pair"], mu=[1.0, 2.0, 3.0], beta=[1.0, 2.0])
+    frame["pair_sexual_percent"] = 100.0 * (frame.mu > frame.beta)
+    figure = plot(frame, kind="maps", against=["mu", "beta"], quantity="sexual_percent")
+    _, border = maps_of(figure)[0].collections
+    assert isinstance(border, LineCollection)
+    assert sorted(edge.tolist() for edge in border.get_segments()) == [
+        [[1.5, 0.5], [1.5, 1.5]],
+        [[1.5, 1.5], [2.5, 1.5]],
+        [[2.5, 1.5], [2.5, 2.5]],
+    ]
+    assert list(legend(figure)) == ["a jump between two cells"]
+
+
+@pytest.mark.parametrize("kind", ["maps", "curves"])
+@pytest.mark.parametrize("betas", [[1, 2, 5, 10], [0.125, 0.25, 0.5, 1, 2, 5, 10, 200]])
+def test_an_axis_of_separate_values_labels_each_without_overlap(kind, betas):
+    frame = summary(("pool", "pair", "montecarlo"), beta=[*betas, np.inf], sigma=SIGMAS)
+    figure = plot(frame, kind=kind, against="beta")
+    figure.draw_without_rendering()
+    labels = next(found for panel in figure.axes if (found := panel.get_xticklabels()))
+    assert [label.get_text() for label in labels] == [*map(str, betas), "inf"]
+    boxes = [label.get_window_extent() for label in labels]
+    assert not any(left.overlaps(right) for left, right in itertools.pairwise(boxes))

@@ -13,6 +13,8 @@ import pytest
 from compare import load_results
 from compare.__main__ import COMMANDS
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT)}
 PATIENCE = 600  # seconds; only a hang takes this long
@@ -135,7 +137,7 @@ UNGUARDED_SCRIPT = """
 import os
 import psutil
 from compare import run_sweep
-from compare._sweeps import processes
+from montecarlo._runs import processes
 from meanfield import Model
 
 def waiting_for_a_worker(self, alone, take=processes.Processes._take_a_place):

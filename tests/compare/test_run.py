@@ -39,6 +39,7 @@ def test_json_with_infinite_and_undefined_values_round_trips(sexevo, tmp_path):
     pd.testing.assert_frame_equal(loaded.frame, live)
 
 
+@pytest.mark.slow
 def test_every_rule_is_a_flag_a_column_and_part_of_the_printed_command(sexevo):
     rules = {"dominance": 0.1, "crossover": 0.5, "cuts": "one", "parthenogenesis": 0.2}
     rules |= {"offspring": 3, "mitosis": True, "conversion_steps": 300, "mu": 2, "loci": 3}
@@ -70,6 +71,7 @@ def test_model_b_without_sigma_says_that_it_has_no_sex(sexevo):
     assert "sigma is 0" in sexevo("run --strategy B --no-simulation").err
 
 
+@pytest.mark.slow
 def test_series_and_plot_are_saved(sexevo, tmp_path):
     sexevo(f"run --gamma 0.1 {SHORT} --seed 1 --series s.csv --record-every 100 --plot p.png")
     series = pd.read_csv("s.csv")
@@ -78,6 +80,7 @@ def test_series_and_plot_are_saved(sexevo, tmp_path):
     assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
@@ -120,7 +123,6 @@ def test_counts_are_read_as_people_type_them(sexevo, typed):
         ("run --population 1e999999999", r"--population must be a whole number"),
         ("run --gamma nan", r"--gamma must be a probability in \[0, 1\], got nan"),
         ("run --gamma -1e-3", r"--gamma must be a probability .* got .*-1e-3"),
-        ("run --gamma 0,001", r"--gamma must be a probability .* got '0,001'"),
         ("run --gamma 0", r"--gamma must be large .* unless --burn-in, --transient and --steps"),
         ("run --loci 65", r"--loci must be a whole number from 1 to 64, got 65"),
         ("run --seed -1", r"--seed must be .* at least 0, got -1"),
@@ -154,7 +156,6 @@ def test_counts_are_read_as_people_type_them(sexevo, typed):
         ("run --genomes g.png", r"--genomes must end in .vcf or .vcf.gz, got 'g.png'"),
         ("run --genomes no/g.vcf", r"--genomes must be a writable file"),
         ("run --genomes g.vcf --no-simulation", r"--genomes needs the simulation"),
-        ("run --genomes g.vcf --population 1e8", r"--population must be at most .* --genomes"),
         ("run --genomes-kind both", r"--genomes-kind needs --genomes FILE"),
         ("run --strategy asexual --genomes g --genomes-kind sexual", r"--genomes-kind must be as"),
         ("run --format xml", r"--format: invalid choice: 'xml'"),
@@ -233,3 +234,19 @@ def test_genomes_are_those_of_a_replicate_that_lasted_and_say_so(sexevo, tmp_pat
     assert (tmp_path / "genomes.vcf").read_text() == text
     assert "mixes haploids and diploids" in sexevo(f"{command} --genomes-kind both").err
     assert len(read_vcf((tmp_path / "genomes.vcf").read_text())[1][0]) == 10
+
+
+@pytest.mark.parametrize("sigma", [0.05, 0.7])  # at which the asexuals are lost
+def test_the_series_ends_with_the_step_of_the_genomes(sexevo, tmp_path, sigma):
+    line = f"run --strategy B --gamma 0.1 --sigma {sigma} --population 20 --closures none --seed 1"
+    line += " --burn-in 0 --transient 0 --steps 50 --record-every 16 --replicates 2"
+    sexevo(f"{line} --series s.csv --genomes g.vcf")
+    header, calls = read_vcf((tmp_path / "g.vcf").read_text())
+    rows, end = (
+        pd.read_csv("s.csv").query(f"replicate == {header['replicate']}"),
+        int(header["step"]),
+    )
+    assert rows.time.tolist() == [*range(16, end, 16), end]
+    assert (end == 50) == (sigma == 0.05)
+    m = [sum(call == "1|1" for call in individual) for individual in zip(*calls, strict=True)]
+    assert rows.filter(regex=r"^sexual_\d").iloc[-1].tolist() == [m.count(k) for k in range(16)]

@@ -16,8 +16,11 @@ RUNS = [setups.planned(Model("A", gamma=gamma), 50, 2, 2, 5, 3) for gamma in (0.
 def test_workers_change_neither_the_results_nor_their_order():
     def everything(workers):
         runner = Runner(seed=1, workers=workers)
-        tasks = [lambda runner, run=run: runner.simulate([run])[0].answers for run in RUNS]
-        return list(runner.each(tasks)), [done.summary() for done in runner.done]
+        tasks = [
+            lambda runner, run=run: runner.simulate([run])[0].answers["montecarlo"] for run in RUNS
+        ]
+        cells = [answer.cells for answer in runner.each(tasks)]
+        return cells, [done.summary() for done in runner.done]
 
     assert everything(1) == everything(4)
 

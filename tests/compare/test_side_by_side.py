@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from compare import side_by_side, trust_warnings
 from compare._points import courses, evaluation
+from compare._points.comparison import tidy
 from compare._points.point import Point, model_of
 from meanfield import CLOSURES, Model, fixed_point
 from montecarlo import Plan, simulate
@@ -199,7 +200,7 @@ def test_the_plotted_course_is_of_the_runs_own_replicates():
     lengths = {"burn_in": 30, "transient": 0, "steps": 60, "conversion_steps": 40}
     point = Point.of(Model("A", gamma=0.1), closures="pair", replicates=3, seed=1, **lengths)
     comparison = evaluation.evaluate(point)
-    frame = courses.approach(comparison).frame()
+    frame = tidy([courses.approach(comparison)[1]])
     assert frame.groupby("epoch").time.max().tolist() == [30, 70, 90]
     recorded = frame[frame.time > 30].groupby("source").sexual_percent.mean()
     for source, answer in comparison.answers.items():

@@ -38,6 +38,7 @@ def test_the_factor_is_all_that_differs_from_pool(case):
     np.testing.assert_allclose(100 * ours, pool_course(case, 1 / 4, 500)[-1], atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("case", "steps"), [(SLOW_A, 20_000), (FAST_A, 4000)])
 def test_the_factor_1_does_not_fit_table_one_with_a_start_and_stop_of_its_own(case, steps):
     for diploids in (1 / 9, 1 / 4, 1 / 2):

@@ -10,8 +10,10 @@ import loky
 import psutil
 import pytest
 
-from compare._sweeps import processes
-from compare._sweeps.processes import Processes
+from montecarlo._runs import processes
+from montecarlo._runs.processes import Processes
+
+pytestmark = pytest.mark.slow
 
 PATIENCE = 120  # seconds; only a hang takes this long
 

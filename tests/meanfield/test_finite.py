@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from cases import every_variant, fixed_point_or_due_error, model_of, models
-from hypothesis import given
+from hypothesis import given, reject
 from hypothesis import strategies as st
 
 from meanfield import (
@@ -63,6 +63,7 @@ def test_it_is_the_last_of_the_closures_and_the_only_one_with_a_size():
     sizes,
     st.lists(st.integers(0, 3), min_size=4, max_size=4),
 )
+@pytest.mark.filterwarnings("ignore:start has diploids")
 def test_steps_conserve_the_population_and_stay_non_negative(model, rule, population, counts):
     start = State(haploids=[counts[0] + 1, counts[1]], strands=counts[2:])
     try:
@@ -70,7 +71,7 @@ def test_steps_conserve_the_population_and_stay_non_negative(model, rule, popula
             with_rule(model, rule), closure="finite", population=population, start=start, steps=12
         )
     except DegenerateModelError:
-        return
+        reject()
     assert cells(path).min() >= 0
     assert cells(path).sum(axis=1) == pytest.approx(1, abs=1e-12)
 
@@ -87,6 +88,7 @@ def test_a_fixed_point_stays_put_or_is_a_named_error(model, rule, population):
     assert cells(path)[-1] == pytest.approx(cells(point), abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "population"),
     [
@@ -97,6 +99,7 @@ def test_a_fixed_point_stays_put_or_is_a_named_error(model, rule, population):
         (Model("B", gamma=0.5, sigma=0.2, loci=18, beta=0.2, mu=18), 100),  # no third lineage
     ],
 )
+@pytest.mark.slow
 def test_iteration_reaches_the_fixed_point(model, population):
     path = iterate(model, closure="finite", population=population, steps=700, record_every=700)
     assert cells(path)[-1] == pytest.approx(cells(finite(model, population)), abs=1e-7)
@@ -107,6 +110,7 @@ def test_iteration_reaches_the_fixed_point(model, population):
     [model_of(variant, gamma=0.1) for variant in ("asexual", "A", "A-hereditary", "B-hereditary")]
     + [Model("B", gamma=0.1, sigma=0.05, **rule) for rule in ({}, *RULES)],
 )
+@pytest.mark.slow
 def test_it_tends_to_pair_as_one_over_n(model):
     limit = cells(fixed_point(model, closure="pair"))
     gaps = [np.abs(cells(finite(model, size)) - limit).sum() for size in (10**5, 10**6, 10**30)]
@@ -115,6 +119,7 @@ def test_it_tends_to_pair_as_one_over_n(model):
 
 
 @every_variant
+@pytest.mark.filterwarnings("ignore:start has diploids")
 def test_a_huge_population_takes_the_course_of_pair(variant):
     start = State(haploids=[3, 1, 1], strands=[1, 0, 2])
     run = {"steps": 60, "start": start, "conversion_steps": None if variant == "asexual" else 30}
@@ -221,6 +226,9 @@ def test_there_is_no_caveat_in_the_papers_range(gamma, sigma, population):
         (Model("A"), True, TypeError, "population must be .* got True"),
         (Model("A"), 1, DegenerateModelError, "N = 1 too few asexuals"),
         (Model("B", sigma=0.9), 15, DegenerateModelError, "N = 15 too few asexuals"),
+        (Model("A", gamma=0.1, mu=15), 1000, DegenerateModelError, "too few asexuals"),
+        (Model("A", gamma=0.1, mu=15), 1000, ConvergenceError, "too few asexuals"),
+        (Model("A", gamma=0.1, mu=15), 10**6, ConvergenceError, "mate too rarely"),
         (Model("B", sigma=1), 1000, DegenerateModelError, "no asexual survives"),
         (Model("A", gamma=1e-20), 1000, ConvergenceError, "need gamma ≥"),
     ],

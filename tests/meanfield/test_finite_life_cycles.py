@@ -12,6 +12,8 @@ from meanfield.closures.finite.cycle import FiniteCycle
 from meanfield.closures.finite.queue import Queue
 from meanfield.closures.finite.refill import Census, _free_and_surplus
 
+pytestmark = pytest.mark.slow
+
 SMALL = {"gamma": 0.1, "loci": 6, "mu": 3}
 MODELS = {
     "two offspring": Model("A", offspring=2, **SMALL),
@@ -42,7 +44,9 @@ def test_a_huge_population_has_the_course_and_the_fixed_point_of_pair(model):
     assert point.relaxation_time == pytest.approx(limit.relaxation_time, rel=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["two offspring", "a takeover by births", "clones at a cost"])
+@pytest.mark.slow
 def test_iteration_from_the_wild_type_reaches_the_fixed_point(name):
     path = iterate(MODELS[name], closure="finite", population=60, steps=700, record_every=50)
     assert cells(path).min() >= 0
@@ -104,7 +108,7 @@ def test_free_places_and_the_surplus_are_sums_over_deaths_and_couples(others, de
         (
             Model("A", mitosis=True, dominance=0.25, beta=2, **SMALL | {"gamma": 0.001}),
             100,
-            "waits",
+            "may wait",
         ),
         (Model("A", hereditary=True, offspring=4, beta=1, **SMALL | {"gamma": 1e-3}), 50, "brood"),
         (Model("B", sigma=0.01, offspring=3, **SMALL), 80, "so few"),

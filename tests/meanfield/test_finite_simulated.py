@@ -9,6 +9,8 @@ from meanfield import Model, fixed_point, iterate
 from meanfield.closures.finite import cycle, lineages, refill, step
 from montecarlo import Simulation, simulate
 
+pytestmark = pytest.mark.statistical
+
 REPLICATES = 16
 SHORT = {"loci": 10, "mu": 3}
 ERRORS = 4.5  # standard errors of 16 replicates: passed by chance once in 2,500 times

@@ -20,7 +20,7 @@ from meanfield import (
 from meanfield._genetics import census
 from meanfield._genetics.classes import strand_classes
 from meanfield._genetics.shift import shifted
-from meanfield.closures import _changes
+from meanfield.closures import finite
 from meanfield.closures.finite import changes
 from montecarlo import Ensemble, Genomes
 
@@ -49,8 +49,7 @@ def test_a_shift_is_the_mean_over_all_choices_of_loci(flips):
 
 
 def moments_of(genomes):
-    closure = closures.build("finite", MODEL, population=len(genomes))
-    return _changes.started(closure, genomes, MODEL.loci)
+    return closures.build("finite", MODEL, population=len(genomes)).start_from(genomes)
 
 
 def test_the_kinship_of_genomes_is_that_of_all_pairs_of_individuals():
@@ -120,7 +119,7 @@ CLONES = Genomes(asexual=[0b11] * 50, sexual=[[0b11, 0b11]] * 50)
         (
             [FIRST, Epoch(steps=40, shift=1)],
             None,
-            _changes,
+            changes,
             "after_shift",
             unrelated_after(changes.after_shift),
         ),
@@ -131,7 +130,7 @@ CLONES = Genomes(asexual=[0b11] * 50, sexual=[[0b11, 0b11]] * 50)
             "coalescence",
             lambda *_: 0.49,
         ),
-        ([FIRST], CLONES, _changes, "with_kinship", lambda _, strangers, __: strangers),
+        ([FIRST], CLONES, finite, "with_kinship", lambda _, strangers, __: strangers),
     ],
     ids=["shift", "rise", "genomes"],
 )
@@ -154,17 +153,16 @@ def test_finite_follows_the_simulation_under_other_life_cycles(rules):
 def test_under_rules_without_a_takeover_only_populations_with_asexuals_go_on():
     now = moments_of(Genomes(asexual=[0], sexual=[[0, 0]] * 9))._replace(persistence=0.25)
     closure = closures.build("finite", MODEL, population=10)
-    after = _changes.entered(closure, now, 10, check_history([Epoch(MODEL, steps=1)], 10)[0])
+    after = closure.entered(now, 10, check_history([Epoch(MODEL, steps=1)], 10)[0])
     assert [kind.sum() for kind in closure.distribution(after)] == pytest.approx([0.4, 0.6])
 
 
 def test_a_fall_keeps_the_one_who_waits_as_any_other():
     genomes = Genomes(asexual=[0] * 9, sexual=[[1, 1]], waiting=True)
-    now = changes.after_fall(moments_of(genomes), 0.4)
+    closure, (epoch,) = closures.build("finite", MODEL, population=4), check_history([FIRST])
+    now = closure.entered(moments_of(genomes), 10, epoch._replace(population=4))
     np.testing.assert_allclose(now.sexuals.queue, [0.6, 0, 0.4, 0])
-    assert closures.build("finite", MODEL, population=4).distribution(now)[
-        1
-    ].sum() == pytest.approx(0.1)
+    assert closure.distribution(now)[1].sum() == pytest.approx(0.1)
 
 
 @pytest.mark.parametrize("change", [{"shift": 4}, {"model": Model("A", loci=5, mu=6)}])

@@ -9,10 +9,12 @@ from hypothesis import strategies as st
 from meanfield import (
     DegenerateModelError,
     DivergenceError,
+    Epoch,
     Model,
     NegativeDensityError,
     State,
     iterate,
+    iterate_history,
 )
 
 
@@ -24,32 +26,53 @@ def models_and_starts(draw):
     return model, State(haploids=haploids, strands=strands)
 
 
+@pytest.mark.filterwarnings("ignore:start has diploids")
 @given(models_and_starts())
 def test_pool_conserves_the_population(case):
     model, start = case
-    path = iterate(model, closure="pool", steps=1, start=start, allow_negative=True)
-    np.testing.assert_allclose(path.asexual.sum(axis=1) + path.sexual_fraction, 1, atol=1e-11)
-
-
-@given(models_and_starts())
-def test_pool_conserves_it_over_several_steps_without_negative_densities(case):
-    model, start = case
     try:
-        path = iterate(model, closure="pool", steps=3, start=start)
-    except NegativeDensityError:
+        path = iterate(model, closure="pool", steps=6, start=start, allow_negative=True)
+    except (DivergenceError, DegenerateModelError):
         reject()
     np.testing.assert_allclose(path.asexual.sum(axis=1) + path.sexual_fraction, 1, atol=1e-11)
 
 
+@pytest.mark.parametrize("strands", [[1, 2, 4], [3, 0, 0.1], [0.3, 0.7, 0.9]])
+def test_pool_has_no_diploids_where_its_strands_cancel(strands):
+    """All die, and mutation leaves strands of both signs whose sum is rounding error."""
+    start, run = State(haploids=[1], strands=strands), {"closure": "pool", "allow_negative": True}
+    path = iterate(
+        Model("A", gamma=0.3, mu=0, loci=2, survival_curve=[0] * 3), steps=3, start=start, **run
+    )
+    assert not path.sexual[1:].any()
+    assert path.asexual[1:].sum(axis=1) == pytest.approx(1, abs=1e-14)
+    nearly = Model("A", gamma=0.3, mu=0, loci=2, survival_curve=[1e-10] * 3)
+    with pytest.raises(DivergenceError, match=r"diverges.* at step 1$"):
+        iterate(nearly, steps=1, start=start, **run)
+
+
+@pytest.mark.filterwarnings("ignore:start has diploids")
 @given(models_and_starts())
 def test_pair_conserves_the_population_and_stays_non_negative(case):
     model, start = case
     try:
         path = iterate(model, closure="pair", steps=10, start=start, allow_negative=True)
     except DegenerateModelError:
-        return
+        reject()
     np.testing.assert_allclose(path.asexual.sum(axis=1) + path.sexual_fraction, 1, atol=1e-13)
     assert min(path.asexual.min(), path.sexual.min()) >= 0
+
+
+@every_closure
+def test_diploids_at_the_start_of_an_asexual_model_get_a_warning(closure):
+    model, start = Model("asexual", loci=4), State(haploids=[1], strands=[2])
+    for follow, rules, options in (
+        (iterate, model, {"steps": 2}),
+        (iterate_history, [Epoch(model, steps=2)], {}),
+    ):
+        with pytest.warns(UserWarning, match="start has diploids, but .* asexual") as caught:
+            path = follow(rules, closure=closure, start=start, **options)
+        assert (caught[0].filename, path.sexual_fraction[-1]) == (__file__, pytest.approx(0.5))
 
 
 def test_pair_has_period_two_at_gamma_one():

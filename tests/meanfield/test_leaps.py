@@ -9,6 +9,8 @@ from meanfield._numerics.chebyshev import chebyshev_step, stages_for
 from meanfield._numerics.leaps import Leaper
 from meanfield.closures import pair
 
+pytestmark = pytest.mark.slow
+
 TOLERANCE = 5e-4
 
 
@@ -43,10 +45,10 @@ def leap_through(matrix, steps):
         times = np.append(times, times + 1)
         exact = np.array([np.linalg.matrix_power(matrix, time) @ start for time in times])
         worst, end = (
-            max(worst, np.abs(leap.observed(times) - exact).sum(axis=1).max() / 2),
+            max(worst, np.abs(leap.observed(lambda x: x, times) - exact).sum(axis=1).max() / 2),
             leap.end,
         )
-        np.testing.assert_allclose(leap.vector, exact[-1], atol=TOLERANCE)
+        np.testing.assert_allclose(leap.vectors[-1], exact[-1], atol=TOLERANCE)
     assert end > steps - 30
     return worst, leaper.cost
 
@@ -69,7 +71,7 @@ def test_a_course_that_has_come_to_rest_costs_nothing_more():
         assert leaper.cost < 20_000
         last = leap
     assert last.end > 10**18 - 30
-    np.testing.assert_allclose(last.vector, 0.25, atol=1e-9)
+    np.testing.assert_allclose(last.vectors[-1], 0.25, atol=1e-9)
 
 
 def test_a_period_of_two_on_a_slow_course_is_kept():
@@ -102,6 +104,7 @@ def test_leaps_stay_within_the_tolerance_through_a_history(closure):
     assert leaping.state.haploids.sum() == pytest.approx(leaping.asexual[-1].sum(), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_leaps_follow_finite_while_its_sexuals_are_rare_and_after():
     model = Model("A", gamma=5e-4, loci=5, mu=3)
     options = {"closure": "finite", "steps": 1500, "population": 5000}

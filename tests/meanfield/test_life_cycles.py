@@ -29,6 +29,8 @@ from meanfield import (
     iterate,
 )
 
+pytestmark = pytest.mark.slow
+
 BUMPY = (0.0, 0.7, 0.4, 0.9, 0.2)
 RULES = [
     {"dominance": 0.25},

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from meanfield import Model
-from meanfield.model import Epoch, check_history, prospects, record_times, shown
+from meanfield.model import Epoch, check_contest, check_history, prospects, record_times, shown
 
 
 @pytest.mark.parametrize(
@@ -141,3 +141,22 @@ def test_an_epoch_takes_all_but_the_shift_from_the_one_before():
 def test_a_bad_history_names_the_epoch(history, error, message):
     with pytest.raises(error, match=message):
         check_history(history)
+
+
+@pytest.mark.parametrize(
+    ("resident", "mutant", "message"),
+    [
+        (Model("asexual"), Model("A", gamma=0.1), "^gamma must be the same .* 0.001 and 0.1$"),
+        (Model("A", mitosis=True), Model("B"), "^mitosis must be the same .* True and False$"),
+        (Model("asexual"), Model("A", cuts="one"), "cuts must be 'free' .* got 'one'"),
+        (Model("A", loci=64), Model("B", loci=64), "loci must be below 64 .* got 64"),
+    ],
+)
+def test_models_that_cannot_meet(resident, mutant, message):
+    with pytest.raises(ValueError, match=message):
+        check_contest(resident, mutant)
+
+
+def test_the_asexual_strategy_takes_the_life_cycle_of_its_rival():
+    asexual, sexual = Model("asexual"), Model("A", mitosis=True)
+    assert check_contest(asexual, sexual) == check_contest(sexual, asexual) == sexual

@@ -42,6 +42,7 @@ def test_population_is_conserved_for_all_rates_and_states_at_the_papers_size(var
     assert symbolic.pool_equations(model_of(variant)).population_change() == 0
 
 
+@pytest.mark.slow
 def test_population_is_conserved_at_the_longest_strand():
     assert symbolic.pool_equations(Model("B", loci=64)).population_change() == 0
 

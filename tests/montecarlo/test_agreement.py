@@ -12,6 +12,8 @@ from scipy import stats
 from meanfield import Model, fixed_point
 from montecarlo import Genomes, ReferenceSimulation, Simulation, simulate
 
+pytestmark = pytest.mark.statistical
+
 SIGNIFICANCE = 1e-4
 # Near the threshold, so that even slow rates give deaths and matings at once.
 START = Genomes(asexual=[0b1, 0b110, 0b1011, 0b11100] * 50, sexual=[[0b111, 0b11111], [1, 3]] * 50)

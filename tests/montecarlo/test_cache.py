@@ -14,6 +14,8 @@ from montecarlo._engine.llvm.compiling import entry_point
 from montecarlo._engine.state import histograms
 from montecarlo._engine.steps import mating
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 
 

@@ -9,7 +9,7 @@ import pytest
 from meanfield import Model
 from montecarlo import Simulation, simulate
 from montecarlo._runs import checkpoint as module
-from montecarlo._runs import dispatch
+from montecarlo._runs import scheduler
 
 MODEL = Model("B", gamma=0.1, sigma=0.01, loci=6)
 FIXED = {"population": 50, "replicates": 4, "burn_in": 50, "transient": 200, "steps": 320}
@@ -53,14 +53,9 @@ class History(dict):
 @pytest.fixture(autouse=True)
 def eager(monkeypatch):
     """Write after every replicate."""
-    finish = dispatch.Dispatcher._as_they_finish
-
-    def singly(*arguments):
-        yield from ([replicate] for batch in finish(*arguments) for replicate in batch)
-
     monkeypatch.setattr(module, "_LEAST_INTERVAL", 0)
     monkeypatch.setattr(module, "_MOST_OVERHEAD", float("inf"))
-    monkeypatch.setattr(dispatch.Dispatcher, "_as_they_finish", singly)
+    monkeypatch.setattr(scheduler, "_TICK", 0)
 
 
 @pytest.fixture
@@ -87,6 +82,7 @@ def outcome(result):
     return result.plan, result.records(), result.status, result.note
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("executor", [None, Remote()], ids=["threads", "remote"])
 @pytest.mark.parametrize("case", CASES)
 def test_a_kill_after_any_write_leads_to_the_same_result(case, executor, steps_taken):

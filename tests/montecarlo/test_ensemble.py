@@ -1,6 +1,8 @@
 import contextlib
 import threading
 import tracemalloc
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 
 import numpy as np
 import pytest
@@ -96,7 +98,7 @@ def test_workers_change_no_digit():
     ensemble = Ensemble(TAKEOVER, replicates=200, seed=1)
     alone, together = (vars(ensemble.run(workers=workers)) for workers in (1, 3))
     for name, values in alone.items():
-        assert values.tobytes() == together[name].tobytes(), name
+        assert bytes(values) == bytes(together[name]), name
 
 
 def test_what_cannot_vary_has_no_error_and_one_replicate_has_no_spread():
@@ -133,3 +135,22 @@ def test_an_interruption_ends_the_threads():
     for thread in set(threading.enumerate()) - before:
         thread.join(60)
         assert not thread.is_alive()
+
+
+@pytest.mark.slow
+def test_an_executor_changes_no_digit():
+    ensemble, fractions = Ensemble(TAKEOVER, replicates=200, seed=1), []
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        elsewhere = vars(ensemble.run(executor=pool, progress=fractions.append))
+    for name, values in vars(ensemble.run()).items():
+        assert bytes(values) == bytes(elsewhere[name]), name
+    assert (fractions == sorted(fractions), fractions[-1]) == (True, 1)
+    with pytest.raises(TypeError, match=r"executor must be a .* executor, got 2"):
+        ensemble.run(executor=2)
+
+
+def test_too_many_records_or_epochs_are_refused_before_they_are_built():
+    with pytest.raises(ValueError, match=r"at most 125,000 records, got 1, .* use 8000065 or more"):
+        Ensemble([Epoch(Model("A"), steps=10**12)])
+    with pytest.raises(ValueError, match="history must have at most 124,999 epochs"):
+        Ensemble([Epoch(Model("A"), steps=1)] * 10**6)

@@ -1,6 +1,11 @@
 """Genomes as the field's tools take them. scikit-allel is the reader."""
 
+import errno
+import gzip
 import io
+import os
+import shutil
+import subprocess
 
 import numpy as np
 import pytest
@@ -77,3 +82,47 @@ def test_bad_input_leaves_an_old_file_as_it_was(tmp_path, options, message):
     with pytest.raises(ValueError, match=message):
         Genomes(asexual=[0b100]).write_vcf(path, **options)
     assert path.read_text() == "old"
+
+
+@pytest.mark.parametrize("name", ["old.vcf", "old.vcf.gz"])
+def test_a_full_disk_leaves_an_old_file_as_it_was(genomes, tmp_path, name):
+    resource = pytest.importorskip("resource")
+    (path := tmp_path / name).write_text("old")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (100, limits[1]))
+    try:
+        with pytest.raises(OSError, match=rf"{errno.EFBIG}.*{name}"):
+            genomes.write_vcf(path, loci=64)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert (list(tmp_path.iterdir()), path.read_bytes()) == ([path], b"old")
+
+
+@pytest.fixture
+def bcftools(tmp_path):
+    if not shutil.which("bcftools"):
+        required = os.environ.get("REQUIRE_BCFTOOLS") == "1"
+        (pytest.fail if required else pytest.skip)("needs bcftools")
+
+    def run(line):
+        command = ["bcftools", *line.split()]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+        assert (done.returncode, done.stderr) == (0, "")
+        return done.stdout
+
+    return run
+
+
+def test_bcftools_indexes_and_merges_files_of_many_blocks(bcftools, tmp_path):
+    strands = np.random.default_rng(1).integers(2**8, size=(2, 20_000, 2), dtype=np.uint64)
+    for name, sexual in zip("ab", strands, strict=True):
+        genomes = Genomes(asexual=[], sexual=sexual)
+        genomes.write_vcf(tmp_path / f"{name}.vcf.gz", loci=9, provenance={"seed": 1})
+        bcftools(f"index {name}.vcf.gz")
+    genomes.write_vcf(text := io.StringIO(), loci=9, provenance={"seed": 1})
+    assert gzip.decompress((tmp_path / "b.vcf.gz").read_bytes()).decode() == text.getvalue()
+
+    merged = bcftools("merge --force-samples --regions 1:7 a.vcf.gz b.vcf.gz").splitlines()[-1]
+    assert merged.split()[9:] == [f"{a}|{b}" for a, b in (strands >> 6 & 1).reshape(-1, 2)]
+    assert bcftools("query --regions 1:9 --format %ALT b.vcf.gz").strip() == "T"  # no mutant
+    assert len(bcftools("view --no-header --min-ac 1 b.vcf.gz").splitlines()) == 8

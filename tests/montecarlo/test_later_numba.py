@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 WITHOUT_PRIVATE_NAMES = """
 import builtins
 real_njit, real_import = numba.njit, builtins.__import__

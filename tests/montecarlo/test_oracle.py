@@ -205,6 +205,7 @@ def agreement(engine, name, runs):
     return p_value(list(itertools.islice(samples(engine, name), runs)), exact(name))
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("name", CASES)
 def test_fast_engine_follows_the_exact_chain(name):
     assert agreement(Simulation, name, 5000) > SIGNIFICANCE
@@ -227,6 +228,7 @@ WITHOUT = [name for name in CASES if name.startswith("haploids")]
     [(r, name) for r in ROUTES for name in (WITHOUT if r in ("clonal", "skipping") else WITH_SEX)]
     + [(route, "history, slow") for route in ("all thinned", "dense")],
 )
+@pytest.mark.slow
 def test_each_path_follows_the_exact_chain(route, name):
     with forced(route):
         assert agreement(Simulation, name, 3000) > SIGNIFICANCE
@@ -256,6 +258,7 @@ def from_a_first_pickle(model, *, start, seed, burn_in, conversion_steps):
     return run
 
 
+@pytest.mark.slow
 def test_a_pickle_of_version_one_goes_on_by_the_exact_chain():
     assert agreement(from_a_first_pickle, "B, slow", 3000) > SIGNIFICANCE
 
@@ -263,6 +266,7 @@ def test_a_pickle_of_version_one_goes_on_by_the_exact_chain():
 REFERENCE_RUNS = 2000
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("name", [name for name in CASES if "slow" not in name])
 def test_reference_engine_follows_the_exact_chain(name):
     assert agreement(ReferenceSimulation, name, REFERENCE_RUNS) > SIGNIFICANCE
@@ -277,6 +281,7 @@ def test_the_cases_often_reach_waiting_and_loss(name):
     assert sum(waiting) > 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("wrong", "name"),
     [
@@ -318,12 +323,16 @@ def test_the_cases_often_reach_waiting_and_loss(name):
     ],
 )
 def test_a_wrong_rule_fails(wrong, name):
-    outcomes, seen = samples(getattr(wrong_rules, wrong), name), []
+    assert is_caught(samples(getattr(wrong_rules, wrong), name), exact(name))
+
+
+def is_caught(outcomes, chances):
+    seen = []
     while len(seen) < REFERENCE_RUNS:  # most show long before the right rules' number of runs
         seen += itertools.islice(outcomes, REFERENCE_RUNS // 8)
-        if p_value(seen, exact(name)) < SIGNIFICANCE / 8:
-            return
-    pytest.fail(f"{wrong} passes for the right rules")
+        if p_value(seen, chances) < SIGNIFICANCE / 8:
+            return True
+    return False
 
 
 def test_the_replicates_of_a_seed_follow_the_exact_chain():

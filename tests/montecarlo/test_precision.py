@@ -9,7 +9,9 @@ from benchmarks import coverage
 from meanfield import Model
 from montecarlo import Plan, PrecisionWarning, simulate
 from montecarlo._runs import precision as search
-from montecarlo._runs import running
+from montecarlo._runs import rule_run
+
+pytestmark = pytest.mark.slow
 
 MODEL = Model("B", gamma=0.1, sigma=0.01)
 SMALL = {"population": 100, "replicates": 8, "seed": 1}
@@ -22,16 +24,17 @@ def largest_error(result):
 @pytest.fixture
 def runs(monkeypatch):
     """Every population that is started."""
-    started, simulation = [], running.Simulation
+    started, simulation = [], rule_run.Simulation
 
     def kept(model, **options):
         started.append(simulation(model, **options))
         return started[-1]
 
-    monkeypatch.setattr(running, "Simulation", kept)
+    monkeypatch.setattr(rule_run, "Simulation", kept)
     return started
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize(
     ("model", "replicates", "settled", "its_error"),
     [
@@ -123,6 +126,7 @@ def test_progress_shows_the_error_so_far():
     assert errors[0] > errors[-1] == pytest.approx(largest_error(result))
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize(
     "case",
     [

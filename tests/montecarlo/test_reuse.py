@@ -9,7 +9,7 @@ import pytest
 
 from meanfield import Model
 from montecarlo import simulate
-from montecarlo._runs import running
+from montecarlo._runs import rule_run
 
 MODEL = Model("B", gamma=0.05, sigma=0.01)
 SHORT = {"population": 100, "burn_in": 100, "transient": 1500, "steps": 500, "seed": 5}
@@ -25,7 +25,7 @@ def everything(model, **options):
         warnings.simplefilter("always")
         result = simulate(model, **SHORT, **options)
     names = [name for name in dir(result) if not name.startswith("_")]
-    values = {name: getattr(result, name) for name in names if name not in ("records", "to_frame")}
+    values = {name: getattr(result, name) for name in names if not callable(getattr(result, name))}
     return values, list(result.by_replicate), result.records(), [str(w.message) for w in caught]
 
 
@@ -41,13 +41,13 @@ def everything(model, **options):
 @pytest.mark.parametrize("kept", [slice(3), slice(None, None, -2), slice(None), slice(0)])
 def test_reuse_gives_the_fresh_result_and_runs_only_what_is_missing(model, kept, monkeypatch):
     records, fresh = stored(model, replicates=12)[kept], everything(model)
-    started, simulation = [], running.Simulation
+    started, simulation = [], rule_run.Simulation
 
     def counted(model, **options):
         started.append(options["replicate"])
         return simulation(model, **options)
 
-    monkeypatch.setattr(running, "Simulation", counted)
+    monkeypatch.setattr(rule_run, "Simulation", counted)
     np.testing.assert_equal(everything(model, reuse=records), fresh)
     assert set(started) == set(range(10)) - {record["replicate"] for record in records}
 

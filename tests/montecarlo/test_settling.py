@@ -5,6 +5,8 @@ import pytest
 from meanfield import Model
 from montecarlo import DriftWarning, simulate
 
+pytestmark = pytest.mark.slow
+
 SLOW_TURNOVER = Model("B", gamma=0.1, sigma=2e-5, mu=9)
 VALLEY = Model("asexual", gamma=0.01, loci=6, survival_curve=(0.99, 0.8, 0.8, 0.8, 1, 1, 1))
 

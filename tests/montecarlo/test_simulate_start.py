@@ -1,13 +1,14 @@
 """Replicates from a start of the user's."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pytest
 
 from compare import run_sweep, side_by_side
 from meanfield import Model, State
-from montecarlo import DriftWarning, Genomes, Plan, Simulation, simulate
+from montecarlo import DriftWarning, Genomes, Plan, ReferenceSimulation, Simulation, simulate
 
 MODEL = Model("B", gamma=0.1, sigma=0.01, loci=6)
 GENOMES = Genomes(asexual=[0b1] * 20, sexual=[[0b11, 0b110]] * 40)
@@ -73,3 +74,21 @@ def test_a_bad_start_is_refused_before_any_work():
     for call in (side_by_side, lambda model, **options: run_sweep([model], **options)):
         with pytest.raises(TypeError, match="has no argument 'start'"):
             call(MODEL, start=GENOMES)
+
+
+@STARTS
+@pytest.mark.parametrize("engine", [Simulation, ReferenceSimulation])
+def test_diploids_under_asexual_rules_get_a_warning(options, engine):
+    with pytest.warns(UserWarning, match="start has diploids, but .* asexual"):
+        run = engine(Model("asexual", loci=6), **options, seed=1)
+    assert len(run.genomes.sexual) == 40
+
+
+@STARTS
+def test_many_replicates_get_that_warning_once(options):
+    model = Model("asexual", loci=6)
+    for warn in (True, False):
+        with warnings.catch_warnings(record=True) as heard:
+            warnings.simplefilter("always")
+            simulate(model, **options, **BRIEF | {"warn": warn})
+        assert [w.filename for w in heard if "diploids" in str(w.message)] == [__file__] * warn

@@ -82,6 +82,7 @@ def test_population_is_conserved_and_counts_match_genomes(engine, route, case):
             assert (len(genomes.asexual) == 0) == bool(run.lost_at or run.takeover_at)
 
 
+@pytest.mark.slow
 @every_route
 @given(models_and_starts(), st.lists(st.integers(0, 300), max_size=5), st.integers(0, 400))
 def test_splitting_and_pickling_change_nothing(route, case, parts, burn_in):

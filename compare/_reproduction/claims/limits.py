@@ -5,7 +5,7 @@ from decimal import Decimal
 import numpy as np
 
 from compare import paper
-from compare._points.answers import ASEXUAL, KINDS, SEXUAL
+from compare._points.quantities import ASEXUAL, KINDS, SEXUAL
 from compare._render.formats import with_error
 from compare._reproduction import intermittency, probes, setups
 from compare._reproduction.claims import measure, verdicts

@@ -4,11 +4,11 @@ import dataclasses
 import math
 from collections.abc import Iterable
 
-from compare._points.answers import SIMULATION, Answer
-from compare._reproduction.claims.verdicts import Measurement, deviation, exact
+from compare._points.answers import Answer
+from compare._points.quantities import SIMULATION
+from compare._reproduction.claims.verdicts import Measurement, deviation, exact, margin
 from compare._reproduction.intermittency import Estimate
 from compare._reproduction.runner import Runner
-from compare._reproduction.snapshot import as_in_the_paper
 from meanfield import Model
 from montecarlo import Plan
 
@@ -30,7 +30,7 @@ def shape(answer: Answer, kind: int) -> list[Estimate]:
 
 
 def pool(runner: Runner, model: Model) -> Answer:
-    return runner.solve(as_in_the_paper(model), "pool").answers["pool"]
+    return runner.solve(model, "pool").answers["pool"]
 
 
 def simulated(runner: Runner, run: Plan) -> Answer:
@@ -50,6 +50,9 @@ def change(quantity: str, first: Estimate, second: Estimate) -> Measurement:
 def peak(runner: Runner, printed: int, run: Plan, kind: int) -> Measurement:
     answer = simulated(runner, run)
     quantity = f"most frequent m at Γ = {run.model.gamma:g}"
-    (second, second_error), (first, first_error) = sorted(shape(answer, kind))[-2:]
+    others = shape(answer, kind)
+    share, error = others.pop(printed)
+    rival, rival_error = max(others)
     found = exact(quantity, printed, int(answer.percent[kind].argmax()))
-    return dataclasses.replace(found, tied=first - second < 2 * (first_error + second_error))
+    # The errors add in full, since one class gains what its neighbour loses.
+    return dataclasses.replace(found, margin=margin(share - rival, error + rival_error))

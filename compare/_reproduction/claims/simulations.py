@@ -1,6 +1,7 @@
 """The claims of section II, on the simulations."""
 
 import functools
+import itertools
 import math
 import statistics
 from collections.abc import Sequence
@@ -9,7 +10,7 @@ from decimal import Decimal
 import numpy as np
 
 from compare import paper
-from compare._points.answers import ASEXUAL, KINDS, SEXUAL
+from compare._points.quantities import ASEXUAL, KINDS, SEXUAL
 from compare._render.words import model_name
 from compare._reproduction import probes, setups
 from compare._reproduction.claims import measure, verdicts
@@ -37,10 +38,10 @@ def _off_line(runner: Runner, runs: Sequence[Plan], x: Sequence[float]) -> Measu
     """The largest residual from the best line through the origin, over the largest share."""
     shares, errors = np.array(measure.means(runner, runs)).T
     residuals = shares - np.dot(x, shares) / np.dot(x, x) * np.array(x)
-    at = np.abs(residuals).argmax()
     quantity = "largest residual from a line through 0, over the largest share"
-    return verdicts.deviation(
-        quantity, float(residuals[at] / shares.max()), float(errors[at] / shares.max())
+    return worst(
+        verdicts.deviation(quantity, float(residual / shares.max()), float(error / shares.max()))
+        for residual, error in zip(residuals, errors, strict=True)
     )
 
 
@@ -169,12 +170,12 @@ def hereditary_peak(runner: Runner) -> Measurement:
 
 @claim("II B 2", "Model B's sexual share depends on σ/Γ alone.", _FINITE_BETA)
 def collapse(runner: Runner) -> Measurement:
-    changes = []
+    changes: list[Measurement] = []
     for ratio in setups.COLLAPSE_RATIOS:
         runs = [setups.model_b(gamma, ratio) for gamma in setups.COLLAPSE_GAMMAS]
         shares = sorted(measure.means(runner, runs))
         quantity = f"largest relative spread between four Γ: σ/Γ = {ratio:g}"
-        changes.append(measure.change(quantity, shares[0], shares[-1]))
+        changes += (measure.change(quantity, *two) for two in itertools.combinations(shares, 2))
     return worst(changes)
 
 

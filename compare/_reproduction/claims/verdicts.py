@@ -16,6 +16,8 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import NamedTuple
 
+from scipy.special import stdtrit
+
 from compare._render.formats import with_error
 from compare._reproduction.runner import Runner
 from compare.paper import RELATIVE_ERROR
@@ -33,12 +35,14 @@ class Measurement:
     stderr: float | None
     tolerance: float
     loose_tolerance: float
-    #: For a peak, or yes against no: whether two standard errors reach another answer.
-    tied: bool = False
+    #: For a peak, or yes against no: the standard errors that lie between it and another verdict.
+    margin: float = math.inf
     #: Whether the published value is only an upper bound.
     one_sided: bool = False
     #: The criterion in words, if the tolerances do not say it well.
     rule: str = ""
+    #: If it is the worst of many values, all of them.
+    among: tuple["Measurement", ...] = ()
 
     @property
     def distance(self) -> float:
@@ -47,14 +51,23 @@ class Measurement:
 
     @property
     def verdict(self) -> str:
-        limits = (self.tolerance, self.loose_tolerance)
-        return VERDICTS[sum(not self.distance <= limit for limit in limits)]
+        return VERDICTS[self._grade()]
 
-    def borderline(self, errors: float) -> bool:
-        """Whether this many standard errors reach another verdict."""
-        limits = (self.tolerance, self.loose_tolerance)
-        near = (abs(self.distance - limit) < errors * (self.stderr or 0) for limit in limits)
-        return self.tied or any(near)
+    def borderline(self, replicates: int) -> bool:
+        """Whether 95% confidence intervals reach another verdict, perhaps through another value."""
+        cells = self.among or (self,)
+        # The worst of many is likely one that had bad luck, so it gets Bonferroni's wider interval
+        # towards the better verdict. Both factors are Student's, for few replicates.
+        down, up = stdtrit(replicates - 1, [1 - 0.025 / len(cells), 0.975]).tolist()
+        best = max(cell._grade(-down) for cell in cells)
+        return best != max(cell._grade(up) for cell in cells)
+
+    def _grade(self, errors: float = 0) -> int:
+        """The verdict's place in `VERDICTS`, if the value were so many standard errors worse."""
+        if self.margin < abs(errors):
+            return 0 if errors < 0 else len(VERDICTS) - 1
+        distance = self.distance + errors * (self.stderr or 0)
+        return sum(not distance <= limit for limit in (self.tolerance, self.loose_tolerance))
 
     @property
     def criterion(self) -> str:
@@ -113,10 +126,14 @@ def exact(quantity: str, published: int, value: float, rounding: float = 0) -> M
     return Measurement(quantity, Decimal(published), float(value), None, rounding, rounding)
 
 
+def margin(difference: float, stderr: float) -> float:
+    return abs(difference) / stderr if stderr else math.inf
+
+
 def holds(quantity: str, value: float, stderr: float, above: float) -> Measurement:
     """Yes against no, for a statement in words that we take to mean `value` > `above`."""
     text = f"{quantity}, {with_error(value, stderr, 3)}, is above {above:g} (1 is yes)"
-    return replace(exact(text, 1, value > above), tied=abs(value - above) < 2 * stderr)
+    return replace(exact(text, 1, value > above), margin=margin(value - above, stderr))
 
 
 def seen_once(quantity: str, share: float, stderr: float, usual: float) -> Measurement:
@@ -134,4 +151,5 @@ def worst(measurements: Iterable[Measurement]) -> Measurement:
         scale = measurement.tolerance or math.ulp(1)
         return VERDICTS.index(measurement.verdict), measurement.distance / scale
 
-    return max(measurements, key=misfit)
+    cells = tuple(cell for each in measurements for cell in each.among or [each])
+    return replace(max(cells, key=misfit), among=cells)

@@ -1,6 +1,6 @@
 """The paper's twelve figures and six that explain them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -8,8 +8,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from compare._files import strict_json
-from compare._files.atomic import write_atomically
-from compare._files.rows import csv_of, listed
+from compare._files.atomic import write_atomically, write_each
+from compare._files.rows import csv_pieces, listed, rows_of
 from compare._points.point import Progress
 from compare._render.canvas import encoded
 from compare._render.style import typeset
@@ -74,20 +74,24 @@ def save_figures(
     recipes: list[Recipe], runner: Runner, folder: Path, progress: Progress | None = None
 ) -> list[Path]:
     folder.mkdir(parents=True, exist_ok=True)
-    written = []
-    for recipe, data, files, _ in drawn(recipes, runner, progress):
-        stem = folder / f"fig{recipe.number:02d}"
-        png, pdf, csv, json = (stem.with_suffix(e) for e in (".png", ".pdf", ".csv", ".json"))
-        write_atomically(png, files["png"])
-        write_atomically(pdf, files["pdf"])
-        write_atomically(csv, csv_of(data))
-        command = f"python -m compare.figures {recipe.number} --seed {runner.seed}"
-        provenance = {
-            "caption": f"{recipe.title}. {recipe.caption}",
-            **strict_json.provenance(command + " --quick" * runner.quick, runner.seed),
-            "summary": [],
-            "results": data.astype(object).where(data.notna(), None).to_dict("records"),
-        }
-        write_atomically(json, strict_json.dumps(provenance))
-        written += [png, pdf, csv, json]
+    written: list[Path] = []
+
+    def writes() -> Iterator[Callable[[], None]]:
+        for recipe, data, pictures, _ in drawn(recipes, runner, progress):
+            command = f"python -m compare.figures {recipe.number} --seed {runner.seed}"
+            provenance = {
+                "caption": f"{recipe.title}. {recipe.caption}",
+                **strict_json.provenance(command + " --quick" * runner.quick, runner.seed),
+                "summary": [],
+            }
+            numbers = {
+                "csv": csv_pieces([data]),
+                "json": strict_json.pieces(provenance, rows_of(data)),
+            }
+            paths = {end: folder / f"fig{recipe.number:02d}.{end}" for end in (*pictures, *numbers)}
+            written.extend(paths.values())
+            for ending, content in (numbers | pictures).items():
+                yield partial(write_atomically, paths[ending], content)
+
+    write_each(writes())
     return written

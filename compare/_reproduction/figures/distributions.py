@@ -1,15 +1,14 @@
 """Figures 2, 4, 6 and 11: distributions over m."""
 
-from typing import Any
-
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from compare import paper
-from compare._points.answers import KINDS
+from compare._points.quantities import KINDS
+from compare._render import style
 from compare._render.draw import GAMMA, SIGMA, key, plot, plot_groups
-from compare._render.style import COLOURS, INK, MARKERS, group_style, panels, title
+from compare._render.style import COLOURS, INK, MARKERS, Legend, Look
 from compare._reproduction import setups
 from compare._reproduction.figures import tidy
 from compare._reproduction.figures.tidy import all_sources, recipe, shape_rows
@@ -17,7 +16,7 @@ from compare._reproduction.runner import Runner
 from meanfield import Model
 
 _SHOWN = 5  # the CSV has every m
-_PEAK: dict[str, Any] = {
+_PEAK: Look = {
     "color": INK,
     "marker": "v",
     "markerfacecolor": "none",
@@ -26,10 +25,10 @@ _PEAK: dict[str, Any] = {
 }
 
 
-def _finish(panel: Axes, peaks: pd.DataFrame, heading: str) -> dict[str, dict[str, Any]]:
+def _finish(panel: Axes, peaks: pd.DataFrame, heading: str) -> Legend:
     """Label a panel and mark the peaks that the paper names; return their legend entry."""
-    title(panel, heading)
-    panel.set(xlabel="expressed mutations $m$", ylabel="% of the kind")
+    style.title(panel, heading)
+    panel.set(xlabel=style.M_AXIS, ylabel="% of the kind")
     panel.set(xticks=range(_SHOWN + 1), ylim=(-2, 68))
     panel.plot(peaks.value, [65] * len(peaks), **_PEAK)
     return {"paper's peak": _PEAK} if len(peaks) else {}
@@ -45,12 +44,12 @@ def draw_by_model(data: pd.DataFrame) -> Figure:
     """A panel for each Γ, and a colour for each kind."""
     cells, peaks = _split(data)
     models = list(cells.groupby("gamma", sort=False))
-    figure, axes = panels(1, len(models))
-    entries: dict[str, dict[str, Any]] = {}
+    figure, axes = style.panels(1, len(models))
+    entries: Legend = {}
     for letter, (gamma, rows), panel in zip("ab", models, axes, strict=False):
         for index, kind in enumerate(KINDS):
             plot(panel, rows[rows.kind == kind], "m", COLOURS[index], MARKERS[index])
-            entries[kind] = group_style(COLOURS[index], MARKERS[index])
+            entries[kind] = style.group_style(COLOURS[index], MARKERS[index])
         heading = f"({letter}) {GAMMA} = {gamma:g}, {SIGMA} = {rows.sigma.iloc[0]:g}"
         entries |= _finish(panel, peaks, heading if len(models) > 1 else "")
     key(figure, cells, entries)
@@ -71,9 +70,9 @@ def threshold_data(runner: Runner) -> pd.DataFrame:
 
 def draw_by_kind(data: pd.DataFrame) -> Figure:
     """A panel for each kind, and a colour for each Γ."""
-    figure, axes = panels(1, 2)
+    figure, axes = style.panels(1, 2)
     cells, peaks = _split(data)
-    entries: dict[str, dict[str, Any]] = {}
+    entries: Legend = {}
     for letter, kind, panel in zip("ab", KINDS, axes, strict=True):
         entries |= plot_groups(panel, cells[cells.kind == kind], "m", "gamma", GAMMA)
         entries |= _finish(panel, peaks[peaks.kind == kind], f"({letter}) {kind}")

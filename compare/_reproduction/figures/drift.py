@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 
 from compare import paper
 from compare._files.rows import Row
-from compare._points.answers import SIMULATION
+from compare._points.quantities import SIMULATION
 from compare._render import style
-from compare._render.draw import GAMMA, SIGMA, key, look, plot
+from compare._render.draw import GAMMA, INBREEDING, SIGMA, key, look, plot
 from compare._render.style import COLOURS, INK, MARKERS, MEAN_M
 from compare._reproduction import intermittency, probes, setups
 from compare._reproduction.figures import tidy
@@ -26,7 +26,6 @@ from meanfield import Model
 from montecarlo import Plan
 
 _WALK = style.DOTTED
-_INBREEDING = r"$\sigma/(N\Gamma)$"
 
 
 def _simulated(run: Windows, quantity: str, found: Estimate | None, **where: Any) -> Row:
@@ -85,7 +84,7 @@ def draw_hopping(data: pd.DataFrame) -> Figure:
     variance.set(ylabel=f"variance of {MEAN_M['asexual']} over time")
     variance.axhline(walk.value[walk.quantity == quantities[1]].item(), **_WALK)
     for panel in (diversity, variance):
-        panel.set(xscale="log", xlabel=_INBREEDING, ylim=(0, None))
+        panel.set(xscale="log", xlabel=INBREEDING, ylim=(0, None))
     style.title(bins, "(c) it rests at whole numbers")
     bins.set(xlabel=MEAN_M["asexual"])
     style.title(weights, "(d) and visits all genotypes alike")

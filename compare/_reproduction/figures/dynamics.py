@@ -13,20 +13,11 @@ from matplotlib.ticker import MaxNLocator
 
 from compare import paper
 from compare._files.rows import Row
-from compare._points.answers import KINDS, SIMULATION
-from compare._points.courses import simulated_course
+from compare._points.courses import course_of
+from compare._points.quantities import KINDS, SIMULATION
+from compare._render import style
 from compare._render.draw import LABELS, SIGMA, key, look, plot, plot_groups
-from compare._render.style import (
-    COLOURS,
-    DOTTED,
-    FONT_SIZE,
-    INK,
-    MEAN_M,
-    colour_bar,
-    legend,
-    panels,
-    title,
-)
+from compare._render.style import COLOURS, INK, MEAN_M, Look
 from compare._reproduction import probes, setups
 from compare._reproduction.figures import tidy
 from compare._reproduction.figures.tidy import recipe
@@ -37,7 +28,6 @@ from meanfield import CLOSURE_TRAITS, Model, iterate
 from montecarlo import Plan
 
 _CENTRES = (BIN * np.arange(41)).round(9)
-_CLOSURES = ("finite", "pair", "pool")
 _TOLERANCE = 5e-4  # of figure 12's leaps, as a share of the population
 
 
@@ -95,20 +85,20 @@ def _by_time(time: np.ndarray, counts: np.ndarray) -> pd.DataFrame:
 
 
 def draw_intermittency(data: pd.DataFrame) -> Figure:
-    figure, axes = panels(2, 1, sharex=True)
+    figure, axes = style.panels(2, 1, sharex=True)
     figure.set_figheight(4.4)
-    trace: dict[str, Any] = {"color": COLOURS[0], "linewidth": 0.6}
+    trace: Look = {"color": COLOURS[0], "linewidth": 0.6}
     for letter, kind, panel in zip("ab", KINDS, axes, strict=True):
         rows = data[data.quantity == f"mean_m_{kind}"]
         simulated = rows[rows.source == SIMULATION]
         panel.plot(simulated.time - simulated.time.min(), simulated.value, **trace)
-        for closure in _CLOSURES:
+        for closure in tidy.CLOSURES:
             panel.axhline(rows.value[rows.source == closure].item(), **look(closure))
-        title(panel, f"({letter}) {kind}")
+        style.title(panel, f"({letter}) {kind}")
         panel.set(ylabel=MEAN_M[kind], ylim=(-0.1, 3.3))
     axes[1].set(xlabel="step after the transient")
-    closures = {LABELS[closure]: look(closure) for closure in _CLOSURES}
-    legend(figure, {"simulation, one run": trace, **closures})
+    closures = {LABELS[closure]: look(closure) for closure in tidy.CLOSURES}
+    style.legend(figure, {"simulation, one run": trace, **closures})
     return figure
 
 
@@ -120,18 +110,18 @@ def intermittency_data(runner: Runner) -> pd.DataFrame:
     """
     run = _single_run(paper.INTERMITTENT.sigma)
     ((settings, (series,)),) = runner.watch([run], probes.series, full=True)
-    means = simulated_course(series).melt("time", ["mean_m_asexual", "mean_m_sexual"], "quantity")
+    means = course_of(series).melt("time", ["mean_m_asexual", "mean_m_sexual"], "quantity")
     return tidy.table(
         tidy.rows_of(means, SIMULATION, settings), tidy.closure_rows(runner, tidy.mean_rows, [run])
     )
 
 
 def draw_ridges(data: pd.DataFrame) -> Figure:
-    figure, axes = panels(1, 2, subplot_kw={"projection": "3d"})
+    figure, axes = style.panels(1, 2, subplot_kw={"projection": "3d"})
     figure.set_figheight(3.2)
     for letter, kind, panel in zip("ab", KINDS, axes, strict=True):
         _draw_ridges(panel, _weights(data, kind), kind)
-        panel.set_title(f"({letter}) {kind}", fontsize=FONT_SIZE)
+        panel.set_title(f"({letter}) {kind}", fontsize=style.FONT_SIZE)
     return figure
 
 
@@ -144,9 +134,9 @@ def ridges_data(runner: Runner) -> pd.DataFrame:
 
 
 def draw_contours(data: pd.DataFrame) -> Figure:
-    figure, axes = panels(1, 2, sharey=True)
+    figure, axes = style.panels(1, 2, sharey=True)
     levels = [0.002, 0.005, 0.02, 0.05, 0.2, 0.5, 1]
-    critical: dict[str, Any] = DOTTED | {"color": COLOURS[1]}
+    critical: Look = style.DOTTED | {"color": COLOURS[1]}
     for letter, kind, panel in zip("ab", KINDS, axes, strict=True):
         weights = _weights(data, kind)
         filled = panel.contourf(
@@ -160,10 +150,10 @@ def draw_contours(data: pd.DataFrame) -> Figure:
         lines = data[(data.source != SIMULATION) & (data.quantity == f"mean_m_{kind}")]
         plot(panel, lines, "sigma", INK)
         panel.axvline(data.value[data.quantity == "critical_sigma"].item(), **critical)
-        title(panel, f"({letter}) {kind}")
+        style.title(panel, f"({letter}) {kind}")
         panel.set(xscale="log", xlabel=SIGMA, ylabel=MEAN_M[kind])
         panel.set_ylim(0, 3.4)
-    colour_bar(filled, axes, label="share of steps", format="%g")
+    style.colour_bar(filled, axes, label="share of steps", format="%g")
     key(figure, data[data.source != SIMULATION], {r"paper's $\sigma_c$": critical})
     return figure
 
@@ -179,7 +169,7 @@ def contours_data(runner: Runner) -> pd.DataFrame:
 
 
 def draw_approach(data: pd.DataFrame) -> Figure:
-    figure, (panel,) = panels()
+    figure, (panel,) = style.panels()
     figure.set_figheight(3.8)
     groups = plot_groups(panel, data[data.m <= 3], "time", "m", "$m$")
     panel.set(xlabel="step", ylabel="$n_H(m)$")
@@ -202,11 +192,12 @@ def approach_data(runner: Runner) -> pd.DataFrame:
     errors = counts.std(axis=0, ddof=1).ravel() / math.sqrt(len(counts))
     simulated = _by_time(series[0].time, counts.mean(axis=0)).assign(stderr=errors)
     parts = [tidy.rows_of(simulated, SIMULATION, settings)]
-    for closure in _CLOSURES:
+    for closure in tidy.CLOSURES:
         solved = as_in_the_paper(model) if closure == "pool" else model
         size = {"population": population} if CLOSURE_TRAITS[closure].depends_on_population else {}
         lengths: Row = {"steps": steps, "record_every": steps // 200, "tolerance": _TOLERANCE}
         path = iterate(solved, closure=closure, population=population, **lengths)
-        course = _by_time(path.time, population * path.asexual)
+        # The steps of the model that one step of the closure stands for.
+        course = _by_time(path.time, population * path.asexual).assign(stride=1)
         parts.append(tidy.rows_of(course, closure, solved.columns | size))
     return tidy.table(*parts)

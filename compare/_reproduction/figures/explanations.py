@@ -7,16 +7,16 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from compare import paper
-from compare._points.answers import SIMULATION
-from compare._points.courses import closure_course, simulated_course
+from compare._points.courses import course_of, run_epochs
+from compare._points.quantities import SIMULATION
 from compare._render import style
-from compare._render.draw import GAMMA, key, look, plot, plot_groups
+from compare._render.draw import GAMMA, INBREEDING, key, look, plot, plot_groups
 from compare._render.style import COLOURS, INK, MARKERS, MEAN_M, SHARE
 from compare._reproduction import probes, setups
 from compare._reproduction.figures import tidy
 from compare._reproduction.figures.tidy import all_sources, recipe, scalar_rows, shape_rows
 from compare._reproduction.runner import Runner
-from meanfield import Model
+from meanfield import Model, iterate_history
 
 _SIZES = (100, 300, 1000, 3000, 10_000, 30_000, 100_000)
 
@@ -109,7 +109,7 @@ def draw_inbreeding(data: pd.DataFrame) -> Figure:
         for panel, quantity in zip(axes, ("mean_m_sexual", "diversity"), strict=True):
             curve = rows[rows.quantity == quantity]
             plot(panel, curve, "inbreeding", COLOURS[index], MARKERS[index])
-            panel.set(xscale="log", xlabel=r"$\sigma/(N\Gamma)$")
+            panel.set(xscale="log", xlabel=INBREEDING)
         label = f"$N$ = {rows.population.iloc[0]:,}, {GAMMA} = {rows.gamma.iloc[0]:g}"
         entries[label] = style.group_style(COLOURS[index], MARKERS[index])
     style.title(axes[0], "(a) expressed mutations")
@@ -169,16 +169,14 @@ def orbit_data(runner: Runner) -> pd.DataFrame:
     run, shown = setups.oscillation(), 10
     ((settings, series),) = runner.watch([run], probes.series, full=True)
     quantities = ["sexual_percent", "mean_m_asexual"]
-    courses = pd.concat(simulated_course(replicate).head(shown) for replicate in series)
+    courses = pd.concat(course_of(replicate).head(shown) for replicate in series)
     by_time = courses.melt("time", quantities, "quantity").groupby(["quantity", "time"]).value
     simulated = by_time.agg(value="mean", stderr="sem").reset_index()
-    burn_in = settings["burn_in"]
-    steps = int(series[0].time[shown - 1]) - burn_in
+    steps = range(series[0].time[shown - 1])
+    history = run_epochs(run.model, run.population, steps, settings["burn_in"])
     parts = [tidy.rows_of(simulated, SIMULATION, settings)]
     for closure, size in (("finite", {"population": run.population}), ("pair", {})):
-        course = closure_course(
-            run.model, closure, burn_in=burn_in, steps=steps, record_every=1, **size
-        )
+        course = course_of(iterate_history(history, closure=closure))
         orbit = course.tail(shown).melt("time", quantities, "quantity")
         parts.append(tidy.rows_of(orbit, closure, run.model.columns | size))
     return tidy.table(*parts, [tidy.quoted("sexual_percent", paper.HEREDITARY_SHARE_AT_GAMMA_ONE)])

@@ -4,8 +4,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from compare import paper
+from compare._points.quantities import SIMULATION
 from compare._render.draw import GAMMA, SIGMA, key, plot, plot_groups
-from compare._render.style import SHARE, dressed, panels
+from compare._render.style import INK, SHARE, dressed, panels
 from compare._reproduction import setups
 from compare._reproduction.figures import tidy
 from compare._reproduction.figures.tidy import all_sources, recipe, shares
@@ -71,8 +72,8 @@ def hereditary_a_data(runner: Runner) -> pd.DataFrame:
 def draw_collapse(data: pd.DataFrame) -> Figure:
     figure, (panel,) = panels()
     figure.set_figheight(3.8)
-    simulated = data.source == "montecarlo"
-    plot(panel, data[~simulated], "sigma_ratio", "#222222")
+    simulated = data.source == SIMULATION
+    plot(panel, data[~simulated], "sigma_ratio", INK)
     groups = plot_groups(panel, data[simulated], "sigma_ratio", "gamma", GAMMA)
     panel.set(xlabel=r"$\sigma/\Gamma$", ylabel=SHARE)
     key(figure, data, {label: {**style, "linestyle": "none"} for label, style in groups.items()})

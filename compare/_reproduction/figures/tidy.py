@@ -9,16 +9,17 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from compare._files.rows import Row, frame_of
-from compare._points.answers import KINDS, SIMULATION
-from compare._points.comparison import Comparison
+from compare._points.comparison import Comparison, tidy
+from compare._points.quantities import KINDS, SIMULATION
 from compare._reproduction.runner import Runner
-from compare._reproduction.snapshot import as_in_the_paper
 from compare.paper import TABLE_CASES
 from montecarlo import Plan
 
 Data = Callable[[Runner], pd.DataFrame]
 Rows = Callable[[list[Comparison], str], list[Row]]
 Draw = Callable[[pd.DataFrame], Figure]
+
+CLOSURES = ("finite", "pair", "pool")
 
 
 class Recipe(NamedTuple):
@@ -44,7 +45,7 @@ def scalar_rows(comparisons: Iterable[Comparison], source: str, quantity: str) -
     rows = []
     for comparison in comparisons:
         answer = comparison.answers[source]
-        value, error = answer.scalars.get(quantity), answer.scalars.get(f"{quantity}_stderr")
+        value, error = answer.get(quantity), answer.get(f"{quantity}_stderr")
         cells = {"quantity": quantity, "value": value, "stderr": error, "status": answer.status}
         rows.append({**settings(comparison, source), "source": source, **cells})
     return rows
@@ -65,7 +66,7 @@ def shape_rows(comparisons: Iterable[Comparison], source: str) -> list[Row]:
             "status": row["status"],
         }
         for comparison in comparisons
-        for row in comparison.rows()
+        for row in tidy([comparison]).to_dict("records")
         if row["source"] == source
     ]
 
@@ -79,18 +80,14 @@ def settings(comparison: Comparison, source: str) -> Row:
 
 
 def closure_rows(
-    runner: Runner,
-    rows: Rows,
-    curve: Sequence[Plan],
-    closures: Iterable[str] = ("finite", "pair", "pool"),
+    runner: Runner, rows: Rows, curve: Sequence[Plan], closures: Iterable[str] = CLOSURES
 ) -> list[Row]:
     """`rows` along `curve`: of `finite` at each run's N, and of `pool` as in the paper."""
     found = []
     for closure in closures:
         solved = {}
         for run in curve:
-            model = as_in_the_paper(run.model) if closure == "pool" else run.model
-            comparison = runner.solve(model, closure, run.population)
+            comparison = runner.solve(run.model, closure, run.population)
             solved[comparison.point] = comparison  # without N, several runs share one
         found += rows(list(solved.values()), closure)
     return found
@@ -101,7 +98,7 @@ def all_sources(
     rows: Rows,
     runs: Sequence[Plan],
     curve: Sequence[Plan] | None = None,
-    closures: Iterable[str] = ("finite", "pair", "pool"),
+    closures: Iterable[str] = CLOSURES,
 ) -> list[Row]:
     """`rows` for the simulated runs, and for the closures along `curve` or at the same runs."""
     runner.start(runs)

@@ -5,7 +5,6 @@
 
 import numpy as np
 
-from meanfield._genetics.meiosis import selfing
 from meanfield._genetics.shift import shifted
 from meanfield._numerics.arrays import TINY, normalised, ratio, total
 from meanfield.closures.finite.cycle import FiniteCycle
@@ -19,19 +18,14 @@ from meanfield.closures.finite.step import Moments
 _NEGLIGIBLE = 1e-11
 
 
-def after_fall(now: Moments, kept: float) -> Moments:
-    """Each individual stays with the chance `kept`, the one who waits and the echo as any other."""
-    return _thinned(now, waiter=kept, echo=kept)
-
-
 def with_possible_echo(cycle: FiniteCycle, now: Moments) -> Moments:
     """The echo was foreseen under the old rules. Under the new, fewer diploids may seek a mate."""
     seekers = cycle.population * total(now.sexuals.inactive, cycle.will_seek)
     foreseen = echo_chance(now.sexuals.queue)
-    return _thinned(now, waiter=1, echo=seekers / foreseen) if foreseen > seekers else now
+    return thinned(now, waiter=1, echo=seekers / foreseen) if foreseen > seekers else now
 
 
-def _thinned(now: Moments, *, waiter: float, echo: float) -> Moments:
+def thinned(now: Moments, *, waiter: float, echo: float) -> Moments:
     """The one who waits and the echo remain so with these chances."""
     of_waiter, of_echo = (np.array([[1, 1 - kept], [0, kept]]) for kept in (waiter, echo))
     queue = of_waiter @ now.sexuals.queue.reshape(2, 2) @ of_echo.T
@@ -60,25 +54,13 @@ def after_rise(cycle: FiniteCycle, now: Moments, old: float) -> Moments:
     sexuals = sexuals._replace(inactive=(inactive + others) * normalised(sexuals.inactive))
     if cycle.model.mitosis and inactive:
         kappa = coalescence(size * inactive, size * others)
-        with_clone = selfing(cycle.classes, 0.0, "free").whole @ normalised(sexuals.inactive)
-        sexuals = sexuals._replace(
-            with_sexual=(1 - kappa) * sexuals.with_sexual + kappa * with_clone
-        )
+        with_sexual = (1 - kappa) * sexuals.with_sexual + kappa * cycle.with_clone(sexuals.inactive)
+        sexuals = sexuals._replace(with_sexual=with_sexual)
     lineages = now.lineages
     if clones:
-        lineages = _cloned(cycle, lineages, coalescence(size * asexuals, size * clones))
+        kappa = coalescence(size * asexuals, size * clones)
+        lineages = cycle.lineage_step(len(lineages.single) - 1).refilled(lineages, kappa)
     return now._replace(lineages=lineages, sexuals=sexuals, share=asexuals + clones)
-
-
-def _cloned(cycle: FiniteCycle, lineages: Lineages, kappa: float) -> Lineages:
-    """(F7) and (F8), without selection."""
-    single, apart, triple = lineages
-    laws = cycle.lineage_step(len(single) - 1)
-    double = (1 - kappa) * apart
-    double[laws.twins] += kappa * single
-    if triple.size:
-        triple = (1 - kappa) * (1 - 2 * kappa) * triple + laws.coalesced(single, apart, kappa)
-    return Lineages(single, double, triple)
 
 
 def after_shift(cycle: FiniteCycle, now: Moments, flips: int) -> Moments:

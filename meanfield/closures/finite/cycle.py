@@ -4,18 +4,13 @@ import numpy as np
 from scipy import sparse
 
 from meanfield._genetics.classes import strand_classes
-from meanfield._genetics.life_cycle import LifeCycle
+from meanfield._genetics.life_cycle import LifeCycle, mutate
 from meanfield._genetics.meiosis import selfing
 from meanfield._numerics.arrays import TINY, Sparse, normalised, ratio, total
 from meanfield.closures.finite.lineages import Lineages, LineageStep
 from meanfield.closures.finite.queue import echo_chance
 from meanfield.closures.finite.sexuals import Mating, Newcomers, Sexuals
 from meanfield.model import Floats, Model
-
-
-def mutate(change: Sparse, densities: Floats) -> Floats:
-    """The densities after mutation. Near Γ = 1, rounding could take an emptied class below zero."""
-    return np.asarray(np.maximum(densities + change @ densities, 0))
 
 
 class FiniteCycle(LifeCycle):
@@ -41,9 +36,8 @@ class FiniteCycle(LifeCycle):
             alone = model.parthenogenesis * self.diploid.activated
             self.selfed = self.selfing.whole @ sparse.diags_array(alone)
             self.selfed.eliminate_zeros()
-        #: By class before mutation, the chances to seek a mate and to die in a step.
+        #: By class before mutation, the chance to seek a mate in a step.
         self.will_seek = mutate(self.mutation.T, self.seeks)
-        self.will_die = mutate(self.mutation.T, self.diploid.dies)
         self._steps: dict[int, LineageStep] = {}
 
     def lineage_step(self, top: int) -> LineageStep:
@@ -78,9 +72,9 @@ class FiniteCycle(LifeCycle):
     def newcomers(self, converts: Floats, inactive: Floats, queue: Floats) -> Newcomers:
         """(F9), from converts and mutated inactive diploids, as fractions of the population."""
         seeking = self.population * (1 - self.model.parthenogenesis)
-        return Newcomers.of(
-            seeking * converts, seeking * self.diploid.activated * inactive, echo_chance(queue)
-        )
+        counts = np.array([seeking * converts, seeking * self.diploid.activated * inactive])
+        totals = counts.sum(axis=1)
+        return Newcomers(counts, totals, np.maximum(totals - [0, echo_chance(queue)], 0))
 
     def echo(self, offspring: Floats) -> float:
         """(F11): ε, the chance that one of a pair's offspring seeks a mate in its first step."""
@@ -91,6 +85,10 @@ class FiniteCycle(LifeCycle):
         """(G8): by class, two gametes of one parent, as in its selfed offspring or in two sibs."""
         meiosis = selfing(self.classes, self.model.crossover, self.model.cuts)
         return np.asarray(meiosis.whole @ parents + meiosis.recombined(parents))
+
+    def with_clone(self, diploids: Floats) -> Floats:
+        """The law of two strands, one of a diploid and one of its clone."""
+        return np.asarray(selfing(self.classes, 0.0, "free").whole @ normalised(diploids))
 
     def waiter_death(self, waiting: Floats) -> Floats:
         """(F11): δ, for one who waits, mutated, without an echo and with one."""

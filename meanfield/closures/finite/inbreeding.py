@@ -8,11 +8,10 @@ import numpy as np
 from scipy.linalg import eigh
 
 from meanfield._genetics.classes import StrandClasses
-from meanfield._genetics.meiosis import selfing
 from meanfield._numerics.arrays import TINY, normalised, ratio
 from meanfield.closures.finite.cycle import FiniteCycle
 from meanfield.closures.finite.refill import Refill
-from meanfield.closures.finite.sexuals import Mated
+from meanfield.closures.finite.sexuals import Mated, Sexuals
 from meanfield.model import Floats
 
 #: Added to each weight's share in (F22), so that one far rarer has no relatives among its rivals.
@@ -38,33 +37,47 @@ def additive(table: Floats, floor: float) -> Floats:
 
 
 def among_relatives(
-    cycle: FiniteCycle, inactive: Floats, with_sexual: Floats, regulation: float
-) -> Floats:
+    cycle: FiniteCycle, now: Sexuals, share: float, persistence: float
+) -> Floats | float:
     """(F22): by class, the factor that makes a diploid's yield relative to that of its rivals.
 
     The yield is regressed on the two strands' weights, which gives Fisher's average effects. SS
-    says how far a rival shares them. `regulation` is the part of the rivals' lead that counts.
+    says how far a rival shares them.
     """
-    classes, law = cycle.classes, normalised(inactive)
-    yields = cycle.yields
+    # Diploids compete with each other only as far as no asexual takes the places that they free.
+    rivalry = max(1 - share, 0) if cycle.model.mitosis else 1 - persistence
+    if not (rivalry and now.inactive.any()):
+        return 1.0
+    classes, law, yields = cycle.classes, normalised(now.inactive), cycle.yields
     mean = max(float(law @ yields), TINY)
     excess = np.bincount(classes.k1, law * (yields / mean - 1), classes.loci + 1)
-    own, between = additive(classes.by_weights(law), _RARE), classes.by_weights(with_sexual)
+    own, between = additive(classes.by_weights(law), _RARE), classes.by_weights(now.with_sexual)
     between = 2 * (between - np.outer(between.sum(axis=0), between.sum(axis=0)))
     relatedness, modes = eigh(between, own, check_finite=False)
     # No rival is closer than oneself. A law that said so would let harmful strands spread.
-    lead = regulation * modes @ (np.minimum(relatedness, 1) * (excess @ modes))
+    lead = rivalry * modes @ (np.minimum(relatedness, 1) * (excess @ modes))
     factor = 1 / np.maximum(1 + lead[classes.k1] + lead[classes.k2], _LEAST_RIVALS)
     return np.asarray(factor / (law @ factor))
 
 
+def renewal_by_births(cycle: FiniteCycle, converts: Floats, mated: Mated, inactive: float) -> float:
+    """(F25): ρ, the share of the `inactive` diploids' strands that are new from converts."""
+    new = cycle.model.parthenogenesis * converts.sum()
+    new += cycle.model.offspring / 2 * mated.parents[0].sum() / cycle.population
+    return min(float(new) / max(inactive, TINY), 1)
+
+
 def coalesced(
-    cycle: FiniteCycle, mated: Mated, inactive: Floats, refill: Refill, count: float, renewal: float
-) -> tuple[float, Floats]:
-    """(F23): the chance that two of `count` sexuals are new sibs or clones, and their classes."""
+    cycle: FiniteCycle, later: Sexuals, mated: Mated, refill: Refill, renewal: float
+) -> tuple[float, Sexuals]:
+    """(F23): the chance that two sexuals are new sibs or clones, and SS with their classes."""
+    if not cycle.multiplies:
+        return 0.0, later
     size, brood, scale = cycle.population, cycle.model.offspring, refill.scale
+    count = size * cycle.sexual_share(later)
     sibs = float(mated.parents.sum()) / 2 * brood * (brood - 1) * scale**2
-    clones = _clone_pairs(size * inactive.sum(), refill.cloned / max(scale, TINY))
+    cloned = refill.cloned / max(scale, TINY)
+    clones = size * later.inactive.sum() * cloned * (1 + 1 / max(1 - cloned, TINY))
     # Few sexuals come in families, so they have more pairs than a Poisson number would.
     gained = max(sibs + clones - scale * float(mated.parents[1].sum()), 0)
     families = (1 - count / size) * gained / (renewal * (2 - renewal) + gained / size + TINY)
@@ -74,25 +87,17 @@ def coalesced(
         related += sibs / 2 * cycle.two_gametes(normalised(mated.parents.sum(axis=0)))
         related += sibs / 2 * mated.offspring
     if clones:
-        related += clones * _cloned(cycle, inactive)
-    return (sibs + clones) / pairs, related / pairs
+        related += clones * cycle.with_clone(later.inactive)
+    chance = (sibs + clones) / pairs
+    return chance, later._replace(with_sexual=(1 - chance) * later.with_sexual + related / pairs)
 
 
-def _clone_pairs(count: float, clones: float) -> float:
-    """Among `count`, of whom this share are new clones: the ordered pairs that have one source."""
-    return count * clones * (1 + 1 / max(1 - clones, TINY))
-
-
-def _cloned(cycle: FiniteCycle, inactive: Floats) -> Floats:
-    """The class of two strands, one of a diploid and one of its clone."""
-    return np.asarray(selfing(cycle.classes, 0.0, "free").whole @ normalised(inactive))
-
-
-def selected(
-    classes: StrandClasses, with_asexual: Floats, with_sexual: Floats, strands: Floats
-) -> tuple[Floats, Floats]:
-    """(F24): HS and SS, with each sexual's strand rescaled by its weight to the law `strands`."""
-    asexual = strands_of(classes, with_asexual)
+def selected(cycle: FiniteCycle, sexuals: Sexuals, diploids: Floats) -> Sexuals:
+    """(F24): in HS and SS, each sexual's strand rescaled by its weight to that of `diploids`."""
+    if not cycle.multiplies:
+        return sexuals
+    classes, with_asexual, with_sexual = cycle.classes, sexuals.with_asexual, sexuals.with_sexual
+    asexual, strands = strands_of(classes, with_asexual), strands_of(classes, diploids)
     with_asexual = with_asexual + _STRANGERS * classes.at_random(asexual, strands)
     with_asexual *= ratio(strands, classes.by_weights(with_asexual).sum(axis=0))[classes.k2]
     with_sexual = with_sexual + _STRANGERS * classes.at_random(strands, strands)
@@ -106,4 +111,5 @@ def selected(
         factor *= np.exp(np.clip(np.linalg.solve(system, mismatch), -_STRIDE, _STRIDE))
         if (np.maximum(margin, strands) * mismatch**2).max() < _FITTED:
             break
-    return with_asexual, with_sexual * factor[classes.k1] * factor[classes.k2]
+    with_sexual = with_sexual * factor[classes.k1] * factor[classes.k2]
+    return sexuals._replace(with_asexual=with_asexual, with_sexual=with_sexual)

@@ -136,12 +136,18 @@ class LineageStep:
         double = mutated[1][: self.size] * self.w[k1] * self.w[k2] / (1 - load) ** 2  # (F4)
         excess = _excess(self.classes.by_weights(double)[:side, :side], single, others=1)
         apart = normalised(double * np.maximum(1 + excess[k1] + excess[k2], 0))  # (F5)
-        double = (1 - kappa) * apart  # (F7)
-        double[self.twins] += kappa * single
-        if triple.size:  # (F8)
+        if triple.size:  # T° of (F8)
             triple = triple[:, :side] * growth * (growth[k1] * growth[k2])[:, None]
             excess = _excess(self.margin(triple), single, others=2)
             triple = normalised(triple * np.maximum(1 + self.spread(excess), 0))
+        return self.refilled(Lineages(single, apart, triple), kappa)
+
+    def refilled(self, sources: Lineages, kappa: float) -> Lineages:
+        """(F7) and (F8), from the laws of lineages that have different sources."""
+        single, apart, triple = sources
+        double = (1 - kappa) * apart
+        double[self.twins] += kappa * single
+        if triple.size:
             triple = (1 - kappa) * (1 - 2 * kappa) * triple + self.coalesced(single, apart, kappa)
         return Lineages(single, double, triple)
 

@@ -114,7 +114,3 @@ class Queue:
 
 def echo_chance(queue: Floats) -> float:
     return float(queue[1] + queue[3])
-
-
-def waiting_chance(queue: Floats) -> float:
-    return float(queue[2] + queue[3])

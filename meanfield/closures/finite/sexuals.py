@@ -46,12 +46,6 @@ class Newcomers(NamedTuple):
     totals: Floats
     others: Floats
 
-    @classmethod
-    def of(cls, converts: Floats, activated: Floats, echo: float) -> "Newcomers":
-        counts = np.array([converts, activated])
-        totals = counts.sum(axis=1)
-        return cls(counts, totals, np.maximum(totals - [0, echo], 0))
-
     def left_over(self, moves: Floats) -> Floats:
         """(F15): [whether an echo follows, kind], the left over, given `Meeting.left_with`."""
         numbers = moves[3, :, None] * normalised(self.others)

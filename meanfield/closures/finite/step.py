@@ -4,14 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meanfield._genetics.life_cycle import NO_ASEXUALS
-from meanfield._numerics.arrays import TINY, normalised, total
-from meanfield.closures.finite.cycle import FiniteCycle, mutate
-from meanfield.closures.finite.inbreeding import among_relatives, coalesced, selected, strands_of
+from meanfield._genetics.life_cycle import NO_ASEXUALS, mutate
+from meanfield._numerics.arrays import normalised, total
+from meanfield.closures.finite.cycle import FiniteCycle
+from meanfield.closures.finite.inbreeding import (
+    among_relatives,
+    coalesced,
+    renewal_by_births,
+    selected,
+)
 from meanfield.closures.finite.lineages import Lineages, outgrown
 from meanfield.closures.finite.queue import Meeting, Queue
 from meanfield.closures.finite.refill import EXTINCT, Census, Refill, coalescence, refill
-from meanfield.closures.finite.sexuals import Sexuals, renewed
+from meanfield.closures.finite.sexuals import Mated, Newcomers, Sexuals, renewed
 from meanfield.errors import DegenerateModelError
 from meanfield.model import Floats
 
@@ -53,23 +58,32 @@ class Asexuals(NamedTuple):
         return cls(0, 0, none, np.zeros(cycle.model.loci + 1), none, none)
 
 
-class Turn(NamedTuple):
-    """The sexuals a step later. The fields after `refill` serve the solver's linearisation."""
+class Courtship(NamedTuple):
+    """Who meets whom in a step, and what comes of it."""
+
+    newcomers: Newcomers
+    meeting: Meeting
+    mated: Mated
+    #: (F11): the queue's moves, and `Meeting.left_with` the chance of an echo.
+    moves: Floats
+    left: Floats
+    #: The chance that one waits and dies.
+    waiter_deaths: float
+    #: (F19): the law of the number of couples, where the refill needs it.
+    couples_law: Floats | None
+
+
+class SexualStep(NamedTuple):
+    """The sexuals a step later, and the results of the stages, which the solver linearises."""
 
     sexuals: Sexuals
-    refill: Refill
-    #: (F22), and the law of an offspring's class.
     relative: Floats | float
-    offspring: Floats
-    meeting: Meeting
-    #: The queue's moves, and the chance that one waits and dies.
-    moves: Floats
-    waiter_deaths: float
-    #: ρ, and the chance that two sexuals are new sibs or clones.
+    courtship: Courtship
+    refill: Refill
     renewal: float
+    #: The chance that two sexuals are new sibs or clones, and the sexuals before (F24).
     coalescence: float
-    #: HS and SS before (F24).
-    unselected: tuple[Floats, Floats]
+    unselected: Sexuals
 
 
 def step_population(cycle: FiniteCycle, now: Moments) -> Moments:
@@ -91,8 +105,9 @@ def step_population(cycle: FiniteCycle, now: Moments) -> Moments:
     # Under other rules, a population without asexuals has left the averages.
     left = persistence = persistence if cycle.model.allows_takeover else 1.0
     if cycle.model.strategy != "asexual" or sexuals.inactive.any() or sexuals.waiting.any():
-        turn = step_sexuals(cycle, sexuals, Asexuals.of(cycle, mutated, growth), share, persistence)
-        sexuals, (survivors, clones, *_, left) = turn.sexuals, turn.refill
+        step = step_sexuals(cycle, sexuals, Asexuals.of(cycle, mutated, growth), share, persistence)
+        sexuals, survivors, clones = step.sexuals, step.refill.survivors, step.refill.clones
+        left = step.refill.persistence
     size = cycle.population / persistence
     kappa = coalescence(size * survivors, size * clones)
     lineages = clonal.step(lineages, mutated, growth[: top + 1], kappa)
@@ -121,73 +136,103 @@ def rescaled(cycle: FiniteCycle, now: Moments) -> Moments:
 
 def step_sexuals(
     cycle: FiniteCycle, sexuals: Sexuals, asexuals: Asexuals, share: float, persistence: float
-) -> Turn:
+) -> SexualStep:
     """The sexuals a step later, in a population of which `share` are asexual."""
-    model, classes, size = cycle.model, cycle.classes, cycle.population
-    inactive, waiting = cycle.mutated(sexuals.inactive), cycle.mutated(sexuals.waiting)
-    with_asexual = mutate(cycle.with_asexual_change, sexuals.with_asexual)
-    with_sexual = mutate(cycle.with_sexual_change, sexuals.with_sexual)
-    # Diploids compete with each other only as far as no asexual takes the places that they free.
-    rivalry = max(1 - share, 0) if model.mitosis else 1 - persistence
-    relative: Floats | float = 1.0
-    if rivalry and inactive.any():
-        relative = among_relatives(cycle, inactive, with_sexual, rivalry)
-        inactive = inactive * relative
-
-    converts = share * asexuals.converts
-    newcomers = cycle.newcomers(converts, inactive, sexuals.queue)
-    death = cycle.waiter_death(waiting)
-    queue = Queue(newcomers.others.sum(), death)
-    meeting = queue.meeting(sexuals.queue)
-    waiting = waiting * cycle.diploid.survives
-    mixed = cycle.convert_and_sexual(with_asexual)
-    kinships = np.array([asexuals.two_converts, mixed, with_sexual])
-    mated = cycle.mating.mated(meeting, newcomers, waiting, kinships)
-    echo = cycle.echo(mated.offspring)
-    left, moves = meeting.left_with(echo), queue.moves(echo)
-    # (F15)
-    waiting = (left[:2].T @ waiting.reshape(2, -1)).reshape(waiting.shape) + newcomers.left(left)
-    born = model.offspring * meeting.couples / size * mated.offspring
-    if model.parthenogenesis:
-        selfed = cycle.two_gametes(cycle.diploid.activated * inactive) + converts
-        born += model.parthenogenesis * selfed
-    # (F17)
-    waiter_deaths = total(sexuals.queue[2:], death)
-    deaths = share * asexuals.dies + total(inactive, cycle.diploid.dies) + waiter_deaths / size
-    inactive = inactive * cycle.diploid.stays + born
-    census = Census(
-        asexuals=share * asexuals.stays,
-        inactive=float(inactive.sum()),
-        waiting=float(waiting.sum()) / size,
-        deaths=deaths,
-        couples=meeting.couples,
-        couples_law=queue.couples(sexuals.queue) if model.offspring > 2 else None,
-    )
+    now = after_mutation(cycle, sexuals)
+    relative = among_relatives(cycle, now, share, persistence)
+    now = now._replace(inactive=now.inactive * relative)
+    converts, kinships = share * asexuals.converts, mates_kinships(cycle, now, asexuals)
+    courtship = courted(cycle, now, converts, kinships)
+    later = after_births(cycle, now, converts, courtship)
+    census = counted(cycle, now, later, asexuals, share, courtship)
     refilled = refill(cycle, census, share, persistence)
-    inactive *= refilled.scale
-
-    if cycle.multiplies:  # (F23)
-        new = model.parthenogenesis * converts.sum()
-        new += model.offspring / 2 * mated.parents[0].sum() / size
-        renewal = min(float(new) / max(census.inactive, TINY), 1)
+    later = later._replace(inactive=later.inactive * refilled.scale)
+    if cycle.multiplies:
+        renewal = renewal_by_births(cycle, converts, courtship.mated, census.inactive)
     else:
         renewal = cycle.renewal(converts, cycle.sexual_share(sexuals))
-    # (F16)
-    with_asexual = (1 - renewal) * with_asexual + renewal * asexuals.with_convert
-    with_asexual *= asexuals.growth[classes.k1]
-    with_sexual = (1 - renewal) ** 2 * with_sexual + renewed(classes, kinships, renewal)
-    kin, unselected = 0.0, (with_asexual, with_sexual)
-    if cycle.multiplies:
-        count = size * float(inactive.sum() + census.waiting)
-        kin, related = coalesced(cycle, mated, inactive, refilled, count, renewal)
-        unselected = with_asexual, (1 - kin) * with_sexual + related
-        with_asexual, with_sexual = selected(classes, *unselected, strands_of(classes, inactive))
-    later = Sexuals(
-        queue=normalised(sexuals.queue @ moves),  # (F11)
-        inactive=inactive,
-        waiting=waiting,
-        with_asexual=with_asexual,
-        with_sexual=with_sexual,
+    later = after_renewal(cycle, later, asexuals, kinships, renewal)
+    related, later = coalesced(cycle, later, courtship.mated, refilled, renewal)
+    return SexualStep(
+        sexuals=selected(cycle, later, later.inactive),
+        relative=relative,
+        courtship=courtship,
+        refill=refilled,
+        renewal=renewal,
+        coalescence=related,
+        unselected=later,
     )
-    seen = relative, mated.offspring, meeting, moves, waiter_deaths, renewal, kin, unselected
-    return Turn(later, refilled, *seen)
+
+
+def after_mutation(cycle: FiniteCycle, sexuals: Sexuals) -> Sexuals:
+    """(F1). The stages below take these as `now`."""
+    return sexuals._replace(
+        inactive=cycle.mutated(sexuals.inactive),
+        waiting=cycle.mutated(sexuals.waiting),
+        with_asexual=mutate(cycle.with_asexual_change, sexuals.with_asexual),
+        with_sexual=mutate(cycle.with_sexual_change, sexuals.with_sexual),
+    )
+
+
+def mates_kinships(cycle: FiniteCycle, now: Sexuals, asexuals: Asexuals) -> Floats:
+    """(F13): R₀₀, R₀₁ and R₁₁."""
+    mixed = cycle.convert_and_sexual(now.with_asexual)
+    return np.array([asexuals.two_converts, mixed, now.with_sexual])
+
+
+def courted(cycle: FiniteCycle, now: Sexuals, converts: Floats, kinships: Floats) -> Courtship:
+    """(F9) to (F14): newcomers join the queue, and the couples have offspring."""
+    newcomers = cycle.newcomers(converts, now.inactive, now.queue)
+    death = cycle.waiter_death(now.waiting)
+    queue = Queue(newcomers.others.sum(), death)
+    meeting = queue.meeting(now.queue)
+    mated = cycle.mating.mated(meeting, newcomers, now.waiting * cycle.diploid.survives, kinships)
+    echo = cycle.echo(mated.offspring)
+    return Courtship(
+        newcomers,
+        meeting,
+        mated,
+        moves=queue.moves(echo),
+        left=meeting.left_with(echo),
+        waiter_deaths=total(now.queue[2:], death),
+        couples_law=queue.couples(now.queue) if cycle.model.offspring > 2 else None,
+    )
+
+
+def after_births(cycle: FiniteCycle, now: Sexuals, converts: Floats, met: Courtship) -> Sexuals:
+    """(F15): D′ and W′, with the q′ of (F11). The kinships are still those of `now`."""
+    model, waiting = cycle.model, (now.waiting * cycle.diploid.survives).reshape(2, -1)
+    born = model.offspring * met.meeting.couples / cycle.population * met.mated.offspring
+    if model.parthenogenesis:
+        selfed = cycle.two_gametes(cycle.diploid.activated * now.inactive) + converts
+        born += model.parthenogenesis * selfed
+    return now._replace(
+        queue=normalised(now.queue @ met.moves),
+        inactive=now.inactive * cycle.diploid.stays + born,
+        waiting=(met.left[:2].T @ waiting).reshape(2, 2, -1) + met.newcomers.left(met.left),
+    )
+
+
+def counted(
+    cycle: FiniteCycle, now: Sexuals, later: Sexuals, each: Asexuals, share: float, met: Courtship
+) -> Census:
+    """(F17): who is left for the refill, and how many have died."""
+    deaths = share * each.dies + total(now.inactive, cycle.diploid.dies)
+    return Census(
+        asexuals=share * each.stays,
+        inactive=float(later.inactive.sum()),
+        waiting=float(later.waiting.sum()) / cycle.population,
+        deaths=deaths + met.waiter_deaths / cycle.population,
+        couples=met.meeting.couples,
+        couples_law=met.couples_law,
+    )
+
+
+def after_renewal(
+    cycle: FiniteCycle, now: Sexuals, asexuals: Asexuals, kinships: Floats, renewal: float
+) -> Sexuals:
+    """(F16): HS′ and SS′, if converts bring the share `renewal` of the sexuals' strands."""
+    with_asexual = (1 - renewal) * now.with_asexual + renewal * asexuals.with_convert
+    with_asexual *= asexuals.growth[cycle.classes.k1]
+    with_sexual = (1 - renewal) ** 2 * now.with_sexual + renewed(cycle.classes, kinships, renewal)
+    return now._replace(with_asexual=with_asexual, with_sexual=with_sexual)

@@ -1,5 +1,6 @@
 """Machine operations that Numba lacks, and hints to LLVM."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, cast
 
@@ -19,88 +20,76 @@ def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
     return cast(Callable[..., Any], numba_intrinsic(definition))
 
 
-@intrinsic
-def popcount(_: Any, word: Any) -> Any:
+def instruction(signature: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """An intrinsic of fixed types, from a function that emits it with LLVM's builder."""
+
+    def decorate(emit: Callable[..., Any]) -> Callable[..., Any]:
+        @functools.wraps(emit)  # Numba reads its name and parameters
+        def definition(*_: Any) -> Any:
+            return signature, lambda context, builder, _, arguments: emit(builder, *arguments)
+
+        return intrinsic(definition)
+
+    return decorate
+
+
+@instruction(types.int64(types.uint64))
+def popcount(builder: Any, word: Any) -> Any:
     """The number of ones in a word."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.ctpop(arguments[0])
-
-    return types.int64(types.uint64), emit
+    return builder.ctpop(word)
 
 
-@intrinsic
-def multiply(_: Any, first: Any, second: Any) -> Any:
+@instruction(types.UniTuple(types.uint64, 2)(types.uint64, types.uint64))
+def multiply(builder: Any, first: Any, second: Any) -> Any:
     """The high and the low word of a product."""
+    wide = ir.IntType(128)
+    product = builder.mul(builder.zext(first, wide), builder.zext(second, wide))
+    halves = builder.lshr(product, wide(64)), product
+    pair = ir.ArrayType(WORD, 2)(None)
+    for index, half in enumerate(halves):
+        pair = builder.insert_value(pair, builder.trunc(half, WORD), index)
+    return pair
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        wide = ir.IntType(128)
-        product = builder.mul(*(builder.zext(factor, wide) for factor in arguments))
-        words = [builder.trunc(half, WORD) for half in (builder.lshr(product, wide(64)), product)]
-        return context.make_tuple(builder, signature.return_type, words)
 
-    return types.UniTuple(types.uint64, 2)(types.uint64, types.uint64), emit
-
-
-@intrinsic
-def as_float(_: Any, word: Any) -> Any:
+@instruction(types.float64(types.uint64))
+def as_float(builder: Any, word: Any) -> Any:
     """The float that has these bits."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.bitcast(arguments[0], ir.DoubleType())
-
-    return types.float64(types.uint64), emit
+    return builder.bitcast(word, ir.DoubleType())
 
 
-@intrinsic
-def as_word(_: Any, number: Any) -> Any:
+@instruction(types.uint64(types.float64))
+def as_word(builder: Any, number: Any) -> Any:
     """The bits of a float."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.bitcast(arguments[0], WORD)
-
-    return types.uint64(types.float64), emit
+    return builder.bitcast(number, WORD)
 
 
-@intrinsic
-def choose(_: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+@instruction(types.int64(types.boolean, types.int64, types.int64))
+def choose(builder: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
     """`if_true if condition else if_false` for integers, without a branch to mispredict."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        chosen = builder.select(*arguments)
-        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
-        return chosen
-
-    return types.int64(types.boolean, types.int64, types.int64), emit
+    chosen = builder.select(condition, if_true, if_false)
+    chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+    return chosen
 
 
-@intrinsic
-def rarely(_: Any, condition: Any) -> Any:
+@instruction(types.boolean(types.boolean))
+def rarely(builder: Any, condition: Any) -> Any:
     """`condition`, with the hint that it is seldom true."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(BIT, [BIT, BIT])
-        expect = builder.module.declare_intrinsic("llvm.expect", [BIT], kind)
-        return builder.call(expect, [arguments[0], BIT(0)])
-
-    return types.boolean(types.boolean), emit
+    kind = ir.FunctionType(BIT, [BIT, BIT])
+    expect = builder.module.declare_intrinsic("llvm.expect", [BIT], kind)
+    return builder.call(expect, [condition, BIT(0)])
 
 
-@intrinsic
-def opaque(_: Any, value: Any) -> Any:
+@instruction(types.int64(types.int64))
+def opaque(builder: Any, value: Any) -> Any:
     """`value`, hidden from the optimiser at no cost.
 
     A loop that it counts is not unrolled, which would add branches where loops are short. A mask
     that it hides is not turned back into a branch.
     """
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        copy = builder.asm(ir.FunctionType(WORD, [WORD]), "", "=r,0", arguments, False)
-        copy.attributes.add("nounwind")
-        copy.attributes.add("readnone")
-        return copy
-
-    return types.int64(types.int64), emit
+    copy = builder.asm(ir.FunctionType(WORD, [WORD]), "", "=r,0", [value], False)
+    copy.attributes.add("nounwind")
+    copy.attributes.add("readnone")
+    return copy
 
 
 @intrinsic

@@ -6,8 +6,9 @@ from typing import Any
 import numba
 from llvmlite import ir
 from numba import types
+from numba.extending import models, register_model
 
-from montecarlo._engine.layout import AHEAD, WORLD
+from montecarlo._engine.layout import AHEAD, CONTEST_WORLD, WORLD
 from montecarlo._engine.llvm.compiling import inlined
 from montecarlo._engine.llvm.intrinsics import BIT, WORD, intrinsic
 
@@ -72,9 +73,22 @@ def scratch(_: Any, size: Any) -> Any:
     return types.CPointer(types.uint64)(size), emit
 
 
-def room_for(layout: Any) -> Callable[..., Any]:
+class _ContestWorld(types.Record):  # type: ignore[misc]
+    """The type of a `CONTEST_WORLD`, for which Numba compiles each function anew.
+
+    It must be a class. Plain records are told apart in machine code by a number that depends on
+    the process, so two engines from the cache could take each other's functions.
+    """
+
+
+register_model(_ContestWorld)(models.RecordModel)
+
+
+def room_for(layout: Any, kind: Any = types.Record) -> Callable[..., Any]:
     """A function that gives room for one record of this NumPy type."""
-    record = numba.from_dtype(layout)
+    plain = numba.from_dtype(layout)
+    fields = [(name, field._asdict()) for name, field in plain.fields.items()]
+    record = kind(fields, plain.size, plain.aligned)
 
     @intrinsic
     def room(_: Any) -> Any:
@@ -87,7 +101,14 @@ def room_for(layout: Any) -> Callable[..., Any]:
     return room
 
 
-blank_world = room_for(WORLD)
+blank_world, blank_contest_world = room_for(WORLD), room_for(CONTEST_WORLD, _ContestWorld)
+
+
+@intrinsic
+def in_contest(_: Any, world: Any) -> Any:
+    """Known when compiling, so that a plain run pays nothing for the allele."""
+    known = BIT(isinstance(world, _ContestWorld))
+    return types.boolean(world), lambda context, builder, signature, arguments: known
 
 
 def _room(builder: Any, words: int) -> Any:

@@ -3,6 +3,8 @@
 Beside each count the histograms keep its *moment*: the sum of each change times its step. One
 addition changes both, because a *stamp* holds 1 in its low bits, and above them the steps since
 an *origin*. The stamps pile up in *tallies*, which are settled before they can overflow.
+
+A contest keeps none of this. It counts the copies of the mutant's allele.
 """
 
 from typing import Any
@@ -12,7 +14,10 @@ from numpy import uint64
 from montecarlo._engine.layout import ASEXUAL, CLASSES, SEXUAL
 from montecarlo._engine.llvm.compiling import inlined, separate
 from montecarlo._engine.llvm.intrinsics import popcount, signed, stand_alone
-from montecarlo._engine.llvm.memory import scratch, unchecked, words_of
+from montecarlo._engine.llvm.memory import in_contest, scratch, unchecked, words_of
+
+#: Two strands. A haploid's are the same one, so that conversion to sex needs no work.
+Genome = tuple[uint64, uint64]
 
 #: The tallies are kept apart by direction, so that fewer additions wait for each other.
 ARRIVALS, DEPARTURES = map(signed, range(2))
@@ -34,9 +39,19 @@ def last_stamped_step(world: Any) -> int:
 
 
 @inlined
-def record(world: Any, direction: int, kind: int, m: int, stamp: int) -> None:
+def mutant_copies(genome: Genome) -> int:
+    """In a contest, the strands with the mutant's allele. A haploid's counts twice."""
+    return signed(genome[0] >> uint64(63)) + signed(genome[1] >> uint64(63))
+
+
+@inlined
+def record(world: Any, direction: int, kind: int, genome: Genome, stamp: int) -> None:
     """Count one individual in or out, or with a stamp of 0 nobody."""
-    unchecked(world.tallies)[(2 * kind + direction) * CLASSES + m] += stamp
+    if in_contest(world):
+        world.mutant_copies += (1 - 2 * direction) * mutant_copies(genome) * (stamp & 1)
+    else:
+        m = popcount(genome[0] & genome[1])
+        unchecked(world.tallies)[(2 * kind + direction) * CLASSES + m] += stamp
 
 
 @separate
@@ -65,6 +80,9 @@ def _cell(kind: int, m: int) -> int:
 def recount(world: Any) -> None:
     """Bring the histograms up to date after a step in which nobody was tallied."""
     stand_alone(world)
+    if in_contest(world):
+        count_mutant_copies(world)
+        return
     state, diploids, counts = world.state, words_of(world.diploids), scratch(_OCTETS)
     _count(counts, words_of(world.haploids), state.asexual.size, 1)
     _correct(world, ASEXUAL, counts)
@@ -73,6 +91,25 @@ def recount(world: Any) -> None:
         last = world.diploids.length - 1
         counts[popcount(diploids[last - 1] & diploids[last])] += uint64(1)
     _correct(world, SEXUAL, counts)
+
+
+@inlined
+def count_mutant_copies(world: Any) -> None:
+    state, haploids, diploids = world.state, words_of(world.haploids), words_of(world.diploids)
+    end = world.diploids.length
+    world.mutant_copies = (
+        2 * _carriers(haploids, 0, state.asexual.size)
+        + _carriers(diploids, 0, 2 * state.sexual.size)
+        + _carriers(diploids, end - 2 * state.active.size, end)
+    )
+
+
+@inlined
+def _carriers(strands: Any, first: int, end: int) -> int:
+    count = 0
+    for at in range(first, end):
+        count += signed(strands[at] >> uint64(63))
+    return count
 
 
 @inlined

@@ -15,11 +15,9 @@ from numpy import uint64
 from montecarlo._engine.layout import ACTIVE, ASEXUAL, COLUMNS, ROW, SCANNED, SEXUAL
 from montecarlo._engine.llvm.compiling import inlined, pasted, separate
 from montecarlo._engine.llvm.intrinsics import choose, opaque, popcount, signed, stand_alone
-from montecarlo._engine.llvm.memory import extent_of, words_of
-from montecarlo._engine.state.histograms import ARRIVALS, record
+from montecarlo._engine.llvm.memory import extent_of, in_contest, unchecked, words_of
+from montecarlo._engine.state.histograms import ARRIVALS, Genome, mutant_copies, record
 
-#: Two strands. A haploid's are the same one, so that conversion to sex needs no work.
-Genome = tuple[uint64, uint64]
 #: A `WORLD` record.
 World = Any
 
@@ -69,16 +67,12 @@ def store(pool: Pool, member: int, genome: Genome) -> None:
 
 
 @inlined
-def expressed(genome: Genome) -> int:
-    """m: the loci at which both strands are one."""
-    return int(popcount(genome[0] & genome[1]))
-
-
-@inlined
 def fate(world: World, pool: Pool, genome: Genome, column: int) -> uint64:
     """A genome's entry in one column of the fates."""
     heterozygous = popcount(genome[0] ^ genome[1]) if pool.diploid else 0
-    genotype = expressed(genome) + world.rules.heterozygous_stride * heterozygous
+    genotype = popcount(genome[0] & genome[1]) + world.rules.heterozygous_stride * heterozygous
+    if in_contest(world):
+        genotype += unchecked(world.rules.allele_offsets)[mutant_copies(genome)]
     return uint64(words_of(world.fates)[genotype * ROW + pool.kind * COLUMNS + column])
 
 
@@ -86,7 +80,7 @@ def fate(world: World, pool: Pool, genome: Genome, column: int) -> uint64:
 def tally(world: World, direction: int, pool: Pool, genome: Genome) -> None:
     """Count a genome in or out. Of the active, only the one who waits is counted."""
     if not world.rules.dense:
-        record(world, direction, int(pool.diploid), expressed(genome), world.stamp)
+        record(world, direction, int(pool.diploid), genome, world.stamp)
 
 
 @inlined
@@ -148,7 +142,7 @@ def _release(world: World, pool: Pool, member: int, stamp: int) -> None:
     thinned = pool.extent.thinned
     while member < pool.extent.size:
         genome = load(pool, member)
-        record(world, ARRIVALS, int(pool.diploid), expressed(genome), stamp)
+        record(world, ARRIVALS, int(pool.diploid), genome, stamp)
         if not fate(world, pool, genome, SCANNED):
             store(pool, member, load(pool, thinned))
             store(pool, thinned, genome)
@@ -161,6 +155,15 @@ def _release(world: World, pool: Pool, member: int, stamp: int) -> None:
 def alive(world: World) -> int:
     """How many there are. Between steps that is N, unless places stay empty after a takeover."""
     return int(world.state.asexual.size + world.state.sexual.size + world.state.active.size)
+
+
+@inlined
+def end_if_decided(world: World) -> bool:
+    """A contest ends when one of its alleles is gone. Return whether it has."""
+    if in_contest(world) and (not world.mutant_copies or world.mutant_copies == 2 * alive(world)):
+        world.state.lost = True
+        return True
+    return False
 
 
 @inlined

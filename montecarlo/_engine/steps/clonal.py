@@ -15,12 +15,11 @@ from montecarlo._engine.llvm.memory import ahead_at
 from montecarlo._engine.random.blocks import drawn_words, reserve
 from montecarlo._engine.random.draws import pick
 from montecarlo._engine.state.clocks import MUTATION, is_due, stock, stride
-from montecarlo._engine.state.histograms import ARRIVALS, DEPARTURES, begin_step, record
+from montecarlo._engine.state.histograms import ARRIVALS, DEPARTURES, Genome, begin_step, record
 from montecarlo._engine.state.pools import (
-    Genome,
     Pool,
     World,
-    expressed,
+    end_if_decided,
     fate,
     load,
     overwrite_or_demote,
@@ -65,12 +64,15 @@ def clonal_steps(world: World, until: int) -> bool:
         if rarely(is_due(extent.thinning, extent.thinned)):
             _try_thinned(world)
 
+        state.asexual_deaths += size - extent.size
         if not rarely(size - extent.size > 1):
             _clone_one(world, pool, clone_variate)
         elif extent.size:
             clone_asexuals(world, size - extent.size)
         else:
             state.lost = True
+            return False
+        if end_if_decided(world):
             return False
         if rarely(state.wasted_visits > 0):
             sort(world)
@@ -112,8 +114,8 @@ def _after(world: World, member: int, cursor: int) -> tuple[int, int]:
 def _mutate(world: World, pool: Pool, member: int, before: Genome, flip: uint64) -> None:
     mask = opaque(~member >> 63)
     after = flipped(before, flip, uint64(1), pool.diploid)
-    record(world, DEPARTURES, ASEXUAL, expressed(before), world.stamp & mask)
-    record(world, ARRIVALS, ASEXUAL, expressed(after), world.stamp & mask)
+    record(world, DEPARTURES, ASEXUAL, before, world.stamp & mask)
+    record(world, ARRIVALS, ASEXUAL, after, world.stamp & mask)
     demote = signed(fate(world, pool, after, SCANNED)) & mask
     if rarely(member >= pool.extent.thinned):
         world.state.wasted_visits += 1 - demote
@@ -136,7 +138,7 @@ def _try_last_two(world: World, pool: Pool, variate: uint64, next_variate: uint6
 def _dies(world: World, pool: Pool, member: int, genome: Genome, variate: uint64) -> int:
     is_scanned = opaque((pool.extent.thinned - 1 - member) >> 63)
     mask: int = opaque(-signed(variate < fate(world, pool, genome, LEAVES))) & is_scanned
-    record(world, DEPARTURES, ASEXUAL, expressed(genome), world.stamp & mask)
+    record(world, DEPARTURES, ASEXUAL, genome, world.stamp & mask)
     return mask
 
 
@@ -146,7 +148,7 @@ def _clone_one(world: World, pool: Pool, variate: uint64) -> None:
     alive, thinned = pool.extent.size, pool.extent.thinned
     clone = load(pool, pick(world.state.stream, variate, world.rules.population - 1))
     mask = alive - world.rules.population
-    record(world, ARRIVALS, ASEXUAL, expressed(clone), world.stamp & mask)
+    record(world, ARRIVALS, ASEXUAL, clone, world.stamp & mask)
     mask &= signed(fate(world, pool, clone, SCANNED)) - 1
     place = choose(mask != 0, thinned, alive)
     store(pool, alive, load(pool, place))

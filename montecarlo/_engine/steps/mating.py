@@ -9,9 +9,8 @@ from montecarlo._engine.llvm.intrinsics import choose, opaque, signed, stand_alo
 from montecarlo._engine.llvm.memory import scratch
 from montecarlo._engine.random.blocks import drawn_words, reserve
 from montecarlo._engine.random.draws import below, pick, word
-from montecarlo._engine.state.histograms import ARRIVALS, DEPARTURES
+from montecarlo._engine.state.histograms import ARRIVALS, DEPARTURES, Genome
 from montecarlo._engine.state.pools import (
-    Genome,
     Pool,
     World,
     enrol,

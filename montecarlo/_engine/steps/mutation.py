@@ -10,8 +10,8 @@ from montecarlo._engine.llvm.memory import ahead_at, scratch, unchecked
 from montecarlo._engine.random.blocks import draw_words
 from montecarlo._engine.random.draws import open_uniform
 from montecarlo._engine.state.clocks import MUTATION, is_due, list_due, stock, tick
-from montecarlo._engine.state.histograms import ARRIVALS, DEPARTURES
-from montecarlo._engine.state.pools import Genome, Pool, World, load, pool_of, replace, store, tally
+from montecarlo._engine.state.histograms import ARRIVALS, DEPARTURES, Genome
+from montecarlo._engine.state.pools import Pool, World, load, pool_of, replace, store, tally
 
 
 @pasted

@@ -9,6 +9,7 @@ from montecarlo._engine.state.histograms import begin_step, recount
 from montecarlo._engine.state.pools import (
     World,
     alive,
+    end_if_decided,
     enrol,
     load,
     pool_of,
@@ -44,6 +45,7 @@ def step(world: World) -> None:
         recount(world)
     elif rarely(state.wasted_visits > _SORTING_OVERHEAD + scanned_count(world)):
         sort(world)  # once the waste has cost as much as this does
+    end_if_decided(world)
 
 
 @separate

@@ -20,9 +20,8 @@ from montecarlo._engine.llvm.memory import scratch
 from montecarlo._engine.random.blocks import drawn_words, reserve
 from montecarlo._engine.random.draws import word
 from montecarlo._engine.state.clocks import is_due, list_due, stock, tick
-from montecarlo._engine.state.histograms import DEPARTURES
+from montecarlo._engine.state.histograms import DEPARTURES, Genome
 from montecarlo._engine.state.pools import (
-    Genome,
     Pool,
     World,
     fate,
@@ -40,6 +39,7 @@ from montecarlo._engine.state.pools import (
 def survive_and_activate(world: World) -> int:
     """Return how many still wait from an earlier step."""
     state = world.state
+    asexuals, diploids = state.asexual.size, state.sexual.size + state.active.size
     if state.active.size:
         _try_waiting(world)
     waiting: int = state.active.size
@@ -50,13 +50,16 @@ def survive_and_activate(world: World) -> int:
         try_thinned_singly(world, pool_of(world, ASEXUAL))
     elif is_due(state.asexual.thinning, state.asexual.thinned):
         _try_thinned_in_batches(world, ASEXUAL)
-    state.conversions += state.active.size - waiting
+    converts = state.active.size - waiting
+    state.conversions += converts
+    state.asexual_deaths += asexuals - converts - state.asexual.size
     if state.sexual.thinned < state.sexual.size:
         try_scanned(world, SEXUAL)
     if world.rules.singly:
         try_thinned_singly(world, pool_of(world, SEXUAL))
     elif is_due(state.sexual.thinning, state.sexual.thinned):
         _try_thinned_in_batches(world, SEXUAL)
+    state.sexual_deaths += diploids + converts - state.sexual.size - state.active.size
     state.reprieves = -1
     return waiting
 

@@ -6,10 +6,10 @@ from meanfield._numerics.arrays import normalised, ratio
 from meanfield.closures._base import Solution
 from meanfield.closures.finite.cycle import FiniteCycle
 from meanfield.closures.finite.sexuals import Sexuals
-from meanfield.closures.finite.solver.caveats import caveat, takeover_caveat
+from meanfield.closures.finite.solver.caveats import doubts, doubts_of_lasting, takeover_doubts
 from meanfield.closures.finite.solver.continuation import Continuation
 from meanfield.closures.finite.solver.relaxation import rates
-from meanfield.closures.finite.solver.sweeps import fixed_moments, infinite_asexuals
+from meanfield.closures.finite.solver.self_consistency import fixed_moments, infinite_asexuals
 from meanfield.closures.finite.step import Asexuals, Moments, rescaled
 from meanfield.errors import ConvergenceError, DegenerateModelError
 
@@ -19,6 +19,11 @@ _MOSTLY, _VIABLE = 0.7, 0.9
 
 
 def solve(cycle: FiniteCycle) -> Solution[Moments]:
+    solution = _steady_state(cycle)
+    return solution._replace(doubts=solution.doubts + doubts_of_lasting(cycle, solution.point))
+
+
+def _steady_state(cycle: FiniteCycle) -> Solution[Moments]:
     if (gamma := cycle.model.gamma) < _MIN_GAMMA:
         raise ConvergenceError(
             f"the finite closure's fixed points need gamma ≥ {_MIN_GAMMA}, got {gamma}"
@@ -57,7 +62,7 @@ def _outgrown_by_diploids(cycle: FiniteCycle) -> Solution[Moments] | None:
     if cycle.yields.max() <= staying or not cycle.converts(mutated).any():
         return None
     continuation = _without_asexuals(cycle)
-    return _takeover(continuation) if continuation.turn.refill.scale * staying < 1 else None
+    return _takeover(continuation) if continuation.step.refill.scale * staying < 1 else None
 
 
 def _without_asexuals(cycle: FiniteCycle) -> Continuation:
@@ -68,29 +73,16 @@ def _without_asexuals(cycle: FiniteCycle) -> Continuation:
 
 def _takeover(continuation: Continuation, hazard: float | None = None) -> Solution[Moments]:
     """`hazard` is the chance in a step that a few remaining asexuals are lost."""
-    cycle, growth = continuation.cycle, 1 / continuation.turn.refill.scale
+    cycle, growth = continuation.cycle, 1 / continuation.step.refill.scale
     if growth < 1 and not cycle.model.mitosis:
         raise DegenerateModelError(
             "the asexuals do not last, and the diploids' births do not make up for their deaths"
         )
     point = Moments(cycle.unrelated(np.ones(1)), continuation.sexuals, 0.0, 0.0)
     spectrum = continuation.rates(np.array([-1 + 0j]))
-    return Solution(point, spectrum, takeover_caveat(continuation, hazard))
+    return Solution(point, spectrum, takeover_doubts(continuation, hazard))
 
 
 def _with_asexuals(cycle: FiniteCycle, continuation: Continuation | None) -> Solution[Moments]:
-    search, point = fixed_moments(cycle, continuation)
-    single, double, _ = point.lineages
-    asexuals = search.asexuals
-    # (F18)
-    deviation = np.arange(len(single)) - np.arange(len(single)) @ single
-    between = double @ (deviation[asexuals.k1] * deviation[asexuals.k2])
-    variance = between + (single @ deviation**2 - between) / (cycle.population * point.share)
-    findings = {
-        "diversity_asexual": float(double @ cycle.classes.distance[: len(double)]),
-        "mean_m_asexual_variance": max(float(variance), 0.0),
-    }
-    spectrum = rates(search, asexuals.mutated(point.lineages)[0])
-    if search.continuation:
-        spectrum = search.continuation.rates(spectrum)
-    return Solution(rescaled(cycle, point), spectrum, caveat(search, point), findings)
+    solver, point = fixed_moments(cycle, continuation)
+    return Solution(rescaled(cycle, point), rates(solver), doubts(solver, point))

@@ -18,7 +18,7 @@ _CONVERGED = 1e-6  # the last relative step; the error that is left is about its
 _RARE = 1e-9  # below this mass, a cell is held to an absolute accuracy
 _FLOOR = 1e-280  # of a mass, since Newton's steps are relative
 _SHIFT = 1e-3  # of Γ, added to both sides of (S8), which are singular as κ → 0
-_TRIPLE_SETTLED = 0.1  # relative; the sweeps do the rest
+_TRIPLE_SETTLED = 0.1  # relative; the rounds do the rest
 _SINGULAR = 1e-15  # of the margins' largest singular value
 #: A cell below the first mass is in no population; one below the second has no digits left.
 _ABSENT, _VOID = 1e-24, 1e-200

@@ -1,6 +1,6 @@
 """The steady state of sexuals who can sustain themselves, given the asexuals' laws.
 
-Sweeps by generations would take as long as mutation does. So this follows their course in implicit
+Rounds by generations would take as long as mutation does. So this follows their course in implicit
 steps that lengthen into Newton's method. The steps need only `step_sexuals` itself: they are the
 Jacobian-free Newton–Krylov method (Knoll and Keyes, J. Comput. Phys. 193, 357, 2004).
 """
@@ -13,11 +13,11 @@ from scipy.sparse.linalg import LinearOperator, gmres
 from meanfield._numerics.arrays import TINY, Complexes, flatten, normalised, unflatten
 from meanfield._numerics.iteration import pseudo_transient_continuation
 from meanfield.closures.finite.cycle import FiniteCycle
-from meanfield.closures.finite.inbreeding import selected, strands_of
+from meanfield.closures.finite.inbreeding import selected
 from meanfield.closures.finite.refill import extinction
 from meanfield.closures.finite.sexuals import Sexuals
-from meanfield.closures.finite.solver.linearised import Linearised
-from meanfield.closures.finite.step import Asexuals, Turn, step_sexuals
+from meanfield.closures.finite.solver.preconditioner import Preconditioner
+from meanfield.closures.finite.step import Asexuals, SexualStep, step_sexuals
 from meanfield.errors import ConvergenceError, DegenerateModelError
 from meanfield.model import Floats
 
@@ -48,44 +48,44 @@ class Continuation:
     """Each search begins where the last one ended, and the first at `start`."""
 
     #: The step from the last steady state.
-    turn: Turn
+    step: SexualStep
 
     def __init__(self, cycle: FiniteCycle, start: Sexuals) -> None:
         self.cycle, self.sexuals = cycle, start
-        self._linearised: Linearised | None = None
+        self._preconditioner: Preconditioner | None = None
         self._settled, self._stale = False, True
         #: (F21) for the asexuals of the last steady state, if there were any and they are crowded.
         self.hazard: float | None = None
         self._nudge = min(_RESOLVED / cycle.model.gamma, 1e-5)
 
-    def settle(self, asexuals: Asexuals, *, exactly: bool = False) -> Turn:
+    def settle(self, asexuals: Asexuals, *, exactly: bool = False) -> SexualStep:
         """(S17): set `sexuals` to their steady state beside these asexuals, and return its step.
 
         Raises `DegenerateModelError` if they leave the asexuals too few places to last.
         """
         self._asexuals, self._last = asexuals, math.inf
         #: Where Newton's method is slow, its solves and differences are made so much finer.
-        self._care = 1
-        if not (self._linearised and self._linearised.serves(asexuals)):
-            self._linearised, self._stale = Linearised(self.cycle, asexuals), True
+        self._refinement = 1
+        if not (self._preconditioner and self._preconditioner.serves(asexuals)):
+            self._preconditioner, self._stale = Preconditioner(self.cycle, asexuals), True
         if not (self._settled and self._newton(exactly=exactly)):
             self._follow()
             if exactly and not self._newton(exactly=True):
                 raise ConvergenceError("the finite closure's sexuals did not converge")
-        turn = self._turn(self.sexuals)
+        step = self._stepped(self.sexuals)
         if asexuals.stays and self.cycle.model.offspring > 2 and not self.cycle.model.mitosis:
             count = self.cycle.population * self.share(self.sexuals)
-            self.hazard = extinction(count, turn.refill.clones / self.share(self.sexuals))
-            if turn.refill.persistence < 1:
+            self.hazard = extinction(count, step.refill.clones / self.share(self.sexuals))
+            if step.refill.persistence < 1:
                 raise too_few(self.cycle)
-        self._settled, self.turn = True, turn
-        return turn
+        self._settled, self.step = True, step
+        return step
 
     def rates(self, known: Complexes) -> Complexes:
         """The rates `known`, and λ − 1 for the leading eigenvalues of the inactive diploids."""
-        assert self._linearised
-        self._linearised.prepare(self._asexuals, self.sexuals, self.turn, 0)
-        return self._linearised.diploids.rates(known, oscillating=self.cycle.model.gamma > 0.5)
+        assert self._preconditioner
+        self._preconditioner.prepare(self._asexuals, self.sexuals, self.step, 0)
+        return self._preconditioner.diploids.rates(known, oscillating=self.cycle.model.gamma > 0.5)
 
     def share(self, sexuals: Sexuals) -> float:
         """The asexuals'."""
@@ -124,36 +124,29 @@ class Continuation:
         return False
 
     def _moves(self) -> float:
-        later = self._turn(self.sexuals).sexuals
+        later = self._stepped(self.sexuals).sexuals
         return float(np.abs(flatten(later) - flatten(self.sexuals)).max())
 
-    def _turn(self, sexuals: Sexuals) -> Turn:
+    def _stepped(self, sexuals: Sexuals) -> SexualStep:
         share = self.share(sexuals)
         return step_sexuals(self.cycle, sexuals, self._asexuals, share, float(share > 0))
 
-    def _held(self, sexuals: Sexuals, strands_from: Sexuals) -> Sexuals:
-        """With the kinships' margins set by (F24). They follow at once, so they are no unknowns."""
-        if not self.cycle.multiplies:
-            return sexuals
-        classes = self.cycle.classes
-        laws = selected(classes, *sexuals[3:], strands_of(classes, strands_from.inactive))
-        return Sexuals(*sexuals[:3], *laws)
-
     def _accept(self, sexuals: Sexuals) -> None:
         """Go on from one plain step later, which repairs the rarest classes."""
-        self.sexuals = self._turn(sexuals).sexuals
+        self.sexuals = self._stepped(sexuals).sexuals
         least = max(2 / self.cycle.population, _RESIDUAL)
         if self._asexuals.stays and self.share(self.sexuals) < least:
             raise too_few(self.cycle)
 
     def _implicit_step(self, inertia: float) -> tuple[float, float] | None:
         """Take it, unless it is too long. Returns how far it went, and its relative change."""
-        now = self._held(self.sexuals, self.sexuals)
-        turn, here = self._turn(now), flatten(now)
-        residual = flatten(self._held(turn.sexuals, now)) - here
-        assert self._linearised
+        # (F24) sets the kinships' margins at once, so they are no unknowns.
+        now = selected(self.cycle, self.sexuals, self.sexuals.inactive)
+        step, here = self._stepped(now), flatten(now)
+        residual = flatten(selected(self.cycle, step.sexuals, now.inactive)) - here
+        assert self._preconditioner
         if inertia or self._stale:
-            self._linearised.prepare(self._asexuals, now, turn, inertia)
+            self._preconditioner.prepare(self._asexuals, now, step, inertia)
         change = self._direction(now, residual, inertia)
         if change is None:
             return None
@@ -171,41 +164,42 @@ class Continuation:
         if moved >= 2 * _REACH or after < before / 5:
             return None
         later = unflatten(np.maximum(here + change, here / 10), now)
-        self._accept(self._held(later._replace(queue=normalised(later.queue)), later))
+        later = later._replace(queue=normalised(later.queue))
+        self._accept(selected(self.cycle, later, later.inactive))
         if not inertia:
             if changes.max() > self._last / 3:
-                self._care = min(10 * self._care, 100)
+                self._refinement = min(10 * self._refinement, 100)
             self._last = changes.max()
         return moved, float(changes.max())
 
     def _direction(self, now: Sexuals, residual: Floats, inertia: float) -> Floats | None:
         """The change in a step of backward Euler, linearised; None if GMRES fails."""
-        linearised, model, here = self._linearised, self.cycle.model, flatten(now)
-        assert linearised
+        preconditioner, model, here = self._preconditioner, self.cycle.model, flatten(now)
+        assert preconditioner
         units = unflatten(np.ones(len(here)), now)
         scale = flatten(units._replace(inactive=units.inactive * (now.inactive.sum() + TINY)))
 
         def preconditioned(source: Floats) -> Floats:
-            return flatten(linearised.solve(unflatten(source, now))) / scale
+            return flatten(preconditioner.solve(unflatten(source, now))) / scale
 
         wanted = preconditioned(residual)
         nudge = float(np.clip(np.abs(wanted).sum(), self._nudge, max(self._nudge, _LINEAR)))
-        nudge /= self._care
+        nudge /= self._refinement
 
         def operator(change: Floats) -> Floats:
             length = nudge / (np.abs(change).sum() + TINY)
             there = here + length * scale * change
             near = unflatten(np.maximum(there, 0), now)
-            near = self._held(near, near)
-            moves = flatten(self._held(self._turn(near).sexuals, near)) - flatten(near)
-            slope = (moves - np.minimum(there, 0) - residual) / length
+            near = selected(self.cycle, near, near.inactive)
+            later = selected(self.cycle, self._stepped(near).sexuals, near.inactive)
+            slope = (flatten(later) - flatten(near) - np.minimum(there, 0) - residual) / length
             return preconditioned(inertia * scale * change - slope)
 
         errors = [0.0]
         change = gmres(
             LinearOperator((len(here),) * 2, matvec=operator, dtype=np.float64),
             wanted,
-            rtol=_LOOSE if inertia * model.loci > model.gamma else _TIGHT / self._care**2,
+            rtol=_LOOSE if inertia * model.loci > model.gamma else _TIGHT / self._refinement**2,
             atol=_RESIDUAL / 100,
             restart=_KRYLOV,
             maxiter=1,
@@ -218,4 +212,5 @@ class Continuation:
 
 def _laws(sexuals: Sexuals, unit: Sexuals) -> Floats:
     """The inactive, as a share of those of `unit`, and the two kinships."""
-    return np.array([sexuals.inactive / (unit.inactive.sum() + TINY), *sexuals[3:]])
+    inactive = sexuals.inactive / (unit.inactive.sum() + TINY)
+    return np.array([inactive, sexuals.with_asexual, sexuals.with_sexual])

@@ -8,48 +8,34 @@ import numpy as np
 from scipy import sparse
 
 from meanfield._numerics.arrays import Complexes, normalised, ratio
-from meanfield._numerics.spectra import sparse_rates
+from meanfield._numerics.spectra import LowRankJacobian
+from meanfield.closures.finite.solver.self_consistency import SelfConsistency
 from meanfield.closures.finite.solver.sexuals import Balanced, SteadySexuals
-from meanfield.closures.finite.solver.sweeps import Search
 from meanfield.model import Floats
 
 _NUDGE = 1e-6  # of a forward difference, which is then good to about as much
 
 
-def rates(search: Search, single: Floats) -> Complexes:
-    """(S15): λ − 1 for at least the leading eigenvalues. `single` is the mutated asexuals' law."""
-    known = search.lineages.rates()
+def rates(solver: SelfConsistency) -> Complexes:
+    """(S15): λ − 1 for at least the leading eigenvalues."""
+    known = solver.lineages.rates()
     if not len(known):  # asexuals of one genotype forget any change in a step
         known = np.array([-1 + 0j])
-    elif search.cycle.model.gamma == 1:  # the parity of m alternates, so λ is exactly −1
+    elif solver.cycle.model.gamma == 1:  # the parity of m alternates, so λ is exactly −1
         known[known.real.argmin()] = -2
-    sexuals, balanced = search.sexuals, search.balanced
+    if solver.continuation:
+        return solver.continuation.rates(known)
+    sexuals, balanced = solver.sexuals, solver.balanced
     if not (sexuals and balanced):
         return known
-    cycle, classes = search.cycle, search.cycle.classes
-    # A diploid's strands have no order, so only half of the classes are variables.
-    half, whole = np.unique(np.minimum(range(classes.size), classes.swapped), return_inverse=True)
-    both = sparse.csr_array((np.ones(classes.size), (np.arange(classes.size), whole)))
-    leaving = sparse.diags_array(cycle.diploid.dies + cycle.diploid.activated)
-    own = (sexuals.inactive_change - leaving)[half] @ both
+    cycle, classes = solver.cycle, solver.cycle.classes
+    own = sexuals.inactive_change - sparse.diags_array(cycle.diploid.dies + cycle.diploid.activated)
     # [cause, class]: what births depend on, the gametes of those who seek a mate and the total.
     seeking = cycle.seeks[:, None] * cycle.mating.gametes
-    causes = np.column_stack([seeking + cycle.mutation.T @ seeking, np.ones(classes.size)]).T @ both
-    births = _births_derivative(sexuals, balanced, cycle.converts(single))
-    lives, births = sexuals.fundamental(births)[half], births[half]
-    # The Woodbury identity reduces the inverse to one solve with the factors at hand.
-    descendants = lives @ np.linalg.inv(np.eye(len(causes)) - causes @ lives)
-
-    def generator(change: Floats) -> Floats:
-        return np.asarray(own @ change + births @ (causes @ change))
-
-    def inverse(change: Floats) -> Floats:
-        alive = sexuals.fundamental(change[whole])[half]
-        return np.asarray(-alive - descendants @ (causes @ alive))
-
-    return sparse_rates(
-        generator, inverse, len(half), known=known, oscillating=cycle.model.gamma > 0.5
-    )
+    causes = np.column_stack([seeking + cycle.mutation.T @ seeking, np.ones(classes.size)]).T
+    births = _births_derivative(sexuals, balanced, cycle.converts(solver.mutated[0]))
+    jacobian = LowRankJacobian(own, sexuals.fundamental, births, causes, classes.swapped)
+    return jacobian.rates(known, oscillating=cycle.model.gamma > 0.5)
 
 
 def _births_derivative(sexuals: SteadySexuals, balanced: Balanced, converts: Floats) -> Floats:

@@ -9,18 +9,20 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import brentq
 
-from meanfield._genetics.life_cycle import NO_ASEXUALS
+from meanfield._genetics.life_cycle import NO_ASEXUALS, mutate
 from meanfield._numerics.arrays import TINY, normalised, ratio, total
 from meanfield._numerics.balance import Balance
-from meanfield.closures.finite.cycle import FiniteCycle, mutate
-from meanfield.closures.finite.queue import EMPTY, Meeting, Queue, echo_chance, waiting_chance
+from meanfield.closures.finite.cycle import FiniteCycle
+from meanfield.closures.finite.queue import EMPTY, Meeting, Queue, echo_chance
 from meanfield.closures.finite.sexuals import Newcomers, Sexuals, renewed
 from meanfield.errors import ConvergenceError, DegenerateModelError
 from meanfield.model import Floats
 
 TOO_RARE = "diploids die or mate too rarely for double precision to resolve the fixed point"
 
-_ALL_LEAVE = 1e-8  # every life ends once; a solve that misses this by more has lost its digits
+#: Every life ends once. A solve that misses this by the first gives no answer, and by the second
+#: cannot even tell whether the asexuals last.
+_ALL_LEAVE, _ROUGHLY = 1e-8, 1e-3
 _NO_CONVERTS = 1e-100  # too few to show, and their couples would underflow
 _ROOT = 1e-14  # of a logarithm found by Brent's method: near its rounding error
 
@@ -65,6 +67,8 @@ class SteadySexuals:
         self._with_asexual = Balance(beside, stationary=classes.genotypes[self._beside])
         self._with_sexual = Balance(cycle.with_sexual_change, classes.swapped, classes.genotypes)
         self._last_root: float | None = None
+        #: Whether a solve has lost digits that an answer needs.
+        self.unresolved = False
 
     def balanced(
         self,
@@ -96,9 +100,8 @@ class SteadySexuals:
         converts *= flow.asexuals / cycle.population
 
         def sustained(of_birth: Floats) -> tuple[Floats, Newcomers]:
-            alive = (
-                flow.meeting.couples * of_birth + flow.asexuals * of_asexual
-            ) / cycle.population
+            alive = flow.meeting.couples * of_birth + flow.asexuals * of_asexual
+            alive /= cycle.population
             return alive, cycle.newcomers(converts, cycle.mutated(alive), flow.queue)
 
         inactive, newcomers = sustained(of_birth)
@@ -108,7 +111,7 @@ class SteadySexuals:
         with_asexual, with_sexual, kinships = self._kinships(asexuals, growth, renewal)
         mutated *= cycle.diploid.survives
         offspring = cycle.mating.mated(flow.meeting, newcomers, mutated, kinships).offspring
-        # A second generation, with all else held, costs little and saves a sweep in six.
+        # A second generation, with all else held, costs little and saves a round in six.
         children = sustained(self._checked_lives(offspring))[1]
         offspring = cycle.mating.mated(flow.meeting, children, mutated, kinships).offspring
         sexuals = Sexuals(flow.queue, inactive, waiting, with_asexual, with_sexual)
@@ -118,8 +121,10 @@ class SteadySexuals:
         if not births.any():
             return births
         lives = np.maximum(self.fundamental(normalised(births)), 0)
-        if not abs(lives @ (self.cycle.will_die + self.cycle.will_seek) - 1) < _ALL_LEAVE:
+        missed = abs(lives @ (self.cycle.will_die + self.cycle.will_seek) - 1)
+        if not missed < _ROUGHLY:
             raise ConvergenceError(TOO_RARE)
+        self.unresolved |= bool(missed >= _ALL_LEAVE)
         return np.asarray(births.sum() * lives)
 
     def flow_at(self, others: float) -> Flow:
@@ -127,7 +132,7 @@ class SteadySexuals:
         rules = Queue(others, self._death)
         queue = rules.steady(self._echo) if others else EMPTY
         meeting, (of_birth, of_asexual) = rules.meeting(queue), self._diploids
-        places = self.cycle.population - meeting.couples * of_birth - waiting_chance(queue)
+        places = self.cycle.population - meeting.couples * of_birth - float(queue[2:].sum())
         return Flow(others, queue, meeting, places / (1 + of_asexual))
 
     def _closed_flow(self, of_birth: float, of_asexual: float) -> Flow:
@@ -158,14 +163,10 @@ class SteadySexuals:
         if not flow.others:
             nobody = np.zeros((2, *with_echo.shape))
             return nobody, nobody, np.zeros(2)
-        moves, with_echo = (
-            meeting.left_with(self._echo),
-            cycle.diploid.survives * cycle.mutated(with_echo),
-        )
-        leaves = (
-            cycle.diploid.dies + (meeting.waiter_other[0] + moves[0, 1]) * cycle.diploid.survives
-        )
-        solve = self._waiting.solver(moves[0, 0] * cycle.diploid.survives, leaves, reused=True)
+        moves, fates = meeting.left_with(self._echo), cycle.diploid
+        with_echo = fates.survives * cycle.mutated(with_echo)
+        leaves = fates.dies + (meeting.waiter_other[0] + moves[0, 1]) * fates.survives
+        solve = self._waiting.solver(moves[0, 0] * fates.survives, leaves, reused=True)
         # [a newcomer or one who had an echo, its kind, class]: the steps that it waits alone.
         sources = np.vstack([ratio(newcomers.counts, newcomers.totals[:, None]), with_echo])
         waits = np.maximum(solve(sources.T).T, 0).reshape(2, 2, -1)
@@ -174,11 +175,10 @@ class SteadySexuals:
             return np.array([newcomers.left_over(moves)[0], [queue[3] * moves[1, 0]] * 2])
 
         # The queue has the totals to more digits, where one waits for very long.
-        alone = flow.queue[2] * normalised(
-            (entering(flow.queue, moves)[:, :, None] * waits).sum(axis=0)
-        )
+        alone = (entering(flow.queue, moves)[:, :, None] * waits).sum(axis=0)
+        alone = flow.queue[2] * normalised(alone)
         with_echo = newcomers.left(moves)[1] + flow.queue[3] * moves[1, 1] * with_echo
-        with_echo += moves[0, 1] * cycle.diploid.survives * cycle.mutated(alone)
+        with_echo += moves[0, 1] * fates.survives * cycle.mutated(alone)
         waiting = np.array([alone, flow.queue[3] * normalised(with_echo)])
         mutated = cycle.mutated(waiting)
         death = cycle.waiter_death(mutated)
@@ -191,7 +191,7 @@ class SteadySexuals:
             implied = float(ratio((weights * deaths).sum(), (weights * steps).sum()))
             return log_death - math.log(max(implied, TINY))
 
-        # A lone line of echoes can outlast thousands of sweeps, so its survival is solved for.
+        # A lone line of echoes can outlast thousands of rounds, so its survival is solved for.
         if self._echo > 0.5 and flow.others < 1 and too_high(-200) < 0 < too_high(0):
             death[0] = math.exp(brentq(too_high, -200, 0, xtol=_ROOT))
         return waiting, mutated, death
@@ -210,10 +210,8 @@ class SteadySexuals:
         mixed = cycle.convert_and_sexual(mutate(cycle.with_asexual_change, with_asexual))
         kinships = np.array([two_converts, mixed, mixed])
 
-        everyone = np.ones(classes.size)
-        apart = self._with_sexual.solver(
-            everyone * (1 - renewal) ** 2, everyone * renewal * (2 - renewal)
-        )
+        ones = np.ones(classes.size)
+        apart = self._with_sexual.solver(ones * (1 - renewal) ** 2, ones * renewal * (2 - renewal))
         with_sexual = np.maximum(apart(renewed(classes, kinships, renewal)), 0)
         kinships[2] = mutate(cycle.with_sexual_change, with_sexual)
         return with_asexual, with_sexual, kinships
@@ -222,7 +220,7 @@ class SteadySexuals:
 def _bracket_near(
     surplus: Callable[[float], float], last: float | None
 ) -> tuple[float, float] | None:
-    """Around the last sweep's root. The slope of `surplus` there is mostly −1 to −½."""
+    """Around the last round's root. The slope of `surplus` there is mostly −1 to −½."""
     if last is None or abs(off := surplus(last)) > 0.1:
         return None
     other = last + 3 * off + math.copysign(100 * _ROOT, off)

@@ -3,10 +3,9 @@
 The population then moves as one, and its law is known exactly. That gives the solver a start.
 """
 
-import math
-
 import numpy as np
 
+from meanfield._genetics.classes import CHOOSE
 from meanfield._genetics.quasispecies import Fitness
 from meanfield._numerics.arrays import TINY, Mask, normalised
 from meanfield.closures.finite.lineages import LineageStep
@@ -22,9 +21,7 @@ def advantages(fitness: Fitness, kappa: float) -> Floats:
 
 def _walk(log_odds: Floats) -> Floats:
     """The law of the weight, from the log odds of fixing a mutation against fixing its reverse."""
-    loci = len(log_odds)
-    genotypes = np.log([float(math.comb(loci, k)) for k in range(loci + 1)])
-    logs = genotypes + np.append(0, log_odds.cumsum())
+    logs = np.log(CHOOSE[len(log_odds), : len(log_odds) + 1]) + np.append(0, log_odds.cumsum())
     return normalised(np.exp(logs - logs.max()))
 
 

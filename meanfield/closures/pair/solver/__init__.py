@@ -17,14 +17,6 @@ from meanfield.model import Floats
 #: The solver first lets a diploid die for certain if it survives a step with less than this chance,
 #: relative to the best haploid's. It tries the next if that may have cost `_ERROR` of the sexuals.
 _DOOMED, _ERROR = (1e-8, 1e-16, 1e-100), 1e-11
-_SYMMETRY_BREAKING = (
-    "pair treats all loci alike, but these diploids can gain by sharing the same mutated loci, so "
-    "a population of any size may leave this state for one in which a few loci are fixed"
-)
-_ONE_CUT = (
-    "with one cut, pair is an approximation: it ignores that neighbouring loci stay together, "
-    "which matters most where the diploids sustain themselves by frequent mating"
-)
 
 
 def solve(cycle: PairCycle) -> Solution[Densities]:
@@ -33,7 +25,7 @@ def solve(cycle: PairCycle) -> Solution[Densities]:
     if not (asexuals.shape.any() or model.allows_takeover):
         raise DegenerateModelError(NO_ASEXUALS)
     if cycle.converts(asexuals.shape).any() or not asexuals.shape.any():
-        outlook = cycle.diploid.survives + cycle.diploid.survives @ cycle.mutation
+        outlook = cycle.diploid_moves.outlook
         # Only a survival that falls with m cannot hide a peak behind a deep valley.
         for doomed in _DOOMED[-1:] if model.survival_curve else _DOOMED:
             kept = _viable(cycle, asexuals.shape, outlook, doomed)
@@ -42,11 +34,7 @@ def solve(cycle: PairCycle) -> Solution[Densities]:
             killed = point.diploids[~kept] @ outlook[~kept]
             if killed <= _ERROR * point.diploids.sum() * np.abs(rates).min():
                 break
-    reasons = {
-        _ONE_CUT: model.crossover and model.cuts == "one",
-        _SYMMETRY_BREAKING: point.diploids.any() and cycle.may_break_symmetry(),
-    }
-    return Solution(point, rates, "; ".join(text for text in reasons if reasons[text]) or None)
+    return Solution(point, rates)
 
 
 def _solved(linear: LinearPart, asexuals: Quasispecies) -> tuple[Densities, Complexes]:
@@ -60,7 +48,7 @@ def _solved(linear: LinearPart, asexuals: Quasispecies) -> tuple[Densities, Comp
         raise ConvergenceError(UNSETTLED)
     # One more step tells apart the classes that the solver counted as one.
     haploids, diploids = end.asexuals * asexuals.shape, linear.spread(end.diploids)
-    diploids, _ = cycle.breed(cycle.converts(haploids), diploids + cycle.mutation @ diploids)
+    diploids, _ = cycle.breed(cycle.converts(haploids), cycle.diploid_moves.mean(diploids))
     diploids /= 1 + end.growth
     total = haploids.sum() + diploids.sum()
     return Densities(haploids / total, diploids / total), rates
@@ -79,7 +67,8 @@ def _viable(cycle: PairCycle, shape: Floats, outlook: Floats, doomed: float) -> 
     converts, flips = cycle.haploid.activated * present, abs(cycle.classes.mutation)
     reached = np.zeros_like(viable)
     while True:
-        more = reached | (cycle.breed(converts, flips @ reached)[0] > 0)
+        moved = cycle.diploid_moves.selected(flips @ reached)
+        more = reached | (cycle.breed(converts, moved)[0] > 0)
         if (more == reached).all():
             return viable & reached
         reached = more

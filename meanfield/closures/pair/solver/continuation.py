@@ -83,7 +83,7 @@ def _after_plain_steps(linear: LinearPart, asexuals: Quasispecies, steps: int) -
     while diploids.sum() < _NONE_YET and shape is not asexuals.shape:  # skip to the first converts
         steps *= 2
         shape = asexuals.later(shape, steps)
-        diploids = cycle.breed(cycle.converts(shape), 0 * diploids)[0]
+        diploids = cycle.breed(cycle.converts(shape), cycle.diploid_moves.mean(0 * diploids))[0]
     diploids, share = linear.lumped(diploids), haploids.sum()
     converts, loss = asexuals.effects(shape)
     growth = linear.gain @ diploids + ((1 + cycle.surplus) * converts.sum() - loss) * share

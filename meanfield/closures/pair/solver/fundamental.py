@@ -22,47 +22,29 @@ class LinearPart:
 
     def __init__(self, cycle: PairCycle, kept: Mask) -> None:
         self.cycle, self.kept = cycle, kept
-        classes, (_, dies, _, activated, stays) = cycle.classes, cycle.diploid
         self.size = int(kept.sum()) + 1
         #: By class, its place here.
         self.place = np.where(kept, kept.cumsum() - 1, self.size - 1)
-        followed, square = np.flatnonzero(kept), (self.size, self.size)
-        flips = cycle.mutation.tocoo()
-        inside = kept[flips.col]
-        to, origin, rates = flips.row[inside], flips.col[inside], flips.data[inside]
-        origin, places = self.place[origin], np.arange(self.size)
-
-        def after_mutation(chances: Floats, unmutated: Floats) -> tuple[Floats, Any, Any]:
-            """The entries [class, place] of diag(chances) ΓQ + diag(unmutated)."""
-            values = np.concatenate([chances[to] * rates, unmutated[kept]])
-            return values, np.append(to, followed), np.append(origin, places[:-1])
-
-        selfs = cycle.model.parthenogenesis
-        # Without the identity, since a sum with 1 would round a small Γ away.
-        values, rows, columns = after_mutation(stays, -dies - (1 - selfs) * activated)
-        rows, columns = np.append(self.place[rows], places[-1]), np.append(columns, places[-1])
+        selfs, last = cycle.model.parthenogenesis, self.size - 1
+        selfed = cycle.selfing and cycle.selfing.whole
+        change, active = cycle.diploid_moves.derivative(selfs, selfed)
+        change, active, pairing = change.tocoo(), active.tocoo(), cycle.mating.pairing.tocoo()
+        inside = kept[change.col]
+        to, origin = (np.append(self.place[x[inside]], last) for x in (change.row, change.col))
+        values = np.append(change.data[inside], -1)
         #: The change in one step, without the offspring of mating and of `recombined`.
-        self.change: Sparse = _matrix(np.append(values, -1), rows, columns, square)
-        tall = classes.size, self.size
-        self._active: Sparse = _matrix(*after_mutation(activated, activated), tall)
-        if cycle.selfing:
-            lump = _matrix(np.ones(classes.size), self.place, range(classes.size), tall[::-1])
-            parents = _matrix(activated[kept], followed, places[:-1], tall)
-            mutants = _matrix(*after_mutation(activated, 0 * activated), tall)
-            altered = cycle.selfing.whole - sparse.eye_array(classes.size)
-            born = altered @ parents + cycle.selfing.whole @ mutants
-            self.change = self.change + selfs * lump @ born
+        self.change: Sparse = _matrix(values, to, origin, (self.size, self.size))
+        inside = kept[active.col]
+        cells = active.row[inside], self.place[active.col[inside]]
+        self._active: Sparse = _matrix(active.data[inside], *cells, (len(kept), self.size))
         #: [weight, class]: the gametes that a class gives in one step.
         self.gametes: Floats = (cycle.gametes @ self._active).toarray()
-        gain = cycle.surplus * activated - dies
+        gain = cycle.surplus * cycle.diploid.activated - cycle.diploid.dies
         #: By class, the births less the deaths and matings that it causes in one step.
         self.gain: Floats = np.append((gain + gain @ cycle.mutation)[kept], -1)
-        #: [class, k1 (L + 1) + k2]: the offspring from a product of gamete densities.
+        #: `Mating.pairing`, for the classes here.
         self.pairing = _matrix(
-            cycle.brood / 2 * classes.unrelated,
-            self.place,
-            classes.cells,
-            (self.size, (classes.loci + 1) ** 2),
+            pairing.data, self.place[pairing.row], pairing.col, (self.size, pairing.shape[1])
         )
         self.recombines = bool(selfs and cycle.model.crossover)
 

@@ -54,14 +54,12 @@ class Linearised:
         self._linear = linear = fundamental.linear
         self._theta = fundamental.shift - point.growth
         self._gain = (1 + linear.cycle.surplus) * point.converts.sum()
-        mates = normalised(linear.gametes @ point.diploids + point.asexuals * point.converts)
-        weights = len(mates)
-        either = mates[:, None, None] * np.eye(weights)
-        pairs = either + either.transpose(1, 0, 2) - np.outer(mates, mates)[..., None]
-        #: (P9): [class, unknown], the births that each coupling unknown causes.
+        gametes = linear.gametes @ point.diploids + point.asexuals * point.converts
+        mates, weights = normalised(gametes), len(gametes)
+        #: [class, unknown], the births that each coupling unknown causes.
         self._births = np.column_stack(
             [
-                np.asarray(linear.pairing @ pairs.reshape(-1, weights)),
+                linear.cycle.mating.derivative(linear.pairing, gametes),
                 np.arange(linear.size) == fundamental.pin,
                 linear.selfed(point.converts),
                 -point.diploids,

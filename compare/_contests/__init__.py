@@ -1,0 +1,1 @@
+"""Contests between strategies: their rows, their work, and their folder."""

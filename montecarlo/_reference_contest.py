@@ -1,0 +1,72 @@
+"""The reference engine with an allele that names a strategy: the yardstick of a contest."""
+
+from typing import Any
+
+import numpy as np
+
+from meanfield.model import Floats, Model, check_contest, check_count, prospects
+from montecarlo._rules.checks import Mask, Slots, Traits
+from montecarlo.genomes import Words
+from montecarlo.reference import ReferenceSimulation
+
+ALLELE = np.uint64(1 << 63)
+
+
+class ReferenceContest(ReferenceSimulation):
+    traits = {"first_allele": False, "second_allele": False}  # noqa: RUF012
+    #: For each slot, whether that strand has the mutant's allele.
+    first_allele: Mask
+    second_allele: Mask
+    #: The resident's and the mutant's model, each with its table of activation.
+    contestants: tuple[tuple[Model, Floats], ...] = ()
+
+    def introduce(self, mutant: Model, mutants: int = 1) -> None:
+        """Begin a contest: so many, chosen uniformly, get `mutant`'s allele on all strands."""
+        if self.contestants:
+            raise ValueError("mutant cannot be introduced, as this run has one already")
+        shared, living = check_contest(self.model, mutant), np.flatnonzero(self.alive)
+        mutants = check_count("mutants", mutants, least=1, most=len(living))
+        contestants = tuple((m, prospects(m).activation) for m in (self.model, mutant))
+        self.enter_epoch(shared)
+        self.contestants = contestants
+        chosen = self.random.choice(living, mutants, replace=False)
+        self.first_allele[chosen] = self.second_allele[chosen] = True
+
+    def enter_epoch(self, model: Model | None = None, **changes: Any) -> None:
+        if self.contestants and model not in (None, self.model):
+            raise ValueError(f"model cannot change during a contest, got {model}")
+        super().enter_epoch(model, **changes)
+
+    @property
+    def alleles(self) -> Mask:
+        """A copy of both traits, indexed [slot, strand]."""
+        return np.column_stack([self.first_allele, self.second_allele])
+
+    @property
+    def frequency(self) -> float:
+        """The mutant's share of the alleles, a haploid counting as two."""
+        return float(self.alleles[self.alive].sum() / max(2 * self.alive.sum(), 1))
+
+    def activation_chances(self) -> Floats:
+        """The mean of the chances that its two alleles give."""
+        if not self.contestants:
+            return super().activation_chances()
+        resident, mutant = (self.chances_under(*contestant) for contestant in self.contestants)
+        share = self.alleles.mean(axis=1)
+        return np.asarray((1 - share) * resident + share * mutant)
+
+    def chances_under(self, model: Model, activation: Floats) -> Floats:
+        """For each slot, the chance to turn active that one model, with its table, gives it."""
+        chances = self.look_up(activation)
+        return np.where(self.sexual, 1, chances) if model.hereditary else chances
+
+    def _offspring(self, mothers: Slots, fathers: Slots) -> tuple[Words, Words, Traits]:
+        """The allele passes through `gametes` as one more locus, in the strands' spare bit."""
+        if not self.contestants:
+            return super()._offspring(mothers, fathers)
+        strands = self.first, self.second
+        self.first, self.second = strands | ALLELE * self.alleles.T
+        eggs, sperm = self.gametes(mothers), self.gametes(fathers)
+        self.first, self.second = strands
+        alleles = {"first_allele": eggs >= ALLELE, "second_allele": sperm >= ALLELE}
+        return eggs & ~ALLELE, sperm & ~ALLELE, alleles

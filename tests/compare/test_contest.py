@@ -1,0 +1,239 @@
+"""`compare.contest` and its command."""
+
+import io
+import json
+import shlex
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import compare
+from compare import contest, load_results
+from compare._contests.rows import models_of
+from compare._files.lock import locked
+from meanfield import Model, diffusion_fixation, invasion_rate
+from montecarlo import Contest, contests, run_trials
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+SHORT = {"gamma": 0.2, "loci": 5, "mu": 2}
+ASEXUAL, A, B = Model("asexual", **SHORT), Model("A", **SHORT), Model("B", sigma=0.01, **SHORT)
+SMALL = {"population": 40, "mutants": 8, "trials": 100, "seed": 1}
+FLAGS = "--gamma 0.2 --loci 5 --mu 2 --population 40 --mutants 8 --trials 100"
+LINE = f"contest {FLAGS} --strategy B --sigma 0.01 --against --strategy A"
+
+
+def assert_same(first, second):
+    pd.testing.assert_frame_equal(first, second, check_exact=True)
+
+
+def csv(sexevo, line):
+    return pd.read_csv(io.StringIO(sexevo(f"{line} --format csv").out))
+
+
+def test_each_source_has_its_row():
+    rows = contest(B, A, **SMALL).set_index("source")
+    (counts,) = run_trials([Contest(B, A, **SMALL)])
+    assert list(rows.index) == ["pair", "diffusion", "montecarlo"]
+    assert rows.invasion_rate.dropna().item() == pytest.approx(invasion_rate(B, A))
+    chance = diffusion_fixation(B, A, population=40, mutants=8)
+    assert rows.fixation.dropna().tolist() == pytest.approx([chance, counts.fixed / 100])
+    own = rows.loc["montecarlo"]
+    assert (own.fixed, own.lost, own.undecided) == (counts.fixed, counts.lost, 0)
+    assert (own.fixation_low, own.fixation_high) == counts.interval
+    assert (own.resident, own.mutant, own.neutral, own.seed) == ("B, σ = 0.01", "A", 0.2, 1)
+
+
+def test_the_diffusions_row_says_where_it_is_far_off_and_where_it_does_not_apply():
+    pair = Model("B", gamma=0.02, sigma=0.2, beta=2), Model("asexual", gamma=0.02, beta=2)
+    with pytest.warns(UserWarning, match="diffusion: .* more than 30% off"):
+        frame = contest(*pair, population=50, trials=200, seed=1, workers=1)
+    rows = frame.set_index("source")
+    assert rows.note_codes.tolist() == ["", "diffusion_too_fast", ""]
+    assert rows.fixation["diffusion"] < 0.7 * rows.fixation_low["montecarlo"]
+    cloning = Model("A", mitosis=True, **SHORT)
+    row = contest(ASEXUAL, cloning, simulation=False, workers=1).iloc[1]
+    assert (row.status, row.note_codes) == ("no_answer", "NotCoveredError")
+    assert "with mitosis" in row.note
+
+
+def test_a_hopeless_mutants_chance_is_printed_as_a_bound(sexevo):
+    line = "contest --gamma 0.1 --strategy asexual,B --sigma 0.01 --population 400 --mutants 40"
+    assert " <0.0001 " in sexevo(f"{line} --no-simulation --workers 1").out
+
+
+def test_a_pair_has_the_same_rows_in_any_list_and_on_any_workers():
+    every = contest([ASEXUAL, A, B], **SMALL, workers=2)
+    assert len(every) == 6 * 3
+    own = every[(every.resident_strategy == "B") & (every.mutant == "A")].reset_index(drop=True)
+    assert_same(own, contest(B, A, **SMALL, workers=1))
+
+
+def test_the_rows_hold_their_models():
+    curved = Model("B", **SHORT, sigma=1, activation_curve=lambda m: m >= 3, mitosis=True)
+    (row, _) = contest(ASEXUAL, curved, simulation=False).to_dict("records")
+    assert (row["mutant"], row["mitosis"]) == ("B, σ = 1, m ≥ 3", True)
+    assert models_of(row) == (ASEXUAL, curved)
+
+
+def test_what_is_missing_or_undecided_is_said():
+    cloning = Model("A", **SHORT, mitosis=True)
+    with pytest.warns(UserWarning, match="mutant A among asexual") as caught:
+        rows = contest(ASEXUAL, cloning, **SMALL, max_steps=20).set_index("source")
+    assert rows.status.tolist() == ["ok", "no_answer", "undecided"]
+    assert len(caught) == 2
+    own = rows.loc["montecarlo"]
+    assert own.fixation_high > (own.fixed + own.undecided) / 100 > own.fixed / 100
+
+
+@pytest.mark.parametrize(
+    ("arguments", "options", "error", "message"),
+    [
+        ((A,), {}, ValueError, "mutant must be given"),
+        ((A, "B"), {}, TypeError, "mutant must be a Model.* got 'B'"),
+        ((A, []), {}, ValueError, "must number 1 to 20,000, got none"),
+        ((A, Model("A")), {}, ValueError, "^gamma must be the same"),
+        ((A, B), {"workers": 0}, ValueError, "workers .* got 0"),
+        ((A, B), {"progress": 1}, TypeError, "progress .* got 1"),
+        ((A, B), {"simulation": False, "max_steps": 0}, ValueError, "max_steps .* got 0"),
+    ],
+)
+def test_bad_arguments_make_no_folder(arguments, options, error, message, tmp_path):
+    with pytest.raises(error, match=message):
+        contest(*arguments, **options, out=tmp_path / "new")
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_command_does_not_hide_the_function(sexevo):
+    sexevo("contest --help")
+    assert compare.contest is contest
+
+
+def test_a_stopped_job_keeps_its_trials_and_its_seed(tmp_path, monkeypatch):
+    run, done = contests._run_batches, []
+
+    def counted(contest, batches, progress):
+        if len(done) == 2:
+            done.append("stopped")
+            raise KeyboardInterrupt("stop")
+        done.extend(batches)
+        return run(contest, batches, progress)
+
+    monkeypatch.setattr(contests, "_run_batches", counted)
+    options = {**SMALL, "seed": None, "workers": 1, "out": tmp_path}
+    with pytest.raises(KeyboardInterrupt, match="stop"):
+        contest(B, A, **options)
+    stopped = load_results(tmp_path)
+    assert stopped.provenance["unfinished"] == 1
+    assert stopped.frame.note.iloc[-1] == "only 40 of 100 trials are finished"
+    grown = contest(B, A, **options | {"trials": 140})
+    assert not set(done[:2]) & set(done[2:])
+    assert_same(grown, contest(B, A, **SMALL | {"trials": 140, "seed": stopped.provenance["seed"]}))
+    assert_same(load_results(tmp_path).frame, grown)
+
+
+def test_a_folder_that_is_not_free_is_left_alone(tmp_path):
+    def refused(reason, **options):
+        before = {file: file.read_bytes() for file in tmp_path.glob("[a-z]*")}
+        with pytest.raises(ValueError, match=f"out must be a folder free .*{reason}"):
+            contest(B, A, **SMALL | options, out=tmp_path)
+        assert before == {file: file.read_bytes() for file in tmp_path.glob("[a-z]*")}
+
+    contest(B, A, **SMALL, out=tmp_path)
+    refused("seed 1, not 2", seed=2)
+    with locked(tmp_path):
+        refused("another job")
+    (tmp_path / "contests.json").write_text("{")
+    refused("unusable")
+    (tmp_path / "contests.json").unlink()
+    refused("results.csv is not a contest's")
+
+
+def test_trials_of_other_versions_are_kept_and_named(tmp_path):
+    contest(B, A, **SMALL, out=tmp_path)
+    stored = json.loads((tmp_path / "contests.json").read_text())
+    stored["versions"]["numpy"] = "1.0"
+    (tmp_path / "contests.json").write_text(json.dumps(stored))
+    with pytest.warns(UserWarning, match="other versions"):
+        contest(B, A, **SMALL, out=tmp_path)
+    assert load_results(tmp_path).provenance["other_versions"] == [stored["versions"]]
+
+
+def test_the_json_loads_and_its_command_repeats_it(sexevo):
+    sexevo(f"{LINE} --out first.json")
+    saved = load_results("first.json")
+    assert_same(saved.frame, contest(B, A, **SMALL | {"seed": saved.provenance["seed"]}))
+    assert saved.summary.montecarlo_fixed.item() == saved.frame.fixed.iloc[-1]
+    sexevo(saved.provenance["command"].removeprefix("python -m compare.") + " --out again.json")
+    assert Path("again.json").read_text() == Path("first.json").read_text()
+
+
+@pytest.mark.parametrize("style", ["text", "markdown", "latex"])
+def test_a_document_has_the_numbers_the_notes_and_the_command(sexevo, style):
+    text = sexevo(f"{LINE} --seed 1 --max-steps 50 --format {style}").out
+    for part in (f"{invasion_rate(B, A):.4g}", "undecided", "seed 1"):
+        assert part in text
+
+
+@pytest.mark.parametrize(
+    ("flags", "pairs"),
+    [
+        ("--strategy asexual,A", ["asexual < A", "A < asexual"]),
+        ("--against", ["A < A"]),
+        ("--strategy B --sigma 0.1 --against --sigma-ratio 1", ["B, σ = 0.1 < B, σ = 0.2"]),
+        ("--strategy asexual --mitosis --against --strategy A", ["asexual < A"]),
+        ("--hereditary --against --strategy asexual", ["A, hereditary < asexual"]),
+        ("--beta 2,3 --against --strategy asexual", ["A < asexual"] * 2),
+    ],
+)
+def test_who_meets_whom(sexevo, flags, pairs):
+    rows = csv(sexevo, f"contest {FLAGS} --no-simulation {flags}").query("source == 'pair'")
+    assert (rows.resident + " < " + rows.mutant).tolist() == pairs
+    assert rows.mitosis.all() == ("--mitosis" in flags)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--gamma 0.1 --against --gamma 0.2", "--gamma must be the same in resident and mutant"),
+        ("--against --strategy B --mitosis", "--mitosis must be the same"),
+        ("--strategy asexual,A --cuts one", "--cuts must be 'free' in a contest"),
+        ("--sigma 0.1 --against --strategy asexual", "--sigma must be 0 unless"),
+        ("--strategy A --strategy B", "--strategy is given twice; --against begins"),
+        ("--against --against", "--against is given twice"),
+        ("--against --mutants 1000", "--mutants must be a whole number from 1 to 999, got 1000"),
+        ("--against --out picture.png", "--out must be a text"),
+        ("", "a contest needs two strategies"),
+    ],
+)
+def test_bad_input_gets_one_line(sexevo, flags, message):
+    (line,) = sexevo(f"contest {flags}", status=2).err.splitlines()
+    assert message in line
+
+
+@pytest.mark.slow
+def test_ctrl_c_stops_the_command_and_the_folder_goes_on(sexevo, tmp_path):
+    command = [sys.executable, "-m", "compare.contest", *shlex.split(LINE)[1:]]
+    command += ["--trials", "1e6", "--seed", "1", "--workers", "1", "--out", str(tmp_path)]
+    with subprocess.Popen(
+        command,
+        cwd=Path(__file__).parents[2],
+        stderr=subprocess.PIPE,
+        # A test runner in the background hands down an ignored SIGINT.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as job:
+        stored = tmp_path / "contests.json"
+        while job.poll() is None and not (
+            stored.exists() and json.loads(stored.read_text())["trials"]
+        ):
+            time.sleep(0.1)
+        job.send_signal(signal.SIGINT)
+        assert job.wait(20) == 130
+    resumed = sexevo(f"{LINE} --out {tmp_path}")
+    assert "100 of 100 trials are already stored" in resumed.err
+    assert resumed.out == sexevo(f"{LINE} --seed 1").out

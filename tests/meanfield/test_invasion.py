@@ -1,0 +1,311 @@
+"""The theory of a contest, against a map over all genotypes and against known results."""
+
+import dataclasses
+import math
+
+import numpy as np
+import pytest
+from genotype_map import GenotypeMap
+from scipy.integrate import quad
+
+from meanfield import (
+    DegenerateModelError,
+    Model,
+    NotCoveredError,
+    diffusion_doubts,
+    diffusion_fixation,
+    fixed_point,
+    invasion,
+    invasion_rate,
+    mutant_frequency,
+)
+from meanfield.model import check_contest
+
+STRATEGIES = {
+    "asexual": {"strategy": "asexual"},
+    "A": {"strategy": "A"},
+    "B": {"strategy": "B", "sigma": 0.1},
+    "hereditary": {"strategy": "B", "sigma": 0.02, "hereditary": True},
+    "curve": {"strategy": "B", "sigma": 0.5, "activation_curve": (0, 0.3, 1, 0.5)},
+}
+RULES = {
+    "paper": {},
+    "crossover": {"crossover": 0.6, "dominance": 0.25},
+    "selfing": {"parthenogenesis": 0.4, "cost": 0.05},
+    "all selfing": {"parthenogenesis": 1, "mitosis": True},
+    "mixing": {"parthenogenesis": 0.5, "crossover": 0.7, "mitosis": True, "offspring": 2},
+    "mitosis": {"mitosis": True, "offspring": 2},
+    "litters": {"offspring": 4},
+}
+
+
+def model(name, gamma=0.1, **rules):
+    """The strategy of this name, or Model B at this σ."""
+    own = STRATEGIES.get(name, {"strategy": "B", "sigma": name})
+    if name == "asexual":
+        rules = {key: rules[key] for key in ("loci", "mu", "beta") if key in rules}
+    return Model(gamma=gamma, **own, **rules)
+
+
+def small(name, rules):
+    return model(name, gamma=0.3, loci=3, mu=2, beta=2, **RULES[rules])
+
+
+class AlleleMap:
+    """`GenotypeMap` with an allele on each strand: [allele, strand], and two of those."""
+
+    def __init__(self, resident, mutant):
+        self.plain = plain = GenotypeMap(check_contest(resident, mutant))
+        self.resident, self.sides = resident, [GenotypeMap(x) for x in (resident, mutant)]
+        n, r = len(plain.strands), plain.model.crossover
+        mixed = GenotypeMap(dataclasses.replace(plain.model, crossover=1)).gametes
+        self.gametes = np.zeros((2, n) * 3)
+        for i, s, j, t in np.ndindex(2, n, 2, n):
+            for allele, strand in (i, s), (j, t):
+                self.gametes[i, s, j, t, allele, strand] += (1 - r) / 2
+                self.gametes[i, s, j, t, allele] += r / 2 * mixed[s, t]
+
+    def start(self, frequency):
+        alone = GenotypeMap(self.resident)
+        haploids, diploids = alone.wild_type()
+        for _ in range(1000):
+            haploids, diploids = alone.step(haploids, diploids)
+        haploids *= haploids.sum() > 1e-30  # after a takeover, none is left to come back
+        shares = np.array([1 - frequency, frequency])
+        return np.outer(shares, haploids), np.einsum("ij,st->isjt", np.diag(shares), diploids)
+
+    def step(self, haploids, diploids):
+        plain, model, (m, a, b) = self.plain, self.plain.model, self.plain.classes
+        flip, expressed, n = plain.flip, m + model.dominance * (a + b), len(plain.flip)
+        flipped = np.einsum("us,isjt->iujt", flip, diploids) + diploids @ flip
+        haploids = haploids + model.gamma * (haploids @ flip - haploids)
+        diploids = diploids + model.gamma * (flipped / 2 - diploids)
+        haploids = haploids * plain.survival(plain.weight)
+        diploids = diploids * plain.survival(expressed)[:, None] * (1 - model.cost)
+        converts = haploids * [side.activation(plain.weight) * np.ones(n) for side in self.sides]
+        own = np.ones((2, n, n))
+        for allele, side in enumerate(self.sides):
+            own[allele] *= 1 if side.model.hereditary else side.activation(expressed)
+        roused = diploids * (own[:, :, None] + own.transpose(1, 0, 2)) / 2
+        active = (roused.reshape(2 * n, -1) + np.diag(converts.ravel())).ravel()
+        gametes = self.gametes.reshape(len(active), -1)
+        born = model.parthenogenesis * (gametes.T * active) @ gametes
+        if (pool := (1 - model.parthenogenesis) * active @ gametes).any():
+            born += model.offspring / 2 * np.outer(pool, pool / pool.sum())
+        haploids, diploids = haploids - converts, diploids - roused + born.reshape(diploids.shape)
+        total = haploids.sum() + diploids.sum()
+        if model.mitosis or total > 1 or not haploids.any():
+            return haploids / total, diploids / total
+        return haploids / haploids.sum() * (1 - diploids.sum()), diploids
+
+    def frequencies(self, frequency, steps):
+        now, shares = self.start(frequency), []
+        for _ in range(steps + 1):
+            shares.append(now[0][1].sum() + now[1][1].sum())
+            now = self.step(*now)
+        return np.array(shares)
+
+
+PAIRS = [("A", "B"), ("B", "asexual"), ("asexual", "A"), ("curve", "hereditary"), ("asexual", "B")]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("rules", RULES)
+@pytest.mark.parametrize("names", PAIRS[:4], ids="-".join)
+def test_the_frequency_follows_the_map_over_all_genotypes(names, rules):
+    pair = [small(name, rules) for name in names]
+    expected = AlleleMap(*pair).frequencies(0.3, 40)
+    assert mutant_frequency(*pair, frequency=0.3, times=range(41)) == pytest.approx(expected, 1e-8)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("rules", RULES)
+@pytest.mark.parametrize("names", PAIRS, ids="-".join)
+def test_the_rate_is_the_growth_of_a_vanishing_share(names, rules):
+    pair = [small(name, rules) for name in names]
+    rate = invasion_rate(*pair)
+    shares = mutant_frequency(*pair, frequency=1e-200 if rate > 0 else 1e-20, times=[1000, 1001])
+    assert rate == pytest.approx(math.log(shares[1] / shares[0]), abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("resident", "rules", "rates"),
+    [
+        ("asexual", "paper", {"A": -0.000528, 0.001: -0.001001, 0.01: -0.010050}),
+        ("A", "paper", {"asexual": 0.000528, 0.001: -0.000472, 0.1: -0.031725}),
+        (0.01, "paper", {"asexual": 0.010050, "A": 0.009522, 0.001: 0.009050, 0.1: -0.032475}),
+        ("asexual", "mitosis", {"A": 0.037243, 0.001: 0.035899, 0.01: 0.035201, 0.1: 0.033087}),
+        ("A", "mitosis", {"asexual": -0.001237, 0.01: -0.001969, 0.1: -0.006295}),
+        (0.01, "mitosis", {"asexual": 0.000805, 0.1: -0.002543}),
+    ],
+)
+def test_rates_of_a_separate_prototype(resident, rules, rates):
+    found = {
+        name: invasion_rate(model(resident, **RULES[rules]), model(name, **RULES[rules]))
+        for name in rates
+    }
+    assert found == pytest.approx(rates, abs=1e-6)
+
+
+@pytest.mark.slow
+def test_a_lineage_that_takes_thousands_of_steps_to_show_its_rate(monkeypatch):
+    monkeypatch.setattr(invasion, "_EXACT_STEPS", 10**5)
+    pair = model(0.01, **RULES["mitosis"]), model("A", **RULES["mitosis"])
+    shares = mutant_frequency(*pair, frequency=1e-30, times=[2500, 2501, 10_000, 10_001])
+    early, late = np.log(shares[1::2] / shares[::2])
+    assert invasion_rate(*pair) == pytest.approx(late, abs=1e-7)
+    assert early - late > 3e-5
+
+
+def test_among_asexuals_frequent_sex_fades_as_its_diploids_do():
+    pair = model("asexual"), model(0.1)
+    first, second = mutant_frequency(*pair, frequency=1e-12, times=[1500, 1501])
+    assert invasion_rate(*pair) == pytest.approx(math.log(second / first), abs=1e-8)
+    assert invasion_rate(*pair) > math.log(1 - 0.1) + 0.04
+
+
+@pytest.mark.parametrize("gamma", [1e-6, 1e-9])
+def test_haploids_that_differ_only_in_sigma_keep_their_digits(gamma):
+    rate = invasion_rate(model(3 * gamma, gamma), model(gamma, gamma))
+    assert rate == pytest.approx(math.log1p(-gamma) - math.log1p(-3 * gamma), rel=1e-8)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("rules", ["paper", "mitosis", "mixing"])
+@pytest.mark.parametrize("sigmas", [(0.1, 1), (1, 0.1), (0, 1)])
+def test_rates_scale_with_gamma_when_all_is_slow(sigmas, rules):
+    shared = RULES[rules] | {"beta": math.inf, "mu": 2.5, "loci": 5}
+    slow, slower = (
+        invasion_rate(*(model(sigma * gamma, gamma, **shared) for sigma in sigmas)) / gamma
+        for gamma in (1e-6, 1e-9)
+    )
+    assert slow == pytest.approx(slower, rel=1e-5)
+    assert abs(slow) > 1e-4
+
+
+@pytest.mark.parametrize("rules", RULES)
+@pytest.mark.parametrize("gamma", [0.1, 1e-6])
+def test_the_same_strategy_under_another_name_is_neutral(gamma, rules):
+    shared = RULES[rules] | {"loci": 5, "mu": 3, "dominance": 0}
+    step = Model("B", gamma=gamma, sigma=1, activation_curve=lambda m: m >= 3, **shared)
+    assert abs(invasion_rate(model("A", gamma, **shared), step)) < 1e-9 * gamma
+
+
+def test_a_mutant_without_descendants_has_the_rate_minus_infinity():
+    assert invasion_rate(model(0.1, cost=1), model(1.0, cost=1)) == -math.inf
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("rules", ["paper", "mitosis"])
+def test_leaps_stay_near_the_plain_steps(rules, monkeypatch):
+    pair = [model(name, 0.003, loci=4, mu=2, **RULES[rules]) for name in (0.001, "A")]
+    options = {"frequency": 0.001, "times": range(0, 15_000, 333)}
+    leaping = mutant_frequency(*pair, **options)
+    monkeypatch.setattr(invasion, "_EXACT_STEPS", 10**5)
+    plain = mutant_frequency(*pair, **options)
+    assert 0 < np.abs(leaping - plain).max() < 1e-3
+    assert plain[-1] > 5 * plain[0]
+
+
+def test_an_allele_that_has_fixed_takes_no_more_time():
+    pair = small("B", "paper"), small("asexual", "paper")
+    assert mutant_frequency(*pair, frequency=0.5, times=[10**15]) == pytest.approx([1])
+
+
+def test_times_may_come_in_any_order():
+    pair = model(0.01), model("A")
+    shares = mutant_frequency(*pair, frequency=0.1, times=np.array([600, 100, 300, 100]))
+    assert shares == pytest.approx([0.946, 0.227, 0.634, 0.227], abs=5e-4)
+
+
+@pytest.mark.parametrize(
+    ("names", "population", "mutants", "chance"),
+    [
+        ((0.01, "A"), 100, 1, 0.058),
+        (("A", 0.01), 100, 50, 0.069),
+        (("A", "asexual"), 100, 10, 0.114),
+        (("A", "A"), 100, 7, 0.07),
+        ((0.1, "A"), 10**9, 10**6, 1),
+        (("A", 0.1), 10**9, 10**6, 0),
+    ],
+)
+def test_diffusion(names, population, mutants, chance):
+    found = diffusion_fixation(*map(model, names), population=population, mutants=mutants)
+    assert found == pytest.approx(chance, abs=5e-4)
+
+
+@pytest.mark.parametrize(
+    ("names", "population", "mutants", "doubted"),
+    [
+        ((0.1, "A"), 10_000, 1, True),  # selection is fast
+        ((0.01, "A"), 40, 1, True),  # drift is fast
+        ((0.01, "A"), 10_000, 1, False),
+        ((0.1, "A"), 10_000, 1000, False),  # it is sure to fix, whatever s is
+        (("A", "A"), 10, 1, False),
+        (("A", 0.1), 10**9, 1, True),  # the chance underflows
+    ],
+)
+def test_the_diffusion_is_doubted_where_it_hangs_on_fast_changes(
+    names, population, mutants, doubted
+):
+    doubts = diffusion_doubts(*map(model, names), population=population, mutants=mutants)
+    assert [caveat.code for caveat in doubts] == ["diffusion_too_fast"] * doubted
+
+
+@pytest.mark.parametrize(
+    ("rival", "population", "doubted"),
+    [("A", 1000, True), ("A", 10_000, False), ("asexual", 1000, False)],
+)
+def test_the_diffusion_is_doubted_where_pair_has_too_few_asexuals(rival, population, doubted):
+    doubts = diffusion_doubts(model(2e-5, 1e-3), model(rival, 1e-3), population=population)
+    assert [caveat.code for caveat in doubts] == ["diffusion_few_mates"] * doubted
+
+
+def test_diffusion_is_kimuras_integral():
+    def growth_and_variance(side):
+        survival, loci = side.survival * (1 - side.sigma), side.loci
+        up = np.diag(1 - np.arange(loci) / loci, -1)
+        flips = (1 - side.gamma) * np.eye(loci + 1) + side.gamma * (up + up[::-1, ::-1])
+        moves = survival[:, None] * flips
+        (roots, right), (others, left) = np.linalg.eig(moves), np.linalg.eig(moves.T)
+        root, shape, value = roots.max(), right[:, roots.argmax()], left[:, others.argmax()]
+        shape /= shape.sum()
+        value /= value @ shape
+        squares = value**2 @ moves * (1 / root - 1 + 1 / root**2)
+        asexuals = 50 * fixed_point(side, closure="pair").asexual.sum()
+        return math.log(root), (squares - value**2) @ shape / asexuals
+
+    pair = [model(sigma, loci=5, mu=2, beta=2) for sigma in (0.05, 0.02)]
+    (first, usual), (second, other) = map(growth_and_variance, pair)
+
+    def weight(x):
+        return math.exp(
+            -quad(lambda y: 2 * (second - first) / (usual + (other - usual) * y), 0, x)[0]
+        )
+
+    expected = quad(weight, 0, 0.1)[0] / quad(weight, 0, 1)[0]
+    assert diffusion_fixation(*pair, population=50, mutants=5) == pytest.approx(expected)
+
+
+def test_what_has_no_answer_says_why():
+    with pytest.raises(NotCoveredError, match="with mitosis diploids leave lasting"):
+        diffusion_fixation(model("asexual"), model("A", mitosis=True))
+    with pytest.raises(DegenerateModelError, match="is marginal, so there is no steady state"):
+        invasion_rate(model("asexual", 1), model("A", 1))
+    with pytest.raises(DegenerateModelError, match="nothing drifts"):
+        diffusion_fixation(*(model(x, beta=math.inf, mu=16) for x in ("asexual", 0.1)))
+    mixing = RULES["mixing"] | {"loci": 25}
+    with pytest.raises(NotCoveredError, match="needs loci ≤ 24, got 25"):
+        invasion_rate(model("A", **mixing), model("B", **mixing))
+
+
+def test_bad_arguments_are_named():
+    pair = model("A"), model("B")
+    with pytest.raises(ValueError, match="gamma must be the same in resident and mutant"):
+        invasion_rate(model("A"), model("B", 0.2))
+    with pytest.raises(ValueError, match=r"frequency must be a share in \[0, 1\], got 10"):
+        mutant_frequency(*pair, frequency=10, times=[1])
+    with pytest.raises(TypeError, match="times must be a list of steps, got 5"):
+        mutant_frequency(*pair, frequency=0.1, times=5)
+    with pytest.raises(ValueError, match="mutants must be a whole number from 1 to 10, got 11"):
+        diffusion_fixation(*pair, population=10, mutants=11)

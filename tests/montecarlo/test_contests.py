@@ -1,0 +1,144 @@
+import dataclasses
+import math
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
+
+import numba
+import numpy as np
+import pytest
+from scipy import stats
+
+from meanfield import Model, mutant_frequency
+from montecarlo import Contest, TrialCounts, contests, run_trials
+from montecarlo._engine.llvm.compiling import inlined
+from montecarlo._engine.llvm.memory import blank_contest_world, blank_world, in_contest
+
+pytestmark = pytest.mark.slow
+
+ASEXUAL, A, B = (
+    Model("asexual", gamma=0.1),
+    Model("A", gamma=0.1),
+    Model("B", gamma=0.1, sigma=0.01),
+)
+CLONING = Model("A", gamma=0.1, mitosis=True, offspring=2)
+SMALL = Contest(B, A, population=30, mutants=5, trials=130, seed=1)
+
+
+def counts_of(contest, **options):
+    return run_trials([contest], **options)[0]
+
+
+@pytest.mark.parametrize(
+    ("model", "population", "mutants"),
+    [
+        (ASEXUAL, 20, 1),
+        (A, 50, 15),
+        (Model("B", gamma=0.5, sigma=0.02, hereditary=True, loci=63, dominance=0.2), 40, 10),
+        (dataclasses.replace(CLONING, crossover=0.5, parthenogenesis=0.3), 12, 4),
+    ],
+)
+def test_a_neutral_marker_fixes_by_its_share(model, population, mutants):
+    counts = counts_of(Contest(model, model, population=population, mutants=mutants, seed=1))
+    assert not counts.undecided
+    assert stats.binomtest(counts.fixed, 1000, mutants / population).pvalue > 1e-4
+
+
+@pytest.mark.parametrize(
+    ("resident", "mutant", "mutants", "expected", "error"),
+    [(B, A, 10, 0.511, 0.011), (A, B, 50, 0.065, 0.005), (ASEXUAL, CLONING, 10, 0.976, 0.005)],
+)
+def test_fixation_matches_a_separate_program(resident, mutant, mutants, expected, error):
+    share, own = counts_of(
+        Contest(resident, mutant, population=100, mutants=mutants, seed=1)
+    ).fixation
+    assert abs(share - expected) < 4 * math.hypot(error, own)
+
+
+def test_a_large_population_follows_pair():
+    times = [0, 100, 300]
+    found = Contest(B, A, population=20_000, mutants=2000, trials=20, seed=1).frequencies(times)
+    gaps = found.mean(axis=0) - mutant_frequency(B, A, frequency=0.1, times=times)
+    assert (abs(gaps) <= 4.5 * stats.sem(found) + 1e-12).all()
+
+
+def test_frequencies_are_those_of_the_counted_trials():
+    contest = dataclasses.replace(SMALL, max_steps=600)
+    counts, found = counts_of(contest), contest.frequencies(range(602))
+    assert min(counts.fixed, counts.lost, counts.timed_out) > 0
+    last = found[:, -1]
+    assert [sum(last == 1), sum(last == 0), sum(np.isnan(last))] == [*counts[:2], counts.undecided]
+    steps = (found[last == 1] < 1).sum(axis=1)
+    assert counts.fixation_time == pytest.approx((steps.mean(), stats.sem(steps)))
+
+
+def test_neither_workers_nor_company_change_a_result():
+    other = dataclasses.replace(SMALL, mutant=ASEXUAL)
+    with ThreadPoolExecutor(2) as executor:
+        assert run_trials([other, SMALL], executor=executor)[1] == counts_of(SMALL, workers=1)
+    assert counts_of(SMALL, workers=3) != counts_of(dataclasses.replace(SMALL, seed=2))
+
+
+def test_a_checkpoint_is_used_grown_and_mended():
+    whole, kept = counts_of(SMALL), {}
+    counts_of(dataclasses.replace(SMALL, trials=70), checkpoint=kept)
+    assert SMALL.counts(kept).trials == 60
+    first, second, _ = sorted(key for key in kept if not key.endswith("70"))
+    kept[second] = [1, "damaged"]
+    assert counts_of(SMALL, checkpoint=kept) == whole
+    kept[first] = [0, 0, 20, 0, 0, 0]
+    assert counts_of(SMALL, checkpoint=kept).ended >= 20 > whole.ended
+    assert not dataclasses.replace(SMALL, max_steps=50).counts(kept).trials
+
+
+def test_a_resident_that_cannot_last_leaves_all_undecided():
+    counts = counts_of(Contest(Model("B", gamma=0.1, sigma=1), A, population=20, trials=30))
+    assert (counts, counts.fixation, counts.interval) == (
+        TrialCounts(ended=30),
+        (None, None),
+        (0, 1),
+    )
+
+
+@pytest.mark.parametrize(("transient", "runs"), [(None, 2), (2399, 40)])
+def test_trials_share_a_run_only_if_it_is_long_enough_to_settle(transient, runs):
+    with mock.patch.object(contests, "Simulation", wraps=contests.Simulation) as made:
+        counts_of(Contest(ASEXUAL, A, population=20, trials=40, transient=transient), workers=1)
+    assert made.call_count == runs
+
+
+@pytest.mark.parametrize(("fixed", "lost", "undecided"), [(0, 50, 0), (7, 0, 0), (3, 40, 9)])
+def test_the_interval_is_wilsons_for_either_end_of_the_undecided(fixed, lost, undecided):
+    counts = TrialCounts(fixed, lost, undecided)
+    least, most = (stats.binomtest(k, counts.trials) for k in (fixed, fixed + undecided))
+    ends = least.proportion_ci(method="wilson").low, most.proportion_ci(method="wilson").high
+    assert counts.interval == pytest.approx(ends)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"population": 1}, "population .* at least 2, got 1"),
+        ({"population": 10, "mutants": 10}, "mutants .* from 1 to 9, got 10"),
+        ({"trials": 0}, "trials .* got 0"),
+        ({"max_steps": 0}, "max_steps .* got 0"),
+        ({"transient": -1}, "transient .* got -1"),
+    ],
+)
+def test_bad_options(options, message):
+    with pytest.raises(ValueError, match=message):
+        Contest(A, B, **options)
+
+
+def test_without_mutation_the_lengths_must_be_given():
+    models = Model("asexual", gamma=0), Model("B", gamma=0, sigma=1)
+    with pytest.raises(ValueError, match=r"transient and max_steps are all given, got 0\.0"):
+        Contest(*models, transient=5)
+    contest = Contest(*models, population=9, trials=5, burn_in=0, transient=0, max_steps=7)
+    assert counts_of(contest) == TrialCounts(timed_out=5)  # one convert waits for ever
+
+
+def test_one_function_compiles_for_both_engines_without_a_warning():
+    ask = inlined(lambda world: in_contest(world))
+    with warnings.catch_warnings(action="error"):
+        assert numba.njit(lambda: (ask(blank_world()), ask(blank_contest_world())))() == (0, 1)

@@ -1,0 +1,161 @@
+"""Trials of a contest against the exact chain, and wrong rules of the allele against it too."""
+
+import contextlib
+import functools
+import itertools
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+import wrong_rules
+from oracle import ACTIVE, MUTANT, exact_trial, individual, p_value, population_of
+from routes import ROUTES, forced
+from test_oracle import REFERENCE_RUNS, SIGNIFICANCE, is_caught, rewinder
+
+from meanfield import Model
+from montecarlo import AsexualsLostError, Genomes
+from montecarlo._engine.tables import engine_rules
+from montecarlo._reference_contest import ReferenceContest
+from montecarlo._trial import Trial
+
+pytestmark = pytest.mark.slow
+
+
+class Case(NamedTuple):
+    resident: Model
+    mutant: Model
+    start: Genomes
+    steps: int
+    mutants: int = 1
+
+
+def case(resident, mutant, start, steps, mutants=1, **shared):
+    """Each side is a strategy, or a dictionary of what it has for itself."""
+    common = {k: v for k, v in shared.items() if k in ("gamma", "beta", "mu", "loci")}
+    sides = [{"strategy": side} if isinstance(side, str) else side for side in (resident, mutant)]
+    models = [Model(**s, **common if s["strategy"] == "asexual" else shared) for s in sides]
+    return Case(*models, start, steps, mutants)
+
+
+def b(sigma, **more):
+    return {"strategy": "B", "sigma": sigma, **more}
+
+
+WARM = {"gamma": 0.2, "beta": 1.5, "mu": 1, "loci": 1}
+MILD = {**WARM, "mu": 2.2}
+SAFE = {"gamma": 0, "beta": 50, "mu": 3}
+SLOW = {"gamma": 0.01, "beta": 3, "mu": 2, "loci": 1}
+HAPLOIDS = Genomes(asexual=[0, 0, 1])
+MIXED = Genomes(asexual=[0, 1], sexual=[[0, 1]])
+WAITING = Genomes(asexual=[0, 1], sexual=[[0, 1]], waiting=True)
+OPPOSITES = Genomes(asexual=[], sexual=[[0, 0], [1, 1]])
+BREEDING = {**SAFE, "loci": 1, "offspring": 2, "mitosis": True}
+EVERY_RULE = {"dominance": 0.5, "crossover": 0.5, "parthenogenesis": 0.3, "cost": 0.1}
+
+CASES = {
+    "A among B": case(b(0.3), "A", MIXED, 2, **WARM),
+    "two mutants": case("A", b(0.4), WAITING, 2, mutants=2, **WARM),
+    "sex among asexuals": case("asexual", b(0.6), HAPLOIDS, 3, 2, **MILD, mitosis=True),
+    "asexuals among sex": case(b(0.7), "asexual", WAITING, 3, **MILD, offspring=3),
+    "heredity": case(b(0.1), b(0.3, hereditary=True), MIXED, 2, **MILD),
+    "heterozygotes": case(b(1), b(0.3), OPPOSITES, 3, **BREEDING),
+    "linkage": case(b(1), b(1), OPPOSITES, 2, **BREEDING),
+    "crossover": case(b(1), b(1), OPPOSITES, 2, **BREEDING, crossover=0.7),
+    "all rules": case(
+        "A", b(0.8, activation_curve=[0.3, 1]), WAITING, 2, **WARM, **EVERY_RULE, offspring=2
+    ),
+    "slow": case("A", b(0.03), WAITING, 30, **SLOW),
+    "haploids": case("asexual", "asexual", HAPLOIDS, 4, **WARM),
+    "haploids, slow": case("asexual", "asexual", HAPLOIDS, 30, 2, **SLOW),
+}
+
+
+@functools.cache
+def exact(name):
+    resident, mutant, start, steps, mutants = CASES[name]
+    return exact_trial(population_of(start), resident, mutant, mutants, steps)
+
+
+def reference_samples(engine, name):
+    resident, mutant, start, steps, mutants = CASES[name]
+    run = engine(resident, start=start, seed=1)
+    rewind = rewinder(run)
+    while True:
+        rewind()
+        run.introduce(mutant, mutants)
+        with contextlib.suppress(AsexualsLostError):
+            while run.time < steps and 0 < run.frequency < 1:
+                run.advance()
+        strands = np.column_stack([run.first, run.second]) | np.uint64(MUTANT) * run.alleles
+        statuses = np.where(run.active, ACTIVE, run.sexual)[run.alive].tolist()
+        members = map(individual, statuses, *strands[run.alive].T.tolist())
+        ended = run.lost_at if 0 < run.frequency < 1 else run.time
+        yield tuple(sorted(members)), ended, run.takeover_at
+
+
+def fast_agreement(name, runs):
+    resident, mutant, start, steps, mutants = CASES[name]
+    rules, random = engine_rules(resident, len(start), True, True, mutant), np.random.default_rng(1)
+    seen, chances = [], Counter()
+    for _ in range(runs):
+        trial = Trial(rules, start, mutants, random)
+        trial.advance(steps)
+        seen.append((population_of(trial.arrays.genomes()), trial.time if trial.is_over else None))
+    for (population, ended, _), chance in exact(name).items():
+        chances[population, ended] += chance
+    return p_value(seen, chances)
+
+
+@pytest.mark.statistical
+@pytest.mark.parametrize("name", CASES)
+def test_fast_engine_follows_the_exact_chain(name):
+    assert fast_agreement(name, 3000) > SIGNIFICANCE
+
+
+WITH_SEX, WITHOUT = ["all rules", "asexuals among sex", "slow"], ["haploids", "haploids, slow"]
+
+
+@pytest.mark.parametrize(
+    ("route", "name"),
+    [(r, name) for r in ROUTES for name in (WITHOUT if r in ("clonal", "skipping") else WITH_SEX)],
+)
+def test_each_path_follows_the_exact_chain(route, name):
+    with forced(route):
+        assert fast_agreement(name, 2000) > SIGNIFICANCE
+
+
+@pytest.mark.statistical
+@pytest.mark.parametrize("name", [name for name in CASES if "slow" not in name])
+def test_reference_engine_follows_the_exact_chain(name):
+    seen = list(itertools.islice(reference_samples(ReferenceContest, name), REFERENCE_RUNS))
+    assert p_value(seen, exact(name)) > SIGNIFICANCE
+
+
+@pytest.mark.parametrize(
+    ("wrong", "name"),
+    [
+        ("TheMutantAlleleIsDominant", "heterozygotes"),
+        ("TheAlleleCountsInM", "A among B"),
+        ("HeredityIsTheResidents", "heredity"),
+        ("TheAlleleIsUnlinked", "linkage"),
+        ("TheAlleleStaysWithTheFirstLocus", "crossover"),
+        ("OnlyLikeAllelesMate", "A among B"),
+        ("MutantsAreAsexuals", "heredity"),
+        ("ADiploidGetsOneCopy", "A among B"),
+    ],
+)
+def test_a_wrong_rule_fails(wrong, name):
+    assert is_caught(reference_samples(getattr(wrong_rules, wrong), name), exact(name))
+
+
+def test_a_contest_keeps_its_two_models():
+    run = ReferenceContest(Model("A"), population=5, seed=1)
+    with pytest.raises(ValueError, match=r"mutants .* from 1 to 5, got 6"):
+        run.introduce(Model("asexual"), 6)
+    run.introduce(Model("asexual"), 2)
+    assert run.frequency == 0.4
+    with pytest.raises(ValueError, match="has one already"):
+        run.introduce(Model("asexual"))
+    with pytest.raises(ValueError, match="model cannot change during a contest"):
+        run.enter_epoch(Model("A", gamma=0.5))
