@@ -46,11 +46,13 @@ class Survey(NamedTuple):
         """By a quantity's name, its total and weight at each time; for a variance, squares too."""
         asexual, sexual = np.moveaxis(self.sums, (-2, -1), (0, 1))
         pairs = asexual[_INDIVIDUALS] * (asexual[_INDIVIDUALS] - 1) / 2
+        mean_m = asexual[_M] / np.maximum(asexual[_INDIVIDUALS], 1)
         loads = ((kind[_DEATHS], kind[_INDIVIDUALS]) for kind in (asexual, sexual))
         return {
             **(dict(zip(LOADS, loads, strict=True)) if load else {}),
             "heterozygosity": (sexual[_HETEROZYGOSITY], sexual[_INDIVIDUALS]),
             "diversity_asexual": (asexual[_DIFFERENCES] / np.maximum(pairs, 1), np.sign(pairs)),
+            "mean_m_asexual_variance": (mean_m, np.sign(asexual[_INDIVIDUALS]), mean_m**2),
         }
 
 

@@ -41,7 +41,8 @@ class MeanCourse:
         load_asexual, load_sexual, heterozygosity, diversity_asexual: as in a `Result`, but masked
             unless the run took a `survey`. A load is the next step's.
         load_asexual_error, load_sexual_error, heterozygosity_error: their standard errors.
-        diversity_asexual_error: likewise.
+        diversity_asexual_error, mean_m_asexual_variance_error: likewise.
+        mean_m_asexual_variance: also from a `survey`, between the replicates' own ⟨m⟩_a.
         fractions_spread_error, sexual_fraction_spread_error: also only with a `survey`.
         traits, traits_error: for each trait of a rule, its mean, indexed [record, kind].
 
@@ -77,6 +78,8 @@ class MeanCourse:
     heterozygosity_error: Masked | None = None
     diversity_asexual: Masked | None = None
     diversity_asexual_error: Masked | None = None
+    mean_m_asexual_variance: Masked | None = None
+    mean_m_asexual_variance_error: Masked | None = None
     fractions_spread_error: Masked | None = None
     sexual_fraction_spread_error: Masked | None = None
     traits: dict[str, Masked] = field(default_factory=dict)

@@ -65,6 +65,7 @@ class Result:
         load_asexual, load_sexual: the share of that kind that dies in a step.
         heterozygosity: the share of a sexual's loci at which its strands differ.
         diversity_asexual: the mean number of loci at which two asexuals differ.
+        mean_m_asexual_variance: the variance in time of a population's own ⟨m⟩_a.
         asexual_sd, sexual_sd, sexual_fraction_sd: with `spread=True`, the standard deviations of
             one population's fractions in time.
         correlation_time: with `spread=True`, ½ plus the sum of the sexual share's autocorrelation
@@ -112,6 +113,7 @@ class Result:
     load_sexual, load_sexual_error = _Maybe(), _Maybe()
     heterozygosity, heterozygosity_error = _Maybe(), _Maybe()
     diversity_asexual, diversity_asexual_error = _Maybe(), _Maybe()
+    mean_m_asexual_variance, mean_m_asexual_variance_error = _Maybe(), _Maybe()
     asexual_sd, asexual_sd_error = _Cells(), _Cells()
     sexual_sd, sexual_sd_error = _Cells(), _Cells()
     sexual_fraction_sd, sexual_fraction_sd_error = _Maybe(), _Maybe()

@@ -144,7 +144,7 @@ def test_format_4_loads_and_grows(tmp_path):
     assert all(repr(item) for item in objects.values())
 
 
-@pytest.mark.parametrize("file", ["3/run.json", "3/course.json"])
+@pytest.mark.parametrize("file", ["3/run.json", "3/course.json", "4/run.json"])
 def test_the_released_columns_keep_their_places(file, sexevo):
     stored = json.loads((STORED.parent / file).read_text())
     now = json.loads(sexevo(stored["command"].split("compare.")[1] + " --format json").out)

@@ -66,7 +66,7 @@ _TABLE = (
     _Q("stability", "stability", None, CLOSURES, "summary"),
     _Q("relaxation_time", "relaxation time, steps", None, CLOSURES, "summary", digits=4),
     _Q("diversity_asexual", "loci apart, two asexuals", 2, _SIZED, shown_with=_FINITE, digits=6),
-    _Q("mean_m_asexual_variance", "variance of ⟨m⟩_a", 4, _FINITE, digits=6),
+    _Q("mean_m_asexual_variance", "variance of ⟨m⟩_a", 4, _SIZED, shown_with=_FINITE, digits=6),
     _Q(DISTANCE, "distance from simulation", 4, CLOSURES, digits=6),
     _Q("diversity", "loci apart, any two strands", 2, _SIMULATED, "summary"),
     _Q("completed", "replicates completed", 0, _SIMULATED, "summary", None, (), has_error=False),

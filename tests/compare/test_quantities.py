@@ -31,7 +31,7 @@ def test_the_rows_have_each_sources_own_numbers():
         assert rows.heterozygosity.tolist() == pytest.approx([found.heterozygosity] * 2)
     simulated = frame.loc["montecarlo", "sexual"]
     assert simulated.load_stderr == pytest.approx(result.load_sexual_error)
-    for name in ("diversity_asexual",):
+    for name in ("diversity_asexual", "mean_m_asexual_variance"):
         assert abs(simulated[name] - frame[name]["finite"].max()) < 4 * simulated[f"{name}_stderr"]
     assert frame.load["pool"].isna().all()
 

@@ -15,7 +15,7 @@ SHORT = {"population": 100, "replicates": 3, "seed": 1, "warn": False}
 
 def test_the_means_are_the_same_numbers_and_the_spread_is_that_of_the_series():
     plain, both = simulate(MODEL, **SHORT), simulate(MODEL, **SHORT, spread=True, record_every=1)
-    for name in ("sexual_fraction", "load_sexual", "diversity"):
+    for name in ("sexual_fraction", "load_sexual", "diversity", "mean_m_asexual_variance_error"):
         assert getattr(plain, name) == getattr(both, name), name
     assert plain.sexual_fraction_sd is plain.correlation_time is plain.asexual_sd is None
     assert both.records() == simulate(MODEL, **SHORT, spread=True).records()

@@ -14,6 +14,7 @@ from montecarlo._survey import Survey
 
 MODEL = Model("B", gamma=0.4, sigma=0.2, mu=2.5, beta=2, loci=6, dominance=0.3, cost=0.05)
 NAMES = "load_asexual", "load_sexual", "heterozygosity", "diversity_asexual"
+NAMES += ("mean_m_asexual_variance",)
 
 
 def surveyed(genomes, model):
