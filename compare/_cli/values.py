@@ -38,6 +38,10 @@ def count(text: str) -> Any:
 def as_typed(message: str, typed: Collection[str]) -> str:
     """The library's refusal of a number, for one who `typed` it as text, perhaps with a comma."""
     message = re.sub(r", or a NumPy .*(?=, got)", "", message).replace("got ''", "got nothing")
+    # A curve's commas part its numbers, so 0,9 has come out as a 0 and a 9.
+    decimals = (re.search(r"(?<![\d.])0,(?![01]\b)\d+(?![\d.eE])", text) for text in typed)
+    if "probabilities in" in message and (decimal := next(filter(None, decimals), None)):
+        return f"{message}; a comma parts two numbers, so write {decimal[0].replace(',', '.')}"
     refusal = re.match(
         r"(.+? must be) (an? .*?), got '?([-+.\d][-+.,\deE ]*?)'?(?: with|$)", message
     )

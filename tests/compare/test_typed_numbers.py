@@ -41,12 +41,15 @@ def test_the_comma_is_named(sexevo, flags, text, message):
         ("run --gamma 0.1,0.2", "one number, with a decimal point and no comma, got '0.1,0.2'"),
         ("run --population 1,5", "one whole number, with no comma, got '1,5'"),
         ("run --strategy 1,2", "'A' or 'B', got '1,2'"),
+        ("run --loci 2 --survival-curve '1 0,9 0'", "a comma parts two numbers, so write 0.9"),
+        ("run --loci 2 --survival-curve 1,0,05", "a comma parts two numbers, so write 0.05"),
+        ("run --loci 2 --survival-curve 1,0,1,0,0.5", "got 5 of them"),
         ("run --seed ''", "--seed must be a whole number of at least 0, got nothing"),
         ("run --seed x", "--seed must be a whole number of at least 0, got 'x'"),
     ],
 )
 def test_the_advice_fits_what_was_typed(sexevo, line, ending):
-    assert sexevo(line, status=2).err.endswith(ending + "\n")
+    assert sexevo(line, status=2).err.partition(" (from --")[0].rstrip().endswith(ending)
 
 
 def test_a_comma_of_the_librarys_own_is_not_blamed():
