@@ -21,7 +21,9 @@ __all__ = [
     "abandon_writes",
     "check_writable",
     "descriptor_of",
+    "failure_of",
     "make_subfolder",
+    "raise_first",
     "remove_leftovers",
     "write_atomically",
     "write_each",
@@ -29,13 +31,21 @@ __all__ = [
 
 
 def write_each(writes: Iterable[Callable[[], object]]) -> None:
-    """Try every write. Then raise the first failure, with a note for each of the others."""
-    failures: list[Exception] = []
-    for write in writes:
-        try:
-            write()
-        except Exception as error:
-            failures.append(error)
+    """Try every write, and only then raise."""
+    raise_first(map(failure_of, writes))
+
+
+def failure_of(work: Callable[[], object]) -> Exception | None:
+    try:
+        work()
+    except Exception as error:
+        return error
+    return None
+
+
+def raise_first(outcomes: Iterable[Exception | None]) -> None:
+    """Raise the first failure, if there is one, with a note for each of the others."""
+    failures = [error for error in outcomes if error is not None]
     # A reader that has closed its pipe has lost nothing, and must not hide a real loss.
     losses = [error for error in failures if not isinstance(error, BrokenPipeError)]
     for other in losses[1:]:

@@ -94,6 +94,24 @@ def test_a_figure_comes_with_its_data_and_repeats_exactly(sexevo):
         assert Path("again", name).read_bytes() == Path("figures", name).read_bytes()
 
 
+def refuse(_):
+    raise RuntimeError("no luck")
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_figure_that_fails_costs_no_other_output(sexevo, brief_runs, monkeypatch, workers):
+    sound = RECIPES[16]
+    monkeypatch.setitem(RECIPES, 1, sound._replace(number=1, data=refuse))
+    monkeypatch.setitem(RECIPES, 2, sound._replace(number=2, draw=int))
+    error = sexevo(f"figures 1 2 16 --quick --seed 1 --workers {workers}", status=1).err
+    assert "no luck" in error
+    assert "also failed: int()" in error
+    names = {file.name for file in Path("figures").iterdir()}
+    assert names == {"fig02.csv", "fig02.json"} | {
+        f"fig16.{e}" for e in ("csv", "json", "png", "pdf")
+    }
+
+
 class Page(html.parser.HTMLParser):
     def __init__(self, text):
         super().__init__()

@@ -1,14 +1,14 @@
 """The paper's twelve figures and six that explain them."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import pandas as pd
 
 from compare._files import strict_json
-from compare._files.atomic import write_atomically, write_each
+from compare._files.atomic import failure_of, raise_first, write_atomically, write_each
 from compare._files.rows import csv_pieces, listed, rows_of
 from compare._points.point import Progress
 from compare._render.canvas import encoded
@@ -17,6 +17,9 @@ from compare._reproduction.figures import distributions, drift, dynamics, explan
 from compare._reproduction.figures.tidy import Draw, Recipe
 from compare._reproduction.runner import Runner
 
+T = TypeVar("T")
+
+_PICTURES, _DPI = ("png", "pdf"), 200
 _PARTS = (shares, distributions, dynamics, explanations, drift)
 _ALL = [item for part in _PARTS for item in vars(part).values() if isinstance(item, Recipe)]
 RECIPES = {recipe.number: recipe for recipe in sorted(_ALL, key=lambda recipe: recipe.number)}
@@ -41,9 +44,9 @@ class Drawn(NamedTuple):
 def drawn(
     recipes: list[Recipe],
     runner: Runner,
-    progress: Progress | None = None,
-    endings: tuple[str, ...] = ("png", "pdf"),
-    dpi: int = 200,
+    progress: Progress | None,
+    endings: tuple[str, ...],
+    dpi: int,
 ) -> Iterator[Drawn]:
     """Each figure in turn, drawn by whichever process is free."""
 
@@ -51,10 +54,20 @@ def drawn(
         data = recipe.data(runner)
         return Drawn(recipe, data, *runner.elsewhere(_files, recipe.draw, data, endings, dpi))
 
+    return _each(task, recipes, runner, progress)
+
+
+def _each(
+    task: Callable[[Recipe, Runner], T],
+    recipes: list[Recipe],
+    runner: Runner,
+    progress: Progress | None,
+) -> Iterator[T]:
     total, done = sum(recipe.cost for recipe in recipes), 0.0
-    for figure in runner.each([partial(task, recipe) for recipe in recipes]):
-        yield figure
-        done += figure.recipe.cost
+    results = runner.each([partial(task, recipe) for recipe in recipes])
+    for result, recipe in zip(results, recipes, strict=True):
+        yield result
+        done += recipe.cost
         if progress:
             progress(done / total)
 
@@ -73,25 +86,34 @@ def _files(
 def save_figures(
     recipes: list[Recipe], runner: Runner, folder: Path, progress: Progress | None = None
 ) -> list[Path]:
+    """A figure that cannot be computed, drawn or written costs no other its files."""
     folder.mkdir(parents=True, exist_ok=True)
-    written: list[Path] = []
 
-    def writes() -> Iterator[Callable[[], None]]:
-        for recipe, data, pictures, _ in drawn(recipes, runner, progress):
-            command = f"python -m compare.figures {recipe.number} --seed {runner.seed}"
-            provenance = {
-                "caption": f"{recipe.title}. {recipe.caption}",
-                **strict_json.provenance(command + " --quick" * runner.quick, runner.seed),
-                "summary": [],
-            }
-            numbers = {
-                "csv": csv_pieces([data]),
-                "json": strict_json.pieces(provenance, rows_of(data)),
-            }
-            paths = {end: folder / f"fig{recipe.number:02d}.{end}" for end in (*pictures, *numbers)}
-            written.extend(paths.values())
-            for ending, content in (numbers | pictures).items():
-                yield partial(write_atomically, paths[ending], content)
+    def task(recipe: Recipe, runner: Runner) -> Exception | None:
+        return failure_of(partial(_save, recipe, runner, folder))
 
-    write_each(writes())
-    return written
+    raise_first(_each(task, recipes, runner, progress))
+    return [_path(folder, recipe, end) for recipe in recipes for end in (*_PICTURES, "csv", "json")]
+
+
+def _path(folder: Path, recipe: Recipe, ending: str) -> Path:
+    return folder / f"fig{recipe.number:02d}.{ending}"
+
+
+def _save(recipe: Recipe, runner: Runner, folder: Path) -> None:
+    data = recipe.data(runner)
+    command = f"python -m compare.figures {recipe.number} --seed {runner.seed}"
+    provenance = {
+        "caption": f"{recipe.title}. {recipe.caption}",
+        **strict_json.provenance(command + " --quick" * runner.quick, runner.seed),
+        "summary": [],
+    }
+
+    def writes(files: Mapping[str, bytes | Iterable[str]]) -> list[Callable[[], None]]:
+        return [partial(write_atomically, _path(folder, recipe, end), files[end]) for end in files]
+
+    def pictures() -> None:
+        write_each(writes(runner.elsewhere(_files, recipe.draw, data, _PICTURES, _DPI)[0]))
+
+    numbers = {"csv": csv_pieces([data]), "json": strict_json.pieces(provenance, rows_of(data))}
+    write_each([*writes(numbers), pictures])
