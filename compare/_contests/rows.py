@@ -163,14 +163,16 @@ def troubles(rows: Sequence[Row]) -> list[str]:
     ]
 
 
-def strategy_names(models: Iterable[Model]) -> dict[Model, str]:
+def strategy_names(models: Sequence[Model]) -> dict[Model, str]:
     """Short names, such as "B, σ = 0.01". Curves are numbered, unless they are a threshold."""
+    sigmas = {model.sigma for model in models}
+    digits = next(n for n in range(6, 18) if len({f"{s:.{n}g}" for s in sigmas}) == len(sigmas))
     curves: dict[tuple[float, ...], str] = {}
     names = {}
     for model in models:
         words = [model.strategy, "hereditary" * model.hereditary]
         if model.strategy == "B":
-            words.append(f"σ = {model.sigma:.12g}")
+            words.append(f"σ = {model.sigma:.{digits}g}")
         if curve := model.activation_curve:
             if set(curve) == {0, 1} and list(curve) == sorted(curve):
                 words.append(f"m ≥ {curve.index(1)}")

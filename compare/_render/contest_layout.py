@@ -1,5 +1,6 @@
 """Which picture some contests get. Loads without Matplotlib, to say before the work if none."""
 
+import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from compare._render.sweep_layout import chosen, short_texts
 RATE, FIXATION = "invasion_rate", "fixation"
 LABELS = {RATE: "invasion rate per step", FIXATION: "fixation / neutral chance"}
 
+_SIGMA = r", σ = [^,]*"  # in the name of a strategy
 _RANGE = 5  # values of σ, as for the maps of a sweep
 _MOST_PAIRS = 12  # that curves can tell apart
 
@@ -35,15 +37,15 @@ class ContestLayout(NamedTuple):
         """
         found = self.frame.drop_duplicates(side).set_index(side)
         sigma, names = found[f"{side}_sigma"], found.index.to_series()
-        family = names.str.replace(r", σ = [^,]*", "", regex=True)
+        family = names.str.replace(_SIGMA, "", regex=True)
         texts = short_texts(pd.concat([self.frame[f"{each}_sigma"] for each in SIDES]))
         labels = [
-            name.replace(f"σ = {value:.12g}", f"σ = {texts[value]}")
+            re.sub(_SIGMA, f", σ = {texts[value]}", name)
             for name, value in zip(names, sigma, strict=True)
         ]
         # Both sides take their order from the residents, so that equals meet on the diagonal.
         every = pd.concat([self.frame[each] for each in SIDES])
-        order = list(every.str.replace(r", σ = [^,]*", "", regex=True).unique())
+        order = list(every.str.replace(_SIGMA, "", regex=True).unique())
         table = pd.DataFrame({"label": labels, "sigma": sigma, "family": family})
         table["in_range"] = table.groupby("family").sigma.transform("size") >= _RANGE
         return table.assign(place=family.map(order.index)).sort_values(["place", "sigma"])

@@ -67,6 +67,14 @@ def test_a_hopeless_mutants_chance_is_printed_as_a_bound(sexevo):
     assert " <0.0001 " in sexevo(f"{line} --no-simulation --workers 1").out
 
 
+def test_a_name_has_the_digits_that_tell_it_from_the_others(sexevo):
+    line = "contest --gamma 0.2 --loci 5 --mu 2 --no-simulation --strategy B --sigma"
+    text = sexevo(f"{line} 0.001:0.01:3:log").out
+    assert ("B, σ = 0.00316228 " in text, "part 1" in text) == (True, False)
+    names = csv(sexevo, f"{line} 0.01,0.010000001").resident
+    assert set(names) == {"B, σ = 0.01", "B, σ = 0.010000001"}
+
+
 def test_a_pair_has_the_same_rows_in_any_list_and_on_any_workers():
     every = contest([ASEXUAL, A, B], **SMALL, workers=2)
     assert len(every) == 6 * 3
