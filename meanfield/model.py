@@ -34,6 +34,8 @@ MAX_LOCI = 64  # a strand is one machine word
 MAX_OFFSPRING = 100
 MAX_STEPS = 10**18  # a time fits a 64-bit integer
 MAX_RECORDS = 10**8
+#: A kind with a smaller share is absent, since underflow has taken the digits of its classes.
+VANISHED = 1e-280
 
 #: The fields that an allele decides in a contest. Its two models share all others.
 CONTESTED = ("strategy", "hereditary", "sigma", "activation_curve")
@@ -228,8 +230,9 @@ def mean_m(weights: "NDArray[Any]") -> Masked:
     import numpy as np
 
     total = weights.sum(axis=-1)
-    means = weights @ np.arange(weights.shape[-1]) / np.where(total == 0, 1, total)
-    return np.ma.masked_array(means, mask=total == 0)
+    absent = abs(total) <= VANISHED
+    means = weights @ np.arange(weights.shape[-1]) / np.where(absent, 1, total)
+    return np.ma.masked_array(means, mask=absent)
 
 
 class Prospects(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from compare._points.notes import Note
-from compare._points.quantities import CELLS, MEANS, QUANTITIES
+from compare._points.quantities import CELLS, MEANS, PER_CAPITA, QUANTITIES
 
 Floats = NDArray[np.float64]
 
@@ -113,13 +113,21 @@ def ratio(part: Floats, whole: Floats) -> Floats:
     return part / np.where(whole == 0, np.nan, whole)
 
 
-def distribution(fractions: ArrayLike) -> dict[str, Floats]:
-    """The cells and the `MEANS`, from fractions indexed [kind, m] or [record, kind, m]."""
+def distribution(fractions: ArrayLike, **measured: Any) -> dict[str, Floats]:
+    """The cells and the `MEANS`, from fractions indexed [kind, m] or [record, kind, m].
+
+    What else was `measured` comes with them. No mean over an absent kind has a value.
+    """
     percent = 100 * np.asarray(fractions, dtype=float)
     totals = percent.sum(axis=-1)
-    shapes = percent / np.where(totals < _RAREST, np.nan, totals)[..., None]
+    absent = totals < _RAREST
+    shapes = percent / np.where(absent, np.nan, totals)[..., None]
     means = totals[..., 1], *(shapes @ np.arange(percent.shape[-1])).T
+    for name, kind in PER_CAPITA.items():
+        if name in measured:
+            measured[name] = np.where(absent[..., kind], np.nan, np.array(measured[name], float))
     return {
+        **measured,
         "percent": percent,
         "percent_of_kind": 100 * shapes,
         **dict(zip(MEANS, means, strict=True)),

@@ -14,7 +14,7 @@ from compare._points.following import follow
 from compare._points.history import History
 from compare._points.notes import Note, of_caveats, of_error
 from compare._points.point import Progress
-from compare._points.quantities import ASEXUAL, MEANS, SEXUAL, SIMULATION
+from compare._points.quantities import MEANS, PER_CAPITA, SIMULATION
 from compare._points.sources import TOLERANCE
 from meanfield import (
     CLOSURE_TRAITS,
@@ -27,8 +27,6 @@ from meanfield import (
 )
 from montecarlo import Plan, Series
 
-#: The means over the individuals of one kind, which a window averages with their number.
-_PER_INDIVIDUAL = {"load_asexual": ASEXUAL, "load_sexual": SEXUAL, "heterozygosity": SEXUAL}
 _PLOTTED_RECORDS = 500
 _PATIENCE = 60  # seconds for a closure's course, which is only an aside to its fixed point
 _AVERAGED_RECORDS = 20_000  # of a long window, which leaves its average within 0.005 points
@@ -136,14 +134,14 @@ def _averaged(
     average = np.average(densities, axis=0, weights=np.diff(path.time))
     doubts = dict.fromkeys(chain(*path.doubts)) if plan.shift_every else path.doubts[-1]
     verdict = Verdict("ok", of_caveats(closure, doubts))
-    values = distribution(average)
-    for name, kind in _PER_INDIVIDUAL.items():
+    means = {}
+    for name, kind in PER_CAPITA.items():
         if plan.shift_every and name.startswith("load"):  # a record's does not foresee a shift
             continue
         each = getattr(path, name)[1:]
         weights = np.diff(path.time) * densities[:, kind].sum(axis=1)
-        values[name] = np.ma.average(each, weights=weights) if each.count() else np.array(np.nan)
-    return Answer.steady(closure, verdict, values), path.state
+        means[name] = np.ma.average(each, weights=weights) if each.count() else None
+    return Answer.steady(closure, verdict, distribution(average, **means)), path.state
 
 
 def approach(

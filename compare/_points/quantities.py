@@ -3,6 +3,7 @@
 import re
 import reprlib
 from collections.abc import Hashable, Iterable
+from functools import partial
 from typing import Literal, NamedTuple
 
 from compare._files.rows import listed
@@ -44,6 +45,8 @@ class Quantity(NamedTuple):
     has_error: bool = True
     #: The significant digits that are kept of a steady state's.
     digits: int = 10
+    #: The kind over whose individuals it is a mean, unless the distribution gives it.
+    among: int | None = None
 
     @property
     def column(self) -> str:
@@ -57,7 +60,7 @@ class Quantity(NamedTuple):
 
 _Q, _SIMULATED, _FINITE = Quantity, (SIMULATION,), ("finite",)
 _SIZED, _NOISY = ("finite", SIMULATION), ("pair", SIMULATION)
-_FAITHFUL = "pair", *_SIZED
+_PerCapita = partial(_Q, sources=("pair", *_SIZED), shown_with=())
 #: New ones go last, since their columns come in this order.
 _TABLE = (
     _Q("sexual_percent", "sexual share, %", 2),
@@ -77,9 +80,9 @@ _TABLE = (
     _Q("sexual_percent_sd", "spread of the share, points", 2, _NOISY),
     _Q("mean_m_asexual_sd", "spread of ⟨m⟩_a", 3, _SIMULATED, "course", ASEXUAL, has_error=False),
     _Q("mean_m_sexual_sd", "spread of ⟨m⟩_s", 3, _SIMULATED, "course", SEXUAL, has_error=False),
-    _Q("load_asexual", "load of the asexuals", -4, _FAITHFUL, kind=ASEXUAL, shown_with=()),
-    _Q("load_sexual", "load of the sexuals", -4, _FAITHFUL, kind=SEXUAL, shown_with=()),
-    _Q("heterozygosity", "heterozygosity", 4, _FAITHFUL, shown_with=()),
+    _PerCapita("load_asexual", "load of the asexuals", -4, kind=ASEXUAL, among=ASEXUAL),
+    _PerCapita("load_sexual", "load of the sexuals", -4, kind=SEXUAL, among=SEXUAL),
+    _PerCapita("heterozygosity", "heterozygosity", 4, among=SEXUAL),
     _Q("correlation_time", "correlation time, steps", 1, _NOISY, "steady", digits=6),
 )
 _TRAIT = re.compile(rf"(?:{SIMULATION}_)?(trait_(\w+)_({'|'.join(KINDS)}))")
@@ -94,6 +97,8 @@ class _Table(dict[str, Quantity]):
 
 #: It also knows the traits of any rule, which it does not list.
 QUANTITIES = _Table((quantity.name, quantity) for quantity in _TABLE)
+#: By name, the kind over whose individuals a quantity is a mean.
+PER_CAPITA = {q.name: q.among for q in _TABLE if q.among is not None}
 
 
 def traits_among(names: Iterable[Hashable]) -> list[Quantity]:

@@ -51,7 +51,7 @@ def closure_answer(model: Model, closure: str, population: int = 1000) -> Answer
     if point.stability == "unstable":
         note = Note("unstable", closure, {"modulus": float(abs(point.eigenvalues[0]))})
         return Answer.refused(note, stability=point.stability)
-    values = measured(point, closure, False) | distribution([point.asexual, point.sexual])
+    values = distribution([point.asexual, point.sexual], **measured(point, closure, False))
     if point.stability == "stable":
         return Answer.steady(closure, Verdict("ok", notes), values)
     verdict = Verdict("marginal", (Note("marginal", closure), *notes))
@@ -114,8 +114,8 @@ def closure_course(history: History, closure: str, progress: Progress, patience:
                 epochs = epochs[: (getattr(error, "epoch", None) or 1) - 1]
                 refusal = Verdict("no_answer", (of_error(closure, error),))
             else:
-                values = measured(path, closure, True)
-                values |= distribution(np.stack([path.asexual, path.sexual], axis=1))
+                fractions = np.stack([path.asexual, path.sexual], axis=1)
+                values = distribution(fractions, **measured(path, closure, True))
                 verdicts = [Verdict("ok", of_caveats(closure, doubts)) for doubts in path.doubts]
     missing = len(ensemble.time) - len(verdicts)
     values = {name: padded(each, missing) for name, each in values.items()}

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from compare._points.frames import by_quantity
 from compare._points.notes import WITHOUT_RULE
 from compare._points.point import PARAMETERS
-from compare._points.quantities import KINDS, SIMULATION
+from compare._points.quantities import KINDS, QUANTITIES, SIMULATION
 from compare._render import style
 from compare._render.changes import change_in_words
 from compare._render.style import INK, Legend, Look
@@ -65,6 +65,8 @@ def draw_in_time(panels: dict[str, Axes], frame: pd.DataFrame, colour: str | Non
     remarks: Legend = {}
     for source in frame.source.unique():
         trace = by_quantity(frame[frame.source == source], "time")
+        if not any(source in QUANTITIES[quantity].sources for quantity in panels):
+            continue
         look = style.source_style(source, colour or style.SOURCE_COLOURS[source])
         look |= _MEAN if source == SIMULATION else {}
         draw = _draw_mean if source == SIMULATION else _draw_closure

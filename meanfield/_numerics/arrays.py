@@ -8,7 +8,7 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from meanfield.model import Floats
+from meanfield.model import VANISHED, Floats
 
 Complexes = NDArray[np.complex128]
 Indices = NDArray[np.intp]
@@ -39,7 +39,7 @@ def total(densities: Floats, chances: Floats) -> float:
 def mean(densities: Floats, values: Floats) -> float:
     """The mean of `values` among those who have these densities; NaN if there are none."""
     whole = densities.sum()
-    return float(densities @ values / whole) if whole else math.nan
+    return float(densities @ values / whole) if whole > VANISHED else math.nan
 
 
 def flatten(record: tuple[Any, ...]) -> Floats:

@@ -36,6 +36,26 @@ def test_the_rows_have_each_sources_own_numbers():
     assert frame.load["pool"].isna().all()
 
 
+def test_a_kind_that_has_died_out_has_no_means():
+    model = Model("B", gamma=0.1, sigma=0.05, loci=6, mu=2, cost=0.3)
+    history = [Epoch(model, steps=20), Epoch(steps=200, conversion=False)]
+    course = over_time(history, closures="pair", simulation=False, record_every=20)
+    lengths = {"burn_in": 0, "conversion_steps": 20, "transient": 200, "steps": 20}
+    window = side_by_side(model, closures="pair", population=50, seed=1, **lengths)
+    means = ["mean_m", "load", "heterozygosity"]
+    assert course.query("time == 20")[means].notna().all(axis=None)
+    for rows in course.query("time == 220"), window.query("source == 'pair'"):
+        asexual, sexual = (rows[rows.kind == kind] for kind in ("asexual", "sexual"))
+        assert 0 < sexual.percent.sum() < 1e-15
+        assert (sexual[means].count().sum(), asexual.load.notna().all()) == (0, True)
+
+
+def test_a_plots_key_leaves_out_a_closure_that_lacks_the_quantity():
+    frame = over_time([Epoch(MODEL, steps=20)], simulation=False)
+    labels = {text.get_text() for text in plot(frame, quantity="load").legends[0].get_texts()}
+    assert labels & set(meanfield.CLOSURES) == {"pair", "finite"}
+
+
 def test_a_dense_course_is_surveyed_only_if_asked():
     def loads(steps, **options):
         history = [Epoch(MODEL, steps=steps, population=200)]

@@ -52,6 +52,16 @@ def test_a_load_is_that_of_the_step_after_its_record(closure):
     assert path.load_asexual.tolist() == [0, pytest.approx(3 / 4), 0, 0, 0]
 
 
+def test_a_kind_whose_share_has_underflowed_is_absent():
+    model = Model("B", gamma=0.1, sigma=0.05, loci=4, mu=2, cost=0.5)
+    path = iterate(model, closure="pair", steps=1100, conversion_steps=20)
+    underflowed = (path.sexual_fraction > 0) & (path.sexual_fraction < 1e-308)
+    assert underflowed.any()
+    for values in path.mean_m_sexual, path.load_sexual, path.heterozygosity:
+        assert values.mask[underflowed].all()
+        assert values[500:].compressed() == pytest.approx(values[500], rel=1e-6)
+
+
 @pytest.mark.parametrize("closure", ["pair", "finite"])
 def test_what_is_absent_is_none_or_masked(closure):
     small = {"gamma": 0.1, "loci": 6, "mu": 2}
