@@ -95,7 +95,8 @@ def mutant_frequency(
     an error of less than 0.001.
 
     Args:
-        resident, mutant: as in `invasion_rate`.
+        resident: as in `invasion_rate`.
+        mutant: as there.
         frequency: the share of the individuals, in the resident's steady state, that get the mutant
             allele on all their strands at step 0.
         times: the steps at which the share is wanted.
@@ -160,7 +161,8 @@ def diffusion_fixation(
     individual has descendants that last.
 
     Args:
-        resident, mutant: as in `invasion_rate`.
+        resident: as in `invasion_rate`.
+        mutant: as there.
         population: N.
         mutants: how many individuals get the mutant allele at first.
 
@@ -181,7 +183,10 @@ def diffusion_doubts(
     """The reasons, if any, to expect `diffusion_fixation` to be more than 30% off.
 
     Args:
-        resident, mutant, population, mutants: as there.
+        resident: as there.
+        mutant: as there.
+        population: N.
+        mutants: how many individuals get the mutant allele at first.
 
     Raises:
         MeanFieldError: as there.

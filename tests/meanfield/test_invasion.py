@@ -148,20 +148,34 @@ def test_rates_of_a_separate_prototype(resident, rules, rates):
 
 
 @pytest.mark.slow
-def test_a_lineage_that_takes_thousands_of_steps_to_show_its_rate(monkeypatch):
+@pytest.mark.parametrize(
+    ("names", "rules", "prototype"),
+    [
+        (("A", 0.01), "paper", -0.008356),
+        (("A", 0.001), "mitosis", -0.000705),
+        ((0.01, "A"), "mitosis", 0.001792),
+        ((0.01, 0.001), "mitosis", 0.000433),
+    ],
+)
+def test_rates_that_take_thousands_of_steps_to_show(names, rules, prototype, monkeypatch):
+    """Here the prototype's figure is the growth at about step 2,500, short of the long run."""
     monkeypatch.setattr(invasion, "_EXACT_STEPS", 10**5)
-    pair = model(0.01, **RULES["mitosis"]), model("A", **RULES["mitosis"])
-    shares = mutant_frequency(*pair, frequency=1e-30, times=[2500, 2501, 10_000, 10_001])
-    early, late = np.log(shares[1::2] / shares[::2])
+    pair = [model(name, **RULES[rules]) for name in names]
+    times = np.add.outer([2400, 2600, 16_000], [0, 1])
+    shares = mutant_frequency(*pair, frequency=1e-30, times=times.ravel())
+    *early, late = np.log(shares[1::2] / shares[::2])
+    assert min(early) < prototype < max(early)
     assert invasion_rate(*pair) == pytest.approx(late, abs=1e-7)
-    assert early - late > 3e-5
+    assert abs(late - prototype) > 3e-5
 
 
 def test_among_asexuals_frequent_sex_fades_as_its_diploids_do():
     pair = model("asexual"), model(0.1)
     first, second = mutant_frequency(*pair, frequency=1e-12, times=[1500, 1501])
     assert invasion_rate(*pair) == pytest.approx(math.log(second / first), abs=1e-8)
-    assert invasion_rate(*pair) > math.log(1 - 0.1) + 0.04
+    assert (
+        invasion_rate(*pair) > math.log(1 - 0.1) + 0.04
+    )  # the haploids' rate, and the prototype's
 
 
 @pytest.mark.parametrize("gamma", [1e-6, 1e-9])
