@@ -79,7 +79,6 @@ def test_so_does_a_history():
     )
 
 
-@pytest.mark.slow
 def test_the_plain_rule_agrees_with_the_compiled_engine_and_another_does_not():
     sizes = SHORT | {"replicates": 12, "transient": 80, "steps": 96, "population": 100}
     engines = None, ReferenceSimulation, Aged.variant(risk=0.03)
@@ -221,7 +220,6 @@ assert Rule.survival_chances is method
 """
 
 
-@pytest.mark.slow
 def test_a_rule_without_a_file_runs_in_other_processes_to_the_same_result():
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
     printed = subprocess.check_output([sys.executable, "-c", CELL], env=environment, text=True)

@@ -62,7 +62,6 @@ def contents(path):
     return {file: file.read_bytes() for file in Path(path).rglob("*") if file.is_file()}
 
 
-@pytest.mark.slow
 def test_a_growing_study_computes_only_what_is_new_and_equals_a_fresh_one(sexevo, work):
     stages = [
         ("0.05,0.1 --replicates 3 --closures pair", None),
@@ -215,7 +214,6 @@ def test_format_1_runs_a_point_again_for_more_replicates(tmp_path):
     pd.testing.assert_frame_equal(resumed(path, replicates=3), resumed(None, replicates=3, seed=1))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("writes", range(5))
 def test_a_migration_that_is_killed_at_any_write_goes_on(tmp_path, monkeypatch, writes):
     path, whole = (shutil.copytree(FORMAT_1, tmp_path / name) for name in ("s", "whole"))

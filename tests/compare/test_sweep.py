@@ -38,7 +38,6 @@ def test_a_grid_over_strategies_gives_each_its_own_parameters(sexevo):
     assert grid_of(sexevo, flags, "strategy", "hereditary", "sigma") == expected
 
 
-@pytest.mark.slow
 def test_any_row_and_the_whole_sweep_can_be_repeated(sexevo):
     sexevo(f"sweep {FLAGS} --gamma 0.1,0.2 --beta 2,inf --out first")
     assert Path("first/sweep.png").stat().st_size
@@ -59,7 +58,6 @@ def test_a_point_keeps_its_seed_in_another_grid_and_on_any_executor():
     pd.testing.assert_frame_equal(part, whole[whole.gamma > 0.05].reset_index(drop=True))
 
 
-@pytest.mark.slow
 def test_failed_and_lost_points_are_recorded_and_a_failure_is_tried_again(tmp_path, monkeypatch):
     models, simulate = [*MODELS[:2], Model("B", sigma=1, loci=6)], evaluation.simulate
 
@@ -110,7 +108,6 @@ def test_life_cycle_rules_are_axes_and_go_to_the_strategies_that_have_them(sexev
     assert grid_of(sexevo, "--crossover 0,1 --closures pair", "crossover") == [[0], [1]]
 
 
-@pytest.mark.slow
 def test_a_life_cycle_has_its_own_seed_and_is_stored_and_repeated(sexevo):
     rules = "--survival-curve 'none;1,1,0.9,0.5,0.1,0,0' --dominance 0,0.25 --conversion-steps 80"
     assert "no. 1" in sexevo(f"sweep {FLAGS} --gamma 0.1 --mu 3 {rules} --seed 1 --out s").out
@@ -162,7 +159,6 @@ def test_the_fraction_done_follows_the_measured_pace():
     assert fractions == pytest.approx([0.5, 0.1], abs=0.01)
 
 
-@pytest.mark.slow
 def test_progress_rises_to_one_and_carries_the_error_so_far():
     seen = []
     options = {"population": 100, "precision": 1e-9, "max_events": 10**8, "closures": "pair"}

@@ -63,7 +63,6 @@ def test_it_is_the_last_of_the_closures_and_the_only_one_with_a_size():
     sizes,
     st.lists(st.integers(0, 3), min_size=4, max_size=4),
 )
-@pytest.mark.filterwarnings("ignore:start has diploids")
 def test_steps_conserve_the_population_and_stay_non_negative(model, rule, population, counts):
     start = State(haploids=[counts[0] + 1, counts[1]], strands=counts[2:])
     try:
@@ -99,7 +98,6 @@ def test_a_fixed_point_stays_put_or_is_a_named_error(model, rule, population):
         (Model("B", gamma=0.5, sigma=0.2, loci=18, beta=0.2, mu=18), 100),  # no third lineage
     ],
 )
-@pytest.mark.slow
 def test_iteration_reaches_the_fixed_point(model, population):
     path = iterate(model, closure="finite", population=population, steps=700, record_every=700)
     assert cells(path)[-1] == pytest.approx(cells(finite(model, population)), abs=1e-7)
@@ -119,7 +117,6 @@ def test_it_tends_to_pair_as_one_over_n(model):
 
 
 @every_variant
-@pytest.mark.filterwarnings("ignore:start has diploids")
 def test_a_huge_population_takes_the_course_of_pair(variant):
     start = State(haploids=[3, 1, 1], strands=[1, 0, 2])
     run = {"steps": 60, "start": start, "conversion_steps": None if variant == "asexual" else 30}

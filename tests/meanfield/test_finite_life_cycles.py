@@ -44,9 +44,7 @@ def test_a_huge_population_has_the_course_and_the_fixed_point_of_pair(model):
     assert point.relaxation_time == pytest.approx(limit.relaxation_time, rel=0.2)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", ["two offspring", "a takeover by births", "clones at a cost"])
-@pytest.mark.slow
 def test_iteration_from_the_wild_type_reaches_the_fixed_point(name):
     path = iterate(MODELS[name], closure="finite", population=60, steps=700, record_every=50)
     assert cells(path).min() >= 0

@@ -26,7 +26,6 @@ def models_and_starts(draw):
     return model, State(haploids=haploids, strands=strands)
 
 
-@pytest.mark.filterwarnings("ignore:start has diploids")
 @given(models_and_starts())
 def test_pool_conserves_the_population(case):
     model, start = case
@@ -51,7 +50,6 @@ def test_pool_has_no_diploids_where_its_strands_cancel(strands):
         iterate(nearly, steps=1, start=start, **run)
 
 
-@pytest.mark.filterwarnings("ignore:start has diploids")
 @given(models_and_starts())
 def test_pair_conserves_the_population_and_stays_non_negative(case):
     model, start = case

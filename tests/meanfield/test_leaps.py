@@ -104,7 +104,6 @@ def test_leaps_stay_within_the_tolerance_through_a_history(closure):
     assert leaping.state.haploids.sum() == pytest.approx(leaping.asexual[-1].sum(), abs=1e-6)
 
 
-@pytest.mark.slow
 def test_leaps_follow_finite_while_its_sexuals_are_rare_and_after():
     model = Model("A", gamma=5e-4, loci=5, mu=3)
     options = {"closure": "finite", "steps": 1500, "population": 5000}

@@ -84,7 +84,6 @@ def test_when_all_is_slow_only_the_time_depends_on_gamma(rules):
     assert 100 * slow.correlation_time == pytest.approx(slower.correlation_time, rel=1e-4)
 
 
-@pytest.mark.slow
 @every_rule
 def test_a_long_course_ends_in_the_steady_spread(model):
     start = fixed_point(model, closure="pair").state
