@@ -17,6 +17,7 @@ def connect(address: str | None) -> contextlib.AbstractContextManager[Executor |
         return contextlib.nullcontext()
     try:
         from distributed import Client
+        from distributed.comm import resolve_address
     except ImportError:
         raise ValueError(
             f"scheduler needs the optional extra (pip install '.[cluster]'), got '{address}'"
@@ -27,6 +28,7 @@ def connect(address: str | None) -> contextlib.AbstractContextManager[Executor |
     try:
         if not address.strip():  # Dask would start a cluster of its own
             raise ValueError("it is empty")
+        resolve_address(address)  # a client that fails here would hang on exit, with a traceback
         client = Client(address, timeout=_TIMEOUT, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ValueError(

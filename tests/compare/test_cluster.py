@@ -2,6 +2,9 @@
 
 import os
 import signal
+import subprocess
+import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -73,3 +76,10 @@ def test_a_contest_gives_the_local_results(client, sexevo, monkeypatch):
     local = sexevo(line).out
     monkeypatch.setattr(Simulation, "_run", None)  # from here on, nothing can run in this process
     assert sexevo(f"{line} --scheduler {client.scheduler.address}").out == local
+
+
+def test_an_address_without_a_port_gets_one_line_also_as_the_process_ends():
+    words = [sys.executable, "-m", "compare.sweep", "--scheduler", "127.0.0.1"]
+    done = subprocess.run(words, capture_output=True, text=True, cwd=Path(__file__).parents[2])
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+    assert "missing port number" in done.stderr
