@@ -18,7 +18,7 @@ from compare._files.strict_json import provenance
 from compare._points.notes import Note
 from compare._points.point import Progress
 from compare._points.quantities import SIMULATION
-from compare._points.trust import mistaken_mu
+from compare._points.trust import doubts_of_strategies
 from compare._sweeps.executors import SOLVERS
 from compare._sweeps.seeds import checked_seed
 from compare._sweeps.sweep import MAX_POINTS
@@ -64,7 +64,7 @@ class Tournament:
         models = [getattr(contest, side) for side in tidy.SIDES for contest in self.contests]
         self.names = tidy.strategy_names(models)
         #: What the user should know before the work.
-        self.cautions = [str(note) for note in mistaken_mu(self.names)]
+        self.cautions = [str(note) for note in doubts_of_strategies(self.names)]
         self._trials: dict[str, Sequence[int]] = {}
         self._theories: dict[Contest, dict[str, Row]] = {}
 

@@ -1,6 +1,6 @@
 """When to doubt a setting, and when a finite population departs from a closure."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -62,6 +62,15 @@ def model_doubts(model: Model) -> list[Note]:
     if model.strategy == "A" and model.mu > model.loci:
         notes.append(Note("mu_above_loci"))
     return notes
+
+
+def doubts_of_strategies(models: Collection[Model]) -> list[Note]:
+    """Those that hold for all the models of one strategy. A range may well start at σ = 0."""
+    notes = mistaken_mu(models)
+    for strategy in dict.fromkeys(model.strategy for model in models):
+        first, *others = (model_doubts(model) for model in models if model.strategy == strategy)
+        notes += [note for note in first if all(note in doubts for doubts in others)]
+    return list(dict.fromkeys(notes))
 
 
 def mistaken_mu(models: Iterable[Model]) -> list[Note]:

@@ -75,6 +75,12 @@ def test_a_name_has_the_digits_that_tell_it_from_the_others(sexevo):
     assert set(names) == {"B, σ = 0.01", "B, σ = 0.010000001"}
 
 
+def test_model_b_without_a_sigma_gets_a_warning_unless_it_begins_a_range(sexevo):
+    line = "contest --gamma 0.2 --loci 5 --mu 2 --no-simulation --strategy A,B"
+    assert "sigma is 0, so nobody" in sexevo(line).err
+    assert sexevo(f"{line} --sigma 0:0.1:2").err == ""
+
+
 def test_a_pair_has_the_same_rows_in_any_list_and_on_any_workers():
     every = contest([ASEXUAL, A, B], **SMALL, workers=2)
     assert len(every) == 6 * 3
