@@ -29,7 +29,7 @@ from montecarlo._engine.state.pools import (
 )
 from montecarlo._engine.steps.mutation import drawn_flip, flipped
 from montecarlo._engine.steps.step import clone_asexuals
-from montecarlo._engine.steps.survival import try_scanned, try_thinned_singly
+from montecarlo._engine.steps.survival import count_deaths, try_scanned, try_thinned_singly
 
 _ROUNDS_PER_CALL = 1000  # of the generators of the blocks, on which every step draws
 _SHORTEST_SKIP = 16
@@ -64,7 +64,6 @@ def clonal_steps(world: World, until: int) -> bool:
         if rarely(is_due(extent.thinning, extent.thinned)):
             _try_thinned(world)
 
-        state.asexual_deaths += size - extent.size
         if not rarely(size - extent.size > 1):
             _clone_one(world, pool, clone_variate)
         elif extent.size:
@@ -130,7 +129,7 @@ def _try_last_two(world: World, pool: Pool, variate: uint64, next_variate: uint6
     mask = _dies(world, pool, size - 2, last_but_one, variate)
     pool.words[size - 2] = last_but_one[0] ^ ((last_but_one[0] ^ last[0]) & uint64(mask))
     deaths = -mask - _dies(world, pool, size - 1, last, next_variate)
-    world.state.events += deaths
+    count_deaths(world, pool, deaths)
     pool.extent.size = size - deaths
 
 

@@ -39,7 +39,6 @@ from montecarlo._engine.state.pools import (
 def survive_and_activate(world: World) -> int:
     """Return how many still wait from an earlier step."""
     state = world.state
-    asexuals, diploids = state.asexual.size, state.sexual.size + state.active.size
     if state.active.size:
         _try_waiting(world)
     waiting: int = state.active.size
@@ -50,16 +49,13 @@ def survive_and_activate(world: World) -> int:
         try_thinned_singly(world, pool_of(world, ASEXUAL))
     elif is_due(state.asexual.thinning, state.asexual.thinned):
         _try_thinned_in_batches(world, ASEXUAL)
-    converts = state.active.size - waiting
-    state.conversions += converts
-    state.asexual_deaths += asexuals - converts - state.asexual.size
+    state.conversions += state.active.size - waiting
     if state.sexual.thinned < state.sexual.size:
         try_scanned(world, SEXUAL)
     if world.rules.singly:
         try_thinned_singly(world, pool_of(world, SEXUAL))
     elif is_due(state.sexual.thinning, state.sexual.thinned):
         _try_thinned_in_batches(world, SEXUAL)
-    state.sexual_deaths += diploids + converts - state.sexual.size - state.active.size
     state.reprieves = -1
     return waiting
 
@@ -72,7 +68,7 @@ def _try_waiting(world: World) -> None:
     if state.reprieves == 0 or (state.reprieves < 0 and dies):
         tally(world, DEPARTURES, pool, genome)
         state.active.size = 0
-        state.events += 1
+        count_deaths(world, pool, 1)
     state.reprieves -= 1
 
 
@@ -94,7 +90,7 @@ def try_thinned_singly(world: World, pool: Pool) -> None:
 def _depart(world: World, pool: Pool, genome: Genome, dies: bool) -> None:
     tally(world, DEPARTURES, pool, genome)
     if dies:
-        world.state.events += 1
+        count_deaths(world, pool, 1)
     else:
         push(pool_of(world, ACTIVE), genome)
 
@@ -168,8 +164,18 @@ def try_scanned(world: World, kind: int) -> None:
 def _close(world: World, pool: Pool, size: int, active: int) -> None:
     """Set the new sizes of `pool` and of the active. Who is in neither has died."""
     state = world.state
-    state.events += pool.extent.size + state.active.size - size - active
+    count_deaths(world, pool, pool.extent.size + state.active.size - size - active)
     pool.extent.size, state.active.size = size, active
+
+
+@inlined
+def count_deaths(world: World, pool: Pool, deaths: int) -> None:
+    """Where they happen. To take them from the sizes in every step would cost a tenth more."""
+    world.state.events += deaths
+    if pool.diploid:
+        world.state.sexual_deaths += deaths
+    else:
+        world.state.asexual_deaths += deaths
 
 
 @inlined
