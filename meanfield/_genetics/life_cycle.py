@@ -1,5 +1,6 @@
 """What one step does to an individual of each class, under a model's rules."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,8 +8,8 @@ import numpy as np
 from meanfield._genetics.classes import StrandClasses
 from meanfield._genetics.meiosis import gamete_weights, selfing
 from meanfield._genetics.quasispecies import Fitness, mutation_generator
-from meanfield._numerics.arrays import Sparse, mean
-from meanfield.model import Floats, Model, prospects
+from meanfield._numerics.arrays import Sparse
+from meanfield.model import VANISHED, Floats, Model, prospects
 
 #: The life-cycle rules that these tables hold.
 RULES = frozenset(
@@ -60,8 +61,12 @@ class LifeCycle:
         survival, death, activation = prospects(model)
         cells = classes.m, classes.distance
         #: Before mutation, the chances to die in a step. They are never relative.
-        self.haploid_will_die = mutate(self.haploid_mutation.T, death[:, 0])
+        haploid_will_die = mutate(self.haploid_mutation.T, death[:, 0])
         self.will_die = mutate(self.mutation.T, (death + model.cost * survival)[cells])
+        # What `measure` sums, in one product for each kind, since it runs at every record.
+        heterozygosity = classes.distance / model.loci
+        self._haploid_sums = np.array([np.ones(model.loci + 1), haploid_will_die])
+        self._diploid_sums = np.array([np.ones(classes.size), self.will_die, heterozygosity])
         if relative:
             survival, death = Fitness.of(survival, death, 0 * activation)
         self.haploid = Fates.of(survival[:, 0], death[:, 0], activation[:, 0] * converting)
@@ -82,10 +87,13 @@ class LifeCycle:
 
     def measure(self, haploids: Floats, diploids: Floats) -> dict[str, float]:
         """The share of each kind that dies in the next step, and the diploids' heterozygosity."""
+        asexuals, asexual_deaths = self._haploid_sums.dot(haploids).tolist()
+        sexuals, deaths, heterozygosity = self._diploid_sums.dot(diploids).tolist()
+        asexuals, sexuals = (x if x > VANISHED else math.nan for x in (asexuals, sexuals))
         return {
-            "load_asexual": mean(haploids, self.haploid_will_die),
-            "load_sexual": mean(diploids, self.will_die),
-            "heterozygosity": mean(diploids, self.classes.distance) / self.model.loci,
+            "load_asexual": asexual_deaths / asexuals,
+            "load_sexual": deaths / sexuals,
+            "heterozygosity": heterozygosity / sexuals,
         }
 
     def may_break_symmetry(self) -> bool:

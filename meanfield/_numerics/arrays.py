@@ -1,14 +1,13 @@
 """Arithmetic on densities, and named records of arrays as one vector."""
 
 import itertools
-import math
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from meanfield.model import VANISHED, Floats
+from meanfield.model import Floats
 
 Complexes = NDArray[np.complex128]
 Indices = NDArray[np.intp]
@@ -34,12 +33,6 @@ def ratio(above: Floats, below: Floats | float) -> Floats:
 def total(densities: Floats, chances: Floats) -> float:
     """The density of those to whom something happens with these chances."""
     return float(densities @ chances)
-
-
-def mean(densities: Floats, values: Floats) -> float:
-    """The mean of `values` among those who have these densities; NaN if there are none."""
-    whole = densities.sum()
-    return float(densities @ values / whole) if whole > VANISHED else math.nan
 
 
 def flatten(record: tuple[Any, ...]) -> Floats:

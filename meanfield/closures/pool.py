@@ -25,7 +25,7 @@ _CANCELLED = 1e-12  # a sum this small, beside densities of both signs, is their
 def _shape(densities: Floats) -> Floats:
     """Densities over their sum; all zero if there are none, or if negative ones cancel the rest."""
     total = float(densities.sum())
-    present = abs(total) > _CANCELLED * float(densities @ densities) ** 0.5
+    present = abs(total) > _CANCELLED * float(densities.dot(densities)) ** 0.5
     return densities / total if present else np.zeros_like(densities)
 
 
@@ -61,7 +61,7 @@ class Closure(InfiniteClosure):
         converts = self._conversion * haploids
         removed = self._removal @ _shape(diploids) * diploids
         vacancies = dead.sum() + (converts.sum() + removed.sum()) / 2
-        if not (shape := _shape(haploids)).any():
+        if not np.count_nonzero(shape := _shape(haploids)):
             raise DegenerateModelError(NO_ASEXUALS)
         return Densities(
             haploids + (self._mutation @ haploids - dead - converts + vacancies * shape),
