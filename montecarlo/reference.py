@@ -21,6 +21,13 @@ from montecarlo.simulation import Simulation
 _LOCI = np.uint64(1) << np.arange(64, dtype=np.uint64)
 
 
+@functools.lru_cache(maxsize=4)
+def _axes_that_matter(table: bytes, rows: int) -> int:
+    """By its content, since a rule may change a table in place."""
+    entries = np.frombuffer(table, np.uint8).reshape(rows, rows, -1)
+    return 2 if (entries != entries[:, :1]).any() else int((entries != entries[0, 0]).any())
+
+
 class ReferenceSimulation(Hooks):
     """Has the distribution of `Simulation`, from other random numbers. Subclass it to try a rule.
 
@@ -164,9 +171,11 @@ class ReferenceSimulation(Hooks):
 
     def look_up(self, table: Floats) -> Floats:
         """Each slot's entry in a table of `prospects`."""
-        by_m = table[:, 0]
-        if table.tobytes() == by_m.repeat(table.shape[1]).tobytes():  # as without dominance
-            return by_m.take(self.m)
+        axes = _axes_that_matter(table.tobytes(), len(table))
+        if axes == 0:  # as for Model B's activation
+            return table[0, :1].repeat(len(self.first))
+        if axes == 1:  # as without dominance
+            return table[:, 0].take(self.m)
         return table[self.m, np.bitwise_count(self.first ^ self.second)]
 
     def chance(self, probability: float | Floats) -> Mask:
