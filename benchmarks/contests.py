@@ -17,6 +17,7 @@ from montecarlo._trial import Trial
 _ROUNDS = 41
 _EVENTS = 100_000  # in a round, roughly
 _SECONDS = 30  # of one worker's trials, roughly
+_WORKER_ROUNDS = 3
 EVENT_CASES = [
     (Model("asexual"), 1000),
     (Model("A"), 1000),
@@ -61,8 +62,13 @@ def seconds_per_trial(contest: Contest, trials: int, workers: int) -> float:
 
 def workers() -> Iterator[Row]:
     for contest in TRIAL_CASES:
+        seconds_per_trial(contest, 1, 1)  # loads the engine
         trials = round(_SECONDS / seconds_per_trial(contest, 100, 1))
-        one, two = (seconds_per_trial(contest, trials, count) for count in (1, 2))
+        rounds = [
+            [seconds_per_trial(contest, trials, count) for count in (1, 2)]
+            for _ in range(_WORKER_ROUNDS)
+        ]
+        one, two = sorted(rounds, key=lambda times: times[0] / times[1])[_WORKER_ROUNDS // 2]
         yield f"{contest.population:,}", f"{trials:,}", f"{1e3 * one:.2f} ms", f"{one / two:.2f}×"
 
 

@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
+from operator import length_hint
 from typing import Any, TypeVar
 
 from meanfield.model import check_progress, shown
@@ -60,7 +61,7 @@ class Scheduler:
         """
         stopped, numbered = threading.Event(), enumerate(tasks)
         cleanup = contextlib.ExitStack()
-        pool = self.executor or self._own_pool(cleanup)
+        pool = self.executor or self._own_pool(cleanup, length_hint(tasks) or None)
         # Waiting on all futures at each finish would cost the square of their number.
         finished: queue.SimpleQueue[Future[Outcome]] = queue.SimpleQueue()
         pending: dict[Future[Outcome], int] = {}
@@ -102,10 +103,11 @@ class Scheduler:
                 future.cancel()
             cleanup.close()
 
-    def _own_pool(self, cleanup: contextlib.ExitStack) -> Executor:
+    def _own_pool(self, cleanup: contextlib.ExitStack, jobs: int | None) -> Executor:
         pool = ThreadPoolExecutor(self.threads)
         if self._interpreted:
-            pool = ProcessThreads(self.threads, cleanup.enter_context(Processes(self.threads)))
+            processes = cleanup.enter_context(Processes(self.threads, jobs))
+            pool = ProcessThreads(self.threads, processes)
         cleanup.callback(pool.shutdown, wait=False)
         return pool
 
