@@ -174,6 +174,7 @@ def test_a_closed_pipe_does_not_hide_a_lost_file():
 
 
 @pytest.mark.parametrize("style", ["csv", "json"])
+@pytest.mark.slow
 def test_a_large_table_is_written_in_pieces_to_the_same_text(tmp_path, monkeypatch, style):
     monkeypatch.setattr(rows, "_PIECE", 100)
     frame = pd.DataFrame(np.random.default_rng(1).random((10_001, 3)), columns=list("abΓ"))

@@ -68,6 +68,7 @@ def test_a_column_keeps_to_one_notation():
 
 
 @pytest.mark.parametrize("style", ["text", "markdown", "latex", "csv"])
+@pytest.mark.slow
 def test_each_reason_is_said_once(sexevo, style):
     printed = sexevo(f"run --gamma 0.1 --loci 6 --offspring 2 {SHORT} --format {style}")
     said = " ".join((printed.err if style == "csv" else printed.err + printed.out).split())

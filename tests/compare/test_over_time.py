@@ -70,6 +70,7 @@ def test_a_closure_is_followed_up_to_the_epoch_that_it_does_not_cover():
     assert re.match("pair: after step 65, .*shift", told[0])
 
 
+@pytest.mark.slow
 def test_a_gap_is_measured_against_the_simulation_and_otherwise_expected():
     history = [Epoch(SMALL, steps=50, population=2000), Epoch(steps=100, population=20)]
     options = {"closures": ["pair", "finite"], "record_every": 50, "seed": 1}
@@ -181,6 +182,7 @@ def test_conversion_is_switched_off_and_on_again(sexevo):
     assert on > stopped.sexual_fraction[90] + 0.1
 
 
+@pytest.mark.slow
 def test_the_plot_is_saved(sexevo, tmp_path):
     sexevo(f"course {FLAGS} --replicates 3 --closures pair --plot p.png")
     assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")

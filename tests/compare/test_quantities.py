@@ -68,6 +68,7 @@ def test_a_dense_course_is_surveyed_only_if_asked():
 @pytest.mark.parametrize(
     "command", ["run", "course --steps 20 --replicates 3", "sweep --population 100,200"]
 )
+@pytest.mark.slow
 def test_text_has_the_rest_behind_show(sexevo, command):
     assert "load" not in sexevo(f"{command} {FLAGS}").out
     text = sexevo(f"{command} {FLAGS} --show load,heterozygosity").out
@@ -108,6 +109,7 @@ def test_a_note_has_a_code_and_survives_a_folder(tmp_path):
     assert str(Note("some_lost", numbers={"lost": 1000, "replicates": 2000})).startswith("1,000 of")
 
 
+@pytest.mark.slow
 def test_the_spread_stands_beside_the_same_means(tmp_path):
     plain, frame = (side_by_side(MODEL, closures="pair", seed=1, spread=s) for s in (False, True))
     assert frame.percent.equals(plain.percent)
@@ -132,6 +134,7 @@ def test_the_spread_stands_beside_the_same_means(tmp_path):
         (MODEL, {"conversion_steps": 10, "population": 50, "seed": 1}, "no_spread"),
     ],
 )
+@pytest.mark.slow
 def test_the_row_says_where_the_spread_fails(model, options, code):
     row = side_by_side(model, closures="pair", spread=True, **options).iloc[0]
     assert code in row.note_codes.split()

@@ -100,6 +100,7 @@ def test_awkward_models_give_words_and_a_plot_but_no_nan(sexevo, tmp_path, flags
     assert (tmp_path / "p.svg").stat().st_size
 
 
+@pytest.mark.slow
 def test_a_plot_goes_without_a_course_that_takes_too_long(sexevo, tmp_path, monkeypatch):
     monkeypatch.setattr(courses, "_PATIENCE", 0)
     printed = sexevo("run --gamma 1e-9 --no-simulation --closures finite --plot p.svg")

@@ -65,6 +65,7 @@ def test_a_closure_without_an_answer_gives_its_reason_and_the_rest_stays():
         (Model("B", gamma=0.05, sigma=0.005), None, False),
     ],
 )
+@pytest.mark.slow
 def test_warnings_come_where_the_simulation_leaves_the_pair_closure(model, cause, far_apart):
     reasons = trust_warnings(model, population=200)
     assert all(reason.startswith("distrust pool and pair: ") for reason in reasons)

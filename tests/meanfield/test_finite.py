@@ -181,6 +181,7 @@ def test_the_iterative_solver_of_long_strands_agrees_with_the_direct_one(monkeyp
 
 
 @pytest.mark.parametrize("gamma", [1e-9, 1e-6])
+@pytest.mark.slow
 def test_a_lone_line_of_hereditary_sexuals_is_solved_however_long_it_lasts(gamma):
     point = finite(Model("A", gamma=gamma, hereditary=True, loci=32, beta=math.inf))
     assert 0 < 1000 * point.sexual_fraction < 1.001
@@ -210,6 +211,7 @@ def test_a_caveat_names_its_cause(model, population, words):
 @pytest.mark.parametrize(
     ("sigma", "population"), [(1e-4, 100), (0.006, 1000), (0.3, 100), (0.9, 1000)]
 )
+@pytest.mark.slow
 def test_there_is_no_caveat_in_the_papers_range(gamma, sigma, population):
     assert finite(Model("B", gamma=gamma, sigma=sigma), population).caveat is None
     assert finite(Model("A", gamma=gamma), population).caveat is None

@@ -28,6 +28,7 @@ from meanfield.closures.pair import solver
 @without_n
 @every_variant
 @pytest.mark.parametrize(("beta", "mu"), [(10, 4), (1.5, 2.5), (math.inf, 4)])
+@pytest.mark.slow
 def test_fixed_point_is_the_limit_of_iteration(closure, variant, beta, mu):
     model = model_of(variant, gamma=0.1, beta=beta, mu=mu, loci=10)
     point = fixed_point(model, closure=closure)
@@ -146,6 +147,7 @@ def test_diploids_that_hardly_ever_die_take_nearly_all_places(closure):
 
 
 @without_n
+@pytest.mark.slow
 def test_relaxation_time_is_the_pace_of_a_slow_approach(closure):
     model = Model("A", gamma=0.2, loci=16, mu=14)
     point = fixed_point(model, closure=closure)

@@ -134,6 +134,7 @@ CLONES = Genomes(asexual=[0b11] * 50, sexual=[[0b11, 0b11]] * 50)
     ],
     ids=["shift", "rise", "genomes"],
 )
+@pytest.mark.slow
 def test_finite_follows_the_simulation_and_a_wrong_rule_does_not(
     history, start, module, name, wrong, monkeypatch
 ):
@@ -144,6 +145,7 @@ def test_finite_follows_the_simulation_and_a_wrong_rule_does_not(
 
 
 @pytest.mark.parametrize("rules", [{"mitosis": True}, {"offspring": 2}])
+@pytest.mark.slow
 def test_finite_follows_the_simulation_under_other_life_cycles(rules):
     model = Model("B", gamma=0.05, sigma=0.02, loci=6, mu=3, **rules)
     history = [Epoch(model, steps=20, population=100), Epoch(steps=20, population=300, shift=1)]

@@ -217,6 +217,7 @@ def assert_is_the_limit(point, *, steps):
 
 @with_sex
 @every_rule
+@pytest.mark.slow
 def test_fixed_point_is_the_limit_of_iteration(variant, rules):
     model = model_of(variant, gamma=0.3, sigma=0.2, beta=3, mu=2.5, loci=4, **rules)
     point = fixed_point(model, closure="pair")

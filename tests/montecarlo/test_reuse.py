@@ -39,6 +39,7 @@ def everything(model, **options):
     ],
 )
 @pytest.mark.parametrize("kept", [slice(3), slice(None, None, -2), slice(None), slice(0)])
+@pytest.mark.slow
 def test_reuse_gives_the_fresh_result_and_runs_only_what_is_missing(model, kept, monkeypatch):
     records, fresh = stored(model, replicates=12)[kept], everything(model)
     started, simulation = [], rule_run.Simulation

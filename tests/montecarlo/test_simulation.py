@@ -66,6 +66,7 @@ def snapshot(run):
     ("engine", "route"), [(ReferenceSimulation, None), *((Simulation, r) for r in (None, *ROUTES))]
 )
 @given(case=models_and_starts())
+@pytest.mark.slow
 def test_population_is_conserved_and_counts_match_genomes(engine, route, case):
     model, start = case
     with forced(route):
