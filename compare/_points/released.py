@@ -50,6 +50,10 @@ def in_released_order(names: Iterable[str], table: str) -> list[str]:
     return sorted(names, key=lambda name: places.get(name, len(places)))
 
 
+def is_new(name: str, table: str) -> bool:
+    return name not in _places(table)
+
+
 @functools.cache
 def _places(table: str) -> dict[str, int]:
     return {name: place for place, name in enumerate(_COLUMNS[table].split())}

@@ -11,6 +11,7 @@ from compare._files import strict_json
 from compare._files.rows import Row, frame_of
 from compare._points.comparison import summaries, tidy
 from compare._points.point import with_defaults
+from compare._points.released import is_new
 from compare._sweeps.folder import CONTESTS, MANIFEST, SweepFolder, grid_of
 
 
@@ -86,4 +87,7 @@ def load_results(path: str | os.PathLike[str]) -> Results:
         raise ValueError(
             f"path must be the output of --format json or a sweep's folder, got '{path}': {reason}"
         ) from None
-    return Results(results, frame_of(summary), provenance)
+    table = frame_of(summary)
+    if "command" in table:  # the runs of `claims` differ in their sources, and so in their columns
+        table = table[sorted(table.columns, key=lambda name: is_new(name, "summary"))]
+    return Results(results, table, provenance)

@@ -2,6 +2,7 @@
 
 import html.parser
 import io
+import json
 from decimal import Decimal
 from pathlib import Path
 
@@ -122,6 +123,12 @@ class Page(html.parser.HTMLParser):
         self.tags.append((tag, dict(attributes)))
 
 
+def assert_keeps_released_columns(frame, name):
+    stored = Path(__file__).parents[1] / "stored" / "3" / "columns.json"
+    released = json.loads(stored.read_text())[name].split()
+    assert list(frame.columns[: len(released)]) == released, name
+
+
 def test_the_whole_paper(sexevo, brief_runs, monkeypatch):
     """One test, because the report holds every figure and claim, and they are slow to repeat."""
     clipped = []
@@ -135,6 +142,7 @@ def test_the_whole_paper(sexevo, brief_runs, monkeypatch):
             assert np.isfinite(data.value[data.source == "montecarlo"]).any()
             sizes = data.dropna(subset="value").groupby("source").population.agg(set)
             assert sizes["finite"] >= sizes["montecarlo"], recipe.number
+            assert_keeps_released_columns(data, f"fig{recipe.number:02d}")
             if recipe.number == 12:
                 assert set(data.stride[data.source != "montecarlo"]) == {1}
             yield figure
@@ -178,6 +186,7 @@ def test_the_reports_contests_bear_out_its_headlines_and_their_command_repeats_t
 def test_the_ledger_in_each_format(sexevo, brief_runs, monkeypatch):
     monkeypatch.setattr(ledger, "CLAIMS", [claim for claim in CLAIMS if claim.section == "III B"])
     sexevo("claims --quick --seed 1 --out claims.json")
+    assert_keeps_released_columns(load_results("claims.json").summary, "claims summary")
     frame = load_results("claims.json").frame.set_index("claim")
     assert frame.verdict["Model A's equations conserve the population."] == "reproduced"
     assert frame.verdict["Table II is the steady state of Model B's equations."] == "not reproduced"

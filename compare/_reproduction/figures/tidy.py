@@ -10,7 +10,9 @@ from matplotlib.figure import Figure
 
 from compare._files.rows import Row, frame_of
 from compare._points.comparison import Comparison, tidy
+from compare._points.point import PARAMETERS, RunOptions
 from compare._points.quantities import KINDS, SIMULATION
+from compare._points.released import is_new
 from compare._reproduction.runner import Runner
 from compare.paper import TABLE_CASES
 from montecarlo import Plan
@@ -146,4 +148,6 @@ def rows_of(frame: pd.DataFrame, source: str, given: Row) -> list[Row]:
 
 
 def table(*parts: Iterable[Row]) -> pd.DataFrame:
-    return frame_of([row for part in parts for row in part])
+    """Without the later settings, which no figure uses and which would move its own columns."""
+    later = [name for name in (*PARAMETERS, *RunOptions.__annotations__) if is_new(name, "rows")]
+    return frame_of([row for part in parts for row in part]).drop(columns=later, errors="ignore")
