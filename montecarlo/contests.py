@@ -17,7 +17,7 @@ from montecarlo._engine.tables import engine_rules
 from montecarlo._runs.scheduler import Progress, Scheduler, check_hooks
 from montecarlo._start import check_population
 from montecarlo._trial import Trial
-from montecarlo.plan import MAX_INDIVIDUAL_STEPS, Plan, Seed, check_seed
+from montecarlo.plan import MAX_INDIVIDUAL_STEPS, Plan, Seed, check_seed, time_unit
 from montecarlo.simulation import Simulation
 from montecarlo.trial_counts import TrialCounts
 
@@ -82,7 +82,7 @@ class Contest:
     ) -> None:
         check_contest(resident, mutant)
         population = check_count("population", check_population(population), least=2)
-        most, unit = MAX_INDIVIDUAL_STEPS // population, _relaxation(resident)
+        most, unit = MAX_INDIVIDUAL_STEPS // population, time_unit(resident)
         if None in (burn_in, transient, max_steps) and 100 * unit > most:
             raise ValueError(
                 "gamma must be large enough for run lengths that scale with 1/Γ, unless burn_in, "
@@ -158,7 +158,7 @@ class Contest:
     def _spacing(self) -> int | None:
         """The steps between the starts of a batch, or None if each trial must settle anew."""
         spacing = self.transient // 16
-        return spacing if spacing >= _relaxation(self.resident) else None
+        return spacing if spacing >= time_unit(self.resident) else None
 
     @property
     def _own_seed(self) -> int:
@@ -290,11 +290,6 @@ def _fits(stored: object, batch: range) -> bool:
 
 def _total(counts: Iterable[Sequence[int]]) -> TrialCounts:
     return TrialCounts(*map(sum, zip(*counts, strict=True)))
-
-
-def _relaxation(model: Model) -> float:
-    """L/Γ, the unit of the default run lengths. The slowest relaxation takes about 0.7 of it."""
-    return max(model.loci, 15) / model.gamma if model.gamma else math.inf
 
 
 def _digest(*content: object) -> int:

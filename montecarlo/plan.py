@@ -222,6 +222,12 @@ def _check_replicates(replicates: int | None, precision: float | None) -> int:
     return replicates
 
 
+def time_unit(model: Model) -> float:
+    """L/Γ, in which the default run lengths are counted."""
+    # Short strands are not allowed shorter runs: their deaths can be slower than L/Γ.
+    return max(model.loci, 15) / model.gamma if model.gamma else math.inf
+
+
 def _run_lengths(
     model: Model, given: dict[str, int | None], most: int, period: int
 ) -> dict[str, int]:
@@ -229,14 +235,13 @@ def _run_lengths(
     for name, length in given.items():
         if length is not None:
             lengths[name] = check_count(name, length, least=int(name == "steps"), most=most)
-        elif model.gamma * most < sum(_DEFAULT_LENGTHS.values()) * max(model.loci, 15):
+        elif most < sum(_DEFAULT_LENGTHS.values()) * time_unit(model):
             raise ValueError(
                 "gamma must be large enough for run lengths that scale with 1/Γ, unless burn_in, "
                 f"transient and steps are all given, got {model.gamma}"
             )
         else:
-            # Short strands are not allowed shorter runs: their deaths can be slower than L/Γ.
-            lengths[name] = _DEFAULT_LENGTHS[name] * math.ceil(max(model.loci, 15) / model.gamma)
+            lengths[name] = _DEFAULT_LENGTHS[name] * math.ceil(time_unit(model))
     if given["steps"] is None:
         lengths["steps"] = max(lengths["steps"], BLOCKS * period)
     for name in ("transient", "steps"):
