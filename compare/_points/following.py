@@ -15,10 +15,10 @@ from compare._points.sources import closure_course, simulation_course, without_r
 from compare._points.spreads import with_spread_in_time
 from compare._points.trust import (
     FAITHFUL,
+    common_doubts,
     finite_size_doubts,
     is_clear_gap,
     mistaken_mu,
-    model_doubts,
 )
 from meanfield import CLOSURE_TRAITS
 
@@ -69,8 +69,7 @@ def follow(
 def history_warnings(history: History) -> list[str]:
     """What is allowed in a history's models, but seldom meant. One epoch without sex is meant."""
     models = list(dict.fromkeys(epoch.model for epoch in history.epochs))
-    doubts = [model_doubts(model) for model in models if model.strategy != "asexual"] or [[]]
-    always = [doubt for doubt in doubts[0] if all(doubt in others for others in doubts)]
+    always = common_doubts(model for model in models if model.strategy != "asexual")
     return list(map(str, dict.fromkeys(mistaken_mu(models) + always)))
 
 

@@ -64,12 +64,17 @@ def model_doubts(model: Model) -> list[Note]:
     return notes
 
 
+def common_doubts(models: Iterable[Model]) -> list[Note]:
+    """The `model_doubts` that hold for every one of `models`."""
+    first, *others = list(map(model_doubts, models)) or [[]]
+    return [note for note in first if all(note in doubts for doubts in others)]
+
+
 def doubts_of_strategies(models: Collection[Model]) -> list[Note]:
     """Those that hold for all the models of one strategy. A range may well start at σ = 0."""
     notes = mistaken_mu(models)
     for strategy in dict.fromkeys(model.strategy for model in models):
-        first, *others = (model_doubts(model) for model in models if model.strategy == strategy)
-        notes += [note for note in first if all(note in doubts for doubts in others)]
+        notes += common_doubts(model for model in models if model.strategy == strategy)
     return list(dict.fromkeys(notes))
 
 
