@@ -144,10 +144,15 @@ def test_format_4_loads_and_grows(tmp_path):
     assert all(repr(item) for item in objects.values())
 
 
-@pytest.mark.parametrize("file", ["3/run.json", "3/course.json", "4/run.json"])
-def test_the_released_columns_keep_their_places(file, sexevo):
-    stored = json.loads((STORED.parent / file).read_text())
-    now = json.loads(sexevo(stored["command"].split("compare.")[1] + " --format json").out)
-    for table in ("results", "summary"):
-        old = list(stored[table][0])
-        assert list(now[table][0])[: len(old)] == old
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_points_seed_and_default_lengths_are_those_under_which_it_was_stored():
+    models = [
+        Model("asexual", gamma=1, beta=math.inf, loci=3),
+        Model("A", gamma=0.5, mu=2.5, loci=4),
+        Model("B", hereditary=True, gamma=0.3, sigma=1e-5, loci=20),
+    ]
+    frames = [run_sweep(models, population=[7, 20], replicates=1, seed=s) for s in (1, 2**70)]
+    columns = ["seed", "burn_in", "transient", "steps"]
+    found = [frame[columns].drop_duplicates().to_numpy().tolist() for frame in frames]
+    assert found == json.loads((STORED.parent / "point-seeds.json").read_text())
