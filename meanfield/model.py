@@ -5,7 +5,8 @@ This module loads without NumPy, because the commands build their --help from `M
 
 import math
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import KW_ONLY, MISSING, dataclass, field, fields
 from functools import partial
 from itertools import accumulate, islice
@@ -21,6 +22,7 @@ from meanfield._html import html_table as html_table
 
 if TYPE_CHECKING:
     import numpy as np
+    import pandas as pd
     from numpy.typing import NDArray
 
     Floats = NDArray[np.float64]
@@ -40,6 +42,8 @@ VANISHED = 1e-280
 #: The fields that an allele decides in a contest. Its two models share all others.
 CONTESTED = ("strategy", "hereditary", "sigma", "activation_curve")
 
+#: As `str` gives them, so that telling `pd.NA` needs no pandas.
+_EMPTY_CELLS = ("", "None", "nan", "<NA>")
 _WITH_SEX = ("A", "B")
 _strategy = partial(check_word, words=STRATEGIES)
 _steepness = partial(check_real, most=math.inf, allowed="a number of at least 0, or inf")
@@ -84,6 +88,15 @@ def _parameter(
 
 #: For every field beyond the paper's. At its default, such a field is in no seed and no name.
 _rule = partial(_parameter, strategies=_WITH_SEX, life_cycle=True)
+
+
+def _from_text(text: str, default: object) -> Any:
+    """A cell as the type of its field's default. What is not of that type is left to the check."""
+    with suppress(ValueError, KeyError):
+        if isinstance(default, bool):
+            return {"true": True, "false": False}[text.strip().lower()]
+        return [float(number) for number in text.split()] if default is None else float(text)
+    return text.strip()
 
 
 @dataclass(frozen=True)
@@ -169,6 +182,28 @@ class Model:
                 raise ValueError(f"{name} {rule} {wanted}, got {got} with strategy {self.strategy}")
         if self.cuts == "one" and self.loci == 1:
             raise ValueError("cuts must be 'free' where there is no gap to cut, got 'one' at L = 1")
+
+    @classmethod
+    def from_row(cls, row: "Mapping[Any, Any] | pd.Series[Any]") -> "Model":
+        """The model of a row of any result's table, also as read from its CSV or JSON.
+
+        Args:
+            row: a mapping or a pandas Series. Columns that are not parameters are ignored, and an
+                empty or missing cell means the default.
+
+        Examples:
+            >>> row = {"strategy": "A", "loci": 2.0, "survival_curve": "1 0.9 0", "cost": None}
+            >>> Model.from_row(row) == Model("A", loci=2, survival_curve=[1, 0.9, 0])
+            True
+        """
+        if not hasattr(row, "get"):
+            raise TypeError(f"row must be a mapping or a pandas Series, got {shown(row)}")
+        given = {
+            p.name: _from_text(cell, p.default) if isinstance(cell, str) else cell
+            for p in fields(cls)
+            if str(cell := row.get(p.name)).strip() not in _EMPTY_CELLS
+        }
+        return cls(given.pop("strategy", None), **given)
 
     @property
     def life_cycle(self) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, cast
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from meanfield._numerics.arrays import Complexes, flatten
 from meanfield.caveat import Caveat, in_words
 from meanfield.closures._base import Measured
 from meanfield.errors import ConvergenceError, DegenerateModelError, NegativeDensityError
-from meanfield.model import Floats, Model
+from meanfield.model import Floats, Model, mean_m
 from meanfield.state import State
 
 if TYPE_CHECKING:
@@ -78,6 +78,16 @@ class FixedPoint(Measured[float]):
     def sexual_fraction(self) -> float:
         """N_S/N."""
         return min(float(self.sexual.sum()), 1.0)  # a takeover's sum can round to just above 1
+
+    @property
+    def mean_m_asexual(self) -> float | None:
+        """⟨m⟩_a, or None if there is no asexual."""
+        return cast("float | None", mean_m(self.asexual).tolist())
+
+    @property
+    def mean_m_sexual(self) -> float | None:
+        """⟨m⟩_s, or None if there is no sexual."""
+        return cast("float | None", mean_m(self.sexual).tolist())
 
     def to_frame(self) -> "pd.DataFrame":
         """The distribution in percent, with one row per kind and m."""

@@ -3,6 +3,8 @@
 import pickle
 from xml.etree import ElementTree
 
+import pytest
+
 from meanfield import Model, fixed_point, iterate
 
 
@@ -41,3 +43,12 @@ def test_a_result_pickled_without_the_newer_fields_shows_itself():
     for name in ("population", "diversity_asexual", "mean_m_asexual_variance", "caveat"):
         del vars(point)[name]
     assert repr(pickle.loads(pickle.dumps(point))) == shown
+
+
+def test_a_fixed_point_has_the_means_of_a_course_that_stays_there():
+    point = fixed_point(Model("A"), closure="pair")
+    path = iterate(point.model, closure="pair", steps=1, start=point.state)
+    assert point.mean_m_asexual == pytest.approx(path.mean_m_asexual[-1])
+    assert point.mean_m_sexual == pytest.approx(path.mean_m_sexual[-1])
+    assert type(point.mean_m_sexual) is float
+    assert fixed_point(Model("asexual"), closure="pair").mean_m_sexual is None

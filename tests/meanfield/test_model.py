@@ -1,7 +1,10 @@
+import csv
 import dataclasses
+import io
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from meanfield import Model
@@ -160,3 +163,54 @@ def test_models_that_cannot_meet(resident, mutant, message):
 def test_the_asexual_strategy_takes_the_life_cycle_of_its_rival():
     asexual, sexual = Model("asexual"), Model("A", mitosis=True)
     assert check_contest(asexual, sexual) == check_contest(sexual, asexual) == sexual
+
+
+ROW_MODELS = [
+    Model("asexual", beta=math.inf),
+    Model("A", hereditary=True, gamma=1 / 3, crossover=0.5, cuts="one", offspring=3),
+    Model("B", sigma=0.1, loci=2, survival_curve=[1, 0.9, 0], activation_curve=[0, 1e-30, 1]),
+]
+
+
+@pytest.mark.parametrize(
+    "read",
+    [
+        lambda text: csv.DictReader(io.StringIO(text)),
+        lambda text: csv.DictReader(io.StringIO(text.replace("True", "TRUE"))),
+        lambda text: (row for _, row in exactly_read(text).iterrows()),
+        lambda text: (row for _, row in exactly_read(text).convert_dtypes().iterrows()),
+        lambda text: exactly_read(text).astype({"loci": float}).to_dict("records"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:invalid value encountered in cast")  # pandas, of beta = inf
+def test_a_row_rebuilds_its_model(read):
+    text = pd.DataFrame([model.columns | {"percent": 1} for model in ROW_MODELS]).to_csv()
+    assert [Model.from_row(row) for row in read(text)] == ROW_MODELS
+
+
+def exactly_read(text):
+    return pd.read_csv(io.StringIO(text), float_precision="round_trip")
+
+
+@pytest.mark.parametrize("empty", [None, math.nan, pd.NA, "", " "])
+def test_an_empty_cell_is_the_default(empty):
+    assert Model.from_row(dict.fromkeys(Model("A").columns, empty) | {"strategy": "a"}) == Model(
+        "A"
+    )
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        (["A"], "row must be a mapping"),
+        ({"gamma": 0.1}, "strategy .* got None"),
+        ({"strategy": "A", "gamma": "0,5"}, "gamma .* got '0,5'"),
+        ({"strategy": "A", "loci": "1.5"}, "loci .* got 1.5"),
+        ({"strategy": "A", "mitosis": "no"}, "mitosis .* got 'no'"),
+        ({"strategy": "A", "loci": 1, "survival_curve": "1 x"}, "survival_curve .* got '1 x'"),
+        ({"strategy": "A", "sigma": 0.1}, "sigma must be 0"),
+    ],
+)
+def test_a_bad_row_is_named(row, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        Model.from_row(row)
