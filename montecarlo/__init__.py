@@ -1,6 +1,6 @@
 """The agent simulation, its replicates and their statistics. Numba loads with the first step."""
 
-from montecarlo._runs.cores import worker_count
+from montecarlo._work.workers import worker_count
 from montecarlo.contests import Contest, run_trials
 from montecarlo.ensemble import Ensemble
 from montecarlo.errors import AsexualsLostError, AsexualsLostWarning, DriftWarning, PrecisionWarning

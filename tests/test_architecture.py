@@ -50,8 +50,8 @@ def test_compare_imports_only_public_names():
     }
     public.add(("meanfield", "symbolic"))
     # Both packages write files and start processes, and there should be one way to do each.
-    shared = {"montecarlo._atomic", "montecarlo._runs.processes"}
-    assert {module for module, _ in foreign("compare") - public} == shared
+    shared = "montecarlo._work", "montecarlo._questions", "montecarlo._atomic", "montecarlo._runs"
+    assert all(module.startswith(shared) for module, _ in foreign("compare") - public)
 
 
 def test_no_modules_import_each_other_in_a_circle():

@@ -12,9 +12,9 @@ from operator import length_hint
 from typing import Any, TypeVar
 
 from meanfield.model import check_progress, shown
-from montecarlo._runs.cores import worker_count
 from montecarlo._runs.processes import Processes, ProcessThreads
 from montecarlo._start import MAX_POPULATION
+from montecarlo._work.workers import worker_count
 
 Outcome = TypeVar("Outcome")
 #: Called with the fraction that is done. It may raise, to end the work.
