@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from compare._api.following import over_time
     from compare._api.plotting import plot
     from compare._api.reproducing import check_claims, draw_figures, paper_tables, write_report
-    from compare._points.trust import trust_warnings
+    from compare._study.trust import trust_warnings
     from compare._sweeps.loading import Results, load_results
 
 __all__ = [
@@ -29,7 +29,7 @@ __all__ = [
     "write_report",
 ]
 
-_HOMES = ["_points.trust", "_sweeps.loading"]
+_HOMES = ["_study.trust", "_sweeps.loading"]
 _HOMES += [
     f"_api.{job}" for job in ("comparing", "following", "contesting", "plotting", "reproducing")
 ]

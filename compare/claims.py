@@ -16,10 +16,10 @@ from compare._cli.terminal import progress_bar
 
 def _prepare(args: argparse.Namespace) -> Work:
     from compare._cli.output import Output, announce
-    from compare._points.comparison import summaries
+    from compare._paper.ledger import ledger, ledger_blocks, ledger_rows
+    from compare._paper.runner import Runner
     from compare._render.words import troubled_runs
-    from compare._reproduction.ledger import ledger, ledger_blocks, ledger_rows
-    from compare._reproduction.runner import Runner
+    from compare._study.table import summaries
 
     runner = Runner(quick=args.quick, **flags.options(args, "seed", "workers"))
     output = Output(args.format, args.out)

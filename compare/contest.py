@@ -33,9 +33,9 @@ def _prepare(args: argparse.Namespace) -> Work:
     from compare._contests.rows import summary, troubles
     from compare._contests.tournament import Tournament
     from compare._files.atomic import write_each
-    from compare._files.rows import frame_of
     from compare._render.contest_layout import LABELS, lay_out_contests
     from compare._render.contest_table import contest_blocks
+    from compare._study.rows import frame_of
     from compare._sweeps.folder import FILE_ENDINGS
     from compare._sweeps.sweep import MAX_POINTS
 

@@ -27,11 +27,11 @@ def _prepare(args: argparse.Namespace) -> Work:
     from compare._cli.output import Output, announce
     from compare._cli.run_files import check_distinct, checked_plot
     from compare._files.atomic import write_each
-    from compare._points.comparison import tidy
-    from compare._points.following import departures, follow, gaps, history_warnings, remarks
-    from compare._points.history import MAX_ROWS, History
     from compare._render.course_tables import course_blocks
     from compare._render.words import said_once, showable
+    from compare._study.following import departures, follow, gaps, history_warnings, remarks
+    from compare._study.history import MAX_ROWS, History
+    from compare._study.table import tidy
     from meanfield import check_history
 
     options = flags.options(args, "closures", "replicates", "record_every", "seed")

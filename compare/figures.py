@@ -19,8 +19,8 @@ from compare._cli.terminal import progress_bar
 def _prepare(args: argparse.Namespace) -> Work:
     from compare._cli.output import announce, warn_of_runs
     from compare._files.atomic import check_writable
-    from compare._reproduction.figures import chosen, save_figures
-    from compare._reproduction.runner import Runner
+    from compare._paper.figures import chosen, save_figures
+    from compare._paper.runner import Runner
 
     recipes = chosen(map(values.count, args.numbers) if args.numbers else None)
     runner = Runner(quick=args.quick, **flags.options(args, "seed", "workers"))

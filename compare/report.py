@@ -17,8 +17,8 @@ from compare._cli.terminal import progress_bar
 def _prepare(args: argparse.Namespace) -> Work:
     from compare._cli.output import announce, warn_of_runs
     from compare._files.atomic import check_writable, descriptor_of, write_atomically
-    from compare._reproduction.report import report_page
-    from compare._reproduction.runner import Runner
+    from compare._paper.report import report_page
+    from compare._paper.runner import Runner
 
     runner = Runner(quick=args.quick, **flags.options(args, "seed", "workers"))
     path = check_writable("out", args.out)

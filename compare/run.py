@@ -21,12 +21,12 @@ def _prepare(args: argparse.Namespace) -> Work:
     from compare._cli.output import Output, announce
     from compare._cli.run_files import RunFiles
     from compare._files.atomic import write_each
-    from compare._points.comparison import tidy
-    from compare._points.evaluation import evaluate
-    from compare._points.point import Point
-    from compare._points.trust import model_doubts
     from compare._render.point_tables import comparison_blocks
     from compare._render.words import gaps_of, showable, warnings_of
+    from compare._study.evaluation import evaluate
+    from compare._study.point import Point
+    from compare._study.table import tidy
+    from compare._study.trust import model_doubts
 
     sizes = flags.options(args, *flags.RUN_FLAGS, "closures")
     point = Point.of(

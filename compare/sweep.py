@@ -30,9 +30,9 @@ def _prepare(args: argparse.Namespace) -> Work:
     from compare._cli.grid import grid
     from compare._cli.output import Output, announce
     from compare._files.atomic import write_each
-    from compare._points.quantities import SPREADS
     from compare._render.sweep_table import sweep_blocks
     from compare._render.words import showable
+    from compare._study.quantities import SPREADS
     from compare._sweeps.sweep import Sweep, trouble
 
     names = (name for name in flags.RUN_FLAGS if name != "population")

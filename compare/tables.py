@@ -18,7 +18,7 @@ _SIZES = ("population", "replicates", "precision", "max_events")
 
 def _prepare(args: argparse.Namespace) -> Work:
     from compare._cli.output import Output, announce
-    from compare._reproduction import tables
+    from compare._paper import tables
     from compare._sweeps.seeds import checked_seed
 
     seed = checked_seed(flags.options(args, "seed").get("seed"))

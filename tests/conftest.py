@@ -37,7 +37,7 @@ def sexevo(capsys, tmp_path, monkeypatch):
 @pytest.fixture
 def brief_runs(monkeypatch):
     """Make --quick so short that only the machinery is tested, and not the numbers."""
-    from compare._reproduction import runner
+    from compare._paper import runner
 
     point = runner.Runner._point
 

@@ -8,8 +8,8 @@ import pytest
 
 from compare import check_claims
 from compare.__main__ import COMMANDS
-from compare._reproduction import figures, ledger, opening, report
-from compare._reproduction.claims import CLAIMS
+from compare._paper import figures, ledger, opening, report
+from compare._paper.claims import CLAIMS
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

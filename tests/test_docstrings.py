@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from compare._reproduction import figures, report
+from compare._paper import figures, report
 
 pytestmark = pytest.mark.slow
 

@@ -10,12 +10,12 @@ import pandas as pd
 
 from compare._api.plotting import save_sweep_plot
 from compare._files.atomic import write_each
-from compare._files.rows import frame_of
-from compare._points.comparison import tidy
-from compare._points.evaluation import evaluate
-from compare._points.options import check_workers, with_options_of
-from compare._points.point import Point, Progress, RunOptions
-from compare._points.quantities import checked_show
+from compare._study.evaluation import evaluate
+from compare._study.options import check_workers, with_options_of
+from compare._study.point import Point, Progress, RunOptions
+from compare._study.quantities import checked_show
+from compare._study.rows import frame_of
+from compare._study.table import tidy
 from compare._sweeps.folder import PLOT
 from compare._sweeps.sweep import Sweep, trouble
 from meanfield import Model

@@ -10,9 +10,9 @@ import pandas as pd
 
 from compare._contests.rows import troubles
 from compare._contests.tournament import Tournament
-from compare._files.rows import frame_of, listed
-from compare._points.options import check_workers
-from compare._points.point import Progress
+from compare._study.options import check_workers
+from compare._study.point import Progress
+from compare._study.rows import frame_of, listed
 from meanfield import Model
 from montecarlo import Seed
 

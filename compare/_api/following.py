@@ -6,11 +6,11 @@ from concurrent.futures import Executor
 
 import pandas as pd
 
-from compare._points.comparison import tidy
-from compare._points.following import departures, follow, gaps, history_warnings, remarks
-from compare._points.history import History
-from compare._points.options import check_workers
-from compare._points.point import Engine, Progress
+from compare._study.following import departures, follow, gaps, history_warnings, remarks
+from compare._study.history import History
+from compare._study.options import check_workers
+from compare._study.point import Engine, Progress
+from compare._study.table import tidy
 from meanfield import Epoch, State
 from montecarlo import Genomes, Seed
 

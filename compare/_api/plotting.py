@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Literal
 import pandas as pd
 
 from compare._contests.frequencies import frequencies
-from compare._points.frames import split_points, summary_of
 from compare._render.contest_layout import lay_out_contests
 from compare._render.sweep_layout import lay_out
+from compare._study.frames import split_points, summary_of
 from compare._sweeps.loading import Results
 from meanfield import FixedPoint, Trajectory
 from montecarlo import Result, Series

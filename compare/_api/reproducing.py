@@ -8,11 +8,11 @@ from typing import Any, Unpack
 import pandas as pd
 
 from compare._files.atomic import check_writable, write_atomically
-from compare._files.rows import frame_of
-from compare._points.options import with_options_of
-from compare._reproduction import tables
-from compare._reproduction.ledger import ledger, ledger_rows
-from compare._reproduction.runner import Runner, RunnerOptions
+from compare._paper import tables
+from compare._paper.ledger import ledger, ledger_rows
+from compare._paper.runner import Runner, RunnerOptions
+from compare._study.options import with_options_of
+from compare._study.rows import frame_of
 from montecarlo import Seed, worker_count
 
 
@@ -85,7 +85,7 @@ def draw_figures(
         >>> [file.name for file in draw_figures(16, out="figures", quick=True, seed=1)]
         ['fig16.png', 'fig16.pdf', 'fig16.csv', 'fig16.json']
     """
-    from compare._reproduction.figures import chosen, save_figures  # loads Matplotlib
+    from compare._paper.figures import chosen, save_figures  # loads Matplotlib
 
     recipes, runner = chosen(numbers), Runner(**options)
     return save_figures(recipes, runner, check_writable("out", out, folder=True))
@@ -105,7 +105,7 @@ def write_report(out: str | os.PathLike[str], **options: Unpack[RunnerOptions]) 
         >>> Path("report.html").read_text("utf-8")[:15]
         '<!DOCTYPE html>'
     """
-    from compare._reproduction.report import report_page  # loads Matplotlib
+    from compare._paper.report import report_page  # loads Matplotlib
 
     runner = Runner(**options)
     write_atomically(check_writable("out", out), report_page(runner))

@@ -85,7 +85,7 @@ def workers(args: argparse.Namespace) -> int | None:
 
 def show(args: argparse.Namespace, in_time: bool = False) -> list[str]:
     """The quantities that --show names."""
-    from compare._points.quantities import checked_show
+    from compare._study.quantities import checked_show
 
     return checked_show(None if args.show is None else values.names(args.show), in_time)
 

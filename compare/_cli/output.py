@@ -9,12 +9,12 @@ import pandas as pd
 
 from compare._cli.terminal import tell, warn
 from compare._files.atomic import check_writable, write_atomically
-from compare._files.rows import Row, csv_pieces, frame_of, rows_of
 from compare._files.strict_json import pieces, provenance
-from compare._points.comparison import Comparison
 from compare._render.documents import render
 from compare._render.formats import Block, Code
 from compare._render.words import in_flags, troubled_runs
+from compare._study.rows import Row, csv_pieces, frame_of, rows_of
+from compare._study.table import Comparison
 
 _ENDINGS = {".csv": "csv", ".json": "json", ".md": "markdown", ".tex": "latex"}
 _DOCUMENTS = ("markdown", "latex")

@@ -10,13 +10,13 @@ import pandas as pd
 
 from compare._cli.terminal import progress_bar, tell, warn
 from compare._files.atomic import check_writable, write_atomically
-from compare._files.rows import csv_pieces
 from compare._files.strict_json import provenance
-from compare._points.comparison import Comparison, tidy
-from compare._points.courses import approach
-from compare._points.following import gaps
-from compare._points.genomes import last_population
-from compare._points.point import Point
+from compare._study.courses import approach
+from compare._study.following import gaps
+from compare._study.genomes import last_population
+from compare._study.point import Point
+from compare._study.rows import csv_pieces
+from compare._study.table import Comparison, tidy
 from montecarlo import Plan
 
 _DEFAULT_ROWS = 1000

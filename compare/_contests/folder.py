@@ -11,8 +11,8 @@ from typing import Any
 from compare._files import strict_json
 from compare._files.atomic import remove_leftovers, write_atomically
 from compare._files.lock import BusyError, locked
-from compare._files.rows import Row, csv_of, frame_of
 from compare._files.versions import versions
+from compare._study.rows import Row, csv_of, frame_of
 from compare._sweeps.folder import CONTESTS, MANIFEST, RESULTS
 
 _NO_LOCKS = "the folder's file system has no locks, so see to it that nothing else writes there"

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from compare._contests.rows import RUN_OPTIONS, models_of, plain_rows
-from compare._points.answers import Floats
-from compare._points.blas import one_blas_thread
-from compare._points.quantities import SIMULATION
+from compare._study.answers import Floats
+from compare._study.blas import one_blas_thread
+from compare._study.quantities import SIMULATION
 from meanfield import MeanFieldError, mutant_frequency
 from montecarlo import Contest
 

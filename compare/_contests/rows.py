@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import fields
 from typing import TYPE_CHECKING
 
-from compare._files.rows import Row, rows_of
-from compare._points.answers import Verdict, significant
-from compare._points.blas import one_blas_thread
-from compare._points.notes import Note, of_caveats, of_error
-from compare._points.point import model_of
-from compare._points.quantities import SIMULATION
+from compare._study.answers import Verdict, significant
+from compare._study.blas import one_blas_thread
+from compare._study.notes import Note, of_caveats, of_error
+from compare._study.point import model_of
+from compare._study.quantities import SIMULATION
+from compare._study.rows import Row, rows_of
 from meanfield import (
     Caveat,
     MeanFieldError,

@@ -13,12 +13,12 @@ from typing import Any
 from compare._contests import rows as tidy
 from compare._contests.folder import ContestFolder
 from compare._files.atomic import check_writable
-from compare._files.rows import Row, listed
 from compare._files.strict_json import provenance
-from compare._points.notes import Note
-from compare._points.point import Progress
-from compare._points.quantities import SIMULATION
-from compare._points.trust import doubts_of_strategies
+from compare._study.notes import Note
+from compare._study.point import Progress
+from compare._study.quantities import SIMULATION
+from compare._study.rows import Row, listed
+from compare._study.trust import doubts_of_strategies
 from compare._sweeps.executors import SOLVERS
 from compare._sweeps.seeds import checked_seed
 from compare._sweeps.sweep import MAX_POINTS

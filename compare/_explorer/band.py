@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from compare._points.blas import one_blas_thread
-from compare._points.comparison import Comparison
+from compare._study.blas import one_blas_thread
+from compare._study.table import Comparison
 from meanfield import MeanFieldError, spread
 
 DEVIATIONS = 2

@@ -17,7 +17,7 @@ from compare._explorer import controls, plots, words
 from compare._explorer.presets import PRESETS
 from compare._explorer.setting import PARAMETERS, Setting
 from compare._explorer.study import Study, new_lanes
-from compare._files.rows import csv_of
+from compare._study.rows import csv_of
 
 _TICK_MILLISECONDS = 20
 _FRAME_SECONDS = 0.1

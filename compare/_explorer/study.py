@@ -14,14 +14,14 @@ from compare import paper
 from compare._explorer.band import Band, predicted_band
 from compare._explorer.population import Frame, LivePopulation
 from compare._explorer.setting import Setting
-from compare._points.answers import Answer, Verdict
-from compare._points.blas import one_blas_thread
-from compare._points.comparison import Comparison, tidy
-from compare._points.point import Point
-from compare._points.quantities import SIMULATION
-from compare._points.sources import closure_answer, simulation_answer
-from compare._reproduction import tables
-from compare._reproduction.snapshot import as_in_the_paper
+from compare._paper import tables
+from compare._paper.snapshot import as_in_the_paper
+from compare._study.answers import Answer, Verdict
+from compare._study.blas import one_blas_thread
+from compare._study.point import Point
+from compare._study.quantities import SIMULATION
+from compare._study.sources import closure_answer, simulation_answer
+from compare._study.table import Comparison, tidy
 from meanfield import CLOSURE_TRAITS, CLOSURES
 from montecarlo import Plan, Result, Simulation, simulate, worker_count
 

@@ -7,11 +7,11 @@ from compare._explorer.population import Frame
 from compare._explorer.presets import PRESETS
 from compare._explorer.setting import PARAMETERS
 from compare._explorer.study import Study
-from compare._points.answers import Answer
-from compare._points.comparison import Comparison
-from compare._points.quantities import KINDS, MEANS, QUANTITIES, SIMULATION, Quantity
 from compare._render import point_tables
 from compare._render.words import gaps_of, in_flags, source_name, warnings_of
+from compare._study.answers import Answer
+from compare._study.quantities import KINDS, MEANS, QUANTITIES, SIMULATION, Quantity
+from compare._study.table import Comparison
 from meanfield import CLOSURE_TRAITS
 
 _MOST_CHANGES = 3

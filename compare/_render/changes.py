@@ -1,8 +1,8 @@
 """What changes from one epoch to the next, in a few words."""
 
-from compare._files.rows import Row
 from compare._render.sweep_table import NAMES, value_text
 from compare._render.words import APPLIES, CURVES
+from compare._study.rows import Row
 
 
 def change_in_words(before: Row, after: Row) -> str:

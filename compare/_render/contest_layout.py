@@ -7,9 +7,9 @@ from typing import NamedTuple
 import pandas as pd
 
 from compare._contests.rows import SIDES
-from compare._points.quantities import SIMULATION
 from compare._render.contest_table import SHARED
 from compare._render.sweep_layout import chosen, short_texts
+from compare._study.quantities import SIMULATION
 
 RATE, FIXATION = "invasion_rate", "fixation"
 LABELS = {RATE: "invasion rate per step", FIXATION: "fixation / neutral chance"}

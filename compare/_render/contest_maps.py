@@ -15,7 +15,6 @@ from matplotlib.ticker import FuncFormatter
 from numpy.typing import NDArray
 
 from compare._contests.rows import SIDES
-from compare._points.answers import Floats
 from compare._render import style
 from compare._render.contest_layout import LABELS, RATE, ContestLayout
 from compare._render.formats import with_error
@@ -25,6 +24,7 @@ from compare._render.surface import Surface
 from compare._render.sweep_layout import spread
 from compare._render.sweep_maps import draw_map, refined
 from compare._render.words import source_name
+from compare._study.answers import Floats
 
 #: Red for the mutant's loss and blue for its gain. Only the middle is pale, so that signs show.
 _SHADES = ListedColormap(

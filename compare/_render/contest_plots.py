@@ -7,7 +7,6 @@ from matplotlib.figure import Figure
 
 from compare._contests.frequencies import Frequencies
 from compare._contests.rows import SIDES, plain_rows
-from compare._points.quantities import SIMULATION
 from compare._render import contest_maps, style
 from compare._render.contest_layout import LABELS, RATE, ContestLayout
 from compare._render.contest_table import SHARED, in_common
@@ -16,6 +15,7 @@ from compare._render.style import Legend, Look
 from compare._render.surface import Surface
 from compare._render.sweep_plot import draw_curve
 from compare._render.words import CURVES, source_name
+from compare._study.quantities import SIMULATION
 
 _TRIAL: Look = {"linewidth": 0.5, "alpha": 0.4}
 _NEUTRAL: Look = {"color": "#999999", "linewidth": 0.6, "zorder": 0.5}

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from compare._points.comparison import Comparison
-from compare._points.history import History
-from compare._points.quantities import DISTANCE, KINDS, MEANS, QUANTITIES, SIMULATION
 from compare._render.formats import MISSING, Block, Table, number
 from compare._render.point_tables import headline
 from compare._render.words import model_name, source_name
+from compare._study.history import History
+from compare._study.quantities import DISTANCE, KINDS, MEANS, QUANTITIES, SIMULATION
+from compare._study.table import Comparison
 from meanfield import FullEpoch
 
 _MOST_ROWS = 40  # of all records; beyond, a table picks some

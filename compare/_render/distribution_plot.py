@@ -5,11 +5,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from compare._points.quantities import KINDS, SIMULATION
 from compare._render import style
 from compare._render.style import Legend
 from compare._render.surface import Surface, wrapped
 from compare._render.words import source_name
+from compare._study.quantities import KINDS, SIMULATION
 
 _VISIBLE = 0.01  # percent
 

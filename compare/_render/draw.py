@@ -4,10 +4,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from compare._points.quantities import SIMULATION
-from compare._points.trust import WITHOUT_N
 from compare._render import style
 from compare._render.style import COLOURS, INK, MARKERS, Legend, Look
+from compare._study.quantities import SIMULATION
+from compare._study.trust import WITHOUT_N
 
 GAMMA, SIGMA, INBREEDING = r"$\Gamma$", r"$\sigma$", r"$\sigma/(N\Gamma)$"
 LABELS = {

@@ -6,16 +6,16 @@ from collections.abc import Collection, Iterable
 import pandas as pd
 from matplotlib.figure import Figure
 
-from compare._points.courses import course_of
-from compare._points.frames import quantities_of
-from compare._points.notes import WITHOUT_RULE
-from compare._points.point import model_of
-from compare._points.quantities import MEANS, by_names
 from compare._render import distribution_plot, sweep_maps, sweep_plot, time_plot
 from compare._render.surface import Surface
 from compare._render.sweep_layout import Layout, chosen
 from compare._render.sweep_table import varied
 from compare._render.words import model_name, run_options
+from compare._study.courses import course_of
+from compare._study.frames import quantities_of
+from compare._study.notes import WITHOUT_RULE
+from compare._study.point import model_of
+from compare._study.quantities import MEANS, by_names
 from meanfield import CLOSURE_TRAITS, FixedPoint, Model, Trajectory
 from montecarlo import Result, Series
 

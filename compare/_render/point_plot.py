@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from compare._points.answers import Answer
-from compare._points.comparison import Comparison, tidy
-from compare._points.quantities import KINDS, MEANS
 from compare._render import style
 from compare._render.distribution_plot import draw_cells, visible
 from compare._render.surface import wrapped
 from compare._render.time_plot import draw_in_time
 from compare._render.words import model_name
+from compare._study.answers import Answer
+from compare._study.quantities import KINDS, MEANS
+from compare._study.table import Comparison, tidy
 
 
 def save_point_plot(comparison: Comparison, course: pd.DataFrame, path: Path) -> None:

@@ -4,11 +4,11 @@ from collections.abc import Collection
 
 import numpy as np
 
-from compare._points.answers import Answer
-from compare._points.comparison import Comparison
-from compare._points.quantities import KINDS, SIMULATION, Quantity, quantities
 from compare._render.formats import MISSING, Block, Table, beside, number, score, shown, with_error
 from compare._render.words import plan_in_words, point_name, source_name
+from compare._study.answers import Answer
+from compare._study.quantities import KINDS, SIMULATION, Quantity, quantities
+from compare._study.table import Comparison
 
 _VISIBLE = 0.005  # percent
 _LEGEND = {

@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.axis import Axis
 from matplotlib.ticker import FixedLocator, LogLocator, MaxNLocator, NullFormatter
 
-from compare._points.answers import Floats
 from compare._render.sweep_layout import short_texts, spread
+from compare._study.answers import Floats
 
 _UNEVEN = 8  # the ratio of the widest gap to the narrowest that a linear axis bears
 _MOST_STEPS = 10  # labels that even the smallest panel has room for

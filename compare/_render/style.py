@@ -19,8 +19,8 @@ from matplotlib.lines import Line2D
 from matplotlib.text import Text
 
 from compare._files.atomic import write_atomically
-from compare._points.quantities import SIMULATION
 from compare._render.canvas import TYPESETTING, InlineFigure, encoded
+from compare._study.quantities import SIMULATION
 
 #: The properties of a line.
 Look = dict[str, Any]

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from compare._files.rows import listed
-from compare._points.quantities import (
+from compare._render.sweep_table import NAMES, applies, has_takeovers, value_text, varied
+from compare._render.words import CURVES
+from compare._study.quantities import (
     DISTANCE,
     QUANTITIES,
     SIMULATION,
@@ -18,9 +19,8 @@ from compare._points.quantities import (
     by_names,
     traits_among,
 )
-from compare._points.released import has_note
-from compare._render.sweep_table import NAMES, applies, has_takeovers, value_text, varied
-from compare._render.words import CURVES
+from compare._study.released import has_note
+from compare._study.rows import listed
 
 TAKEOVERS = "takeover_percent"
 

@@ -15,9 +15,6 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
-from compare._points.answers import Floats
-from compare._points.quantities import DISTANCE, SOURCES
-from compare._points.trust import LARGEST_GAP
 from compare._render import style
 from compare._render.canvas import TYPESETTING
 from compare._render.scales import Scale
@@ -26,6 +23,9 @@ from compare._render.surface import Surface
 from compare._render.sweep_layout import TAKEOVERS, Layout
 from compare._render.sweep_table import NAMES
 from compare._render.words import axis_label, source_name
+from compare._study.answers import Floats
+from compare._study.quantities import DISTANCE, SOURCES
+from compare._study.trust import LARGEST_GAP
 
 _NO_VALUE = "#CCCCCC"
 _DISTANCES = (0, 0.5, 1, LARGEST_GAP, 5, 10, 20, 100)  # points

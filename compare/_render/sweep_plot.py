@@ -7,7 +7,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from compare._points.quantities import SIMULATION
 from compare._render import style
 from compare._render.scales import Scale
 from compare._render.style import COLOURS, Legend, Look
@@ -15,6 +14,7 @@ from compare._render.surface import Surface
 from compare._render.sweep_layout import TAKEOVERS, Layout, short_texts
 from compare._render.sweep_table import NAMES
 from compare._render.words import axis_label, source_name
+from compare._study.quantities import SIMULATION
 
 _CROSS: Look = {"color": style.INK, "marker": "x", "markersize": 8, "linestyle": "none"}
 _LOST: Look = {"color": style.INK, "marker": 7, "markersize": 6, "linestyle": "none"}

@@ -7,10 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from compare._files.rows import Row, frame_of
-from compare._points.comparison import Comparison
-from compare._points.point import model_of, rule_name
-from compare._points.quantities import QUANTITIES, SIMULATION, SOURCES
 from compare._render.footnotes import footnotes
 from compare._render.formats import Block, Table, shown
 from compare._render.words import (
@@ -23,6 +19,10 @@ from compare._render.words import (
     said_once,
     source_name,
 )
+from compare._study.point import model_of, rule_name
+from compare._study.quantities import QUANTITIES, SIMULATION, SOURCES
+from compare._study.rows import Row, frame_of
+from compare._study.table import Comparison
 
 _SETTING = re.compile(r"(\w+)=([^,)]+)")
 _STEPS = {"conversion_steps": "conversion steps", "shift_every": "steps between shifts"}

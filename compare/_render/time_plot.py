@@ -8,15 +8,15 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from compare._points.frames import by_quantity
-from compare._points.notes import WITHOUT_RULE
-from compare._points.point import PARAMETERS
-from compare._points.quantities import KINDS, QUANTITIES, SIMULATION
 from compare._render import style
 from compare._render.changes import change_in_words
 from compare._render.style import INK, Legend, Look
 from compare._render.surface import Surface
 from compare._render.words import axis_label, source_name
+from compare._study.frames import by_quantity
+from compare._study.notes import WITHOUT_RULE
+from compare._study.point import PARAMETERS
+from compare._study.quantities import KINDS, QUANTITIES, SIMULATION
 
 _BORDER: Look = {"color": "#999999", "linewidth": 0.6, "zorder": 0.5}
 _MEAN: Look = {"linestyle": "-", "linewidth": 0.6, "markersize": 2.2}

@@ -5,9 +5,9 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import fields
 from typing import Any
 
-from compare._points.comparison import Comparison
-from compare._points.point import Point, conversion_stops, rule_name
-from compare._points.quantities import DISTANCE, QUANTITIES, SIMULATION, SPREADS
+from compare._study.point import Point, conversion_stops, rule_name
+from compare._study.quantities import DISTANCE, QUANTITIES, SIMULATION, SPREADS
+from compare._study.table import Comparison
 from meanfield import Model
 from montecarlo import Plan
 

@@ -15,9 +15,9 @@ from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecu
 from dataclasses import replace
 from typing import Any
 
-from compare._points.comparison import Comparison
-from compare._points.evaluation import evaluate, simulated, solved
-from compare._points.point import Point, Progress
+from compare._study.evaluation import evaluate, simulated, solved
+from compare._study.point import Point, Progress
+from compare._study.table import Comparison
 from compare._sweeps.pace import Pace, work_of
 from montecarlo import Plan, worker_count
 from montecarlo._runs.processes import Processes, ProcessThreads
@@ -25,7 +25,7 @@ from montecarlo._runs.processes import Processes, ProcessThreads
 Checkpoints = Callable[[Point], MutableMapping[str, bytes]]
 
 #: What a process needs to solve closures.
-SOLVERS = ("compare._points.evaluation", "scipy.linalg", "scipy.sparse.linalg")
+SOLVERS = ("compare._study.evaluation", "scipy.linalg", "scipy.sparse.linalg")
 
 _MOST_INDIVIDUALS = 2e8  # alive at once in this process
 _SHORT = 2e7  # events or steps; about half a second

@@ -23,10 +23,10 @@ from compare._files import strict_json
 from compare._files.atomic import check_writable, make_subfolder, remove_leftovers, write_atomically
 from compare._files.file_mapping import FileMapping
 from compare._files.versions import versions
-from compare._points.comparison import Comparison
-from compare._points.point import Point
-from compare._points.quantities import SIMULATION
-from compare._points.released import random_stream, restored_answer, stored_answer
+from compare._study.point import Point
+from compare._study.quantities import SIMULATION
+from compare._study.released import random_stream, restored_answer, stored_answer
+from compare._study.table import Comparison
 
 MANIFEST, RESULTS, SUMMARY, PLOT = "experiment.json", "results.csv", "summary.csv", "sweep.png"
 CONTESTS = "contests.json"  # in place of the manifest, in a folder of contests

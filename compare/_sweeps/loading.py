@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 
 from compare._files import strict_json
-from compare._files.rows import Row, frame_of
-from compare._points.comparison import summaries, tidy
-from compare._points.point import with_defaults
-from compare._points.released import is_new
+from compare._study.point import with_defaults
+from compare._study.released import is_new
+from compare._study.rows import Row, frame_of
+from compare._study.table import summaries, tidy
 from compare._sweeps.folder import CONTESTS, MANIFEST, SweepFolder, grid_of
 
 

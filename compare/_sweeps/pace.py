@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from compare._points.point import Point
+from compare._study.point import Point
 
 # Seconds for a unit of each kind of work, until some has been timed.
 _GUESSED = np.array([0.02, 2e-8])

@@ -3,8 +3,8 @@
 import hashlib
 from dataclasses import fields, replace
 
-from compare._files.rows import Row
-from compare._points.point import Point, rule_name
+from compare._study.point import Point, rule_name
+from compare._study.rows import Row
 from meanfield import Model
 from montecarlo import Plan, Seed
 

@@ -15,11 +15,11 @@ import pandas as pd
 
 from compare._files.atomic import check_writable, write_atomically
 from compare._files.lock import BusyError, locked
-from compare._files.rows import Row, csv_pieces, frame_of, listed
-from compare._points.comparison import Comparison, summaries, tidy
-from compare._points.point import Point, Progress, checked_closures
-from compare._points.released import lacks_the_load
-from compare._points.trust import mistaken_mu
+from compare._study.point import Point, Progress, checked_closures
+from compare._study.released import lacks_the_load
+from compare._study.rows import Row, csv_pieces, frame_of, listed
+from compare._study.table import Comparison, summaries, tidy
+from compare._study.trust import mistaken_mu
 from compare._sweeps.executors import evaluate_all
 from compare._sweeps.folder import FILE_ENDINGS, RESULTS, SUMMARY, Stored, SweepFolder
 from compare._sweeps.seeds import checked_seed, seeded

@@ -12,9 +12,9 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from compare import run_sweep, side_by_side
 from compare.__main__ import COMMANDS
 from compare._cli.command import Parser, execute
-from compare._points import evaluation
-from compare._points.blas import one_blas_thread
-from compare._reproduction.runner import Runner
+from compare._paper.runner import Runner
+from compare._study import evaluation
+from compare._study.blas import one_blas_thread
 from meanfield import Model
 
 

@@ -13,8 +13,8 @@ import pytest
 from compare import load_results, run_sweep
 from compare._files import strict_json
 from compare._files.atomic import PARTIAL
-from compare._points import evaluation
 from compare._render import plots, style
+from compare._study import evaluation
 from compare._sweeps.sweep import Sweep
 from meanfield import Model
 from montecarlo import Simulation

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from compare._reproduction import intermittency, probes, setups
-from compare._reproduction.intermittency import critical_sigma, peak_count
-from compare._reproduction.runner import Runner
+from compare._paper import intermittency, probes, setups
+from compare._paper.intermittency import critical_sigma, peak_count
+from compare._paper.runner import Runner
 from meanfield import Model
 
 

@@ -10,12 +10,12 @@ from pathlib import Path
 import pytest
 from cases import VARIANTS, model_of
 
+from compare._paper import ledger
+from compare._paper.claims import CLAIMS, verdicts
 from compare._render.documents import render
 from compare._render.formats import Table, with_error
 from compare._render.latex import PREAMBLE
 from compare._render.latex_text import escaped
-from compare._reproduction import ledger
-from compare._reproduction.claims import CLAIMS, verdicts
 from meanfield import Model, symbolic
 
 SHORT = "--population 60 --replicates 3 --burn-in 50 --transient 100 --steps 200 --seed 1"

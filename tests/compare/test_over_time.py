@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from compare import load_results, over_time, side_by_side
-from compare._points.history import MAX_ROWS, History
+from compare._study.history import MAX_ROWS, History
 from meanfield import Epoch, Model, State, iterate, iterate_history
 from montecarlo import Ensemble, Genomes
 

@@ -12,11 +12,11 @@ import pytest
 from matplotlib.image import imread
 
 from compare import load_results, paper
+from compare._paper import ledger, report, strategies
+from compare._paper.claims import CLAIMS, limits, simulations, takeover, verdicts
+from compare._paper.figures import RECIPES, drawn
+from compare._paper.runner import Runner
 from compare._render.canvas import encoded
-from compare._reproduction import ledger, report, strategies
-from compare._reproduction.claims import CLAIMS, limits, simulations, takeover, verdicts
-from compare._reproduction.figures import RECIPES, drawn
-from compare._reproduction.runner import Runner
 from meanfield import Model
 
 pytestmark = pytest.mark.slow
@@ -154,7 +154,7 @@ def test_the_whole_paper(sexevo, brief_runs, monkeypatch):
     hostile = CLAIMS[0]._replace(text="<script>alert(1)</script>")
     monkeypatch.setattr(ledger, "CLAIMS", (hostile, *CLAIMS[1:]))
     monkeypatch.setattr(report, "drawn", checked)
-    monkeypatch.setattr("compare._reproduction.figures.encoded", labelled)
+    monkeypatch.setattr("compare._paper.figures.encoded", labelled)
     sexevo("report --quick --seed 1 --workers 1 --out r.html")
     text = Path("r.html").read_text("utf-8")
     tags = Page(text).tags

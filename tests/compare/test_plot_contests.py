@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 
 from compare import contest, load_results, plot
 from compare._contests.tournament import Tournament
-from compare._files.rows import frame_of
 from compare._render import style
+from compare._study.rows import frame_of
 from meanfield import Model, mutant_frequency
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]

@@ -8,7 +8,7 @@ import pytest
 
 import meanfield
 from compare import load_results, over_time, plot, run_sweep, side_by_side
-from compare._points.notes import Note
+from compare._study.notes import Note
 from meanfield import Epoch, Model, fixed_point, spread_history
 from montecarlo import simulate
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from compare import load_results, side_by_side
-from compare._points import courses
+from compare._study import courses
 from meanfield import Model
 from montecarlo import Simulation, simulate
 

@@ -5,8 +5,8 @@ import threading
 import numpy as np
 import pytest
 
-from compare._reproduction import probes, setups
-from compare._reproduction.runner import Runner
+from compare._paper import probes, setups
+from compare._paper.runner import Runner
 from meanfield import Model
 from montecarlo import simulate
 

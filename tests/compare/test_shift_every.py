@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from compare import load_results, plot, run_sweep, side_by_side
-from compare._points import courses
+from compare._study import courses
 from meanfield import Epoch, Model, iterate_history
 from montecarlo import Plan, ReferenceSimulation, Simulation, simulate
 

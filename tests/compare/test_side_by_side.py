@@ -7,9 +7,9 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from compare import side_by_side, trust_warnings
-from compare._points import courses, evaluation
-from compare._points.comparison import tidy
-from compare._points.point import Point, model_of
+from compare._study import courses, evaluation
+from compare._study.point import Point, model_of
+from compare._study.table import tidy
 from meanfield import CLOSURES, Model, fixed_point
 from montecarlo import Plan, simulate
 

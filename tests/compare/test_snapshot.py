@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from compare._reproduction.snapshot import FITS, Fit, as_in_the_paper, reconstructed, snapshot
+from compare._paper.snapshot import FITS, Fit, as_in_the_paper, reconstructed, snapshot
 from compare.paper import TABLE_CASES
 from meanfield import State, fixed_point, iterate
 

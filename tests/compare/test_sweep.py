@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from compare import load_results, run_sweep
-from compare._points import evaluation
+from compare._study import evaluation
 from compare._sweeps.pace import Pace
 from meanfield import Model
 
