@@ -11,8 +11,8 @@ from benchmarks.markdown import Row, show
 from benchmarks.runners import label
 from meanfield import Model
 from montecarlo import Contest, Simulation, run_trials
+from montecarlo._engine.arrays import Trial
 from montecarlo._engine.tables import engine_rules
-from montecarlo._trial import Trial
 
 _ROUNDS = 41
 _EVENTS = 100_000  # in a round, roughly
@@ -43,7 +43,7 @@ def event_costs(model: Model, population: int) -> tuple[float, float]:
         events, middle = run.events, time.thread_time()
         run.advance(trial.time)
         plain.append((time.thread_time() - middle) / (run.events - events))
-        ratios.append((middle - start) / trial.arrays["events"] / plain[-1])
+        ratios.append((middle - start) / trial["events"] / plain[-1])
     return statistics.median(plain), statistics.median(ratios)
 
 

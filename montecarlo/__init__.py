@@ -1,12 +1,13 @@
 """The agent simulation, its replicates and their statistics. Numba loads with the first step."""
 
+from montecarlo._population.start import Seed
 from montecarlo._work.workers import worker_count
 from montecarlo.contests import Contest, run_trials
 from montecarlo.ensemble import Ensemble
 from montecarlo.errors import AsexualsLostError, AsexualsLostWarning, DriftWarning, PrecisionWarning
 from montecarlo.genomes import Genomes
 from montecarlo.mean_course import MeanCourse
-from montecarlo.plan import Plan, Seed
+from montecarlo.plan import Plan
 from montecarlo.reference import ReferenceSimulation
 from montecarlo.replicates import simulate
 from montecarlo.result import Result

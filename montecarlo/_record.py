@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from meanfield.model import Floats
-from montecarlo._start import start_mark
+from montecarlo._population.start import start_mark
 from montecarlo.plan import BLOCKS as BLOCKS
 from montecarlo.plan import Plan
 

@@ -13,11 +13,11 @@ import numpy as np
 
 from meanfield.model import CONTESTED, Floats, Model, check_contest, check_count, shown
 from montecarlo._engine import load_engine
+from montecarlo._engine.arrays import Trial
 from montecarlo._engine.tables import engine_rules
+from montecarlo._population.start import MAX_INDIVIDUAL_STEPS, Seed, check_population, check_seed
 from montecarlo._runs.scheduler import Progress, Scheduler, check_hooks
-from montecarlo._start import check_population
-from montecarlo._trial import Trial
-from montecarlo.plan import MAX_INDIVIDUAL_STEPS, Plan, Seed, check_seed, time_unit
+from montecarlo.plan import Plan, time_unit
 from montecarlo.simulation import Simulation
 from montecarlo.trial_counts import TrialCounts
 

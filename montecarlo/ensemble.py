@@ -8,16 +8,25 @@ from concurrent.futures import Executor
 import numpy as np
 
 from meanfield.model import Epoch, Floats, FullEpoch, check_count, check_history, record_times
+from montecarlo._population.base import Population, begun
+from montecarlo._population.observing import NO_SURVEY, Frames, Survey
+from montecarlo._population.start import (
+    MAX_INDIVIDUAL_STEPS,
+    Seed,
+    Start,
+    check_population,
+    check_seed,
+    check_start,
+    has_stray_diploids,
+)
 from montecarlo._rules.rule import Engine, Rule, check_engine
-from montecarlo._runs.rule_run import RuleRun, Run, new_run
 from montecarlo._runs.scheduler import Progress, Scheduler, check_hooks
-from montecarlo._start import Start, check_population, check_start, has_stray_diploids
 from montecarlo._statistics.sums import Sums
-from montecarlo._survey import NO_SURVEY, Survey
 from montecarlo.genomes import Genomes
 from montecarlo.mean_course import MeanCourse, mean_course, sums_of
-from montecarlo.plan import MAX_INDIVIDUAL_STEPS, MAX_REPLICATES, Seed, check_seed
+from montecarlo.plan import MAX_REPLICATES
 from montecarlo.series import Counts
+from montecarlo.simulation import Simulation
 
 MAX_COUNTS = 4_000_000  # in the records of one replicate; a thread needs about 0.25 GB for those
 
@@ -140,8 +149,9 @@ class Ensemble:
                 progress((len(takeovers) + time / int(self.time[-1])) / len(indices))
 
         for index, frames, sums in zip(indices, counts, surveys.sums, strict=True):
-            run = self._follow(index, frames, Survey(surveys.times, sums), report)
-            for name, totals in run.watched_traits().items() if isinstance(run, RuleRun) else ():
+            taken = Frames(self.time, frames, {})
+            run = self._follow(index, taken, Survey(surveys.times, sums), report)
+            for name, totals in taken.traits.items():
                 traits.setdefault(name, []).append(totals)
             step, record = run.takeover_at, len(frames)
             if step is not None:
@@ -150,37 +160,28 @@ class Ensemble:
                 record += bool(frames[record, 0].any())
             takeovers.append(record)
         stacked = {name: np.array(totals) for name, totals in traits.items()}
-        return sums_of(counts, self._sizes, takeovers, surveys, stacked if self.engine else None)
+        return sums_of(counts, self._sizes, takeovers, surveys, stacked)
 
     def _follow(
-        self, index: int, frames: Counts, survey: Survey, report: Callable[[int], None]
-    ) -> Run:
+        self, index: int, frames: Frames, survey: Survey, report: Callable[[int], None]
+    ) -> Population:
         """Take one replicate through the history. Its `frames` stay empty once it is lost."""
-        first, interval = self.history[0], self.record_every
-        run = new_run(
-            self.engine,
+        first = self.history[0]
+        run = begun(
+            self.engine.engine if self.engine else Simulation,
             first.model,
             population=first.population,
             seed=self.seed,
             replicate=index,
             start=self.start,
         )
-        frames[0], filled, time = run.counts, 1, 0
-        if isinstance(run, RuleRun):
-            run.watch(self.time)
-        if len(survey.times):
-            survey.take(0, run.genomes, first.model)
+        run._observe(frames, survey)
         for model, steps, population, shift, conversion in self.history:
-            if time or shift or not conversion:
+            if run.time or shift or not conversion:
                 run.enter_epoch(model, population=population, shift=shift, conversion=conversion)
-            next_frame = time - time % interval + interval
-            filled += run._run(steps, frames[filled:], next_frame, interval, report, survey)
-            time += steps
+            run._run(steps, frames, survey, report)
             if run.lost_at is not None:
                 break
-            if time % interval:
-                frames[filled] = run.counts
-                filled += 1
         return run
 
 

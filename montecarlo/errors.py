@@ -26,16 +26,6 @@ class AsexualsLostError(RuntimeError):
         return str(self.args[0])
 
 
-def loss(step: int, takeover_at: int | None, survivors: bool) -> AsexualsLostError:
-    """The error of a run that cannot go on after `step`."""
-    if takeover_at is None:
-        message = f"the last asexual was lost in step {step:,}, so none is left to clone"
-    else:
-        end = "the model needs one after" if survivors else "the last diploid in"
-        message = f"the last asexual was lost in step {takeover_at:,}, and {end} step {step:,}"
-    return AsexualsLostError(message, step)
-
-
 class AsexualsLostWarning(UserWarning):
     """Some replicates could not go on, and are not in the averages."""
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, fields
 import numpy as np
 
 from meanfield.model import Floats
+from montecarlo._population.observing import LOADS, Survey
 from montecarlo._statistics.sums import (
     Squares,
     Sums,
@@ -13,7 +14,6 @@ from montecarlo._statistics.sums import (
     proportion,
     root,
 )
-from montecarlo._survey import LOADS, Survey
 from montecarlo.series import Counts, Masked
 
 _TRAIT = "trait "
@@ -98,7 +98,7 @@ def sums_of(
     population: Counts,
     takeovers: list[int],
     survey: Survey,
-    traits: dict[str, Floats] | None,
+    traits: dict[str, Floats],
 ) -> dict[str, Sums]:
     """From counts [replicate, record, kind, m], N by record, and each replicate's takeover record.
 
@@ -113,14 +113,14 @@ def sums_of(
     alive = x[..., _KIND].sum(axis=2)
     of_traits = {
         _TRAIT + name: Sums.of(totals, x[..., _KIND], alive[..., None] > 0)
-        for name, totals in (traits or {}).items()
+        for name, totals in traits.items()
     }
     if ((alive != population) & (alive > 0)).any():
         x *= (population / np.maximum(alive, 1))[..., None, None]
     kind = x[..., _KIND]
     own = x[..., _MUTATIONS] / np.where(kind > 0, kind, 1)
     taken_over = np.arange(len(population)) >= np.array(takeovers)[:, None]
-    surveyed = survey.totals(load=traits is None) if len(survey.times) else {}
+    surveyed = survey.totals() if len(survey.times) else {}
     return {
         **{name: merging(*totals, counted=alive > 0) for name, totals in surveyed.items()},
         **of_traits,

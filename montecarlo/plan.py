@@ -1,11 +1,8 @@
 """How much to simulate: sizes, run lengths, the seed, and their limits."""
 
 import math
-import secrets
 from dataclasses import KW_ONLY, dataclass, fields
-from typing import Any, TypeAlias
-
-import numpy as np
+from typing import Any
 
 from meanfield.model import (
     Model,
@@ -15,15 +12,20 @@ from meanfield.model import (
     check_real,
     shown,
 )
+from montecarlo._population.start import (
+    MAX_INDIVIDUAL_STEPS,
+    Seed,
+    Start,
+    check_seed,
+    check_start,
+    start_mark,
+)
 from montecarlo._rules.rule import Engine, Rule, check_engine
-from montecarlo._start import Start, check_start, start_mark
+from montecarlo.series import check_series_size
 
 #: The recorded window is cut into this many blocks.
 BLOCKS = 16
 MAX_REPLICATES = 100_000
-#: Of N × steps. The engine sums counts over time exactly, in 64-bit integers.
-MAX_INDIVIDUAL_STEPS = 4 * 10**18
-MAX_SERIES_VALUES = 100_000_000  # 0.8 GB
 
 # In units of L/Γ. At the paper's μ and L the slowest relaxation takes about 0.7 of these.
 _DEFAULT_LENGTHS = {"burn_in": 4, "transient": 16, "steps": 40}
@@ -31,45 +33,6 @@ _DEFAULT_REPLICATES = 10
 # Enough for two standard errors to make a 95% interval.
 _DEFAULT_REPLICATES_FOR_PRECISION = 32
 _DEFAULT_MAX_EVENTS = 10**10  # a few minutes of one core
-_SEED_BITS = 48  # short enough to pass through JSON and spreadsheets
-
-_Stream: TypeAlias = np.random.Generator | np.random.BitGenerator | np.random.RandomState
-#: What `seed=` takes: a whole number, one of NumPy's sources of randomness, or None for a new one.
-Seed: TypeAlias = int | np.integer | np.random.SeedSequence | _Stream | None
-
-
-def check_seed(seed: Seed) -> int:
-    """The whole number that stands for `seed`. A generator is drawn from, and so moves on."""
-    if seed is None:
-        return secrets.randbits(_SEED_BITS)
-    if isinstance(seed, np.random.SeedSequence | np.random.BitGenerator):
-        seed = np.random.default_rng(seed)
-    if isinstance(seed, np.random.Generator | np.random.RandomState):
-        return int.from_bytes(seed.bytes(_SEED_BITS // 8), "little")
-    try:
-        return check_count("seed", seed)
-    except TypeError:
-        raise TypeError(
-            "seed must be a whole number of at least 0, or a NumPy Generator or SeedSequence, "
-            f"got {shown(seed)}"
-        ) from None
-
-
-def bit_generator(seed: int, replicate: int) -> np.random.SFC64:
-    """The stream of one replicate, which depends on nothing else."""
-    return np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(replicate,)))
-
-
-def check_series_size(model: Model, steps: int, record_every: int, replicates: int = 1) -> int:
-    """Return `record_every` if it gives a series that is neither empty nor too large."""
-    record_every = check_count("record_every", record_every, least=1, most=max(steps, 1))
-    most = MAX_SERIES_VALUES // (2 * (model.loci + 1) * replicates)
-    if steps // record_every > most:
-        raise ValueError(
-            f"record_every must be at least {steps // (most + 1) + 1:,} here, to keep the series "
-            f"within {MAX_SERIES_VALUES:,} counts, got {record_every}"
-        )
-    return record_every
 
 
 @dataclass(frozen=True, init=False, eq=False)

@@ -1,23 +1,24 @@
 """The six steps, word for word, in NumPy: slow, readable, and the yardstick of the fast engine."""
 
+import contextlib
+import copy
 import functools
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from meanfield.model import Floats, Model, Prospects, check_count, prospects
-from montecarlo._epochs import Conditions
-from montecarlo._rules import choosing
-from montecarlo._rules.checks import Mask, Slots, Traits
-from montecarlo._rules.hooks import Hooks
-from montecarlo._start import Start
-from montecarlo.errors import loss
+from meanfield.model import Floats, Model, Prospects, prospects
+from montecarlo._population.base import Outset, Report, Totals
+from montecarlo._population.hooks import Hooks, Mask, Slots, Traits
+from montecarlo._population.observing import DEATHS, NO_FRAMES, NO_SURVEY, Frames, Survey
+from montecarlo.errors import AsexualsLostError
 from montecarlo.genomes import Genomes, Words
-from montecarlo.plan import Seed, bit_generator
 from montecarlo.series import Counts
-from montecarlo.simulation import Simulation
 
+_STEPS_BETWEEN_REPORTS = 16
 _LOCI = np.uint64(1) << np.arange(64, dtype=np.uint64)
 
 
@@ -51,40 +52,22 @@ class ReferenceSimulation(Hooks):
         [0, 20, 0]
     """
 
-    # Here, so that a run which was pickled without them has them too.
+    # These are here, so that a run which was pickled without them has them too.
     conversion: bool = True
     conversion_steps: int | None = None
     takeover_at: int | None = None
-    _conversions = 0  # the asexuals turned sexual so far
+    _conversions = 0
+    _mortality: Counts = np.zeros((2, 2), np.int64)
+    _cumulative_counts: Counts | int = 0
+    _cumulative_traits: Mapping[str, Floats] = {}
 
-    def __init__(
-        self,
-        model: Model,
-        *,
-        population: int | None = None,
-        seed: Seed = None,
-        replicate: int = 0,
-        burn_in: int = 0,
-        start: Start | None = None,
-        conversion_steps: int | None = None,
-    ) -> None:
-        checked = Simulation(
-            model,
-            population=population,
-            seed=seed,
-            replicate=replicate,
-            burn_in=burn_in,
-            start=start,
-            conversion_steps=conversion_steps,
-        )
-        start = checked.genomes
-        self.model, self.population, self.seed = model, checked.population, checked.seed
-        self.burn_in, self.conversion_steps = burn_in, conversion_steps
-        self.takeover_at = checked.takeover_at
-        self.time = 0
-        self.lost_at: int | None = None
-        self.random = np.random.Generator(bit_generator(self.seed, int(replicate)))
-        self.survival = model.survival
+    def _begin(self, outset: Outset) -> None:
+        self.model, self.population, self.seed, self.burn_in, self.conversion_steps = outset[:5]
+        start = outset.genomes or Genomes(asexual=np.zeros(self.population, np.uint64))
+        self.time, self.lost_at = 0, None
+        self.takeover_at = None if len(start.asexual) else 0
+        self.random = np.random.Generator(outset.bits)
+        self.survival = self.model.survival
         self.first = np.concatenate([start.asexual, start.sexual[:, 0]])
         self.second = np.concatenate([start.asexual, start.sexual[:, 1]])
         self.sexual = np.arange(self.population) >= len(start.asexual)
@@ -95,7 +78,7 @@ class ReferenceSimulation(Hooks):
 
     def advance(self, steps: int = 1) -> None:
         """Take `steps` steps, or raise `AsexualsLostError`."""
-        until = self.time + check_count("steps", steps)
+        until = self.time + self._check_steps(steps)
         while self.time < until and self.lost_at is None:
             self.time += 1
             self.begin_step()
@@ -104,6 +87,7 @@ class ReferenceSimulation(Hooks):
             lived = self.alive.copy()
             self.survive()
             self.alive &= lived  # an empty slot stays empty
+            self._count_deaths(lived)
             if self.time > self.burn_in and (self.model.strategy != "asexual"):
                 sexuals = np.count_nonzero(self.sexual)
                 self.activate()
@@ -113,25 +97,14 @@ class ReferenceSimulation(Hooks):
             self.refill()
         self._raise_if_lost()
 
-    def enter_epoch(
-        self,
-        model: Model | None = None,
-        *,
-        population: int | None = None,
-        shift: int = 0,
-        conversion: bool | None = None,
-    ) -> None:
-        """Make the changes of an `Epoch`, as `Simulation.enter_epoch` does."""
-        before = Conditions(self.model, self.population, conversion=self.conversion)
-        after, shift = before.changed(model, population, shift, conversion)
-        self._raise_if_lost()
-        if after.model != before.model:
-            self.model, self.survival = after.model, after.model.survival
+    def _change(self, model: Model, population: int, shift: int, conversion: bool | None) -> None:
+        if model != self.model:
+            self.model, self.survival = model, model.survival
             for cached in ("prospects", "_own_survival"):
                 vars(self).pop(cached, None)
         if conversion is not None:
-            self.conversion, self.conversion_steps = after.conversion, None
-        self.resize(after.population)
+            self.conversion, self.conversion_steps = conversion, None
+        self.resize(population)
         self.shift(shift)
         if not (self.alive & ~self.sexual).any():
             self.go_on_without_asexuals()
@@ -150,10 +123,6 @@ class ReferenceSimulation(Hooks):
         for locus in self.random.choice(self.model.loci, loci, replace=False):
             self.first ^= np.uint64(1 << int(locus))
             self.second ^= np.uint64(1 << int(locus))
-
-    def _raise_if_lost(self) -> None:
-        if self.lost_at is not None:
-            raise loss(self.time, self.takeover_at, bool(self.alive.any()))
 
     @property
     def m(self) -> NDArray[np.uint8]:
@@ -241,8 +210,7 @@ class ReferenceSimulation(Hooks):
             return
         self.random.shuffle(queue)
         if self._is_own("may_mate"):
-            allowed = self._allowed("may_mate", queue[:, None], queue[None])
-            mothers, fathers = choosing.couples(queue, allowed)
+            mothers, fathers = self._allowed_couples(queue)
         else:
             mothers, fathers = queue[: len(queue) // 2 * 2].reshape(2, -1)
         if more := self.model.offspring - 1:
@@ -256,8 +224,8 @@ class ReferenceSimulation(Hooks):
         self.active[mothers] = self.active[fathers] = self.alive[fathers] = False
 
     def _offspring(self, mothers: Slots, fathers: Slots) -> tuple[Words, Words, Traits]:
-        strands = self._strands(mothers), self._strands(fathers)
-        return *strands, self._inherited("offspring_traits", mothers, fathers)
+        eggs, sperm = (self._strands(self.gametes(each), each) for each in (mothers, fathers))
+        return eggs, sperm, self._inherited("offspring_traits", mothers, fathers)
 
     def gametes(self, parents: Slots) -> Words:
         """A strand from each slot of `parents`, in their shape: a whole one, or a crossover's."""
@@ -310,8 +278,7 @@ class ReferenceSimulation(Hooks):
         if not len(empty):
             return
         if self._is_own("may_clone"):
-            allowed = self._allowed("may_clone", parents[None], empty[:, None])
-            empty, chosen = choosing.parents_for(empty, parents, allowed, self.random)
+            empty, chosen = self._allowed_parents(empty, parents)
         else:
             chosen = parents[self.random.integers(len(parents), size=len(empty))]
         self._set_traits(empty, self._inherited("clone_traits", chosen))
@@ -342,3 +309,46 @@ class ReferenceSimulation(Hooks):
             sexual=np.concatenate([inactive, pairs[self.active]]),
             waiting=bool(self.active.any()),
         )
+
+    def _run(
+        self,
+        steps: int,
+        frames: Frames = NO_FRAMES,
+        survey: Survey = NO_SURVEY,
+        report: Report | None = None,
+    ) -> None:
+        with contextlib.suppress(AsexualsLostError):
+            for left in reversed(range(steps)):
+                self.advance()
+                self._cumulative_counts = self._cumulative_counts + self.counts
+                self._cumulative_traits = {
+                    name: self._cumulative_traits.get(name, 0) + totals
+                    for name, totals in self._trait_totals().items()
+                }
+                self._observe(frames, survey)
+                if report and not left % _STEPS_BETWEEN_REPORTS:
+                    report(self.time)
+
+    def _count_deaths(self, lived: Mask) -> None:
+        masks = lived ^ self.alive, lived
+        everyone = [np.count_nonzero(mask) for mask in masks]
+        sexuals = [np.count_nonzero(mask & self.sexual) for mask in masks]
+        self._mortality = self._mortality + np.array([np.subtract(everyone, sexuals), sexuals])
+
+    def _totals(self) -> Totals:
+        counts = np.zeros_like(self.counts) + self._cumulative_counts
+        traits = self._cumulative_traits or dict.fromkeys(sorted(self.traits), np.zeros(2))
+        return Totals(counts, self._mortality, self._conversions, 0, traits)
+
+    def _take_survey(self, survey: Survey, index: int) -> None:
+        super()._take_survey(survey, index)
+        if survey.loads:  # no table knows who dies by a rule, so a copy takes the next step
+            twin = copy.deepcopy(self)
+            twin._run(1)
+            survey.sums[index, :, DEATHS] = (twin._mortality - self._mortality)[:, 0]
+
+    def _all_strands(self) -> tuple[Words, ...]:
+        return self.first[self.alive], self.second[self.alive & self.sexual]
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        vars(self).update(stored)

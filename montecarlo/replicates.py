@@ -6,16 +6,16 @@ from concurrent.futures import Executor
 from typing import Any
 
 from meanfield.model import Model, check_truth, shown
+from montecarlo._population.start import Seed, Start, warn_of_stray_diploids
 from montecarlo._record import restored
 from montecarlo._rules.rule import Engine
 from montecarlo._runs.dispatch import Dispatcher, Show
 from montecarlo._runs.precision import Search
 from montecarlo._runs.running import Replicate, Window, result_of
 from montecarlo._runs.scheduler import Scheduler, check_hooks
-from montecarlo._start import Start, warn_of_stray_diploids
 from montecarlo._statistics.fluctuations import SPREAD
 from montecarlo.errors import AsexualsLostWarning, DriftWarning, PrecisionWarning
-from montecarlo.plan import Plan, Seed
+from montecarlo.plan import Plan
 from montecarlo.result import Result
 
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from meanfield.model import Floats, Model, check_count, html_table, shown
 from montecarlo._engine.layout import ASEXUAL, SEXUAL
+from montecarlo._population.observing import LOADS
 from montecarlo._record import Record, stored, trait_name
 from montecarlo._statistics.fluctuations import SPREAD, Fluctuations, fluctuations
 from montecarlo._statistics.sums import Estimate, allowing_for_unseen, estimate, proportion
-from montecarlo._survey import LOADS
 from montecarlo.errors import AsexualsLostError
 from montecarlo.plan import Plan
 from montecarlo.series import Masked, Series

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from meanfield.model import Floats, html_table, mean_m
+from meanfield.model import Floats, Model, check_count, html_table, mean_m
 from meanfield.model import Masked as Masked
 
 if TYPE_CHECKING:
@@ -14,8 +14,7 @@ if TYPE_CHECKING:
 
 Counts = NDArray[np.int64]
 
-#: For a run that records nothing.
-NO_FRAMES = np.zeros((0, 2, 1), np.int64)
+MAX_SERIES_VALUES = 100_000_000  # 0.8 GB
 
 _HEADINGS = ("sexual share", "⟨m⟩_a", "⟨m⟩_s")
 _ROWS_SHOWN = 6
@@ -96,3 +95,15 @@ class Series:
         shown = np.linspace(0, len(self.time) - 1, min(len(self.time), _ROWS_SHOWN), dtype=int)
         rows = [(f"{self.time[record]:,}", *self._words(record)) for record in shown]
         return html_table(self._extent(), ("step", *_HEADINGS), rows)
+
+
+def check_series_size(model: Model, steps: int, record_every: int, replicates: int = 1) -> int:
+    """Return `record_every` if it gives a series that is neither empty nor too large."""
+    record_every = check_count("record_every", record_every, least=1, most=max(steps, 1))
+    most = MAX_SERIES_VALUES // (2 * (model.loci + 1) * replicates)
+    if steps // record_every > most:
+        raise ValueError(
+            f"record_every must be at least {steps // (most + 1) + 1:,} here, to keep the series "
+            f"within {MAX_SERIES_VALUES:,} counts, got {record_every}"
+        )
+    return record_every

@@ -1,28 +1,26 @@
 """One population on the compiled engine."""
 
-from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
-from meanfield.model import Model, check_conversion_steps, check_count, check_model
-from montecarlo._engine import load_engine
+from meanfield.model import Model
+from montecarlo import _migrate
 from montecarlo._engine.arrays import Arrays
+from montecarlo._engine.layout import NEVER
 from montecarlo._engine.tables import engine_rules
-from montecarlo._epochs import Conditions, Switch, culled, refilled, shifted, short_history
-from montecarlo._start import Start, check_start, draw_genomes, warn_of_stray_diploids
-from montecarlo._survey import NO_SURVEY, NO_WEIGHTS, Survey, weights
-from montecarlo.errors import loss
-from montecarlo.genomes import Genomes, mean_distance
-from montecarlo.plan import MAX_INDIVIDUAL_STEPS, Seed, bit_generator, check_seed, check_series_size
-from montecarlo.series import NO_FRAMES, Counts, Series
+from montecarlo._population.base import Outset, Population, Report, Totals
+from montecarlo._population.observing import NO_FRAMES, NO_SURVEY, Frames, Survey, weights
+from montecarlo._population.start import MAX_INDIVIDUAL_STEPS
+from montecarlo.genomes import Genomes, Words
+from montecarlo.series import Counts
 
-_PICKLE_FORMAT = 3
-_NOTHING = *NO_SURVEY, NO_WEIGHTS
+# mypy: disable-error-code="override"
+# What a rule may set is read-only here: the engine indexes its arrays by L and N, unchecked.
 
 
-class Simulation:
+class Simulation(Population):
     """One population, to step, inspect and pickle. How its steps are split changes nothing.
 
     Args:
@@ -48,43 +46,14 @@ class Simulation:
         True
     """
 
-    def __init__(
-        self,
-        model: Model,
-        *,
-        population: int | None = None,
-        seed: Seed = None,
-        replicate: int = 0,
-        burn_in: int = 0,
-        start: Start | None = None,
-        conversion_steps: int | None = None,
-    ) -> None:
-        population = check_start(start, check_model(model), population)
-        self._replicate = check_count("replicate", replicate)
-        self._planned = short_history(
-            check_count("burn_in", burn_in, most=MAX_INDIVIDUAL_STEPS),
-            check_conversion_steps(model, conversion_steps, MAX_INDIVIDUAL_STEPS),
-        )
-        warn_of_stray_diploids(start, model)
-        self._seed = check_seed(seed)  # last, so that a refused call leaves a Generator as it was
-        bits = bit_generator(self._seed, self._replicate)
-        self._arrays = Arrays(model.loci, population)
-        self._arrays.seed(bits)
-        if start is not None:
-            if not isinstance(start, Genomes):
-                random = np.random.default_rng(bits.spawn(1)[0])
-                start = draw_genomes(start, model.loci, population, random)
-            self._arrays.place(start, population)
-        self._begin(Conditions(model, population))
-
     @property
     def model(self) -> Model:
-        return self._conditions.model
+        return self._model
 
     @property
     def population(self) -> int:
         """N, the number of places. After a takeover, some can be empty."""
-        return self._conditions.population
+        return self._population
 
     @property
     def seed(self) -> int:
@@ -118,17 +87,6 @@ class Simulation:
         return None if step < 0 else step
 
     @property
-    def _conversions(self) -> int:
-        """The asexuals turned sexual so far."""
-        return self._arrays["conversions"]
-
-    @property
-    def _mortality(self) -> Counts:
-        """The deaths so far, and all who began a step, indexed [kind, those two]."""
-        deaths = self._arrays["asexual_deaths"], self._arrays["sexual_deaths"]
-        return np.column_stack([deaths, (self.cumulative_counts - self.counts).sum(axis=1)])
-
-    @property
     def counts(self) -> Counts:
         """The individuals now, indexed [kind, m], with kind 0 asexual and 1 sexual."""
         return self._arrays.counts
@@ -146,7 +104,7 @@ class Simulation:
     @property
     def diversity(self) -> float:
         """The mean number of loci at which two strands of the population differ."""
-        return mean_distance(self._arrays.strands(), self.model.loci)
+        return self._diversity()
 
     def advance(self, steps: int = 1) -> None:
         """Take `steps` steps.
@@ -157,111 +115,74 @@ class Simulation:
         self._run(self._check_steps(steps))
         self._raise_if_lost()
 
-    def record(self, steps: int, *, record_every: int = 1) -> Series:
-        """Take `steps` steps, and return the counts after every `record_every` of them.
+    def _begin(self, outset: Outset) -> None:
+        self._model, self._population, self._seed, self._burn_in, steps, genomes, bits = outset
+        self._conversion_end = NEVER if steps is None else self._burn_in + steps
+        self._arrays = Arrays(self.model.loci, self.population)
+        self._arrays.seed(bits)
+        if genomes:
+            self._arrays.place(genomes, self.population)
+        self._go_on()
 
-        If the run cannot go on, the series ends early and `lost_at` is set.
-        """
-        steps = self._check_steps(steps)
-        record_every = check_series_size(self.model, steps, record_every)
-        self._raise_if_lost()
-        time = self.time + record_every * np.arange(1, steps // record_every + 1)
-        frames = np.zeros((len(time), 2, self.model.loci + 1), np.int64)
-        filled = self._run(steps, frames, self.time + record_every, record_every)
-        return Series(time[:filled], frames[:filled])
+    def _conditions(self) -> tuple[Model, int, bool, bool]:
+        """All that the next step depends on: the model, N, and if sex and conversion are on."""
+        time = self.time
+        return self._model, self._population, time >= self._burn_in, time < self._conversion_end
 
-    def enter_epoch(
-        self,
-        model: Model | None = None,
-        *,
-        population: int | None = None,
-        shift: int = 0,
-        conversion: bool | None = None,
-    ) -> None:
-        """Make the changes of an `Epoch`, and take no step. The clock and the random stream go on.
-
-        What is left out stays as it is, and a burn-in still ends on time. If the changes leave a
-        run that cannot go on, `lost_at` is set.
-
-        Args:
-            model: the rules from now on. L cannot change, and "asexual" cannot follow sex.
-            population: a new N. Individuals are removed at random, or clones fill the new places.
-            shift: how many loci, chosen at random, flip in every strand.
-            conversion: whether asexuals can become active. It replaces `conversion_steps`.
-
-        Examples:
-            >>> run = Simulation(Model("A"), population=500, seed=1)
-            >>> run.enter_epoch(population=40, shift=2)
-            >>> run.counts[0, :4].tolist()  # the wild type is now two mutations from the best
-            [0, 0, 40, 0]
-        """
-        before = self._conditions
-        after, shift = before.changed(model, population, shift, conversion)
-        self._raise_if_lost()
-        if shift or after.population != before.population:
+    def _change(self, model: Model, population: int, shift: int, conversion: bool | None) -> None:
+        before = self._conditions()
+        if shift or population != self.population:
             genomes = self.genomes
             with self._arrays.stream() as random:
-                if after.population < before.population:
-                    genomes = culled(genomes, after.population, random)
-                if after.population > before.population:
-                    genomes = refilled(genomes, after, random)
+                if population < self.population:
+                    genomes = _culled(genomes, population, random)
+                if population > self.population:
+                    genomes = _refilled(genomes, population, model.mitosis, random)
                 if shift:
-                    genomes = shifted(genomes, shift, self.model.loci, random)
-                self._arrays.place(genomes, after.population)
+                    genomes = _shifted(genomes, shift, model.loci, random)
+            self._arrays.place(genomes, population)
+        self._model, self._population = model, population
         if conversion is not None:
-            self._planned = [switch for switch in self._planned if switch.condition != "conversion"]
-        if after != before:
+            self._conversion_end = NEVER if conversion else 0
+        if self._conditions() != before:
             self._arrays.forget_future()
-        self._begin(after)
+        self._go_on()
 
-    def _begin(self, conditions: Conditions) -> None:
-        """Go on under `conditions`, if these individuals can."""
-        self._conditions, arrays = conditions, self._arrays
-        self._make_due_switches()
-        used = int(arrays.cumulative_counts.sum()) if self.time else 0
-        self._last_step = self.time + (MAX_INDIVIDUAL_STEPS - used) // conditions.population
-        if not arrays.size("asexual"):
-            taken_over = conditions.model.allows_takeover and arrays.counts.any()
-            arrays.state["lost"] = not taken_over
+    def _go_on(self) -> None:
+        """Find out whether these individuals can go on under the present model, and how far."""
+        used = int(self.cumulative_counts.sum()) if self.time else 0
+        self._last_step = self.time + (MAX_INDIVIDUAL_STEPS - used) // self.population
+        if not self._arrays.size("asexual"):
+            taken_over = self.model.allows_takeover and self.counts.any()
+            self._arrays.state["lost"] = not taken_over
             if taken_over and self.takeover_at is None:
-                arrays.state["takeover_at"] = self.time
-
-    def _make_due_switches(self) -> None:
-        while self._planned and self._planned[0].time <= self.time:
-            self._conditions = self._conditions.after(self._planned.pop(0))
-            self._arrays.forget_future()
-
-    def _check_steps(self, steps: int) -> int:
-        return check_count("steps", steps, most=self._last_step - self.time)
-
-    def _raise_if_lost(self) -> None:
-        if self.lost_at is not None:
-            raise loss(self.time, self.takeover_at, bool(self.counts.any()))
+                self._arrays.state["takeover_at"] = self.time
 
     def _run(
         self,
         steps: int,
-        frames: Counts = NO_FRAMES,
-        first_frame: int = 0,
-        interval: int = 1,
-        report: Callable[[int], None] | None = None,
+        frames: Frames = NO_FRAMES,
         survey: Survey = NO_SURVEY,
-    ) -> int:
-        """Advance in short compiled calls, reporting the time after each; count the frames."""
-        advance, held = load_engine(), self._arrays
-        arrays = held.state, held.ahead, held.haploids, held.diploids, held.histograms
-        until, filled = self.time + steps, 0
-        while self.time < until and self.lost_at is None:
-            stop = min(until, self._planned[0].time) if self._planned else until
-            rules, next_frame = engine_rules(*self._conditions), first_frame + filled * interval
-            asked = (
-                (*survey.after(self.time), weights(self.model)) if len(survey.times) else _NOTHING
-            )
-            filled += advance(*arrays, *rules, stop, frames[filled:], next_frame, interval, *asked)
-            self._make_due_switches()
+        report: Report | None = None,
+    ) -> None:
+        time, switches = self.time, (self._burn_in, self._conversion_end)
+        until, table = time + steps, weights(self.model) if len(survey.times) else None
+        while time < until and self.lost_at is None:
+            stop = min([until, *(switch for switch in switches if switch > time)])
+            self._arrays.run(engine_rules(*self._conditions()), stop, frames, survey, table)
+            if (time := self.time) in switches:
+                self._arrays.forget_future()
             if report:
-                report(self.time)
-        return filled
+                report(time)
+
+    def _totals(self) -> Totals:
+        arrays, counts = self._arrays, self.cumulative_counts
+        deaths = arrays["asexual_deaths"], arrays["sexual_deaths"]
+        mortality = np.column_stack([deaths, (counts - self.counts).sum(axis=1)])
+        return Totals(counts, mortality, arrays["conversions"], self.events, {})
+
+    def _all_strands(self) -> tuple[Words, ...]:
+        return self._arrays.strands()
 
     def __repr__(self) -> str:
         return f"<Simulation of {self.model}, N = {self.population:,}, at step {self.time:,}>"
@@ -269,42 +190,53 @@ class Simulation:
     def __getstate__(self) -> dict[str, Any]:
         # By name and in plain types, so that a later engine can still read it.
         return {
-            "format_version": _PICKLE_FORMAT,
+            "format_version": _migrate.SIMULATION_FORMAT,
             "model": asdict(self.model),
-            "settings": (self.population, self._seed, self._replicate),
-            "switched_on": (self._conditions.sex, self._conditions.conversion),
-            "planned": [tuple(switch) for switch in self._planned],
+            "settings": (self.population, self.seed, self._burn_in, self._conversion_end),
             **self._arrays.stored(),
         }
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
-        if stored["format_version"] > _PICKLE_FORMAT:
-            raise ValueError(
-                f"this Simulation has format version {stored['format_version']}; "
-                f"upgrade sexevo, which reads up to version {_PICKLE_FORMAT}"
-            )
-        if stored["format_version"] < _PICKLE_FORMAT:
-            stored = _upgraded(stored)
-        model = Model(**stored["model"])
-        population, self._seed, self._replicate = stored["settings"]
-        self._planned = [Switch(*switch) for switch in stored["planned"]]
-        self._arrays = Arrays.restored(stored, model.loci, population)
-        self._begin(Conditions(model, population, *stored["switched_on"]))
+        stored = _migrate.simulation_state(stored)
+        self._model = Model(**stored["model"])
+        self._population, self._seed, self._burn_in, self._conversion_end = stored["settings"]
+        self._arrays = Arrays(self.model.loci, self.population)
+        self._arrays.restore(stored, self.population)
+        self._go_on()
 
 
-def _upgraded(stored: dict[str, Any]) -> dict[str, Any]:
-    """A pickle of format 1 or 2 in today's form."""
-    *settings, burn_in = stored["settings"]
-    scalars = stored["scalars"]
-    history = short_history(burn_in, stored.get("conversion_steps"))
-    past = {switch.condition: switch.on for switch in history if switch.time <= scalars["time"]}
-    if stored["format_version"] == 1:  # that engine drew ahead in another way
-        scalars = {name: scalars[name] for name in ("stream", "time", "events")}
-    elif scalars["lost"]:  # if an empty place ended it, it can now go on
-        scalars = scalars | {"wound": False}
-    return stored | {
-        "settings": settings,
-        "switched_on": (past.get("sex", True), past.get("conversion", True)),
-        "planned": [switch for switch in history if switch.time > scalars["time"]],
-        "scalars": scalars,
-    }
+def _culled(genomes: Genomes, population: int, random: np.random.Generator) -> Genomes:
+    """Individuals chosen uniformly from all are removed, down to `population`."""
+    kept = np.zeros(len(genomes), bool)
+    kept[random.choice(len(kept), min(population, len(kept)), replace=False, shuffle=False)] = True
+    asexual, sexual = np.split(kept, [len(genomes.asexual)])
+    return Genomes(
+        asexual=genomes.asexual[asexual],
+        sexual=genomes.sexual[sexual],
+        waiting=genomes.waiting and kept[-1],
+    )
+
+
+def _refilled(
+    genomes: Genomes, population: int, mitosis: bool, random: np.random.Generator
+) -> Genomes:
+    """Step 5: clones of the asexuals, and with mitosis of the inactive diploids, fill N places."""
+    haploids = len(genomes.asexual)
+    parents = len(genomes) - genomes.waiting if mitosis else haploids
+    if not parents:
+        return genomes
+    chosen = random.integers(parents, size=population - len(genomes))
+    diploid = chosen >= haploids
+    return Genomes(
+        asexual=np.concatenate([genomes.asexual[chosen[~diploid]], genomes.asexual]),
+        sexual=np.concatenate([genomes.sexual[chosen[diploid] - haploids], genomes.sexual]),
+        waiting=genomes.waiting,
+    )
+
+
+def _shifted(genomes: Genomes, shift: int, loci: int, random: np.random.Generator) -> Genomes:
+    """The same `shift` loci, chosen uniformly, flip in every strand."""
+    flips = np.uint64(sum(1 << int(locus) for locus in random.choice(loci, shift, replace=False)))
+    return Genomes(
+        asexual=genomes.asexual ^ flips, sexual=genomes.sexual ^ flips, waiting=genomes.waiting
+    )

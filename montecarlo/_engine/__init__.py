@@ -10,7 +10,7 @@ _TESTED = "numba>=0.61,<0.69"
 _loading = threading.Lock()
 
 
-def load_engine(contest: bool = False) -> Callable[..., int]:
+def load_engine(contest: bool = False) -> Callable[..., None]:
     """The plain or the contest entry point, compiled or read from the cache once for all.
 
     Raises:
@@ -24,7 +24,7 @@ def load_engine(contest: bool = False) -> Callable[..., int]:
 
 
 @functools.cache
-def _engine_or_reason(contest: bool) -> Callable[..., int] | str:
+def _engine_or_reason(contest: bool) -> Callable[..., None] | str:
     try:
         import numba
 

@@ -1,21 +1,26 @@
 """The arrays that the compiled engine works on, as Python sees them."""
 
 import contextlib
-from collections.abc import Iterator
-from typing import Any, Self
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
-from montecarlo._engine.layout import AHEAD, ASEXUAL, STATE
+from meanfield.model import Floats
+from montecarlo._engine import load_engine
+from montecarlo._engine.layout import AHEAD, ALLELE, ASEXUAL, STATE
+from montecarlo._engine.tables import Rules
+from montecarlo._population.observing import NO_FRAMES, NO_SURVEY, Frames, Survey
 from montecarlo.genomes import Genomes, Words
 from montecarlo.series import Counts
 
-#: The scalars of `STATE` by the names that pickles hold.
-_STORED = {("wound" if name == "prepared" else name): name for name in (STATE.names or ())[:-2]}
+_NO_WEIGHTS = np.zeros((0, 0, 0, 0))
 
 
 class Arrays:
     """One population's genomes, counts, clocks and random numbers. It begins as N wild types."""
+
+    contest = False
 
     def __init__(self, loci: int, population: int) -> None:
         self.ahead, self.state = np.zeros(1, AHEAD), np.zeros(1, STATE)
@@ -28,6 +33,19 @@ class Arrays:
 
     def __getitem__(self, scalar: str) -> int:
         return int(self.state[scalar][0])
+
+    def run(
+        self,
+        rules: Rules,
+        until: int,
+        frames: Frames = NO_FRAMES,
+        survey: Survey = NO_SURVEY,
+        weights: Floats | None = None,
+    ) -> None:
+        """One short compiled call, towards step `until`. A survey needs the model's `weights`."""
+        arrays = self.state, self.ahead, self.haploids, self.diploids, self.histograms
+        asked = *frames[:2], *survey[:2], _NO_WEIGHTS if weights is None else weights
+        load_engine(self.contest)(*arrays, *rules, until, *asked)
 
     def size(self, pool: str) -> int:
         return int(self.state[pool]["size"][0])
@@ -97,22 +115,66 @@ class Arrays:
         genomes = self.genomes()
         return {
             "genomes": (genomes.asexual, genomes.sexual, genomes.waiting),
-            "scalars": dict(zip(_STORED, self.state[0].item()[:-2], strict=True)),
+            "scalars": dict(zip(STATE.names or (), self.state[0].item(), strict=True)),
             "ahead": {name: self.ahead[name][0].copy() for name in AHEAD.names or ()},
             "histograms": self.histograms.T.copy(),
         }
 
-    @classmethod
-    def restored(cls, stored: dict[str, Any], loci: int, population: int) -> Self:
-        self = cls(loci, population)
+    def restore(self, stored: dict[str, Any], population: int) -> None:
         asexual, sexual, waiting = stored["genomes"]
         self.place(Genomes(asexual=asexual, sexual=sexual, waiting=waiting), population)
         for name, value in stored["scalars"].items():
-            self.state[_STORED[name]] = value
-        for name, value in stored.get("ahead", {}).items():
+            self.state[name] = value
+        for name, value in stored["ahead"].items():
             self.ahead[name] = value
-        self.histograms.T[:] = stored["histograms"][..., : loci + 1]
-        return self
+        self.histograms.T[:] = stored["histograms"]
+
+
+class Trial(Arrays):
+    """A copy of `residents`, of whom `mutants`, chosen uniformly, get the mutant's allele."""
+
+    contest = True
+
+    def __init__(
+        self, rules: Rules, residents: Genomes, mutants: int, random: np.random.Generator
+    ) -> None:
+        marks, haploids = np.zeros(len(residents), np.uint64), len(residents.asexual)
+        # After a takeover, places can be empty and the living too few.
+        marks[random.choice(len(marks), min(mutants, len(marks)), replace=False)] = ALLELE
+        marked = Genomes(
+            asexual=residents.asexual | marks[:haploids],
+            sexual=residents.sexual | marks[haploids:, None],
+            waiting=residents.waiting,
+        )
+        loci, population = (int(rules.scalars[name][0]) for name in ("loci", "population"))
+        super().__init__(loci + 1, population)
+        self.rules = rules
+        self.place(marked, population)
+        self.state["stream"] = tuple(random.bit_generator.random_raw(4))
+        self.state["lost"] = mutants >= len(marks)
+
+    @property
+    def time(self) -> int:
+        return self["time"]
+
+    @property
+    def is_over(self) -> bool:
+        """Whether one allele is gone, or the population has ended."""
+        return bool(self["lost"])
+
+    @property
+    def frequency(self) -> float | None:
+        """The mutant's share of the alleles, a haploid counting as two. None if nobody lives."""
+        asexual, inactive, waiting = self.strands()
+        alleles = np.concatenate([asexual, asexual, inactive, waiting]) >= ALLELE
+        return np.count_nonzero(alleles) / len(alleles) if len(alleles) else None
+
+    def advance(self, until: int, report: Callable[[int], object] | None = None) -> None:
+        """Go to step `until` or to the end, reporting the time after each short compiled call."""
+        while self.time < until and not self.is_over:
+            self.run(self.rules, until)
+            if report:
+                report(self.time)
 
 
 def _room(population: int) -> tuple[Words, Words]:

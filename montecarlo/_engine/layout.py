@@ -65,8 +65,7 @@ STATE = np.dtype(
         ("takeover_at", "i8"),  # negative until then
         ("lost", "i8"),  # whether the run cannot go on
         ("prepared", "i8"),  # whether the clocks are set and the pools sorted for these rules
-        # In step 2. These two come last, since only differences matter and no pickle holds them.
-        ("asexual_deaths", "i8"),
+        ("asexual_deaths", "i8"),  # in step 2
         ("sexual_deaths", "i8"),
     ],
     align=True,

@@ -8,7 +8,7 @@ from typing import Any
 
 import numba
 
-from montecarlo._engine.layout import AHEAD, BLOCK, LANES, RULES, STATE
+from montecarlo._engine.layout import AHEAD, BLOCK, LANES, NEVER, RULES, STATE
 from montecarlo._engine.llvm.compiling import entry_point, fingerprint, inlined, pasted
 from montecarlo._engine.llvm.memory import (
     ahead_at,
@@ -100,6 +100,16 @@ def _copy_counts(histograms: Any, frame: Any) -> None:
             frame[kind, m] = histograms[m, kind, 0]
 
 
+@inlined
+def _passed(times: Any, time: int) -> int:
+    """How many of the rising `times` are at most `time`. `np.searchsorted` is slow to compile."""
+    low, high = 0, len(times)
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if times[middle] <= time else (low, middle)
+    return low
+
+
 def cache_key() -> str:
     """Of this file and all of the engine that it imports."""
     folder = Path(__file__).parent
@@ -109,7 +119,7 @@ def cache_key() -> str:
 
 
 @functools.cache
-def compiled_advance(contest: bool) -> Callable[..., int]:
+def compiled_advance(contest: bool) -> Callable[..., None]:
     """The entry point for plain runs or for contests, compiled or read from the cache."""
     key = cache_key()
 
@@ -122,17 +132,13 @@ def compiled_advance(contest: bool) -> Callable[..., int]:
         rules: Any,
         fates: Any,
         until: int,
+        frame_times: Any,
         frames: Any,
-        next_frame: int,
-        interval: int,
         survey_times: Any,
         survey_sums: Any,
         weights: Any,
-    ) -> int:
-        """Advance towards `until`, with a frame of counts at `next_frame` and every `interval`.
-
-        Survey the genomes at `survey_times`. Return the number of frames filled.
-        """
+    ) -> None:
+        """Advance towards `until`, with the frames and the surveys whose times come on the way."""
         _ = key  # Numba's cache is keyed on the variables that a function closes over
         world = blank_contest_world() if contest else blank_world()
         state = world.state
@@ -149,12 +155,12 @@ def compiled_advance(contest: bool) -> Callable[..., int]:
             count_mutant_copies(world)
         if not state.prepared:
             _prepare(world)
-        last_draw, filled, surveyed = _draws(world) + _WORK_PER_CALL, 0, 0
+        filled, surveyed = _passed(frame_times, state.time), _passed(survey_times, state.time)
+        last_draw = _draws(world) + _WORK_PER_CALL
         while state.time < until and not state.lost and _draws(world) < last_draw:
-            recording = filled < len(frames)
-            next_survey = survey_times[surveyed] if surveyed < len(survey_times) else until + 1
-            stop = min(until, next_survey, next_frame if recording else until)
-            last_draw = _run(world, stop, last_draw)
+            next_frame = frame_times[filled] if filled < len(frame_times) else NEVER
+            next_survey = survey_times[surveyed] if surveyed < len(survey_times) else NEVER
+            last_draw = _run(world, min(until, next_frame, next_survey), last_draw)
             if not contest and state.time == next_survey and not state.lost:
                 inactive = diploids[: 2 * state.sexual.size]
                 waiting = diploids[len(diploids) - 2 * state.active.size :]
@@ -162,18 +168,16 @@ def compiled_advance(contest: bool) -> Callable[..., int]:
                 survey(asexuals, inactive, waiting, histograms, weights, survey_sums[surveyed])
                 surveyed += 1
                 last_draw -= world.rules.population
-            if recording and state.time == next_frame and not state.lost:
+            if state.time == next_frame and not state.lost:
                 _copy_counts(histograms, frames[filled])
                 filled += 1
-                next_frame += interval
         overwrite(states[0], state)
-        return filled
 
     if contest:  # its machine code and its files in the cache need names of their own
         advance.__qualname__ += "_contest"
     words, integer = numba.uint64[::1], numba.int64
     state, ahead, rules = (numba.from_dtype(record)[::1] for record in (STATE, AHEAD, RULES))
     table = integer[:, :, ::1]
-    signature = state, ahead, words, words, table, rules, words, integer, table, integer, integer
+    signature = state, ahead, words, words, table, rules, words, integer, integer[::1], table
     surveying = integer[::1], numba.float64[:, :, ::1], numba.float64[:, :, :, ::1]
     return entry_point(advance, (*signature, *surveying))

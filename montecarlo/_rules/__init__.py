@@ -1,1 +1,1 @@
-"""What a rule of one's own builds on: traits, hooks, their checks, and its identity."""
+"""The identity of a rule of one's own."""

@@ -8,8 +8,8 @@ from concurrent.futures import BrokenExecutor
 from typing import Any, TypeAlias
 
 from meanfield.model import shown
+from montecarlo._population.hooks import Hooks
 from montecarlo._rules.fingerprint import DIGITS, fingerprint
-from montecarlo._rules.hooks import Hooks
 
 
 class RuleNotHereError(BrokenExecutor):

@@ -17,7 +17,6 @@ import numpy as np
 
 from montecarlo._record import Record, plan_mark
 from montecarlo._runs.running import Replicate, Window
-from montecarlo.simulation import Simulation
 
 Store = MutableMapping[str, bytes]
 
@@ -32,7 +31,7 @@ class Checkpoint:
     def __init__(self, store: Store) -> None:
         self._store = store
         self._records: dict[str, list[Any]] = {}  # not yet written, by their window's name
-        self._populations: dict[str, Simulation] = {}
+        self._populations: dict[str, Any] = {}
         self._interval = _LEAST_INTERVAL
         self._written_at = self._complete_at = time.monotonic()
 
@@ -44,18 +43,14 @@ class Checkpoint:
         found = [Replicate(Record(*record), events) for own in batches for record, events in own]
         return {replicate.record.replicate: replicate for replicate in found}
 
-    def population(self, window: Window, index: int) -> Simulation | None:
+    def population(self, window: Window, index: int) -> Any:
         """The replicate as it was after its latest stored window."""
-        if (state := self._read(_population_name(window, index))) is None:
-            return None
-        run = Simulation.__new__(Simulation)
-        run.__setstate__(state)
-        return run
+        return self._read(_population_name(window, index))
 
     def add(self, window: Window, replicate: Replicate) -> None:
         entry = tuple(replicate.record), replicate.events
         self._records.setdefault(_window_name(window), []).append(entry)
-        if isinstance(replicate.run, Simulation):  # a rule's may hold more than plain values
+        if replicate.run and not window.plan.engine:  # a rule's may hold more than plain values
             self._populations[_population_name(window, replicate.record.replicate)] = replicate.run
 
     def write_if_due(self) -> None:
@@ -76,7 +71,7 @@ class Checkpoint:
             first_replicate = Record(*entries[0][0]).replicate
             self._store[f"{name}{first_replicate}"] = _packed(entries)
         for name, run in self._populations.items():
-            self._store[name] = _packed(run.__getstate__())
+            self._store[name] = _packed(run)
         self._records, self._populations, self._written_at = {}, {}, time.monotonic()
         self._interval = max(_LEAST_INTERVAL, (self._written_at - started) / _MOST_OVERHEAD)
 

@@ -2,9 +2,9 @@
 
 import contextlib
 from collections.abc import Callable, Iterable
+from typing import Any
 
 from montecarlo._runs.checkpoint import Checkpoint, Store
-from montecarlo._runs.rule_run import Run
 from montecarlo._runs.running import Replicate, Window, run_replicate
 from montecarlo._runs.scheduler import Scheduler
 
@@ -16,7 +16,7 @@ class Dispatcher:
     def __init__(self, scheduler: Scheduler, store: Store | None) -> None:
         self._scheduler = scheduler
         self._checkpoint = None if store is None else Checkpoint(store)
-        self._populations: dict[int, Run] = {}  # as the last window left them
+        self._populations: dict[int, Any] = {}  # as the last window left them
 
     def run(self, window: Window, indices: Iterable[int], show: Show | None) -> list[Replicate]:
         """The replicates at `indices`, in that order."""
@@ -54,7 +54,7 @@ class Dispatcher:
             self._checkpoint.add(window, replicate)
         return replicate
 
-    def _population(self, window: Window, index: int) -> Run | None:
+    def _population(self, window: Window, index: int) -> Any:
         if not (window.keep and window.since):
             return None
         run = self._populations.pop(index, None)

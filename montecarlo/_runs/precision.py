@@ -12,14 +12,15 @@ from dataclasses import replace
 import numpy as np
 
 from meanfield.model import Floats
+from montecarlo._population.start import MAX_INDIVIDUAL_STEPS, MAX_POPULATION
 from montecarlo._record import BLOCKS, Record
 from montecarlo._runs.dispatch import Dispatcher
 from montecarlo._runs.running import OverBudgetError, Replicate, Window, result_of
-from montecarlo._start import MAX_POPULATION
 from montecarlo._statistics.stationarity import STRICT, non_stationarity
 from montecarlo._statistics.sums import estimate
-from montecarlo.plan import MAX_INDIVIDUAL_STEPS, MAX_SERIES_VALUES, Plan
+from montecarlo.plan import Plan
 from montecarlo.result import Result
+from montecarlo.series import MAX_SERIES_VALUES
 
 _AIM = 0.8  # of the precision, so that a window is seldom turned down for its own error
 _HEADROOM = 0.9  # of the work that is left, since a window's cost is only forecast

@@ -2,26 +2,24 @@
 
 import copy
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import chain, product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from montecarlo._engine.layout import ASEXUAL, SEXUAL
+from montecarlo._population.base import Population, Report, begun, resumed
+from montecarlo._population.observing import LOADS, NO_FRAMES, NO_SURVEY, Frames, Survey
+from montecarlo._population.start import bit_generator
 from montecarlo._record import BLOCKS, Record, block_edges, trait_name
-from montecarlo._runs.rule_run import RuleRun, Run, new_run
 from montecarlo._runs.scheduler import Progress
 from montecarlo._statistics.fluctuations import SPREAD, Sampler
 from montecarlo._statistics.stationarity import non_stationarity
-from montecarlo._survey import LOADS, NO_SURVEY, Survey
-from montecarlo.plan import Plan, bit_generator
+from montecarlo.plan import Plan
 from montecarlo.result import Result
-from montecarlo.series import NO_FRAMES, Counts, Series
+from montecarlo.series import Counts, Series
 from montecarlo.simulation import Simulation
-
-#: Called with the step that a replicate has reached. It may raise, to end the run.
-Report = Callable[[int], None]
 
 _MOST_SURVEYS = 4096
 _MUTATIONS_BETWEEN_SURVEYS = 8  # of each individual; sooner, one would tell little that is new
@@ -61,8 +59,8 @@ class Replicate(NamedTuple):
     #: The events by the window's `since`, and by its end.
     events: tuple[int, int] = (0, 0)
     series: Series | None = None
-    #: The population at the end, if the window keeps it.
-    run: Run | None = None
+    #: The population's `__getstate__()` at the end, if the window keeps it.
+    run: Any = None
     #: See `Result.tails`.
     tail: Series | None = None
 
@@ -71,31 +69,35 @@ class Replicate(NamedTuple):
         return window.plan.total_steps if self.record.lost_at is None else self.record.lost_at
 
 
-def run_replicate(
-    window: Window, index: int, run: Run | None, progress: Progress | None
-) -> Replicate:
-    """Go on from `run` unless it is already past the window's `since`, or else from the start."""
+def run_replicate(window: Window, index: int, stored: Any, progress: Progress | None) -> Replicate:
+    """Go on from `stored` unless that is past the window's `since`, or else from the start."""
+    run = stored and resumed(_engine(window.plan), stored)
     going = _start(window.plan, index) if run is None or run.time > window.since else run
 
     def heard(step: int) -> None:
         if window.allowance < math.inf:
-            window.check_budget(step, going.events)
+            window.check_budget(step, going._totals().events)
         if progress:
             progress(max(step - window.since, 0) / (window.plan.total_steps - window.since))
 
     _advance(going, window.plan, window.since, heard)
-    before = going.events
+    before = going._totals().events
     record, series = _finish(going, window, index, heard)
     tail = None
     is_recorded = going.time > window.plan.total_steps - window.plan.steps
     if series and is_recorded and going.time not in series.time[-1:] and going.counts.any():
         tail = Series(np.array([going.time]), np.array([going.counts]))
-    return Replicate(record, (before, going.events), series, going if window.keep else None, tail)
+    kept = going.__getstate__() if window.keep else None
+    return Replicate(record, (before, going._totals().events), series, kept, tail)
 
 
-def _start(plan: Plan, index: int) -> Run:
-    return new_run(
-        plan.engine,
+def _engine(plan: Plan) -> type[Population]:
+    return plan.engine.engine if plan.engine else Simulation
+
+
+def _start(plan: Plan, index: int) -> Population:
+    return begun(
+        _engine(plan),
         plan.model,
         population=plan.population,
         seed=plan.seed,
@@ -107,81 +109,74 @@ def _start(plan: Plan, index: int) -> Run:
 
 
 def _advance(
-    run: Run,
+    run: Population,
     plan: Plan,
     until: int,
     report: Report,
-    frames: Counts = NO_FRAMES,
-    first_frame: int = 0,
-    interval: int = 1,
+    frames: Frames = NO_FRAMES,
     survey: Survey = NO_SURVEY,
-) -> int:
-    """Go to step `until`, with the plan's shifts on the way, and count the frames filled."""
-    filled = 0
+) -> None:
+    """Go to step `until`, with the plan's shifts on the way."""
     for stop in chain(plan.shifts(run.time, until), [until]):
-        next_frame = first_frame + filled * interval
-        filled += run._run(stop - run.time, frames[filled:], next_frame, interval, report, survey)
+        run._run(stop - run.time, frames, survey, report)
         if run.lost_at is not None:
             break
         if stop < until:
             run.enter_epoch(shift=1)
-    return filled
 
 
-def _finish(run: Run, window: Window, index: int, report: Report) -> tuple[Record, Series | None]:
+def _finish(
+    run: Population, window: Window, index: int, report: Report
+) -> tuple[Record, Series | None]:
     """Take `run`, from wherever it is before the plan's window, to the end of that window."""
     plan, record_every = window.plan, window.record_every
     first, *ends = block_edges(plan)
     _advance(run, plan, first, report)
-    converted = run._conversions
+    before = run._totals()
 
     sampler = Sampler(plan) if window.spread else None
     if sampler and record_every:  # the frames have one interval, so a twin takes the series
         _, series = _finish(copy.deepcopy(run), window._replace(spread=False), index, report)
         return _finish(run, window._replace(record_every=None), index, report)[0], series
     interval = record_every or plan.steps + 1
-    time = first + interval * np.arange(1, plan.steps // interval + 1)
-    frames = np.zeros((len(time), *run.counts.shape), np.int64)
+    frames = Frames.at(first + interval * np.arange(1, plan.steps // interval + 1), plan.model.loci)
     surveyed, lags = _sampling(plan, index, len(ends))
-    filled, survey = 0, Survey.at(first + surveyed)
+    survey = Survey.at(first + surveyed, loads=False)
 
-    def go_to(step: int) -> int:
+    def go_to(step: int) -> None:
         while sampler and run.time < step and run.lost_at is None:
-            until = min(step, run.time + len(sampler.frames) * sampler.interval)
-            taken = _advance(run, plan, until, report, *sampler.asking(first), survey)
-            sampler.add(sampler.frames[:taken])
-        next_frame = first + (filled + 1) * interval
-        return _advance(run, plan, step, report, frames[filled:], next_frame, interval, survey)
+            room, next_sample, every = sampler.asking(first)
+            samples = Frames(next_sample + every * np.arange(len(room)), room, {})
+            _advance(run, plan, min(step, run.time + len(room) * every), report, samples, survey)
+            sampler.add(run._series(samples).counts)
+        _advance(run, plan, step, report, frames, survey)
 
-    mortality = run._mortality if isinstance(run, Simulation) else 0
-    before, totals, diversities = run.cumulative_counts, [_sums(run)], []
+    totals, diversities = [_sums(run, plan)], []
     for end, lag in zip(ends, lags, strict=True):
-        filled += go_to(end - lag)
-        diversities.append(run.diversity)
-        filled += go_to(end) if lag else 0
-        totals.append(_sums(run))
-    course = np.diff(np.array(totals, object), axis=0, prepend=0)
-    measured = survey.totals(load=False)
-    sums = {name: np.sum(each, axis=1).tolist() for name, each in measured.items()}
+        go_to(end - lag)
+        diversities.append(run._diversity())
+        go_to(end)
+        totals.append(_sums(run, plan))
+    course, after = np.diff(np.array(totals, object), axis=0, prepend=0), run._totals()
+    sums = {name: np.sum(each, axis=1).tolist() for name, each in survey.totals().items()}
     sums |= {SPREAD: sampler.sums()} if sampler else {}
-    counts = run.cumulative_counts - before
-    if isinstance(run, Simulation):  # surveys would seldom meet the doomed, who soon are gone
-        sums |= zip(LOADS, (run._mortality - mortality).tolist(), strict=True)
-    else:
-        traits = course[1:, -2 * len(run.traits) :].sum(axis=0)
-        for total, (trait, kind) in zip(traits, product(run.traits, range(2)), strict=False):
-            sums[trait_name(trait, kind)] = [total, int(counts[kind].sum())]
+    counts = after.counts - before.counts
+    # Surveys would seldom meet the doomed, who soon are gone.
+    sums |= zip(LOADS, (after.mortality - before.mortality).tolist(), strict=True)
+    for trait, kind in product(after.traits, range(2)):
+        total = float(after.traits[trait][kind] - before.traits[trait][kind])
+        sums[trait_name(trait, kind)] = [total, int(counts[kind].sum())]
     record = Record(
         replicate=index,
         lost_at=run.lost_at,
         takeover_at=run.takeover_at,
         counts=counts.tolist(),
         course=course.tolist(),
-        conversions=[converted, run._conversions],
+        conversions=[before.conversions, after.conversions],
         diversity=float(np.mean(diversities)),
         sums=sums,
     )
-    return record, Series(time[:filled], frames[:filled]) if record_every else None
+    return record, run._series(frames) if record_every else None
 
 
 def _sampling(plan: Plan, index: int, blocks: int) -> tuple[Counts, list[int]]:
@@ -203,13 +198,14 @@ def _survey_times(plan: Plan) -> Counts:
     return plan.steps - interval * np.arange(count - count % 2 or 1)[::-1]
 
 
-def _sums(run: Run) -> list[float]:
+def _sums(run: Population, plan: Plan) -> list[float]:
     """The columns of a record's `course`, over all steps so far."""
-    rows = run.cumulative_counts.tolist()  # the sums of m can outgrow 64 bits
+    totals = run._totals()
+    rows = totals.counts.tolist()  # the sums of m can outgrow 64 bits
     moments = (sum(m * count for m, count in enumerate(rows[kind])) for kind in (ASEXUAL, SEXUAL))
     sums = [sum(rows[SEXUAL]), *moments]
-    if isinstance(run, RuleRun):
-        sums += [sum(rows[ASEXUAL]), *run.cumulative_traits.ravel().tolist()]
+    if plan.engine:
+        sums += [sum(rows[ASEXUAL]), *np.ravel([*totals.traits.values()]).tolist()]
     return sums
 
 

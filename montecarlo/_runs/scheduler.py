@@ -12,8 +12,8 @@ from operator import length_hint
 from typing import Any, TypeVar
 
 from meanfield.model import check_progress, shown
+from montecarlo._population.start import MAX_POPULATION
 from montecarlo._runs.processes import Processes, ProcessThreads
-from montecarlo._start import MAX_POPULATION
 from montecarlo._work.workers import worker_count
 
 Outcome = TypeVar("Outcome")

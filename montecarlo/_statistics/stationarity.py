@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from meanfield.model import Floats, Model, prospects
+from montecarlo._population.start import first_levels
 from montecarlo._record import BLOCKS, Record, block_edges
-from montecarlo._start import first_levels
 from montecarlo.plan import Plan
 
 

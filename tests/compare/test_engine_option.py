@@ -62,7 +62,6 @@ def test_simulate_averages_the_rules_own_runs():
     errors = (ages - means * individuals).std(axis=0, ddof=1) / 3**0.5 / individuals.mean(axis=0)
     assert result.traits["age"].tolist() == pytest.approx(means)
     assert result.traits_error["age"].tolist() == pytest.approx(errors)
-    assert result.load_asexual is None  # it would be the plain model's
 
 
 def test_so_does_a_history():

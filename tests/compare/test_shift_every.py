@@ -52,10 +52,10 @@ def test_what_is_sampled_is_sampled_at_every_phase():
     loads = np.zeros_like(diversity)
     for period, phase in np.ndindex(diversity.shape):
         run.enter_epoch(shift=int(phase == 0))
-        deaths = run._mortality[0, 0]
+        deaths = run._totals().mortality[0, 0]
         run.advance()
         diversity[period, phase] = run.diversity
-        loads[period, phase] = (run._mortality[0, 0] - deaths) / 300
+        loads[period, phase] = (run._totals().mortality[0, 0] - deaths) / 300
     means = diversity[1:].mean(axis=1)
     for name in ("diversity", "diversity_asexual"):
         error = np.hypot(getattr(result, f"{name}_error"), means.std(ddof=1) / len(means) ** 0.5)

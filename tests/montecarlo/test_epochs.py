@@ -112,31 +112,3 @@ def test_the_bound_on_the_sums_counts_each_epoch_at_its_own_size():
         run.advance(3 * 10**15 + 1)
     run.advance(3 * 10**15)
     assert run.cumulative_counts.sum() == 4 * 10**18
-
-
-def in_format_two(run, burn_in, conversion_steps, **scalars):
-    stored = {k: v for k, v in run.__getstate__().items() if k not in ("planned", "switched_on")}
-    stored |= {"format_version": 2, "conversion_steps": conversion_steps}
-    stored |= {"settings": (*stored["settings"], burn_in), "scalars": stored["scalars"] | scalars}
-    loaded = Simulation.__new__(Simulation)
-    loaded.__setstate__(stored)
-    return loaded
-
-
-@pytest.mark.parametrize("time", [0, 20, 40, 60, 90, 120])
-def test_a_pickle_of_format_two_keeps_its_timing(time):
-    run = Simulation(MODEL, population=200, seed=1, burn_in=40, conversion_steps=50)
-    run.advance(time)
-    loaded = in_format_two(run, 40, 50)
-    for each in (run, loaded):
-        each.advance(150)
-    assert snapshot(loaded) == snapshot(run)
-
-
-def test_a_pickle_that_an_empty_place_had_ended_goes_on():
-    model = Model("B", sigma=0.5, offspring=3, cost=0.1)
-    run = Simulation(model, start=Genomes(asexual=[], sexual=[[0, 0]] * 100), seed=1, burn_in=1)
-    run.advance()
-    loaded = in_format_two(run, 1, None, lost=1)
-    loaded.advance(30)
-    assert run.counts.sum() < loaded.counts.sum() == 100

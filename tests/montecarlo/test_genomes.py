@@ -10,7 +10,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from montecarlo import Genomes, _vcf
+from montecarlo import Genomes
 
 allel = pytest.importorskip("allel", reason="needs the test extra")
 
@@ -40,7 +40,7 @@ def test_homozygous_mutations_are_the_models_m(genomes):
 @pytest.mark.parametrize("name", ["final.vcf", "final.vcf.gz"])
 @pytest.mark.parametrize("kind", [None, "asexual", "sexual"])
 def test_a_reader_gets_the_genotypes_back(genomes, tmp_path, monkeypatch, name, kind):
-    monkeypatch.setattr(_vcf, "_CHUNK", 2)
+    monkeypatch.setattr("montecarlo.genomes._CHUNK", 2)
     genomes.write_vcf(tmp_path / name, loci=64, kind=kind)
     read = allel.read_vcf(str(tmp_path / name), numbers={"GT": 1 if kind == "asexual" else 2})
     np.testing.assert_array_equal(read["calldata/GT"], genomes.genotypes(64, kind=kind).squeeze())

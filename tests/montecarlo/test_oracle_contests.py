@@ -10,14 +10,14 @@ import numpy as np
 import pytest
 import wrong_rules
 from oracle import ACTIVE, MUTANT, exact_trial, individual, p_value, population_of
+from reference_contest import ReferenceContest
 from routes import ROUTES, forced
 from test_oracle import REFERENCE_RUNS, SIGNIFICANCE, is_caught, rewinder
 
 from meanfield import Model
 from montecarlo import AsexualsLostError, Genomes
+from montecarlo._engine.arrays import Trial
 from montecarlo._engine.tables import engine_rules
-from montecarlo._reference_contest import ReferenceContest
-from montecarlo._trial import Trial
 
 pytestmark = pytest.mark.slow
 
@@ -101,7 +101,7 @@ def fast_agreement(name, runs):
     for _ in range(runs):
         trial = Trial(rules, start, mutants, random)
         trial.advance(steps)
-        seen.append((population_of(trial.arrays.genomes()), trial.time if trial.is_over else None))
+        seen.append((population_of(trial.genomes()), trial.time if trial.is_over else None))
     for (population, ended, _), chance in exact(name).items():
         chances[population, ended] += chance
     return p_value(seen, chances)

@@ -9,7 +9,7 @@ from benchmarks import coverage
 from meanfield import Model
 from montecarlo import Plan, PrecisionWarning, simulate
 from montecarlo._runs import precision as search
-from montecarlo._runs import rule_run
+from montecarlo._runs import running
 
 pytestmark = pytest.mark.slow
 
@@ -23,15 +23,15 @@ def largest_error(result):
 
 @pytest.fixture
 def runs(monkeypatch):
-    """Every population that is started."""
-    started, simulation = [], rule_run.Simulation
+    """Every population that is started or taken up again."""
+    seen = []
 
-    def kept(model, **options):
-        started.append(simulation(model, **options))
-        return started[-1]
+    def keeping(make):
+        return lambda *arguments, **options: seen.append(make(*arguments, **options)) or seen[-1]
 
-    monkeypatch.setattr(rule_run, "Simulation", kept)
-    return started
+    for name in ("begun", "resumed"):
+        monkeypatch.setattr(running, name, keeping(getattr(running, name)))
+    return seen
 
 
 @pytest.mark.statistical

@@ -9,7 +9,7 @@ import pytest
 
 from meanfield import Model
 from montecarlo import simulate
-from montecarlo._runs import rule_run
+from montecarlo._runs import running
 
 MODEL = Model("B", gamma=0.05, sigma=0.01)
 SHORT = {"population": 100, "burn_in": 100, "transient": 1500, "steps": 500, "seed": 5}
@@ -42,13 +42,13 @@ def everything(model, **options):
 @pytest.mark.slow
 def test_reuse_gives_the_fresh_result_and_runs_only_what_is_missing(model, kept, monkeypatch):
     records, fresh = stored(model, replicates=12)[kept], everything(model)
-    started, simulation = [], rule_run.Simulation
+    started, simulation = [], running.Simulation
 
     def counted(model, **options):
         started.append(options["replicate"])
         return simulation(model, **options)
 
-    monkeypatch.setattr(rule_run, "Simulation", counted)
+    monkeypatch.setattr(running, "Simulation", counted)
     np.testing.assert_equal(everything(model, reuse=records), fresh)
     assert set(started) == set(range(10)) - {record["replicate"] for record in records}
 

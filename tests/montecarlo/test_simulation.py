@@ -3,7 +3,6 @@ import dataclasses
 import itertools
 import math
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,7 +14,7 @@ from scipy import stats
 
 from meanfield import Model
 from montecarlo import AsexualsLostError, Genomes, ReferenceSimulation, Simulation
-from montecarlo.plan import check_seed
+from montecarlo._population.start import check_seed
 
 
 @st.composite
@@ -56,7 +55,7 @@ def snapshot(run):
         run.time,
         run.events,
         run.takeover_at,
-        run._conversions,
+        run._totals().conversions,
         genomes.waiting,
         [array.tolist() for array in arrays],
     )
@@ -209,7 +208,7 @@ def test_a_step_curve_is_model_a_draw_for_draw(rules):
     for run in runs:
         run.advance(500)
     assert snapshot(runs[0]) == snapshot(runs[1])
-    assert runs[0]._conversions > 20
+    assert runs[0]._totals().conversions > 20
 
 
 @every_route
@@ -219,7 +218,7 @@ def test_conversions_are_counted_and_stop_on_time(route):
         run = Simulation(model, population=500, seed=1, burn_in=3, conversion_steps=4)
         sexuals = run.record(20).counts[:, 1].sum(axis=1)
     assert np.flatnonzero(np.diff(sexuals, prepend=0)).tolist() == [3, 4, 5, 6]
-    assert run._conversions == sexuals[-1]
+    assert run._totals().conversions == sexuals[-1]
 
 
 @every_engine
@@ -239,14 +238,6 @@ def test_a_generator_is_drawn_from_once_and_its_seed_repeats_the_run(engine):
     assert run.genomes.asexual.tolist() == again.genomes.asexual.tolist()
 
 
-def test_a_pickle_of_version_two_goes_on():
-    run = pickle.loads((Path(__file__).parents[1] / "stored/2/simulation.pickle").read_bytes())
-    assert (run.time, run.model.offspring) == (100, 2)
-    run.advance(100)
-    assert run.cumulative_counts.sum() == 200 * 20
-    np.testing.assert_array_equal(run.counts, counted(run.genomes, run.model.loci))
-
-
 def test_diversity_is_the_mean_distance_between_strands():
     strands = [0, 2**63 + 5, 7, 2**40, 2**64 - 1]
     start = Genomes(asexual=strands[:1], sexual=[strands[1:3], strands[3:]], waiting=True)
@@ -263,8 +254,8 @@ def test_seeds_of_any_size_give_different_streams():
 
 
 def test_a_pickle_from_a_later_format_is_refused():
-    stored = Simulation(Model("A")).__getstate__() | {"format_version": 4}
-    with pytest.raises(ValueError, match="format version 4"):
+    stored = Simulation(Model("A")).__getstate__() | {"format_version": 5}
+    with pytest.raises(ValueError, match="format version 5"):
         Simulation.__new__(Simulation).__setstate__(stored)
 
 

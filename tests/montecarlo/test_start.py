@@ -9,7 +9,7 @@ from oracle import p_value
 
 from meanfield import Model, State
 from montecarlo import Genomes, ReferenceSimulation, Simulation
-from montecarlo._start import start_mark
+from montecarlo._population.start import start_mark
 
 MODEL = Model("A", loci=3)
 

@@ -10,7 +10,7 @@ import routes
 
 from meanfield import Epoch, Model, fixed_point, iterate_history
 from montecarlo import Ensemble, ReferenceSimulation, Simulation, simulate
-from montecarlo._survey import Survey
+from montecarlo._population.observing import Survey
 
 MODEL = Model("B", gamma=0.4, sigma=0.2, mu=2.5, beta=2, loci=6, dominance=0.3, cost=0.05)
 NAMES = "load_asexual", "load_sexual", "heterozygosity", "diversity_asexual"
@@ -28,7 +28,7 @@ def test_the_engine_finds_what_numpy_does_and_draws_no_random_number(model):
     watched, plain = (Simulation(model, population=2500, seed=1) for _ in range(2))
     survey = Survey.at(np.arange(7, 80, 9))
     watched._run(80, survey=survey)
-    for time, sums in zip(*survey, strict=True):
+    for time, sums in zip(*survey[:2], strict=True):
         plain.advance(int(time) - plain.time)
         np.testing.assert_allclose(sums, surveyed(plain.genomes, model).sums[0], rtol=1e-12)
     assert survey.sums[-1, 1].any()
@@ -101,7 +101,7 @@ def test_each_route_counts_the_deaths_that_a_survey_foretells(route, strategy):
     with routes.forced(route):
         run, survey = Simulation(model, population=60, seed=1), Survey.at(np.arange(1, 20_000))
         run._run(20_000, survey=survey)
-    for (deaths, individuals), name in zip(run._mortality, NAMES, strict=False):
+    for (deaths, individuals), name in zip(run._totals().mortality, NAMES, strict=False):
         expected, surveyed = np.sum(survey.totals()[name], axis=1)
         assert abs(deaths - expected) <= 4 * np.sqrt(expected)
         assert individuals == surveyed
@@ -119,3 +119,22 @@ def test_the_loads_error_is_honest_where_the_doomed_are_rare():
         zip(*((c.load_asexual[-1], c.load_asexual_error[-1]) for c in courses), strict=True),
     ):
         assert (abs(values - np.mean(values)) < 5 * np.array(errors)).all()
+
+
+class Costly(ReferenceSimulation):
+    def survival_chances(self):
+        return np.where(self.sexual, 0.7, 0.9)
+
+
+def test_a_rules_load_is_of_the_deaths_that_its_hook_brings_about():
+    model, options = Model("B", gamma=0.1, sigma=0.2), {"replicates": 6, "seed": 1}
+    lengths = {"population": 200, "burn_in": 0, "transient": 10, "steps": 48}
+    result = simulate(model, engine=Costly, **options, **lengths, workers=1, warn=False)
+    ensemble = Ensemble([Epoch(model, steps=8)], record_every=4, engine=Costly, **options)
+    course = ensemble.run(survey=True, workers=1)
+    for name, risk in (("load_asexual", 0.1), ("load_sexual", 0.3)):
+        assert abs(getattr(result, name) - risk) < 5 * getattr(result, f"{name}_error") < 0.05
+        values, errors = getattr(course, name)[1:], getattr(course, f"{name}_error")[1:]
+        assert (abs(values - risk) < 5 * errors).all()
+        assert errors.max() < 0.03
+    assert course.fractions.tolist() == ensemble.run(workers=1).fractions.tolist()

@@ -1,6 +1,7 @@
-"""A run's size and its first individuals, given as genomes or drawn from densities."""
+"""A run's size, its seed, and its first individuals, given as genomes or drawn from densities."""
 
 import hashlib
+import secrets
 import warnings
 from contextvars import ContextVar
 from typing import Protocol, TypeAlias, runtime_checkable
@@ -12,6 +13,9 @@ from meanfield.model import Floats, Model, check_count, shown
 from montecarlo.genomes import Genomes, Words
 
 MAX_POPULATION = 100_000_000  # 2.4 GB
+#: Of N × steps. The engine sums counts over time exactly, in 64-bit integers.
+MAX_INDIVIDUAL_STEPS = 4 * 10**18
+_SEED_BITS = 48  # short enough to pass through JSON and spreadsheets
 _CHUNK = 1 << 16  # individuals drawn at once, so that a large start needs little more memory
 _ROUNDING = 1e-9  # of an expected number of individuals
 #: Whether one of many replicates is being made, whose start has had its one warning.
@@ -28,6 +32,32 @@ class Densities(Protocol):
 
 
 Start: TypeAlias = Genomes | Densities
+
+_Stream: TypeAlias = np.random.Generator | np.random.BitGenerator | np.random.RandomState
+#: What `seed=` takes: a whole number, one of NumPy's sources of randomness, or None for a new one.
+Seed: TypeAlias = int | np.integer | np.random.SeedSequence | _Stream | None
+
+
+def check_seed(seed: Seed) -> int:
+    """The whole number that stands for `seed`. A generator is drawn from, and so moves on."""
+    if seed is None:
+        return secrets.randbits(_SEED_BITS)
+    if isinstance(seed, np.random.SeedSequence | np.random.BitGenerator):
+        seed = np.random.default_rng(seed)
+    if isinstance(seed, np.random.Generator | np.random.RandomState):
+        return int.from_bytes(seed.bytes(_SEED_BITS // 8), "little")
+    try:
+        return check_count("seed", seed)
+    except TypeError:
+        raise TypeError(
+            "seed must be a whole number of at least 0, or a NumPy Generator or SeedSequence, "
+            f"got {shown(seed)}"
+        ) from None
+
+
+def bit_generator(seed: int, replicate: int) -> np.random.SFC64:
+    """The stream of one replicate, which depends on nothing else."""
+    return np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(replicate,)))
 
 
 def check_population(population: int) -> int:
@@ -86,10 +116,11 @@ def start_mark(start: Start) -> str:
     return digest.hexdigest()
 
 
-def draw_genomes(
-    start: Densities, loci: int, population: int, random: np.random.Generator
-) -> Genomes:
-    """Unrelated individuals: each has its mutations at loci of its own, chosen uniformly."""
+def first_genomes(start: Start, loci: int, population: int, bits: np.random.SFC64) -> Genomes:
+    """From densities, unrelated individuals: each has its mutations at random loci of its own."""
+    if isinstance(start, Genomes):
+        return start
+    random = np.random.default_rng(bits.spawn(1)[0])
     shares = np.array([start.haploids.sum(), start.strands.sum() / 2])
     asexuals = int((_systematic_sample(shares, population, random) == 0).sum())
     sexuals = population - asexuals

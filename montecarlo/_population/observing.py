@@ -1,17 +1,41 @@
-"""What is measured on the genomes at chosen steps, such as the load and the heterozygosity."""
+"""What is observed at chosen steps: the counts, and what only the genomes tell."""
 
 import functools
+from collections.abc import Iterable
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from meanfield.model import Floats, Model, prospects
-from montecarlo.genomes import Genomes, mean_distance
+from montecarlo.genomes import Genomes, Words
 from montecarlo.series import Counts
 
 LOADS = "load_asexual", "load_sexual"
 
-_COLUMNS = _INDIVIDUALS, _DEATHS, _HETEROZYGOSITY, _M, _DIFFERENCES = range(5)
+_COLUMNS = _INDIVIDUALS, DEATHS, _HETEROZYGOSITY, _M, _DIFFERENCES = range(5)
+_BITS_OF_BYTE = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1).astype(np.int64)
+_CHUNK = 1 << 16
+
+
+class Frames(NamedTuple):
+    """The counts after each of some steps, which rise. Those of steps not reached stay 0."""
+
+    times: Counts
+    #: Indexed [time, kind, m].
+    counts: Counts
+    #: A rule adds each of its traits, summed over the individuals and indexed [time, kind].
+    traits: dict[str, Floats]
+
+    @classmethod
+    def at(cls, times: Counts, loci: int) -> Self:
+        return cls(times, np.zeros((len(times), 2, loci + 1), np.int64), {})
+
+    def take(self, index: int, counts: Counts, traits: dict[str, Floats]) -> None:
+        self.counts[index] = counts
+        for name, totals in traits.items():
+            if name not in self.traits:
+                self.traits[name] = np.zeros(self.counts.shape[:2])
+            self.traits[name][index] = totals
 
 
 class Survey(NamedTuple):
@@ -20,15 +44,12 @@ class Survey(NamedTuple):
     times: Counts
     #: Indexed [time, kind, column], perhaps with replicates before that.
     sums: Floats
+    #: Whether the loads of the next step are wanted. With a rule, each costs a step of a copy.
+    loads: bool = True
 
     @classmethod
-    def at(cls, times: Counts, *replicates: int) -> Self:
-        return cls(times, np.zeros((*replicates, len(times), 2, len(_COLUMNS))))
-
-    def after(self, time: int) -> "Survey":
-        """A view of the part that is yet to be taken."""
-        first = self.times.searchsorted(time, "right")
-        return Survey(self.times[first:], self.sums[first:])
+    def at(cls, times: Counts, *replicates: int, loads: bool = True) -> Self:
+        return cls(times, np.zeros((*replicates, len(times), 2, len(_COLUMNS))), loads)
 
     def take(self, index: int, genomes: Genomes, model: Model) -> None:
         """In NumPy, what the compiled engine does as it runs."""
@@ -42,21 +63,21 @@ class Survey(NamedTuple):
         pairs = len(haploids) * (len(haploids) - 1) / 2
         self.sums[index, 0, _DIFFERENCES] = pairs * mean_distance([haploids], model.loci)
 
-    def totals(self, *, load: bool = True) -> dict[str, tuple[Floats, ...]]:
+    def totals(self) -> dict[str, tuple[Floats, ...]]:
         """By a quantity's name, its total and weight at each time; for a variance, squares too."""
         asexual, sexual = np.moveaxis(self.sums, (-2, -1), (0, 1))
         pairs = asexual[_INDIVIDUALS] * (asexual[_INDIVIDUALS] - 1) / 2
         mean_m = asexual[_M] / np.maximum(asexual[_INDIVIDUALS], 1)
-        loads = ((kind[_DEATHS], kind[_INDIVIDUALS]) for kind in (asexual, sexual))
+        loads = ((kind[DEATHS], kind[_INDIVIDUALS]) for kind in (asexual, sexual))
         return {
-            **(dict(zip(LOADS, loads, strict=True)) if load else {}),
+            **(dict(zip(LOADS, loads, strict=True)) if self.loads else {}),
             "heterozygosity": (sexual[_HETEROZYGOSITY], sexual[_INDIVIDUALS]),
             "diversity_asexual": (asexual[_DIFFERENCES] / np.maximum(pairs, 1), np.sign(pairs)),
             "mean_m_asexual_variance": (mean_m, np.sign(asexual[_INDIVIDUALS]), mean_m**2),
         }
 
 
-NO_SURVEY, NO_WEIGHTS = Survey.at(np.zeros(0, np.int64)), np.zeros((0, 0, 0, 0))
+NO_FRAMES, NO_SURVEY = Frames.at(np.zeros(0, np.int64), 0), Survey.at(np.zeros(0, np.int64))
 
 
 @functools.lru_cache(maxsize=64)
@@ -76,8 +97,23 @@ def weights(model: Model) -> Floats:
     diploid = m * moved(costly, -1, 1) + (loci - m - unshared) * moved(costly, 0, 1)
     diploid += unshared / 2 * (moved(costly, 0, -1) + moved(costly, 1, -1))
     table = np.ones((2, *death.shape, _DIFFERENCES))
-    table[..., _DEATHS] = (1 - model.gamma) * np.array([death, costly])
-    table[..., _DEATHS] += model.gamma * np.array([haploid, diploid]) / loci
+    table[..., DEATHS] = (1 - model.gamma) * np.array([death, costly])
+    table[..., DEATHS] += model.gamma * np.array([haploid, diploid]) / loci
     table[..., _HETEROZYGOSITY] = unshared / loci
     table[..., _M] = m
     return table
+
+
+def mean_distance(pools: Iterable[Words], loci: int) -> float:
+    """The mean number of loci at which two distinct strands of `pools` differ."""
+    used_bytes = -(-loci // 8)
+    ones, strands = np.zeros((used_bytes, 8)), 0
+    for pool in pools:
+        strands += len(pool)
+        for start in range(0, len(pool), _CHUNK):  # in chunks, to add no memory per individual
+            octets = pool[start : start + _CHUNK].astype("<u8").view(np.uint8).reshape(-1, 8)
+            for byte in range(used_bytes):
+                ones[byte] += np.bincount(octets[:, byte], minlength=256) @ _BITS_OF_BYTE
+    if strands < 2:
+        return 0.0
+    return float(2 * (ones * (strands - ones)).sum() / (strands * (strands - 1)))

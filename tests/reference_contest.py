@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from meanfield.model import Floats, Model, check_contest, check_count, prospects
-from montecarlo._rules.checks import Mask, Slots, Traits
+from montecarlo._population.hooks import Mask, Slots, Traits
 from montecarlo.genomes import Words
 from montecarlo.reference import ReferenceSimulation
 

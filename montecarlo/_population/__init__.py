@@ -1,0 +1,1 @@
+"""What the two engines share: their interface, their start, and what is observed. No dynamics."""
