@@ -1,6 +1,5 @@
 """The examples in the README, the docs and each --help run, and the outputs shown are real."""
 
-import importlib
 import re
 from pathlib import Path
 
@@ -8,6 +7,7 @@ import pytest
 
 from compare import check_claims
 from compare.__main__ import COMMANDS
+from compare._cli.flags import Call
 from compare._paper import figures, ledger, opening, report
 from compare._paper.claims import CLAIMS
 
@@ -51,11 +51,12 @@ def test_examples_run_and_print_what_the_page_shows(page, sexevo):
 
 @pytest.mark.parametrize("name", COMMANDS)
 def test_the_example_in_each_help_is_accepted(name, sexevo, monkeypatch):
-    command = importlib.import_module(f"compare.{name}")
-    prepare, checked = command._prepare, []
-    monkeypatch.setattr(command, "_prepare", lambda args: checked.append(prepare(args)) or bool)
-    run_commands(sexevo, command.__doc__)
-    assert len(checked) == 1
+    def begin(call, seed=None):
+        raise RuntimeError("all was accepted")
+
+    example = sexevo(f"{name} --help").out.partition("example:")[2].replace("\\\n", "")
+    monkeypatch.setattr(Call, "begin", begin)
+    assert "all was accepted" in sexevo(example.partition("compare.")[2], status=1).err
 
 
 def words(page):

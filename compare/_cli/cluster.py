@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from concurrent.futures import Executor
 from typing import Any
 
-from compare._cli.terminal import warn
+from compare._cli import warn
 
 _TIMEOUT = 5  # seconds
 

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import pandas as pd
 
-from compare._cli.terminal import tell, warn
+from compare._cli import warn
 from compare._files.atomic import check_writable, write_atomically
 from compare._files.strict_json import pieces, provenance
 from compare._render.documents import render
@@ -33,7 +33,9 @@ class Output:
         if Path(out or "").suffix.lower() in (".png", ".pdf", ".svg", ".html", ".xlsx"):
             raise ValueError(f"out must be a text, CSV, JSON, Markdown or LaTeX file, got '{out}'")
         self.path = None if out in (None, "-") else check_writable("out", str(out))
-        self.style = style or _ENDINGS.get(Path(out or "").suffix.lower(), "text")
+        self.style = (style or _ENDINGS.get(Path(out or "").suffix.lower(), "text")).lower()
+        if self.style not in (styles := ("text", *_ENDINGS.values())):
+            raise ValueError(f"format must be one of {', '.join(styles)}, got '{style}'")
         self._warned: list[str] = []
 
     def warn(self, messages: Iterable[str]) -> None:
@@ -82,10 +84,7 @@ class Output:
             sys.stdout.flush()
 
 
-def announce(seed: int, *, drawn: bool, points: Iterable[_Work] = ()) -> None:
-    """Before the work: a drawn seed, which an interrupted run would lose, and a long wait."""
-    if drawn:
-        tell(f"seed {seed}")
+def announce(points: Iterable[_Work]) -> None:
     hours = sum(point.expected_events for point in points) / _EVENTS_PER_CORE_HOUR
     if hours > 1:
         warn(f"this is about {hours:,.0f} core-hours of work; Ctrl-C stops it")

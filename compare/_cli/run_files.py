@@ -8,7 +8,7 @@ from typing import Literal
 
 import pandas as pd
 
-from compare._cli.terminal import progress_bar, tell, warn
+from compare._cli import progress_bar, tell, warn
 from compare._files.atomic import check_writable, write_atomically
 from compare._files.strict_json import provenance
 from compare._study.courses import approach
@@ -114,6 +114,8 @@ def _plan_for(name: str, path: str, point: Point) -> Plan:
 def _checked_kind(path: str, kind: Kind | None, plan: Plan) -> Kind:
     if Path(path).suffix not in ("", ".vcf") and not path.endswith(".vcf.gz"):
         raise ValueError(f"genomes must end in .vcf or .vcf.gz, got '{path}'")
+    if kind not in (None, "sexual", "asexual", "both"):
+        raise ValueError(f"genomes_kind must be sexual, asexual or both, got '{kind}'")
     has_sex = plan.model.strategy != "asexual"
     if kind == "sexual" and not has_sex:
         raise ValueError("genomes_kind must be asexual with strategy asexual, got sexual")

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from compare._cli import values
+from compare._cli import flags
 from compare._explorer.setting import PARAMETERS, Parameter, spell
 from compare._explorer.study import MOST_LOCI
 
@@ -25,8 +25,8 @@ _STOPS: dict[str, Iterable[float]] = {
     "activation_curve": range(11),  # the m at which it steps from 0 to 1
 }
 _STOPS_BY_KIND: dict[object, Iterable[float]] = {
-    values.real: [twentieth / 20 for twentieth in range(21)],
-    values.count: range(1, 11),
+    flags.real: [twentieth / 20 for twentieth in range(21)],
+    flags.count: range(1, 11),
 }
 #: Until a setting says otherwise. At the default σ = 0, a click on Model B would show no sex.
 _FIRST = {"sigma": "0.001"}
@@ -52,7 +52,7 @@ def _control(parameter: Parameter) -> Control:
     name = parameter.name
     title = f"{parameter.symbol or ''} {_TITLES.get(name, name.replace('_', ' '))}".strip()
     stops = [spell(stop) for stop in _STOPS.get(name, _STOPS_BY_KIND.get(parameter.read, ()))]
-    return Control(parameter, title, parameter.read is values.truth, stops, _EXAMPLES.get(name, ""))
+    return Control(parameter, title, parameter.read is flags.truth, stops, _EXAMPLES.get(name, ""))
 
 
 CONTROLS = [

@@ -12,7 +12,6 @@ from bokeh.events import ConnectionLost, DocumentReady
 from bokeh.layouts import row
 from bokeh.models import CustomJS, Div
 
-from compare._cli.values import as_typed
 from compare._explorer import controls, plots, words
 from compare._explorer.presets import PRESETS
 from compare._explorer.setting import PARAMETERS, Setting
@@ -43,7 +42,7 @@ class Page:
             try:
                 setting = Setting.read(asked)
             except (ValueError, TypeError) as error:
-                self._complaint = f"In the address, {as_typed(str(error), asked.values())}."
+                self._complaint = f"In the address, {error}."
         self._lanes = new_lanes()
         self._study = Study(setting, self._lanes)
         self._drawn: dict[str, tuple[object, ...]] = {}
@@ -116,8 +115,7 @@ class Page:
         try:
             setting, self._complaint = Setting.read(texts), None
         except (ValueError, TypeError) as error:
-            fault = as_typed(str(error), texts.values())
-            self._complaint = f"{fault}. The page still shows the last valid setting."
+            self._complaint = f"{error}. The page still shows the last valid setting."
             return
         if setting != self._study.setting:
             self._study.stop()

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import MISSING, dataclass, fields
 from typing import Any, NamedTuple, Self
 
-from compare._cli import flags, values
+from compare._cli import flags
 from meanfield import Model
 
 STRATEGIES: tuple[str, ...] = fields(Model)[0].metadata["strategies"]
@@ -35,11 +35,11 @@ def spell(value: object) -> str:
 
 
 def _curve(text: str) -> Any:
-    return values.curve(text) if text.strip() else None
+    return flags.curve(text) if text.strip() else None
 
 
 def _of_model() -> dict[str, Parameter]:
-    readers = {bool: values.truth, int: values.count, float: values.real, str: values.word}
+    readers = {bool: flags.truth, int: flags.count, float: flags.real, str: str.strip}
     parameters = {}
     for field in fields(Model):
         about = field.metadata
@@ -55,8 +55,8 @@ def _of_model() -> dict[str, Parameter]:
 
 
 PARAMETERS = _of_model() | {
-    "population": Parameter("population", "1000", values.count, "the number of individuals", "N"),
-    "seed": Parameter("seed", "1", values.count, "any non-negative integer"),
+    "population": Parameter("population", "1000", flags.count, "the number of individuals", "N"),
+    "seed": Parameter("seed", "1", flags.count, "any non-negative integer"),
 }
 DEFAULTS = {name: parameter.default for name, parameter in PARAMETERS.items()}
 
@@ -74,7 +74,10 @@ class Setting:
         """Check `texts`, by parameter. Those left out take their defaults."""
         from montecarlo import Plan
 
-        given = {name: PARAMETERS[name].read(text) for name, text in {**DEFAULTS, **texts}.items()}
+        given = {
+            name: _curve(text) if PARAMETERS[name].read is _curve else flags.read(name, text)
+            for name, text in {**DEFAULTS, **texts}.items()
+        }
         sizes = {name: given.pop(name) for name in ("population", "seed")}
         plan = Plan(Model(**given), **sizes, burn_in=0, transient=0, steps=1)
         return cls(plan.model, plan.population, plan.seed)

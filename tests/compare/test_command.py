@@ -1,8 +1,7 @@
 """What all commands share: unknown flags, and the process's global settings."""
 
-import os
+import re
 import signal
-import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -11,8 +10,6 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from compare import run_sweep, side_by_side
 from compare.__main__ import COMMANDS
-from compare._cli.command import Parser, execute
-from compare._paper.runner import Runner
 from compare._study import evaluation
 from compare._study.blas import one_blas_thread
 from meanfield import Model
@@ -27,7 +24,7 @@ from meanfield import Model
         ("tables --N 100", "--population"),
         ("explore --model A", "--strategy"),
         ("run --Γ 0.1", "--gamma"),
-        ("run -hereditary", "--hereditary"),
+        ("run -mitosis", "--mitosis"),
         ("run --burn_in 5", "--burn-in"),
         ("run --pop 5", "--population"),
         ("figures -j 2", "--workers"),
@@ -36,26 +33,20 @@ from meanfield import Model
     ],
 )
 def test_an_unknown_flag_names_the_one_that_was_meant(sexevo, line, meant):
-    name, typed = line.split(" ", 1)
-    expected = f"sexevo {name}: error: unrecognized arguments: {typed}; did you mean {meant}?\n"
-    assert sexevo(line, status=2).err == expected
+    assert sexevo(line, status=2).err.endswith(f"; did you mean {meant}?\n")
 
 
 @pytest.mark.parametrize("name", COMMANDS)
 def test_every_command_suggests_only_its_own_flags(sexevo, name):
-    assert "did you mean --version?" in sexevo(f"{name} --verison", status=2).err
+    assert "did you mean --seed?" in sexevo(f"{name} --sed", status=2).err
+    assert ("--port?" in sexevo(f"{name} --portt", status=2).err) == (name == "explore")
     assert f"sexevo {name} --help lists" in sexevo(f"{name} --xyzzy", status=2).err
 
 
-def settings():
-    return sys.getswitchinterval(), dict(os.environ), signal.getsignal(signal.SIGTERM)
-
-
-def test_a_command_undoes_its_settings_and_the_library_makes_none():
-    before, during = settings(), []
-    execute(Parser("x", ""), lambda _: lambda: during.append(settings()), [], switch_often=True)
-    assert during[0][0] < before[0]
-    assert list(Runner(workers=2).each([lambda runner: settings()])) == [before]
+def test_a_command_gives_sigterm_back(sexevo):
+    before = signal.getsignal(signal.SIGTERM)
+    sexevo("--help")
+    assert signal.getsignal(signal.SIGTERM) is before
 
 
 def blas_threads():
@@ -97,14 +88,44 @@ def test_blas_is_restored_by_a_thread_that_did_not_limit_it():
 
 
 @pytest.mark.parametrize(
-    ("line", "told"),
+    ("line", "is_refused"),
     [
-        ("run --gamma 0.1 --gamma=0.2", "warning: --gamma 0.2 replaces --gamma 0.1\n"),
-        ("run --gamma 0.1 --gamma 0.1", ""),
-        ("course --steps 2 --seed 1 --then --seed 2", "warning: --seed 2 replaces --seed 1\n"),
-        ("course --steps 2 --gamma 0.1 --record-every 1 --then --gamma 0.2 --record-every 1.0", ""),
+        ("run --gamma 0.1 --gamma=0.2", True),
+        ("run --gamma 0.1 --gamma 0.1", False),
+        ("course --steps 2 --seed 1 --then --seed 2", True),
+        ("course --steps 2 --shift 1 --steps 2", True),
+        (
+            "course --steps 2 --gamma 0.1 --record-every 1 --then --gamma 0.2 --record-every 1",
+            False,
+        ),
     ],
 )
-def test_no_value_is_dropped_without_a_word(sexevo, line, told):
-    printed = sexevo(f"{line} --closures pair --no-simulation").err.splitlines(keepends=True)
-    assert "".join(line for line in printed if "replaces" in line) == told
+def test_no_value_is_dropped_without_a_word(sexevo, line, is_refused):
+    told = sexevo(f"{line} --closures pair --no-simulation", status=2 * is_refused).err
+    assert ("must be given once" in told) == is_refused
+
+
+FRACTIONS = {
+    "run": "gamma sigma sigma-ratio beta mu dominance cost precision",
+    "course --steps 5": "gamma start-diploids",
+    "course --steps 5 --then": "crossover",
+    "sweep": "gamma beta precision",
+    "explore": "gamma",
+}
+COUNTS = {
+    "run": "population loci replicates steps burn-in seed workers conversion-steps max-events",
+    "course": "steps",
+    "course --steps 5 --then": "population shift cycles record-every replicates",
+    "sweep": "population steps",
+    "contest --strategy asexual,A": "mutants trials",
+    "claims": "seed",
+    "explore": "population port",
+}
+
+
+@pytest.mark.parametrize(("flags", "text"), [(FRACTIONS, "0,5"), (COUNTS, "1,500")])
+def test_a_number_with_a_comma_is_refused_for_its_comma(sexevo, flags, text):
+    for command, names in flags.items():
+        for name in names.split():
+            told = sexevo(f"{command} --{name} {text}", status=2).err.replace("_", "-")
+            assert re.search(f"{name} must .*comma.* got '{text}'", told)

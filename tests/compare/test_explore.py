@@ -70,7 +70,7 @@ def test_without_the_extra_the_command_says_how_to_install_it(sexevo, monkeypatc
 
 def test_help_loads_nothing_heavy():
     script = (
-        "import sys; from compare.explore import main; main(['--help']);"
+        "import sys; from compare.__main__ import main; main(['explore', '-h']);"
         "sys.exit(' '.join({'bokeh', 'numpy'} & set(sys.modules)) or 0)"
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)

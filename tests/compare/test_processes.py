@@ -70,10 +70,10 @@ def test_a_closed_pipe_ends_quietly(tmp_path):
     assert (process.wait(PATIENCE), process.stderr.read()) == (141, "")
 
 
-def test_an_ascii_terminal_gets_the_symbols_spelled_out(tmp_path):
+def test_output_is_utf8_whatever_the_locale(tmp_path):
     arguments = ["-m", "compare.run", "--no-simulation"]
     status, out, _ = finish(start(arguments, tmp_path, PYTHONIOENCODING="ascii"))
-    assert (status, "Gamma = 0.001" in out, "?" in out) == (0, True, False)
+    assert (status, "Γ = 0.001" in out, "?" in out) == (0, True, False)
 
 
 ENDINGS = {signal.SIGINT: (130, "interrupted"), signal.SIGTERM: (143, "terminated")}
@@ -99,10 +99,10 @@ def wait_until(condition, process):
 def test_a_killed_sweep_keeps_its_points_and_replicates_and_goes_on(sexevo, tmp_path):
     flags = "--gamma 0.1 --population 10,1e4 --replicates 9 --closures pool --workers 1 --seed 1"
     eagerly = (
-        "import sys, compare.sweep, montecarlo._runs.checkpoint as module;"
-        "module._LEAST_INTERVAL = 0; compare.sweep.main(sys.argv[1:])"
+        "import sys, compare.__main__ as command, montecarlo._runs.checkpoint as module;"
+        "module._LEAST_INTERVAL = 0; command.main()"
     )
-    process = start(["-c", eagerly, *flags.split(), "--out", "stopped"], tmp_path)
+    process = start(["-c", eagerly, "sweep", *flags.split(), "--out", "stopped"], tmp_path)
     wait_until(lambda: list(tmp_path.glob("stopped/points/*/*.npz")), process)
     process.kill()
     assert finish(process)[2] == ""

@@ -19,7 +19,6 @@ def test_the_printed_command_repeats_a_run_with_a_drawn_seed(sexevo):
     seed = re.match(r"seed (\d+)", first.err)[1]
     command = first.out.split("python -m compare.")[1].replace("\\\n", "")
     assert f"--seed {seed}" in command
-    assert "--sigma 0.03" in command
     assert sexevo(command).out == first.out
     assert max(map(len, first.out.splitlines())) <= 80
 
@@ -110,9 +109,7 @@ def test_a_plot_goes_without_a_course_that_takes_too_long(sexevo, tmp_path, monk
 
 @pytest.mark.parametrize("typed", ["1e3", "1e+03", "1_000", "1000.0"])
 def test_counts_are_read_as_people_type_them(sexevo, typed):
-    assert "--population 1000 " in sexevo(f"run --population {typed} --no-simulation").out.replace(
-        "\\", " "
-    )
+    assert "N = 1,000" in sexevo(f"run --population {typed} --no-simulation --closures pool").out
 
 
 @pytest.mark.parametrize(
@@ -120,11 +117,11 @@ def test_counts_are_read_as_people_type_them(sexevo, typed):
     [
         ("run --population 1.5", r"--population must be a whole number from 1 to .* got '1.5'"),
         ("run --population 1.000", r"--population must be a whole number .* got '1.000'"),
-        ("run --population 1e9", r"--population must be .* to 100,000,000, got .*1e9"),
+        ("run --population 1e9", r"--population must be .* to 100,000,000, got 1,?000,?000,?000"),
         ("run --population 1e999999999", r"--population must be a whole number"),
         ("run --gamma nan", r"--gamma must be a probability in \[0, 1\], got nan"),
-        ("run --gamma -1e-3", r"--gamma must be a probability .* got .*-1e-3"),
-        ("run --gamma 0", r"--gamma must be large .* unless --burn-in, --transient and --steps"),
+        ("run --gamma -1e-3", r"--gamma must be a probability .* got -0.001"),
+        ("run --gamma 0", r"--gamma must be large .* unless burn_in, transient and steps"),
         ("run --loci 65", r"--loci must be a whole number from 1 to 64, got 65"),
         ("run --seed -1", r"--seed must be .* at least 0, got -1"),
         ("run --strategy C", r"--strategy must be 'asexual', 'A' or 'B', got 'C'"),
@@ -159,8 +156,8 @@ def test_counts_are_read_as_people_type_them(sexevo, typed):
         ("run --genomes g.vcf --no-simulation", r"--genomes needs the simulation"),
         ("run --genomes-kind both", r"--genomes-kind needs --genomes FILE"),
         ("run --strategy asexual --genomes g --genomes-kind sexual", r"--genomes-kind must be as"),
-        ("run --format xml", r"--format: invalid choice: 'xml'"),
-        ("run --gama 1", r"unrecognized arguments: --gama 1"),
+        ("run --format xml", r"--format must be one of .* got 'xml'"),
+        ("run --gama 1", r"unrecognized argument --gama"),
         ("tables --replicates 0", r"--replicates must be .* got 0"),
         ("sweep --gamma 0,001", r"--gamma must use a decimal point .* got '0,001'"),
         ("sweep --population 1,000", r"--population must .* no thousands commas, got '1,000'"),
@@ -177,7 +174,7 @@ def test_counts_are_read_as_people_type_them(sexevo, typed):
         ("figures 19", r"figure numbers must be from 1 to 18, got 19"),
         ("report --out no/r.html", r"--out must be a writable file"),
         ("claims --seed 1.5", r"--seed must be a whole number .* got '1.5'"),
-        ("tabels", r"invalid choice: 'tabels'"),
+        ("tabels", r"one of .*tables.* got 'tabels'"),
     ],
 )
 def test_bad_input_gets_one_line_and_leaves_nothing(sexevo, tmp_path, line, message):
@@ -233,7 +230,7 @@ def test_genomes_are_those_of_a_replicate_that_lasted_and_say_so(sexevo, tmp_pat
     command = header["command"].removeprefix("python -m compare.")
     sexevo(command)
     assert (tmp_path / "genomes.vcf").read_text() == text
-    assert "mixes haploids and diploids" in sexevo(f"{command} --genomes-kind both").err
+    assert "mixes haploids and diploids" in sexevo(command.replace("kind sexual", "kind both")).err
     assert len(read_vcf((tmp_path / "genomes.vcf").read_text())[1][0]) == 10
 
 

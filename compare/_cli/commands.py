@@ -1,0 +1,449 @@
+"""The commands. Each reads its flags, calls the library and writes what comes back.
+
+A docstring here is its command's --help.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from compare._cli import progress_bar, tell, warn
+from compare._cli.flags import FLAGS, MODEL, Call, Command, count, read
+from meanfield.model import check_count
+
+COMMANDS: dict[str, Command] = {}
+
+_MODEL = " ".join(MODEL)
+_SOURCES = "closures no_simulation spread replicates engine seed workers scheduler show format"
+_STEADY = (
+    f"{_MODEL} {_SOURCES} population burn_in transient steps conversion_steps shift_every "
+    "precision max_events"
+)
+_OF_AN_EPOCH = (*MODEL, "steps", "population", "shift", "conversion", "start_diploids")
+_OURS = "no_simulation", "workers", "scheduler", "show", "format", "out", "plot"
+
+Body = Callable[[Call], int | None]
+
+
+def _command(names: str, *parts: Any, **helps: str) -> Callable[[Body], Body]:
+    """Make a command with the flags `names` and `helps`, the latter with help of their own."""
+
+    def register(body: Body) -> Body:
+        flags = {name: FLAGS[name].help for name in names.split()} | helps
+        COMMANDS[body.__name__] = Command(body, flags, *parts)
+        return body
+
+    return register
+
+
+def _workers(call: Call) -> int | None:
+    from montecarlo import worker_count
+
+    return worker_count(read("workers", call.texts["workers"])) if "workers" in call.texts else None
+
+
+def _show(call: Call, in_time: bool = False) -> list[str]:
+    from compare._study.quantities import checked_show
+
+    text = call.texts.get("show")
+    return checked_show(None if text is None else read("show", text), in_time)
+
+
+@_command(
+    f"{_STEADY} out series genomes genomes_kind".replace(" scheduler", ""),
+    plot="draw the distributions and time series (.png, .pdf, .svg)",
+    record_every="steps between the rows of --series, but for the last (default: about 1000 rows)",
+)
+def run(call: Call) -> None:
+    """Compare the mean-field closures with the simulation for one model, and say
+    which of them should not be trusted.
+
+    example:
+      python -m compare.run --strategy B --gamma 0.01 --sigma 1e-3 --plot b.png
+    """
+    from compare._cli.grids import one_model
+    from compare._cli.output import Output, announce
+    from compare._cli.run_files import RunFiles
+    from compare._files.atomic import write_each
+    from compare._render.point_tables import comparison_blocks
+    from compare._render.words import gaps_of, showable, warnings_of
+    from compare._study.evaluation import evaluate
+    from compare._study.point import Point
+    from compare._study.table import tidy
+    from compare._study.trust import model_doubts
+
+    names = ("out", "plot", "series", "genomes", "genomes_kind", "record_every")
+    sizes, given = call.options(*MODEL, *_OURS, *names), call.options(*MODEL, "engine")
+    point = Point.of(one_model(call.texts), simulation="no_simulation" not in given, **sizes)
+    show, files = _show(call), RunFiles(point, **{name: given.get(name) for name in names})
+    workers, output = _workers(call), Output(given.get("format"), given.get("out"))
+    seed = point.plan.seed if point.plan else None
+    command = call.begin(seed)
+    announce([point])
+    output.warn(map(str, model_doubts(point.model)))  # before the work, which they may save
+    with progress_bar("Simulating") as progress:
+        comparison = evaluate(point, workers, progress, record_every=files.record_every)
+    held, unshown = showable(show, [comparison])
+
+    def results() -> None:
+        output.write(
+            comparison_blocks(comparison, held),
+            tidy([comparison]),
+            comparison.summary(),
+            command=command,
+            seed=seed,
+            warnings=warnings_of(comparison) + unshown,
+            gaps=gaps_of(comparison),
+        )
+
+    write_each([results, *files.writes(comparison, workers)])
+
+
+@_command(_STEADY, out="a folder for the points, results.csv, summary.csv and a plot")
+def sweep(call: Call) -> int:
+    """Run the closures and the simulation over a grid of models.
+
+    Each model flag, --population, --conversion-steps, --shift-every and --engine
+    takes a value, a list (0.001,0.01) or a range (start:stop:points, or
+    start:stop:points:log); curves have ';' between them. With --out, only the
+    points, replicates and closures that the folder lacks are computed, so a sweep
+    can resume and grow.
+
+    example:
+      python -m compare.sweep --strategy B --gamma 0.001,0.01 \\
+        --sigma-ratio 0.01:1:5:log --out collapse
+    """
+    from compare._api.comparing import plot_into_folder
+    from compare._cli.cluster import connect
+    from compare._cli.grids import axis, grid
+    from compare._cli.output import Output, announce
+    from compare._files.atomic import write_each
+    from compare._render.sweep_table import sweep_blocks
+    from compare._render.words import showable
+    from compare._study.quantities import SPREADS
+    from compare._sweeps.sweep import Sweep, trouble
+
+    texts, axes = call.texts, ("population", "conversion_steps", "shift_every", "engine")
+    options = call.options(*MODEL, *_OURS, *axes)
+    options |= {name: axis(name, texts[name]) for name in axes if name in texts}
+    show, simulation = _show(call), "no_simulation" not in texts
+    sizes = options.pop("population", 1000)
+    sweep = Sweep(grid(texts), sizes, out=texts.get("out"), simulation=simulation, **options)
+    workers, output = _workers(call), Output(texts.get("format"))
+    with connect(texts.get("scheduler")) as executor, sweep.opened():
+        todo = sweep.unfinished.values()
+        command = call.begin(sweep.seed if simulation else None)
+        announce(todo)
+        if sweep.finished or sweep.partly_stored:
+            partly = f", and {sweep.partly_stored} in part" if sweep.partly_stored else ""
+            tell(f"{len(sweep.finished)} of {len(sweep.points)} points are already stored{partly}")
+        for caution in sweep.cautions:
+            warn(caution)
+
+        def results() -> None:
+            shown, unshown = showable([*SPREADS * ("spread" in texts), *show], sweep.comparisons)
+            output.write(
+                sweep_blocks(sweep.comparisons, sweep.summary, sweep.cautions, shown),
+                sweep.frame,
+                sweep.summary,
+                command=command,
+                seed=sweep.seed,
+                warnings=filter(None, [trouble(sweep.comparisons), *unshown]),
+            )
+
+        def picture() -> None:
+            if undrawn := plot_into_folder(sweep, show):
+                warn(undrawn)
+
+        with progress_bar(f"{len(todo)} points") as progress:
+            sweep.run(command=command, workers=workers, executor=executor, progress=progress)
+        write_each([*sweep.table_writes(), results, picture])
+    return int(any(comparison.status == "failed" for comparison in sweep.comparisons))
+
+
+@_command(
+    f"{' '.join(_OF_AN_EPOCH)} {_SOURCES} then cycles record_every out plot",
+    "--then",
+    _OF_AN_EPOCH,
+    steps="the length of this epoch; the first must give it",
+    replicates="independent runs (default: 100)",
+)
+def course(call: Call) -> None:
+    """Follow the closures and the mean of many simulations through time, as rates,
+    the population's size or the environment change.
+
+    A history is one or more epochs, with --then between them. It starts from the
+    wild type, with no burn-in.
+
+    example:
+      python -m compare.course --strategy A --gamma 0.05 --population 500 \\
+        --steps 600 --then --population 40 --steps 200 \\
+        --then --population 500 --shift 1 --steps 300 --plot bottleneck.png
+    """
+    from compare._cli import grids
+    from compare._cli.cluster import connect
+    from compare._cli.output import Output, announce
+    from compare._cli.run_files import check_distinct, checked_plot
+    from compare._files.atomic import write_each
+    from compare._render.course_tables import course_blocks
+    from compare._render.words import said_once, showable
+    from compare._study.following import departures, follow, gaps, history_warnings, remarks
+    from compare._study.history import MAX_ROWS, History
+    from compare._study.table import tidy
+
+    texts, options, show = call.texts, call.options(*_OURS), _show(call, in_time=True)
+    check_distinct(out=texts.get("out"), plot=texts.get("plot"))
+    output = Output(texts.get("format"), texts.get("out"))
+    history = History.of(
+        grids.history(call.parts, options.pop("cycles", None)),
+        simulation="no_simulation" not in texts,
+        start=grids.start(call.parts[0]),
+        survey=bool(show) or None,
+        most_rows=MAX_ROWS // (10 if output.style == "json" else 1),  # 0.5 GB of JSON
+        **options,
+    )
+    plot, workers = checked_plot(texts.get("plot")), _workers(call)
+    with connect(texts.get("scheduler")) as executor:
+        command = call.begin(history.seed)
+        announce([history] * history.simulation)
+        output.warn(doubts := history_warnings(history))  # before the work, which they may save
+        with progress_bar("Following") as progress:
+            comparison = follow(history, workers=workers, executor=executor, progress=progress)
+    frame, (held, unshown) = tidy([comparison]), showable(show, [comparison])
+
+    def results() -> None:
+        output.write(
+            course_blocks(history, comparison, held),
+            frame,
+            comparison.summary(),
+            command=command,
+            seed=history.seed,
+            warnings=doubts
+            + unshown
+            + said_once(remarks(history, comparison))
+            + departures(history, comparison),
+            gaps=said_once(gaps(history, comparison)),
+        )
+
+    def picture() -> None:
+        if plot:
+            from compare._render import plots, style  # loads Matplotlib
+
+            style.save(plots.in_time(frame, held or None), plot)
+
+    write_each([results, picture])
+
+
+@_command(
+    f"{_MODEL} against mutants trials max_steps no_simulation population burn_in transient seed "
+    "workers scheduler format",
+    "--against",
+    tuple(MODEL),
+    out="a folder that keeps the trials, so that a job can resume and grow; or a file, if it ends "
+    "like one (.csv, .json, .md, .tex, .txt)",
+    plot="draw one pair in time, or who invades whom among several (.png, .pdf, .svg)",
+)
+def contest(call: Call) -> None:
+    """Which strategy wins: does a mutant one spread among the residents?
+
+    Model flags before --against describe both sides, and those after it what
+    differs in the mutant: --strategy, --hereditary, --sigma or --activation-curve.
+    Without it, every strategy given meets every other. Model flags, --population
+    and --mutants take lists and ranges as in `sweep`. The rules are our own.
+
+    example:
+      python -m compare.contest --gamma 0.1 --population 100 --mutants 10 \\
+        --strategy B --sigma 0.01 --against --strategy A
+    """
+    from pathlib import Path
+
+    from compare._cli.cluster import connect
+    from compare._cli.grids import axis, pairs
+    from compare._cli.output import Output, announce
+    from compare._cli.run_files import check_distinct, checked_plot
+    from compare._contests.rows import summary, troubles
+    from compare._contests.tournament import Tournament
+    from compare._files.atomic import write_each
+    from compare._render.contest_layout import LABELS, lay_out_contests
+    from compare._render.contest_table import contest_blocks
+    from compare._study.rows import frame_of
+    from compare._sweeps.folder import FILE_ENDINGS
+
+    texts, axes = call.texts, ("population", "mutants")
+    options = call.options(*_OURS, *axes)
+    options |= {name: axis(name, texts[name]) for name in axes if name in texts}
+    out, simulation = texts.get("out"), "no_simulation" not in texts
+    is_file = out == "-" or Path(out or "").suffix.lower() in FILE_ENDINGS
+    file, folder = (out, None) if is_file else (None, out)
+    tournament = Tournament(pairs(call.parts), simulation=simulation, out=folder, **options)
+    workers, output = _workers(call), Output(texts.get("format"), file)
+    check_distinct(out=out, plot=texts.get("plot"))
+    if picture := checked_plot(texts.get("plot")):
+        lay_out_contests(frame_of(tournament.rows()))  # for its checks
+    with connect(texts.get("scheduler")) as executor, tournament.opened():
+        seed = tournament.seed if simulation else None
+        command = call.begin(seed)
+        announce([tournament])
+        if stored := simulation and tournament.stored_trials:
+            every = sum(contest.trials for contest in tournament.contests)
+            tell(f"{stored:,} of {every:,} trials are already stored")
+        for caution in tournament.cautions:
+            warn(caution)
+        with progress_bar("Contests") as progress:
+            tournament.run(command=command, workers=workers, executor=executor, progress=progress)
+    rows = tournament.rows()
+    notes = troubles(rows) if output.style in ("csv", "json") else []  # or else in footnotes
+
+    def results() -> None:
+        blocks = contest_blocks(rows)
+        output.write(blocks, rows, summary(rows), command=command, seed=seed, warnings=notes)
+
+    def draw() -> None:
+        if picture and not any(row[name] is not None for row in rows for name in LABELS):
+            warn(f"there is no {picture.name}, as no source has an answer")
+        elif picture:
+            from compare._api.plotting import plot
+            from compare._render import style  # loads Matplotlib
+
+            style.save(plot(frame_of(rows)), picture)
+
+    write_each([results, draw])
+
+
+@_command("population replicates precision max_events closures seed workers format out")
+def tables(call: Call) -> None:
+    """Print Tables I and II of the paper beside the mean-field closures and the
+    simulation, in percent of the population for m expressed mutations.
+
+    example:
+      python -m compare.tables --seed 1 --out tables.csv
+    """
+    from compare._cli.output import Output, announce
+    from compare._paper import tables
+    from compare._sweeps.seeds import checked_seed
+
+    options = call.options(*_OURS)
+    seed = checked_seed(options.pop("seed", None))
+    points = tables.points(seed, **options)
+    workers, output = _workers(call), Output(call.texts.get("format"), call.texts.get("out"))
+    command = call.begin(seed)
+    announce(points)
+    with progress_bar("Tables I and II") as progress:
+        done = tables.compute(points, workers, progress)
+    blocks, reasons = tables.blocks(done), tables.reasons(done)
+    rows, summary = tables.rows(done)
+    output.write(blocks, rows, summary, command=command, seed=seed, **reasons)
+
+
+@_command("quick seed workers format out")
+def claims(call: Call) -> None:
+    """Check each quantitative statement in the paper against this run, by criteria
+    that follow from the paper's printed digits and its stated error of 6%.
+
+    example:
+      python -m compare.claims --seed 1 --out claims.md
+    """
+    from compare._cli.output import Output
+    from compare._paper.ledger import ledger, ledger_blocks, ledger_rows
+    from compare._paper.runner import Runner
+    from compare._render.words import troubled_runs
+    from compare._study.table import summaries
+
+    runner = Runner(**call.options("format", "out"))
+    output = Output(call.texts.get("format"), call.texts.get("out"))
+    command = call.begin(runner.seed)
+    with progress_bar("Claims") as progress:
+        entries = ledger(runner, progress)
+    blocks = ledger_blocks(entries, output.style)
+    rows, summary = ledger_rows(entries, runner.seed), summaries(runner.done)
+    warnings = troubled_runs(runner.averaged)
+    output.write(blocks, rows, summary, command=command, seed=runner.seed, warnings=warnings)
+
+
+@_command("quick seed workers", None, (), "[N ...] ", out="the folder (default: figures)")
+def figures(call: Call) -> None:
+    """Recompute the paper's figures (1 to 12) and six that explain them (13 to 18).
+
+    Each figure N (by default, all) is written as figNN.png and figNN.pdf, with its
+    data in figNN.csv and its caption and provenance in figNN.json.
+
+    example:
+      python -m compare.figures 1 13 --quick --out figures
+    """
+    from compare._cli.output import warn_of_runs
+    from compare._files.atomic import check_writable
+    from compare._paper.figures import chosen, save_figures
+    from compare._paper.runner import Runner
+
+    recipes = chosen(list(map(count, call.operands)) or None)
+    runner = Runner(**call.options("out"))
+    folder = check_writable("out", call.texts.get("out", "figures"), folder=True)
+    call.begin(runner.seed)
+    with progress_bar("Figures") as progress:
+        save_figures(recipes, runner, folder, progress)
+    warn_of_runs(runner.averaged)
+    for recipe in recipes:
+        print(f"{folder / f'fig{recipe.number:02d}.png'}  {recipe.title}")
+
+
+@_command("quick seed workers", out="the page (default: report.html)")
+def report(call: Call) -> None:
+    """Recompute the whole paper into one HTML page that needs no network: the
+    findings, the tables, the ledger of claims, the figures and their provenance.
+
+    example:
+      python -m compare.report --quick --out report.html
+    """
+    from compare._cli.output import warn_of_runs
+    from compare._files.atomic import check_writable, descriptor_of, write_atomically
+    from compare._paper.report import report_page
+    from compare._paper.runner import Runner
+
+    runner = Runner(**call.options("out"))
+    path = check_writable("out", call.texts.get("out", "report.html"))
+    call.begin(runner.seed)
+    with progress_bar("Report") as progress:
+        write_atomically(path, report_page(runner, progress))
+    warn_of_runs(runner.averaged)
+    if descriptor_of(path) is None:
+        print(path)
+
+
+@_command(
+    " ".join([*(MODEL.keys() - {"sigma_ratio"}), "population port no_browser"]),
+    seed="any non-negative integer (default: 1)",
+)
+def explore(call: Call) -> None:
+    """Open a page with sliders, on which the theory follows at once and the simulation
+    refines behind it. It is served to this machine only, until Ctrl-C.
+
+    The flags say where the controls start. With none, that is the paper's Table I.
+
+    example:
+      python -m compare.explore --strategy B --sigma 0.05
+    """
+    import asyncio
+    import importlib.util
+    import threading
+    import webbrowser
+
+    from compare._explorer.presets import PRESETS
+    from compare._explorer.setting import PARAMETERS, Setting
+
+    given = {name: text for name, text in call.texts.items() if name in PARAMETERS}
+    setting = Setting.read(given) if given else PRESETS["Table I"].setting
+    port = check_count("port", read("port", call.texts.get("port", "0")), most=65535)
+    if not importlib.util.find_spec("bokeh"):
+        raise ValueError(
+            'the explorer needs Bokeh: run pip install ".[explore]" in a clone of sexevo, '
+            "or pip install bokeh"
+        )
+    call.begin()
+    from compare._explorer.server import serve
+
+    def ready(address: str) -> None:
+        print(address, flush=True)
+        tell("The explorer is at this address. Ctrl-C stops it.")
+        if "no_browser" not in call.texts:  # in a thread: some browsers return only as they close
+            threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
+
+    asyncio.run(serve(setting, port, ready))
