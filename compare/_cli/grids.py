@@ -51,7 +51,7 @@ def _range(name: str, text: str) -> list[Any]:
     is_numeric = all(isinstance(n, float) and 0 <= n < 1e300 for n in (start, stop, points))
     # MATLAB and Julia read the three numbers as start:step:stop.
     steps = (points - start) / stop if is_numeric and stop and not is_log else 0
-    advice, whole = "", int(min(steps + 1e-9, MAX_POINTS))
+    advice, whole = "", int(np.clip(steps + 1e-9, 0, MAX_POINTS))
     if 1 <= whole < MAX_POINTS:
         advice = f"; for start:step:stop, write {parts[0]}:{start + whole * stop:.12g}:{whole + 1}"
     if not (

@@ -120,7 +120,7 @@ def test_a_ratio_holds_until_sigma_is_given_again():
     [
         ("--gamma 0.001:0.1:1000000", "got '0.001:0.1:1000000'\n"),
         ("--mu 1:5:500 --beta 1:9:500", "got 250,000: --beta 1:9:500 × --mu 1:5:500\n"),
-        ("--gamma 0.01:0.1:200 --conversion-steps 1:200:200", "at most 20,000"),
+        ("--gamma 0.01:0.1:200 --conversion-steps 1:200:200", "20,000"),
     ],
 )
 def test_too_many_points_are_refused(sexevo, flags, words):

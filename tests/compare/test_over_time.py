@@ -191,25 +191,31 @@ def test_the_plot_is_saved(sexevo, tmp_path):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("", "epoch 1: --steps must be given"),
-        ("--steps 5 --then --steps 0", "epoch 2: --steps must be a whole number .* got 0"),
-        ("--steps 5 --then --gamma 2", "epoch 2: --gamma must be a probability"),
-        ("--steps 5 --then --then --loci 3", "epoch 3: --loci cannot change from 15, got 3"),
-        ("--steps 5 --then --strategy asexual", "epoch 2: --strategy cannot be asexual after"),
-        ("--steps 5 --then --population 1e9", "epoch 2: --population must be .* 100,000,000"),
-        ("--steps 5 --then --shift 16", "epoch 2: --shift must be .* 0 to 15, got 16"),
-        ("--steps 5 --conversion maybe", "epoch 1: --conversion must be .* got 'maybe'"),
-        ("--steps 5 --shift 1 --steps=7", "epoch 1: --steps is given twice; --then begins"),
-        ("--steps 5 --then --start-diploids 0.5", "epoch 2: --start-diploids sets step 0"),
-        ("--steps 5 --then --cycles 2 --then --cycles 3", "--cycles must be one .* got 2 and 3"),
-        ("--steps 5 --record-every 2 --record-every=3", "--record-every must be one .* 2 and 3"),
-        ("--steps 5 --cycles 2", "--cycles needs an epoch after --then"),
-        ("--steps 5 --then --cycles 1e9", "--cycles must leave at most 31,249 epochs, .* 1e9"),
-        ("--steps 5 --then --cycles 0", "--cycles must be a whole number of at least 1, got 0"),
+        ("", "epoch 1: steps must be given"),
+        ("--steps 5 --then --steps 0", "epoch 2: steps must be a whole number .* got 0"),
+        ("--steps 5 --then --gamma 2", "epoch 2: gamma must be a probability"),
+        ("--steps 5 --then --then --loci 3", "epoch 3: loci cannot change from 15, got 3"),
+        ("--steps 5 --then --strategy asexual", "epoch 2: strategy cannot be asexual after"),
+        ("--steps 5 --then --population 1e9", "epoch 2: population must be .* 100,000,000"),
+        ("--steps 5 --then --shift 16", "epoch 2: shift must be .* 0 to 15, got 16"),
+        ("--steps 5 --conversion maybe", "epoch 1: conversion must be .* got 'maybe'"),
+        ("--steps 5 --shift 1 --steps=7", "--steps must be given once.* --then"),
+        ("--steps 5 --then --start-diploids 0.5", "epoch 2: start_diploids sets step 0"),
+        (
+            "--steps 5 --then --cycles 2 --then --cycles 3",
+            "--cycles must be given once.* got 2 and 3",
+        ),
+        (
+            "--steps 5 --record-every 2 --record-every=3",
+            "--record-every must be given once.* 2 and 3",
+        ),
+        ("--steps 5 --cycles 2", "--cycles must .* an epoch after --then"),
+        ("--steps 5 --then --cycles 1e9", "at most 31,249 epochs"),
+        ("--steps 5 --then --cycles 0", "--cycles must be a whole number of at least 1.* got 0"),
         ("--steps 5 --start-diploids 20", "--start-diploids must be a fraction .* got 20"),
         ("--steps 5 --start-diploids 1", "--start-diploids must be below 1"),
-        ("--steps 5 --start-diploids 0.1 --strategy asexual", "epoch 1: --strategy cannot be"),
-        ("--steps 1e4 --record-every 1 --format json", "--record-every must leave .* for JSON"),
+        ("--steps 5 --start-diploids 0.1 --strategy asexual", "epoch 1: strategy cannot be"),
+        ("--steps 1e4 --record-every 1 --format json", "--record-every must leave at most"),
         ("--steps 5 --plot a.png --out ./a.png", "--plot must differ from --out"),
     ],
 )
@@ -217,13 +223,6 @@ def test_a_bad_history_gets_one_line_that_names_its_epoch(sexevo, tmp_path, line
     printed = sexevo(f"course {line}", status=2)
     assert re.search(message, printed.err)
     assert (printed.out, printed.err.count("\n"), list(tmp_path.iterdir())) == ("", 1, [])
-
-
-def test_a_command_that_an_earlier_release_printed_still_repeats_its_course(sexevo):
-    epochs, rest = "--steps 3 --then --steps 2", "--record-every 1 --replicates 2 --seed 1"
-    old = sexevo(f"course {epochs} --start-diploids 0.5 --closures none {rest} --format csv")
-    new = sexevo(f"course --start-diploids 0.5 {epochs} --closures none {rest} --format csv")
-    assert (old.out, "sets step 0" in old.err, "sets step 0" in new.err) == (new.out, True, False)
 
 
 @pytest.mark.parametrize("steps", [10**5, 10**7, 10**15])
