@@ -9,8 +9,8 @@ if TYPE_CHECKING:
     from compare._api.comparing import run_sweep, side_by_side
     from compare._api.contesting import contest
     from compare._api.following import over_time
-    from compare._api.plotting import plot
     from compare._api.reproducing import check_claims, draw_figures, paper_tables, write_report
+    from compare._plot import plot
     from compare._study.trust import trust_warnings
     from compare._sweeps.loading import Results, load_results
 

@@ -8,8 +8,8 @@ from typing import Unpack
 
 import pandas as pd
 
-from compare._api.plotting import save_sweep_plot
 from compare._files.atomic import write_each
+from compare._plot import save_folder_plot
 from compare._study.evaluation import evaluate
 from compare._study.options import check_workers, with_options_of
 from compare._study.point import Point, Progress, RunOptions
@@ -143,4 +143,4 @@ def plot_into_folder(sweep: Sweep, show: list[str]) -> str | None:
     """Draw the sweep if it has a folder, or return the reason why it cannot be drawn."""
     if not sweep.folder:
         return None
-    return save_sweep_plot(frame_of(sweep.summary), sweep.folder.path / PLOT, show)
+    return save_folder_plot(sweep.frame, frame_of(sweep.summary), sweep.folder.path / PLOT, show)

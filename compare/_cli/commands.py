@@ -64,12 +64,13 @@ def run(call: Call) -> None:
     from compare._cli.output import Output, announce
     from compare._cli.run_files import RunFiles
     from compare._files.atomic import write_each
-    from compare._render.point_tables import comparison_blocks
-    from compare._render.words import gaps_of, showable, warnings_of
     from compare._study.evaluation import evaluate
     from compare._study.point import Point
+    from compare._study.rows import frame_of
     from compare._study.table import tidy
     from compare._study.trust import model_doubts
+    from compare._study.wording import gaps_of, warnings_of
+    from compare._text import blocks, showable
 
     names = ("out", "plot", "series", "genomes", "genomes_kind", "record_every")
     sizes, given = call.options(*MODEL, *_OURS, *names), call.options(*MODEL, "engine")
@@ -82,12 +83,13 @@ def run(call: Call) -> None:
     output.warn(map(str, model_doubts(point.model)))  # before the work, which they may save
     with progress_bar("Simulating") as progress:
         comparison = evaluate(point, workers, progress, record_every=files.record_every)
-    held, unshown = showable(show, [comparison])
+    frame, summary = tidy([comparison]), frame_of(comparison.summary())
+    held, unshown = showable(show, summary, point.spread)
 
     def results() -> None:
         output.write(
-            comparison_blocks(comparison, held),
-            tidy([comparison]),
+            blocks("run", frame, summary, show=held),
+            frame,
             comparison.summary(),
             command=command,
             seed=seed,
@@ -117,10 +119,10 @@ def sweep(call: Call) -> int:
     from compare._cli.grids import axis, grid
     from compare._cli.output import Output, announce
     from compare._files.atomic import write_each
-    from compare._render.sweep_table import sweep_blocks
-    from compare._render.words import showable
     from compare._study.quantities import SPREADS
+    from compare._study.rows import frame_of
     from compare._sweeps.sweep import Sweep, trouble
+    from compare._text import blocks, showable
 
     texts, axes = call.texts, ("population", "conversion_steps", "shift_every", "engine")
     options = call.options(*MODEL, *_OURS, *axes)
@@ -140,9 +142,10 @@ def sweep(call: Call) -> int:
             warn(caution)
 
         def results() -> None:
-            shown, unshown = showable([*SPREADS * ("spread" in texts), *show], sweep.comparisons)
+            summary, spread = frame_of(sweep.summary), "spread" in texts
+            shown, unshown = showable([*SPREADS * spread, *show], summary, spread)
             output.write(
-                sweep_blocks(sweep.comparisons, sweep.summary, sweep.cautions, shown),
+                blocks("sweep", sweep.frame, summary, show=shown, said=sweep.cautions),
                 sweep.frame,
                 sweep.summary,
                 command=command,
@@ -184,11 +187,14 @@ def course(call: Call) -> None:
     from compare._cli.output import Output, announce
     from compare._cli.run_files import check_distinct, checked_plot
     from compare._files.atomic import write_each
-    from compare._render.course_tables import course_blocks
-    from compare._render.words import said_once, showable
+    from compare._plot import plot as drawn
+    from compare._plot import save
     from compare._study.following import departures, follow, gaps, history_warnings, remarks
     from compare._study.history import MAX_ROWS, History
+    from compare._study.rows import frame_of
     from compare._study.table import tidy
+    from compare._text import blocks, showable
+    from compare._text.words import said_once
 
     texts, options, show = call.texts, call.options(*_OURS), _show(call, in_time=True)
     check_distinct(out=texts.get("out"), plot=texts.get("plot"))
@@ -208,11 +214,12 @@ def course(call: Call) -> None:
         output.warn(doubts := history_warnings(history))  # before the work, which they may save
         with progress_bar("Following") as progress:
             comparison = follow(history, workers=workers, executor=executor, progress=progress)
-    frame, (held, unshown) = tidy([comparison]), showable(show, [comparison])
+    frame, summary = tidy([comparison]), frame_of(comparison.summary())
+    held, unshown = showable(show, frame)
 
     def results() -> None:
         output.write(
-            course_blocks(history, comparison, held),
+            blocks("course", frame, summary, show=held, spread=history.spread),
             frame,
             comparison.summary(),
             command=command,
@@ -226,9 +233,7 @@ def course(call: Call) -> None:
 
     def picture() -> None:
         if plot:
-            from compare._render import plots, style  # loads Matplotlib
-
-            style.save(plots.in_time(frame, held or None), plot)
+            save(drawn(frame, quantity=held or None), plot)
 
     write_each([results, picture])
 
@@ -263,10 +268,10 @@ def contest(call: Call) -> None:
     from compare._contests.rows import summary, troubles
     from compare._contests.tournament import Tournament
     from compare._files.atomic import write_each
-    from compare._render.contest_layout import LABELS, lay_out_contests
-    from compare._render.contest_table import contest_blocks
+    from compare._plot import check_contests, plot, save
     from compare._study.rows import frame_of
     from compare._sweeps.folder import FILE_ENDINGS
+    from compare._text import blocks
 
     texts, axes = call.texts, ("population", "mutants")
     options = call.options(*_OURS, *axes)
@@ -278,7 +283,7 @@ def contest(call: Call) -> None:
     workers, output = _workers(call), Output(texts.get("format"), file)
     check_distinct(out=out, plot=texts.get("plot"))
     if picture := checked_plot(texts.get("plot")):
-        lay_out_contests(frame_of(tournament.rows()))  # for its checks
+        check_contests(frame_of(tournament.rows()))
     with connect(texts.get("scheduler")) as executor, tournament.opened():
         seed = tournament.seed if simulation else None
         command = call.begin(seed)
@@ -294,17 +299,16 @@ def contest(call: Call) -> None:
     notes = troubles(rows) if output.style in ("csv", "json") else []  # or else in footnotes
 
     def results() -> None:
-        blocks = contest_blocks(rows)
-        output.write(blocks, rows, summary(rows), command=command, seed=seed, warnings=notes)
+        tables = blocks("contest", frame_of(rows), frame_of(summary(rows)))
+        output.write(tables, rows, summary(rows), command=command, seed=seed, warnings=notes)
 
     def draw() -> None:
-        if picture and not any(row[name] is not None for row in rows for name in LABELS):
+        if picture and not any(
+            row[name] is not None for row in rows for name in ("invasion_rate", "fixation")
+        ):
             warn(f"there is no {picture.name}, as no source has an answer")
         elif picture:
-            from compare._api.plotting import plot
-            from compare._render import style  # loads Matplotlib
-
-            style.save(plot(frame_of(rows)), picture)
+            save(plot(frame_of(rows)), picture)
 
     write_each([results, draw])
 
@@ -345,8 +349,8 @@ def claims(call: Call) -> None:
     from compare._cli.output import Output
     from compare._paper.ledger import ledger, ledger_blocks, ledger_rows
     from compare._paper.runner import Runner
-    from compare._render.words import troubled_runs
     from compare._study.table import summaries
+    from compare._study.wording import troubled_runs
 
     runner = Runner(**call.options("format", "out"))
     output = Output(call.texts.get("format"), call.texts.get("out"))

@@ -10,11 +10,11 @@ import pandas as pd
 from compare._cli import warn
 from compare._files.atomic import check_writable, write_atomically
 from compare._files.strict_json import pieces, provenance
-from compare._render.documents import render
-from compare._render.formats import Block, Code
-from compare._render.words import in_flags, troubled_runs
 from compare._study.rows import Row, csv_pieces, frame_of, rows_of
 from compare._study.table import Comparison
+from compare._study.wording import troubled_runs
+from compare._text.documents import render
+from compare._text.formats import Block, Code
 
 _ENDINGS = {".csv": "csv", ".json": "json", ".md": "markdown", ".tex": "latex"}
 _DOCUMENTS = ("markdown", "latex")
@@ -40,7 +40,7 @@ class Output:
 
     def warn(self, messages: Iterable[str]) -> None:
         """Say each on standard error, once, unless a document on standard output will hold it."""
-        for message in map(in_flags, messages):
+        for message in messages:
             if message not in self._warned:
                 self._warned.append(message)
                 if self.path or self.style not in _DOCUMENTS:
@@ -62,7 +62,7 @@ class Output:
         Blocks are followed by the gaps and the warnings, so that a file stands alone. Only text on
         standard output leaves the warnings to standard error.
         """
-        gaps = list(dict.fromkeys(map(in_flags, gaps)))
+        gaps = list(dict.fromkeys(gaps))
         is_plain = self.style == "text" and not self.path
         self.warn(warnings if is_plain else [*gaps, *warnings])
         if self.style == "csv":
@@ -93,4 +93,4 @@ def announce(points: Iterable[_Work]) -> None:
 def warn_of_runs(comparisons: Iterable[Comparison]) -> None:
     """Name each simulation that drifted or lost replicates."""
     for message in troubled_runs(comparisons):
-        warn(in_flags(message))
+        warn(message)

@@ -11,6 +11,7 @@ import pandas as pd
 from compare._cli import progress_bar, tell, warn
 from compare._files.atomic import check_writable, write_atomically
 from compare._files.strict_json import provenance
+from compare._plot import point_figure, save
 from compare._study.courses import approach
 from compare._study.following import gaps
 from compare._study.genomes import last_population
@@ -95,14 +96,18 @@ def _save_series(comparison: Comparison, path: Path) -> None:
 
 
 def _save_plot(comparison: Comparison, path: Path, workers: int | None) -> None:
-    from compare._render.point_plot import save_point_plot  # loads Matplotlib
-
     with progress_bar("Following") as progress:
         history, course = approach(comparison, workers, progress)
     for source, reason in gaps(history, course):
         if comparison.answers[source].cells:  # else the results have given the reason
             warn(f"the plot lacks some or all of the course of {source}: {reason}")
-    save_point_plot(comparison, tidy([course]), path)
+    names = ("lags", "autocorrelation", "autocorrelation_stderr")
+    correlated = {
+        source: [answer.values.get(name, [None])[0] for name in names]
+        for source, answer in comparison.answers.items()
+        if "lags" in answer.values
+    }
+    save(point_figure(tidy([comparison]), tidy([course]), correlated), path)
 
 
 def _plan_for(name: str, path: str, point: Point) -> Plan:

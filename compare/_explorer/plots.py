@@ -16,7 +16,7 @@ from bokeh.plotting import figure
 from compare._explorer.band import Band
 from compare._explorer.population import LOCUS_STATES, Frame
 from compare._explorer.study import Study
-from compare._render.words import source_name
+from compare._text.words import source_name
 from meanfield import CLOSURES
 
 KINDS = {"asexual": "#0072B2", "sexual": "#D55E00"}

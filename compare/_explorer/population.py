@@ -11,8 +11,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from compare._explorer.setting import Setting
-from compare._render.changes import change_in_words
 from compare._study.rows import Row, frame_of
+from compare._text.words import change_in_words
 from montecarlo import AsexualsLostError, Genomes, Plan, Series, Simulation
 
 #: What a locus in the picture can be, in the order of its codes.

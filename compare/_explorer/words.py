@@ -7,11 +7,12 @@ from compare._explorer.population import Frame
 from compare._explorer.presets import PRESETS
 from compare._explorer.setting import PARAMETERS
 from compare._explorer.study import Study
-from compare._render import point_tables
-from compare._render.words import gaps_of, in_flags, source_name, warnings_of
+from compare._study import wording
 from compare._study.answers import Answer
 from compare._study.quantities import KINDS, MEANS, QUANTITIES, SIMULATION, Quantity
 from compare._study.table import Comparison
+from compare._study.wording import gaps_of, warnings_of
+from compare._text.words import source_name
 from meanfield import CLOSURE_TRAITS
 
 _MOST_CHANGES = 3
@@ -27,7 +28,7 @@ def _heading(quantity: Quantity) -> str:
 
 def _row(source: str, about: str, answer: Answer | None, awaited: str) -> str:
     if answer and answer.cells:
-        cells = (point_tables.headline(answer, q.name, q.decimals) for q in _COLUMNS)
+        cells = (wording.headline(answer, q.name, q.decimals) for q in _COLUMNS)
         data = "".join(f"<td>{cell.replace('± ', '±&nbsp;')}</td>" for cell in cells)
     else:
         text = "no answer" if answer else awaited
@@ -59,7 +60,7 @@ def notes(comparison: Comparison) -> str:
     simulated = comparison.answers.get(SIMULATION)
     if simulated and (percent := simulated.number("takeover_percent")):
         found.append(f"simulation: the sexuals took over in {percent:.0f}% of the replicates")
-    items = (f"<li>{escape(in_flags(note).removesuffix('.'))}.</li>" for note in found)
+    items = (f"<li>{escape(note.removesuffix('.'))}.</li>" for note in found)
     return f"<ul>{''.join(items)}</ul>"
 
 

@@ -8,9 +8,9 @@ from compare._paper.claims import CLAIMS
 from compare._paper.claims.verdicts import VERDICTS, Claim, Measurement
 from compare._paper.runner import Runner
 from compare._paper.setups import REPLICATES
-from compare._render.formats import Block, Table, with_error
 from compare._study.point import Progress
 from compare._study.rows import Row
+from compare._text.formats import Block, Table, with_error
 
 CRITERIA = (
     "A simulated value is reproduced within half its last printed digit plus the paper's own error "

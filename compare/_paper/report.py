@@ -18,11 +18,10 @@ from compare._paper.figures import chosen, drawn
 from compare._paper.ledger import CRITERIA, ledger, tally
 from compare._paper.runner import Runner
 from compare._paper.snapshot import snapshot
-from compare._render.formats import number, with_error
-from compare._render.point_tables import headline
-from compare._render.words import troubled_runs
 from compare._study.point import Progress
 from compare._study.quantities import SIMULATION
+from compare._study.wording import headline, troubled_runs
+from compare._text.formats import number, with_error
 from montecarlo import Plan
 
 _FIGURES_SHARE = 0.9  # of the work

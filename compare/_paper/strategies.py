@@ -8,9 +8,10 @@ from scipy.optimize import brentq
 
 from compare._contests.tournament import Tournament
 from compare._paper.runner import Runner
-from compare._render.contest_table import contest_blocks
-from compare._render.formats import Block
 from compare._study.blas import one_blas_thread
+from compare._study.rows import frame_of
+from compare._text import blocks
+from compare._text.formats import Block
 from meanfield import Model, invasion_rate
 
 _GAMMA, _SIGMA = 0.1, 0.01
@@ -45,8 +46,9 @@ def contests(runner: Runner) -> Contests:
         f"--mitosis no,yes --against --strategy A --population {_POPULATION} --mutants {mutants} "
         f"--trials {trials} --seed {runner.seed}"
     )
+    frame = frame_of(tournament.rows())
     with one_blas_thread():
-        return Contests(_findings(pairs), contest_blocks(tournament.rows()), command)
+        return Contests(_findings(pairs), blocks("contest", frame, frame), command)
 
 
 def _model_a(mitosis: bool, cost: float = 0) -> Model:

@@ -9,9 +9,6 @@ import numpy as np
 import pandas as pd
 
 from compare._paper.snapshot import EXPLANATION, as_in_the_paper, snapshot
-from compare._render.formats import MISSING, Block, Table
-from compare._render.point_tables import cell, labelled, tail, total
-from compare._render.words import by_case, model_name, said_once
 from compare._study.answers import Answer, Floats, Verdict, distribution
 from compare._study.point import Point, Progress, checked_closures
 from compare._study.quantities import KINDS, SIMULATION
@@ -20,8 +17,11 @@ from compare._study.rows import Row
 from compare._study.sources import closure_answer
 from compare._study.table import Comparison, tidy
 from compare._study.trust import finite_size_doubts
+from compare._study.wording import cell, labelled, tail, total
 from compare._sweeps.executors import evaluate_each
 from compare._sweeps.seeds import checked_seed
+from compare._text.formats import MISSING, Block, Table
+from compare._text.words import by_case, model_name, said_once
 from compare.paper import TABLE_CASES, TableCase
 from montecarlo import Seed
 

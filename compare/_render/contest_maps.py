@@ -17,7 +17,6 @@ from numpy.typing import NDArray
 from compare._contests.rows import SIDES
 from compare._render import style
 from compare._render.contest_layout import LABELS, RATE, ContestLayout
-from compare._render.formats import with_error
 from compare._render.scales import Scale
 from compare._render.style import Legend, Look
 from compare._render.surface import Surface
@@ -25,6 +24,7 @@ from compare._render.sweep_layout import spread
 from compare._render.sweep_maps import draw_map, refined
 from compare._render.words import source_name
 from compare._study.answers import Floats
+from compare._text.formats import with_error
 
 #: Red for the mutant's loss and blue for its gain. Only the middle is pale, so that signs show.
 _SHADES = ListedColormap(

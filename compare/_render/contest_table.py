@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 from compare._contests.rows import SIDES, THEORIES, models_of, summary
 from compare._render.footnotes import footnotes
-from compare._render.formats import MISSING, Block, Table, with_error
 from compare._render.words import CURVES, SYMBOLS, model_name, source_name
 from compare._study.quantities import SIMULATION
 from compare._study.rows import Row
+from compare._text.formats import MISSING, Block, Table, with_error
 from montecarlo import Contest
 
 #: What both sides have in common, and its name for people.

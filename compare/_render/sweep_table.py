@@ -8,7 +8,6 @@ from typing import Any
 import pandas as pd
 
 from compare._render.footnotes import footnotes
-from compare._render.formats import Block, Table, shown
 from compare._render.words import (
     APPLIES,
     CURVES,
@@ -23,6 +22,7 @@ from compare._study.point import model_of, rule_name
 from compare._study.quantities import QUANTITIES, SIMULATION, SOURCES
 from compare._study.rows import Row, frame_of
 from compare._study.table import Comparison
+from compare._text.formats import Block, Table, shown
 
 _SETTING = re.compile(r"(\w+)=([^,)]+)")
 _STEPS = {"conversion_steps": "conversion steps", "shift_every": "steps between shifts"}

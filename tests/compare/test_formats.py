@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from compare import load_results
-from compare._render.documents import render
-from compare._render.footnotes import footnotes
-from compare._render.formats import MISSING, Code, Table, beside, number, score, with_error
+from compare._text.documents import render
+from compare._text.formats import MISSING, Code, Table, beside, number, score, with_error
+from compare._text.words import footnotes
 
 SHORT = "--population 60 --replicates 3 --burn-in 50 --transient 100 --steps 200 --seed 1"
 SIZES = st.floats(-10, 3).map(lambda exponent: 10**exponent)

@@ -12,10 +12,9 @@ from cases import VARIANTS, model_of
 
 from compare._paper import ledger
 from compare._paper.claims import CLAIMS, verdicts
-from compare._render.documents import render
-from compare._render.formats import Table, with_error
-from compare._render.latex import PREAMBLE
-from compare._render.latex_text import escaped
+from compare._text.documents import render
+from compare._text.formats import Table, with_error
+from compare._text.latex import PREAMBLE, escaped
 from meanfield import Model, symbolic
 
 SHORT = "--population 60 --replicates 3 --burn-in 50 --transient 100 --steps 200 --seed 1"
@@ -125,7 +124,7 @@ def test_every_character_that_the_source_can_print_is_translated(pdflatex):
     ):
         nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
         documentation = {node.value for node in nodes if isinstance(node, ast.Expr)}
-        if not {"_explorer", "figures", "terminal.py", "layout.py"} & set(path.parts):
+        if not {"_explorer", "figures", "terminal.py", "formats.py"} & set(path.parts):
             texts = (
                 n.value for n in nodes if isinstance(n, ast.Constant) and n not in documentation
             )

@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection, QuadMesh
 from matplotlib.contour import ContourSet
 
 from compare import load_results, plot, run_sweep
-from compare._api.plotting import save_sweep_plot
+from compare._plot import save_folder_plot
 from meanfield import Model
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
@@ -156,9 +156,11 @@ def test_without_a_plot_there_is_a_reason_and_no_stale_file(tmp_path):
     path = tmp_path / "sweep.png"
     path.write_text("an earlier grid's")
     frame = summary(gamma=[0.1, 0.2], sigma=[0.1, 0.3], mu=[1.0, 2.0], beta=[1.0, 2.0])
-    assert "up to three parameters, got 4 (gamma, sigma, beta, mu)" in save_sweep_plot(frame, path)
+    assert "up to three parameters, got 4 (gamma, sigma, beta, mu)" in save_folder_plot(
+        frame, frame, path
+    )
     assert not path.exists()
-    assert save_sweep_plot(frame.head(1), path) is None
+    assert save_folder_plot(frame, frame.head(1), path) is None
 
 
 def test_a_real_sweep_gives_the_same_maps_from_its_rows_and_its_summary(tmp_path):

@@ -10,8 +10,8 @@ from compare._paper.claims import measure, verdicts
 from compare._paper.claims.verdicts import Measurement, claim, computed, simulated
 from compare._paper.runner import Runner
 from compare._paper.snapshot import as_in_the_paper
-from compare._render.formats import with_error
 from compare._study.quantities import ASEXUAL, KINDS, SEXUAL
+from compare._text.formats import with_error
 from meanfield import Model, fixed_point
 from montecarlo import Plan
 

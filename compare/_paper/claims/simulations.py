@@ -14,8 +14,8 @@ from compare._paper import probes, setups
 from compare._paper.claims import measure, verdicts
 from compare._paper.claims.verdicts import Measurement, claim, simulated, worst
 from compare._paper.runner import Runner
-from compare._render.words import model_name
 from compare._study.quantities import ASEXUAL, KINDS, SEXUAL
+from compare._text.words import model_name
 from montecarlo import Plan
 
 _FINITE_BETA = "At β = 10, death at m = 3 begins to compete with mutation at small Γ (figure 14)."

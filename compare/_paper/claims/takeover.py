@@ -7,7 +7,7 @@ from compare._paper import setups
 from compare._paper.claims import measure
 from compare._paper.claims.verdicts import Measurement, claim, holds, worst
 from compare._paper.runner import Runner
-from compare._render.words import model_name
+from compare._text.words import model_name
 from meanfield import Model
 
 _GAMMA = paper.SATURATION_GAMMA

@@ -19,7 +19,7 @@ from typing import NamedTuple
 from scipy.special import stdtrit
 
 from compare._paper.runner import Runner
-from compare._render.formats import with_error
+from compare._text.formats import with_error
 from compare.paper import RELATIVE_ERROR
 
 VERDICTS = ("reproduced", "approximately", "not reproduced")

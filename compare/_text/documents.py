@@ -9,9 +9,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table as RichTable
 
-from compare._render import latex
-from compare._render.formats import Block, Code, Table
-from compare._render.layout import HIDDEN, aligned, command_lines, panels
+from compare._text import latex
+from compare._text.formats import HIDDEN, Block, Code, Table, aligned, command_lines, panels
 
 WIDTH = 80
 

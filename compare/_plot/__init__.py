@@ -1,9 +1,9 @@
 """One function to draw any result."""
 
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
@@ -12,6 +12,7 @@ from compare._render.contest_layout import lay_out_contests
 from compare._render.sweep_layout import lay_out
 from compare._study.frames import split_points, summary_of
 from compare._sweeps.loading import Results
+from compare._text import showable
 from meanfield import FixedPoint, Trajectory
 from montecarlo import Result, Series
 
@@ -104,8 +105,34 @@ def plot(
     return plots.sweep(lay_out(frame, kind, against, quantity), surface)
 
 
-def save_sweep_plot(summary: pd.DataFrame, path: Path, show: Iterable[str] = ()) -> str | None:
-    """Write a sweep's plot. Failing that, remove an earlier grid's, and return the reason."""
+def save(figure: "Figure", path: Path) -> None:
+    """Replace the file whole, in the format of its ending."""
+    from compare._render import style
+
+    style.save(figure, path)
+
+
+def check_contests(frame: pd.DataFrame) -> None:
+    """Raise a `ValueError` if these contests can have no picture. They need no answers yet."""
+    lay_out_contests(frame)
+
+
+def point_figure(
+    frame: pd.DataFrame, course_frame: pd.DataFrame, autocorrelations: Mapping[str, Any]
+) -> "Figure":
+    """One point's distributions, the way there, and by source (lags, values, errors or None)."""
+    from compare._render.point_plot import point_figure
+
+    return point_figure(frame, course_frame, autocorrelations)
+
+
+def save_folder_plot(
+    frame: pd.DataFrame, summary: pd.DataFrame, path: Path, show: Iterable[str] = ()
+) -> str | None:
+    """Write the plot of a sweep or a course. Failing that, remove an earlier one, and say why."""
+    if "time" in frame:
+        save(plot(frame, quantity=showable(list(show), frame)[0] or None), path)
+        return None
     try:
         layout = lay_out(summary)
         if held := [name for name in show if name != "stability" and layout.sources(name)]:

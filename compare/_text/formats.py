@@ -10,10 +10,14 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 
 MISSING = "–"
+#: What stands between these marks takes up its room, and is not seen.
+BLANK = "⟦⟧"
+HIDDEN = re.compile(f"{BLANK[0]}(.*?){BLANK[1]}")
 
 _FEWEST_UNITS = 3  # of an error's last digit, so that rounding changes it by a sixth at most
 _MOST_DECIMALS = 5  # beyond these, a small number gets an exponent
 _NOISE = 1e-12  # an error this small beside its value is only that of floating point
+_WHOLE_PART = re.compile(r"[<+-]?\d[\d,]*")
 _NUMBERS = re.compile(r"[-+<\d][-+<\d.,e ±]*")
 _WITH_EXPONENT = re.compile(r"[\d.]+e[-+]?[01]?\d\b")  # beyond 1e±19, no column could hold it plain
 
@@ -89,6 +93,77 @@ def _in_one_notation(column: list[str]) -> list[str]:
     ]
 
 
+def aligned(table: Table) -> Table:
+    """`table` with its numbers padded, so that flush left their decimal points line up."""
+    if not table.aligned:
+        return table
+    pads = [_padding(table.column(index)) for index in range(table.labels, len(table.header))]
+
+    def padded(row: Sequence[str]) -> list[str]:
+        values = zip(pads, row[table.labels :], strict=False)
+        return [*row[: table.labels], *(pad(cell) for pad, cell in values)]
+
+    return replace(table, sections=table.changed(padded))
+
+
+def _padding(column: list[str]) -> Callable[[str], str]:
+    wholes = {cell: len(match[0]) for cell in column if (match := _WHOLE_PART.match(cell))}
+    longest = max(wholes.values(), default=1)
+
+    def pad(cell: str) -> str:
+        lacking = longest - wholes.get(cell, 1)
+        return f"{BLANK[0]}{'0' * lacking}{BLANK[1]}{cell}" if cell and lacking else cell
+
+    return pad
+
+
+def panels(table: Table, fits: Callable[[Table], bool]) -> list[Table]:
+    """`table`, or if it is too wide, parts of it that fit. Each repeats the labels."""
+    if fits(table):
+        return [table]
+    keys = range(table.labels)
+    values = range(table.labels, len(table.header))
+    if not values or not all(fits(table.with_columns([*keys, index])) for index in values):
+        table = _numbered(table)
+        keys, values = range(1), range(1, len(table.header))
+    groups: list[list[int]] = []
+    for index in values:
+        if groups and fits(table.with_columns([*keys, *groups[-1], index])):
+            groups[-1].append(index)
+        else:
+            groups.append([index])
+    return [
+        replace(
+            table.with_columns([*keys, *group]),
+            title=f"{table.title} (part {part} of {len(groups)})",
+        )
+        for part, group in enumerate(groups, start=1)
+    ]
+
+
+def _numbered(table: Table) -> Table:
+    """With a number for each row, which the parts repeat where the labels are too many."""
+    numbers = map(str, range(1, len(table.rows) + 1))
+    sections = table.changed(lambda row: [next(numbers), *row])
+    return replace(table, header=["row", *table.header], sections=sections, labels=table.labels + 1)
+
+
+def command_lines(code: Code, width: int) -> str:
+    """A command over lines of at most `width`, which a shell reads as the one line."""
+    lines = [" "]
+    # A flag stays with its value, and a quoted value in one piece.
+    for word in re.findall(r"(?:--\S+ (?!--))?(?:'[^']*'|\S)+", code.text):
+        if len(lines[-1]) + len(word) + 3 > width and lines[-1].strip():
+            lines[-1:] = [lines[-1] + " \\", "   "]
+        lines[-1] += " " + word
+        # A long curve goes on in the first column, where the shell adds no space.
+        while len(line := lines[-1]) > width - 2:
+            end = line.rfind(",", 8, width - 3) + 1 or width - 3
+            quote = "'" * (line[:end].count("'") % 2)
+            lines[-1:] = [line[:end] + quote + "\\", quote + line[end:]]
+    return "\n".join(lines)
+
+
 def number(value: float | None, decimals: int = 2) -> str:
     """Fixed decimals, without passing a small weight off as zero."""
     if value is None or math.isnan(value):
@@ -113,12 +188,14 @@ def shown(value: float | str | None, error: float | None, decimals: int | None) 
     """A quantity's cell. Without `decimals`, it stands as it is."""
     if isinstance(value, str):
         return value
-    if decimals is None and value is not None:
+    if value is None or math.isnan(value):
+        return MISSING
+    if decimals is None:
         return f"{value:,.6g}".replace("e+0", "e")
-    if decimals and decimals < 0:
-        leading = math.floor(math.log10(value)) if value and not error else -1
-        decimals = 2 if error else min(-decimals - 1 - leading, 10)
-    return with_error(value, error, decimals or 0)
+    if decimals < 0:
+        leading = math.floor(math.log10(value)) if value > 0 else -1
+        decimals = 2 if error and error > 0 else min(-decimals - 1 - leading, 10)
+    return with_error(value, error, decimals)
 
 
 def beside(
