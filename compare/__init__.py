@@ -29,10 +29,8 @@ __all__ = [
     "write_report",
 ]
 
-_HOMES = ["_study.trust", "_sweeps.loading"]
-_HOMES += [
-    f"_api.{job}" for job in ("comparing", "following", "contesting", "plotting", "reproducing")
-]
+_HOMES = ["_study.trust", "_sweeps.loading", "_plot"]
+_HOMES += [f"_api.{job}" for job in ("comparing", "following", "contesting", "reproducing")]
 
 
 class _Package(ModuleType):
