@@ -185,7 +185,7 @@ def pairs(sides: list[Texts]) -> Iterator[tuple[Model, Model]]:
     """Each resident with each mutant. What both share can be a list too, and is then an axis."""
     if sides[2:]:
         raise ValueError("against must be given once; several mutants are a list, such as A,B")
-    first, changes = _DEFAULT | sides[0], dict(*sides[1:])
+    first, changes = _DEFAULT | sides[0], sides[1] if sides[1:] else {}
     # A flag before --against holds for both, and rests on a side that has no use for it.
     _, second = _changed(first, changes)
     residents = grid(_without(first, _idle(first) & (second.keys() - changes)))
