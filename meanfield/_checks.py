@@ -1,9 +1,12 @@
-"""Checks of single arguments. Each returns the value in its plain type, or says what is allowed."""
+"""How a user's values are checked and shown. A check returns the value in its plain type."""
 
 import math
 import sys
-from collections.abc import Collection, Mapping, Set
-from numbers import Integral, Real
+from collections.abc import Collection, Iterable, Mapping, Sequence, Set
+from contextlib import suppress
+from functools import partial
+from html import escape
+from numbers import Real
 from typing import Any
 
 _LONGEST_SHOWN = 60
@@ -12,7 +15,10 @@ _LONGEST_SHOWN = 60
 def shown(value: object) -> str:
     """`value` for an error message: its repr if that is one short line, and else what it is."""
     size = len(value) if isinstance(value, list | tuple | Set | Mapping) else 0
-    text = "" if size > _LONGEST_SHOWN else _repr(value)
+    text = ""
+    if size <= _LONGEST_SHOWN:
+        with suppress(ValueError):  # Python refuses to print an int of thousands of digits
+            text = str(value) if isinstance(value, Real) else repr(value)
     if text and len(text) <= _LONGEST_SHOWN and "\n" not in text:
         return text
     if isinstance(value, str | bytes | Real) and text:
@@ -24,65 +30,60 @@ def shown(value: object) -> str:
     return f"{'an' if kind[0].lower() in 'aeiou' or kind == 'ndarray' else 'a'} {kind}{extent}"
 
 
-def _repr(value: object) -> str:
-    try:
-        return str(value) if isinstance(value, Real) else repr(value)
-    except ValueError:  # Python refuses to print an int of thousands of digits
-        return ""
+def refusal(name: str, allowed: str, value: object, *, right_type: object = False) -> Exception:
+    """The error for an argument whose `value` is not as `allowed`."""
+    return (ValueError if right_type else TypeError)(
+        f"{name} must be {allowed}, got {shown(value)}"
+    )
 
 
-def check_count(name: str, value: object, *, least: int = 0, most: int | None = None) -> int:
+def _is_number(value: object) -> bool:
+    return type(value) is int or (isinstance(value, Real) and not isinstance(value, bool))
+
+
+def check_count(name: str, value: Any, *, least: int = 0, most: int | None = None) -> int:
     """Return `value` as an int within the bounds. 1e6 is a count; 1.5 and True are not."""
-    if type(value) is int and least <= value and (most is None or value <= most):
-        return value  # before the message is made, which would cost more than a short step
+    whole = _is_number(value) and least <= value < math.inf and value == int(value)
+    if whole and (most is None or int(value) <= most):
+        return int(value)
     bounds = f"of at least {least:,}" if most is None else f"from {least:,} to {most:,}"
-    message = f"{name} must be a whole number {bounds}, got "
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise TypeError(message + shown(value))
-    if not isinstance(value, Integral) and not float(value).is_integer():
-        raise ValueError(message + shown(value))
-    count = int(value) if isinstance(value, Integral) else int(float(value))
-    if count < least or (most is not None and count > most):
-        raise ValueError(message + shown(value))
-    return count
+    raise refusal(name, f"a whole number {bounds}", value, right_type=_is_number(value))
 
 
 def check_real(
-    name: str, value: object, *, most: float = 1, allowed: str = "a probability in [0, 1]"
+    name: str, value: Any, *, most: float = 1, allowed: str = "a probability in [0, 1]"
 ) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise TypeError(f"{name} must be {allowed}, got {shown(value)}")
-    try:
-        number = float(value)
-    except OverflowError:
-        number = math.nan
-    if not 0 <= number <= most:  # also true of NaN
-        raise ValueError(f"{name} must be {allowed}, got {shown(value)}")
-    return number + 0.0  # -0.0 would print and hash into seeds differently
+    with suppress(OverflowError):
+        if _is_number(value) and 0 <= float(value) <= most:  # which is false of NaN
+            return float(value) + 0.0  # -0.0 would print and hash into seeds differently
+    raise refusal(name, allowed, value, right_type=_is_number(value))
+
+
+check_finite = partial(check_real, most=sys.float_info.max, allowed="a finite number of at least 0")
 
 
 def check_progress(progress: object) -> None:
     if progress is not None and not callable(progress):
-        raise TypeError(f"progress must be a function of the fraction done, got {shown(progress)}")
+        raise refusal("progress", "a function of the fraction done", progress)
 
 
 def check_truth(name: str, value: object) -> bool:
     numpy = sys.modules.get("numpy")  # its booleans can only exist once it is loaded
     if not isinstance(value, (bool, numpy.bool_) if numpy else bool):
-        raise TypeError(f"{name} must be True or False, got {shown(value)}")
+        raise refusal(name, "True or False", value)
     return bool(value)
 
 
 def check_word(name: str, value: object, *, words: tuple[str, ...]) -> str:
     """Return the one of `words` that `value` spells, in any letter case."""
-    allowed = f"{', '.join(map(repr, words[:-1]))} or {words[-1]!r}"
-    message = f"{name} must be {allowed}, got {shown(value)}"
-    if not isinstance(value, str):
-        raise TypeError(message)
     for word in words:
-        if value.lower() == word.lower():
+        if isinstance(value, str) and value.lower() == word.lower():
             return word
-    raise ValueError(message)
+    raise refusal(name, either(words), value, right_type=isinstance(value, str))
+
+
+def either(words: tuple[str, ...]) -> str:
+    return f"{', '.join(map(repr, words[:-1]))} or {words[-1]!r}"
 
 
 def check_curve(name: str, value: Any, *, loci: int) -> tuple[float, ...] | None:
@@ -94,7 +95,7 @@ def check_curve(name: str, value: Any, *, loci: int) -> tuple[float, ...] | None
         value = [value(m) for m in range(loci + 1)]
     is_list = isinstance(value, Collection) and getattr(value, "ndim", 1) == 1
     if not is_list or isinstance(value, str | bytes | Mapping | Set):
-        raise TypeError(f"{name} must be {allowed}, got {shown(value)}")
+        raise refusal(name, allowed, value)
     if len(value) != loci + 1:
         raise ValueError(f"{name} must be {allowed}, got {len(value)} of them")
     return tuple(check_real(name, _as_number(item), allowed=allowed) for item in value)
@@ -104,3 +105,16 @@ def _as_number(item: Any) -> object:
     """True and false as 1 and 0, and what `np.where` gives for one m as its number."""
     plain = item.item() if getattr(item, "ndim", None) == 0 else item
     return int(plain) if isinstance(plain, bool) else plain
+
+
+def html_table(caption: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """A plain table for a notebook, which takes its style. All text is escaped."""
+
+    def line(tag: str, cells: Sequence[object]) -> str:
+        return f"<tr>{''.join(f'<{tag}>{escape(str(cell))}</{tag}>' for cell in cells)}</tr>"
+
+    body = "".join(line("td", row) for row in rows)
+    return (
+        f"<table><caption>{escape(caption)}</caption>"
+        f"<thead>{line('th', header)}</thead><tbody>{body}</tbody></table>"
+    )

@@ -1,17 +1,48 @@
-"""A closure's way through one epoch: by plain steps, and by leaps where a tolerance allows."""
+"""The one way in which a closure is iterated: epoch by epoch, each with its changes first.
 
-from collections.abc import Callable, Generator, Iterator
+It goes by plain steps, and by leaps where a tolerance allows.
+"""
+
+import functools
+import warnings
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass
+from time import monotonic
 from typing import Any
 
 import numpy as np
 
+from meanfield import closures
+from meanfield._genetics.classes import Genomes
 from meanfield._numerics.arrays import TINY, flatten, normalised, unflatten, unflattener
 from meanfield._numerics.leaps import Leaper
-from meanfield.closures._base import MEASURES, NOTABLE_RISK, BaseClosure
-from meanfield.errors import DivergenceError, NegativeDensityError
-from meanfield.model import Floats, Model, Times, prospects
+from meanfield._results import MEASURES
+from meanfield.closures._base import NOTABLE_RISK, BaseClosure
+from meanfield.errors import (
+    DivergenceError,
+    NegativeDensityError,
+    NotCoveredError,
+    in_epoch,
+)
+from meanfield.model import (
+    Floats,
+    FullEpoch,
+    Model,
+    Times,
+    check_count,
+    check_real,
+    prospects,
+    shown,
+)
 from meanfield.state import State
+
+_MOST_TOLERANCE = 0.01
+_KEPT_CLOSURES = 8  # a cycle of epochs meets the same few again
+_REPORT_SECONDS = 0.1
+_DIPLOIDS = (
+    "start has diploids, but the rules of strategy asexual say nothing of them: they mutate and "
+    "die, and never mate"
+)
 
 _ROUNDING = 1e-15  # a density this little below zero is rounding error
 _DIVERGED = 1e3
@@ -22,6 +53,71 @@ _RECORDS_AT_ONCE = 10_000
 _WHILE_RARE = 0.02  # the errors in what spreads do not fade, but add up over hundreds of leaps
 _OF_KIND = 50  # so that ⟨m⟩ of very rare sexuals is still right to about a hundredth
 _GONE = 1e-12  # the share below which asexuals or sexuals as a whole are not followed closely
+
+
+def first_population(start: object, population: int | None) -> int:
+    """N at time 0, if `start` is a start that fits it."""
+    if population is not None:
+        population = check_count("population", population, least=1)
+    if start is None or isinstance(start, State):
+        return population or 1000
+    if not isinstance(start, Genomes):
+        raise TypeError(
+            f"start must be a State, such as State(haploids=[1]), or Genomes, got {shown(start)}"
+        )
+    if not (size := len(start.asexual) + len(start.sexual)):
+        raise ValueError("start must hold someone, got no genomes")
+    if population not in (None, size):
+        raise ValueError(f"population must be the size of start, {size}, got {population}")
+    return size
+
+
+def follow(
+    name: str,
+    history: Sequence[FullEpoch],
+    time: Times,
+    start: State | Genomes | None,
+    tolerance: float | None,
+    progress: Callable[[float], object] | None = None,
+    allow_negative: bool = False,
+) -> "Stepper":
+    """The closure called `name` at the end of the history, with its records."""
+    if tolerance is not None:
+        allowed = f"a fraction above 0 and at most {_MOST_TOLERANCE}, or None"
+        tolerance = check_real("tolerance", tolerance, most=_MOST_TOLERANCE, allowed=allowed)
+        if not tolerance:
+            raise ValueError(f"tolerance must be {allowed}, got 0")
+    build = functools.lru_cache(_KEPT_CLOSURES)(functools.partial(closures.build, name))
+
+    def closure_of(epoch: FullEpoch) -> BaseClosure[Any]:
+        return build(epoch.model, population=epoch.population, converting=epoch.conversion)
+
+    for number, epoch in enumerate(history, 1):
+        with in_epoch(number):  # what is not covered is refused before any step
+            closure_of(epoch)
+            if epoch.shift and not closures.CLOSURE_TRAITS[name].covers_shift:
+                raise NotCoveredError(
+                    f"the {name} closure does not cover a shift, after which everyone shares a "
+                    "mutation"
+                )
+    (model, _, population, *_), closure, due = history[0], closure_of(history[0]), monotonic()
+    stepper = Stepper(name, closure, closure.begin(start), time, allow_negative, tolerance)
+    if not (stepper.records[0, 0].any() or model.allows_takeover):
+        raise ValueError("start must hold some asexuals to clone, got none")
+    if model.strategy == "asexual" and stepper.records[1, 0].any():
+        warnings.warn(_DIPLOIDS, stacklevel=3)
+    for number, epoch in enumerate(history, 1):
+        with in_epoch(number):
+            stepper.closure = closure_of(epoch)
+            stepper.now = stepper.closure.entered(stepper.now, population, epoch)
+            population = epoch.population
+            for _ in stepper.advance(epoch.steps):
+                if progress and monotonic() > due:
+                    progress(stepper.clock / int(time[-1]))
+                    due = monotonic() + _REPORT_SECONDS
+    if progress:
+        progress(1.0)
+    return stepper
 
 
 @dataclass

@@ -1,11 +1,10 @@
 """The reasons to doubt a closure's answer, as values. docs/closures.md says when each is given."""
 
-import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from string import Formatter
 
-from meanfield._checks import check_real, check_word, shown
+from meanfield._checks import check_finite, check_word, shown
 
 #: Stored files name these codes and their numbers, so neither may change. The words may.
 _WORDS = {
@@ -86,9 +85,7 @@ class Caveat:
         names = [name for _, name, _, _ in Formatter().parse(_WORDS[code]) if name]
         if not isinstance(given, Mapping) or set(given) != set(names):
             raise ValueError(f"numbers of {code!r} must have the keys {names}, got {shown(given)}")
-        most, allowed = sys.float_info.max, "a finite number of at least 0"
-        numbers = {n: check_real(n, given[n], most=most, allowed=allowed) for n in names}
-        vars(self).update(code=code, numbers=numbers)
+        vars(self).update(code=code, numbers={n: check_finite(n, given[n]) for n in names})
 
     def __str__(self) -> str:
         return _WORDS[self.code].format_map(self.numbers)
@@ -97,3 +94,8 @@ class Caveat:
 def in_words(doubts: tuple[Caveat, ...]) -> str | None:
     """One sentence for them all, or None if there is none."""
     return "; ".join(map(str, doubts)) or None
+
+
+def those(**applies: object) -> tuple[Caveat, ...]:
+    """The caveats whose codes are given as true."""
+    return tuple(Caveat(code) for code in applies if applies[code])

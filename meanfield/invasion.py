@@ -1,4 +1,7 @@
-"""Whether an inherited strategy spreads. (I1) and so on are in docs/invasion-equations.md."""
+"""Whether an inherited strategy spreads, by `pair` with one more locus, which names the strategy.
+
+(I1) and so on are in docs/invasion-equations.md.
+"""
 
 import dataclasses
 import functools
@@ -7,15 +10,26 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy import sparse
 
-from meanfield._genetics.classes import strand_classes
-from meanfield._numerics.arrays import TINY, flatten, unflattener
+from meanfield._genetics.classes import CHOOSE, StrandClasses, strand_classes
+from meanfield._genetics.life_cycle import Fates
+from meanfield._genetics.meiosis import gamete_weights
+from meanfield._numerics.arrays import (
+    TINY,
+    Indices,
+    Sparse,
+    diagonal,
+    flatten,
+    normalised,
+    sending,
+    unflattener,
+)
 from meanfield._numerics.leaps import Leaper
-from meanfield._numerics.perron import perron_rate, reachable
-from meanfield.caveat import Caveat
+from meanfield._numerics.markov import perron_rate, reachable
+from meanfield.caveat import Caveat, those
 from meanfield.closures._base import Densities, densities_of
-from meanfield.closures.pair.alleles import Mixture, RareMutants, TwoAlleles
-from meanfield.closures.pair.step import PairCycle
+from meanfield.closures.pair.step import Moves, PairCycle, Refill
 from meanfield.errors import DegenerateModelError, NotCoveredError
 from meanfield.model import (
     MAX_STEPS,
@@ -25,9 +39,9 @@ from meanfield.model import (
     check_contest,
     check_count,
     check_real,
-    shown,
+    check_steps,
 )
-from meanfield.steady import FixedPoint, fixed_point
+from meanfield.steady import fixed_point, stable_point
 
 #: Classes that survive a step with less than this chance add less than rounding to the growth.
 _DOOMED = 1e-16
@@ -36,6 +50,173 @@ _ROUNDING = 1e-15  # a density this little below zero is rounding error
 _EXTINCT = 1e-10  # a smaller growth factor cannot be told from 0
 #: Beyond these, about half of the diffusion's answers were 30% off. See `benchmarks.diffusion`.
 _FASTEST, _FEWEST_EVENTS, _MOST_ELASTIC = 0.15, 2, 0.4
+
+#: With parthenogenesis and crossover, a class has thousands of others as offspring.
+MOST_LOCI_WITH_MIXING = 24
+
+
+class Mixture(NamedTuple):
+    """The densities of a population with both alleles."""
+
+    #: The haploids and the homozygotes of each.
+    resident: Densities
+    mutant: Densities
+    #: By ordered class, with the mutant allele on the first strand.
+    heterozygotes: Floats
+
+    @classmethod
+    def of(cls, steady: Densities, frequency: float) -> "Mixture":
+        """That share of the individuals get the mutant allele on all their strands."""
+        parts = (Densities(*(share * x for x in steady)) for share in (1 - frequency, frequency))
+        resident, mutant = parts
+        return cls(resident, mutant, np.zeros(math.comb(len(steady.haploids) + 2, 3)))
+
+    @property
+    def alleles(self) -> Floats:
+        """The shares of the resident allele and of the mutant one."""
+        pure = [haploids.sum() + diploids.sum() for haploids, diploids in self[:2]]
+        return normalised(np.add(pure, self.heterozygotes.sum() / 2))
+
+
+class TwoAlleles:
+    """The step of `pair` on a `Mixture`. Pairs of things are the resident's, then the mutant's."""
+
+    def __init__(self, resident: Model, mutant: Model) -> None:
+        self.model = model = check_contest(resident, mutant)
+        if model.parthenogenesis and model.crossover and model.loci > MOST_LOCI_WITH_MIXING:
+            raise NotCoveredError(
+                "with both parthenogenesis and crossover, the theory of a contest needs "
+                f"loci ≤ {MOST_LOCI_WITH_MIXING}, got {model.loci}"
+            )
+        #: Asexuals keep the other's rules for diploids, and never turn active.
+        never = dataclasses.replace(
+            model, strategy="B", sigma=0, hereditary=False, activation_curve=None
+        )
+        sides = (never if side.strategy == "asexual" else side for side in (resident, mutant))
+        self.cycles = first, second = [PairCycle(side, converting=True) for side in sides]
+        self.classes = classes = strand_classes(model.loci, ordered=True)
+        unordered = first.classes.index[classes.m, classes.a, classes.b]
+        activation = (first.diploid.activation + second.diploid.activation) / 2
+        chances = first.diploid.survives, first.diploid.dies, activation
+        fates = Fates.of(*(by_class[unordered] for by_class in chances))
+        #: (I1), for the heterozygotes.
+        self.moves = Moves(model.gamma * classes.mutation, fates)
+        self.gametes = _gametes(classes, model.crossover)
+        self.selfed = _selfed(classes, model.crossover) if model.parthenogenesis else None
+
+    def step(self, now: Mixture) -> Mixture:
+        """(I2): the densities one step later."""
+        selfs, first = self.model.parthenogenesis, self.cycles[0]
+        mixed, active, deaths = self.moves.mean(now.heterozygotes)
+        moved = [cycle.moved(*pure) for cycle, pure in zip(self.cycles, now[:2], strict=True)]
+        gametes = [
+            first.gametes_of(haploids.active, diploids.active) + given @ active
+            for (haploids, diploids), given in zip(moved, self.gametes, strict=True)
+        ]
+        count, left = sum(map(np.sum, gametes)), []
+        for side, (haploids, diploids) in enumerate(moved):
+            deaths, pure = deaths + haploids.deaths + diploids.deaths, diploids.inactive
+            if count:
+                pure += first.mating.mean(gametes[side], count)
+            if self.selfed:
+                pure += first.selfed(haploids.active, diploids.active)
+                pure += selfs / 4 * (self.selfed.homozygous[side] @ active)
+            left.append(pure)
+        if count:
+            mixed += self.classes.at_random(gametes[1] / count, first.brood * gametes[0])
+        if self.selfed:
+            mixed += selfs / 2 * (self.selfed.heterozygous @ active)
+        staying = np.array([haploids.inactive for haploids, _ in moved])
+        vacancies = deaths - first.surplus * count
+        h, d = Refill(self.model, staying, np.concatenate([*left, mixed]), vacancies).mean()
+        resident, mutant = map(Densities, h, d[: -len(mixed)].reshape(2, -1))
+        return Mixture(resident, mutant, d[-len(mixed) :])
+
+    def growth_while_rare(self, steady: Densities) -> float:
+        """(I4): λ − 1 of the mutants' step, where there is none, in this steady state.
+
+        The step adds (change + births @ gametes) @ x to the haploids, homozygotes, heterozygotes x.
+        """
+        (resident, mutant), selfs = self.cycles, self.model.parthenogenesis
+        haploids, diploids = resident.moved(*steady)
+        mates = normalised(resident.gametes_of(haploids.active, diploids.active))
+        classes, (pure, gametes) = self.classes, mutant.derivative()
+        weights, size = gametes.shape
+        # Half of the heterozygotes' selfed offspring are heterozygous, and a quarter are mutant.
+        mixed, active = self.moves.derivative(selfs, self.selfed and self.selfed.heterozygous / 2)
+        segregated = None
+        if self.selfed:
+            homozygotes = sending(np.arange(weights, size), size, selfs / 4)
+            segregated = homozygotes @ self.selfed.homozygous[1] @ active
+        gains = resident.refill(haploids, diploids).gains
+        by_class = np.repeat(gains, [weights, size + classes.size - weights])
+        change = sparse.block_array([[pure, segregated], [None, mixed]], format="csr")
+        change = diagonal(1 + by_class) @ change + diagonal(by_class)
+        born = (1 + gains[1]) * resident.brood * classes.at_random(np.ones(weights), mates)
+        births = sending(np.pad(classes.k1, (size, 0)), weights, np.pad(born, (size, 0))).T
+        gametes = sparse.hstack([gametes, self.gametes[1] @ active], format="csr")
+
+        kept = reachable(change, births, gametes, np.pad(flatten(steady), (0, classes.size)) > 0)
+        kinds = mutant.haploid_moves, mutant.diploid_moves, self.moves
+        outlook = np.concatenate([moves.outlook for moves in kinds])
+        # Only a survival that falls with m cannot hide a peak behind a deep valley.
+        kept &= outlook > (0 if self.model.survival_curve else _DOOMED * outlook.max())
+        matrices = change[kept][:, kept], births[kept], gametes[:, kept]
+        rate = perron_rate(*matrices, scale=self.model.gamma)
+        # If they find no mates but each other, those offspring are missing from `births`.
+        if resident.brood and not mates.any() and mutant.converts(steady.haploids).any():
+            return _among_themselves(mutant, gains, rate)
+        return rate
+
+
+def _among_themselves(cycle: PairCycle, gains: tuple[float, float], unmated: float) -> float:
+    """(I5): λ − 1 for mutants who mate only with each other, from that if they had no offspring."""
+    model, (for_haploids, for_diploids) = cycle.model, gains
+    if (1 + for_diploids) * cycle.yields.max() - 1 <= unmated:
+        return unmated
+    # Cloning only the haploids is cloning all, with a cost to the diploids that undoes it.
+    cost = model.cost + (1 - model.cost) * (for_haploids - for_diploids) / (1 + for_haploids)
+    alone = dataclasses.replace(model, mitosis=True, cost=cost)
+    own = PairCycle(alone, converting=True, all_deaths=not model.mitosis)
+    steady = densities_of(fixed_point(alone, closure="pair").state, own.classes)
+    lost = own.refill(*own.moved(*steady)).vacancies
+    return max(unmated, float(for_haploids - lost * (1 + for_haploids)))
+
+
+@functools.lru_cache(maxsize=2)
+def _gametes(classes: StrandClasses, crossover: float) -> list[Sparse]:
+    """(I1): [weight, class], the chance of a heterozygote's gamete with each allele."""
+    recombined = crossover and crossover / 2 * gamete_weights(classes, 1, "free")
+    side, whole = classes.loci + 1, (1 - crossover) / 2
+    return [sending(k, side, whole).tocsr() + recombined for k in (classes.k2, classes.k1)]
+
+
+class _Selfed(NamedTuple):
+    """[offspring, parent]: the law of a heterozygote's selfed offspring, given their alleles."""
+
+    homozygous: list[Sparse]
+    heterozygous: Sparse
+
+
+@functools.lru_cache(maxsize=2)
+def _selfed(classes: StrandClasses, crossover: float) -> _Selfed:
+    """(I3)."""
+    pure, r = strand_classes(classes.loci, ordered=False), crossover
+    m, a, b, n = classes.m, classes.a, classes.b, np.arange(classes.loci + 1)[:, None]
+    unordered, swap = sending(pure.index[m, a, b], pure.size), classes.moving(1.0, m, b, a)
+    mutant, mixed = classes.moving((1 - r) ** 2, m + a, 0, 0), classes.moving((1 - r) ** 2, m, a, b)
+
+    def tossed(coins: Indices, *target: Indices) -> Sparse:
+        """Each class tosses its number of coins, and goes to the `target` if n are heads."""
+        return classes.moving(CHOOSE[coins, n] / 2.0**coins, *target)
+
+    if r:
+        # The first strand with a recombined gamete; and a recombined gamete with its complement.
+        one = tossed(b, m, a, n) @ tossed(a, m + n, a - n, b)
+        both = one @ tossed(a + b, m, n, a + b - n)
+        mutant = mutant + 2 * r * (1 - r) * one + r**2 * both
+        mixed = mixed + r * (1 - r) * (one + swap @ one @ swap) + r**2 * both
+    return _Selfed([unordered @ mutant @ swap, unordered @ mutant], mixed)
 
 
 def invasion_rate(resident: Model, mutant: Model) -> float:
@@ -62,28 +243,8 @@ def invasion_rate(resident: Model, mutant: Model) -> float:
     steady = _settled(resident)
     if resident == mutant:  # so that rounding gives a neutral allele no sign
         return 0.0
-    rare = alleles.while_rare(steady)
-    kept = reachable(rare.change, rare.births, rare.gametes, rare.start > 0)
-    # Only a survival that falls with m cannot hide a peak behind a deep valley.
-    kept &= rare.outlook > (0 if resident.survival_curve else _DOOMED * rare.outlook.max())
-    matrices = rare.change[kept][:, kept], rare.births[kept], rare.gametes[:, kept]
-    rate = perron_rate(*matrices, scale=resident.gamma)
-    if rare.inbred and alleles.cycles[1].converts(steady.haploids).any():
-        rate = _among_themselves(alleles.cycles[1], rare, rate)
+    rate = alleles.growth_while_rare(steady)
     return math.log1p(rate) if 1 + rate > _EXTINCT else -math.inf
-
-
-def _among_themselves(cycle: PairCycle, rare: RareMutants, unmated: float) -> float:
-    """(I5): λ − 1 for mutants who mate only with each other, from that if they had no offspring."""
-    model, (for_haploids, for_diploids) = cycle.model, rare.gains
-    if (1 + for_diploids) * cycle.yields.max() - 1 <= unmated:
-        return unmated
-    # Cloning only the haploids is cloning all, with a cost to the diploids that undoes it.
-    cost = model.cost + (1 - model.cost) * (for_haploids - for_diploids) / (1 + for_haploids)
-    alone = dataclasses.replace(model, mitosis=True, cost=cost)
-    own = PairCycle(alone, converting=True, all_deaths=not model.mitosis)
-    lost = own.refill(*own.moved(*_densities(fixed_point(alone, closure="pair")))).vacancies
-    return max(unmated, float(for_haploids - lost * (1 + for_haploids)))
 
 
 def mutant_frequency(
@@ -111,10 +272,7 @@ def mutant_frequency(
     """
     alleles = TwoAlleles(resident, mutant)
     frequency = check_real("frequency", frequency, allowed="a share in [0, 1]")
-    if isinstance(times, str) or not isinstance(times, Iterable):
-        raise TypeError(f"times must be a list of steps, got {shown(times)}")
-    wanted = [check_count("times", time, most=MAX_STEPS) for time in times]
-    steps, places = np.unique(np.array(wanted, np.int64), return_inverse=True)
+    steps, places = np.unique(check_steps("times", times), return_inverse=True)
     shares = _frequencies(alleles, Mixture.of(_settled(resident), frequency), steps)
     return np.asarray(np.clip(np.fromiter(shares, float), 0, 1)[places])
 
@@ -202,11 +360,10 @@ def diffusion_doubts(
     pace = abs(diffusion.selection) + max(diffusion.resident_drift, diffusion.mutant_drift)
     mostly_sexual = any(_settled(model).haploids.sum() < 0.5 for model in (resident, mutant))
     few_mates = mostly_sexual and resident.gamma * population < _FEWEST_EVENTS
-    reasons = {
-        "diffusion_too_fast": elasticity * pace > _FASTEST * resident.gamma,  # (I8)
-        "diffusion_few_mates": few_mates and elasticity > _MOST_ELASTIC,
-    }
-    return tuple(Caveat(code) for code, holds in reasons.items() if holds)
+    return those(
+        diffusion_too_fast=elasticity * pace > _FASTEST * resident.gamma,  # (I8)
+        diffusion_few_mates=few_mates and elasticity > _MOST_ELASTIC,
+    )
 
 
 class _Diffusion(NamedTuple):
@@ -246,8 +403,7 @@ def _haploid_drift(model: Model) -> tuple[float, float]:
     """(I6): ln λ of the haploids, and N times the variance that a step adds to their value."""
     haploids, cycle = _settled(model).haploids, PairCycle(model, converting=True)
     shape, fates, flips = haploids / haploids.sum(), cycle.haploid, cycle.haploid_mutation
-    lost = fates.dies + fates.activated
-    lost = lost + lost @ flips
+    lost = fates.leaves + fates.leaves @ flips
     clones = float(lost @ shape / (1 - lost @ shape))
     if not clones:
         raise DegenerateModelError(
@@ -255,8 +411,7 @@ def _haploid_drift(model: Model) -> tuple[float, float]:
         )
     moves = fates.stays[:, None] * (np.eye(len(shape)) + flips)
     # Mutation is in detailed balance with the number of strands of each weight.
-    strands = [float(math.comb(model.loci, m)) for m in range(len(shape))]
-    values = (shape + flips @ shape) / strands
+    values = (shape + flips @ shape) / CHOOSE[model.loci, : len(shape)]
     values /= values @ shape
     left = (1 + clones) * values[:, None] - values
     variances = (moves * (clones * values[:, None] ** 2 + left**2)).sum(axis=0) + lost * values**2
@@ -266,14 +421,4 @@ def _haploid_drift(model: Model) -> tuple[float, float]:
 @functools.lru_cache(maxsize=64)
 def _settled(model: Model) -> Densities:
     """The steady state of `pair`. A grid of pairs meets each model many times."""
-    point = fixed_point(model, closure="pair")
-    if point.stability != "stable":
-        raise DegenerateModelError(
-            f"pair's fixed point for strategy {model.strategy} is {point.stability}, so there is "
-            "no steady state to invade"
-        )
-    return _densities(point)
-
-
-def _densities(point: FixedPoint) -> Densities:
-    return densities_of(point.state, strand_classes(point.model.loci, ordered=False))
+    return densities_of(stable_point(model).state, strand_classes(model.loci, ordered=False))

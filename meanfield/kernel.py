@@ -5,14 +5,14 @@ The sums raise `NotCoveredError` for any life-cycle rule but `survival_curve`.
 """
 
 import functools
-import itertools
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from meanfield._numerics.arrays import normalised
-from meanfield.errors import NotCoveredError
+from meanfield.errors import check_covered
 from meanfield.model import MAX_LOCI, Floats, Model, check_count, check_model, shown
 
 #: The life-cycle rules that the paper's equations can express.
@@ -37,21 +37,21 @@ def homozygosity_kernel(loci: int) -> Floats:
 
 @functools.cache
 def _kernel(loci: int) -> Floats:
-    kernel = np.zeros((loci + 1,) * 3)
-    for m1, m2 in itertools.product(range(loci + 1), repeat=2):
-        for m in range(max(0, m1 + m2 - loci), min(m1, m2) + 1):
-            ways = math.comb(m1, m) * math.comb(loci - m1, m2 - m)
-            kernel[m, m1, m2] = ways / math.comb(loci, m2)
+    kernel = np.divide(*kernel_counts(loci)).astype(float)
     # Backed by bytes, so that no caller can make the cached array writable again.
     return np.frombuffer(kernel.tobytes()).reshape(kernel.shape)
 
 
+def kernel_counts(loci: int) -> tuple[Any, Any]:
+    """The numerators [m, m1, m2] of Eq. 6, and its denominators, as arrays of Python's integers."""
+    choose: Any = np.frompyfunc(math.comb, 2, 1)(*np.indices((loci + 1,) * 2))
+    m, m1, m2 = np.indices((loci + 1,) * 3, sparse=True)
+    return np.where(m <= m2, choose[m1, m] * choose[loci - m1, m2 - m], 0), choose[loci]
+
+
 def check_pool_model(model: object) -> Model:
     """Return `model` if it is a `Model` whose rules the paper's equations all follow."""
-    checked = check_model(model)
-    if uncovered := [rule for rule in checked.life_cycle if rule not in POOL_RULES]:
-        raise NotCoveredError(f"the paper's equations do not cover {' or '.join(uncovered)}")
-    return checked
+    return check_covered(check_model(model), POOL_RULES, "the paper's equations do")
 
 
 def check_densities(name: str, values: ArrayLike, *, dimensions: int = 1) -> Floats:
@@ -89,8 +89,7 @@ def diploid_counts(model: Model, strands: ArrayLike) -> Floats:
         >>> diploid_counts(Model("A", loci=1), [4, 4]).tolist()
         [3.0, 1.0]
     """
-    counts: Floats = _strands_by_homozygosity(model, strands).sum(axis=1) / 2
-    return counts
+    return np.asarray(_strands_by_homozygosity(model, strands).sum(axis=1) / 2)
 
 
 def diploid_deaths(model: Model, strands: ArrayLike) -> float:
@@ -133,7 +132,4 @@ def threshold_strands(model: Model, strands: ArrayLike) -> Floats:
         [0.0, 2.0]
     """
     by_homozygosity = _strands_by_homozygosity(model, strands)
-    if model.mu > model.loci:
-        return np.zeros(model.loci + 1)
-    at_threshold: Floats = by_homozygosity[math.ceil(model.mu)]
-    return at_threshold
+    return np.asarray(by_homozygosity[math.ceil(model.mu) :][:1].sum(axis=0))  # none if μ > L

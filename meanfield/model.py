@@ -4,7 +4,6 @@ This module loads without NumPy, because the commands build their --help from `M
 """
 
 import math
-import sys
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import KW_ONLY, MISSING, dataclass, field, fields
@@ -13,12 +12,12 @@ from itertools import accumulate, islice
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from meanfield._checks import check_count as check_count
-from meanfield._checks import check_curve, check_word
+from meanfield._checks import check_curve, check_finite, check_word, refusal
 from meanfield._checks import check_progress as check_progress
 from meanfield._checks import check_real as check_real
 from meanfield._checks import check_truth as check_truth
+from meanfield._checks import html_table as html_table
 from meanfield._checks import shown as shown
-from meanfield._html import html_table as html_table
 
 if TYPE_CHECKING:
     import numpy as np
@@ -47,18 +46,26 @@ _EMPTY_CELLS = ("", "None", "nan", "<NA>")
 _WITH_SEX = ("A", "B")
 _strategy = partial(check_word, words=STRATEGIES)
 _steepness = partial(check_real, most=math.inf, allowed="a number of at least 0, or inf")
-_finite = partial(check_real, most=sys.float_info.max, allowed="a finite number of at least 0")
 _length = partial(check_count, least=1, most=MAX_LOCI)
 _weight = partial(check_real, allowed="a number in [0, 1]")
 _cuts = partial(check_word, words=("free", "one"))
 _litter = partial(check_count, least=1, most=MAX_OFFSPRING)
 
 
-def check_model(model: object) -> "Model":
+def check_model(model: object, name: str = "model") -> "Model":
     """Return `model` if it is a `Model`."""
     if not isinstance(model, Model):
-        raise TypeError(f'model must be a Model, such as Model("A"), got {shown(model)}')
+        raise refusal(name, 'a Model, such as Model("A")', model)
     return model
+
+
+def check_steps(name: str, values: Iterable[int]) -> Times:
+    """Return a list of steps as an array."""
+    import numpy as np
+
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise refusal(name, "a list of steps", values)
+    return np.array([check_count(name, value, most=MAX_STEPS) for value in values], np.int64)
 
 
 def check_conversion_steps(model: "Model", steps: object, most: int | None = None) -> int | None:
@@ -148,7 +155,9 @@ class Model:
         0.0, "Model B's probability of activation per step", symbol="σ", strategies=("B",)
     )
     beta: float = _parameter(10.0, "steepness of the survival probability, or inf", _steepness, "β")
-    mu: float = _parameter(4.0, "expressed mutations at which half survive a step", _finite, "μ")
+    mu: float = _parameter(
+        4.0, "expressed mutations at which half survive a step", check_finite, "μ"
+    )
     loci: int = _parameter(15, "bits in a strand, 1 to 64", _length, "L")
     dominance: float = _rule(0.0, "weight of a locus mutated on one strand, 0 to 1", _weight, "h")
     survival_curve: tuple[float, ...] | None = _rule(
@@ -197,8 +206,8 @@ class Model:
             True
         """
         if not hasattr(row, "get"):
-            raise TypeError(f"row must be a mapping or a pandas Series, got {shown(row)}")
-        given = {
+            raise refusal("row", "a mapping or a pandas Series", row)
+        given: dict[str, Any] = {
             p.name: _from_text(cell, p.default) if isinstance(cell, str) else cell
             for p in fields(cls)
             if str(cell := row.get(p.name)).strip() not in _EMPTY_CELLS
@@ -381,10 +390,7 @@ def check_contest(resident: object, mutant: object) -> Model:
 
     The strategy "asexual" has no rules for diploids, and so takes those of the other model.
     """
-    for side, model in (("resident", resident), ("mutant", mutant)):
-        if not isinstance(model, Model):
-            raise TypeError(f'{side} must be a Model, such as Model("A"), got {shown(model)}')
-    pair = check_model(resident), check_model(mutant)
+    pair = check_model(resident, "resident"), check_model(mutant, "mutant")
     for parameter in (p for p in fields(Model) if p.name not in CONTESTED):
         name, strategies = parameter.name, parameter.metadata["strategies"]
         values = [getattr(model, name) for model in pair if model.strategy in strategies]
@@ -418,7 +424,7 @@ def check_history(
         [('A', 1000), ('A', 40)]
     """
     if isinstance(history, str | FullEpoch) or not isinstance(history, Iterable):
-        raise TypeError(f"history must be a list of Epoch, got {shown(history)}")
+        raise refusal("history", "a list of Epoch", history)
     epochs: list[FullEpoch] = []
     time = 0
     given = iter(history)
@@ -444,7 +450,7 @@ def check_history(
 
 def _filled(epoch: object, before: FullEpoch | None, population: int) -> FullEpoch:
     if not isinstance(epoch, Epoch | FullEpoch):
-        raise TypeError(f"history must be a list of Epoch, got {shown(epoch)}")
+        raise refusal("history", "a list of Epoch", epoch)
     if before is None:
         if epoch.model is None:
             raise ValueError("model must be given in the first epoch, got none")

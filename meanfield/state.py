@@ -1,11 +1,12 @@
 """A mean-field population that any closure can start from."""
 
-import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from meanfield._migrate import Migrating
+from meanfield._numerics.arrays import summed
 from meanfield.kernel import check_densities
 from meanfield.model import Floats, shown
 
@@ -19,7 +20,7 @@ class Remembered(NamedTuple):
     laws: dict[str, Floats]
 
 
-class State:
+class State(Migrating):
     """Densities of haploids and diploids, given as counts or fractions and scaled to sum to one.
 
     Entries left off the end of an array are zero, so `State(haploids=[8], strands=[2])` is eight
@@ -55,12 +56,14 @@ class State:
         if strands is not None and pairs is not None:
             raise ValueError("strands and pairs both describe the diploids: give only one")
         self.haploids = check_densities("haploids", haploids)
-        if pairs is None:
-            self.pairs = None
-            self.strands = check_densities("strands", [0] if strands is None else strands)
-        else:
+        self.pairs = None
+        if pairs is not None:
             self.pairs = check_densities("pairs", pairs, dimensions=3)
-            self.strands = _strands_of(self.pairs)
+            m, a, b = cells = np.nonzero(self.pairs)
+            strands = summed(
+                np.append(m + a, m + b), np.tile(self.pairs[cells], 2), len(self.pairs)
+            )
+        self.strands = check_densities("strands", [0] if strands is None else strands)
         total = self.haploids.sum() + self.strands.sum() / 2
         if not total:
             raise ValueError(
@@ -71,31 +74,8 @@ class State:
                 densities /= total
                 densities.flags.writeable = False
 
-    def __setstate__(self, stored: dict[str, Any]) -> None:
-        vars(self).update(stored)
-        if (known := self._remembered) and isinstance(vector := known[-1], np.ndarray):
-            self._remembered = known._replace(laws=_named(vector, self.haploids, known.loci))
-
     def __repr__(self) -> str:
         return f"<State: {self.haploids.sum():.1%} haploid, {self.strands.sum() / 2:.1%} diploid>"
-
-
-def _named(vector: Floats, haploids: Floats, loci: int) -> dict[str, Floats]:
-    """`Remembered.laws`, from the one vector that pickles of format 2 hold."""
-    top, size = int(vector[0]), math.comb(loci + 3, 3)
-    thirds = top + 1 if top <= 15 else 0
-    classes = (len(vector) - 5 - 7 * size) // (1 + thirds)
-    parts = np.split(vector[1:], np.cumsum([4, size, 4 * size, size, size, classes]))
-    names = "queue", "inactive", "waiting", "with_asexual", "with_sexual", "double", "triple"
-    laws = dict(zip(names, parts, strict=True), single=haploids[: top + 1] / haploids.sum())
-    laws["waiting"] = laws["waiting"].reshape(2, 2, size)
-    return laws | {"triple": laws["triple"].reshape(classes, thirds)}
-
-
-def _strands_of(pairs: Floats) -> Floats:
-    m, a, b = np.nonzero(pairs)
-    weights = np.concatenate([m + a, m + b])
-    return np.bincount(weights, np.tile(pairs[m, a, b], 2), len(pairs)).astype(float)
 
 
 def padded(name: str, densities: Floats, loci: int) -> Floats:

@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING, Literal, cast
 import numpy as np
 
 from meanfield import closures
-from meanfield._frames import distribution_html, source_name, tidy
 from meanfield._numerics.arrays import Complexes, flatten
+from meanfield._results import Distribution
 from meanfield.caveat import Caveat, in_words
-from meanfield.closures._base import Measured
 from meanfield.errors import ConvergenceError, DegenerateModelError, NegativeDensityError
-from meanfield.model import Floats, Model, mean_m
+from meanfield.model import Model, mean_m
 from meanfield.state import State
 
 if TYPE_CHECKING:
@@ -20,13 +19,14 @@ if TYPE_CHECKING:
 
 Stability = Literal["stable", "marginal", "unstable"]
 
+_STATUS = {"stable": "ok", "marginal": "marginal", "unstable": "no_answer"}
 _MAX_RESIDUAL = 1e-10  # far below any error of a simulation, and well above rounding
 _MARGINAL = 1e-11  # of |λ|² − 1, whose rounding error scales with |λ − 1|
 _MIN_GAMMA = 1e-100  # well clear of underflow in products of rates
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class FixedPoint(Measured[float]):
+class FixedPoint(Distribution[float]):
     """A steady state of a closure.
 
     Attributes:
@@ -57,22 +57,13 @@ class FixedPoint(Measured[float]):
         <FixedPoint of pair: 71.72% sexual, stable>
     """
 
-    model: Model
-    closure: str
-    asexual: Floats
-    sexual: Floats
     residual: float
     eigenvalues: Complexes
     relaxation_time: float
     stability: Stability
     state: State
-    population: int | None = None
     caveat: str | None = None
     doubts: tuple[Caveat, ...] = ()
-
-    def __setstate__(self, stored: dict[str, object]) -> None:
-        older = {"doubts": (Caveat("unnamed"),)} if stored.get("caveat") else {}
-        vars(self).update(older | stored)
 
     @property
     def sexual_fraction(self) -> float:
@@ -90,19 +81,20 @@ class FixedPoint(Measured[float]):
         return cast("float | None", mean_m(self.sexual).tolist())
 
     def to_frame(self) -> "pd.DataFrame":
-        """The distribution in percent, with one row per kind and m."""
-        return tidy(self.model, self.closure, self.asexual, self.sexual)
+        """The distribution in percent, with one row per kind and m.
 
-    def _summary(self) -> str:
-        source = source_name(self.closure, self.population)
-        return f"FixedPoint of {source}: {self.sexual_fraction:.2%} sexual, {self.stability}"
+        Its `status` is "ok", "marginal", or "no_answer" if the point is unstable. Its `note` has
+        the `caveat`, or is "".
+        """
+        rows = self._rows(self.model, self._percent())
+        return rows.assign(status=_STATUS[self.stability], note=self.caveat or "")
 
     def __repr__(self) -> str:
-        return f"<{self._summary()}{', with a caveat' if self.caveat else ''}>"
+        doubted = ", with a caveat" * bool(self.caveat)
+        return self._summary(f"{self.sexual_fraction:.2%} sexual, {self.stability}{doubted}")
 
-    def _repr_html_(self) -> str:
-        caption = self._summary() + (f". Caveat: {self.caveat}" if self.caveat else "")
-        return distribution_html(caption, self.asexual, self.sexual)
+    def _repr_html_(self, note: str = "") -> str:
+        return super()._repr_html_(f": {self.caveat}" if self.caveat else note)
 
 
 def fixed_point(model: Model, *, closure: str, population: int = 1000) -> FixedPoint:
@@ -144,7 +136,7 @@ def fixed_point(model: Model, *, closure: str, population: int = 1000) -> FixedP
         raise NegativeDensityError(
             f"the {closure} closure's fixed point has a density of {densities.min():.3g}"
         )
-    residual = float(np.abs(flatten(dynamics.step(point)) - densities).max())
+    residual = float(abs(flatten(dynamics.step(point)) - densities).max())
     if not residual <= _MAX_RESIDUAL:
         raise ConvergenceError(f"the {closure} closure's solution moves by {residual:.3g} a step")
 
@@ -175,3 +167,14 @@ def _classify(growth: float, distance: float) -> tuple[Stability, float]:
     if growth > 0:
         return "unstable", math.inf
     return "stable", -2 / math.log1p(growth) if growth > -1 else 0.0
+
+
+def stable_point(model: Model) -> FixedPoint:
+    """That of `pair`, about which the spread and an invasion are linearised."""
+    point = fixed_point(model, closure="pair")
+    if point.stability != "stable":
+        raise DegenerateModelError(
+            f"pair's fixed point for strategy {model.strategy} is {point.stability}, so there is "
+            "no steady state to invade or to fluctuate around"
+        )
+    return point

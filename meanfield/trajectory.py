@@ -1,21 +1,18 @@
 """A closure's course in time, under one model or through a history of epochs."""
 
 import functools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from meanfield import closures
-from meanfield._caveats import caveats
-from meanfield._frames import distribution_html, source_name, tidy
-from meanfield._genetics.census import Genomes
-from meanfield._history import check_records, first_population, follow
-from meanfield._stepping import Stepper
-from meanfield.caveat import Caveat, in_words
-from meanfield.closures._base import MEASURES, Measured
+from meanfield._genetics.classes import Genomes
+from meanfield._results import MEASURES, Distribution
+from meanfield._stepping import Stepper, first_population, follow
+from meanfield.caveat import Caveat, in_words, those
+from meanfield.errors import DegenerateModelError, MeanFieldError
 from meanfield.model import (
     MAX_STEPS,
     Epoch,
@@ -23,6 +20,7 @@ from meanfield.model import (
     FullEpoch,
     Masked,
     Model,
+    Times,
     check_conversion_steps,
     check_count,
     check_history,
@@ -32,13 +30,22 @@ from meanfield.model import (
     record_times,
 )
 from meanfield.state import State
+from meanfield.steady import fixed_point
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_MOST_COUNTS = 100_000_000
+_FEWEST_ASEXUALS = 10
+#: Within the last L/Γ steps, in which each locus of a lineage mutates about once.
+_MOST_SHIFTED = 2
+_ENDED = Caveat("may_have_ended")
+_FEW = Caveat("few_asexuals", {"asexuals": _FEWEST_ASEXUALS})
+_SHIFTED = Caveat("many_shifts", {"loci": _MOST_SHIFTED})
+
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Trajectory(Measured[Masked]):
+class Trajectory(Distribution[Masked]):
     """The recorded course of a closure.
 
     Attributes:
@@ -64,13 +71,8 @@ class Trajectory(Measured[Masked]):
         <Trajectory of pair: 0.00% sexual at step 100, 101 records>
     """
 
-    model: Model
-    closure: str
-    time: NDArray[np.int64]
-    asexual: Floats
-    sexual: Floats
+    time: Times
     state: State | None
-    population: int | None = None
     history: tuple[FullEpoch, ...] = ()
     _at_risk_from: int | None = None
 
@@ -98,8 +100,7 @@ class Trajectory(Measured[Masked]):
 
         The first use solves for the fixed point of each epoch, since its doubts hold here too.
         """
-        asexuals = self.asexual.sum(axis=1)
-        return tuple(caveats(self.closure, self._epochs(), self.time, asexuals, self._at_risk_from))
+        return tuple(_doubts(self))
 
     @functools.cached_property
     def caveats(self) -> tuple[str | None, ...]:
@@ -108,33 +109,24 @@ class Trajectory(Measured[Masked]):
 
     def _epochs(self) -> list[tuple[FullEpoch, slice]]:
         """Each epoch with its records. Time 0 is in the first."""
-        only = FullEpoch(self.model, int(self.time[-1]), self.population or 1, 0, True)
-        history = self.history or (only,)
-        ends = self.time.searchsorted(np.cumsum([epoch.steps for epoch in history]), side="right")
-        return list(zip(history, map(slice, [0, *ends], ends), strict=False))
+        ends = self.time.searchsorted(np.cumsum([e.steps for e in self.history]), side="right")
+        return list(zip(self.history, map(slice, [0, *ends], ends), strict=False))
 
     def to_frame(self) -> "pd.DataFrame":
-        """The distributions in percent, with one row per time, kind and m."""
+        """The distributions in percent, with one row per time, kind and m.
+
+        Its `status` is "ok". Its `note` has that record's `caveats`, or is "".
+        """
         import pandas as pd
 
-        frames = [
-            tidy(epoch.model, self.closure, self.asexual[records], self.sexual[records])
-            for epoch, records in self._epochs()
-        ]
-        time = np.repeat(self.time, 2 * (self.model.loci + 1))
-        return pd.concat(frames, ignore_index=True).assign(time=time)
-
-    def _summary(self) -> str:
-        source = source_name(self.closure, self.population)
-        records = f"{len(self.time):,} record{'s' * (len(self.time) > 1)}"
-        last = f"{self.sexual[-1].sum():.2%} sexual at step {self.time[-1]:,}"
-        return f"Trajectory of {source}: {last}, {records}"
+        percent, notes = self._percent(), np.array([c or "" for c in self.caveats], object)
+        frames = [self._rows(epoch.model, percent[records]) for epoch, records in self._epochs()]
+        time, note = (each.repeat(percent[0].size) for each in (self.time, notes))
+        return pd.concat(frames, ignore_index=True).assign(time=time, status="ok", note=note)
 
     def __repr__(self) -> str:
-        return f"<{self._summary()}>"
-
-    def _repr_html_(self) -> str:
-        return distribution_html(self._summary(), self.asexual[-1], self.sexual[-1])
+        last = f"{self.sexual[-1].sum():.2%} sexual at step {self.time[-1]:,}"
+        return self._summary(f"{last}, {len(self.time):,} record{'s' * (len(self.time) > 1)}")
 
 
 def iterate(
@@ -178,10 +170,9 @@ def iterate(
     converting = steps if converting is None else min(converting, steps)
     stretches = (converting, True), (steps - converting, False)
     history = [FullEpoch(model, length, population, 0, on) for length, on in stretches if length]
-    every = check_records(record_every, steps, model)
-    time = np.minimum(np.arange(-(-steps // every) + 1) * every, steps)
+    time = record_times([Epoch(model, steps=steps or 1)], record_every, most_counts=_MOST_COUNTS)
     history = history or [FullEpoch(model, 0, population, 0, True)]
-    course = follow(closure, history, time, start, tolerance, allow_negative=allow_negative)
+    course = follow(closure, history, time[time <= steps], start, tolerance, None, allow_negative)
     return _trajectory(history, course)
 
 
@@ -217,8 +208,7 @@ def iterate_history(
     epochs = check_history(history, first_population(start, None))
     first_population(start, epochs[0].population)
     check_progress(progress)
-    every = check_records(record_every, sum(epoch.steps for epoch in epochs), epochs[0].model)
-    time = record_times(epochs, every)
+    time = record_times(epochs, record_every, most_counts=_MOST_COUNTS)
     return _trajectory(epochs, follow(closure, epochs, time, start, tolerance, progress))
 
 
@@ -236,3 +226,44 @@ def _trajectory(history: Sequence[FullEpoch], course: Stepper) -> Trajectory:
         _at_risk_from=course.at_risk_from,
         **dict(zip(MEASURES, measures.T, strict=True)),
     )
+
+
+def _doubts(path: Trajectory) -> Iterator[tuple[Caveat, ...]]:
+    """Those of each record. `python -m benchmarks.histories --all` is the evidence for them."""
+    history, asexuals = path.history, path.asexual.sum(axis=1)
+
+    @functools.cache
+    def steady(model: Model, population: int) -> tuple[Caveat, ...]:
+        try:
+            doubts = fixed_point(model, closure=path.closure, population=population).doubts
+        except DegenerateModelError:  # such as too few asexuals to last
+            return those(dying_out=model.gamma)
+        except MeanFieldError:  # a course can do without a fixed point
+            return ()
+        return tuple(doubt for doubt in doubts if doubt.code != "may_end")  # a course knows when
+
+    # Mutation is the clock by which a population forgets a shift: Γ/L a step.
+    ages = np.cumsum([0, *(e.model.gamma / e.model.loci * e.steps for e in history)])
+    flipped = np.cumsum([0, *(epoch.shift for epoch in history)])
+    sized, revived, begin, before = path.population is not None, False, 0, history[0].population
+    for number, ((model, steps, population, *_), records) in enumerate(path._epochs(), 1):
+        if population > before and not (sized or model.mitosis):
+            revived |= 0 < asexuals[records.start - 1] < 1 / before
+        time = path.time[records]
+        age = ages[number - 1] + model.gamma / model.loci * (time - begin)
+        recent = flipped[number] - flipped[np.minimum(ages.searchsorted(age - 1), number)]
+        ended, shifted = (
+            time >= (path._at_risk_from or np.inf),
+            (recent > _MOST_SHIFTED) & (time > 0),
+        )
+        # Where the sexuals can take over, the closure follows the loss of the asexuals.
+        counted = sized and not model.allows_takeover
+        few = counted & (asexuals[records] < _FEWEST_ASEXUALS / population)
+        reasons = (
+            (_ENDED,),
+            (_FEW,),
+            (_SHIFTED,),
+            those(revived=revived) or steady(model, population),
+        )
+        yield from (reasons[first] for first in np.select([ended, few, shifted], [0, 1, 2], 3))
+        begin, before = begin + steps, population

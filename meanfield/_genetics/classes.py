@@ -1,17 +1,21 @@
-"""Any two strands, up to a permutation of the loci."""
+"""Any two strands, up to a permutation of the loci: their classes, and how they change."""
 
 import functools
 import math
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
-from meanfield._numerics.arrays import Indices, Sparse, normalised
+from meanfield._numerics.arrays import Indices, Sparse, diagonal, normalised, summed
 from meanfield.kernel import homozygosity_kernel
 from meanfield.model import MAX_LOCI, Floats
 
 #: [n, k]: the binomial coefficients.
 CHOOSE: Floats = np.vectorize(math.comb, [float])(*np.indices((MAX_LOCI + 1,) * 2))
+
+Words = NDArray[np.uint64]
 
 
 class StrandClasses:
@@ -45,39 +49,31 @@ class StrandClasses:
         self.genotypes = self.at_random(CHOOSE[loci], CHOOSE[loci])
         #: The place of (k1, k2) in a flattened table by weights.
         self.cells = self.k1 * (loci + 1) + self.k2
-        wild = loci - m - a - b
-        self._first = self._flips((wild, 0, 1, 0), (a, 0, -1, 0), (b, 1, 0, -1), (m, -1, 0, 1))
-        self._second = self._flips((wild, 0, 0, 1), (b, 0, 0, -1), (a, 1, -1, 0), (m, -1, 1, 0))
+        #: The loci mutated on neither strand.
+        self.wild = wild = loci - m - a - b
+        # Q₁ and Q₂ of (G3): what a flip adds to m, to its own strand's count and to the other's.
+        dm, own, other = np.array([[0, 0, 1, -1], [1, -1, 0, 0], [0, 0, -1, 1]])[..., None]
+        itself = diagonal(np.ones(self.size))
+        self._first = self.moving(np.array([wild, a, b, m]) / loci, m + dm, a + own, b + other)
+        self._second = self.moving(np.array([wild, b, a, m]) / loci, m + dm, a + other, b + own)
+        self._first, self._second = self._first - itself, self._second - itself
         #: (G3): what one flip of a diploid's 2L bits adds to the densities.
-        self.mutation: Sparse = sparse.csr_array((self._first + self._second) / 2)
+        self.mutation: Sparse = (self._first + self._second) / 2
 
-    def _flips(self, *flips: tuple[Indices, int, int, int]) -> Sparse:
-        """Q₁ or Q₂ of (G3), from how many bits add what to (m, a, b)."""
-        everyone = np.arange(self.size)
-        sources, targets, rates = [everyone], [everyone], [np.full(self.size, -1.0)]
-        for bits, dm, da, db in flips:
-            source = np.flatnonzero(bits)
-            sources.append(source)
-            targets.append(
-                self.index[self.m[source] + dm, self.a[source] + da, self.b[source] + db]
-            )
-            rates.append(bits[source] / self.loci)
-        entries = np.concatenate(rates), (np.concatenate(targets), np.concatenate(sources))
-        return sparse.csr_array(entries, shape=(self.size, self.size))
+    def moving(self, chances: Any, m: Any, a: Any, b: Any) -> Sparse:
+        """[to, from]: each class, along the last axis, goes to (m, a, b) with these chances."""
+        chances, *target = np.broadcast_arrays(chances, m, a, b)
+        able = chances.nonzero()
+        cells = self.index[tuple(x[able] for x in target)], able[-1]
+        return sparse.csr_array((chances[able], cells), shape=(self.size,) * 2)
 
     def mutation_apart(self, first: float, second: float) -> Sparse:
         """(G3): what is added if each of two ordered strands flips a bit with its own chance."""
-        pattern, (by_first, by_second, by_both) = self._apart
-        rates = first * by_first + second * by_second + first * second * by_both
-        return sparse.csr_array((rates, pattern.indices, pattern.indptr), shape=pattern.shape)
+        return first * self._first + second * self._second + first * second * self._both
 
     @functools.cached_property
-    def _apart(self) -> tuple[Sparse, list[Floats]]:
-        """Q₁, Q₂ and Q₁Q₂ as entries of one pattern, since sums of sparse matrices are slow."""
-        terms = self._first, self._second, self._first @ self._second
-        pattern: Sparse = sparse.csr_array(abs(terms[0]) + abs(terms[1]) + abs(terms[2]))
-        pattern.sort_indices()
-        return pattern, [term[pattern.nonzero()] for term in terms]
+    def _both(self) -> Sparse:
+        return self._first @ self._second
 
     def at_random(self, first: Floats, second: Floats) -> Floats:
         """(G1): the classes of two unrelated strands, from their densities by weight."""
@@ -90,8 +86,15 @@ class StrandClasses:
     def by_weights(self, densities: Floats) -> Floats:
         """[k1, k2]: the sum over m, of all classes or of the first ones."""
         side = self.loci + 1
-        sums = np.bincount(self.cells[: len(densities)], densities, side**2)
-        return sums.astype(float, copy=False).reshape(side, side)
+        return summed(self.cells[: len(densities)], densities, side**2).reshape(side, side)
+
+    def strands(self, densities: Floats) -> Floats:
+        """The law of the first strand's weight."""
+        return normalised(summed(self.k1, densities, self.loci + 1))
+
+    def either_way(self, densities: Floats) -> Floats:
+        """The mean of both orders of the strands."""
+        return (densities + densities[self.swapped]) / 2
 
     def table(self, diploids: Floats) -> Floats:
         """Diploids as a table [m, a, b], the same for either order of their strands."""
@@ -102,8 +105,56 @@ class StrandClasses:
     def from_table(self, table: Floats) -> Floats:
         """The inverse of `table`."""
         cells = np.nonzero(table)
-        diploids = np.bincount(self.index[cells], table[cells], self.size)
-        return np.asarray((diploids + diploids[self.swapped]) / 2)
+        return self.either_way(summed(self.index[cells], table[cells], self.size))
 
 
 strand_classes = functools.lru_cache(maxsize=8)(StrandClasses)
+
+
+@runtime_checkable
+class Genomes(Protocol):
+    """What is read of a `montecarlo.Genomes`."""
+
+    @property
+    def asexual(self) -> Words: ...
+    @property
+    def sexual(self) -> Words: ...
+    @property
+    def waiting(self) -> bool: ...
+
+
+def class_counts(classes: StrandClasses, diploids: Words) -> Floats:
+    """How many of these pairs of strands each class has, in either order alike."""
+    first, second = diploids.T
+    m, a, b = (np.bitwise_count(x) for x in (first & second, first & ~second, second & ~first))
+    return classes.either_way(summed(classes.index[m, a, b], np.ones(len(m)), classes.size))
+
+
+def shifted(classes: StrandClasses, densities: Floats, flips: int) -> Floats:
+    """(H1): densities of two strands, by class along the last axis, after so many loci flip.
+
+    This is a shift of the environment: the same loci, chosen at random, flip in every strand.
+    """
+    m, a, b, wild = classes.m, classes.a, classes.b, classes.wild
+    # Loci at which the strands differ and loci at which they agree do not mix, so for a given
+    # number of flips among each, one kind can be done after the other.
+    after = np.zeros_like(densities)
+    for unlike in range(flips + 1):
+        alike = flips - unlike
+        halfway = np.zeros_like(densities)
+        for of_a in range(unlike + 1):
+            ways, gain = CHOOSE[a, of_a] * CHOOSE[b, unlike - of_a], unlike - 2 * of_a
+            _move(classes, densities, halfway, ways, (0, gain, -gain))
+        for of_m in range(alike + 1):
+            ways = CHOOSE[m, of_m] * CHOOSE[wild, alike - of_m]
+            _move(classes, halfway, after, ways, (alike - 2 * of_m, 0, 0))
+    return np.asarray(after / CHOOSE[classes.loci, flips])
+
+
+def _move(
+    classes: StrandClasses, source: Floats, target: Floats, ways: Floats, by: tuple[int, int, int]
+) -> None:
+    """Add `ways` times each ordered class of `source` to the class whose (m, a, b) is `by` more."""
+    (able,) = np.nonzero(ways)
+    to = classes.index[classes.m[able] + by[0], classes.a[able] + by[1], classes.b[able] + by[2]]
+    target[..., to] += ways[able] * source[..., able]

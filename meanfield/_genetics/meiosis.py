@@ -1,33 +1,35 @@
-"""Gametes and selfed offspring of each diploid class, with the mutated loci placed at random.
+"""Gametes, selfed offspring and siblings by class, with the mutated loci placed at random.
 
 That placement is exact for whole strands and free recombination. One cut keeps neighbours
 together, so after it the loci are no longer exchangeable, and these tables are an approximation.
 """
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import block_diag
 
 from meanfield._genetics.classes import CHOOSE, StrandClasses, strand_classes
-from meanfield._numerics.arrays import Indices, Sparse
+from meanfield._numerics.arrays import Indices, Mask, Sparse, ratio, sending, summed
+from meanfield.kernel import homozygosity_kernel
 from meanfield.model import Floats
 
 
 def _coins(tosses: int) -> Floats:
     """Binomial(tosses, ½)."""
-    return np.asarray(CHOOSE[tosses, : tosses + 1] / 2.0**tosses)
+    return CHOOSE[tosses, : tosses + 1] / 2.0**tosses
 
 
 @functools.lru_cache(maxsize=4)
 def gamete_weights(classes: StrandClasses, crossover: float, cuts: str) -> Sparse:
     """(G7): [weight, class], the probability that a gamete has this weight."""
-    cells = np.append(classes.k1, classes.k2), np.tile(np.arange(classes.size), 2)
-    whole = sparse.csr_array((np.full(2 * classes.size, 0.5), cells))
+    whole = sum(sending(k, classes.loci + 1, 0.5).tocsr() for k in (classes.k1, classes.k2))
     if not crossover:
         return whole
-    return sparse.csr_array((1 - crossover) * whole + crossover * _recombined(classes, cuts))
+    return (1 - crossover) * whole + crossover * _recombined(classes, cuts)
 
 
 @functools.lru_cache(maxsize=4)
@@ -50,7 +52,7 @@ def _taken_by_one_cut(a: int, b: int, loci: int) -> Floats:
     on_left /= (loci - 1) * CHOOSE[heterozygous, : heterozygous + 1]
     first, second = np.indices((a + 1, b + 1))
     chances = on_left[first + second] * CHOOSE[a, first] * CHOOSE[b, second]
-    return np.bincount((first + b - second).ravel(), chances.ravel()).astype(float)
+    return summed((first + b - second).ravel(), chances.ravel())
 
 
 class _Block(NamedTuple):
@@ -68,17 +70,15 @@ class Selfing:
     """
 
     def __init__(self, classes: StrandClasses, crossover: float, cuts: str) -> None:
-        loci, parents = classes.loci, np.arange(classes.size)
+        loci, m, a, b = classes.loci, classes.m, classes.a, classes.b
         # With one heterozygous locus or none, a recombined gamete equals a whole strand.
-        chances = np.tile(np.where(classes.distance > 1, (1 - crossover) ** 2, 1) / 4, 4)
-        offspring = [parents, classes.swapped, classes.twins[classes.k1], classes.twins[classes.k2]]
+        chances = np.where(classes.distance > 1, (1 - crossover) ** 2, 1) / 4
         #: [offspring, parent], from two whole strands.
-        self.whole: Sparse = sparse.csr_array(
-            (chances, (np.concatenate(offspring), np.tile(parents, 4))), shape=(classes.size,) * 2
-        )
+        self.whole = classes.moving(chances, m, [a, b], [b, a])
+        self.whole += classes.moving(chances, [m + a, m + b], 0, 0)
         # The order of a parent's strands is immaterial, so the rest is on unordered classes.
         self._classes = strand_classes(loci, ordered=False)
-        self._unordered = self._classes.index[classes.m, classes.a, classes.b]
+        self._unordered = self._classes.index[m, a, b]
         self._orders = np.bincount(self._unordered)
         self._crossover = crossover
         self._regions = _regions(loci, crossover) if cuts == "one" else None
@@ -102,7 +102,7 @@ class Selfing:
         """The offspring by class that `whole` leaves out."""
         if not self._blocks:
             return np.zeros(len(parents))
-        parents = np.bincount(self._unordered, parents).astype(float)
+        parents = summed(self._unordered, parents)
         born = np.zeros(len(parents))
         for block in self._blocks:
             present = np.flatnonzero(parents[block.parents].any(axis=0))
@@ -180,3 +180,53 @@ def _regions(loci: int, crossover: float) -> Floats:
 
 
 selfing = functools.lru_cache(maxsize=2)(Selfing)
+
+
+@functools.lru_cache(maxsize=2)
+def _hahn_polynomials(classes: StrandClasses) -> Floats:
+    """[degree, class]: polynomials in m, orthonormal under the kernel at the class's weights."""
+    m, a, b, wild = classes.m, classes.a, classes.b, classes.wild
+    kernel = homozygosity_kernel(classes.loci)
+
+    def of_degree(j: int) -> Floats:
+        i = np.arange(j + 1)[:, None]
+        ways = CHOOSE[m, j - i] * CHOOSE[wild, j - i] * CHOOSE[a, i] * CHOOSE[b, i]
+        values = ((-1) ** i * ways / CHOOSE[j, i]).sum(axis=0)
+        squares = classes.by_weights(kernel[m, classes.k1, classes.k2] * values**2)
+        return ratio(values, np.sqrt(squares[classes.k1, classes.k2]))
+
+    return np.array([of_degree(j) for j in range(classes.loci // 2 + 1)])
+
+
+@functools.lru_cache(maxsize=2)
+def _basis(classes: StrandClasses) -> tuple[list[tuple[Indices, Indices]], Sparse]:
+    """By degree, the pairs of weights that have a polynomial; and [class, those], p times it."""
+    weights, columns = [], []
+    for values in _hahn_polynomials(classes):
+        (present,) = np.nonzero(values)
+        cells, cell = np.unique(classes.cells[present], return_inverse=True)
+        weights.append(np.divmod(cells, classes.loci + 1))
+        entries = (classes.unrelated * values)[present], (present, cell)
+        columns.append(sparse.csr_array(entries, shape=(classes.size, len(cells))))
+    return weights, sparse.hstack(columns, format="csr")
+
+
+def sibling_classes(classes: StrandClasses, gametes: Floats, kept: Mask) -> Floats:
+    """(N4): [class, class], the joint law of two siblings, among the unordered classes `kept`.
+
+    Each parent gives the two siblings a pair of gametes, and the parents' loci lie at random to
+    each other. The siblings' shared loci are then correlated. The Hahn polynomials of the kernel
+    make that diagonal, since they are the spherical functions of the permutations of L loci.
+
+    `gametes` is the law of the class that two gametes of one parent would form.
+    """
+    (weights, basis), loci, blocks = _basis(classes), classes.loci, []
+    for j, (values, (k1, k2)) in enumerate(zip(_hahn_polynomials(classes), weights, strict=True)):
+        table = classes.by_weights(gametes * values)
+        dimension = math.comb(loci, j) * (loci - 2 * j + 1) / (loci - j + 1)
+        # Halved for the two orders of a parent's gametes, and averaged over those of a sibling's.
+        table = (table + table.T) / math.sqrt(8 * dimension)
+        first, second = table[k1], table[k2]
+        blocks.append(first[:, k1] * second[:, k2] + first[:, k2] * second[:, k1])
+    basis = basis[kept]
+    return np.asarray(basis @ (basis @ block_diag(*blocks)).T)

@@ -30,9 +30,42 @@ def ratio(above: Floats, below: Floats | float) -> Floats:
     return above / np.maximum(below, TINY)
 
 
+def row_means(table: Floats, values: Floats) -> Floats:
+    """The mean of the `values` under each row's densities."""
+    return ratio(table @ values, table.sum(axis=1))
+
+
+def by_rows(table: Floats) -> Floats:
+    """Each row of densities divided by its sum."""
+    return ratio(table, table.sum(axis=1, keepdims=True))
+
+
 def total(densities: Floats, chances: Floats) -> float:
     """The density of those to whom something happens with these chances."""
     return float(densities @ chances)
+
+
+def summed(places: Indices, values: Floats, size: int = 0) -> Floats:
+    """By place, the sum of the `values` that have it."""
+    return np.bincount(places, values, size).astype(float, copy=False)
+
+
+def diagonal(values: Any) -> Sparse:
+    """The sparse matrix with this diagonal, several times faster than by `diags_array`."""
+    return sending(np.arange(len(values)), len(values), values).T
+
+
+def sending(targets: Indices, size: int, chances: Any = 1.0) -> Sparse:
+    """[to, from]: the matrix that takes each class to its target, with these chances."""
+    from scipy import sparse  # a `State` need not load it
+
+    entries = np.full(len(targets), chances, float), targets, np.arange(len(targets) + 1)
+    return sparse.csc_array(entries, shape=(size, len(targets)))
+
+
+def folded(mirror: Indices) -> tuple[Indices, Indices]:
+    """One of each class and its `mirror` image; and by class, which of those stands for it."""
+    return np.unique(np.minimum(np.arange(len(mirror)), mirror), return_inverse=True)
 
 
 def flatten(record: tuple[Any, ...]) -> Floats:

@@ -14,8 +14,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from meanfield._numerics.chebyshev import chebyshev_step, stages_for
 from meanfield.model import Floats
+
+_DAMPING = 2 / 13
+#: s stages are stable while the step, times the fastest decay rate, is below (s² − 1)/this.
+_STIFFNESS = 1.54
 
 Map = Callable[[Floats], Floats]
 
@@ -34,6 +37,35 @@ _ROUNDING = 1e-13  # a relative change in a stride that says nothing
 _JITTER = 1e-11  # what rounding errors may add up to in a leap
 _PROBE = 1e-5  # the relative perturbation from which decay rates are measured
 _ABSENT = 1e-20  # an entry this small has no say in them
+
+
+def stages_for(step: float, rate: float) -> int:
+    """The fewest stages that are stable if no mode decays faster than `rate`."""
+    return 1 + math.floor(math.sqrt(1 + _STIFFNESS * step * rate))
+
+
+def chebyshev_step(
+    slope: Callable[[Floats], Floats], start: Floats, first: Floats, step: float, stages: int
+) -> Floats:
+    """The solution of y′ = slope(y) a `step` after `start`, where the slope is `first`.
+
+    This is the Runge–Kutta–Chebyshev method of second order, an explicit one for stiff equations.
+    Sommeijer, Shampine and Verwer, J. Comput. Appl. Math. 88, 315 (1997).
+    """
+    w0 = 1 + _DAMPING / stages**2
+    # The Chebyshev polynomials at w0, with their first two derivatives.
+    t = np.zeros((stages + 1, 3))
+    t[:2] = (1, 0, 0), (w0, 1, 0)
+    for j in range(2, stages + 1):
+        t[j] = 2 * w0 * t[j - 1] - t[j - 2] + (0, 2 * t[j - 1, 0], 4 * t[j - 1, 1])
+    w1 = t[stages, 1] / t[stages, 2]
+    b = np.pad(t[2:, 2] / t[2:, 1] ** 2, (2, 0), mode="edge")
+    # As increments, which keep their digits beside `start`.
+    before, last = np.zeros_like(start), b[1] * w1 * step * first
+    for j in range(2, stages + 1):
+        push = w1 * step * (slope(start + last) - (1 - b[j - 1] * t[j - 1, 0]) * first)
+        before, last = last, 2 * b[j] / b[j - 1] * (w0 * last + push) - b[j] / b[j - 2] * before
+    return np.asarray(start + last)
 
 
 class _Node(NamedTuple):
@@ -148,7 +180,7 @@ class Leaper:
         disturbed = vector * (1 + _PROBE * np.cos(np.arange(len(vector))))
         steps = 2 * _MOST_DAMPING
         one, other = (np.array(self._burst(x, 0, steps)[::2]) for x in (disturbed, vector))
-        rates = np.abs(np.diff(one - other, axis=0)) / (_PROBE * (vector + _ABSENT))
+        rates = abs(np.diff(one - other, axis=0)) / (_PROBE * (vector + _ABSENT))
         return np.asarray(rates.max(axis=1))
 
     def _landing(self, node: _Node, strides: int, damping: int, rate: float) -> _Node:
@@ -190,22 +222,22 @@ class Leaper:
             for values in (np.concatenate([node.seen, landing.seen]), vectors)
         )
         error = self._excess(node, seen, unseen)
-        moved = np.abs(landing.vector - node.vector).max()
-        if left > _FAR * strides and 4 * np.abs(unseen).max() > moved and error <= 1:
+        moved = abs(landing.vector - node.vector).max()
+        if left > _FAR * strides and 4 * abs(unseen).max() > moved and error <= 1:
             # Leaps at the edge of stability would jitter about a fixed point for ever. So they get
             # shorter, until only rounding errors are left of the motion.
-            shown = np.abs(landing.seen - node.seen) / self._sizes(node.seen[0, 0])
+            shown = abs(landing.seen - node.seen) / self._sizes(node.seen[0, 0])
             self._settled = bool(moved < _JITTER and shown.max() < math.sqrt(_JITTER))
             return 1
         return error
 
     def _excess(self, node: _Node, seen: Floats, unseen: Floats) -> float:
         """Errors in the observations and in the vector, as a multiple of what is allowed."""
-        observed = (np.abs(seen) / self._sizes(node.seen[0, 0])).sum(axis=-1).max() / 2
-        return float(max(observed, np.abs(unseen).max() / _UNSEEN) / self._allowed)
+        observed = (abs(seen) / self._sizes(node.seen[0, 0])).sum(axis=-1).max() / 2
+        return float(max(observed, abs(unseen).max() / _UNSEEN) / self._allowed)
 
     def _rests(self, node: _Node, strides: int) -> bool:
         """Whether the present slope, kept up for so many strides, would change nothing."""
-        seen = np.maximum(np.abs(node.seen[1] - node.seen[0]) - _ROUNDING * node.seen[0], 0)
-        unseen = np.maximum(np.abs(node.slope) - _ROUNDING * node.vector, 0)
+        seen = np.maximum(abs(node.seen[1] - node.seen[0]) - _ROUNDING * node.seen[0], 0)
+        unseen = np.maximum(abs(node.slope) - _ROUNDING * node.vector, 0)
         return strides * self._excess(node, seen, _UNSEEN * unseen) < 0.1

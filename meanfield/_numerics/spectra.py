@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
+from scipy.sparse.linalg import ArpackError, eigs
 
-from meanfield._numerics.arrays import Complexes, Indices, Sparse
+from meanfield._numerics.arrays import Complexes, Indices, Sparse, folded
+from meanfield._numerics.balance import operator_of
 from meanfield.errors import ConvergenceError
 from meanfield.model import Floats
 
@@ -28,7 +29,7 @@ _ROUNDING = 1e-12  # of an eigenvalue, relative to the largest
 
 def growth(rates: Complexes) -> Floats:
     """|λ|² − 1, without cancellation."""
-    return np.asarray(2 * rates.real + np.abs(rates) ** 2)
+    return 2 * rates.real + abs(rates) ** 2
 
 
 def leading(rates: Complexes) -> Complexes:
@@ -84,19 +85,18 @@ class LowRankJacobian:
     def solve(self, source: Floats) -> Floats:
         """(I − J)⁻¹ @ source."""
         own = self._lives(source)
-        return np.asarray(own + self._descendants @ (self._causes @ own))
+        return own + self._descendants @ (self._causes @ own)
 
     def rates(self, known: Complexes, *, oscillating: bool) -> Complexes:
         """Those of `sparse_rates`, among changes that equal their mirror image."""
-        either = np.minimum(range(len(self._mirror)), self._mirror)
-        half, whole = np.unique(either, return_inverse=True)
+        half, whole = folded(self._mirror)
 
         def generator(change: Floats) -> Floats:
             change = change[whole]
             return np.asarray((self._own @ change + self._effects @ (self._causes @ change))[half])
 
         def inverse(change: Floats) -> Floats:
-            return np.asarray(-self.solve(change[whole])[half])
+            return -self.solve(change[whole])[half]
 
         return sparse_rates(generator, inverse, len(half), known=known, oscillating=oscillating)
 
@@ -105,9 +105,9 @@ def slowest(inverse: Operator, size: int) -> float:
     """The rate nearest 0: exact if it is far from the next, and else of the right order."""
     vector = _start(size)
     for _ in range(4):
-        previous = vector / np.abs(vector).max()
+        previous = vector / abs(vector).max()
         vector = inverse(previous)
-    largest = np.abs(vector).argmax()
+    largest = abs(vector).argmax()
     return float(previous[largest] / vector[largest])
 
 
@@ -115,19 +115,19 @@ def _start(size: int) -> Floats:
     return np.random.default_rng(0).random(size)  # fixed, so that results repeat
 
 
-def dense_rates(generator: Floats, inverse: Floats | None = None) -> Complexes:
+def dense_rates(generator: Floats, inverse: Floats) -> Complexes:
     """All eigenvalues of J − I. The small ones come from its inverse, where they are large."""
     direct = np.linalg.eigvals(generator).astype(complex)
-    direct = direct[np.argsort(np.abs(direct))]
-    times = np.linalg.eigvals(np.linalg.inv(generator) if inverse is None else inverse)
-    crossover = np.sqrt(np.abs(times).max() / np.abs(direct[-1]))
-    slow = 1 / _resolved(times[np.abs(times) > crossover]).astype(complex)
+    direct = direct[np.argsort(abs(direct))]
+    times = np.linalg.eigvals(inverse)
+    crossover = np.sqrt(abs(times).max() / abs(direct[-1]))
+    slow = 1 / _resolved(times[abs(times) > crossover]).astype(complex)
     return np.concatenate([slow, _resolved(direct[len(slow) :])])
 
 
 def _resolved(values: NDArray[Any]) -> NDArray[Any]:
     """The eigenvalues that are not rounding error beside the largest."""
-    return np.asarray(values[np.abs(values) > _ROUNDING * np.abs(values).max(initial=0)])
+    return np.asarray(values[abs(values) > _ROUNDING * abs(values).max(initial=0)])
 
 
 def sparse_rates(
@@ -146,14 +146,14 @@ def sparse_rates(
 
     def largest(tolerance: float) -> Complexes:
         rates = _largest(lambda vector: vector + generator(vector), size, tolerance) - 1
-        if np.abs(rates).min() > _NEAR_ONE:
+        if abs(rates).min() > _NEAR_ONE:
             return rates
         slow = nearest_one(tolerance)
-        return np.concatenate([slow[np.abs(slow) <= _NEAR_ONE], rates[np.abs(rates) > _NEAR_ONE]])
+        return np.concatenate([slow[abs(slow) <= _NEAR_ONE], rates[abs(rates) > _NEAR_ONE]])
 
     # A rough look first: tight clusters are slow to resolve, and mostly lie far from the lead.
     rough, precise = None, False
-    if not oscillating and abs(slowest(inverse, size)) < np.abs(leading(known)).max(initial=0):
+    if not oscillating and abs(slowest(inverse, size)) < abs(leading(known)).max(initial=0):
         with contextlib.suppress(ConvergenceError):  # these will lead, so skip it
             rough, precise = nearest_one(_TOLERANCES[0]), True
     rough = nearest_one(_ROUGH) if rough is None else rough
@@ -174,17 +174,10 @@ def sparse_rates(
 
 
 def _largest(operator: Operator, size: int, tolerance: float) -> Complexes:
-    matrix = LinearOperator((size, size), matvec=operator, dtype=np.float64)
+    matrix, start, wanted = operator_of(operator, size), _start(size), LEADING + 2
     try:
-        values = eigs(
-            matrix,
-            k=LEADING + 2,
-            v0=_start(size),
-            ncv=40,
-            maxiter=40,
-            tol=tolerance,
-            return_eigenvectors=False,
+        return eigs(
+            matrix, wanted, v0=start, ncv=40, maxiter=40, tol=tolerance, return_eigenvectors=False
         )
     except ArpackError as error:
         raise ConvergenceError("the Jacobian's leading eigenvalues did not converge") from error
-    return np.asarray(values, dtype=complex)

@@ -8,8 +8,9 @@ import importlib
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from meanfield.errors import NotCoveredError
-from meanfield.model import Model, check_count, check_model, shown
+from meanfield._checks import either, refusal
+from meanfield.errors import check_covered
+from meanfield.model import Model, check_count, check_model
 
 if TYPE_CHECKING:
     from meanfield.closures._base import BaseClosure
@@ -57,12 +58,10 @@ def build(
     """The closure called `name`, set up for `model`."""
     check_model(model)
     if not (isinstance(name, str) and name in CLOSURES):
-        names = f"{', '.join(map(repr, CLOSURES[:-1]))} or {CLOSURES[-1]!r}"
-        raise ValueError(f"closure must be {names}, got {shown(name)}")
+        raise refusal("closure", either(CLOSURES), name, right_type=True)
     population = check_count("population", population, least=1)
     closure: type[BaseClosure[Any]] = importlib.import_module(f"{__name__}.{name}").Closure
-    if uncovered := [rule for rule in model.life_cycle if rule not in closure.rules]:
-        raise NotCoveredError(f"the {name} closure does not cover {' or '.join(uncovered)}")
+    check_covered(model, closure.rules, f"the {name} closure does")
     return closure(model, population=population, converting=converting)
 
 

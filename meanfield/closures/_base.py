@@ -1,13 +1,11 @@
 """What `iterate` and `fixed_point` need from a closure."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields
-from typing import ClassVar, Generic, NamedTuple, TypeVar
+from typing import ClassVar, Generic, NamedTuple
 
 import numpy as np
 
-from meanfield._genetics.census import Genomes, class_counts
-from meanfield._genetics.classes import StrandClasses, strand_classes
+from meanfield._genetics.classes import Genomes, StrandClasses, class_counts, strand_classes
 from meanfield._numerics.arrays import Complexes, Mask, Record, normalised
 from meanfield.caveat import Caveat
 from meanfield.model import Floats, FullEpoch, Model
@@ -15,22 +13,6 @@ from meanfield.state import State, padded
 
 #: The chance that a population has ended, from which on an answer gets a caveat.
 NOTABLE_RISK = 0.01
-
-Value = TypeVar("Value")
-
-
-@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Measured(Generic[Value]):
-    """What a closure may measure by name: one number in a fixed point, an array in a course."""
-
-    load_asexual: Value | None = None
-    load_sexual: Value | None = None
-    heterozygosity: Value | None = None
-    diversity_asexual: Value | None = None
-    mean_m_asexual_variance: Value | None = None
-
-
-MEASURES = tuple(field.name for field in fields(Measured))
 
 
 class Densities(NamedTuple):
@@ -66,8 +48,12 @@ class BaseClosure(ABC, Generic[Record]):
     def start(self, state: State) -> Record:
         """The closure's own variables for `state`."""
 
+    def begin(self, start: State | Genomes | None) -> Record:
+        """The same for any start; by default, wild-type haploids."""
+        start = State(haploids=[1]) if start is None else start
+        return self.start(start) if isinstance(start, State) else self.start_from(start)
+
     def start_from(self, genomes: Genomes) -> Record:
-        """The same for these individuals."""
         largest = int(max(genomes.asexual.max(initial=0), genomes.sexual.max(initial=0)))
         if largest >> (loci := self.model.loci):
             raise ValueError(f"start must have strands of {loci} bits, got {largest:#b}")

@@ -6,8 +6,12 @@ docs/model.md has the equations and their repairs.
 import numpy as np
 from scipy.optimize import root
 
-from meanfield._genetics.life_cycle import NO_ASEXUALS
-from meanfield._genetics.quasispecies import decay_rates, mutation_generator, quasispecies
+from meanfield._genetics.life_cycle import (
+    NO_ASEXUALS,
+    decay_rates,
+    mutation_generator,
+    quasispecies,
+)
 from meanfield._numerics.arrays import Complexes, normalised
 from meanfield._numerics.markov import gth_tridiagonal
 from meanfield._numerics.spectra import SLOW_TOTAL, Jacobian, Operator, sparse_rates
@@ -89,18 +93,18 @@ class Closure(InfiniteClosure):
         def mismatch(log_strands: Floats) -> Floats:
             partners = normalised(np.exp(log_strands - log_strands.max()))
             strands = gth_tridiagonal(self._mutation / 2, self._removal @ partners, source)
-            return np.asarray(np.log(np.maximum(strands, _FLOOR)) - log_strands)
+            return np.log(np.maximum(strands, _FLOOR)) - log_strands
 
         # In logarithms, because rare strands matter: at small Γ they kill at a rate of order √Γ.
         guess = np.zeros_like(source)
         for attempt in range(1, 1001):
             change = mismatch(guess)
-            if np.abs(change).max() < _TOLERANCE:
+            if abs(change).max() < _TOLERANCE:
                 break
             guess = guess + change / 2  # undamped, too many killers and too few alternate
             if attempt % 100 == 0:
                 polished = root(mismatch, guess, tol=_TOLERANCE / 1000)
-                if np.abs(polished.fun).max() < _TOLERANCE:
+                if abs(polished.fun).max() < _TOLERANCE:
                     guess = polished.x
         else:
             raise ConvergenceError("the pool closure's strand densities did not converge")
@@ -120,7 +124,7 @@ class Closure(InfiniteClosure):
             """The sum of all equations, in which mutation cancels exactly, replaces the pin's."""
             matrix = generator.copy()
             matrix[pin] = balance
-            sizes = np.abs(matrix).max(axis=1)
+            sizes = abs(matrix).max(axis=1)
             inverse = np.linalg.inv(matrix / sizes[:, None]) / sizes
             inverse += inverse[:, [pin]] * (np.arange(len(matrix)) != pin)
             return lambda change: inverse @ change

@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from meanfield import Model, fixed_point, iterate
+from meanfield import Epoch, Model, fixed_point, iterate, iterate_history
 
 
 def table(result):
@@ -28,6 +28,30 @@ def test_a_caveat_is_shown():
     point = fixed_point(Model("A", gamma=1), closure="finite")
     assert repr(point).endswith("marginal, with a caveat>")
     assert point.caveat in table(point)[0]
+
+
+@pytest.mark.parametrize(
+    ("model", "closure", "status", "doubted"),
+    [
+        (Model("A"), "finite", "ok", False),
+        (Model("A", gamma=1), "finite", "marginal", True),
+        (Model("A", gamma=1), "pool", "no_answer", False),
+    ],
+)
+def test_a_fixed_points_rows_say_how_far_to_trust_them(model, closure, status, doubted):
+    point = fixed_point(model, closure=closure)
+    frame = point.to_frame()
+    assert set(frame.status) == {status}
+    assert set(frame.note) == {str(point.doubts[0]) if doubted else ""}
+    assert Model.from_row(frame.iloc[-1]) == model
+
+
+def test_a_trajectorys_rows_have_the_note_of_their_own_time():
+    history = [Epoch(Model("A", loci=6), steps=2), Epoch(steps=1, shift=3)]
+    path = iterate_history(history, closure="finite")
+    rows = path.to_frame()[["time", "status", "note"]].drop_duplicates()
+    assert rows.note.tolist() == ["", "", "", str(path.doubts[-1][0])]
+    assert (rows.time.tolist(), set(rows.status)) == ([0, 1, 2, 3], {"ok"})
 
 
 def test_a_trajectory_shows_its_last_step():

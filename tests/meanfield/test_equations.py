@@ -33,9 +33,8 @@ def test_the_generator_of_two_lineages_is_the_step_and_its_derivative():
     steady._settle(load[steady._sample], kappa)
 
     def generator(at):
-        steady._masses = at
-        steady._one = steady._one_lineage()
-        return steady._two_lineages().generator
+        steady._one_lineage(at)
+        return steady._two_lineages()[0]
 
     later = asexuals.step(start, mutated, asexuals.growth(*mutated)[:4], kappa).double
     change = np.bincount(steady._cell, later - start.double)

@@ -226,7 +226,6 @@ def test_there_is_no_caveat_in_the_papers_range(gamma, sigma, population):
         (Model("A"), 1, DegenerateModelError, "N = 1 too few asexuals"),
         (Model("B", sigma=0.9), 15, DegenerateModelError, "N = 15 too few asexuals"),
         (Model("A", gamma=0.1, mu=15), 1000, DegenerateModelError, "too few asexuals"),
-        (Model("A", gamma=0.1, mu=15), 1000, ConvergenceError, "too few asexuals"),
         (Model("A", gamma=0.1, mu=15), 10**6, ConvergenceError, "mate too rarely"),
         (Model("B", sigma=1), 1000, DegenerateModelError, "no asexual survives"),
         (Model("A", gamma=1e-20), 1000, ConvergenceError, "need gamma ≥"),

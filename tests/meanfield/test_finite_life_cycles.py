@@ -10,7 +10,7 @@ from scipy import stats
 from meanfield import DegenerateModelError, Model, State, fixed_point, iterate
 from meanfield.closures.finite.cycle import FiniteCycle
 from meanfield.closures.finite.queue import Queue
-from meanfield.closures.finite.refill import Census, _free_and_surplus
+from meanfield.closures.finite.step import Census, _free_and_surplus
 
 pytestmark = pytest.mark.slow
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from meanfield import Model, fixed_point, iterate
-from meanfield.closures.finite import cycle, lineages, refill, step
+from meanfield.closures.finite import cycle, lineages, step
 from montecarlo import Simulation, simulate
 
 pytestmark = pytest.mark.statistical
@@ -83,7 +83,7 @@ def test_chance_takes_the_last_few_asexuals(monkeypatch):
     assert result.sexual_fraction == pytest.approx(1)
     assert fixed_point(model, closure="finite", **run).sexual_fraction == pytest.approx(1)
     assert iterate(model, closure="finite", steps=400, **run).sexual_fraction[-1] > 0.995
-    monkeypatch.setattr(refill, "extinction", lambda count, loss: 0.0)
+    monkeypatch.setattr(step, "extinction", lambda count, loss: 0.0)
     assert fixed_point(model, closure="finite", **run).sexual_fraction < 0.98
 
 

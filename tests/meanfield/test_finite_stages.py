@@ -8,9 +8,8 @@ import pytest
 from meanfield import Model
 from meanfield._genetics.classes import strand_classes
 from meanfield.closures.finite import inbreeding, step
-from meanfield.closures.finite.cycle import FiniteCycle
-from meanfield.closures.finite.refill import Census, Refill, refill
-from meanfield.closures.finite.sexuals import Mated, Sexuals
+from meanfield.closures.finite.cycle import FiniteCycle, Mated, Sexuals
+from meanfield.closures.finite.step import Census, refill
 
 N, CLASSES = 100, strand_classes(2, ordered=True)
 ODD = (1 - math.exp(-2 * 3)) / 2  # the chance that a Poisson number of mean 3 is
@@ -148,13 +147,11 @@ def test_sibs_and_clones():
     """Among 100 sexuals, with 9,900 ordered pairs."""
     now = sexuals(inactive=law(c011=1), with_sexual=law(c000=1))
     mated = Mated(np.array([law(c000=0), law(c200=10)]), law(c100=1))
-    refilled = Refill(survivors=0, clones=0, scale=1, cloned=0, regulation=1, persistence=0)
-    chance, later = inbreeding.coalesced(cycle_of(offspring=3), now, mated, refilled, 0)
+    chance, later = inbreeding.coalesced(cycle_of(offspring=3), now, mated, 1, 0, 0)
     assert chance == pytest.approx(5 * 3 * 2 / 9900)
     assert 9900 * later.with_sexual == pytest.approx(law(c000=9870, c200=15, c100=15))
     # 20 clones of 80 sources: each with its source, and 20²/80 pairs of two clones.
-    refilled = refilled._replace(scale=1.25, cloned=0.25)
-    chance, later = inbreeding.coalesced(cycle_of(mitosis=True), now, mated, refilled, 0)
+    chance, later = inbreeding.coalesced(cycle_of(mitosis=True), now, mated, 1.25, 0.25, 0)
     assert 9900 * later.with_sexual == pytest.approx(law(c000=9855, c011=22.5, c100=22.5))
 
 

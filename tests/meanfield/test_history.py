@@ -17,11 +17,8 @@ from meanfield import (
     iterate,
     iterate_history,
 )
-from meanfield._genetics import census
-from meanfield._genetics.classes import strand_classes
-from meanfield._genetics.shift import shifted
+from meanfield._genetics.classes import shifted, strand_classes
 from meanfield.closures import finite
-from meanfield.closures.finite import changes
 from montecarlo import Ensemble, Genomes
 
 MODEL = Model("B", gamma=0.02, sigma=0.05, loci=6, mu=3)
@@ -74,7 +71,7 @@ def test_of_many_genomes_a_sample_gives_the_kinship(monkeypatch):
     random = np.random.default_rng(2)
     genomes = Genomes(asexual=random.choice([0, 1, 2, 3, 6, 48], 900))
     exact = moments_of(genomes).lineages.double
-    monkeypatch.setattr(census, "_SAMPLE", 300)
+    monkeypatch.setattr(finite, "_SAMPLE", 300)
     assert 0 < np.abs(moments_of(genomes).lineages.double - exact).sum() < 0.01
 
 
@@ -119,14 +116,14 @@ CLONES = Genomes(asexual=[0b11] * 50, sexual=[[0b11, 0b11]] * 50)
         (
             [FIRST, Epoch(steps=40, shift=1)],
             None,
-            changes,
+            finite,
             "after_shift",
-            unrelated_after(changes.after_shift),
+            unrelated_after(finite.after_shift),
         ),
         (
             [Epoch(MODEL, steps=40, population=20), Epoch(steps=40, population=200)],
             State(haploids=[0, 0, 1]),
-            changes,
+            finite,
             "coalescence",
             lambda *_: 0.49,
         ),
@@ -177,7 +174,7 @@ def test_nobody_mates_who_was_active_only_under_the_old_rules(change):
 def test_a_rise_makes_clones_as_often_related_as_in_a_refill():
     closure = closures.build("finite", MODEL, population=60)
     sources = [x for x in range(64) if x.bit_count() == 3]
-    now = changes.after_rise(closure.cycle, moments_of(Genomes(asexual=sources)), 20 / 60)
+    now = finite.after_rise(closure.cycle, moments_of(Genomes(asexual=sources)), 20 / 60)
     # Ordered pairs: a clone and its source, or two clones of one source.
     twins = (2 * 40 + 40 * 39 / 20) / (60 * 59)
     # The closure allows for a random number of sources, which adds at most 1/20.

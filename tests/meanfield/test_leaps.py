@@ -5,8 +5,7 @@ import pytest
 from cases import every_closure
 
 from meanfield import Epoch, Model, State, fixed_point, iterate, iterate_history
-from meanfield._numerics.chebyshev import chebyshev_step, stages_for
-from meanfield._numerics.leaps import Leaper
+from meanfield._numerics.leaps import Leaper, chebyshev_step, stages_for
 from meanfield.closures import pair
 
 pytestmark = pytest.mark.slow

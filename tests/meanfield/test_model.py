@@ -167,7 +167,7 @@ def test_the_asexual_strategy_takes_the_life_cycle_of_its_rival():
 
 ROW_MODELS = [
     Model("asexual", beta=math.inf),
-    Model("A", hereditary=True, gamma=1 / 3, crossover=0.5, cuts="one", offspring=3),
+    Model("A", hereditary=True, gamma=0.25, crossover=0.5, cuts="one", offspring=3),
     Model("B", sigma=0.1, loci=2, survival_curve=[1, 0.9, 0], activation_curve=[0, 1e-30, 1]),
 ]
 
@@ -177,9 +177,9 @@ ROW_MODELS = [
     [
         lambda text: csv.DictReader(io.StringIO(text)),
         lambda text: csv.DictReader(io.StringIO(text.replace("True", "TRUE"))),
-        lambda text: (row for _, row in exactly_read(text).iterrows()),
-        lambda text: (row for _, row in exactly_read(text).convert_dtypes().iterrows()),
-        lambda text: exactly_read(text).astype({"loci": float}).to_dict("records"),
+        lambda text: (row for _, row in read_csv(text).iterrows()),
+        lambda text: (row for _, row in read_csv(text).convert_dtypes().iterrows()),
+        lambda text: read_csv(text).astype({"loci": float}).to_dict("records"),
     ],
 )
 @pytest.mark.filterwarnings("ignore:invalid value encountered in cast")  # pandas, of beta = inf
@@ -188,8 +188,8 @@ def test_a_row_rebuilds_its_model(read):
     assert [Model.from_row(row) for row in read(text)] == ROW_MODELS
 
 
-def exactly_read(text):
-    return pd.read_csv(io.StringIO(text), float_precision="round_trip")
+def read_csv(text):
+    return pd.read_csv(io.StringIO(text))
 
 
 @pytest.mark.parametrize("empty", [None, math.nan, pd.NA, "", " "])

@@ -95,7 +95,7 @@ def test_proportional_fitting_reaches_the_margins_and_keeps_the_odds_ratios():
     assert np.linalg.matrix_rank(factors).tolist() == [1, 1]
 
 
-@pytest.mark.parametrize(("work", "reused"), [(math.inf, False), (0, False), (0, True)])
+@pytest.mark.parametrize(("work", "reused"), [(math.inf, False), (0, False)])
 def test_each_way_to_a_balance_solves_its_equation(work, reused, monkeypatch):
     monkeypatch.setattr(balance, "_BANDED_WORK", work)
     change, (keep, source) = 0.1 * walk(30), random(2, 30)

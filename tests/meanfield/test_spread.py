@@ -16,10 +16,10 @@ from meanfield import (
     NotCoveredError,
     State,
     fixed_point,
+    fluctuations,
     spread,
     spread_history,
 )
-from meanfield.closures.pair import noise
 from montecarlo import Simulation
 
 pytestmark = pytest.mark.slow
@@ -97,8 +97,8 @@ def test_the_dropped_classes_do_not_matter(model, monkeypatch):
         **model.life_cycle | {"strategy": model.strategy, "sigma": model.sigma, "loci": 10}
     )
     found = spread(model)
-    monkeypatch.setattr(noise, "_RARE_DIPLOIDS", 0)
-    monkeypatch.setattr(noise, "_RARE_HAPLOIDS", 0)
+    monkeypatch.setattr(fluctuations, "_RARE_DIPLOIDS", 0)
+    monkeypatch.setattr(fluctuations, "_RARE_HAPLOIDS", 0)
     assert deviations(found) == pytest.approx(deviations(spread(model)), rel=1e-6, abs=1e-7)
 
 

@@ -10,15 +10,14 @@ from genotype_map import GenotypeMap
 from scipy import stats
 
 from meanfield import Model, State
-from meanfield._genetics import siblings
-from meanfield._genetics.census import class_counts
-from meanfield._genetics.classes import strand_classes
+from meanfield._genetics import meiosis
+from meanfield._genetics.classes import class_counts, strand_classes
 from meanfield._genetics.meiosis import selfing
 from meanfield._numerics.arrays import flatten, normalised, unflatten
 from meanfield.closures._base import Densities
-from meanfield.closures.pair import stages
-from meanfield.closures.pair.noise import NoisyCycle, NoisyStep
+from meanfield.closures.pair import step as stages
 from meanfield.closures.pair.step import PairCycle
+from meanfield.fluctuations import NoisyCycle, NoisyStep
 from montecarlo import ReferenceSimulation
 
 LOCI, SAMPLES = 3, 1500
@@ -122,8 +121,8 @@ def unrelated_siblings(monkeypatch):
 
 
 def siblings_that_share_only_weights(monkeypatch):
-    monkeypatch.setattr(siblings, "_basis", siblings._basis.__wrapped__)  # past its cache
-    monkeypatch.setattr(siblings, "_hahn_polynomials", lambda classes: np.ones((1, classes.size)))
+    monkeypatch.setattr(meiosis, "_basis", meiosis._basis.__wrapped__)  # past its cache
+    monkeypatch.setattr(meiosis, "_hahn_polynomials", lambda classes: np.ones((1, classes.size)))
 
 
 def refill_noise_times(factor):
@@ -169,5 +168,5 @@ def test_the_law_of_two_siblings_is_the_sum_over_all_genotypes(crossover):
     members = np.eye(classes.size)[of]
     expected = np.einsum("xy,uv,xua,yvb->ab", twice, twice, members, members, optimize=True)
     law = selfing(classes, crossover, "free").offspring(parents)
-    found = siblings.sibling_classes(classes, law, np.ones(classes.size, bool))
+    found = meiosis.sibling_classes(classes, law, np.ones(classes.size, bool))
     assert found == pytest.approx(expected, abs=1e-15)

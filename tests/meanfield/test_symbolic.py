@@ -8,7 +8,7 @@ import sympy
 from cases import every_variant, model_of
 
 from meanfield import Model, NotCoveredError, State, fixed_point, iterate, symbolic
-from meanfield._symbolic.expansion import compact_change
+from meanfield.symbolic import compact_change
 
 
 def values_of(model, state, number=float):

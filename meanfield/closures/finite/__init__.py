@@ -1,23 +1,48 @@
 """The simulation at a given N: the active may have to wait for a mate, and mates may be relatives.
 
-(F1) and so on are the equations of docs/finite-equations.md.
+(F1) and so on are the equations of docs/finite-equations.md. (H1) and so on, for what a new model,
+N or environment does to the closure's laws, are those of docs/theory-in-time.md.
 """
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from meanfield._genetics.census import Genomes
-from meanfield._genetics.life_cycle import RULES
-from meanfield._numerics.arrays import TINY, Mask, flatten, normalised, unflatten
+from meanfield._genetics.classes import Genomes, StrandClasses, Words, class_counts, shifted
+from meanfield._genetics.life_cycle import RULES, mutate
+from meanfield._numerics.arrays import (
+    TINY,
+    Indices,
+    Mask,
+    flatten,
+    normalised,
+    ratio,
+    summed,
+    total,
+    unflatten,
+)
 from meanfield.closures._base import BaseClosure, Solution, densities_of
-from meanfield.closures.finite import changes
-from meanfield.closures.finite.cycle import FiniteCycle
-from meanfield.closures.finite.ending import chance_of_end
-from meanfield.closures.finite.genomes import with_kinship
+from meanfield.closures.finite.cycle import FiniteCycle, Sexuals
 from meanfield.closures.finite.lineages import Lineages
-from meanfield.closures.finite.sexuals import Sexuals
-from meanfield.closures.finite.step import Moments, step_population
+from meanfield.closures.finite.queue import echo_chance
+from meanfield.closures.finite.step import Moments, coalescence, step_population
 from meanfield.model import Floats, FullEpoch, Model
 from meanfield.state import Remembered, State
+
+#: A shift leaves behind the weights that hold less of the asexuals. If it carried them on, every
+#: shift would add to the weights that are followed.
+_NEGLIGIBLE = 1e-11
+
+#: Up to so many strands, every two are compared. Of more, about so many stand for all.
+_SAMPLE = 4096
+_LEAST_OF_A_WEIGHT = 32
+
+_ONE_WAITS = np.array([0.0, 0, 1, 0])
+
+#: A correlation between two asexuals' fates counts as 0 below this, and is kept as far below 1.
+_SLIGHT = 1e-6
+_MANY = 1e9  # beyond this count, differences of the log-gamma function lose their digits
 
 
 class Closure(BaseClosure[Moments]):
@@ -40,7 +65,7 @@ class Closure(BaseClosure[Moments]):
         else:
             single = normalised(haploids)
             lineages = self.cycle.unrelated(single)
-            strands = normalised(classes.by_weights(diploids).sum(axis=1))
+            strands = classes.strands(diploids)
             sexuals = sexuals._replace(
                 with_asexual=classes.at_random(single, strands),
                 with_sexual=classes.at_random(strands, strands),
@@ -50,7 +75,7 @@ class Closure(BaseClosure[Moments]):
         return Moments(lineages, sexuals, share, persistence if share else 0.0)
 
     def start_from(self, genomes: Genomes) -> Moments:
-        return with_kinship(self.cycle.classes, super().start_from(genomes), genomes)
+        return with_kinship(self.cycle, super().start_from(genomes), genomes)
 
     def state(self, now: Moments) -> State:
         pairs = self.cycle.classes.table(self.cycle.diploids(now.sexuals))
@@ -71,14 +96,14 @@ class Closure(BaseClosure[Moments]):
 
     def entered(self, now: Moments, population: int, epoch: FullEpoch) -> Moments:
         if 0 < now.persistence < 1 and not epoch.model.allows_takeover:
-            now = changes.among_survivors(now)
+            now = among_survivors(now)
         if epoch.population > population:
-            now = changes.after_rise(self.cycle, now, population / epoch.population)
+            now = after_rise(self.cycle, now, population / epoch.population)
         elif (kept := epoch.population / population) < 1:
-            now = changes.thinned(now, waiter=kept, echo=kept)
+            now = thinned(now, waiter=kept, echo=kept)
         if epoch.shift:
-            now = changes.after_shift(self.cycle, now, epoch.shift)
-        return changes.with_possible_echo(self.cycle, now)
+            now = after_shift(self.cycle, now, epoch.shift)
+        return with_possible_echo(self.cycle, now)
 
     def negligible(self, now: Moments, tolerance: float) -> Mask:
         """The kinship of very rare sexuals, which changes fast and would keep every leap short.
@@ -111,3 +136,175 @@ class Closure(BaseClosure[Moments]):
         from meanfield.closures.finite.solver import solve  # `iterate` need not load it
 
         return solve(self.cycle)
+
+
+def with_possible_echo(cycle: FiniteCycle, now: Moments) -> Moments:
+    """The echo was foreseen under the old rules. Under the new, fewer diploids may seek a mate."""
+    seekers = cycle.population * total(now.sexuals.inactive, cycle.will_seek)
+    foreseen = echo_chance(now.sexuals.queue)
+    return thinned(now, waiter=1, echo=seekers / foreseen) if foreseen > seekers else now
+
+
+def thinned(now: Moments, *, waiter: float, echo: float) -> Moments:
+    """The one who waits and the echo remain so with these chances."""
+    of_waiter, of_echo = (np.array([[1, 1 - kept], [0, kept]]) for kept in (waiter, echo))
+    queue = of_waiter @ now.sexuals.queue.reshape(2, 2) @ of_echo.T
+    waiting = waiter * np.tensordot(of_echo, now.sexuals.waiting, axes=1)
+    return now._replace(sexuals=now.sexuals._replace(queue=queue.ravel(), waiting=waiting))
+
+
+def among_survivors(now: Moments) -> Moments:
+    """Only the populations that have asexuals left, for rules under which the others end."""
+    room = now.share + float(now.sexuals.inactive.sum())
+    share = min(now.share / now.persistence, room)
+    sexuals = now.sexuals._replace(inactive=(room - share) * normalised(now.sexuals.inactive))
+    return now._replace(sexuals=sexuals, share=share, persistence=1.0)
+
+
+def after_rise(cycle: FiniteCycle, now: Moments, old: float) -> Moments:
+    """One refill up to the N of `cycle`, whose places are taken to the fraction `old`."""
+    sexuals, size = now.sexuals, cycle.population
+    asexuals, inactive = old * now.share, old * float(sexuals.inactive.sum())
+    if cycle.model.mitosis:
+        to_asexuals = asexuals / max(asexuals + inactive, TINY)
+    else:  # a population without asexuals clones nobody, and its shares are of those alive
+        to_asexuals = now.persistence if asexuals else 0
+    clones, others = (1 - old) * to_asexuals, (1 - old) * (1 - to_asexuals)
+    sexuals = sexuals._replace(inactive=(inactive + others) * normalised(sexuals.inactive))
+    if cycle.model.mitosis and inactive:
+        kappa = coalescence(size * inactive, size * others)
+        with_sexual = (1 - kappa) * sexuals.with_sexual + kappa * cycle.with_clone(sexuals.inactive)
+        sexuals = sexuals._replace(with_sexual=with_sexual)
+    lineages = now.lineages
+    if clones:
+        kappa = coalescence(size * asexuals, size * clones)
+        lineages = cycle.lineage_step(len(lineages.single) - 1).refilled(lineages, kappa)
+    return now._replace(lineages=lineages, sexuals=sexuals, share=asexuals + clones)
+
+
+def after_shift(cycle: FiniteCycle, now: Moments, flips: int) -> Moments:
+    """(H1) for each law of two strands, and (H2) for the third lineage."""
+    classes, (single, double, _) = cycle.classes, now.lineages
+    sexuals = Sexuals(now.sexuals.queue, *(shifted(classes, x, flips) for x in now.sexuals[1:]))
+    if not now.share:
+        return now._replace(sexuals=sexuals)
+    top = int(np.flatnonzero(single > _NEGLIGIBLE)[-1])
+    double = normalised(double[: classes.within[top]])
+    double = shifted(classes, np.pad(double, (0, classes.size - len(double))), flips)
+    clonal = cycle.lineage_step(min(top + flips, classes.loci))
+    double = double[: clonal.size]
+    by_weights = clonal.by_weights(double)
+    single = by_weights.sum(axis=1)
+    given = ratio(by_weights, single[:, None])[:, : clonal.thirds]
+    triple = double[:, None] * (clonal.weights @ given) / 2
+    return now._replace(lineages=Lineages(single, double, triple), sexuals=sexuals)
+
+
+class Strands(NamedTuple):
+    """The strands of some individuals: all their weights, and a sample of the strands."""
+
+    #: By weight, how many there are.
+    counts: Floats
+    sample: Words
+    owners: Indices
+
+    @classmethod
+    def of(cls, individuals: Words, loci: int, first_owner: int = 0) -> "Strands":
+        """From a row of strands for each individual. They are numbered from `first_owner`."""
+        strands = individuals.ravel()
+        weights = np.bitwise_count(strands)
+        counts = np.bincount(weights, minlength=loci + 1)
+        chosen = [np.zeros(0, np.intp)]
+        for weight in np.flatnonzero(counts):
+            # Evenly spaced in sorted order, so that each clone gets its due share of the sample.
+            (alike,) = np.nonzero(weights == weight)
+            size = min(max(len(alike) * _SAMPLE // len(strands), _LEAST_OF_A_WEIGHT), len(alike))
+            places = (2 * np.arange(size) + 1) * len(alike) // (2 * size)
+            chosen.append(alike[strands[alike].argsort()[places]])
+        sample = np.concatenate(chosen)
+        owners = first_owner + sample // individuals.shape[1]
+        return cls(counts.astype(float), strands[sample], owners)
+
+
+def kinship(classes: StrandClasses, first: Strands, second: Strands, own: Floats) -> Floats:
+    """The law of two strands of different individuals; all zero if there are no such two.
+
+    The law of their weights is exact. The samples give only the loci that they share.
+
+    Args:
+        classes: ordered classes.
+        first: where the first strand is drawn from.
+        second: the same for the second.
+        own: by class, the ordered pairs of those strands that are within one individual.
+    """
+    sampled = np.zeros(classes.size)
+    weights = np.bitwise_count(second.sample)
+    for strand, owner in zip(first.sample, first.owners, strict=True):
+        m = np.bitwise_count(strand & second.sample)
+        found = classes.index[m, np.bitwise_count(strand) - m, weights - m]
+        sampled += np.bincount(found[second.owners != owner], minlength=classes.size)
+    pairs = np.outer(first.counts, second.counts) - classes.by_weights(own)
+    return normalised(sampled * ratio(pairs, classes.by_weights(sampled)).ravel()[classes.cells])
+
+
+def with_kinship(cycle: FiniteCycle, strangers: Moments, genomes: Genomes) -> Moments:
+    """From the laws of unrelated individuals who have the densities of `genomes`."""
+    classes = cycle.classes
+    asexual = Strands.of(genomes.asexual[:, None], classes.loci)
+    sexual = Strands.of(genomes.sexual, classes.loci, first_owner=len(genomes.asexual))
+    diploids, waiting = class_counts(classes, genomes.sexual), np.zeros((2, 2, classes.size))
+    within = summed(classes.twins, sexual.counts, classes.size) + 2 * diploids
+    sexuals = strangers.sexuals._replace(
+        with_asexual=kinship(classes, asexual, sexual, np.zeros(classes.size)),
+        with_sexual=kinship(classes, sexual, sexual, within),
+    )
+    if genomes.waiting:
+        first, second = genomes.sexual[-1]
+        born_sexual = int(first != second)  # genomes do not say, but a convert's strands are equal
+        waiting[0, born_sexual] = waiter = class_counts(classes, genomes.sexual[-1:])
+        inactive = (diploids - waiter) / (len(genomes.asexual) + len(genomes.sexual))
+        sexuals = sexuals._replace(queue=_ONE_WAITS, inactive=inactive, waiting=waiting)
+    lineages = _lineages(cycle, asexual) if len(genomes.asexual) else strangers.lineages
+    return strangers._replace(lineages=lineages, sexuals=sexuals)
+
+
+def _lineages(cycle: FiniteCycle, asexual: Strands) -> Lineages:
+    """Drawn without replacement, but with it where there are too few."""
+    classes, counts = cycle.classes, np.trim_zeros(asexual.counts, "b")
+    clonal, alive = cycle.lineage_step(len(counts) - 1), counts.sum()
+    itself = summed(classes.twins, asexual.counts, classes.size)
+    double = (kinship(classes, asexual, asexual, itself) if alive > 1 else itself)[: clonal.size]
+    third = np.maximum(counts - clonal.weights, 0) / (alive - 2) if alive > 2 else counts / alive
+    return Lineages(normalised(counts), double, (double[:, None] * third)[:, : clonal.thirds])
+
+
+def chance_of_end(cycle: FiniteCycle, now: Moments, sudden: bool = False) -> float:
+    """(F26): that no asexual is left to clone, or nobody at all if the sexuals can take over."""
+    size, (single, double, _) = cycle.population, now.lineages
+    needed, leaves, diploids = now.share, cycle.haploid.leaves, 0.0
+    if cycle.model.allows_takeover:
+        needed, leaves = 1.0, cycle.haploid.dies
+        diploids = total(cycle.diploids(now.sexuals), 1 - cycle.will_die)
+    leaves = mutate(cycle.haploid_mutation.T, leaves)
+    one = total(single, leaves[: len(single)])
+    before, after = _none(size, needed), _none(size, now.share * (1 - one) + diploids)
+    by_chance = (after - before) / max(1 - before, TINY)
+    if not sudden:  # over many steps, the beta law's long tail would add up to a false alarm
+        return by_chance
+    two = total(double, (leaves[cycle.classes.k1] * leaves[cycle.classes.k2])[: len(double)])
+    together = _all_relatives(min(size * now.share, _MANY), one, two) * _none(size, diploids)
+    return max(by_chance, together)
+
+
+def _none(count: float, chance: float) -> float:
+    """That something happens to none of `count` unrelated individuals."""
+    return math.exp(count * math.log1p(-chance)) if chance < 1 else 0.0
+
+
+def _all_relatives(count: float, one: float, two: float) -> float:
+    """That it happens to all, by the beta-binomial law, from the chances for one and for two."""
+    correlation = (two - one**2) / max(one * (1 - one), TINY)
+    if count < 2 or not (correlation > _SLIGHT and 0 < one < 1):
+        return 0.0
+    whole, log = max(1 / correlation - 1, _SLIGHT), math.lgamma
+    return math.exp(log(one * whole + count) - log(one * whole) + log(whole) - log(whole + count))

@@ -1,16 +1,86 @@
-"""A model's rules at one population size, and the stages that the step and its solver share."""
+"""What the closure knows of the sexuals, and the stages that the step and its solver share."""
+
+from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from meanfield._genetics.classes import strand_classes
+from meanfield._genetics.classes import StrandClasses, strand_classes
 from meanfield._genetics.life_cycle import LifeCycle, mutate
 from meanfield._genetics.meiosis import selfing
-from meanfield._numerics.arrays import TINY, Sparse, normalised, ratio, total
+from meanfield._numerics.arrays import (
+    TINY,
+    Sparse,
+    by_rows,
+    diagonal,
+    normalised,
+    ratio,
+    summed,
+    total,
+)
+from meanfield._numerics.iteration import proportional_fitting
 from meanfield.closures.finite.lineages import Lineages, LineageStep
-from meanfield.closures.finite.queue import echo_chance
-from meanfield.closures.finite.sexuals import Mating, Newcomers, Sexuals
+from meanfield.closures.finite.queue import EMPTY, Meeting, echo_chance
 from meanfield.model import Floats, Model
+
+#: One sweep of (F14) is exact for unrelated strands, and these are enough for the rest. Sweeping to
+#: convergence would force rare unlike pairs to make up for a small mismatch.
+_SWEEPS = 4
+_STRANGERS = 1e-30  # so that a weight which is new to a kinship has a partner, an unrelated one
+
+
+class Sexuals(NamedTuple):
+    """The last axis of each array but `queue` is the class of `StrandClasses`."""
+
+    #: q, as in `queue.EMPTY`.
+    queue: Floats
+    #: D: the inactive, as fractions of the whole population.
+    inactive: Floats
+    #: W: the chance that one waits, by [whether an echo comes, convert or born sexual].
+    waiting: Floats
+    #: HS: the law of an asexual's strand and a sexual's.
+    with_asexual: Floats
+    #: SS: the law of the strands of two different sexuals.
+    with_sexual: Floats
+
+    @classmethod
+    def nobody(cls, classes: StrandClasses) -> "Sexuals":
+        none = np.zeros(classes.size)
+        return cls(EMPTY, none, np.zeros((2, 2, classes.size)), none, none)
+
+
+class Newcomers(NamedTuple):
+    """(F9): those who begin to seek a mate in a step."""
+
+    #: [convert or born sexual, class]: expected numbers.
+    counts: Floats
+    #: [convert or born sexual]: the same in all, and without the echo.
+    totals: Floats
+    others: Floats
+
+    def left_over(self, moves: Floats) -> Floats:
+        """(F15): [whether an echo follows, kind], the left over, given `Meeting.left_with`."""
+        numbers = moves[3, :, None] * normalised(self.others)
+        numbers[:, 1] += moves[2]
+        return numbers
+
+    def left(self, moves: Floats) -> Floats:
+        """The same by class: what they add to `Sexuals.waiting`."""
+        return ratio(self.left_over(moves), self.totals)[:, :, None] * self.counts
+
+
+class Mated(NamedTuple):
+    #: [convert or born sexual, class]: how many mate in a step.
+    parents: Floats
+    #: The law of an offspring's class.
+    offspring: Floats
+
+
+def renewed(classes: StrandClasses, kinships: Floats, renewal: float) -> Floats:
+    """(F16): what converts add in a step to the law of two sexuals."""
+    mixed = 2 * classes.either_way(kinships[1])
+    return np.asarray(renewal * (1 - renewal) * mixed + renewal**2 * kinships[0])
 
 
 class FiniteCycle(LifeCycle):
@@ -21,7 +91,9 @@ class FiniteCycle(LifeCycle):
         super().__init__(model, classes, converting=converting)
         # Beyond this size nothing changes in double precision, and its square could overflow.
         self.population = float(min(population, 10**40))
-        self.mating, self.fitness = Mating(self), self.haploid.fitness()
+        self.fitness = self.haploid.fitness()
+        #: [class, weight]: the probability that a gamete has this weight.
+        self.gamete_laws: Floats = self.gametes.T.toarray(order="C")
         #: Whether a sexual's strand can have more than one copy, so that their lineages coalesce.
         self.multiplies = model.offspring > 1 or model.mitosis
         #: A diploid who is activated seeks a mate, or breeds alone.
@@ -33,17 +105,13 @@ class FiniteCycle(LifeCycle):
         #: gamete is recombined.
         self.selfed: Sparse = sparse.csr_array((classes.size, classes.size))
         if self.selfing:
-            alone = model.parthenogenesis * self.diploid.activated
-            self.selfed = self.selfing.whole @ sparse.diags_array(alone)
-            self.selfed.eliminate_zeros()
+            self.selfed = self.selfing.whole @ diagonal(
+                model.parthenogenesis * self.diploid.activated
+            )
         #: By class before mutation, the chance to seek a mate in a step.
         self.will_seek = mutate(self.mutation.T, self.seeks)
-        self._steps: dict[int, LineageStep] = {}
-
-    def lineage_step(self, top: int) -> LineageStep:
-        if top not in self._steps:
-            self._steps[top] = LineageStep(self.classes, self.model.gamma, self.fitness, top)
-        return self._steps[top]
+        #: From the heaviest weight that is followed, to the asexuals' step.
+        self.lineage_step = cache(partial(LineageStep, classes, model.gamma, self.fitness))
 
     def unrelated(self, single: Floats) -> Lineages:
         """Asexuals of these weights; where there are none, the wild type stands in."""
@@ -65,9 +133,7 @@ class FiniteCycle(LifeCycle):
 
     def converts(self, single: Floats) -> Floats:
         """By class, the converts among mutated asexuals."""
-        converts = np.zeros(self.classes.size)
-        converts[self.classes.twins] = single * self.haploid.activated
-        return converts
+        return summed(self.classes.twins, single * self.haploid.activated, self.classes.size)
 
     def newcomers(self, converts: Floats, inactive: Floats, queue: Floats) -> Newcomers:
         """(F9), from converts and mutated inactive diploids, as fractions of the population."""
@@ -76,6 +142,38 @@ class FiniteCycle(LifeCycle):
         totals = counts.sum(axis=1)
         return Newcomers(counts, totals, np.maximum(totals - [0, echo_chance(queue)], 0))
 
+    def mated(
+        self, meeting: Meeting, newcomers: Newcomers, waiting: Floats, kinships: Floats
+    ) -> Mated:
+        """From the active to the law of their offspring's class.
+
+        `waiting` is after mutation and survival. The `kinships` are R₀₀, R₀₁ and R₁₁ of (F13): the
+        laws of the strands of two converts, of a convert and one born sexual, and of two of those.
+        """
+        echoes, others = np.array([0.0, 1]), normalised(newcomers.others)
+        # (F12): [whether an echo comes, the mate's kind], and [the waiter's kind, its mate's].
+        mates = meeting.waiter_echo[:, None] * echoes + meeting.waiter_other[:, None] * others
+        with_waiter = waiting.sum(axis=2).T @ mates
+        without = others[:, None] * (meeting.echo_other * echoes + meeting.other_other * others)
+        new = with_waiter.sum(axis=0) + (without + without.T).sum(axis=0)
+        parents = ratio(new, newcomers.totals)[:, None] * newcomers.counts
+        parents += (mates.sum(axis=1)[:, None, None] * waiting).sum(axis=0)
+        couples = with_waiter + without
+        # (F14), where π is `shares`
+        laws = by_rows(parents @ self.gamete_laws)
+        shares = normalised(np.array([couples[0, 0], couples[0, 1] + couples[1, 0], couples[1, 1]]))
+        offspring = shares @ self._fitted(kinships, laws[[0, 0, 1]], laws[[0, 1, 1]])
+        return Mated(parents, normalised(self.classes.either_way(offspring)))
+
+    def _fitted(self, kinships: Floats, first: Floats, second: Floats) -> Floats:
+        """Each row of `kinships`, rescaled by weight towards those rows of `first` and `second`."""
+        classes, rows = self.classes, len(kinships)
+        floor = (_STRANGERS * first[:, :, None] * second[:, None]).reshape(rows, -1)
+        kinships = kinships + classes.unrelated * floor.take(classes.cells, axis=1)
+        tables = np.array([classes.by_weights(kinship) for kinship in kinships])
+        factors = proportional_fitting(tables, first, second, sweeps=_SWEEPS).reshape(rows, -1)
+        return np.asarray(kinships * factors.take(classes.cells, axis=1))
+
     def echo(self, offspring: Floats) -> float:
         """(F11): ε, the chance that one of a pair's offspring seeks a mate in its first step."""
         each = min(total(offspring, self.will_seek), 1)
@@ -83,8 +181,7 @@ class FiniteCycle(LifeCycle):
 
     def two_gametes(self, parents: Floats) -> Floats:
         """(G8): by class, two gametes of one parent, as in its selfed offspring or in two sibs."""
-        meiosis = selfing(self.classes, self.model.crossover, self.model.cuts)
-        return np.asarray(meiosis.whole @ parents + meiosis.recombined(parents))
+        return selfing(self.classes, self.model.crossover, self.model.cuts).offspring(parents)
 
     def with_clone(self, diploids: Floats) -> Floats:
         """The law of two strands, one of a diploid and one of its clone."""

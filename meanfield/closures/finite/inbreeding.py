@@ -7,11 +7,8 @@ shape their kinship, and those who compete for the N places are relatives.
 import numpy as np
 from scipy.linalg import eigh
 
-from meanfield._genetics.classes import StrandClasses
 from meanfield._numerics.arrays import TINY, normalised, ratio
-from meanfield.closures.finite.cycle import FiniteCycle
-from meanfield.closures.finite.refill import Refill
-from meanfield.closures.finite.sexuals import Mated, Sexuals
+from meanfield.closures.finite.cycle import FiniteCycle, Mated, Sexuals
 from meanfield.model import Floats
 
 #: Added to each weight's share in (F22), so that one far rarer has no relatives among its rivals.
@@ -24,11 +21,6 @@ _STRIDE = 2  # the most that one of Newton's steps changes a logarithm
 _RIDGE = 1e-12  # keeps those steps regular where two weights pair only with each other
 _FITTED = 1e-17  # about the error that the last step leaves
 _LEAST_RIVALS = 0.5  # of the mean yield: the additive estimate could fall below zero
-
-
-def strands_of(classes: StrandClasses, diploids: Floats) -> Floats:
-    """The law of a strand's weight."""
-    return normalised(np.bincount(classes.k1, diploids, classes.loci + 1).astype(float))
 
 
 def additive(table: Floats, floor: float) -> Floats:
@@ -68,15 +60,18 @@ def renewal_by_births(cycle: FiniteCycle, converts: Floats, mated: Mated, inacti
 
 
 def coalesced(
-    cycle: FiniteCycle, later: Sexuals, mated: Mated, refill: Refill, renewal: float
+    cycle: FiniteCycle, later: Sexuals, mated: Mated, scale: float, cloned: float, renewal: float
 ) -> tuple[float, Sexuals]:
-    """(F23): the chance that two sexuals are new sibs or clones, and SS with their classes."""
+    """(F23): the chance that two sexuals are new sibs or clones, and SS with their classes.
+
+    `scale` and `cloned` are those of the `Refill`.
+    """
     if not cycle.multiplies:
         return 0.0, later
-    size, brood, scale = cycle.population, cycle.model.offspring, refill.scale
+    size, brood = cycle.population, cycle.model.offspring
     count = size * cycle.sexual_share(later)
     sibs = float(mated.parents.sum()) / 2 * brood * (brood - 1) * scale**2
-    cloned = refill.cloned / max(scale, TINY)
+    cloned /= max(scale, TINY)
     clones = size * later.inactive.sum() * cloned * (1 + 1 / max(1 - cloned, TINY))
     # Few sexuals come in families, so they have more pairs than a Poisson number would.
     gained = max(sibs + clones - scale * float(mated.parents[1].sum()), 0)
@@ -97,7 +92,7 @@ def selected(cycle: FiniteCycle, sexuals: Sexuals, diploids: Floats) -> Sexuals:
     if not cycle.multiplies:
         return sexuals
     classes, with_asexual, with_sexual = cycle.classes, sexuals.with_asexual, sexuals.with_sexual
-    asexual, strands = strands_of(classes, with_asexual), strands_of(classes, diploids)
+    asexual, strands = classes.strands(with_asexual), classes.strands(diploids)
     with_asexual = with_asexual + _STRANGERS * classes.at_random(asexual, strands)
     with_asexual *= ratio(strands, classes.by_weights(with_asexual).sum(axis=0))[classes.k2]
     with_sexual = with_sexual + _STRANGERS * classes.at_random(strands, strands)

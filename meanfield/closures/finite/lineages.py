@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from meanfield._genetics.classes import StrandClasses
-from meanfield._genetics.quasispecies import Fitness, mutation_generator
-from meanfield._numerics.arrays import normalised, ratio
+from meanfield._genetics.life_cycle import Fitness, mutation_generator
+from meanfield._numerics.arrays import normalised, ratio, row_means
 from meanfield.model import Floats
 
 #: The third lineage is followed if no asexual is heavier, as its cost grows as the fourth power.
@@ -43,11 +43,6 @@ def outgrown(fitness: Fitness, single: Floats) -> bool:
     return bool(single[top] * beyond[0] > _NEGLIGIBLE or beyond.max() > fitness.w[top])
 
 
-def third_weights(top: int) -> int:
-    """How many columns `Lineages.triple` has."""
-    return top + 1 if top <= MOST_FOR_THREE else 0
-
-
 class LineageStep:
     """The dynamics of `Lineages` up to the weight `top`. A heavier mutant does not stay."""
 
@@ -58,6 +53,8 @@ class LineageStep:
         self.size, reached = classes.within[top], classes.within[reach]
         self.k1, self.k2 = classes.k1[: self.size], classes.k2[: self.size]
         self.twins = classes.twins[: top + 1]
+        #: How many columns `Lineages.triple` has.
+        self.thirds = top + 1 if top <= MOST_FOR_THREE else 0
         followed = np.arange(classes.loci + 1) <= top
         self.w = np.where(followed, fitness.w, 0)
         self.s = np.where(followed, fitness.s, 1)
@@ -65,12 +62,16 @@ class LineageStep:
         self.single_change = gamma * mutation_generator(classes.loci)[:, : top + 1]
         self.double_change = classes.mutation_apart(gamma, gamma)[:reached, : self.size]
         self._single_mutation = self.single_change + np.eye(*self.single_change.shape)
-        self._weights: Floats = np.eye(top + 1)[self.k1]
-        self._either_weight: Floats = self._weights + np.eye(top + 1)[self.k2]
+        #: [class, weight]: whether the first lineage has that weight, and how many of the two do.
+        self._first: Floats = np.eye(top + 1)[self.k1]
+        self.weights: Floats = self._first + np.eye(top + 1)[self.k2]
+
+    def by_weights(self, double: Floats) -> Floats:
+        return self.classes.by_weights(double)[: self.top + 1, : self.top + 1]
 
     def unrelated(self, single: Floats) -> Lineages:
         double = self.classes.unrelated[: self.size] * single[self.k1] * single[self.k2]
-        return Lineages(single, double, np.outer(double, single[: third_weights(self.top)]))
+        return Lineages(single, double, np.outer(double, single[: self.thirds]))
 
     def widened(self, narrower: Lineages) -> Lineages:
         """The same lineages, from a lower `top`."""
@@ -88,42 +89,42 @@ class LineageStep:
         return self._single_mutation @ lineages.single, np.maximum(double, 0)
 
     def mutated_triple(self, triple: Floats) -> Floats:
-        """(F1): [class up to `top`, any weight]."""
+        """(F1): [class up to `top`, any weight], if the third is followed."""
+        if not triple.size:
+            return triple
         triple = triple + (self.double_change @ triple)[: self.size]
         return np.asarray(np.maximum(triple, 0) @ self._single_mutation.T)
 
     def growth(self, single: Floats, double: Floats) -> Floats:
         """(F2): by weight, the factor by which selection and refill multiply mutated lineages."""
-        by_weights = self.classes.by_weights(double)
-        mean_fitness = ratio(by_weights @ self.w, by_weights.sum(axis=1))
+        mean_fitness = row_means(self.classes.by_weights(double), self.w)
         growth = ratio(self.w, np.maximum(mean_fitness, LEAST_FITNESS * self.w))
         return ratio(growth, growth @ single)
 
     def load(self, double: Floats, triple: Floats) -> Floats:
         """(F3): by class, one less the mean fitness given two lineages, from the mutated laws."""
         if triple.size:
-            load = ratio(triple @ self.s, triple.sum(axis=1))
+            load = row_means(triple, self.s)
         else:
-            by_weights = self.classes.by_weights(double)
-            each = ratio(by_weights @ self.s, by_weights.sum(axis=1))
+            each = row_means(self.classes.by_weights(double), self.s)
             load = (each[self.k1] + each[self.k2]) / 2
         return np.minimum(load, 1 - LEAST_FITNESS)
 
     def coalesced(self, single: Floats, apart: Floats, kappa: float) -> Floats:
         """(F8): three lineages of which two or all have one source. `apart` is H° of (F5)."""
-        triple = apart[:, None] * self._either_weight
-        triple[self.twins] += self.classes.by_weights(apart)[: self.top + 1, : self.top + 1]
+        triple = apart[:, None] * self.weights
+        triple[self.twins] += self.by_weights(apart)
         triple *= kappa * (1 - kappa)
         triple[self.twins] += np.diag(kappa**2 * single)
         return triple
 
     def spread(self, by_weight: Floats) -> Floats:
         """[class, weight, …]: the sum of `by_weight` over three lineages."""
-        return np.asarray((self._either_weight @ by_weight)[:, None] + by_weight)
+        return (self.weights @ by_weight)[:, None] + by_weight
 
     def margin(self, by_class: Floats) -> Floats:
         """The sum over classes, by the first lineage's weight."""
-        return self._weights.T @ by_class
+        return self._first.T @ by_class
 
     def step(
         self, lineages: Lineages, mutated: tuple[Floats, Floats], growth: Floats, kappa: float
@@ -131,10 +132,10 @@ class LineageStep:
         """The lineages after the refill, in which two are of one source with chance `kappa`."""
         k1, k2, side = self.k1, self.k2, self.top + 1
         single = growth * mutated[0][:side]  # (F2)
-        triple = self.mutated_triple(lineages.triple) if lineages.triple.size else lineages.triple
+        triple = self.mutated_triple(lineages.triple)
         load = self.load(mutated[1], triple)
         double = mutated[1][: self.size] * self.w[k1] * self.w[k2] / (1 - load) ** 2  # (F4)
-        excess = _excess(self.classes.by_weights(double)[:side, :side], single, others=1)
+        excess = _excess(self.by_weights(double), single, others=1)
         apart = normalised(double * np.maximum(1 + excess[k1] + excess[k2], 0))  # (F5)
         if triple.size:  # T° of (F8)
             triple = triple[:, :side] * growth * (growth[k1] * growth[k2])[:, None]

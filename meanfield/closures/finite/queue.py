@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from meanfield._numerics.arrays import summed
 from meanfield._numerics.markov import gth_stationary
 from meanfield.model import Floats
 
@@ -98,7 +99,7 @@ class Queue:
             return None
         nobody, echo, waiter, both = queue @ self._deaths
         active = np.convolve(self._poisson, [nobody, echo + waiter, both])
-        return np.bincount(np.arange(len(active)) // 2, active).astype(float)
+        return summed(np.arange(len(active)) // 2, active)
 
     def moves(self, echo: float) -> Floats:
         """(F11): [from, to], if an offspring is active in the next step with probability `echo`."""

@@ -3,10 +3,9 @@
 (P1) and so on are the equations of docs/equations.md.
 """
 
-import numpy as np
-
 from meanfield._genetics.life_cycle import RULES
-from meanfield.caveat import Caveat
+from meanfield._numerics.arrays import summed
+from meanfield.caveat import those
 from meanfield.closures._base import Densities, InfiniteClosure, Solution, densities_of
 from meanfield.closures.pair.step import PairCycle
 from meanfield.model import Floats, Model
@@ -26,7 +25,7 @@ class Closure(InfiniteClosure):
         return State(haploids=now.haploids, pairs=self.cycle.classes.table(now.diploids))
 
     def distribution(self, now: Densities) -> tuple[Floats, Floats]:
-        return now.haploids, np.bincount(self.cycle.classes.m, now.diploids).astype(float)
+        return now.haploids, summed(self.cycle.classes.m, now.diploids)
 
     def step(self, now: Densities) -> Densities:
         return self.cycle.step(*now)
@@ -38,8 +37,8 @@ class Closure(InfiniteClosure):
         from meanfield.closures.pair.solver import solve  # `iterate` need not load it
 
         solution, model = solve(self.cycle), self.model
-        applies = {
-            "pair_one_cut": model.crossover and model.cuts == "one",
-            "pair_fixed_loci": solution.point.diploids.any() and self.cycle.may_break_symmetry(),
-        }
-        return solution._replace(doubts=tuple(Caveat(code) for code in applies if applies[code]))
+        doubts = those(
+            pair_one_cut=model.crossover and model.cuts == "one",
+            pair_fixed_loci=solution.point.diploids.any() and self.cycle.may_break_symmetry(),
+        )
+        return solution._replace(doubts=doubts)

@@ -1,14 +1,21 @@
 """The steady state of the asexuals' lineages, given how often two coalesce."""
 
 import copy
-from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from meanfield._numerics.arrays import TINY, Complexes, Sparse, normalised, ratio, total
+from meanfield._genetics.classes import CHOOSE
+from meanfield._genetics.life_cycle import Fitness
+from meanfield._numerics.arrays import (
+    TINY,
+    Complexes,
+    normalised,
+    ratio,
+    sending,
+    total,
+)
 from meanfield._numerics.balance import Balance
-from meanfield.closures.finite.lineages import LEAST_FITNESS, Lineages, LineageStep, third_weights
+from meanfield.closures.finite.lineages import LEAST_FITNESS, Lineages, LineageStep
 from meanfield.errors import ConvergenceError
 from meanfield.model import Floats
 
@@ -23,22 +30,7 @@ _SINGULAR = 1e-15  # of the margins' largest singular value
 #: A cell below the first mass is in no population; one below the second has no digits left.
 _ABSENT, _VOID = 1e-24, 1e-200
 
-
-class _OneLineage(NamedTuple):
-    """What depends on the masses alone."""
-
-    #: [weight, cell]: the derivative of what a step adds to one lineage.
-    of_single: Floats
-    #: By weight, `LineageStep.growth`, and the same less one with its own digits.
-    growth: Floats
-    gain: Floats
-
-
-class _TwoLineages(NamedTuple):
-    #: J − I. The step is homogeneous in the masses, so this times them is also their change.
-    generator: Floats
-    #: By cell, the factor of selection and refill on mutated pairs, less one.
-    gain: Floats
+_UNVISITED = 1e-20  # a weight this rare in the limit is a mutant that never fixes
 
 
 class SteadyAsexuals:
@@ -51,18 +43,18 @@ class SteadyAsexuals:
     def __init__(self, asexuals: LineageStep, single: Floats) -> None:
         self.asexuals = asexuals
         classes, size, side = asexuals.classes, asexuals.size, asexuals.top + 1
-        self._three = bool(third_weights(asexuals.top))
+        self._three = bool(asexuals.thirds)
         low, high = np.sort([asexuals.k1, asexuals.k2], axis=0)
         labels = (high * side + low) * side + self._three * classes.m[:size]
         _, self._sample, self._cell = np.unique(labels, return_index=True, return_inverse=True)
         self._low, self._high = low[self._sample], high[self._sample]
         shares = np.ones(size) if self._three else classes.unrelated[:size]
         self._shares = shares / np.bincount(self._cell, shares)[self._cell]
-        split = sparse.csr_array((self._shares, (np.arange(size), self._cell)))
+        split = sending(self._cell, len(self._sample), self._shares).T
         change = asexuals.double_change @ split
-        gather: Sparse = sparse.csr_array((np.ones(size), (self._cell, np.arange(size))))
+        gather = sending(self._cell, len(self._sample)).tocsr()
         self._change = (gather @ change[:size]).toarray()
-        self._margin = (np.eye(side)[self._low] + np.eye(side)[self._high]).T / 2
+        self._margin = asexuals.weights[self._sample].T / 2
         self._twins = self._cell[asexuals.twins]
 
         # (S2): [weight, cell], the second lineage's fitness, and the first one's lead over it.
@@ -86,8 +78,7 @@ class SteadyAsexuals:
         if asexuals.gamma == 1:  # all flip a bit in every step, so all weights have one parity
             start.double[(asexuals.k1 + asexuals.k2) % 2 == 1] = 0
             start.triple[np.add.outer(asexuals.k1, range(start.triple.shape[1])) % 2 == 1] = 0
-        self._masses: Floats = gather @ start.double + _FLOOR
-        self._one = self._one_lineage()
+        self._one_lineage(gather @ start.double + _FLOOR)
         leaving = total(asexuals.mutated(start)[0], asexuals.s)
         self.first_load = np.full(size, min(leaving, 1 - LEAST_FITNESS))
 
@@ -103,7 +94,7 @@ class SteadyAsexuals:
         source = -kappa * single[self.asexuals.k1] * self._shares
         source *= self.asexuals.k1 == self.asexuals.k2
         source[self.asexuals.twins] += kappa * single
-        gain = self._two_lineages().gain[self._cell]
+        gain = self._two_lineages()[1][self._cell]
         double += self._balance.solver(1 + gain, -gain)(source)
         return Lineages(single, np.maximum(double, 0), triple)
 
@@ -112,7 +103,7 @@ class SteadyAsexuals:
         load = self.asexuals.load(mutated, np.empty(0))
         other = copy.copy(self)
         other._settle(load[self._sample], kappa)
-        return np.asarray(self._margin @ other._masses)
+        return self._margin @ other._masses
 
     def _settle(self, load: Floats, kappa: float) -> None:
         """(S7): Newton's method, or where it overshoots, pseudo-transient continuation."""
@@ -122,45 +113,46 @@ class SteadyAsexuals:
         log_fitness = self._log_w[self._low] + self._log_w[self._high]
         self._log_plain = log_fitness - 2 * np.log1p(-load) + np.log1p(-kappa)
         for _ in range(_NEWTON_STEPS):
-            masses, generator = self._masses, self._two_lineages().generator
+            masses, generator = self._masses, self._two_lineages()[0]
             matrix = (generator - theta * np.eye(len(masses)) if theta else generator) * masses
             wanted = -generator @ masses
             # The total is conserved, which leaves one equation free to fix it.
             matrix[masses.argmax()], wanted[masses.argmax()] = masses, 0
-            scale = np.abs(matrix).max(axis=1) + TINY
+            scale = abs(matrix).max(axis=1) + TINY
             step = np.linalg.solve(matrix / scale[:, None], wanted / scale)
             felt = step * np.minimum(1, masses / _RARE)
             if not felt.min() > -2:
                 theta = max(8 * theta, self.asexuals.gamma)
                 continue
-            self._masses = np.maximum(normalised(masses * np.clip(1 + step, 0.1, 1e30)), _FLOOR)
-            self._one = self._one_lineage()
-            if not theta and np.abs(felt).max() < _CONVERGED:
+            self._one_lineage(np.maximum(normalised(masses * np.clip(1 + step, 0.1, 1e30)), _FLOOR))
+            if not theta and abs(felt).max() < _CONVERGED:
                 return
-            theta = theta / 3 if np.abs(felt).max() > 0.05 else 0
+            theta = theta / 3 if abs(felt).max() > 0.05 else 0
         raise ConvergenceError("the finite closure's asexuals did not converge")
 
-    def _one_lineage(self) -> _OneLineage:
-        """(F2) at the present masses, written in changes so that nothing cancels."""
-        masses, margin = self._masses, self._margin
+    def _one_lineage(self, masses: Floats) -> None:
+        """Go to these masses, and find (F2) there, written in changes so that nothing cancels."""
         # (S3)
-        mutating = margin + self._mutation
+        self._masses, mutating = masses, self._margin + self._mutation
         mutated, fit = mutating @ masses, self._fit @ masses
         ahead = ratio(self._lead @ masses, fit)
         norm = -(mutated @ ahead + (self._mutation @ masses).sum()) / (mutated @ (1 + ahead))
         gain = ahead * (1 + norm) + norm
-        # (S4): its derivative
+        # (S4): [weight, cell], the derivative of what a step adds
         of_ahead = self._lead - ahead[:, None] * self._fit
         of_single = self._mutation + gain[:, None] * mutating
         of_single += (1 + norm) * ratio(mutated, fit)[:, None] * of_ahead
         of_single -= np.outer(normalised(mutated * (1 + ahead)), of_single.sum(axis=0))
         growth = ratio(self.asexuals.w[: len(ahead)] * mutated, fit) * (1 + norm)
-        return _OneLineage(of_single, growth, gain)
+        self._of_single, self._log_growth = of_single, _log(growth, -gain)
 
-    def _two_lineages(self) -> _TwoLineages:
-        """(F4) to (F7) likewise, with the load and κ of the last `_settle`."""
-        masses, margin, kappa = self._masses, self._margin, self._kappa
-        of_single = self._one.of_single
+    def _two_lineages(self) -> tuple[Floats, Floats]:
+        """(F4) to (F7) likewise, with the load and κ of the last `_settle`.
+
+        It gives J − I, and by cell the factor of selection and refill on mutated pairs, less one.
+        The step is homogeneous in the masses, so J − I times them is also their change.
+        """
+        masses, margin, kappa, of_single = self._masses, self._margin, self._kappa, self._of_single
         # (S5)
         plain, plain_gain = np.exp(self._log_plain), np.expm1(self._log_plain)
         single, moved = margin @ masses, self._change @ masses
@@ -175,12 +167,11 @@ class SteadyAsexuals:
         generator.flat[:: len(masses) + 1] += pair_gain
         generator[self._twins] += kappa * (margin + of_single)
         generator += of_excess @ (following @ (of_single - margin @ generator))
-        return _TwoLineages(generator, pair_gain)
+        return generator, pair_gain
 
     def _triple(self, old: Lineages, kappa: float) -> Floats:
         """(S8): three lineages, with the old ones in the small term that keeps the margin."""
-        asexuals, side = self.asexuals, self.asexuals.top + 1
-        log_growth = _log(self._one.growth, -self._one.gain)
+        asexuals, side, log_growth = self.asexuals, self.asexuals.top + 1, self._log_growth
         growth = np.exp(log_growth)
         log_apart = np.log1p(-kappa) + np.log1p(-2 * kappa)
         log_keep = log_apart + log_growth[asexuals.k1] + log_growth[asexuals.k2]
@@ -212,13 +203,13 @@ class SteadyAsexuals:
             margins = ratio(asexuals.margin(responses.sum(axis=1)), old.single[:, None])
             excess = np.linalg.lstsq(margins[:, 1:], 1 - margins[:, 0], rcond=_SINGULAR)[0]
             previous, triple = triple, np.maximum(responses @ np.append(1, excess), 0)
-            if (np.abs(triple - previous).sum(axis=1) < allowed).all():
+            if (abs(triple - previous).sum(axis=1) < allowed).all():
                 break
         return triple
 
     def rates(self) -> Complexes:
         """λ − 1 for the map of two lineages, with their load and κ held steady."""
-        generator, masses = self._two_lineages().generator, self._masses
+        generator, masses = self._two_lineages()[0], self._masses
         # The total is conserved, so the largest cell is no variable. Nor is one that no
         # population could hold, whose load means nothing.
         largest, *kept = np.argsort(-masses)[: max(8, np.count_nonzero(masses > _ABSENT))]
@@ -232,3 +223,36 @@ def _log(value: Floats, complement: Floats) -> Floats:
     """The logarithm of `value`, from whichever of it and 1 − `value` has more digits."""
     near_one = np.log1p(-np.minimum(complement, 0.5))
     return np.where(complement < 0.5, near_one, np.log(np.maximum(value, _FLOOR)))
+
+
+def advantages(fitness: Fitness, kappa: float) -> Floats:
+    """(S14): S, by how much each weight is ahead of the next, in units of κ."""
+    return -np.diff(np.log(np.maximum(fitness.w, TINY))) / kappa
+
+
+def _walk(log_odds: Floats) -> Floats:
+    """The law of the weight, from the log odds of fixing a mutation against fixing its reverse."""
+    logs = np.log(CHOOSE[len(log_odds), : len(log_odds) + 1]) + np.append(0, log_odds.cumsum())
+    return normalised(np.exp(logs - logs.max()))
+
+
+def exact_law(fitness: Fitness, kappa: float) -> Floats:
+    """By weight. Kimura's fixation probabilities give the odds e^(−2S).
+
+    This is the weak-mutation limit, in which each mutation is lost or fixed before the next comes.
+    The population then moves as one, and its law is known exactly. That gives the solver a start.
+    """
+    return _walk(-2 * advantages(fitness, kappa))
+
+
+def first_load(asexuals: LineageStep, fitness: Fitness, unrelated: Floats, kappa: float) -> Floats:
+    """(S14): a guess of the load, between its values for unrelated lineages and in this limit."""
+    k1, k2, ahead = asexuals.k1, asexuals.k2, advantages(fitness, kappa)
+    # Three lineages follow `exact_law` to S = 1, and fix nothing beyond 2.
+    fixed = _walk(np.where(abs(ahead) < 2, -2 * ahead, -70 * np.sign(ahead))) > _UNVISITED
+    # A weight that never fixes is a rare mutant in the usual population.
+    s = np.where(fixed, asexuals.s, 1)
+    gap = abs(s[k1] - s[k2])
+    limit = np.minimum(s[k1], s[k2]) + gap / (2 + gap / kappa) * (gap < 2 * kappa)
+    related = kappa / (kappa + asexuals.gamma) * (fixed[k1] | fixed[k2])
+    return np.asarray(unrelated + related * (limit - unrelated))

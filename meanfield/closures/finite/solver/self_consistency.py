@@ -9,20 +9,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meanfield._genetics.life_cycle import NO_ASEXUALS
-from meanfield._genetics.quasispecies import Fitness, quasispecies
-from meanfield._numerics.arrays import TINY, flatten, normalised, ratio, total, unflatten
+from meanfield._genetics.life_cycle import NO_ASEXUALS, Fitness, mutate, quasispecies
+from meanfield._numerics.arrays import (
+    TINY,
+    Complexes,
+    by_rows,
+    diagonal,
+    flatten,
+    normalised,
+    ratio,
+    total,
+    unflatten,
+)
 from meanfield._numerics.iteration import anderson_extrapolation
-from meanfield.closures.finite.cycle import FiniteCycle
+from meanfield._numerics.spectra import LowRankJacobian
+from meanfield.closures.finite.cycle import FiniteCycle, Sexuals
 from meanfield.closures.finite.lineages import MOST_FOR_THREE, outgrown
-from meanfield.closures.finite.refill import MOST_COALESCENCE, coalescence
-from meanfield.closures.finite.sexuals import Sexuals
-from meanfield.closures.finite.solver.asexuals import SteadyAsexuals
+from meanfield.closures.finite.solver.asexuals import SteadyAsexuals, exact_law, first_load
 from meanfield.closures.finite.solver.continuation import Continuation, too_few
 from meanfield.closures.finite.solver.sexuals import TOO_RARE, Balanced, SteadySexuals
-from meanfield.closures.finite.solver.weak_mutation import exact_law, first_load
-from meanfield.closures.finite.step import Asexuals, Moments
-from meanfield.errors import ConvergenceError, DegenerateModelError, UnresolvedDegenerateError
+from meanfield.closures.finite.step import MOST_COALESCENCE, Asexuals, Moments, coalescence
+from meanfield.errors import ConvergenceError, DegenerateModelError
 from meanfield.model import Floats
 
 _MAX_ROUNDS = 120
@@ -33,6 +40,8 @@ _LINEAR = 0.3  # above this error, earlier rounds say nothing of the next
 _ROUGH = 0.01  # below it, the tail shows whether heavier asexuals matter
 _LEAST_COALESCENCE = 1e-200  # the rounds take its logarithm, and divide by it
 _RAREST = 1e-140  # of a weight at the start, so that a product of two does not underflow
+
+_NUDGE = 1e-6  # of a forward difference, which is then good to about as much
 
 
 class Guess(NamedTuple):
@@ -74,22 +83,10 @@ class SelfConsistency:
             cycle.classes.at_random(gametes, gametes),
             np.zeros((2, cycle.classes.size)),
             self.lineages.first_load,
-            ratio(start.triple, start.triple.sum(axis=1, keepdims=True)),
+            by_rows(start.triple),
         )
 
     def solve(self) -> Moments:
-        """Once the sexuals' solves lose digits, the rounds go on only to find the error's cause."""
-        try:
-            point = self._converged()
-        except DegenerateModelError as error:
-            if self.sexuals and self.sexuals.unresolved:
-                raise UnresolvedDegenerateError(*error.args) from None
-            raise
-        if self.sexuals and self.sexuals.unresolved:
-            raise ConvergenceError(TOO_RARE)
-        return point
-
-    def _converged(self) -> Moments:
         """Rounds, with Anderson's acceleration, until they converge or the top proves too low."""
         guess, least, stalled = self._round(self._first)[1], math.inf, 0
         kappa = math.exp(guess.logs[0])
@@ -101,7 +98,7 @@ class SelfConsistency:
         for _ in range(_MAX_ROUNDS):
             point, answer = self._round(guess)
             error = self._error(guess, answer, point)
-            size = np.abs(error).max()
+            size = abs(error).max()
             stalled = 0 if size < 0.7 * least else stalled + 1
             if size < _TOLERANCE or (size < _STALLED and stalled >= 3):
                 return self._round(guess, exactly=True)[0] if self.continuation else point
@@ -134,8 +131,7 @@ class SelfConsistency:
         kappa, death = math.exp(guess.logs[0]), np.exp(guess.logs[1:])
         lineages = self.lineages.lineages(guess.load, guess.third, kappa)
         single, double = mutated = self.mutated = asexuals.mutated(lineages)
-        triple = lineages.triple
-        load = asexuals.load(double, asexuals.mutated_triple(triple) if triple.size else triple)
+        load = asexuals.load(double, asexuals.mutated_triple(lineages.triple))
         sexuals, offspring, count = Sexuals.nobody(cycle.classes), guess.offspring, cycle.population
         if self.sexuals:
             growth = asexuals.growth(single, double)
@@ -145,7 +141,7 @@ class SelfConsistency:
             sexuals, offspring, death = found.sexuals, found.offspring, found.death
             count = found.flow.asexuals
         staying = total(single, cycle.haploid.stays)
-        leaving = total(single, cycle.haploid.dies + cycle.haploid.activated)
+        leaving = total(single, cycle.haploid.leaves)
         if self.continuation and guess is not self._first:  # which has no kinship yet
             seen = Asexuals.of(cycle, mutated, asexuals.growth(single, double))
             refill = self.continuation.settle(seen, exactly=exactly).refill
@@ -154,7 +150,7 @@ class SelfConsistency:
             count, staying, leaving = count * share, refill.survivors / share, refill.clones / share
         self.kappa = kappa = _steady_coalescence(cycle, count, staying, leaving)
         logs = np.log(np.maximum([kappa, *death], TINY))
-        third = ratio(triple, lineages.double[:, None])
+        third = ratio(lineages.triple, lineages.double[:, None])
         answer = Guess(logs, offspring, normalised(sexuals.waiting[1]), load, third)
         return Moments(lineages, sexuals, count / cycle.population), answer
 
@@ -192,6 +188,9 @@ def fixed_moments(
     while True:
         solver = SelfConsistency(cycle, normalised(single[: top + 1]), continuation)
         point = solver.solve()
+        # Once the sexuals' solves lose digits, the rounds go on only to see if the asexuals last.
+        if solver.sexuals and solver.sexuals.unresolved:
+            raise ConvergenceError(TOO_RARE)
         if not outgrown(cycle.fitness, point.lineages.single):
             return solver, point
         # Drift has carried them further. They pass a steep fall in survival by one weight at most.
@@ -218,7 +217,64 @@ def infinite_asexuals(cycle: FiniteCycle) -> Quasispecies:
     side = int(np.append(w, 0).argmin())
     decay = Fitness(w[:side], s[:side]).decay(cycle.haploid_mutation[:side, :side])
     single = np.maximum(quasispecies(decay, cycle.model.gamma), _RAREST)
-    mutated, fates = np.pad(single, (0, len(w) - side)), cycle.haploid
-    mutated = np.maximum(mutated + cycle.haploid_mutation @ mutated, 0)
-    shares = total(mutated, fates.stays), total(mutated, fates.dies + fates.activated)
-    return Quasispecies(single, mutated, *shares)
+    mutated, fates = (
+        mutate(cycle.haploid_mutation, np.pad(single, (0, len(w) - side))),
+        cycle.haploid,
+    )
+    return Quasispecies(single, mutated, total(mutated, fates.stays), total(mutated, fates.leaves))
+
+
+def rates(solver: SelfConsistency) -> Complexes:
+    """(S15): λ − 1 for at least the leading eigenvalues.
+
+    The Jacobian is taken with the third lineage, the mates' kinship and the queue held steady. It
+    is then block triangular, in the asexuals' lineages and the inactive diploids.
+    """
+    known = solver.lineages.rates()
+    if not len(known):  # asexuals of one genotype forget any change in a step
+        known = np.array([-1 + 0j])
+    elif solver.cycle.model.gamma == 1:  # the parity of m alternates, so λ is exactly −1
+        known[known.real.argmin()] = -2
+    if solver.continuation:
+        return solver.continuation.rates(known)
+    sexuals, balanced = solver.sexuals, solver.balanced
+    if not (sexuals and balanced):
+        return known
+    cycle, classes = solver.cycle, solver.cycle.classes
+    own = sexuals.inactive_change - diagonal(cycle.diploid.leaves)
+    # [cause, class]: what births depend on, the gametes of those who seek a mate and the total.
+    seeking = cycle.seeks[:, None] * cycle.gamete_laws
+    causes = np.column_stack([seeking + cycle.mutation.T @ seeking, np.ones(classes.size)]).T
+    births = _births_derivative(sexuals, balanced, cycle.converts(solver.mutated[0]))
+    jacobian = LowRankJacobian(own, sexuals.fundamental, births, causes, classes.swapped)
+    return jacobian.rates(known, oscillating=cycle.model.gamma > 0.5)
+
+
+def _births_derivative(sexuals: SteadySexuals, balanced: Balanced, converts: Floats) -> Floats:
+    """(S16): [class, cause], of the births, by the seekers' gametes and by the diploids' total.
+
+    `converts` are those of one asexual in a step.
+    """
+    cycle, flow = sexuals.cycle, balanced.flow
+    arrivals = balanced.newcomers.counts @ cycle.gamete_laws
+    derivative = np.zeros((cycle.classes.size, arrivals.shape[1] + 1))
+    # Each new diploid takes the place of an asexual, who might have converted.
+    derivative[:, -1] = -cycle.model.parthenogenesis * converts
+    if not (couples := flow.meeting.couples):
+        return derivative
+    nudged = sexuals.flow_at(flow.others * (1 + _NUDGE))
+    slope = (nudged.meeting.couples - couples) / (flow.others * _NUDGE)
+    # An echo follows from a birth, and is no cause of one.
+    by_kind = slope * ratio(balanced.newcomers.others, balanced.newcomers.totals)
+
+    # A change in the gametes is shared among unrelated mates.
+    law = normalised(arrivals.sum(axis=0))
+
+    def response(kind: int, change: Floats) -> Floats:
+        mixed = cycle.classes.at_random(change - change.sum() * law, law)
+        mixed = 2 * cycle.classes.either_way(mixed) * couples / arrivals.sum()
+        return np.asarray(by_kind[kind] * change.sum() * balanced.offspring + mixed)
+
+    derivative[:, :-1] = np.column_stack([response(1, weight) for weight in np.eye(len(law))])
+    derivative[:, -1] -= response(0, arrivals[0] / flow.asexuals)
+    return derivative

@@ -6,15 +6,13 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.optimize import brentq
 
 from meanfield._genetics.life_cycle import NO_ASEXUALS, mutate
-from meanfield._numerics.arrays import TINY, normalised, ratio, total
+from meanfield._numerics.arrays import TINY, diagonal, normalised, ratio, total
 from meanfield._numerics.balance import Balance
-from meanfield.closures.finite.cycle import FiniteCycle
+from meanfield.closures.finite.cycle import FiniteCycle, Newcomers, Sexuals, renewed
 from meanfield.closures.finite.queue import EMPTY, Meeting, Queue, echo_chance
-from meanfield.closures.finite.sexuals import Newcomers, Sexuals, renewed
 from meanfield.errors import ConvergenceError, DegenerateModelError
 from meanfield.model import Floats
 
@@ -54,14 +52,13 @@ class SteadySexuals:
         self.cycle, classes = cycle, cycle.classes
         self._waiting = Balance(cycle.mutation, classes.swapped, classes.genotypes)
         #: What a step adds to the inactive diploids, but for those who leave and those born to two.
-        self.inactive_change = sparse.diags_array(cycle.diploid.stays) @ cycle.mutation
+        self.inactive_change = diagonal(cycle.diploid.stays) @ cycle.mutation
         inactive, keep = self._waiting, cycle.diploid.stays
         if cycle.selfing:
-            self.inactive_change += cycle.selfed @ (cycle.mutation + sparse.eye_array(classes.size))
+            self.inactive_change += cycle.selfed @ cycle.mutation + cycle.selfed
             inactive, keep = Balance(self.inactive_change, classes.swapped), np.ones(classes.size)
         #: (S10): from births in a step to the inactive diploids that they sustain.
-        leaves = cycle.diploid.dies + cycle.diploid.activated
-        self.fundamental = inactive.solver(keep, leaves, reused=True)
+        self.fundamental = inactive.solver(keep, cycle.diploid.leaves, reused=True)
         self._beside = np.flatnonzero(classes.k1 <= top)
         beside = cycle.with_asexual_change[self._beside][:, self._beside]
         self._with_asexual = Balance(beside, stationary=classes.genotypes[self._beside])
@@ -110,10 +107,10 @@ class SteadySexuals:
         renewal = cycle.renewal(converts, inactive.sum() + waiting.sum() / cycle.population)
         with_asexual, with_sexual, kinships = self._kinships(asexuals, growth, renewal)
         mutated *= cycle.diploid.survives
-        offspring = cycle.mating.mated(flow.meeting, newcomers, mutated, kinships).offspring
+        offspring = cycle.mated(flow.meeting, newcomers, mutated, kinships).offspring
         # A second generation, with all else held, costs little and saves a round in six.
         children = sustained(self._checked_lives(offspring))[1]
-        offspring = cycle.mating.mated(flow.meeting, children, mutated, kinships).offspring
+        offspring = cycle.mated(flow.meeting, children, mutated, kinships).offspring
         sexuals = Sexuals(flow.queue, inactive, waiting, with_asexual, with_sexual)
         return Balanced(sexuals, flow, newcomers, offspring, death)
 
@@ -199,7 +196,7 @@ class SteadySexuals:
     def _kinships(
         self, asexuals: tuple[Floats, Floats], growth: Floats, renewal: float
     ) -> tuple[Floats, Floats, Floats]:
-        """(S13): `Sexuals.with_asexual`, `Sexuals.with_sexual`, and the kinships of `Mating`."""
+        """(S13): `Sexuals.with_asexual`, `Sexuals.with_sexual`, and the kinships of mates."""
         cycle, classes = self.cycle, self.cycle.classes
         with_convert, two_converts = cycle.with_converts(*asexuals)
         growth = growth[classes.k1[self._beside]]

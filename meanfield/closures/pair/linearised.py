@@ -1,16 +1,22 @@
-"""The `pair` map near one state: sparse, but for L + 4 unknowns that couple all classes."""
+"""The `pair` map near one state: sparse, but for L + 4 unknowns that couple all classes.
 
-from typing import NamedTuple
+One sparse factorisation gives whole diploid lives, from birth to death or mating.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, gmres
+from scipy.sparse.linalg import gmres, splu
 
-from meanfield._numerics.arrays import Complexes, normalised
-from meanfield._numerics.balance import EquilibratedSystem
+from meanfield._numerics.arrays import Complexes, Mask, diagonal, normalised, sending
+from meanfield._numerics.balance import EquilibratedSystem, operator_of
 from meanfield._numerics.spectra import SLOW_TOTAL, Jacobian, slowest, sparse_rates
-from meanfield.closures.pair.solver.fundamental import LIFETIME, FundamentalMatrix
+from meanfield.closures.pair.step import PairCycle
 from meanfield.errors import ConvergenceError
 from meanfield.model import Floats
+
+#: The rows of `FundamentalMatrix.totals`.
+GAMETES, NET_LOSS, LIFETIME = slice(-2), -2, -1
 
 TOO_SLOW = (
     "the sexuals change too slowly beside their rate of mating for double precision; "
@@ -24,6 +30,78 @@ _WANTED, _ACCEPTED = 1e-12, 1e-8
 # The unknowns that follow the gametes: the births that undo the pin, the asexuals' share, and the
 # change of `Estimate.growth`. The equations that follow the gametes' are in the same places.
 _PIN, _ASEXUALS, _GROWTH = _BALANCE, _TOTAL, _RULE = -3, -2, -1
+
+
+class LinearPart:
+    """(P5): the linear parts of a step, on the classes `kept` and a last class for all others.
+
+    Whoever ends a step in that last class dies in the next.
+    """
+
+    def __init__(self, cycle: PairCycle, kept: Mask) -> None:
+        self.cycle, self.kept, self.size = cycle, kept, int(kept.sum()) + 1
+        #: By class, its place here.
+        self.place = np.where(kept, kept.cumsum() - 1, self.size - 1)
+        #: From the densities of all classes to those here; and back, without the last class here.
+        self.lumped = lumped = sending(self.place, self.size).tocsr()
+        self.spread = spread = sending(self.place, self.size, kept).T
+        selfs, last = cycle.model.parthenogenesis, np.arange(self.size) == self.size - 1
+        change, active = cycle.diploid_moves.derivative(
+            selfs, cycle.selfing and cycle.selfing.whole
+        )
+        #: The change in one step, without the offspring of mating and of `recombined`.
+        self.change = lumped @ change @ spread - diagonal(last)
+        self._active = active @ spread
+        #: [weight, class]: the gametes that a class gives in one step.
+        self.gametes: Floats = (cycle.gametes @ self._active).toarray()
+        gain = cycle.surplus * cycle.diploid.activated - cycle.diploid.dies
+        #: By class, the births less the deaths and matings that it causes in one step.
+        self.gain: Floats = np.append((gain + gain @ cycle.mutation)[kept], -1)
+        #: `Mating.pairing`, for the classes here.
+        self.pairing = lumped @ cycle.mating.pairing
+        #: [class, m]: the offspring that a convert has without a mate.
+        self.selfed = sending(self.place[cycle.classes.twins], self.size, selfs)
+        self.recombines = bool(selfs and cycle.model.crossover)
+
+    def recombined(self, densities: Floats) -> Floats:
+        """The offspring of one step's selfing in which a gamete was recombined."""
+        assert self.cycle.selfing
+        born = self.cycle.selfing.recombined(self._active @ densities)
+        return np.asarray(self.cycle.model.parthenogenesis * (self.lumped @ born))
+
+
+class FundamentalMatrix:
+    """(P7): lives under an extra risk `shift`, which also end at some rate in the class `pin`.
+
+    Diploids may live for 1e30 steps, and then no factorisation keeps a digit of their death rate.
+    Ending lives in a common class keeps them short. Callers put those individuals back, as many
+    as make the births equal the deaths, which is a sum without cancellation.
+    """
+
+    def __init__(self, linear: LinearPart, *, shift: float, pin: int) -> None:
+        self.linear, self.shift, self.pin = linear, shift, pin
+        risk = np.full(linear.size, shift)
+        risk[pin] += linear.cycle.model.gamma + abs(shift)
+        decay = diagonal(risk) - linear.change
+        # This is an M-matrix, so pivoting would only add fill and lose small terms. The transpose
+        # and the small panels are for speed: together they halve the time.
+        self._factors: Any = splu(  # SciPy's stubs lack `trans`
+            decay.T, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, relax=1, panel_size=4
+        )
+        per_step = np.vstack([linear.gametes, shift - linear.gain, np.ones(linear.size)])
+        #: By class at birth: a life's gametes of each weight, its net loss, and its length.
+        self.totals: Floats = self._factors.solve(per_step.T).T
+        weights = len(linear.gametes)
+        pairs = (self.totals @ linear.pairing).reshape(-1, weights, weights)
+        self._pairs: Floats = (pairs + pairs.mT).reshape(-1, weights) / 2
+
+    def totals_with(self, mates: Floats) -> Floats:
+        """[total, weight]: `totals` for the offspring of a gamete that meets one of `mates`."""
+        return (self._pairs @ mates).reshape(-1, len(mates))
+
+    def alive(self, births: Floats) -> Floats:
+        """The diploids alive when there are these births in every step."""
+        return np.asarray(self._factors.solve(births, trans="T"))
 
 
 class Estimate(NamedTuple):
@@ -61,7 +139,7 @@ class Linearised:
             [
                 linear.cycle.mating.derivative(linear.pairing, gametes),
                 np.arange(linear.size) == fundamental.pin,
-                linear.selfed(point.converts),
+                linear.selfed @ point.converts,
                 -point.diploids,
             ]
         )
@@ -169,9 +247,9 @@ class Linearised:
             return offspring - linear.recombined(direct(offspring, np.zeros(3))[0])
 
         first = linear.recombined(solution[0])
-        unit = np.abs(first).max() or 1.0
-        operator = LinearOperator((linear.size,) * 2, matvec=mismatch, dtype=np.float64)
+        unit = abs(first).max() or 1.0
+        operator = operator_of(mismatch, linear.size)
         offspring, _ = gmres(operator, first / unit, rtol=_WANTED, restart=80, maxiter=2)
-        if not np.abs(mismatch(offspring) - first / unit).max() < _ACCEPTED:
+        if not abs(mismatch(offspring) - first / unit).max() < _ACCEPTED:
             raise ConvergenceError("the offspring of parthenogenesis with crossover do not settle")
         return direct(births + unit * offspring, sides)
