@@ -2,18 +2,16 @@
 
 from montecarlo._population.start import Seed
 from montecarlo._work.workers import worker_count
-from montecarlo.contests import Contest, run_trials
-from montecarlo.ensemble import Ensemble
+from montecarlo.contests import Contest, TrialCounts, run_trials
+from montecarlo.ensemble import Ensemble, MeanCourse
 from montecarlo.errors import AsexualsLostError, AsexualsLostWarning, DriftWarning, PrecisionWarning
 from montecarlo.genomes import Genomes
-from montecarlo.mean_course import MeanCourse
 from montecarlo.plan import Plan
 from montecarlo.reference import ReferenceSimulation
 from montecarlo.replicates import simulate
 from montecarlo.result import Result
 from montecarlo.series import Series
 from montecarlo.simulation import Simulation
-from montecarlo.trial_counts import TrialCounts
 
 __all__ = [
     "AsexualsLostError",

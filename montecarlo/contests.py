@@ -1,13 +1,13 @@
-"""Trials in which a mutant strategy meets a resident one."""
+"""Trials in which a mutant strategy meets a resident one, and what became of them."""
 
-import hashlib
+import functools
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, MutableMapping, Sequence
 from concurrent.futures import Executor
-from contextlib import closing
 from dataclasses import KW_ONLY, dataclass
-from typing import ClassVar
+from statistics import NormalDist
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -15,20 +15,81 @@ from meanfield.model import CONTESTED, Floats, Model, check_contest, check_count
 from montecarlo._engine import load_engine
 from montecarlo._engine.arrays import Trial
 from montecarlo._engine.tables import engine_rules
+from montecarlo._population.rule import Store, digest
 from montecarlo._population.start import MAX_INDIVIDUAL_STEPS, Seed, check_population, check_seed
-from montecarlo._runs.scheduler import Progress, Scheduler, check_hooks
+from montecarlo._statistics import proportion
+from montecarlo._work.jobs import EVENTS_PER_SECOND, Job, Progress, Steps, Task, records, run
 from montecarlo.plan import Plan, time_unit
 from montecarlo.simulation import Simulation
-from montecarlo.trial_counts import TrialCounts
 
 MAX_TRIALS = 10**6
 
 #: So many trials start from one run of the resident. Seeded results depend on it.
 _BATCH = 20
 _PATIENCE = 10  # the default of `max_steps`, in N·L/Γ; a neutral marker takes one or less
-_EVENTS_PER_JOB = 2e7  # a fraction of a second
 _EVENTS_PER_START = 1e4  # what Python adds to a trial
 _THREADS_SUFFICE = 10_000  # from this N on, that is too little to keep threads waiting
+_Z = NormalDist().inv_cdf(0.975)
+
+
+class TrialCounts(NamedTuple):
+    """What became of some trials. Those of two groups add up, field by field.
+
+    Attributes:
+        fixed, lost: the trials in which the mutant's frequency reached 1, and 0.
+        ended: those whose population could not go on, before the mutants came or after.
+        timed_out: those that still had both alleles after `max_steps`.
+        steps, squared_steps: sums over the fixed trials.
+
+    Examples:
+        >>> counts = TrialCounts(fixed=0, lost=95, timed_out=5)
+        >>> counts.trials, counts.undecided, [round(end, 2) for end in counts.interval]
+        (100, 5, [0.0, 0.11])
+    """
+
+    fixed: int = 0
+    lost: int = 0
+    ended: int = 0
+    timed_out: int = 0
+    steps: int = 0
+    squared_steps: int = 0
+
+    @property
+    def undecided(self) -> int:
+        return self.ended + self.timed_out
+
+    @property
+    def trials(self) -> int:
+        return self.fixed + self.lost + self.undecided
+
+    @property
+    def fixation(self) -> tuple[float | None, float | None]:
+        """The fixed as a share of all trials, and its standard error; None if none was decided."""
+        if not self.fixed + self.lost:
+            return None, None
+        share, error = proportion(self.fixed, self.trials)
+        return float(share), float(error)
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """Wilson's 95% interval, wide enough for the undecided to have gone either way."""
+        return _wilson_low(self.fixed, self.trials), 1 - _wilson_low(self.lost, self.trials)
+
+    @property
+    def fixation_time(self) -> tuple[float | None, float | None]:
+        """The mean steps of a fixed trial, and its standard error; None for too few."""
+        count = self.fixed
+        if count < 2:
+            return float(self.steps) if count else None, None
+        scatter = count * self.squared_steps - self.steps**2  # exact, in whole numbers
+        return self.steps / count, math.sqrt(scatter / (count - 1)) / count
+
+
+def _wilson_low(count: int, trials: int) -> float:
+    if not count:
+        return 0.0
+    half = _Z * math.sqrt(count * (trials - count) / trials + _Z**2 / 4)
+    return (count + _Z**2 / 2 - half) / (trials + _Z**2)
 
 
 @dataclass(frozen=True, init=False)
@@ -162,11 +223,11 @@ class Contest:
 
     @property
     def _own_seed(self) -> int:
-        return _digest(hex(self.seed), self.resident, self.mutant, self.population, self.mutants)
+        return digest((hex(self.seed), self.resident, self.mutant, self.population, self.mutants))
 
     def _batches(self) -> dict[str, range]:
         """The trials of each batch, under a key that names all that decides them."""
-        mark = _digest(self._own_seed, self.burn_in, self.transient, self.max_steps)
+        mark = digest((self._own_seed, self.burn_in, self.transient, self.max_steps))
         every = range(self.trials)
         batches = (every[first : first + _BATCH] for first in every[::_BATCH])
         return {f"{mark:016x}:{batch.start}-{batch.stop}": batch for batch in batches}
@@ -222,51 +283,47 @@ def run_trials(
         raise TypeError(f"contests must be a list of Contest, got {shown(contests)}")
     if checkpoint is not None and not isinstance(checkpoint, MutableMapping):
         raise TypeError(f"checkpoint must be a mapping, such as a dict, got {shown(checkpoint)}")
-    check_hooks(executor, progress)
-    finished = {} if checkpoint is None else checkpoint
-    largest = max((contest.population for contest in contests), default=1)
-    # A job holds the resident's run and a trial.
-    scheduler = Scheduler(workers, executor, 2 * largest, interpreted=largest < _THREADS_SUFFICE)
-    work = sum(contest.expected_events for contest in contests)
-    per_job = min(_EVENTS_PER_JOB, work / (16 * scheduler.threads))
-    tasks = []
-    for contest in dict.fromkeys(contests):
-        missing = [(k, b) for k, b in contest._batches().items() if not _fits(finished.get(k), b)]
-        size = math.ceil(per_job * contest.trials / (_BATCH * contest.expected_events))
-        tasks += [(contest, dict(missing[i : i + size])) for i in range(0, len(missing), size)]
+    distinct = list(dict.fromkeys(contests))
+    found = run([contest_task(each, checkpoint) for each in distinct], workers, executor, progress)
+    return [*map(dict(zip(distinct, found, strict=True)).__getitem__, contests)]
 
-    def tick(done: float) -> None:
-        if progress:
-            progress(done / len(tasks) if tasks else 1.0)
 
-    if tasks and executor is None:  # once, and not in each worker process at the same time
+def contest_task(contest: Contest, store: Store | None) -> Task[TrialCounts]:
+    store = {} if store is None else store
+    left = 1 - contest.counts(store).trials / contest.trials
+    return Task(
+        _trials(contest, store),
+        seconds=left * contest.expected_events / EVENTS_PER_SECOND,
+        interpreted=contest.population < _THREADS_SUFFICE,
+        individuals=2 * contest.population,  # the resident's run and a trial
+    )
+
+
+def _trials(contest: Contest, store: Store) -> Steps[TrialCounts]:
+    jobs = []
+    for key, batch in contest._batches().items():
+        if not _fits(store.get(key), batch):
+            store.pop(key, None)
+            jobs.append(Job(functools.partial(_run_batch, contest, batch), key))
+    if jobs:  # compiled once, and not in each worker process at the same time
         load_engine()
         load_engine(contest=True)
-    with closing(scheduler.run(_run_batches, tasks, tick)) as jobs:
-        for batches in jobs:
-            finished.update(batches)
-    return [contest.counts(finished) for contest in contests]
+    yield from records(jobs, store)
+    return contest.counts(store)
 
 
-def _run_batches(
-    contest: Contest, batches: dict[str, range], progress: Progress | None
-) -> dict[str, Sequence[int]]:
-    done, total = 0, sum(map(len, batches.values()))
+def _run_batch(contest: Contest, batch: range, progress: Progress | None) -> list[int]:
+    outcomes: list[TrialCounts] = []
 
     def report(_: int) -> None:
         if progress:
-            progress(done / total)
+            progress(len(outcomes) / len(batch))
 
-    found: dict[str, Sequence[int]] = {}
-    for key, batch in batches.items():
-        outcomes = []
-        for trial in contest._starts(batch, report):
-            if trial:
-                trial.advance(contest.max_steps, report)
-            outcomes.append(_outcome(trial))
-            done += 1
-        found[key] = tuple(_total(outcomes))
-    return found
+    for trial in contest._starts(batch, report):
+        if trial:
+            trial.advance(contest.max_steps, report)
+        outcomes.append(_outcome(trial))
+    return list(_total(outcomes))
 
 
 def _outcome(trial: Trial | None) -> TrialCounts:
@@ -290,7 +347,3 @@ def _fits(stored: object, batch: range) -> bool:
 
 def _total(counts: Iterable[Sequence[int]]) -> TrialCounts:
     return TrialCounts(*map(sum, zip(*counts, strict=True)))
-
-
-def _digest(*content: object) -> int:
-    return int.from_bytes(hashlib.sha256(repr(content).encode()).digest()[:8])

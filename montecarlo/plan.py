@@ -12,6 +12,7 @@ from meanfield.model import (
     check_real,
     shown,
 )
+from montecarlo._population.rule import Engine, Rule, check_engine, rule_marks
 from montecarlo._population.start import (
     MAX_INDIVIDUAL_STEPS,
     Seed,
@@ -20,12 +21,13 @@ from montecarlo._population.start import (
     check_start,
     start_mark,
 )
-from montecarlo._rules.rule import Engine, Rule, check_engine
 from montecarlo.series import check_series_size
 
 #: The recorded window is cut into this many blocks.
 BLOCKS = 16
 MAX_REPLICATES = 100_000
+#: Events that take as long as the overhead of one visit to all individuals in NumPy.
+NUMPY_CALLS = 3000
 
 # In units of L/Γ. At the paper's μ and L the slowest relaxation takes about 0.7 of these.
 _DEFAULT_LENGTHS = {"burn_in": 4, "transient": 16, "steps": 40}
@@ -53,14 +55,17 @@ class Plan:
             by default a new one. The plan keeps the integer.
         conversion_steps: asexuals become active only in this many steps after the burn-in; by
             default, in all.
-        precision: the largest standard error to accept, as a fraction of the population.
-            `transient` and `steps` are then only where the search for long enough ones starts.
-        max_events: the ceiling on that search's work; by default 10¹⁰.
-        start: the first individuals, as for a `Simulation`; by default wild-type asexuals.
+        precision: go on, from `transient` and `steps`, until the run has settled and the standard
+            errors of the sexual share and of every cell are within this fraction of the
+            population. A result's plan has the lengths that it took.
+        max_events: with `precision`, the most mutations, deaths and matings to spend on all
+            replicates together; by default 10¹⁰, a few minutes of one core.
+        start: the first individuals: `Genomes` for all replicates alike, or a `meanfield.State`
+            from which each draws its own. By default they are wild-type asexuals.
         shift_every: after the burn-in, one locus shifts at the start of each period of so many
             steps, as in an `Epoch`. `transient` and `steps` are rounded up to whole periods.
         engine: a subclass of `ReferenceSimulation` to run in place of the compiled engine.
-            The plan keeps it as a string of its name and of a hash of what it does.
+            The plan keeps it as a string of its name, which carries the class.
 
     Examples:
         >>> plan = Plan(Model("A", gamma=0.1), seed=1)
@@ -76,12 +81,12 @@ class Plan:
     transient: int
     steps: int
     seed: int
-    conversion_steps: int | None
-    precision: float | None
-    max_events: int | None
-    start: Start | None
-    shift_every: int | None
-    engine: Rule | None
+    conversion_steps: int | None = None
+    precision: float | None = None
+    max_events: int | None = None
+    start: Start | None = None
+    shift_every: int | None = None
+    engine: Rule | None = None
 
     def __init__(
         self,
@@ -125,14 +130,10 @@ class Plan:
             engine=rule,
         )
 
-    def __setstate__(self, stored: dict[str, Any]) -> None:
-        # What an earlier release did not have is off.
-        vars(self).update(dict.fromkeys(field.name for field in fields(self)) | stored)
-
     def _content(self) -> tuple[Any, ...]:
-        """With the start by its value, which a copy shares."""
+        """With the start and the rule by their values, which a copy shares."""
         others = (getattr(self, field.name) for field in fields(self) if field.name != "start")
-        return *others, None if self.start is None else start_mark(self.start)
+        return *others, self.start and start_mark(self.start), *rule_marks(self.engine)
 
     def __eq__(self, other: object) -> bool:
         return self._content() == other._content() if isinstance(other, Plan) else NotImplemented

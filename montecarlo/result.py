@@ -11,9 +11,9 @@ import numpy as np
 from meanfield.model import Floats, Model, check_count, html_table, shown
 from montecarlo._engine.layout import ASEXUAL, SEXUAL
 from montecarlo._population.observing import LOADS
-from montecarlo._record import Record, stored, trait_name
+from montecarlo._statistics import Estimate, allowing_for_unseen, estimate, proportion
 from montecarlo._statistics.fluctuations import SPREAD, Fluctuations, fluctuations
-from montecarlo._statistics.sums import Estimate, allowing_for_unseen, estimate, proportion
+from montecarlo._statistics.record import Record, sealed, trait_name
 from montecarlo.errors import AsexualsLostError
 from montecarlo.plan import Plan
 from montecarlo.series import Masked, Series
@@ -97,7 +97,6 @@ class Result:
     drift: str | None
     series: tuple[Series, ...] | None
     _diversities: Floats
-    # The defaults also serve results that were pickled before these fields existed.
     precision: float | None = None
     _shortfall: str | None = None  # why the precision was not reached
     _records: tuple[Record, ...] = ()
@@ -169,7 +168,14 @@ class Result:
     @property
     def note(self) -> str:
         """`status` in words, with the remedy; empty if it is "ok"."""
-        return "; ".join(filter(None, (self.loss, self._shortfall or self.drift)))
+        return "; ".join(self.doubts.values())
+
+    @property
+    def doubts(self) -> dict[str, str]:
+        """The parts of `note`, each under the status that it stands for."""
+        unsettled = {"imprecise": self._shortfall} if self._shortfall else {"drifting": self.drift}
+        found = {self.outcome: self.loss, **unsettled}
+        return {code: words for code, words in found.items() if words}
 
     @property
     def takeovers(self) -> dict[int, int]:
@@ -268,7 +274,7 @@ class Result:
             raise AsexualsLostError(str(self.loss), max(self.lost.values()))
 
     def to_frame(self) -> "pd.DataFrame":
-        """The distribution in percent, with one row per kind and m."""
+        """The distribution in percent, with one row per kind and m, and the status and note."""
         import pandas as pd
 
         self._require_completed()
@@ -282,6 +288,8 @@ class Result:
                 "m": np.tile(np.arange(classes), 2),
                 "percent": percent,
                 "stderr": errors,
+                "status": self.status,
+                "note": self.note,
             }
         )
 
@@ -297,7 +305,7 @@ class Result:
         """
         if not self._records:
             raise ValueError("this result was stored without records; simulate its plan again")
-        return stored(self.plan, self._records)
+        return sealed(self.plan, self._records)
 
     def __repr__(self) -> str:
         answers = map(" ".join, self._answers().items())

@@ -81,7 +81,7 @@ def conversion_stops(plan: Plan) -> bool:
 
 def rule_name(engine: str) -> str:
     """From the column `engine`, without the hash of what the rule does."""
-    return engine.rpartition(" #")[0]
+    return engine.partition(" #")[0]
 
 
 def model_of(row: Row) -> Model:

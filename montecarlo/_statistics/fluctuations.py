@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from meanfield.model import Floats
-from montecarlo._statistics.sums import Estimate, estimate, root
+from montecarlo._statistics import Estimate, estimate, root
 from montecarlo.plan import Plan
 from montecarlo.series import Counts
 
@@ -46,14 +46,14 @@ class Sampler:
     def __init__(self, plan: Plan) -> None:
         self.interval, self._taken = sampling_interval(plan), 0
         levels = max((plan.steps // self.interval // _LAGS).bit_length(), 1)
-        self.frames = np.zeros((_FRAMES, 2, plan.model.loci + 1), np.int64)
+        self.span = _FRAMES * self.interval  # the most steps of a piece
         self._latest = np.full((levels, _LAGS), np.nan)
         self._changes = np.zeros((2, levels, _LAGS))  # the squares, and how many
         self._moments = np.zeros((2, 2 * (plan.model.loci + 1) + 1))
 
-    def asking(self, start: int) -> tuple[Counts, int, int]:
-        """For a window after step `start`: room for the next samples, their step and interval."""
-        return self.frames, start + (self._taken + 1) * self.interval, self.interval
+    def times(self, until: int) -> Counts:
+        """Of the next samples, counted like `until` from the start of the window."""
+        return self.interval * np.arange(self._taken + 1, until // self.interval + 1)
 
     def add(self, counts: Counts) -> None:
         alive = np.einsum("tkm->t", counts)

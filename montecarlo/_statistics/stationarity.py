@@ -12,8 +12,8 @@ import numpy as np
 
 from meanfield.model import Floats, Model, prospects
 from montecarlo._population.start import first_levels
-from montecarlo._record import BLOCKS, Record, block_edges
-from montecarlo.plan import Plan
+from montecarlo._statistics.record import Record, block_edges
+from montecarlo.plan import BLOCKS, Plan
 
 
 class Standard(NamedTuple):

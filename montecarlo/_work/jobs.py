@@ -184,6 +184,7 @@ class _Loop:
         # Waiting on all futures at each finish would cost the square of their number.
         self._finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
         self._done, self._kept = 0.0, 0
+        self._last_error: float | None = None  # a search ends with a round of no jobs that has it
         self.results: dict[int, Any] = {}
 
     def ticks(self) -> Iterator[Fraction]:
@@ -199,11 +200,12 @@ class _Loop:
                 errors = (each.round.error for each in begun)
                 yield _fraction((self._done + parts) / total, *errors)
                 due = time.monotonic() + _TICK
-        yield _fraction(1)
+        yield _fraction(1, self._last_error)
 
     def stop(self) -> None:
         for begun in self._begun.values():
             begun.stop()
+            begun.steps.close()
 
     def _fill(self) -> bool:
         """Submit a bundle, end a round or begin a task, and say whether any of these was due."""
@@ -231,6 +233,7 @@ class _Loop:
         try:
             round = steps.throw(error) if error else next(steps)
             while not round.jobs:
+                self._last_error = round.error
                 round = next(steps)
             self._begun[number] = _Begun(number, steps, round, before)
         except StopIteration as end:

@@ -8,8 +8,8 @@ from scipy import stats
 from benchmarks import coverage
 from meanfield import Model
 from montecarlo import Plan, PrecisionWarning, simulate
-from montecarlo._runs import precision as search
-from montecarlo._runs import running
+from montecarlo._questions import steady as search
+from montecarlo._questions import window as running
 
 pytestmark = pytest.mark.slow
 

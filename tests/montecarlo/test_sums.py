@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from montecarlo._statistics.sums import estimate, merging
+from montecarlo._statistics import Sums, estimate, summed
 
 RUNS = 4000
 
@@ -18,8 +18,8 @@ def test_a_ratio():
     weights = random.poisson(200, (30, RUNS)).astype(float)
     totals = random.binomial(weights.astype(int), 0.3).astype(float)
     assert_honest(estimate(totals, weights), 0.3)
-    merged = merging(totals[:7], weights[:7], counted=weights[:7] > 0)
-    merged += merging(totals[7:], weights[7:], counted=weights[7:] > 0)
+    parts = (summed(totals[part], weights[part], weights[part] > 0) for part in np.s_[:7, 7:])
+    merged = Sums(*map(np.add, *parts))
     np.testing.assert_allclose(merged.estimate(), estimate(totals, weights), rtol=1e-9)
 
 
@@ -33,7 +33,7 @@ def test_a_variance_of_samples_that_are_alike_within_a_replicate():
 
 def test_a_variance_between_replicates_with_a_long_tail():
     x = np.random.default_rng(3).exponential(size=(300, RUNS))
-    assert_honest(merging(x, np.ones(x.shape), x**2, counted=x > 0).estimate(), 1)
+    assert_honest(Sums(*summed(x**2, x, x > 0)).variance(), 1)
 
 
 def test_what_is_undefined_is_nan_and_what_cannot_vary_has_no_error():

@@ -1,20 +1,20 @@
-"""All that is kept of one replicate, and its form for storage. Pickles name this module."""
+"""All that is kept of one replicate, and the sealed form in which a user gets it."""
 
 import hashlib
 import json
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from meanfield.model import Floats
+from montecarlo._population.rule import rule_marks
 from montecarlo._population.start import start_mark
-from montecarlo.plan import BLOCKS as BLOCKS
-from montecarlo.plan import Plan
+from montecarlo.plan import BLOCKS, Plan
 
-#: Of a stored record. One without a version is of the first, which had no `sums`.
-_VERSION = 2
+#: Of a sealed record.
+VERSION = 2
 
 
 class Record(NamedTuple):
@@ -59,57 +59,34 @@ def block_edges(plan: Plan) -> list[int]:
     return [first + block * periods // blocks * period for block in range(blocks + 1)]
 
 
-def stored(plan: Plan, records: Iterable[Record]) -> list[dict[str, Any]]:
+def plan_mark(plan: Plan) -> int:
+    """Of all that decides a replicate. A model's repr leaves out the rules at their defaults."""
+    lengths = plan.burn_in, plan.transient, plan.steps, plan.conversion_steps
+    later = filter(None, (plan.start and start_mark(plan.start), plan.shift_every))
+    rule = rule_marks(plan.engine)
+    return _digest([repr(plan.model), plan.population, plan.seed, *lengths, *later, *rule])
+
+
+def record_key(mark: int, replicate: int, since: int = 0) -> str:
+    """In a store. `since` is the step at which a search's window before ended."""
+    return f"replicate-{mark:x}-{since}-{replicate}"
+
+
+def sealed(plan: Plan, records: Iterable[Record]) -> list[dict[str, Any]]:
     """Copies of the records, each marked with its plan and sealed against damage."""
-    marks = {"plan": plan_mark(plan), "version": _VERSION}
+    marks = {"plan": plan_mark(plan), "version": VERSION}
     contents = json.loads(json.dumps([record._asdict() | marks for record in records]))
     return [{**content, "checksum": _digest(content)} for content in contents]
 
 
-def restored(plan: Plan, reuse: Iterable[Mapping[str, Any]]) -> dict[int, Record]:
-    """Those of the stored records that `plan` asks for, by replicate."""
-    if isinstance(reuse, str | bytes | Mapping) or not isinstance(reuse, Iterable):
-        raise TypeError(f"reuse must be the list from Result.records(), got {type(reuse).__name__}")
-    records, mark = {}, plan_mark(plan)
-    for position, entry in enumerate(reuse):
-        content = _unsealed(entry)
-        if content is None:
-            raise ValueError(
-                f"reuse must hold records as Result.records() gave them, got a damaged one at "
-                f"position {position}"
-            )
-        if (version := content.pop("version", 1)) > _VERSION:
-            raise ValueError(
-                f"reuse must hold records of version {_VERSION} at most, got one of version "
-                f"{version} at position {position}; upgrade sexevo"
-            )
-        if content.pop("plan") != mark:
-            raise ValueError(
-                "reuse must hold records of the same model, population, start, run lengths and "
-                f"seed, got one of another plan at position {position}"
-            )
-        record = Record(**content)
-        # Up to format 2 an empty place ended a run after its takeover, so those are run again.
-        if record.replicate < plan.replicates and None in (record.lost_at, record.takeover_at):
-            records[record.replicate] = record
-    return records
-
-
-def _unsealed(entry: Any) -> dict[str, Any] | None:
+def unsealed(entry: Any) -> dict[str, Any] | None:
+    """None if it is damaged."""
     try:
         names = (name for name in (*Record._fields, "plan", "version") if name in entry)
         content = json.loads(json.dumps({name: entry[name] for name in names}))
         return content if entry["checksum"] == _digest(content) else None
     except (LookupError, TypeError, ValueError):
         return None
-
-
-def plan_mark(plan: Plan) -> int:
-    """Of all that decides a replicate. A model's repr leaves out the rules at their defaults."""
-    lengths = plan.burn_in, plan.transient, plan.steps, plan.conversion_steps
-    start = [] if plan.start is None else [start_mark(plan.start)]
-    later = filter(None, (plan.shift_every, plan.engine))
-    return _digest([repr(plan.model), plan.population, plan.seed, *lengths, *start, *later])
 
 
 def _digest(content: object) -> int:

@@ -1,0 +1,9 @@
+"""Each question as a task for the one loop. The public functions and `compare` both run these."""
+
+from montecarlo._population.rule import Rule, check_engine
+from montecarlo._population.start import start_mark
+from montecarlo._questions.steady import steady_task
+from montecarlo.contests import contest_task
+from montecarlo.ensemble import course_task
+
+__all__ = ["Rule", "check_engine", "contest_task", "course_task", "start_mark", "steady_task"]

@@ -1,0 +1,297 @@
+"""The steady state: replicates through one window, or through as many as a precision needs.
+
+In a search, all earlier windows count as transient. Stopping as soon as a window happened to look
+good would bias it. So the first window that looks settled serves only to size the next, and the
+answer comes from that one.
+
+A replicate's record depends on nothing but its window. So a run that is repeated simply finds some
+of its records stored, and a stored population only spares the steps up to its time.
+"""
+
+import contextlib
+import functools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from montecarlo import _migrate
+from montecarlo._population.rule import Store, agrees, forget
+from montecarlo._population.start import MAX_INDIVIDUAL_STEPS, MAX_POPULATION
+from montecarlo._questions.window import OverBudgetError, Window, run_replicate
+from montecarlo._statistics import estimate
+from montecarlo._statistics.fluctuations import SPREAD
+from montecarlo._statistics.record import Record, plan_mark, record_key
+from montecarlo._statistics.stationarity import STRICT, non_stationarity
+from montecarlo._work.jobs import EVENTS_PER_SECOND, Job, Round, Steps, Task
+from montecarlo.plan import BLOCKS, NUMPY_CALLS, Plan
+from montecarlo.result import Result
+from montecarlo.series import MAX_SERIES_VALUES
+
+_AIM = 0.8  # of the precision, so that a window is seldom turned down for its own error
+_HEADROOM = 0.9  # of the work that is left, since a window's cost is only forecast
+_GRAIN = 2 * BLOCKS  # blocks of even length average out the period of 2 at Γ = 1
+_EVENTS_PER_START = 1e5  # what Python adds to a replicate
+_USUAL_SEARCH = 3  # times the work of its first window
+_SHOWN_AFTER = 8, 16, 32, 64  # finished replicates, for the error in a report of progress
+
+
+def steady_task(
+    plan: Plan,
+    store: Store | None,
+    *,
+    spread: bool = False,
+    record_every: int | None = None,
+    reuse: Mapping[int, Any] | None = None,
+) -> Task[Result]:
+    """With `record_every`, the store is not used. `reuse` has records' fields by replicate."""
+    window = Window(plan, spread, record_every)
+    events, kept = plan.replicates * (_forecast(plan) + _EVENTS_PER_START), 0
+    if plan.max_events:
+        events = min(_USUAL_SEARCH * events, plan.max_events)
+        # Populations too large to keep side by side are run from the start each time.
+        kept = plan.population * plan.replicates
+        kept *= kept <= 2 * MAX_POPULATION
+        window = window._replace(keep=bool(kept), allowance=plan.max_events / plan.replicates)
+    store = {} if store is None and reuse else store
+    replicates = _Replicates(window, None if record_every else store)
+    return Task(
+        _search(replicates) if plan.precision else replicates.run(window, 1, reuse or {}),
+        seconds=events / EVENTS_PER_SECOND,
+        interpreted=bool(plan.engine),
+        individuals=plan.population,
+        kept=kept,
+        portable=not plan.engine or bool(plan.engine.packed),
+    )
+
+
+class _Replicates:
+    """Those of one plan in their latest window. To the loop, it is their store."""
+
+    def __init__(self, window: Window, store: Store | None) -> None:
+        self.plan, self.window, self._store = window.plan, window, store
+        #: The largest standard error so far.
+        self.error: float | None = None
+        #: The work of the costliest replicate, and the most per step in the last window.
+        self.spent = self.pace = 0.0
+        self._populations: dict[int, Any] = {}  # as the last window left them
+        self._stored_populations: set[str] = set()
+
+    @functools.cached_property
+    def _prefix(self) -> str:
+        """Of a rule's keys in all windows, so that they can be forgotten together."""
+        return f"rule-{plan_mark(self.plan):x}-" if self.plan.engine else ""
+
+    def get(self, key: str) -> Any:
+        return None if self._store is None else self._usable(self._store.get(self._prefix + key))
+
+    def __setitem__(self, key: str, found: dict[str, Any]) -> None:
+        index = found["record"]["replicate"]
+        population = self._populations[index] = found.pop("population", None)
+        if self._store is not None:
+            # The record first: a population is of no use beyond a window that has none.
+            self._store[self._prefix + key] = found
+            if population and not self.plan.engine:  # a rule's may hold more than plain values
+                self._store[self._population_keys[index]] = population
+
+    def drop_populations(self) -> None:
+        self._populations.clear()
+        for key in self._stored_populations if self._store is not None else ():
+            with contextlib.suppress(KeyError):
+                del self._store[key]  # type: ignore[union-attr]
+
+    def run(self, window: Window, part: float, reuse: Mapping[int, Any]) -> Steps[Result]:
+        """Take them to the end of `window`, which fills `part` of the progress that is left."""
+        self.window, plan, store = window, window.plan, self._store
+        mark, lasting = plan_mark(plan), plan_mark(replace(plan, transient=0, steps=1))
+        keys = [record_key(mark, index, window.since) for index in range(plan.replicates)]
+        self._population_keys = [f"population-{lasting:x}-{i}" for i in range(len(keys))]
+        self._stored_populations.update(self._population_keys if window.keep else ())
+        jobs = [self._job(index, key) for index, key in enumerate(keys)]
+        if plan.engine and store is not None and not window.since:
+            _migrate.adopt_records(store, plan, [self._prefix + key for key in keys])
+            if not (yield from agrees(jobs, self.get)):
+                forget(store, self._prefix)
+        given = {keys[i]: self._usable({"record": reuse[i]}) for i in reuse if i < len(keys)}
+        if plan.engine and not (yield from agrees(jobs, given.get)):
+            raise ValueError(
+                f"reuse must hold records of this plan and of the rule {plan.engine} as it is "
+                "now, got one that it does not give again"
+            )
+        for key in filter(given.get, given):
+            self[key] = given[key]
+        found: list[Any] = []
+
+        def fold(replicate: Any) -> None:
+            found.append(replicate)
+            if plan is not self.plan and len(found) in _SHOWN_AFTER:
+                errors = round.error, _largest_error([Record(**each["record"]) for each in found])
+                round.error = min(filter(None, errors), default=None)
+
+        round = Round(jobs, fold, self, part=part, error=self.error)
+        yield round
+        records = tuple(Record(**each["record"]) for each in found)
+        if self.plan.precision:
+            self._account(records, [each["events"] for each in found])
+        completed = [record for record in records if record.lost_at is None]
+        unsettled = non_stationarity(plan, completed)
+        return Result(
+            plan=plan,
+            by_replicate={r.replicate: r.shares for r in completed},
+            lost={r.replicate: r.lost_at for r in records if r.lost_at is not None},
+            drift=unsettled
+            and f"the run has not settled: {unsettled}; use precision= to go on until it has",
+            series=tuple(each["series"] for each in found if "series" in each) or None,
+            tails={i: each["tail"] for i, each in enumerate(found) if "tail" in each} or None,
+            _diversities=np.array([record.diversity for record in completed]),
+            _records=records,
+        )
+
+    def _usable(self, found: Any) -> Any:
+        """A stored entry as a job of this window would give it, or None if it has too little."""
+        if found is None or (self.plan.precision and "events" not in found):
+            return None
+        sums = dict(found["record"].get("sums") or {})
+        if self.window.spread:
+            return found if SPREAD in sums else None
+        if sums.pop(SPREAD, None):
+            found = found | {"record": found["record"] | {"sums": sums}}
+        return found
+
+    def _job(self, index: int, key: str) -> Job:
+        population = self._populations.pop(index, None) if self.window.since else None
+        if self.window.since and not (population or self._store is None or self.get(key)):
+            population = self._store.get(self._population_keys[index])
+        return Job(functools.partial(run_replicate, self.window, index, population), key)
+
+    def _account(self, records: tuple[Record, ...], events: list[list[int]]) -> None:
+        window, last, spent, pace = self.window, self.window.plan.total_steps, 0.0, 0.0
+        steps = last - window.since
+        for record, (before, after) in zip(records, events, strict=True):
+            # A stored one may have had a larger allowance.
+            window.check_budget(last if record.lost_at is None else record.lost_at, after)
+            if record.lost_at is None:
+                spent = max(spent, window.work(last, after))
+                pace = max(pace, window.work(steps, after - before) / steps)
+        self.spent, self.pace, self.error = spent, pace, _largest_error(records)
+
+
+def _search(replicates: _Replicates) -> Steps[Result]:
+    """Each replicate has an equal allowance, so that no thread's pace can decide who runs out."""
+    goal, like = replicates.plan, replicates.window
+    assert goal.precision is not None
+    first, precision = replace(goal, precision=None, max_events=None), goal.precision
+
+    def through(plan: Plan, part: float) -> Steps[Result]:
+        window = like._replace(
+            plan=plan,
+            record_every=like.record_every and _thinned(plan, like.record_every),
+            since=plan.total_steps - plan.steps if replicates.spent and like.keep else 0,
+            step_cost=_least_step_cost(plan),
+        )
+        return replicates.run(window, part, {})
+
+    def after(plan: Plan, steps: float) -> Plan:
+        """The next window: of so many steps, or else of fewer that still improve on `plan`."""
+        affordable = _HEADROOM * (like.allowance - replicates.spent) / replicates.pace
+        affordable = min(affordable, MAX_INDIVIDUAL_STEPS // plan.population - plan.total_steps)
+        grain = _GRAIN * (plan.shift_every or 1)
+        grains = min(math.ceil(steps / grain), int(affordable) // grain)
+        if grains * grain < min(steps, plan.steps):
+            raise OverBudgetError
+        return replace(plan, transient=plan.transient + plan.steps, steps=grains * grain)
+
+    result, allowance, sized, shortfall = None, like.allowance, False, None
+    while result is None:  # the plan's own window, or as much of it as the ceiling allows
+        plan = _shortened(first, allowance)
+        allowance = min(allowance, _forecast(plan)) / 2
+        with contextlib.suppress(OverBudgetError):
+            result = yield from through(plan, 0.1)
+    while (error := replicates.error) is not None:
+        reached = result.drift is None and error <= precision
+        if reached and sized:
+            break
+        plan, completed = result.plan, [r for r in result._records if r.lost_at is None]
+        sized = non_stationarity(plan, completed, STRICT) is None
+        # A window that is short beside the time before it could hide a trend.
+        elapsed = plan.transient + plan.steps
+        steps = max(plan.steps, elapsed / 2)
+        if sized:
+            needed = plan.steps * min(error / _AIM / precision, 1e9) ** 2
+            steps = max(needed, elapsed / 8, first.steps)
+        try:
+            result = yield from through(after(plan, steps), 0.9 if sized else 0.1)
+        except OverBudgetError:
+            shortfall = None if reached and sized else _ceiling(goal, plan, completed, error)
+            break
+    if len(result.by_replicate) == 1:
+        shortfall = f"one replicate has no error to hold to precision={precision:g}"
+    replicates.drop_populations()
+    yield Round([], bool, error=error)
+    return replace(result, precision=precision, _shortfall=shortfall)
+
+
+def _ceiling(goal: Plan, plan: Plan, completed: list[Record], error: float) -> str:
+    state = "had settled"
+    if sign := non_stationarity(plan, completed):
+        state = f"had not settled ({sign})"
+    elif doubt := non_stationarity(plan, completed, STRICT):
+        state = f"may not have settled ({doubt})"
+    remedy = "raise max_events= to go on"
+    taken_over = sum(record.takeover_at is not None for record in completed)
+    if state == "had settled" and 0 < taken_over < len(completed):
+        remedy = "only some were taken over for good, so add replicates, and raise max_events="
+    return (
+        f"the ceiling of {goal.max_events:.3g} events came first: the largest standard error "
+        f"is {error:.2g} for precision={goal.precision:g}, and the run {state}; {remedy}"
+    )
+
+
+def _largest_error(records: Sequence[Record]) -> float | None:
+    """Of the sexual share and of every cell."""
+    shares = np.array([record.shares for record in records if record.lost_at is None])
+    if len(shares) < 2:
+        return None
+    return float(max(estimate(x).error.max() for x in (shares, shares[:, 1].sum(axis=1))))
+
+
+def _least_step_cost(plan: Plan) -> float:
+    """What a step counts as, in events, if nothing happens in it: small risks are still tried."""
+    death, visit = plan.model.death, plan.population + NUMPY_CALLS
+    if plan.engine:
+        return visit
+    shifts = visit / plan.shift_every if plan.shift_every else 0
+    return max(0.1, plan.population * float(death[death < 0.1].max(initial=0)), shifts)
+
+
+def _step_costs(plan: Plan) -> tuple[float, float]:
+    """The events to expect in a step with sex off, and with sex on, at the least."""
+    model, floor = plan.model, _least_step_cost(plan)
+    sigma = model.sigma * min(model.activation_curve or [1])
+    rates = model.gamma, model.gamma + sigma / 2 * (plan.conversion_steps is None)
+    return max(plan.population * rates[0], floor), max(plan.population * rates[1], floor)
+
+
+def _forecast(plan: Plan) -> float:
+    without_sex, with_sex = _step_costs(plan)
+    return without_sex * plan.burn_in + with_sex * (plan.transient + plan.steps)
+
+
+def _shortened(plan: Plan, allowance: float) -> Plan:
+    """`plan` within the allowance. The burn-in is cut only if it would take over half."""
+    if _forecast(plan) <= allowance:
+        return plan
+    without_sex, with_sex = _step_costs(plan)
+    allowance *= _HEADROOM
+    burn_in = min(plan.burn_in, int(allowance / 2 / without_sex))
+    scale = min((allowance - burn_in * without_sex) / with_sex / (plan.transient + plan.steps), 1)
+    transient, steps = int(scale * plan.transient), max(int(scale * plan.steps), 1)
+    return replace(plan, burn_in=burn_in, transient=transient, steps=steps)
+
+
+def _thinned(plan: Plan, record_every: int) -> int:
+    """The least multiple of `record_every` at which the series fit in memory."""
+    most = MAX_SERIES_VALUES // (2 * (plan.model.loci + 1) * plan.replicates)
+    return record_every * max(-(-(plan.steps // record_every) // most), 1)

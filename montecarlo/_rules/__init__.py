@@ -1,1 +1,0 @@
-"""The identity of a rule of one's own."""
