@@ -12,7 +12,7 @@ from compare import load_results, run_sweep
 from compare._sweeps import folder as folders
 from meanfield import Model, check_history, iterate
 from montecarlo import simulate
-from montecarlo._runs import running
+from montecarlo._questions import window
 
 STORED = Path(__file__).parent / "stored" / "1"
 
@@ -109,8 +109,10 @@ def test_a_growing_sweep_reuses_the_stored_replicates(tmp_path, monkeypatch, ver
     monkeypatch.setattr(folders, "versions", lambda: now)
     options = {"population": 200, "replicates": 3, "closures": (), "workers": 1}
     fresh = run_sweep([point.model], **options, seed=manifest["seed"])
-    started, start = [], running._start
-    monkeypatch.setattr(running, "_start", lambda plan, i: started.append(i) or start(plan, i))
+    started, begun = [], window.begun
+    monkeypatch.setattr(
+        window, "begun", lambda *a, **o: started.append(o["replicate"]) or begun(*a, **o)
+    )
     grown = run_sweep([point.model], **options, out=folder)
     assert started == [2]
     assert grown[["percent", "stderr"]].equals(fresh[["percent", "stderr"]])

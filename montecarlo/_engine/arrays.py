@@ -124,7 +124,7 @@ class Arrays:
         asexual, sexual, waiting = stored["genomes"]
         self.place(Genomes(asexual=asexual, sexual=sexual, waiting=waiting), population)
         for name, value in stored["scalars"].items():
-            self.state[name] = value
+            self.state[name] = tuple(value) if isinstance(value, list) else value  # as from JSON
         for name, value in stored["ahead"].items():
             self.ahead[name] = value
         self.histograms.T[:] = stored["histograms"]
