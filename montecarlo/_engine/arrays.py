@@ -124,10 +124,15 @@ class Arrays:
         asexual, sexual, waiting = stored["genomes"]
         self.place(Genomes(asexual=asexual, sexual=sexual, waiting=waiting), population)
         for name, value in stored["scalars"].items():
-            self.state[name] = tuple(value) if isinstance(value, list) else value  # as from JSON
+            self.state[name] = _in_tuples(value)
         for name, value in stored["ahead"].items():
             self.ahead[name] = value
         self.histograms.T[:] = stored["histograms"]
+
+
+def _in_tuples(value: Any) -> Any:
+    """NumPy takes a structure only as a tuple, and JSON gives one back as a list."""
+    return tuple(map(_in_tuples, value)) if isinstance(value, list) else value
 
 
 class Trial(Arrays):
