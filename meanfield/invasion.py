@@ -115,11 +115,9 @@ class TwoAlleles:
         ]
         count, left = sum(map(np.sum, gametes)), []
         for side, (haploids, diploids) in enumerate(moved):
-            deaths, pure = deaths + haploids.deaths + diploids.deaths, diploids.inactive
-            if count:
-                pure += first.mating.mean(gametes[side], count)
+            deaths += haploids.deaths + diploids.deaths
+            pure = first.bred(haploids.active, diploids, gametes[side], count)
             if self.selfed:
-                pure += first.selfed(haploids.active, diploids.active)
                 pure += selfs / 4 * (self.selfed.homozygous[side] @ active)
             left.append(pure)
         if count:

@@ -69,11 +69,16 @@ class StrandClasses:
 
     def mutation_apart(self, first: float, second: float) -> Sparse:
         """(G3): what is added if each of two ordered strands flips a bit with its own chance."""
-        return first * self._first + second * self._second + first * second * self._both
+        pattern, (by_first, by_second, by_both) = self._apart
+        rates = first * by_first + second * by_second + first * second * by_both
+        return sparse.csr_array((rates, pattern.indices, pattern.indptr), pattern.shape)
 
     @functools.cached_property
-    def _both(self) -> Sparse:
-        return self._first @ self._second
+    def _apart(self) -> tuple[Sparse, list[Floats]]:
+        """Q₁, Q₂ and Q₁Q₂ as entries of one pattern, since sums of sparse matrices are slow."""
+        terms = self._first, self._second, self._first @ self._second
+        pattern = (abs(terms[0]) + abs(terms[1]) + abs(terms[2])).sorted_indices()
+        return pattern, [term[pattern.nonzero()] for term in terms]
 
     def at_random(self, first: Floats, second: Floats) -> Floats:
         """(G1): the classes of two unrelated strands, from their densities by weight."""

@@ -141,10 +141,14 @@ class LifeCycle:
         self.selfing = None
         if model.parthenogenesis:
             self.selfing = selfing(classes, model.crossover, model.cuts)
+        #: L/Γ, the steps in which each locus of a lineage mutates about once.
+        self.era = model.loci / model.gamma if model.gamma else math.inf
+        #: The chance that one who is active seeks a mate.
+        self.mates = 1 - model.parthenogenesis
         #: The offspring that one who is active leaves by mating, doubled.
-        self.brood = (1 - model.parthenogenesis) * model.offspring
+        self.brood = self.mates * model.offspring
         #: The offspring that one who is active leaves in all, less itself.
-        self.surplus = (1 - model.parthenogenesis) * (model.offspring / 2 - 1)
+        self.surplus = self.mates * (model.offspring / 2 - 1)
         #: The diploids that a mutated one leaves a step later, itself included, if it finds a mate.
         self.yields = self.diploid.stays + (1 + self.surplus) * self.diploid.activated
 

@@ -44,9 +44,7 @@ def stages_for(step: float, rate: float) -> int:
     return 1 + math.floor(math.sqrt(1 + _STIFFNESS * step * rate))
 
 
-def chebyshev_step(
-    slope: Callable[[Floats], Floats], start: Floats, first: Floats, step: float, stages: int
-) -> Floats:
+def chebyshev_step(slope: Map, start: Floats, first: Floats, step: float, stages: int) -> Floats:
     """The solution of y′ = slope(y) a `step` after `start`, where the slope is `first`.
 
     This is the Runge–Kutta–Chebyshev method of second order, an explicit one for stiff equations.

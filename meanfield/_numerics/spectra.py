@@ -44,6 +44,59 @@ class Jacobian(NamedTuple):
     inverse: Operator
     size: int
 
+    def slowest(self) -> float:
+        """The rate nearest 0: exact if it is far from the next, and else of the right order."""
+        vector = _start(self.size)
+        for _ in range(4):
+            previous = vector / abs(vector).max()
+            vector = self.inverse(previous)
+        largest = abs(vector).argmax()
+        return float(previous[largest] / vector[largest])
+
+    def rates(self, known: Complexes, *, oscillating: bool) -> Complexes:
+        """The rates `known`, and those eigenvalues of J − I that could lead beside them.
+
+        `oscillating` says that there may be eigenvalues near −1.
+        """
+        generator, inverse, size = self
+        if size <= _DENSE_SIZE:
+            matrices = (np.column_stack(list(map(f, np.eye(size)))) for f in (generator, inverse))
+            return np.concatenate([known, dense_rates(*matrices)])
+
+        def nearest_one(tolerance: float) -> Complexes:
+            return np.asarray(1 / _resolved(_largest(inverse, size, tolerance)))
+
+        def largest(tolerance: float) -> Complexes:
+            rates = _largest(lambda vector: vector + generator(vector), size, tolerance) - 1
+            if abs(rates).min() > _NEAR_ONE:
+                return rates
+            slow = nearest_one(tolerance)
+            return np.concatenate([slow[abs(slow) <= _NEAR_ONE], rates[abs(rates) > _NEAR_ONE]])
+
+        # A rough look first: tight clusters are slow to resolve, and mostly lie far from the lead.
+        rough, precise = None, False
+        if not oscillating and abs(self.slowest()) < abs(leading(known)).max(initial=0):
+            with contextlib.suppress(ConvergenceError):  # these will lead, so skip it
+                rough, precise = nearest_one(_TOLERANCES[0]), True
+        rough = nearest_one(_ROUGH) if rough is None else rough
+        last = growth(leading(np.concatenate([known, rough])))[-1]
+        search = largest if oscillating or last < -0.1 else nearest_one
+        if precise and search is nearest_one:
+            return np.concatenate([known, rough])
+
+        def far_behind(rates: Complexes) -> bool:
+            return (
+                len(known) >= LEADING
+                and growth(rates).max() < 1.05 * growth(leading(known))[-1] < 0
+            )
+
+        if far_behind(rough) and (search is nearest_one or far_behind(largest(_ROUGH))):
+            return known
+        for tolerance in _TOLERANCES:
+            with contextlib.suppress(ConvergenceError):
+                return np.concatenate([known, search(tolerance)])
+        return np.concatenate([known, search(_ROUGH)])
+
     def without_slow_total(
         self, at_fixed_total: Operator, pin: int, known: Complexes
     ) -> tuple["Jacobian", Complexes]:
@@ -62,8 +115,8 @@ class Jacobian(NamedTuple):
             return restricted
 
         rest = Jacobian(among_the_rest(self.generator), among_the_rest(at_fixed_total), self.size)
-        slow = slowest(self.inverse, self.size)
-        if not abs(slow) < _FAR_SLOWER * abs(slowest(rest.inverse, self.size)):
+        slow = self.slowest()
+        if not abs(slow) < _FAR_SLOWER * abs(rest.slowest()):
             return self, known
         return rest, np.append(known, slow)
 
@@ -88,7 +141,7 @@ class LowRankJacobian:
         return own + self._descendants @ (self._causes @ own)
 
     def rates(self, known: Complexes, *, oscillating: bool) -> Complexes:
-        """Those of `sparse_rates`, among changes that equal their mirror image."""
+        """Those of a `Jacobian`, among changes that equal their mirror image."""
         half, whole = folded(self._mirror)
 
         def generator(change: Floats) -> Floats:
@@ -98,17 +151,7 @@ class LowRankJacobian:
         def inverse(change: Floats) -> Floats:
             return -self.solve(change[whole])[half]
 
-        return sparse_rates(generator, inverse, len(half), known=known, oscillating=oscillating)
-
-
-def slowest(inverse: Operator, size: int) -> float:
-    """The rate nearest 0: exact if it is far from the next, and else of the right order."""
-    vector = _start(size)
-    for _ in range(4):
-        previous = vector / abs(vector).max()
-        vector = inverse(previous)
-    largest = abs(vector).argmax()
-    return float(previous[largest] / vector[largest])
+        return Jacobian(generator, inverse, len(half)).rates(known, oscillating=oscillating)
 
 
 def _start(size: int) -> Floats:
@@ -128,49 +171,6 @@ def dense_rates(generator: Floats, inverse: Floats) -> Complexes:
 def _resolved(values: NDArray[Any]) -> NDArray[Any]:
     """The eigenvalues that are not rounding error beside the largest."""
     return np.asarray(values[abs(values) > _ROUNDING * abs(values).max(initial=0)])
-
-
-def sparse_rates(
-    generator: Operator, inverse: Operator, size: int, *, known: Complexes, oscillating: bool
-) -> Complexes:
-    """The rates `known`, and those eigenvalues of J − I that could lead beside them.
-
-    `oscillating` says that there may be eigenvalues near −1.
-    """
-    if size <= _DENSE_SIZE:
-        matrices = (np.column_stack(list(map(f, np.eye(size)))) for f in (generator, inverse))
-        return np.concatenate([known, dense_rates(*matrices)])
-
-    def nearest_one(tolerance: float) -> Complexes:
-        return np.asarray(1 / _resolved(_largest(inverse, size, tolerance)))
-
-    def largest(tolerance: float) -> Complexes:
-        rates = _largest(lambda vector: vector + generator(vector), size, tolerance) - 1
-        if abs(rates).min() > _NEAR_ONE:
-            return rates
-        slow = nearest_one(tolerance)
-        return np.concatenate([slow[abs(slow) <= _NEAR_ONE], rates[abs(rates) > _NEAR_ONE]])
-
-    # A rough look first: tight clusters are slow to resolve, and mostly lie far from the lead.
-    rough, precise = None, False
-    if not oscillating and abs(slowest(inverse, size)) < abs(leading(known)).max(initial=0):
-        with contextlib.suppress(ConvergenceError):  # these will lead, so skip it
-            rough, precise = nearest_one(_TOLERANCES[0]), True
-    rough = nearest_one(_ROUGH) if rough is None else rough
-    last = growth(leading(np.concatenate([known, rough])))[-1]
-    search = largest if oscillating or last < -0.1 else nearest_one
-    if precise and search is nearest_one:
-        return np.concatenate([known, rough])
-
-    def far_behind(rates: Complexes) -> bool:
-        return len(known) >= LEADING and growth(rates).max() < 1.05 * growth(leading(known))[-1] < 0
-
-    if far_behind(rough) and (search is nearest_one or far_behind(largest(_ROUGH))):
-        return known
-    for tolerance in _TOLERANCES:
-        with contextlib.suppress(ConvergenceError):
-            return np.concatenate([known, search(tolerance)])
-    return np.concatenate([known, search(_ROUGH)])
 
 
 def _largest(operator: Operator, size: int, tolerance: float) -> Complexes:

@@ -14,7 +14,7 @@ from meanfield._genetics.life_cycle import (
 )
 from meanfield._numerics.arrays import Complexes, normalised
 from meanfield._numerics.markov import gth_tridiagonal
-from meanfield._numerics.spectra import SLOW_TOTAL, Jacobian, Operator, sparse_rates
+from meanfield._numerics.spectra import SLOW_TOTAL, Jacobian, Operator
 from meanfield.closures._base import Densities, InfiniteClosure, Solution
 from meanfield.errors import ConvergenceError, DegenerateModelError
 from meanfield.kernel import POOL_RULES, homozygosity_kernel
@@ -133,4 +133,4 @@ class Closure(InfiniteClosure):
         if converts.sum() < SLOW_TOTAL * self.model.gamma:
             at_fixed_total = inverse_given(np.ones(len(strands)))
             jacobian, known = jacobian.without_slow_total(at_fixed_total, pin, known)
-        return sparse_rates(*jacobian, known=known, oscillating=True)
+        return jacobian.rates(known, oscillating=True)

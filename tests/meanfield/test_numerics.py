@@ -15,7 +15,7 @@ from meanfield._numerics.iteration import (
     pseudo_transient_continuation,
 )
 from meanfield._numerics.markov import gth_stationary, gth_tridiagonal, perron_vector
-from meanfield._numerics.spectra import dense_rates, leading, sparse_rates
+from meanfield._numerics.spectra import Jacobian, dense_rates, leading
 
 
 def random(*shape):
@@ -133,5 +133,5 @@ def test_slow_rates_keep_their_digits_beside_fast_ones():
 def test_arnoldi_finds_the_leading_rates(oscillating):
     rates = -np.append(np.geomspace(0.01, 1, 200), 1.999 if oscillating else 1)
     operators = (lambda x: rates * x), (lambda x: x / rates)
-    found = sparse_rates(*operators, 201, known=np.array([-0.005 + 0j]), oscillating=oscillating)
+    found = Jacobian(*operators, 201).rates(np.array([-0.005 + 0j]), oscillating=oscillating)
     assert leading(found) == pytest.approx(leading(np.append(rates, -0.005 + 0j)), rel=1e-6)

@@ -1,7 +1,7 @@
 """What the closure knows of the sexuals, and the stages that the step and its solver share."""
 
-from functools import cache, partial
-from typing import NamedTuple
+from functools import cache, cached_property, partial
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -23,6 +23,9 @@ from meanfield._numerics.iteration import proportional_fitting
 from meanfield.closures.finite.lineages import Lineages, LineageStep
 from meanfield.closures.finite.queue import EMPTY, Meeting, echo_chance
 from meanfield.model import Floats, Model
+
+if TYPE_CHECKING:
+    from meanfield._numerics.balance import Balance
 
 #: One sweep of (F14) is exact for unrelated strands, and these are enough for the rest. Sweeping to
 #: convergence would force rare unlike pairs to make up for a small mismatch.
@@ -97,7 +100,7 @@ class FiniteCycle(LifeCycle):
         #: Whether a sexual's strand can have more than one copy, so that their lineages coalesce.
         self.multiplies = model.offspring > 1 or model.mitosis
         #: A diploid who is activated seeks a mate, or breeds alone.
-        self.seeks = (1 - model.parthenogenesis) * self.diploid.activated
+        self.seeks = self.mates * self.diploid.activated
         #: (F1): what mutation adds in a step, to the kinships of `Sexuals`.
         self.with_asexual_change = classes.mutation_apart(model.gamma, model.gamma / 2)
         self.with_sexual_change = classes.mutation_apart(model.gamma / 2, model.gamma / 2)
@@ -112,6 +115,13 @@ class FiniteCycle(LifeCycle):
         self.will_seek = mutate(self.mutation.T, self.seeks)
         #: From the heaviest weight that is followed, to the asexuals' step.
         self.lineage_step = cache(partial(LineageStep, classes, model.gamma, self.fitness))
+
+    @cached_property
+    def balance(self) -> "Balance":
+        """For the steady state of any diploids that mutate."""
+        from meanfield._numerics.balance import Balance  # `iterate` need not load it
+
+        return Balance(self.mutation, self.classes.swapped, self.classes.genotypes)
 
     def unrelated(self, single: Floats) -> Lineages:
         """Asexuals of these weights; where there are none, the wild type stands in."""
@@ -137,7 +147,7 @@ class FiniteCycle(LifeCycle):
 
     def newcomers(self, converts: Floats, inactive: Floats, queue: Floats) -> Newcomers:
         """(F9), from converts and mutated inactive diploids, as fractions of the population."""
-        seeking = self.population * (1 - self.model.parthenogenesis)
+        seeking = self.population * self.mates
         counts = np.array([seeking * converts, seeking * self.diploid.activated * inactive])
         totals = counts.sum(axis=1)
         return Newcomers(counts, totals, np.maximum(totals - [0, echo_chance(queue)], 0))

@@ -75,7 +75,7 @@ def refill(cycle: FiniteCycle, census: Census, share: float, persistence: float)
         count = cycle.population * (survivors + clones) / persistence
         hazard = extinction(count, 1 - survivors / share)
         hazard *= min(cycle.population * inactive, 1)  # else nobody is left to take over
-        persistence *= 1 - max(hazard - model.gamma / model.loci / HORIZON, 0)
+        persistence *= 1 - max(hazard - 1 / (HORIZON * cycle.era), 0)
     return Refill(survivors, clones, scale, 0, surplus / (surplus + free + TINY), persistence)
 
 

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import gmres, splu
 
 from meanfield._numerics.arrays import Complexes, Mask, diagonal, normalised, sending
 from meanfield._numerics.balance import EquilibratedSystem, operator_of
-from meanfield._numerics.spectra import SLOW_TOTAL, Jacobian, slowest, sparse_rates
+from meanfield._numerics.spectra import SLOW_TOTAL, Jacobian
 from meanfield.closures.pair.step import PairCycle
 from meanfield.errors import ConvergenceError
 from meanfield.model import Floats
@@ -212,9 +212,9 @@ class Linearised:
         matings = linear.cycle.brood * (linear.gametes @ normalised(point.diploids)).sum()
         turnover = (matings + abs(point.growth)) / scale
         sustained = self._scaled or linear.cycle.surplus >= 0
-        if sustained and abs(slowest(jacobian.inverse, jacobian.size)) < _RESOLVED * turnover:
+        if sustained and abs(jacobian.slowest()) < _RESOLVED * turnover:
             raise ConvergenceError(TOO_SLOW)
-        return sparse_rates(*jacobian, known=known, oscillating=gamma > 0.5)
+        return jacobian.rates(known, oscillating=gamma > 0.5)
 
     def _solve(
         self,

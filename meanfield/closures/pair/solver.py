@@ -192,7 +192,7 @@ def by_continuation(
     plain_steps, reach, most_steps = 100, 0.1, 600 + int(1500 / cost)
     if model.allows_takeover and (np.diff([model.survival, linear.cycle.haploid.stays]) > 0).any():
         # The diploids race for the peaks of a rising curve, so timing matters.
-        plain_steps += int(min(10 * model.loci / model.gamma, 20_000 / cost))
+        plain_steps += int(min(10 * linear.cycle.era, 20_000 / cost))
         reach, most_steps = 0.02, 600 + int(5000 / cost)
     fundamental: FundamentalMatrix | None = None
 
@@ -215,7 +215,7 @@ def by_continuation(
         implicit_step,
         _after_plain_steps(linear, asexuals, plain_steps),
         reach=reach,
-        horizon=10 * model.loci / model.gamma,
+        horizon=10 * linear.cycle.era,
         resolved=lambda now, time_step: time_step * abs(now.growth) <= 1 / _ROUNDING,
         most_steps=most_steps,
     )

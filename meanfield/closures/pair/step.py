@@ -204,20 +204,20 @@ class PairCycle(LifeCycle):
         parents[self.classes.twins] += converts
         return parents
 
-    def selfed(self, converts: Floats, active: Floats) -> Floats:
-        """The offspring by class that the active have without a mate."""
-        assert self.selfing
-        return self.model.parthenogenesis * self.selfing.offspring(self.parents(converts, active))
-
     def breed(self, converts: Floats, moved: Moved) -> tuple[Floats, float]:
         """(P2): the diploids that are left or born, and the number of the active."""
         gametes = self.gametes_of(converts, moved.active)
-        count, diploids = gametes.sum(), moved.inactive
+        return self.bred(converts, moved, gametes, count := gametes.sum()), count
+
+    def bred(self, converts: Floats, moved: Moved, gametes: Floats, count: float) -> Floats:
+        """Those diploids, if these `gametes` pair among `count` in all."""
+        diploids = moved.inactive
         if count:
             diploids = diploids + self.mating.mean(gametes, count)
         if self.selfing:
-            diploids = diploids + self.selfed(converts, moved.active)
-        return diploids, count
+            selfed = self.selfing.offspring(self.parents(converts, moved.active))
+            diploids = diploids + self.model.parthenogenesis * selfed
+        return diploids
 
     def refill(self, haploids: Moved, diploids: Moved) -> Refill:
         """The last stage, after those who have moved so have bred."""

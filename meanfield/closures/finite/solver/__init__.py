@@ -11,7 +11,6 @@ import math
 import numpy as np
 
 from meanfield._numerics.arrays import TINY, Complexes, normalised, ratio, total
-from meanfield._numerics.balance import Balance
 from meanfield.caveat import Caveat, those
 from meanfield.closures._base import NOTABLE_RISK, Solution
 from meanfield.closures.finite import chance_of_end
@@ -129,7 +128,7 @@ def _doubt(solver: SelfConsistency, point: Moments) -> Caveat | None:
         return _of_mates(cycle, solver.balanced.offspring, sexual) if solver.balanced else None
     if model.offspring * cycle.will_seek[cycle.classes.twins].max() > 2:
         return Caveat("brood")
-    if (continuation.hazard or 0) * model.loci / model.gamma > 1e-5:
+    if (continuation.hazard or 0) * cycle.era > 1e-5:
         return Caveat("brink")
     if model.mitosis and _swing(solver, continuation, point) > 0.005:
         return Caveat("brink")
@@ -139,7 +138,7 @@ def _doubt(solver: SelfConsistency, point: Moments) -> Caveat | None:
 def _takeover_doubt(continuation: Continuation, hazard: float | None) -> Caveat | None:
     """The same for a takeover. `hazard` is that of the few asexuals before it, if they linger."""
     cycle, model = continuation.cycle, continuation.cycle.model
-    patience = _LONG_WAIT * model.loci / model.gamma
+    patience = _LONG_WAIT * cycle.era
     if hazard and 1 / hazard > patience:
         return Caveat("lingering")
     if cycle.fitness.w[0]:
@@ -147,7 +146,7 @@ def _takeover_doubt(continuation: Continuation, hazard: float | None) -> Caveat 
         lead = growth - asexuals.staying if model.mitosis else math.inf
         if lead > 0 and founding_time(cycle, asexuals.mutated, growth) > patience:
             return Caveat("no_founder")
-        if lead * _SLOW_SPREAD * model.loci / model.gamma < math.log(cycle.population):
+        if lead * _SLOW_SPREAD * cycle.era < math.log(cycle.population):
             return Caveat("lingering")
     if _has_two_peaks(cycle.haploid.survives):
         return Caveat("two_peaks")
@@ -160,7 +159,7 @@ def _doubts_of_lasting(cycle: FiniteCycle, point: Moments) -> tuple[Caveat, ...]
     # With two offspring only a death frees a place, and the sexuals' load swings slowly.
     fed_by_deaths = model.offspring == 2 and not model.mitosis
     return those(
-        may_end=chance_of_end(cycle, point) * HORIZON * model.loci / model.gamma > NOTABLE_RISK,
+        may_end=chance_of_end(cycle, point) * HORIZON * cycle.era > NOTABLE_RISK,
         few_places=fed_by_deaths and cycle.population * point.share**2 < 2,
     )
 
@@ -181,7 +180,7 @@ def _of_sexuals(continuation: Continuation, share: float) -> Caveat | None:
     cycle, model, step = continuation.cycle, continuation.cycle.model, continuation.step
     if share < 0.05:
         return None
-    drift = step.coalescence * model.loci / model.gamma
+    drift = step.coalescence * cycle.era
     unrenewed = step.coalescence > step.renewal / 4
     if (drift > 0.1 and unrenewed) or (drift > 0.25 and share > 0.5):
         return Caveat("inbred")
@@ -247,15 +246,13 @@ def founding_time(cycle: FiniteCycle, single: Floats, growth: float) -> float:
     if not (rival and fit.any()):
         return 0.0
     death = np.full(2, normalised(converts) @ cycle.will_die)
-    queue = Queue((1 - model.parthenogenesis) * converts.sum(), death)
+    queue = Queue(cycle.mates * converts.sum(), death)
     gametes = normalised(converts[classes.twins])
     born = model.offspring * queue.meeting(queue.steady(0)).couples
     births = born * classes.at_random(gametes, gametes) + model.parthenogenesis * converts
     # The others may mutate into a fit class before they die out.
     keep = np.where(fit, 0, np.minimum(cycle.diploid.stays / rival, 1))
-    lives = Balance(cycle.mutation, classes.swapped, classes.genotypes).solver(
-        keep, 1 - keep, reused=True
-    )
+    lives = cycle.balance.solver(keep, 1 - keep, reused=True)
     unfit = lives(np.where(fit, 0, births))
     founders = float((births + cycle.mutation @ unfit)[fit].sum())
     if model.mitosis:

@@ -77,7 +77,7 @@ class Diploids(LowRankJacobian):
         # Each new diploid takes the place of an asexual, who might have converted.
         converts = scale * asexuals.converts
         gametes = (reached.T @ (cycle.seeks[:, None] * cycle.gamete_laws)).T
-        gametes -= (1 - model.parthenogenesis) * (converts @ cycle.gamete_laws)[:, None]
+        gametes -= cycle.mates * (converts @ cycle.gamete_laws)[:, None]
         gametes += (1 - success) * np.outer(table.sum(axis=1), gametes.sum(axis=0))
         tilts = np.linalg.inv(additive(table, _ABSENT)) * (success * model.offspring / 2)
         #: [class, weight]: the births that one more gamete brings.
@@ -124,9 +124,8 @@ def _preconditioner(
     )
     asexual *= (1 - step.renewal) * asexuals.growth[classes.k1]
     sexual *= (1 - step.renewal) ** 2 * (1 - step.coalescence)
-    balance = Balance(cycle.mutation, classes.swapped, classes.genotypes)
     both = [classes.k1, classes.k2] * cycle.multiplies
-    of_sexual = _kinship(balance, now.with_sexual, sexual, inertia, both)
+    of_sexual = _kinship(cycle.balance, now.with_sexual, sexual, inertia, both)
     beside = np.flatnonzero(asexuals.growth[classes.k1])
     if len(beside):  # an asexual's strand mutates twice as fast, which 1½ for both comes near
         balance = Balance(1.5 * cycle.mutation[beside][:, beside], None, classes.genotypes[beside])
@@ -207,7 +206,6 @@ class Continuation:
     def _follow(self) -> None:
         for _ in range(_PLAIN_STEPS):
             self._accept(self.sexuals)
-        model = self.cycle.model
 
         def implicit_step(_: Sexuals, length: float) -> tuple[Sexuals, float, float] | None:
             if not (taken := self._implicit_step(1 / length)):
@@ -219,7 +217,7 @@ class Continuation:
             implicit_step,
             self.sexuals,
             reach=_REACH,
-            horizon=model.loci / model.gamma,
+            horizon=self.cycle.era,
             most_steps=_MOST_STEPS,
         )[1]
         if outcome != "converged":
@@ -285,7 +283,7 @@ class Continuation:
 
     def _direction(self, now: Sexuals, residual: Floats, inertia: float) -> Floats | None:
         """The change in a step of backward Euler, linearised; None if GMRES fails."""
-        model, here, record = self.cycle.model, flatten(now), unflattener(now)
+        here, record = flatten(now), unflattener(now)
         units = record(np.ones(len(here)))
         scale = flatten(units._replace(inactive=units.inactive * (now.inactive.sum() + TINY)))
 
@@ -309,7 +307,7 @@ class Continuation:
         change = gmres(
             operator_of(operator, len(here)),
             wanted,
-            rtol=_LOOSE if inertia * model.loci > model.gamma else _TIGHT / self._refinement**2,
+            rtol=_LOOSE if inertia * self.cycle.era > 1 else _TIGHT / self._refinement**2,
             atol=_RESIDUAL / 100,
             restart=_KRYLOV,
             maxiter=1,

@@ -50,10 +50,9 @@ class SteadySexuals:
 
     def __init__(self, cycle: FiniteCycle, top: int) -> None:
         self.cycle, classes = cycle, cycle.classes
-        self._waiting = Balance(cycle.mutation, classes.swapped, classes.genotypes)
         #: What a step adds to the inactive diploids, but for those who leave and those born to two.
         self.inactive_change = diagonal(cycle.diploid.stays) @ cycle.mutation
-        inactive, keep = self._waiting, cycle.diploid.stays
+        inactive, keep = cycle.balance, cycle.diploid.stays
         if cycle.selfing:
             self.inactive_change += cycle.selfed @ cycle.mutation + cycle.selfed
             inactive, keep = Balance(self.inactive_change, classes.swapped), np.ones(classes.size)
@@ -90,7 +89,7 @@ class SteadySexuals:
         of_asexual = self._checked_lives(cycle.model.parthenogenesis * converts)
         self._death, self._echo = death, cycle.echo(offspring)
         self._diploids = float(of_birth.sum()), float(of_asexual.sum())
-        seeking = (1 - cycle.model.parthenogenesis) * converts.sum()
+        seeking = cycle.mates * converts.sum()
         flow = self._closed_flow(
             total(of_birth, cycle.will_seek), seeking + total(of_asexual, cycle.will_seek)
         )
@@ -163,7 +162,7 @@ class SteadySexuals:
         moves, fates = meeting.left_with(self._echo), cycle.diploid
         with_echo = fates.survives * cycle.mutated(with_echo)
         leaves = fates.dies + (meeting.waiter_other[0] + moves[0, 1]) * fates.survives
-        solve = self._waiting.solver(moves[0, 0] * fates.survives, leaves, reused=True)
+        solve = cycle.balance.solver(moves[0, 0] * fates.survives, leaves, reused=True)
         # [a newcomer or one who had an echo, its kind, class]: the steps that it waits alone.
         sources = np.vstack([ratio(newcomers.counts, newcomers.totals[:, None]), with_echo])
         waits = np.maximum(solve(sources.T).T, 0).reshape(2, 2, -1)
