@@ -13,10 +13,8 @@ from meanfield import Model
 from meanfield.model import Floats
 from montecarlo import Genomes
 from montecarlo._engine.layout import STREAM
-from montecarlo._engine.llvm.compiling import inlined
-from montecarlo._engine.llvm.intrinsics import popcount
-from montecarlo._engine.llvm.memory import overwrite, room_for, unchecked
-from montecarlo._engine.random.draws import word
+from montecarlo._engine.llvm import inlined, overwrite, popcount, room_for, unchecked
+from montecarlo._engine.random import word
 
 ASEXUAL, SEXUAL, ACTIVE = range(3)
 _blank_stream = room_for(STREAM)

@@ -4,6 +4,7 @@ import contextlib
 import copy
 import functools
 import math
+import operator
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from meanfield.model import Floats, Model, Prospects, prospects
-from montecarlo._population.base import Outset, Report, Totals
+from montecarlo._population.base import Outset, Totals
 from montecarlo._population.hooks import Hooks, Mask, Slots, Traits
-from montecarlo._population.observing import DEATHS, NO_FRAMES, NO_SURVEY, Frames, Survey
+from montecarlo._population.observing import DEATHS, Frames, Survey
 from montecarlo.errors import AsexualsLostError
 from montecarlo.genomes import Genomes, Words
 from montecarlo.series import Counts
@@ -57,7 +58,7 @@ class ReferenceSimulation(Hooks):
     conversion_steps: int | None = None
     takeover_at: int | None = None
     _conversions = 0
-    _mortality: Counts = np.zeros((2, 2), np.int64)
+    _fates: tuple[int, ...] = (0, 0, 0, 0)  # the deaths and the lives of all, and of the sexuals
     _cumulative_counts: Counts | int = 0
     _cumulative_traits: Mapping[str, Floats] = {}
 
@@ -310,15 +311,9 @@ class ReferenceSimulation(Hooks):
             waiting=bool(self.active.any()),
         )
 
-    def _run(
-        self,
-        steps: int,
-        frames: Frames = NO_FRAMES,
-        survey: Survey = NO_SURVEY,
-        report: Report | None = None,
-    ) -> None:
+    def _approach(self, until: int, frames: Frames, survey: Survey) -> None:
         with contextlib.suppress(AsexualsLostError):
-            for left in reversed(range(steps)):
+            for _ in range(min(until - self.time, _STEPS_BETWEEN_REPORTS)):
                 self.advance()
                 self._cumulative_counts = self._cumulative_counts + self.counts
                 self._cumulative_traits = {
@@ -326,26 +321,26 @@ class ReferenceSimulation(Hooks):
                     for name, totals in self._trait_totals().items()
                 }
                 self._observe(frames, survey)
-                if report and not left % _STEPS_BETWEEN_REPORTS:
-                    report(self.time)
 
     def _count_deaths(self, lived: Mask) -> None:
-        masks = lived ^ self.alive, lived
-        everyone = [np.count_nonzero(mask) for mask in masks]
-        sexuals = [np.count_nonzero(mask & self.sexual) for mask in masks]
-        self._mortality = self._mortality + np.array([np.subtract(everyone, sexuals), sexuals])
+        died = lived ^ self.alive
+        now = map(np.count_nonzero, (died, lived, died & self.sexual, lived & self.sexual))
+        self._fates = tuple(map(operator.add, self._fates, now))
 
     def _totals(self) -> Totals:
         counts = np.zeros_like(self.counts) + self._cumulative_counts
         traits = self._cumulative_traits or dict.fromkeys(sorted(self.traits), np.zeros(2))
-        return Totals(counts, self._mortality, self._conversions, 0, traits)
+        everyone, sexuals = np.reshape(self._fates, (2, 2))
+        return Totals(counts, np.array([everyone - sexuals, sexuals]), self._conversions, 0, traits)
 
     def _take_survey(self, survey: Survey, index: int) -> None:
         super()._take_survey(survey, index)
         if survey.loads:  # no table knows who dies by a rule, so a copy takes the next step
             twin = copy.deepcopy(self)
             twin._run(1)
-            survey.sums[index, :, DEATHS] = (twin._mortality - self._mortality)[:, 0]
+            survey.sums[index, :, DEATHS] = (twin._totals().mortality - self._totals().mortality)[
+                :, 0
+            ]
 
     def _all_strands(self) -> tuple[Words, ...]:
         return self.first[self.alive], self.second[self.alive & self.sexual]

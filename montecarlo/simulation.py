@@ -10,8 +10,8 @@ from montecarlo import _migrate
 from montecarlo._engine.arrays import Arrays
 from montecarlo._engine.layout import NEVER
 from montecarlo._engine.tables import engine_rules
-from montecarlo._population.base import Outset, Population, Report, Totals
-from montecarlo._population.observing import NO_FRAMES, NO_SURVEY, Frames, Survey, weights
+from montecarlo._population.base import Outset, Population, Totals
+from montecarlo._population.observing import Frames, Survey, weights
 from montecarlo._population.start import MAX_INDIVIDUAL_STEPS
 from montecarlo.genomes import Genomes, Words
 from montecarlo.series import Counts
@@ -132,14 +132,8 @@ class Simulation(Population):
     def _change(self, model: Model, population: int, shift: int, conversion: bool | None) -> None:
         before = self._conditions()
         if shift or population != self.population:
-            genomes = self.genomes
             with self._arrays.stream() as random:
-                if population < self.population:
-                    genomes = _culled(genomes, population, random)
-                if population > self.population:
-                    genomes = _refilled(genomes, population, model.mitosis, random)
-                if shift:
-                    genomes = _shifted(genomes, shift, model.loci, random)
+                genomes = self._changed_genomes(population, model.mitosis, shift, random)
             self._arrays.place(genomes, population)
         self._model, self._population = model, population
         if conversion is not None:
@@ -147,6 +141,30 @@ class Simulation(Population):
         if self._conditions() != before:
             self._arrays.forget_future()
         self._go_on()
+
+    def _changed_genomes(
+        self, population: int, mitosis: bool, shift: int, random: np.random.Generator
+    ) -> Genomes:
+        """Culled or cloned to a new N, as in a step, and then flipped at `shift` random loci."""
+        genomes = self.genomes
+        asexual, sexual, waiting = genomes.asexual, genomes.sexual, genomes.waiting
+        haploids, living = len(asexual), len(genomes)
+        parents = living - waiting if mitosis else haploids
+        if population < self.population:
+            kept = np.zeros(living, bool)
+            kept[random.choice(living, min(population, living), replace=False, shuffle=False)] = (
+                True
+            )
+            asexual, sexual = asexual[kept[:haploids]], sexual[kept[haploids:]]
+            waiting &= kept[-1]
+        elif population > self.population and parents:
+            chosen = random.integers(parents, size=population - living)
+            asexual = np.concatenate([asexual[chosen[chosen < haploids]], asexual])
+            sexual = np.concatenate([sexual[chosen[chosen >= haploids] - haploids], sexual])
+        flips = sum(
+            1 << int(locus) for locus in random.choice(self.model.loci, shift, replace=False)
+        )
+        return Genomes(asexual=asexual ^ flips, sexual=sexual ^ flips, waiting=waiting)
 
     def _go_on(self) -> None:
         """Find out whether these individuals can go on under the present model, and how far."""
@@ -158,22 +176,14 @@ class Simulation(Population):
             if taken_over and self.takeover_at is None:
                 self._arrays.state["takeover_at"] = self.time
 
-    def _run(
-        self,
-        steps: int,
-        frames: Frames = NO_FRAMES,
-        survey: Survey = NO_SURVEY,
-        report: Report | None = None,
-    ) -> None:
-        time, switches = self.time, (self._burn_in, self._conversion_end)
-        until, table = time + steps, weights(self.model) if len(survey.times) else None
-        while time < until and self.lost_at is None:
-            stop = min([until, *(switch for switch in switches if switch > time)])
-            self._arrays.run(engine_rules(*self._conditions()), stop, frames, survey, table)
-            if (time := self.time) in switches:
-                self._arrays.forget_future()
-            if report:
-                report(time)
+    def _approach(self, until: int, frames: Frames, survey: Survey) -> None:
+        time = self.time
+        switches = [switch for switch in (self._burn_in, self._conversion_end) if switch > time]
+        table = weights(self.model) if len(survey.times) else None
+        rules = engine_rules(*self._conditions())
+        self._arrays.run(rules, min([until, *switches]), frames, survey, table)
+        if self.time in switches:
+            self._arrays.forget_future()
 
     def _totals(self) -> Totals:
         arrays, counts = self._arrays, self.cumulative_counts
@@ -203,40 +213,3 @@ class Simulation(Population):
         self._arrays = Arrays(self.model.loci, self.population)
         self._arrays.restore(stored, self.population)
         self._go_on()
-
-
-def _culled(genomes: Genomes, population: int, random: np.random.Generator) -> Genomes:
-    """Individuals chosen uniformly from all are removed, down to `population`."""
-    kept = np.zeros(len(genomes), bool)
-    kept[random.choice(len(kept), min(population, len(kept)), replace=False, shuffle=False)] = True
-    asexual, sexual = np.split(kept, [len(genomes.asexual)])
-    return Genomes(
-        asexual=genomes.asexual[asexual],
-        sexual=genomes.sexual[sexual],
-        waiting=genomes.waiting and kept[-1],
-    )
-
-
-def _refilled(
-    genomes: Genomes, population: int, mitosis: bool, random: np.random.Generator
-) -> Genomes:
-    """Step 5: clones of the asexuals, and with mitosis of the inactive diploids, fill N places."""
-    haploids = len(genomes.asexual)
-    parents = len(genomes) - genomes.waiting if mitosis else haploids
-    if not parents:
-        return genomes
-    chosen = random.integers(parents, size=population - len(genomes))
-    diploid = chosen >= haploids
-    return Genomes(
-        asexual=np.concatenate([genomes.asexual[chosen[~diploid]], genomes.asexual]),
-        sexual=np.concatenate([genomes.sexual[chosen[diploid] - haploids], genomes.sexual]),
-        waiting=genomes.waiting,
-    )
-
-
-def _shifted(genomes: Genomes, shift: int, loci: int, random: np.random.Generator) -> Genomes:
-    """The same `shift` loci, chosen uniformly, flip in every strand."""
-    flips = np.uint64(sum(1 << int(locus) for locus in random.choice(loci, shift, replace=False)))
-    return Genomes(
-        asexual=genomes.asexual ^ flips, sexual=genomes.sexual ^ flips, waiting=genomes.waiting
-    )

@@ -6,7 +6,7 @@ from unittest import mock
 import numpy as np
 
 from montecarlo._engine import tables
-from montecarlo._engine.routes import SCAN_ALL, Route
+from montecarlo._engine.tables import SCAN_ALL, Route
 
 NOBODY_THINNED = SCAN_ALL, SCAN_ALL
 

@@ -1,36 +1,60 @@
-"""The engine's entry point: many steps in one call."""
+"""The engine's entry point: many steps in one call, with the frames and surveys on the way."""
 
+import contextlib
 import functools
-from collections.abc import Callable
-from importlib import import_module
+import hashlib
 from pathlib import Path
 from typing import Any
 
 import numba
+from numpy import uint64
 
-from montecarlo._engine.layout import AHEAD, BLOCK, LANES, NEVER, RULES, STATE
-from montecarlo._engine.llvm.compiling import entry_point, fingerprint, inlined, pasted
-from montecarlo._engine.llvm.memory import (
+from meanfield.model import MAX_LOCI, MAX_OFFSPRING
+from montecarlo._engine.layout import (
+    ACTIVE,
+    AHEAD,
+    ASEXUAL,
+    BLOCK,
+    CLASSES,
+    LANES,
+    NEVER,
+    RULES,
+    SEXUAL,
+    STATE,
+)
+from montecarlo._engine.llvm import (
     ahead_at,
     blank_contest_world,
     blank_world,
-    extent_of,
     in_contest,
+    inlined,
     overwrite,
+    pasted,
+    popcount,
+    scratch,
+    separate,
+    signed,
 )
-from montecarlo._engine.random.blocks import seed_lanes
-from montecarlo._engine.random.draws import word
-from montecarlo._engine.state.clocks import MUTATION, tick
-from montecarlo._engine.state.histograms import count_mutant_copies, last_stamped_step, settle
-from montecarlo._engine.state.pools import World, scanned_count, sort
-from montecarlo._engine.state.survey import survey
-from montecarlo._engine.steps.clonal import clonal_steps, is_clonal
-from montecarlo._engine.steps.skipping import claim_idle_steps, skip_ahead
-from montecarlo._engine.steps.step import step
+from montecarlo._engine.pools import (
+    Pool,
+    World,
+    count_mutant_copies,
+    last_stamped_step,
+    load,
+    m_of,
+    pool_of,
+    scanned_count,
+    settle,
+    sort,
+)
+from montecarlo._engine.random import MUTATION, seed_lanes, tick, word
+from montecarlo._engine.shortcuts import claim_idle_steps, clonal_steps, is_clonal, skip_ahead
+from montecarlo._engine.steps import step
 
 # A call returns to Python after about this many draws and visits (tens of milliseconds), so that
 # Ctrl-C works.
 _WORK_PER_CALL = 5_000_000
+_CHUNK = 2048  # strands, which stay in the cache for all loci
 
 
 @pasted
@@ -43,7 +67,7 @@ def _prepare(world: World) -> None:
     seed_lanes(ahead_at(world.ahead), state.stream)
     _set(world, state.mutation, MUTATION)
     for kind in range(2):
-        extent = extent_of(state, kind)
+        extent = pool_of(world, kind).extent
         extent.thinned, extent.variate = 0, word(state.stream)
         _set(world, extent.thinning, kind)
     sort(world)
@@ -58,8 +82,8 @@ def _set(world: World, clock: Any, which: int) -> None:
 
 @inlined
 def _draws(world: World) -> int:
-    rounds = numba.int64(ahead_at(world.ahead).counter)
-    return int(numba.int64(world.state.stream.counter) + LANES * rounds)
+    rounds = signed(ahead_at(world.ahead).counter)
+    return signed(world.state.stream.counter) + LANES * rounds
 
 
 @pasted
@@ -110,17 +134,53 @@ def _passed(times: Any, time: int) -> int:
     return low
 
 
+@separate
+def _survey(world: World, haploids: Any, histograms: Any, weights: Any, sums: Any) -> None:
+    """Add to `sums` [kind, column] each individual's `weights` [kind, m, a + b, column].
+
+    It draws no random number. The last column has no weight: it gets the loci that differ, summed
+    over all pairs of asexuals.
+    """
+    for column in range(weights.shape[3]):
+        for m in range(weights.shape[1]):
+            sums[ASEXUAL, column] += histograms[m, ASEXUAL, 0] * weights[ASEXUAL, m, 0, column]
+    _add_diploids(pool_of(world, SEXUAL), weights, sums)
+    _add_diploids(pool_of(world, ACTIVE), weights, sums)
+    mutants, size = scratch(CLASSES), world.state.asexual.size
+    for locus in range(world.rules.loci):
+        mutants[locus] = 0
+    for first in range(0, size, _CHUNK):
+        chunk = haploids[first : min(first + _CHUNK, size)]
+        for locus in range(world.rules.loci):
+            count = uint64(0)
+            for member in range(len(chunk)):
+                count += chunk[member] >> uint64(locus) & uint64(1)
+            mutants[locus] += count
+    for locus in range(world.rules.loci):
+        sums[ASEXUAL, -1] += signed(mutants[locus]) * (size - signed(mutants[locus]))
+
+
+@inlined
+def _add_diploids(pool: Pool, weights: Any, sums: Any) -> None:
+    for member in range(pool.extent.size):
+        genome = load(pool, member)
+        m, heterozygous = uint64(m_of(genome)), uint64(popcount(genome[0] ^ genome[1]))
+        for column in range(weights.shape[3]):
+            sums[SEXUAL, column] += weights[SEXUAL, m, heterozygous, column]
+
+
 def cache_key() -> str:
-    """Of this file and all of the engine that it imports."""
-    folder = Path(__file__).parent
-    paths = [folder / "layout.py", folder / "loop.py", *sorted(folder.glob("*/[a-z]*.py"))]
-    names = (".".join(path.relative_to(folder).with_suffix("").parts) for path in paths)
-    return fingerprint(*(import_module(f"{__package__}.{name}") for name in names))
+    """A hash of all that is compiled in, since Numba's cache watches only this file."""
+    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
+    imported = MAX_LOCI, MAX_OFFSPRING, numba.config.BOUNDSCHECK
+    return hashlib.sha256(repr((sources, imported)).encode()).hexdigest()
 
 
 @functools.cache
-def compiled_advance(contest: bool) -> Callable[..., None]:
+def compiled_advance(contest: bool) -> Any:
     """The entry point for plain runs or for contests, compiled or read from the cache."""
+    if numba.config.DISABLE_JIT:
+        raise RuntimeError("it runs only when compiled, so first unset NUMBA_DISABLE_JIT")
     key = cache_key()
 
     def advance(
@@ -162,10 +222,7 @@ def compiled_advance(contest: bool) -> Callable[..., None]:
             next_survey = survey_times[surveyed] if surveyed < len(survey_times) else NEVER
             last_draw = _run(world, min(until, next_frame, next_survey), last_draw)
             if not contest and state.time == next_survey and not state.lost:
-                inactive = diploids[: 2 * state.sexual.size]
-                waiting = diploids[len(diploids) - 2 * state.active.size :]
-                asexuals = haploids[: state.asexual.size]
-                survey(asexuals, inactive, waiting, histograms, weights, survey_sums[surveyed])
+                _survey(world, haploids, histograms, weights, survey_sums[surveyed])
                 surveyed += 1
                 last_draw -= world.rules.population
             if state.time == next_frame and not state.lost:
@@ -180,4 +237,9 @@ def compiled_advance(contest: bool) -> Callable[..., None]:
     table = integer[:, :, ::1]
     signature = state, ahead, words, words, table, rules, words, integer, integer[::1], table
     surveying = integer[::1], numba.float64[:, :, ::1], numba.float64[:, :, :, ::1]
-    return entry_point(advance, (*signature, *surveying))
+    engine: Any = numba.njit(nogil=True, error_model="numpy")(advance)
+    with contextlib.suppress(RuntimeError):  # no folder is writable
+        engine.enable_caching()
+    engine.compile((*signature, *surveying))
+    engine.disable_compile()
+    return engine

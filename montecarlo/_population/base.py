@@ -158,6 +158,9 @@ class Population(abc.ABC):
         """Enter an epoch whose changes have been checked."""
 
     @abc.abstractmethod
+    def _approach(self, until: int, frames: Frames, survey: Survey) -> None:
+        """Go towards step `until`, for no longer than a user would wait for Ctrl-C."""
+
     def _run(
         self,
         steps: int,
@@ -166,6 +169,11 @@ class Population(abc.ABC):
         report: Report | None = None,
     ) -> None:
         """Take `steps` steps, or fewer if the run is lost, and observe those that are asked for."""
+        until = self.time + steps
+        while self.time < until and self.lost_at is None:
+            self._approach(until, frames, survey)
+            if report:
+                report(self.time)
 
     @abc.abstractmethod
     def _totals(self) -> Totals: ...
@@ -215,7 +223,7 @@ class Population(abc.ABC):
 
 def _index(times: Counts, time: int) -> int | None:
     index = int(times.searchsorted(time))
-    return index if time in times[index : index + 1] else None
+    return index if index < len(times) and times[index] == time else None
 
 
 def begun(engine: type[Population], model: Model, **options: Any) -> Population:

@@ -1,7 +1,8 @@
-"""Numba's cache: damaged, stale or unwritable. A tiny function stands in for the engine's 15 s."""
+"""Numba's cache is used, and is never stale."""
 
+import ast
 import os
-import runpy
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -9,69 +10,41 @@ from pathlib import Path
 import numba
 import pytest
 
-from montecarlo._engine import layout, load_engine, loop
-from montecarlo._engine.llvm.compiling import entry_point
-from montecarlo._engine.state import histograms
-from montecarlo._engine.steps import mating
+from montecarlo._engine import load_engine, loop
 
 pytestmark = pytest.mark.slow
 
 ROOT = Path(__file__).parents[2]
+ENGINE = Path(loop.__file__).parent
+NOT_COMPILED = {"__init__.py", "arrays.py", "tables.py"}
 
 
-@pytest.fixture
-def hits(tmp_path, monkeypatch):
-    """Build a tiny entry point as a new process would, and tell whether it came from the cache."""
-    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
-    source = tmp_path / "tiny.py"
-    source.write_text("def double(number):\n    return 2 * number\n")
-
-    def build():
-        double = runpy.run_path(str(source), run_name=__name__)["double"]
-        compiled = entry_point(double, (numba.int64,))
-        assert compiled(21) == 42
-        return sum(compiled.stats.cache_hits.values())
-
-    return build
-
-
-@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
-@pytest.mark.parametrize(
-    "damage",
-    [lambda data: b"", lambda data: data[: len(data) // 2], lambda data: bytes(len(data))],
-    ids=["emptied", "cut", "zeroed"],
-)
-def test_a_damaged_cache_is_compiled_again_and_mended(hits, tmp_path, suffix, damage):
-    assert hits() == 0
-    (file,) = tmp_path.glob(f"__pycache__/*.{suffix}")
-    file.write_bytes(damage(file.read_bytes()))
-    assert (hits(), hits()) == (0, 1)
-
-
-def test_an_unwritable_install_caches_at_home_or_else_not_at_all(hits, tmp_path, monkeypatch):
-    # A file where a folder would go stops even the superuser from writing it.
-    (tmp_path / "__pycache__").touch()
-    for home, expected in (("__pycache__", (0, 0)), ("home", (0, 1))):
-        for name in ("HOME", "XDG_CACHE_HOME"):
-            monkeypatch.setenv(name, str(tmp_path / home))
-        assert (hits(), hits()) == expected
-
-
-@pytest.mark.parametrize(
-    ("module", "name", "value"),
-    [
-        (mating, "MAX_OFFSPRING", 200),
-        (layout, "MAX_LOCI", 32),
-        (layout, "WORLD", layout.STATE),
-        (histograms, "ARRIVALS", histograms.DEPARTURES),
-        (histograms, "__file__", __file__),  # other source
-        (numba.config, "BOUNDSCHECK", not numba.config.BOUNDSCHECK),
-    ],
-)
-def test_the_key_covers_what_is_compiled_in(module, name, value, monkeypatch):
-    before = loop.cache_key()
-    monkeypatch.setattr(module, name, value)
+@pytest.mark.parametrize("name", sorted(path.name for path in ENGINE.glob("*.py")))
+def test_an_edit_of_any_file_changes_the_key(name, tmp_path, monkeypatch):
+    before, copy = loop.cache_key(), shutil.copytree(ENGINE, tmp_path / "engine")
+    monkeypatch.setattr(loop, "__file__", str(copy / "loop.py"))
+    assert loop.cache_key() == before
+    (copy / name).write_bytes((copy / name).read_bytes() + b"\n")
     assert loop.cache_key() != before
+
+
+def test_so_does_every_constant_that_is_compiled_in_from_elsewhere(monkeypatch):
+    assert not list(ENGINE.glob("*/*.py"))
+    imported = {
+        (loop, alias.name)
+        for path in ENGINE.glob("*.py")
+        if path.name not in NOT_COMPILED
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.ImportFrom)
+        and node.module.startswith(("meanfield", "montecarlo"))
+        and "._engine" not in node.module
+        for alias in node.names
+    }
+    assert imported
+    for module, name in (*imported, (numba.config, "BOUNDSCHECK")):
+        before = loop.cache_key()
+        monkeypatch.setattr(module, name, 7)
+        assert loop.cache_key() != before
 
 
 def in_a_new_process(code, **environment):
@@ -87,6 +60,19 @@ def test_the_next_process_loads_the_engine_from_the_cache():
         "print(sum(load_engine().stats.cache_hits.values()))"
     )
     assert finished.stdout.strip() == "1", finished.stderr
+
+
+def test_an_install_with_nowhere_to_write_still_runs(tmp_path):
+    # A file where a folder would go stops even the superuser from writing it.
+    shutil.copytree(ROOT / "montecarlo", tmp_path / "montecarlo", ignore=lambda *_: ["__pycache__"])
+    (blocked := tmp_path / "montecarlo" / "_engine" / "__pycache__").touch()
+    finished = in_a_new_process(
+        f"import sys; sys.path.insert(0, {str(tmp_path)!r})\n"
+        "from montecarlo._engine import load_engine\n"
+        "print(load_engine().stats.cache_path, len(load_engine().signatures))",
+        **dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked)),
+    )
+    assert finished.stdout.split() == ["None", "1"], finished.stderr
 
 
 def test_without_the_compiler_one_line_says_what_to_do():

@@ -11,8 +11,7 @@ from scipy import stats
 
 from meanfield import Model, mutant_frequency
 from montecarlo import Contest, TrialCounts, contests, run_trials
-from montecarlo._engine.llvm.compiling import inlined
-from montecarlo._engine.llvm.memory import blank_contest_world, blank_world, in_contest
+from montecarlo._engine.llvm import blank_contest_world, blank_world, in_contest, inlined
 
 pytestmark = pytest.mark.slow
 

@@ -58,6 +58,6 @@ def test_any_other_loss_gets_a_reason_of_one_line(change, cause, tmp_path):
     finished = run_with(change, NUMBA_CACHE_DIR=str(tmp_path))
     (line,) = finished.stderr.splitlines()
     assert finished.returncode == 1
-    assert "the simulation cannot be compiled with Numba 0." in line
+    assert "the simulation cannot be compiled with this Numba" in line
     assert cause in line
     assert "pip install 'numba>=" in line

@@ -3,9 +3,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from montecarlo._engine import random
 from montecarlo._engine.layout import AHEAD, BLOCK, LANES, NEVER, STREAM
-from montecarlo._engine.random import blocks
-from montecarlo._engine.random import draws as single
 
 
 def draws(function, count, *arguments, dtype):
@@ -31,7 +30,7 @@ def lanes():
 def strides(ahead, scale, count):
     out = np.zeros((count, BLOCK), np.int64)
     for row in out:
-        blocks.draw_strides(ahead[0], 0, scale)
+        random.draw_strides(ahead[0], 0, scale)
         for index in range(BLOCK):
             row[index] = ahead[0].strides[index]
     return out.ravel()
@@ -39,14 +38,14 @@ def strides(ahead, scale, count):
 
 def test_words_are_numpys_sfc64_bit_for_bit():
     expected = np.random.SFC64(7).random_raw(10_000)
-    np.testing.assert_array_equal(draws(single.word, 10_000, dtype=np.uint64), expected)
+    np.testing.assert_array_equal(draws(random.word, 10_000, dtype=np.uint64), expected)
 
 
 def test_so_is_each_lane_of_the_blocks():
     @numba.njit
     def fill(ahead, out):
         for row in out:
-            blocks.draw_words(ahead[0], row)
+            random.draw_words(ahead[0], row)
 
     words = np.zeros((50, BLOCK), np.uint64)
     fill(lanes(), words)
@@ -57,7 +56,7 @@ def test_so_is_each_lane_of_the_blocks():
 def test_exponentials_are_logarithms_to_the_last_bits_from_end_to_end():
     words = np.random.SFC64(7).random_raw(6400) >> np.arange(6400, dtype=np.uint64) % 64
     words = np.concatenate([words, ~words])
-    found = numba.njit(lambda words: [single.exponential(bits) for bits in words])(words)
+    found = numba.njit(lambda words: [random.exponential(bits) for bits in words])(words)
     expected = -np.log(((words >> 12) + 0.5) / 2**52)
     assert (expected.min(), expected.max()) == pytest.approx((2**-53, 53 * np.log(2)), abs=0)
     np.testing.assert_allclose(found, expected, rtol=1e-15)
@@ -69,9 +68,9 @@ def test_bounded_integers_have_no_modulo_bias():
     @numba.njit
     def by_the_block(ahead, out):
         for row in out:
-            blocks.draw_below(ahead[0], row, 2**32 - 2**24)
+            random.draw_below(ahead[0], row, 2**32 - 2**24)
 
-    values = draws(single.below, 30_000, 3 * 2**60, dtype=np.int64)
+    values = draws(random.below, 30_000, 3 * 2**60, dtype=np.int64)
     assert stats.chisquare(np.bincount(values % 3)).pvalue > 1e-4
     assert stats.chisquare(np.bincount(values >> 60, minlength=3)).pvalue > 1e-4
     values = np.zeros((1000, BLOCK), np.int64)  # and here every 255th

@@ -1,4 +1,4 @@
-"""Unordered pools of genomes.
+"""The population between steps: unordered pools of genomes, and their histograms.
 
 Individuals are exchangeable, so a pool may reorder them. Members whose chance of leaving is
 small come first, and are *thinned*: a clock picks candidates among them at the largest such chance,
@@ -6,20 +6,46 @@ and each is accepted with its own share of that (Lewis and Shedler 1979). The re
 each is tried in every step that is not skipped. Anyone may be scanned; only the endangered must be.
 
 Removing or demoting member i moves only members above i, so a downward scan meets each once.
+
+The histograms count by m and kind, and sum over time without any work per step. Beside each count
+they keep its *moment*: the sum of each change times its step. One addition changes both, because a
+*stamp* holds 1 in its low bits, and above them the steps since an *origin*. The stamps pile up in
+*tallies*, which are settled before they can overflow. A contest keeps none of this: it counts the
+copies of the mutant's allele.
 """
 
 from typing import Any, NamedTuple
 
 from numpy import uint64
 
-from montecarlo._engine.layout import ACTIVE, ASEXUAL, COLUMNS, ROW, SCANNED, SEXUAL
-from montecarlo._engine.llvm.compiling import inlined, pasted, separate
-from montecarlo._engine.llvm.intrinsics import choose, opaque, popcount, signed, stand_alone
-from montecarlo._engine.llvm.memory import extent_of, in_contest, unchecked, words_of
-from montecarlo._engine.state.histograms import ARRIVALS, Genome, mutant_copies, record
+from montecarlo._engine.layout import ACTIVE, ASEXUAL, CLASSES, COLUMNS, ROW, SCANNED, SEXUAL
+from montecarlo._engine.llvm import (
+    choose,
+    in_contest,
+    inlined,
+    opaque,
+    pasted,
+    popcount,
+    scratch,
+    separate,
+    signed,
+    stand_alone,
+    unchecked,
+    words_of,
+)
 
 #: A `WORLD` record.
 World = Any
+
+#: Two strands. A haploid's are the same one, so that conversion to sex needs no work.
+Genome = tuple[uint64, uint64]
+
+#: The tallies are kept apart by direction, so that fewer additions wait for each other.
+ARRIVALS, DEPARTURES = map(signed, range(2))
+
+_COUNT_BITS = 28  # for a change of up to ±N
+_CHUNK = 224  # a byte can count this many, and vectors divide it
+_OCTETS = CLASSES + 7
 
 
 class Pool(NamedTuple):
@@ -34,7 +60,8 @@ class Pool(NamedTuple):
 @pasted
 def pool_of(world: World, kind: int) -> Pool:
     """Numba compiles a function anew for each constant `kind`, so this costs nothing."""
-    return Pool(*_place_of(world, kind), extent_of(world.state, kind))
+    state = world.state
+    return Pool(*_place_of(world, kind), (state.asexual, state.sexual, state.active)[kind])
 
 
 @inlined
@@ -67,10 +94,15 @@ def store(pool: Pool, member: int, genome: Genome) -> None:
 
 
 @inlined
+def m_of(genome: Genome) -> int:
+    return int(popcount(genome[0] & genome[1]))
+
+
+@inlined
 def fate(world: World, pool: Pool, genome: Genome, column: int) -> uint64:
     """A genome's entry in one column of the fates."""
     heterozygous = popcount(genome[0] ^ genome[1]) if pool.diploid else 0
-    genotype = popcount(genome[0] & genome[1]) + world.rules.heterozygous_stride * heterozygous
+    genotype = m_of(genome) + world.rules.heterozygous_stride * heterozygous
     if in_contest(world):
         genotype += unchecked(world.rules.allele_offsets)[mutant_copies(genome)]
     return uint64(words_of(world.fates)[genotype * ROW + pool.kind * COLUMNS + column])
@@ -169,3 +201,115 @@ def end_if_decided(world: World) -> bool:
 @inlined
 def scanned_count(world: World) -> int:
     return int(alive(world) - world.state.asexual.thinned - world.state.sexual.thinned)
+
+
+@inlined
+def begin_step(world: World) -> None:
+    world.state.time += 1
+    world.stamp = 1 + ((world.state.time - world.origin) << _COUNT_BITS)
+
+
+@inlined
+def last_stamped_step(world: World) -> int:
+    return int(world.origin + 2 ** (62 - _COUNT_BITS) // world.rules.population)
+
+
+@inlined
+def mutant_copies(genome: Genome) -> int:
+    """In a contest, the strands with the mutant's allele. A haploid's counts twice."""
+    return signed(genome[0] >> uint64(63)) + signed(genome[1] >> uint64(63))
+
+
+@inlined
+def record(world: World, direction: int, kind: int, genome: Genome, stamp: int) -> None:
+    """Count one individual in or out, or with a stamp of 0 nobody."""
+    if in_contest(world):
+        world.mutant_copies += (1 - 2 * direction) * mutant_copies(genome) * (stamp & 1)
+    else:
+        unchecked(world.tallies)[(2 * kind + direction) * CLASSES + m_of(genome)] += stamp
+
+
+@separate
+def settle(world: World) -> None:
+    """Move the tallies into the histograms, and the origin to the present step."""
+    stand_alone(world)
+    tallies, cells = unchecked(world.tallies), words_of(world.histograms)
+    for kind in range(2):
+        arrivals, departures = (2 * kind + ARRIVALS) * CLASSES, (2 * kind + DEPARTURES) * CLASSES
+        for m in range(world.rules.loci + 1):
+            net = tallies[arrivals + m] - tallies[departures + m]
+            tallies[arrivals + m] = tallies[departures + m] = 0
+            moment = (net + 2 ** (_COUNT_BITS - 1)) >> _COUNT_BITS
+            change = net - (moment << _COUNT_BITS)
+            cells[_cell(kind, m)] += uint64(change)
+            cells[_cell(kind, m) + 1] += uint64(moment + change * world.origin)
+    world.origin = world.state.time
+
+
+@inlined
+def _cell(kind: int, m: int) -> int:
+    return 4 * m + 2 * kind
+
+
+@separate
+def recount(world: World) -> None:
+    """Bring the histograms up to date after a step in which nobody was tallied."""
+    stand_alone(world)
+    if in_contest(world):
+        count_mutant_copies(world)
+        return
+    counts, active = scratch(_OCTETS), pool_of(world, ACTIVE)
+    _count(counts, pool_of(world, ASEXUAL))
+    _correct(world, ASEXUAL, counts)
+    _count(counts, pool_of(world, SEXUAL))
+    if active.extent.size:
+        counts[m_of(load(active, 0))] += uint64(1)
+    _correct(world, SEXUAL, counts)
+
+
+@inlined
+def count_mutant_copies(world: World) -> None:
+    state, haploids, diploids = world.state, words_of(world.haploids), words_of(world.diploids)
+    end = world.diploids.length
+    world.mutant_copies = (
+        2 * _carriers(haploids, 0, state.asexual.size)
+        + _carriers(diploids, 0, 2 * state.sexual.size)
+        + _carriers(diploids, end - 2 * state.active.size, end)
+    )
+
+
+@inlined
+def _carriers(strands: Any, first: int, end: int) -> int:
+    count = 0
+    for at in range(first, end):
+        count += signed(strands[at] >> uint64(63))
+    return count
+
+
+@inlined
+def _count(counts: Any, pool: Pool) -> None:
+    """Count eight classes at a time, each in one byte of a word, so that LLVM can vectorise."""
+    for m in range(_OCTETS):
+        counts[m] = 0
+    for first in range(0, pool.extent.size, _CHUNK):
+        end = min(first + _CHUNK, pool.extent.size)
+        left, lowest = end - first, 0
+        while left:
+            packed = uint64(0)
+            for member in range(first, end):
+                byte = uint64(m_of(load(pool, member)) - lowest)
+                packed += uint64(1) << uint64(8) * byte if byte < uint64(8) else uint64(0)
+            for offset in range(8):
+                count = packed >> uint64(8 * offset) & uint64(255)
+                counts[lowest + offset] += count
+                left -= signed(count)
+            lowest += 8
+
+
+@inlined
+def _correct(world: World, kind: int, counts: Any) -> None:
+    cells = words_of(world.histograms)
+    for m in range(world.rules.loci + 1):
+        cell = _cell(kind, m)
+        cells[cell + 1] += (counts[m] - cells[cell]) * uint64(world.state.time)
+        cells[cell] = counts[m]

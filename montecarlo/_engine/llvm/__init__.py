@@ -1,1 +1,0 @@
-"""What the engine asks of Numba and LLVM. Nothing here knows of genes."""

@@ -1,1 +1,0 @@
-"""The population between steps: its pools of genomes, their counts, and the clocks."""

@@ -1,1 +1,0 @@
-"""The model's six steps, and two short cuts through them. Start at `step.py`."""
