@@ -259,9 +259,9 @@ def recount(world: World) -> None:
         count_mutant_copies(world)
         return
     counts, active = scratch(_OCTETS), pool_of(world, ACTIVE)
-    _count(counts, pool_of(world, ASEXUAL))
+    _count(counts, words_of(world.haploids), world.state.asexual.size, 1)
     _correct(world, ASEXUAL, counts)
-    _count(counts, pool_of(world, SEXUAL))
+    _count(counts, words_of(world.diploids), world.state.sexual.size, 2)
     if active.extent.size:
         counts[m_of(load(active, 0))] += uint64(1)
     _correct(world, SEXUAL, counts)
@@ -287,17 +287,18 @@ def _carriers(strands: Any, first: int, end: int) -> int:
 
 
 @inlined
-def _count(counts: Any, pool: Pool) -> None:
+def _count(counts: Any, words: Any, size: int, strands: int) -> None:
     """Count eight classes at a time, each in one byte of a word, so that LLVM can vectorise."""
     for m in range(_OCTETS):
         counts[m] = 0
-    for first in range(0, pool.extent.size, _CHUNK):
-        end = min(first + _CHUNK, pool.extent.size)
+    for first in range(0, size, _CHUNK):
+        end = min(first + _CHUNK, size)
         left, lowest = end - first, 0
         while left:
             packed = uint64(0)
             for member in range(first, end):
-                byte = uint64(m_of(load(pool, member)) - lowest)
+                at = strands * member
+                byte = uint64(popcount(words[at] & words[at + strands - 1]) - lowest)
                 packed += uint64(1) << uint64(8) * byte if byte < uint64(8) else uint64(0)
             for offset in range(8):
                 count = packed >> uint64(8 * offset) & uint64(255)

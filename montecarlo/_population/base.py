@@ -1,6 +1,6 @@
 """One population, on whichever engine."""
 
-import abc
+from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from contextvars import copy_context
 from typing import Any, NamedTuple
@@ -65,7 +65,7 @@ class Totals(NamedTuple):
     traits: Mapping[str, Floats]
 
 
-class Population(abc.ABC):
+class Population:
     """What serves jobs has an underscore, which leaves a user's subclass its choice of names."""
 
     model: Model
@@ -99,11 +99,11 @@ class Population(abc.ABC):
         self._begin(Outset(model, population, seed, burn_in, conversion_steps, genomes, bits))
 
     @property
-    @abc.abstractmethod
+    @abstractmethod
     def counts(self) -> Counts: ...
 
     @property
-    @abc.abstractmethod
+    @abstractmethod
     def genomes(self) -> Genomes: ...
 
     def record(self, steps: int, *, record_every: int = 1) -> Series:
@@ -150,14 +150,14 @@ class Population(abc.ABC):
         self._raise_if_lost()
         self._change(model, population, epoch.shift, epoch.conversion)
 
-    @abc.abstractmethod
+    @abstractmethod
     def _begin(self, outset: Outset) -> None: ...
 
-    @abc.abstractmethod
+    @abstractmethod
     def _change(self, model: Model, population: int, shift: int, conversion: bool | None) -> None:
         """Enter an epoch whose changes have been checked."""
 
-    @abc.abstractmethod
+    @abstractmethod
     def _approach(self, until: int, frames: Frames, survey: Survey) -> None:
         """Go towards step `until`, for no longer than a user would wait for Ctrl-C."""
 
@@ -175,7 +175,7 @@ class Population(abc.ABC):
             if report:
                 report(self.time)
 
-    @abc.abstractmethod
+    @abstractmethod
     def _totals(self) -> Totals: ...
 
     def _observe(self, frames: Frames, survey: Survey) -> None:
@@ -197,7 +197,7 @@ class Population(abc.ABC):
         taken = frames.times.searchsorted(self.time, "right" if self.lost_at is None else "left")
         return Series(frames.times[:taken], frames.counts[:taken])
 
-    @abc.abstractmethod
+    @abstractmethod
     def _all_strands(self) -> tuple[Words, ...]:
         """In pieces: one strand of each haploid, and both of each diploid."""
 
@@ -217,7 +217,7 @@ class Population(abc.ABC):
             when = f"{self.takeover_at:,}, and {end} step {self.time:,}"
         raise AsexualsLostError(f"the last asexual was lost in step {when}", self.time)
 
-    @abc.abstractmethod
+    @abstractmethod
     def __setstate__(self, stored: Any) -> None: ...
 
 

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 from meanfield import Model
-from montecarlo import AsexualsLostError, Genomes, ReferenceSimulation
+from montecarlo import AsexualsLostError, Genomes, ReferenceSimulation, simulate
 
 DOCS = Path(__file__).parents[2] / "docs"
 START = Genomes(asexual=[0] * 500, sexual=[[0, 1]] * 500)
@@ -132,3 +132,34 @@ def test_demes_keep_their_size_and_mix_only_by_migration(migration):
     run.advance(30)
     assert np.bincount(run.deme[run.alive]).tolist() == [100] * 4
     assert ((run.first == run.deme) & (run.second == run.deme)).all() == (migration == 0)
+
+
+class Shifting(ReferenceSimulation):
+    """It replaces `advance`, and uses names that `Simulation` has for other things."""
+
+    def __init__(self, *arguments, **options):
+        super().__init__(*arguments, **options)
+        self.events, self.diversity, self.cumulative_counts = [], "high", None
+
+    def advance(self, steps=1):
+        for _ in range(steps):
+            super().advance()
+            self.shift(self.model.loci)
+            self.events.append(self.time)
+
+
+def test_a_record_and_replicates_go_through_a_rules_own_advance():
+    model = Model("asexual", gamma=0, survival_curve=[1] * 16)
+    run = Shifting(model, population=5, seed=1)
+    assert run.record(7, record_every=3).mean_m_asexual.tolist() == [15, 0]
+    assert run.events == list(range(1, 8))
+    lengths = {"burn_in": 0, "transient": 0, "steps": 32}
+    result = simulate(model, engine=Shifting, population=5, workers=1, warn=False, **lengths)
+    assert result.mean_m_asexual == pytest.approx(7.5)
+
+
+def test_a_record_ends_where_the_run_does():
+    run = ReferenceSimulation(Model("B", sigma=0.7), population=5, seed=1)
+    assert run.record(1000).time.tolist() == list(range(1, run.lost_at))
+    with pytest.raises(AsexualsLostError, match="last asexual"):
+        run.record(1)
