@@ -371,7 +371,7 @@ def _mean_course(ensemble: Ensemble, sums: dict[str, Sums]) -> MeanCourse:
         "mean_m": (ratio[..., _MUTATIONS], ratio_error[..., _MUTATIONS]),
     }
     for name in _SURVEYED:
-        found = Estimate(np.nan * times, np.nan * times)
+        found = Estimate(*np.full((2, len(times)), np.nan))
         if name in sums:
             found = sums[name].variance() if name.endswith("variance") else sums[name].estimate()
         if name in sums and name in LOADS:

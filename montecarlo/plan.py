@@ -81,12 +81,12 @@ class Plan:
     transient: int
     steps: int
     seed: int
-    conversion_steps: int | None = None
-    precision: float | None = None
-    max_events: int | None = None
-    start: Start | None = None
-    shift_every: int | None = None
-    engine: Rule | None = None
+    conversion_steps: int | None
+    precision: float | None
+    max_events: int | None
+    start: Start | None
+    shift_every: int | None
+    engine: Rule | None
 
     def __init__(
         self,
@@ -129,6 +129,10 @@ class Plan:
             shift_every=shift_every,
             engine=rule,
         )
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        """An option that a pickle lacks is off."""
+        vars(self).update(dict.fromkeys(field.name for field in fields(self)) | stored)
 
     def _content(self) -> tuple[Any, ...]:
         """With the start and the rule by their values, which a copy shares."""

@@ -127,11 +127,11 @@ class _Replicates:
         def fold(replicate: Any) -> None:
             found.append(replicate)
             if plan is not self.plan and len(found) in _SHOWN_AFTER:
-                errors = round.error, _largest_error([Record(**each["record"]) for each in found])
-                round.error = min(filter(None, errors), default=None)
+                errors = shown.error, _largest_error([Record(**each["record"]) for each in found])
+                shown.error = min(filter(None, errors), default=None)
 
-        round = Round(jobs, fold, self, part=part, error=self.error)
-        yield round
+        shown = Round(jobs, fold, self, part=part, error=self.error)
+        yield shown
         records = tuple(Record(**each["record"]) for each in found)
         if self.plan.precision:
             self._account(records, [each["events"] for each in found])

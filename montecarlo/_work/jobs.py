@@ -275,7 +275,7 @@ class _Loop:
             begun.receive(place, record)
 
 
-def _timed(calls: list[tuple[Any, Progress | None]]) -> tuple[float, list[Any]]:
+def _timed(calls: Sequence[tuple[Any, Progress | None]]) -> tuple[float, list[Any]]:
     started = time.perf_counter()
     found = [call(progress) for call, progress in calls]
     return time.perf_counter() - started, found

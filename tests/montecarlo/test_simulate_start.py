@@ -46,7 +46,7 @@ def test_records_serve_only_their_own_start(options):
     records = simulate(MODEL, **options, **BRIEF).records()
     assert simulate(MODEL, **options, **BRIEF, reuse=records[:1]).records() == records
     for other in (None, State(haploids=[1]), Genomes(asexual=[0] * 60)):
-        with pytest.raises(ValueError, match="same model, population, start"):
+        with pytest.raises(ValueError, match="another plan"):
             simulate(MODEL, population=60, burn_in=0, start=other, **BRIEF, reuse=records)
 
 

@@ -1,0 +1,183 @@
+"""A rule of one's own through replicates, here and in other processes."""
+
+import os
+import pickle
+import subprocess
+import sys
+import threading
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+import pytest
+
+from meanfield import Epoch, Model
+from montecarlo import Ensemble, Plan, ReferenceSimulation, Simulation, simulate
+from montecarlo._work import jobs
+
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
+
+MODEL = Model("B", gamma=0.5, sigma=0.05)
+SHORT = {"population": 40, "replicates": 3, "burn_in": 5, "transient": 10, "steps": 32, "seed": 1}
+
+
+class Aged(ReferenceSimulation):
+    traits = {"age": 0}  # noqa: RUF012
+    risk = 0.0
+
+    def begin_step(self):
+        self.age += 1
+
+    def survival_chances(self):
+        return super().survival_chances() * (1 - self.risk)
+
+    def clone_traits(self, parents):
+        return {"age": 0}
+
+    def offspring_traits(self, mothers, fathers):
+        return {"age": 0}
+
+
+def by_hand(steps, **options):
+    """Indexed [replicate, step, kind]: the individuals, and their total age."""
+    found = np.zeros((2, 3, steps + 1, 2))
+    for replicate in range(3):
+        run = Aged(MODEL, population=40, seed=1, replicate=replicate, **options)
+        for step in range(steps + 1):
+            run.advance(step - run.time)
+            for kind in (0, 1):
+                ages = run.age[run.sexual == kind]
+                found[:, replicate, step, kind] = len(ages), ages.sum()
+    return found
+
+
+def test_simulate_averages_the_rules_own_runs():
+    result = simulate(MODEL, engine=Aged, record_every=8, **SHORT)
+    individuals, ages = by_hand(47, burn_in=5)
+    assert (result.series[2].counts.sum(axis=2) == individuals[2, 23::8]).all()
+    individuals, ages = individuals[:, 16:].sum(axis=1), ages[:, 16:].sum(axis=1)
+    assert result.sexual_fraction == pytest.approx(individuals[:, 1].mean() / (32 * 40))
+    means = ages.sum(axis=0) / individuals.sum(axis=0)
+    errors = (ages - means * individuals).std(axis=0, ddof=1) / 3**0.5 / individuals.mean(axis=0)
+    assert result.traits["age"].tolist() == pytest.approx(means)
+    assert result.traits_error["age"].tolist() == pytest.approx(errors)
+
+
+def test_the_plain_rule_agrees_with_the_compiled_engine_and_another_does_not():
+    sizes = SHORT | {"replicates": 12, "transient": 80, "steps": 96, "population": 100}
+    engines = None, ReferenceSimulation, Aged.variant(risk=0.03)
+    fast, *others = (simulate(MODEL, engine=engine, workers=1, **sizes) for engine in engines)
+    plain, risky = (
+        (fast.sexual_fraction - other.sexual_fraction)
+        / np.hypot(fast.sexual_fraction_error, other.sexual_fraction_error)
+        for other in others
+    )
+    assert abs(plain) < 4.7 < risky  # Student's t at p = 1e-4
+
+
+def test_a_trait_that_still_moves_has_not_settled():
+    class Counter(ReferenceSimulation):
+        traits = {"count": 0}  # noqa: RUF012
+
+        def begin_step(self):
+            self.count += 1
+
+    model = Model("asexual", gamma=0)
+    assert simulate(model, engine=ReferenceSimulation, **SHORT).status == "ok"
+    assert (
+        "mean count still moves"
+        in simulate(model, engine=Counter, **SHORT | {"replicates": 5}).drift
+    )
+
+
+def test_places_that_a_rule_leaves_empty_are_seen():
+    class Barren(ReferenceSimulation):
+        def may_clone(self, parents, places):
+            return False
+
+    model = Model("asexual", gamma=0, survival_curve=[0.98] * 16)
+    result = simulate(model, engine=Barren, **SHORT | {"replicates": 6, "population": 2000})
+    assert result.asexual[0] == 1
+    assert "places that are filled still moves" in result.drift
+
+
+def test_a_search_for_precision_gives_what_its_plan_gives():
+    options = SHORT | {"precision": 0.05, "max_events": 4 * 10**6}
+    result = simulate(MODEL, engine=Aged, checkpoint={}, **options)
+    assert result.plan.transient > SHORT["transient"]
+    again = simulate(**vars(pickle.loads(pickle.dumps(result)).plan))
+    assert again.traits["age"].tolist() == pytest.approx(result.traits["age"].tolist(), rel=1e-12)
+
+
+def test_a_plan_knows_a_rule_by_its_name_settings_and_methods():
+    rule = Plan(MODEL, engine=Aged.variant(risk=np.float64(0.1))).engine
+    assert (rule, rule.settings) == ("Aged(risk=0.1)", {"risk": 0.1})
+    assert Plan(MODEL, engine=ReferenceSimulation).engine.settings == {}
+    members = {}, {}, {"risk": 0.1}, {"begin_step": lambda self: None}
+    plans = [Plan(MODEL, engine=type("Rule", (Aged,), each), seed=1) for each in members]
+    assert [plan == plans[0] for plan in plans] == [True, True, False, False]
+
+
+def test_a_copy_of_a_plan_leaves_the_users_class_alone():
+    method = Aged.begin_step
+    simulate(**vars(pickle.loads(pickle.dumps(Plan(MODEL, engine=Aged, **SHORT)))))
+    assert Aged.begin_step is method
+
+
+RULE = """
+import os, helper
+from montecarlo import ReferenceSimulation
+
+PARENT = os.getpid()
+class Rule(ReferenceSimulation):
+    traits = {"elsewhere": False}
+    def begin_step(self):
+        self.elsewhere[:] = os.getpid() != PARENT
+    def survival_chances(self):
+        return super().survival_chances() * (1 - helper.RISK)
+"""
+SCRIPT = f"""
+import pathlib, runpy, rules
+from meanfield import Model
+from montecarlo import simulate
+from montecarlo._work import jobs
+
+jobs._WORTH_PROCESSES = 0
+engines = rules.Rule, runpy.run_path("rules.py")["Rule"]
+pathlib.Path("rules.py").write_text("raise ImportError")
+pathlib.Path("helper.py").write_text("RISK = 0.5  # edited")
+for workers, engine in (1, engines[0]), (2, engines[0]), (2, engines[1]):
+    options = dict({SHORT}, precision=0.5, max_events=10**6, warn=False)
+    result = simulate({MODEL!r}, engine=engine, workers=workers, **options)
+    print(result.sexual_fraction, result.traits["elsewhere"][0])
+"""
+
+
+def test_a_worker_runs_the_class_that_is_in_memory(tmp_path):
+    (tmp_path / "rules.py").write_text(RULE)
+    (tmp_path / "helper.py").write_text("RISK = 0.05")
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    printed = subprocess.check_output([sys.executable, "-c", SCRIPT], env=environment, cwd=tmp_path)
+    shares, elsewhere = np.array(printed.split(), float).reshape(3, 2).T
+    assert (len(set(shares)), elsewhere.tolist()) == (1, [0, 1, 1])
+
+
+def test_a_rule_that_cannot_be_pickled_runs_only_here(monkeypatch):
+    monkeypatch.setattr(jobs, "_WORTH_PROCESSES", 0)
+    locked = type("Locked", (Aged,), {"lock": threading.Lock()})
+    shares = (simulate(MODEL, engine=e, workers=2, **SHORT).sexual_fraction for e in (locked, Aged))
+    assert len(set(shares)) == 1
+    with ProcessPoolExecutor(1) as pool, pytest.raises(TypeError, match="can be pickled"):
+        simulate(MODEL, engine=locked, executor=pool, **SHORT)
+
+
+@pytest.mark.parametrize("engine", [Simulation, "Aged", Aged(MODEL), int], ids=lambda e: "")
+def test_what_is_no_rule_is_refused(engine):
+    with pytest.raises(TypeError, match="engine must be a subclass of ReferenceSimulation"):
+        simulate(MODEL, engine=engine)
+    with pytest.raises(TypeError, match="engine must be a subclass"):
+        Ensemble([Epoch(MODEL, steps=1)], engine=engine)
+
+
+def test_a_hooks_error_reaches_the_user():
+    with pytest.raises(ValueError, match=r"Aged\(risk=-1\)\.survival_chances must give"):
+        simulate(MODEL, engine=Aged.variant(risk=-1), **SHORT)
