@@ -63,16 +63,16 @@ def check_engine(engine: Engine) -> Rule | None:
             f"got {shown(engine)}"
         )
     own = [base for base in engine.__mro__[-2::-1] if not _is_ours(base.__module__)]
-    members = sorted((member for base in own for member in vars(base).items()), key=lambda m: m[0])
     rule = Rule(engine.__name__)
     rule.engine = engine
     rule.settings = {
         name: value.item() if isinstance(value, np.generic) else value
-        for name, value in members
-        if isinstance(value, int | float | str | np.number | np.bool_) and name[0] != "_"
+        for name in sorted({name for base in own for name in vars(base) if name[0] != "_"})
+        if isinstance(value := getattr(engine, name), int | float | str | np.number | np.bool_)
     }
-    methods = [_instructions(each.__code__) for _, each in members if hasattr(each, "__code__")]
-    rule.code = f"{digest(methods):x}"
+    members = (member for base in own for member in vars(base).values())
+    methods = (getattr(each, "__func__", getattr(each, "fget", each)) for each in members)
+    rule.code = hex(digest([_instructions(m.__code__) for m in methods if hasattr(m, "__code__")]))
     with contextlib.suppress(Exception):  # an object's own pickling can raise anything
         rule.packed = _packed(engine)
         _originals[os.getpid(), rule.packed] = engine

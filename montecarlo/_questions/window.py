@@ -6,9 +6,9 @@ from itertools import chain, product
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from montecarlo._engine.layout import ASEXUAL, SEXUAL
-from montecarlo._population.base import Population, Report, begun, resumed
+from montecarlo._population.base import Population, Report, Totals, begun, resumed
 from montecarlo._population.observing import LOADS, NO_FRAMES, NO_SURVEY, Frames, Survey
 from montecarlo._population.start import bit_generator
 from montecarlo._statistics.fluctuations import SPREAD, Sampler
@@ -110,7 +110,7 @@ def _advance(
 
 def _record(run: Population, window: Window, index: int, report: Report, frames: Frames) -> Record:
     """Take `run` from the start of the recorded window to its end."""
-    plan, before = window.plan, run._totals()
+    plan = window.plan
     first, *ends = block_edges(plan)
     sampler = Sampler(plan) if window.spread else None
     surveyed, lags = _sampling(plan, index, len(ends))
@@ -124,14 +124,14 @@ def _record(run: Population, window: Window, index: int, report: Report, frames:
             sampler.add(run._series(samples).counts)
         _advance(run, plan, step, report, frames, survey)
 
-    totals, diversities = [_sums(run, plan)], []
+    totals, diversities = [run._totals()], []
     for end, lag in zip(ends, lags, strict=True):
         go_to(end - lag)
         diversities.append(run._diversity())
         if lag:
             go_to(end)
-        totals.append(_sums(run, plan))
-    course, after = np.diff(np.array(totals, object), axis=0, prepend=0), run._totals()
+        totals.append(run._totals())
+    course, (before, *_, after) = _course(totals, bool(plan.engine)), totals
     counts = after.counts - before.counts
     sums = {name: np.sum(each, axis=1).tolist() for name, each in survey.totals().items()}
     sums |= {SPREAD: sampler.sums()} if sampler else {}
@@ -165,12 +165,11 @@ def _sampling(plan: Plan, index: int, blocks: int) -> tuple[Counts, list[int]]:
     return times, random.integers(plan.shift_every, size=blocks).tolist()
 
 
-def _sums(run: Population, plan: Plan) -> list[float]:
-    """The columns of a record's `course`, over all steps so far."""
-    totals = run._totals()
-    rows = totals.counts.tolist()  # the sums of m can outgrow 64 bits
-    moments = (sum(m * count for m, count in enumerate(rows[kind])) for kind in (ASEXUAL, SEXUAL))
-    sums = [sum(rows[SEXUAL]), *moments]
-    if plan.engine:
-        sums += [sum(rows[ASEXUAL]), *np.ravel([*totals.traits.values()]).tolist()]
-    return sums
+def _course(totals: list[Totals], of_a_rule: bool) -> NDArray[Any]:
+    """See `Record.course`. It is in Python's integers, since the sums of m can outgrow 64 bits."""
+    counts = np.array([each.counts for each in totals]).astype(object)
+    asexuals, sexuals = counts.sum(axis=2).T
+    columns = [sexuals, counts @ np.arange(counts.shape[2])]
+    if of_a_rule:
+        columns += [asexuals, np.array([np.ravel([*each.traits.values()]) for each in totals])]
+    return np.diff(np.column_stack(columns), axis=0, prepend=0)

@@ -57,7 +57,7 @@ class Round:
     fold: Callable[[Any], object]
     #: Is asked for each record first, and gets each new one as soon as it is there.
     store: Store | None = None
-    #: The most jobs that may be under way or waiting for their turn, if records are large.
+    #: The most jobs that may be under way or waiting, if records are large. They go singly.
     ahead: float = math.inf
     #: Of the work that its task has left.
     part: float = 1
@@ -268,7 +268,8 @@ class _Loop:
             self._advance(begun.number, begun.steps, begun.fraction, error)
             return
         # Jobs of one round may differ widely, so a bundle grows only step by step.
-        begun.bundle = max(1, int(len(places) * min(_BUNDLE / (seconds + 1e-9), 2)))
+        if begun.round.ahead == math.inf:
+            begun.bundle = max(1, int(len(places) * min(_BUNDLE / (seconds + 1e-9), 2)))
         for place, record in zip(places, found, strict=True):
             if store is not None:
                 store[begun.round.jobs[place].key] = record
