@@ -110,7 +110,7 @@ class _Replicates:
         self._population_keys = [f"population-{lasting:x}-{i}" for i in range(len(keys))]
         self._stored_populations.update(self._population_keys if window.keep else ())
         jobs = [self._job(index, key) for index, key in enumerate(keys)]
-        if plan.engine and store is not None and not window.since:
+        if plan.engine and store is not None:
             _migrate.adopt_records(store, plan, [self._prefix + key for key in keys])
             if not (yield from agrees(jobs, self.get)):
                 forget(store, self._prefix)
@@ -161,8 +161,10 @@ class _Replicates:
         return found
 
     def _job(self, index: int, key: str) -> Job:
-        population = self._populations.pop(index, None) if self.window.since else None
-        if self.window.since and not (population or self._store is None or self.get(key)):
+        population = self._populations.pop(index, None)
+        if not self.window.since or self.get(key):  # the check of a rule must start from step 0
+            population = None
+        elif not population and self._store is not None:
             population = self._store.get(self._population_keys[index])
         return Job(functools.partial(run_replicate, self.window, index, population), key)
 

@@ -181,6 +181,17 @@ def test_a_rules_records_are_served_only_while_it_gives_them(tmp_path, monkeypat
     assert before[1] != after[1] == outcome(MODEL, **options)[1]
 
 
+def test_so_are_those_of_each_window_of_a_search(monkeypatch):
+    class Late(ReferenceSimulation):
+        def survival_chances(self):
+            return super().survival_chances() * (1 - RISKS[0] * (self.time > 30))
+
+    options, store = BRIEF | {"engine": Late, "precision": 0.01, "max_events": 2 * 10**6}, {}
+    before = outcome(MODEL, **options, checkpoint=store)
+    monkeypatch.setitem(globals(), "RISKS", [0.1])
+    assert before != outcome(MODEL, **options, checkpoint=store) == outcome(MODEL, **options)
+
+
 def test_an_edit_that_the_first_replicate_never_meets_is_seen():
     def rule(code="0.5", risk=0.5):
         namespace = {"Base": ReferenceSimulation}
