@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from meanfield.model import MAX_LOCI, check_count, shown
-from montecarlo._atomic import write_atomically
+from montecarlo._work.storing import write_atomically
 
 Words = NDArray[np.uint64]
 Kind = Literal["asexual", "sexual"]

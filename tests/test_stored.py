@@ -6,13 +6,13 @@ import pickle
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
-from compare import load_results, run_sweep
-from compare._sweeps import folder as folders
+from compare import contest, load_results, run_sweep
+from compare._study.rows import versions
 from meanfield import Model, check_history, iterate
-from montecarlo import simulate
-from montecarlo._questions import window
+from montecarlo import ReferenceSimulation, Simulation, simulate
 
 STORED = Path(__file__).parent / "stored" / "1"
 
@@ -98,24 +98,100 @@ def test_the_pickles_of_format_3_go_on():
     assert after.sexual[-1] == pytest.approx(point.sexual)
 
 
+class Risky(ReferenceSimulation):
+    risk = 0.01
+
+    def survival_chances(self):
+        return super().survival_chances() * (1 - self.risk)
+
+
+@pytest.fixture
+def begun(monkeypatch):
+    """The replicates that are begun. The samples' NumPy counts as this one."""
+    found = []
+    for engine in (Simulation, ReferenceSimulation):
+
+        def counting(self, *arguments, init=engine.__init__, **options):
+            found.append(options.get("replicate"))
+            init(self, *arguments, **options)
+
+        monkeypatch.setattr(engine, "__init__", counting)
+    monkeypatch.setitem(versions(), "numpy", "2.4.6")
+    return found
+
+
+SHORT = {"population": 40, "burn_in": 10, "transient": 20, "steps": 32}
+SMALL = Model("B", gamma=0.2, sigma=0.05, loci=2, mu=1.5)
+#: Each stored sweep: its options, and the replicates that it runs to resume and to grow by one.
+SWEEPS = {
+    "1/sweep": ({"population": 200}, [], [0, 1, 2]),
+    "2/sweep": ({"population": 200}, [], [2]),
+    "3/sweep": ({"population": 200}, [], [2]),
+    "4/sweep": ({"population": 20, "spread": True}, [], [2]),
+    "4/precise": (SHORT | {"precision": 0.05, "max_events": 10**6}, [], [0, 1, 2]),
+    "4/stopped": (SHORT, [1], [2]),
+    "4/rule": (SHORT | {"engine": Risky.variant(risk=0.02)}, [0], [0, 2]),
+}
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("version", ["2", "3"])
-def test_a_growing_sweep_reuses_the_stored_replicates(tmp_path, monkeypatch, version):
-    folder = shutil.copytree(STORED.parent / version / "sweep", tmp_path / "sweep")
-    manifest = json.loads((folder / "experiment.json").read_text())
-    (point,) = folders.grid_of(manifest)
-    # With the libraries that it was made with, and this release.
-    now = manifest["versions"] | {"sexevo": folders.versions()["sexevo"]}
-    monkeypatch.setattr(folders, "versions", lambda: now)
-    options = {"population": 200, "replicates": 3, "closures": (), "workers": 1}
-    fresh = run_sweep([point.model], **options, seed=manifest["seed"])
-    started, begun = [], window.begun
-    monkeypatch.setattr(
-        window, "begun", lambda *a, **o: started.append(o["replicate"]) or begun(*a, **o)
-    )
-    grown = run_sweep([point.model], **options, out=folder)
-    assert started == [2]
+@pytest.mark.parametrize("name", SWEEPS)
+def test_a_stored_sweep_resumes_and_grows_without_simulating_again(tmp_path, begun, name):
+    folder = shutil.copytree(STORED.parent / name, tmp_path / "sweep")
+    (options, to_resume, to_grow), before = SWEEPS[name], load_results(folder)
+    model = Model.from_row(before.summary.iloc[0]) if len(before.summary) else SMALL
+    options = options | {"closures": "pool", "workers": 1, "seed": 1}
+    resumed = run_sweep([model], replicates=2, out=folder, **options)
+    assert begun == to_resume
+    if len(before.frame):
+        then, now = (rows[rows.source == "montecarlo"] for rows in (before.frame, resumed))
+        assert (now.percent.tolist(), now.steps.iloc[0]) == (
+            then.percent.tolist(),
+            then.steps.iloc[0],
+        )
+    assert load_results(folder).frame.equals(resumed)
+    begun.clear()
+    grown = run_sweep([model], replicates=3, out=folder, **options)
+    assert sorted(set(begun)) == to_grow
+    fresh = run_sweep([model], replicates=3, **options)
     assert grown[["percent", "stderr"]].equals(fresh[["percent", "stderr"]])
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_stored_contests_resume_and_grow_without_simulating_again(tmp_path, begun):
+    folder = shutil.copytree(STORED.parent / "4" / "contest", tmp_path / "contest")
+    stored = json.loads((folder / "contests.json").read_text("utf-8"))["results"]
+    loaded = load_results(folder).frame
+    for name in stored[0]:
+        cells = [None if pd.isna(cell) else cell for cell in loaded[name]]
+        assert cells == pytest.approx([row[name] for row in stored], rel=1e-9)
+    pair = [Model("B", gamma=0.1, sigma=sigma, mu=1.5, loci=2) for sigma in (0.2, 0.1)]
+    options = {"population": 20, "mutants": 5, "workers": 1}
+    resumed = contest(*pair, trials=20, out=folder, **options)
+    assert (begun, resumed.fixed.iloc[-1]) == ([], stored[-1]["fixed"])
+    grown = contest(*pair, trials=40, out=folder, **options)
+    assert begun == [20]
+    assert grown.equals(contest(*pair, trials=40, seed=1, **options))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(("offspring", "again"), [(3, True), (2, False)])
+def test_a_run_that_format_2_ended_after_a_takeover_is_done_again(tmp_path, offspring, again):
+    folder = shutil.copytree(STORED.parent / "2" / "sweep", tmp_path / "sweep")
+    model = Model("A", gamma=0.1, mu=1.5, loci=2, offspring=offspring)
+    options = {"population": 200, "replicates": 2, "closures": (), "seed": 1}
+    fresh = run_sweep([model], **options)
+    (file,) = folder.glob("points/*")
+    point = json.loads(file.read_text())
+    point["settings"] |= {"dominance": 0.0, "offspring": offspring, "seed": int(fresh.seed[0])}
+    point["answers"][-1]["scalars"]["lost"] = 1
+    file.write_text(json.dumps(point))
+    assert run_sweep([model], out=folder, **options).equals(fresh) == again
+
+
+def test_pickled_results_of_format_4():
+    results = pickle.loads((STORED.parent / "4" / "results.pickle").read_bytes())
+    assert results.frame.percent.sum() == pytest.approx(400)
 
 
 @pytest.mark.parametrize("file", ["3/ensemble.pickle", "4/objects.pickle"])

@@ -1,1 +1,1 @@
-"""One model at one population, answered by each source."""
+"""The one pipeline: questions, their answers, the folder that keeps them, and their tables."""

@@ -20,6 +20,8 @@ MEANS = ("sexual_percent", "mean_m_asexual", "mean_m_sexual")
 #: Those that `spread=True` adds to a steady state.
 SPREADS = ("sexual_percent_sd", "correlation_time")
 DISTANCE = "total_variation"
+#: Those of a run, which its answer has if it chose them itself.
+LENGTHS = ("burn_in", "transient", "steps")
 
 
 class Quantity(NamedTuple):
@@ -61,7 +63,7 @@ class Quantity(NamedTuple):
 _Q, _SIMULATED, _FINITE = Quantity, (SIMULATION,), ("finite",)
 _SIZED, _NOISY = ("finite", SIMULATION), ("pair", SIMULATION)
 _PerCapita = partial(_Q, sources=("pair", *_SIZED), shown_with=())
-#: New ones go last, since their columns come in this order.
+#: In the order of their columns.
 _TABLE = (
     _Q("sexual_percent", "sexual share, %", 2),
     _Q("mean_m_asexual", "⟨m⟩_a", 3, kind=ASEXUAL),
@@ -84,6 +86,14 @@ _TABLE = (
     _PerCapita("load_sexual", "load of the sexuals", -4, kind=SEXUAL, among=SEXUAL),
     _PerCapita("heterozygosity", "heterozygosity", 4, among=SEXUAL),
     _Q("correlation_time", "correlation time, steps", 1, _NOISY, "steady", digits=6),
+)
+OF_A_CONTEST = (
+    _Q("invasion_rate", "invasion rate per step", -4, ("pair",)),
+    _Q("fixation", "chance of fixation", 3, ("diffusion", SIMULATION)),
+    _Q("fixation_low", "95% from", -3, _SIMULATED, has_error=False),
+    _Q("fixation_high", "to", -3, _SIMULATED, has_error=False),
+    *(_Q(name, name, 0, _SIMULATED, has_error=False) for name in ("fixed", "lost", "undecided")),
+    _Q("fixation_time", "steps to fix", 0, _SIMULATED),
 )
 _TRAIT = re.compile(rf"(?:{SIMULATION}_)?(trait_(\w+)_({'|'.join(KINDS)}))")
 

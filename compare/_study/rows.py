@@ -1,6 +1,11 @@
-"""Rows of plain values, and the one way in which they become a DataFrame."""
+"""Rows of plain values: as a DataFrame, as CSV, and as strict JSON with a record of its making."""
 
+import functools
+import importlib.metadata
 import itertools
+import json
+import math
+import platform
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any, cast
 
@@ -10,6 +15,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Row = dict[str, Any]
+
+FORMAT_VERSION = 5
 
 _PIECE = 2000  # rows that are text or Python objects at one time
 
@@ -42,10 +49,6 @@ def listed(values: Any) -> list[Any]:
     return list(values)
 
 
-def csv_of(frame: "pd.DataFrame") -> str:
-    return "".join(csv_pieces([frame]))
-
-
 def csv_pieces(frames: Iterable["pd.DataFrame"]) -> Iterator[str]:
     """One table of frames with the same columns, a little at a time."""
     for number, piece in enumerate(piece for frame in frames for piece in _pieces(frame)):
@@ -60,3 +63,60 @@ def rows_of(frame: "pd.DataFrame") -> Iterator[Row]:
 
 def _pieces(frame: "pd.DataFrame") -> Iterator["pd.DataFrame"]:
     return (frame.iloc[start : start + _PIECE] for start in range(0, len(frame) or 1, _PIECE))
+
+
+@functools.cache
+def versions() -> dict[str, str]:
+    """Of everything that can change a result."""
+    found = {"python": platform.python_version()}
+    for name in ("sexevo", "numpy", "scipy", "numba", "pandas"):
+        # A checkout that is not installed has none.
+        found[name] = next((d.version for d in importlib.metadata.distributions(name=name)), "")
+    return found
+
+
+def provenance(command: str | None, seed: int | None) -> Row:
+    return {"command": command, "seed": seed, "versions": versions()}
+
+
+def json_text(document: Row) -> str:
+    """Strict JSON: β = inf is the string "inf", and what is undefined is null."""
+    versioned = {"format": "sexevo", "format_version": FORMAT_VERSION, **document}
+    return json.dumps(_strict(versioned), allow_nan=False, indent=1) + "\n"
+
+
+def json_pieces(document: Row, results: Iterable[Row]) -> Iterator[str]:
+    """As `json_text`, with `results` last and a row at a time."""
+    yield json_text(document | {"results": []}).removesuffix("]\n}\n")
+    # Its separators indent a flat row as `indent` would, which is several times slower.
+    encode = json.JSONEncoder(allow_nan=False, separators=(",\n   ", ": ")).encode
+    for number, row in enumerate(results):
+        yield "," * bool(number) + "\n  {\n   " + encode(_strict(row))[1:-1] + "\n  }"
+    yield "\n ]\n}\n"
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
+
+
+def from_json(content: bytes) -> Row:
+    """As bytes, so that the UTF-16 and byte-order marks of shell redirection are recognised."""
+
+    def with_infinities(fields: Row) -> Row:
+        return {key: float(x) if x in ("inf", "-inf") else x for key, x in fields.items()}
+
+    document = json.loads(content, object_hook=with_infinities)
+    if not isinstance(document, dict) or document.get("format") != "sexevo":
+        raise ValueError("it was not written by sexevo")
+    if document.get("format_version") not in range(1, FORMAT_VERSION + 1):
+        raise ValueError(
+            f"it has format version {document.get('format_version')}, and this sexevo reads "
+            f"versions 1 to {FORMAT_VERSION}; upgrade sexevo"
+        )
+    return document

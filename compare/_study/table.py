@@ -1,182 +1,185 @@
-"""Every source's answer to one question, and the tables of them."""
+"""Every source's answer to a question, and the rows, summary and warnings that follow."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from compare._study.answers import Answer, Floats, distance, ratio, significant
-from compare._study.history import History
-from compare._study.notes import Note, of_error
-from compare._study.point import LENGTHS, Point, conversion_stops
+from compare._study.answers import Answer, Floats, Note, distance, significant
 from compare._study.quantities import (
     CELLS,
     DISTANCE,
     KINDS,
+    LENGTHS,
+    OF_A_CONTEST,
     SIMULATION,
-    SOURCES,
     Quantity,
     quantities,
     traits_among,
 )
-from compare._study.released import in_released_order
+from compare._study.question import Asked, given
 from compare._study.rows import Row, frame_of
-from compare._study.trust import departures, model_doubts
-from meanfield import CLOSURES
-from montecarlo import Plan, Series
+from compare._study.trust import doubted, doubted_in_time, unmeant
+from meanfield import CLOSURES, Model
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _DIGITS = {"z": 4, DISTANCE: 6}
+_COUNTS = ("m", "running", "fixed", "lost", "undecided")
+_VERDICT = ("status", "note", "note_codes")
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """Of the steady state at `point`, or else of a course through a `history` that ends there."""
-
-    point: Point
+    asked: Asked
     answers: dict[str, Answer]
-    series: tuple[Series, ...] = ()  # each replicate's, if they were asked for
-    #: What a run with more replicates can build on: `Result.records()`.
-    records: list[Row] = field(default_factory=list)
-    #: What the closures and the simulation took, for the time left. It is in no output.
-    seconds: tuple[float, float] = (0, 0)
-    history: History | None = None
-
-    @classmethod
-    def failed(cls, point: Point, error: BaseException) -> Self:
-        sources = (*point.closures, SIMULATION) if point.plan else point.closures
-        unexplained = "the executor gave it up, as when a scheduler is lost"
-        text = f"{type(error).__name__}: {str(error) or unexplained}".splitlines()[0]
-        return cls(point, {s: Answer.refused(of_error(s, error, text), "failed") for s in sources})
 
     @property
     def status(self) -> str:
         """The simulation's status; without one, "ok" if any closure has an answer."""
-        if SIMULATION in self.answers:
-            return self.answers[SIMULATION].status
-        answers = list(self.answers.values())
-        return "ok" if any(answer.cells for answer in answers) else answers[0].status
+        statuses = [answer.status for answer in self.answers.values()]
+        if "failed" in statuses or SIMULATION in self.answers:
+            return "failed" if "failed" in statuses else self.answers[SIMULATION].status
+        return "ok" if {"ok", "marginal"} & set(statuses) else statuses[0]
 
-    @property
-    def plan(self) -> Plan | None:
-        """The point's plan, with the lengths that a search for precision arrived at."""
-        plan, simulated = self.point.plan, self.answers.get(SIMULATION)
-        if plan is None or plan.precision is None or simulated is None:
-            return plan
-        return replace(plan, **{n: simulated.get(n) for n in LENGTHS if n in simulated.values})
-
+    @cached_property
     def settings(self) -> list[Row]:
-        """For each epoch. A steady state is one."""
-        steady = replace(self.point, plan=self.plan)
-        return self.history.settings() if self.history else [steady.settings()]
+        """Those asked for, with the lengths that a run chose for itself."""
+        run = self.answers.get(SIMULATION)
+        chosen = {name: run.get(name) for name in LENGTHS if run and name in run.values}
+        return [row | chosen for row in self.asked.settings]
+
+    @cached_property
+    def records(self) -> tuple[NDArray[Any], NDArray[Any]]:
+        """The step and the epoch of each. What is no course has one."""
+        if self.asked.kind != "course":
+            return np.zeros(1, int), np.ones(1, int)
+        ends = np.cumsum([row["steps"] for row in self.settings])
+        time = np.union1d(np.arange(0, ends[-1], self.settings[0]["record_every"]), ends)
+        return time, ends.searchsorted(time) + 1
 
     @cached_property
     def quantities(self) -> list[Quantity]:
         """With the traits of a rule."""
+        if self.asked.kind == "contest":
+            return list(OF_A_CONTEST)
         names = (name for answer in self.answers.values() for name in answer.values)
-        return quantities(bool(self.history)) + traits_among(names)
+        return quantities(self.asked.kind == "course") + traits_among(names)
 
     @cached_property
     def judged(self) -> dict[str, Answer]:
-        """The answers, and in a closure's its `z` and its distance from the simulation."""
-        judged, simulated = dict(self.answers), self.answers.get(SIMULATION)
-        for source, answer in self.answers.items():
-            if source in CLOSURES and simulated:
-                values = answer.values | {DISTANCE: distance(answer, simulated)}
-                if "percent" in values and "stderr" in simulated.values:
-                    excess = values["percent"] - simulated.values["percent"]
-                    values["z"] = ratio(excess, simulated.values["stderr"])
-                if not self.history:  # the rest is rounded already
-                    values |= {
-                        n: significant(values[n], _DIGITS[n]) for n in _DIGITS if n in values
-                    }
-                judged[source] = replace(answer, values=values)
-        if self.point.spread and any("pair" in doubt.source for doubt in self.doubts()):
-            judged["pair"] = judged["pair"].remarking(Note("spread_off", "pair"))
+        """The answers, and in a closure's its doubts, `z` and its distance from the simulation."""
+        if (kind := self.asked.kind) == "contest":
+            return self.answers
+        if kind == "course":
+            judged = doubted_in_time(self.settings, self.answers, *self.records)
+        else:
+            judged = doubted(self.settings[0], self.answers)
+        for source, answer in judged.items():
+            if source in CLOSURES and (simulated := judged.get(SIMULATION)):
+                gaps = {DISTANCE: distance(answer, simulated)}
+                if "percent" in answer.values and "stderr" in simulated.values:
+                    excess = answer.values["percent"] - simulated.values["percent"]
+                    error = simulated.values["stderr"]
+                    gaps["z"] = excess / np.where(error == 0, np.nan, error)
+                rounded = {name: _rounded(values, name) for name, values in gaps.items()}
+                judged[source] = replace(answer, values=answer.values | rounded)
         return judged
 
-    def doubts(self) -> list[Note]:
-        """Of a steady state: about the model, and the reasons to distrust a closure at this N."""
-        point, stops = self.point, bool(self.plan and conversion_stops(self.plan))
-        answered = [name for name, answer in self.answers.items() if answer.cells]
-        # A rule's simulation is of another model, and cannot judge the closures.
-        rule = self.plan and self.plan.engine
-        answers = {} if rule else self.answers
-        return model_doubts(point.model) + departures(
-            point.model, point.population, answered, answers, conversion_stops=stops
-        )
+    def notes(self) -> dict[tuple[str, Note], str]:
+        """Under whom it is about, each note in words that stand alone."""
+        records: dict[Note, dict[str, list[int]]] = {}
+        for source, answer in self.judged.items():
+            for record, verdict in enumerate(answer.verdicts):
+                for note in verdict.notes:
+                    own = note._replace(text=note.text.replace(f"{source} closure", "closure"))
+                    records.setdefault(own, {}).setdefault(source, []).append(record)
+        found: dict[tuple[str, Note], str] = {}
+        for note, by_source in records.items():
+            source, own_records = next(iter(by_source.items()))
+            about = " and ".join(by_source).replace(SIMULATION, "the simulation")
+            status = self.judged[source].verdicts[own_records[0]].status
+            has_none = status in ("no_answer", "asexuals_lost", "failed")
+            about = f"{'no answer from' if has_none else 'distrust'} {about}"
+            if self.asked.kind != "course":
+                found[about, note] = f"{about}: {note.text}"
+            elif note.code != "some_lost" or own_records[-1] == len(self.records[0]) - 1:
+                epochs = self.records[1][np.concatenate(list(by_source.values()))]
+                found[about, note] = f"{about} {_in_epochs(epochs)}: {note.text}"
+        return found
 
     def warnings(self) -> list[str]:
-        """What each source has to explain, and the `doubts`, in words."""
-        own = [f"{source}: {answer.note}" for source, answer in self.answers.items() if answer.note]
-        return own + [doubt.warning() for doubt in self.doubts()]
+        return list(self.notes().values())
+
+    def command(self) -> str:
+        """The one that repeats a steady state. None can give a start or a rule of one's own."""
+        settings, words = given(self.asked.settings[0]), ["python -m compare.run"]
+        for name, value in settings.items():
+            text = "" if value is True else " " + str(value).replace(" ", ",").removesuffix(".0")
+            words += [f"--{name.replace('_', '-')}{text}"] * (value is not False)
+        if (closures := tuple(s for s in self.asked.sources if s in CLOSURES)) != CLOSURES:
+            words.append(f"--closures {','.join(closures) or 'none'}")
+        words += ["--no-simulation"] * (SIMULATION not in self.asked.sources)
+        return "" if settings.keys() & {"engine", "start"} else " ".join(words)
 
     def summary(self) -> list[Row]:
         """A row for each epoch's end, with columns such as `pair_sexual_percent`."""
-        rows, history = self.settings(), self.history
-        ends = history.ends.tolist() if history else [0]
-        ours = {source: answer for source, answer in self.judged.items() if source in SOURCES}
+        rows, (time, epoch) = [dict(row) for row in self.settings], self.records
+        ends = (epoch.searchsorted(np.arange(len(rows)) + 1, "right") - 1).tolist()
+        in_time = self.asked.kind == "course"
         for row, first, end in zip(rows, [-1, *ends], ends, strict=False):
-            if history:
-                row["time"] = int(history.ensemble.time[end])
-            else:
-                words = {"warnings": " | ".join(self.warnings()), "command": self.point.command()}
-                row |= {"status": self.status, **words}
-            for source, answer in ours.items():
-                row[f"{source}_note_codes"] = answer.verdicts[end].codes
-                if history:
-                    row[f"{source}_status"] = answer.verdicts[end].status
-                if history and DISTANCE in answer.values:
-                    largest = np.fmax.reduce(answer.values[DISTANCE][first + 1 : end + 1])
-                    row[f"{source}_largest_{DISTANCE}"] = _plain(float(largest))
-            for quantity in self.quantities:
-                unjudged = quantity.name == DISTANCE and history and not history.simulation
-                for source in (s for s in ours if s in quantity.sources and not unjudged):
+            row |= {"time": int(time[end])} if in_time else {"status": self.status}
+            for source in (source for source in self.asked.sources if source in self.answers):
+                answer = self.judged[source]
+                for quantity in (each for each in self.quantities if source in each.sources):
                     for suffix in quantity.suffixes[: None if source == SIMULATION else 1]:
                         name = quantity.name + suffix
-                        row[f"{source}_{name}"] = _plain(ours[source].get(name, end))
-        order = in_released_order(rows[0], "epochs" if history else "summary")
-        return [{name: row[name] for name in order} for row in rows]
+                        row[f"{source}_{name}"] = _plain(answer.get(name, end))
+                if in_time and DISTANCE in answer.values:
+                    largest = np.fmax.reduce(answer.values[DISTANCE][first + 1 : end + 1])
+                    row[f"{source}_largest_{DISTANCE}"] = _plain(float(largest))
+                verdict = answer.verdicts[end]
+                words = verdict.status, verdict.note, verdict.codes
+                row |= {f"{source}_{name}": x for name, x in zip(_VERDICT, words, strict=True)}
+            if self.asked.kind == "steady":
+                warnings = self.warnings() + unmeant([Model.from_row(row)])
+                row |= {"warnings": " | ".join(warnings), "command": self.command()}
+        return rows
 
     def _columns(self, answer: Answer) -> dict[str, NDArray[Any]]:
         """One row per record, kind and m; a single one for a record without a distribution."""
-        kept = np.zeros(answer.values.get("percent", np.empty((1, 1, 1))).shape, bool)
+        shape = answer.values["percent"].shape[1:] if "percent" in answer.values else (1, 1)
+        kept = np.zeros((len(answer.verdicts), *shape), bool)
         kept[answer.answered] = kept[:, 0, 0] = True
         record, kind, m = index = np.nonzero(kept)
-        kind = np.where(answer.answered[record], kind, -1)
-        words = {
-            verdict: (verdict.status, verdict.note, verdict.codes) for verdict in {*answer.verdicts}
-        }
-        status, note, codes = np.array([words[each] for each in answer.verdicts], object)[record].T
-        columns = {
-            "epoch": self.history.epoch[record] if self.history else record + 1,
-            "source": np.full(len(m), answer.source, object),
-            "kind": np.array([*KINDS, None], object)[kind],
-            "m": np.where(kind < 0, np.nan, m),
-            **{"status": status, "note": note, "note_codes": codes},
-        }
-        if self.history:
-            columns["time"] = self.history.ensemble.time[record]
+        kind, in_time = np.where(answer.answered[record], kind, -1), self.asked.kind == "course"
 
         def spread_out(name: str) -> NDArray[Any]:
             values = answer.series(name)
-            if self.history and values.dtype == float:
+            if in_time and values.dtype == float:  # the rest is rounded already
                 values = _rounded(values, name)
             return values[index[: values.ndim]]
 
-        columns |= {name: spread_out(name) for name in CELLS}
+        columns = {"epoch": self.records[1][record]}
+        columns |= {"time": self.records[0][record]} if in_time else {}
+        columns["source"] = np.full(len(m), answer.source, object)
+        if self.asked.kind != "contest":
+            columns["kind"] = np.array([*KINDS, None], object)[kind]
+            columns["m"] = np.where(kind < 0, np.nan, m)
+            columns |= {name: spread_out(name) for name in CELLS}
         for quantity in self.quantities:
             for suffix in quantity.suffixes * (quantity.only != "summary"):
                 name, values = quantity.column + suffix, spread_out(quantity.name + suffix)
                 if quantity.kind is not None:
                     values = np.where(kind == quantity.kind, values, columns.get(name, np.nan))
                 columns[name] = values
-        return columns
+        words = {each: (each.status, each.note, each.codes) for each in {*answer.verdicts}}
+        verdicts = np.array([words[each] for each in answer.verdicts], object)[record].T
+        return columns | dict(zip(_VERDICT, verdicts, strict=True))
 
 
 def tidy(comparisons: Sequence[Comparison]) -> "pd.DataFrame":
@@ -189,11 +192,11 @@ def tidy(comparisons: Sequence[Comparison]) -> "pd.DataFrame":
         for answer in comparison.judged.values():
             parts.append(comparison._columns(answer))
             parts[-1]["epoch"] += len(settings) - 1
-        settings += comparison.settings()
+        settings += comparison.settings
     if not parts:
         return pd.DataFrame()
-    nans = np.full(max(len(part["m"]) for part in parts), np.nan)
-    sized = [(part, len(part["m"])) for part in parts]  # one can lack another rule's traits
+    nans = np.full(max(len(part["epoch"]) for part in parts), np.nan)
+    sized = [(part, len(part["epoch"])) for part in parts]  # one can lack another rule's traits
     rows = {
         name: np.concatenate([part.pop(name, nans[:size]) for part, size in sized])
         for name in dict.fromkeys(name for part in parts for name in part)
@@ -202,14 +205,22 @@ def tidy(comparisons: Sequence[Comparison]) -> "pd.DataFrame":
     for name, values in rows.items():
         # With the types that the same rows have when they are read from JSON.
         known = pd.notna(values)
-        whole = name in ("m", "running") and (int if known.all() else "Int64")
+        whole = name in _COUNTS and (int if known.all() else "Int64")
         columns[name] = pd.Series(values, dtype=whole or None if known.any() else float)
-    order = in_released_order(columns, "course" if comparisons[0].history else "rows")
-    return pd.DataFrame({name: columns[name] for name in order}, copy=False)
+    return pd.DataFrame(columns, copy=False)
 
 
 def summaries(comparisons: Iterable[Comparison]) -> list[Row]:
     return [row for comparison in comparisons for row in comparison.summary()]
+
+
+def _in_epochs(epochs: NDArray[Any]) -> str:
+    numbers = np.unique(epochs).tolist()
+    first, last = numbers[0], numbers[-1]
+    if len(numbers) <= 2:
+        return f"in epoch {first}" if first == last else f"in epochs {first} and {last}"
+    some = "" if len(numbers) == last - first + 1 else f"{len(numbers):,} of "
+    return f"in {some}epochs {first} to {last}"
 
 
 def _plain(value: Any) -> Any:

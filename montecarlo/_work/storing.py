@@ -47,10 +47,16 @@ def _with_arrays(fields: dict[str, Any]) -> Any:
     return np.frombuffer(content, fields["dtype"]).reshape(fields["shape"])
 
 
-def is_stream(path: Path) -> bool:
-    """Whether it is a device, a pipe or an open descriptor, which must not be replaced."""
-    descriptors = "/dev/std", "/dev/fd/", "/proc/"
-    return path.is_char_device() or path.is_fifo() or str(path).startswith(descriptors)
+def stream_of(path: Path) -> int | Path | None:
+    """The open descriptor, device or pipe that `path` is, which must not be replaced.
+
+    Opening /dev/stdout anew would start at the top of a log that others write to.
+    """
+    for descriptor in (*[int(name) for name in [path.name] if name.isdecimal()], 1, 2):
+        with contextlib.suppress(OSError, OverflowError):
+            if os.path.samestat(path.stat(), os.fstat(descriptor)):
+                return descriptor
+    return path if path.is_char_device() or path.is_fifo() else None
 
 
 def write_atomically(path: Path, content: str | bytes | Iterable[str | bytes]) -> None:
@@ -64,9 +70,9 @@ def write_atomically(path: Path, content: str | bytes | Iterable[str | bytes]) -
     partial = target.with_name(f".{secrets.token_hex(8)}{PARTIAL}")
     unfinished.add(partial)
     try:
-        if is_stream(path):
-            with path.open("ab") as stream:  # behind what others have written to it
-                stream.writelines(pieces)
+        if (stream := stream_of(path)) is not None:
+            with open(stream, "wb", closefd=stream is path) as file:
+                file.writelines(pieces)
             return
         with partial.open("xb") as file:
             copy_access(target, partial)

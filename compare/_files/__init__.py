@@ -1,1 +1,0 @@
-"""Atomic writes, CSV, strict JSON and versions. Nothing here knows of models."""

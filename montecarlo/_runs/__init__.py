@@ -1,1 +1,0 @@
-"""Taking replicates through their steps, on threads."""
