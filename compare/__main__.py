@@ -58,11 +58,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     return statuses[-1]
 
 
+def launch(*command: str) -> NoReturn:
+    sys.exit(main([*command, *sys.argv[1:]]))
+
+
 def _stop(call: Call, reason: str, status: int) -> NoReturn:
     """End at once, and leave no half-written file."""
     try:
-        if abandon := getattr(sys.modules.get("montecarlo._atomic"), "abandon_writes", None):
-            abandon()
         # If it has not loaded, nothing is being written, and loading it would take a while.
         for path in list(getattr(sys.modules.get("montecarlo._work.storing"), "unfinished", ())):
             path.unlink(missing_ok=True)
@@ -104,9 +106,9 @@ def _status(call: Call, words: list[str]) -> int:
 
 def _do(call: Call, words: list[str]) -> int:
     if "--version" in words:
-        from compare._files.versions import version
+        from compare._study.rows import versions
 
-        print("sexevo", version())
+        print("sexevo", versions()["sexevo"])
     elif call.name:
         command = COMMANDS[call.name]
         if call.parse(command, words):
@@ -119,4 +121,4 @@ def _do(call: Call, words: list[str]) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    launch()

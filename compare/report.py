@@ -1,8 +1,6 @@
 """`python -m compare.report` is `sexevo report`."""
 
-import sys
-
-from compare.__main__ import main
+from compare.__main__ import launch
 
 if __name__ == "__main__":
-    sys.exit(main(["report", *sys.argv[1:]]))
+    launch("report")

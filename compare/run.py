@@ -1,8 +1,6 @@
 """`python -m compare.run` is `sexevo run`."""
 
-import sys
-
-from compare.__main__ import main
+from compare.__main__ import launch
 
 if __name__ == "__main__":
-    sys.exit(main(["run", *sys.argv[1:]]))
+    launch("run")

@@ -6,7 +6,8 @@ A docstring here is its command's --help.
 from collections.abc import Callable
 from typing import Any
 
-from compare._cli import progress_bar, tell, warn
+import compare
+from compare._cli import progress_bar, tell
 from compare._cli.flags import FLAGS, MODEL, Call, Command, count, read
 from meanfield.model import check_count
 
@@ -20,6 +21,7 @@ _STEADY = (
 )
 _OF_AN_EPOCH = (*MODEL, "steps", "population", "shift", "conversion", "start_diploids")
 _OURS = "no_simulation", "workers", "scheduler", "show", "format", "out", "plot"
+_FILE_OR_FOLDER = "a file; or, if it ends in /, a folder in which the work can resume and grow"
 
 Body = Callable[[Call], int | None]
 
@@ -41,19 +43,13 @@ def _workers(call: Call) -> int | None:
     return worker_count(read("workers", call.texts["workers"])) if "workers" in call.texts else None
 
 
-def _show(call: Call, in_time: bool = False) -> list[str]:
-    from compare._study.quantities import checked_show
-
-    text = call.texts.get("show")
-    return checked_show(None if text is None else read("show", text), in_time)
-
-
 @_command(
-    f"{_STEADY} out series genomes genomes_kind".replace(" scheduler", ""),
+    f"{_STEADY} series genomes genomes_kind",
+    out=_FILE_OR_FOLDER,
     plot="draw the distributions and time series (.png, .pdf, .svg)",
     record_every="steps between the rows of --series, but for the last (default: about 1000 rows)",
 )
-def run(call: Call) -> None:
+def run(call: Call) -> int:
     """Compare the mean-field closures with the simulation for one model, and say
     which of them should not be trusted.
 
@@ -61,43 +57,9 @@ def run(call: Call) -> None:
       python -m compare.run --strategy B --gamma 0.01 --sigma 1e-3 --plot b.png
     """
     from compare._cli.grids import one_model
-    from compare._cli.output import Output, announce
-    from compare._cli.run_files import RunFiles
-    from compare._files.atomic import write_each
-    from compare._study.evaluation import evaluate
-    from compare._study.point import Point
-    from compare._study.rows import frame_of
-    from compare._study.table import tidy
-    from compare._study.trust import model_doubts
-    from compare._study.wording import gaps_of, warnings_of
-    from compare._text import blocks, showable
+    from compare._cli.output import RunOutput
 
-    names = ("out", "plot", "series", "genomes", "genomes_kind", "record_every")
-    sizes, given = call.options(*MODEL, *_OURS, *names), call.options(*MODEL, "engine")
-    point = Point.of(one_model(call.texts), simulation="no_simulation" not in given, **sizes)
-    show, files = _show(call), RunFiles(point, **{name: given.get(name) for name in names})
-    workers, output = _workers(call), Output(given.get("format"), given.get("out"))
-    seed = point.plan.seed if point.plan else None
-    command = call.begin(seed)
-    announce([point])
-    output.warn(map(str, model_doubts(point.model)))  # before the work, which they may save
-    with progress_bar("Simulating") as progress:
-        comparison = evaluate(point, workers, progress, record_every=files.record_every)
-    frame, summary = tidy([comparison]), frame_of(comparison.summary())
-    held, unshown = showable(show, summary, point.spread)
-
-    def results() -> None:
-        output.write(
-            blocks("run", frame, summary, show=held),
-            frame,
-            comparison.summary(),
-            command=command,
-            seed=seed,
-            warnings=warnings_of(comparison) + unshown,
-            gaps=gaps_of(comparison),
-        )
-
-    write_each([results, *files.writes(comparison, workers)])
+    return RunOutput(call).ask(compare.side_by_side, one_model(call.texts))
 
 
 @_command(_STEADY, out="a folder for the points, results.csv, summary.csv and a plot")
@@ -114,63 +76,22 @@ def sweep(call: Call) -> int:
       python -m compare.sweep --strategy B --gamma 0.001,0.01 \\
         --sigma-ratio 0.01:1:5:log --out collapse
     """
-    from compare._api.comparing import plot_into_folder
-    from compare._cli.cluster import connect
-    from compare._cli.grids import axis, grid
-    from compare._cli.output import Output, announce
-    from compare._files.atomic import write_each
-    from compare._study.quantities import SPREADS
-    from compare._study.rows import frame_of
-    from compare._sweeps.sweep import Sweep, trouble
-    from compare._text import blocks, showable
+    from compare._cli.grids import grid
+    from compare._cli.output import Output
 
-    texts, axes = call.texts, ("population", "conversion_steps", "shift_every", "engine")
-    options = call.options(*MODEL, *_OURS, *axes)
-    options |= {name: axis(name, texts[name]) for name in axes if name in texts}
-    show, simulation = _show(call), "no_simulation" not in texts
-    sizes = options.pop("population", 1000)
-    sweep = Sweep(grid(texts), sizes, out=texts.get("out"), simulation=simulation, **options)
-    workers, output = _workers(call), Output(texts.get("format"))
-    with connect(texts.get("scheduler")) as executor, sweep.opened():
-        todo = sweep.unfinished.values()
-        command = call.begin(sweep.seed if simulation else None)
-        announce(todo)
-        if sweep.finished or sweep.partly_stored:
-            partly = f", and {sweep.partly_stored} in part" if sweep.partly_stored else ""
-            tell(f"{len(sweep.finished)} of {len(sweep.points)} points are already stored{partly}")
-        for caution in sweep.cautions:
-            warn(caution)
-
-        def results() -> None:
-            summary, spread = frame_of(sweep.summary), "spread" in texts
-            shown, unshown = showable([*SPREADS * spread, *show], summary, spread)
-            output.write(
-                blocks("sweep", sweep.frame, summary, show=shown, said=sweep.cautions),
-                sweep.frame,
-                sweep.summary,
-                command=command,
-                seed=sweep.seed,
-                warnings=filter(None, [trouble(sweep.comparisons), *unshown]),
-            )
-
-        def picture() -> None:
-            if undrawn := plot_into_folder(sweep, show):
-                warn(undrawn)
-
-        with progress_bar(f"{len(todo)} points") as progress:
-            sweep.run(command=command, workers=workers, executor=executor, progress=progress)
-        write_each([*sweep.table_writes(), results, picture])
-    return int(any(comparison.status == "failed" for comparison in sweep.comparisons))
+    axes = "population", "conversion_steps", "shift_every", "engine"
+    return Output(call).ask(compare.run_sweep, grid(call.texts), *axes)
 
 
 @_command(
-    f"{' '.join(_OF_AN_EPOCH)} {_SOURCES} then cycles record_every out plot",
+    f"{' '.join(_OF_AN_EPOCH)} {_SOURCES} then cycles record_every plot",
     "--then",
     _OF_AN_EPOCH,
     steps="the length of this epoch; the first must give it",
     replicates="independent runs (default: 100)",
+    out=_FILE_OR_FOLDER,
 )
-def course(call: Call) -> None:
+def course(call: Call) -> int:
     """Follow the closures and the mean of many simulations through time, as rates,
     the population's size or the environment change.
 
@@ -182,60 +103,11 @@ def course(call: Call) -> None:
         --steps 600 --then --population 40 --steps 200 \\
         --then --population 500 --shift 1 --steps 300 --plot bottleneck.png
     """
-    from compare._cli import grids
-    from compare._cli.cluster import connect
-    from compare._cli.output import Output, announce
-    from compare._cli.run_files import check_distinct, checked_plot
-    from compare._files.atomic import write_each
-    from compare._plot import plot as drawn
-    from compare._plot import save
-    from compare._study.following import departures, follow, gaps, history_warnings, remarks
-    from compare._study.history import MAX_ROWS, History
-    from compare._study.rows import frame_of
-    from compare._study.table import tidy
-    from compare._text import blocks, showable
-    from compare._text.words import said_once
+    from compare._cli.grids import history, start
+    from compare._cli.output import Output
 
-    texts, options, show = call.texts, call.options(*_OURS), _show(call, in_time=True)
-    check_distinct(out=texts.get("out"), plot=texts.get("plot"))
-    output = Output(texts.get("format"), texts.get("out"))
-    history = History.of(
-        grids.history(call.parts, options.pop("cycles", None)),
-        simulation="no_simulation" not in texts,
-        start=grids.start(call.parts[0]),
-        survey=bool(show) or None,
-        most_rows=MAX_ROWS // (10 if output.style == "json" else 1),  # 0.5 GB of JSON
-        **options,
-    )
-    plot, workers = checked_plot(texts.get("plot")), _workers(call)
-    with connect(texts.get("scheduler")) as executor:
-        command = call.begin(history.seed)
-        announce([history] * history.simulation)
-        output.warn(doubts := history_warnings(history))  # before the work, which they may save
-        with progress_bar("Following") as progress:
-            comparison = follow(history, workers=workers, executor=executor, progress=progress)
-    frame, summary = tidy([comparison]), frame_of(comparison.summary())
-    held, unshown = showable(show, frame)
-
-    def results() -> None:
-        output.write(
-            blocks("course", frame, summary, show=held, spread=history.spread),
-            frame,
-            comparison.summary(),
-            command=command,
-            seed=history.seed,
-            warnings=doubts
-            + unshown
-            + said_once(remarks(history, comparison))
-            + departures(history, comparison),
-            gaps=said_once(gaps(history, comparison)),
-        )
-
-    def picture() -> None:
-        if plot:
-            save(drawn(frame, quantity=held or None), plot)
-
-    write_each([results, picture])
+    epochs = history(call.parts, call.texts.get("cycles"))
+    return Output(call).ask(compare.over_time, epochs, start=start(call.parts[0]))
 
 
 @_command(
@@ -247,7 +119,7 @@ def course(call: Call) -> None:
     "like one (.csv, .json, .md, .tex, .txt)",
     plot="draw one pair in time, or who invades whom among several (.png, .pdf, .svg)",
 )
-def contest(call: Call) -> None:
+def contest(call: Call) -> int:
     """Which strategy wins: does a mutant one spread among the residents?
 
     Model flags before --against describe both sides, and those after it what
@@ -259,58 +131,10 @@ def contest(call: Call) -> None:
       python -m compare.contest --gamma 0.1 --population 100 --mutants 10 \\
         --strategy B --sigma 0.01 --against --strategy A
     """
-    from pathlib import Path
+    from compare._cli.grids import pairs
+    from compare._cli.output import Output
 
-    from compare._cli.cluster import connect
-    from compare._cli.grids import axis, pairs
-    from compare._cli.output import Output, announce
-    from compare._cli.run_files import check_distinct, checked_plot
-    from compare._contests.rows import summary, troubles
-    from compare._contests.tournament import Tournament
-    from compare._files.atomic import write_each
-    from compare._plot import check_contests, plot, save
-    from compare._study.rows import frame_of
-    from compare._sweeps.folder import FILE_ENDINGS
-    from compare._text import blocks
-
-    texts, axes = call.texts, ("population", "mutants")
-    options = call.options(*_OURS, *axes)
-    options |= {name: axis(name, texts[name]) for name in axes if name in texts}
-    out, simulation = texts.get("out"), "no_simulation" not in texts
-    is_file = out == "-" or Path(out or "").suffix.lower() in FILE_ENDINGS
-    file, folder = (out, None) if is_file else (None, out)
-    tournament = Tournament(pairs(call.parts), simulation=simulation, out=folder, **options)
-    workers, output = _workers(call), Output(texts.get("format"), file)
-    check_distinct(out=out, plot=texts.get("plot"))
-    if picture := checked_plot(texts.get("plot")):
-        check_contests(frame_of(tournament.rows()))
-    with connect(texts.get("scheduler")) as executor, tournament.opened():
-        seed = tournament.seed if simulation else None
-        command = call.begin(seed)
-        announce([tournament])
-        if stored := simulation and tournament.stored_trials:
-            every = sum(contest.trials for contest in tournament.contests)
-            tell(f"{stored:,} of {every:,} trials are already stored")
-        for caution in tournament.cautions:
-            warn(caution)
-        with progress_bar("Contests") as progress:
-            tournament.run(command=command, workers=workers, executor=executor, progress=progress)
-    rows = tournament.rows()
-    notes = troubles(rows) if output.style in ("csv", "json") else []  # or else in footnotes
-
-    def results() -> None:
-        tables = blocks("contest", frame_of(rows), frame_of(summary(rows)))
-        output.write(tables, rows, summary(rows), command=command, seed=seed, warnings=notes)
-
-    def draw() -> None:
-        if picture and not any(
-            row[name] is not None for row in rows for name in ("invasion_rate", "fixation")
-        ):
-            warn(f"there is no {picture.name}, as no source has an answer")
-        elif picture:
-            save(plot(frame_of(rows)), picture)
-
-    write_each([results, draw])
+    return Output(call).ask(compare.contest, pairs(call.parts), "population", "mutants")
 
 
 @_command("population replicates precision max_events closures seed workers format out")

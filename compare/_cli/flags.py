@@ -10,7 +10,7 @@ import re
 import runpy
 import shlex
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import fields
 from decimal import Decimal, InvalidOperation
 from difflib import get_close_matches
@@ -192,8 +192,8 @@ _SECTIONS = {
 }
 FLAGS = {name: flag for section in _SECTIONS.values() for name, flag in section.items()}
 
-#: The flags that change no result, and so are not in the command that repeats it.
-_INCIDENTAL = "workers scheduler format out plot series genomes genomes_kind"
+#: The flags that a command attends to itself. Like --workers, they change no result.
+OURS = ("scheduler", "format", "out", "plot", "series", "genomes", "genomes_kind")
 #: What other tools, and the paper, call our flags.
 _OTHER_NAMES = {
     "strategy": "model",
@@ -293,12 +293,17 @@ class Call:
         """The values of the whole line's flags, but for those named."""
         return {name: read(name, text) for name, text in self.texts.items() if name not in but}
 
+    def choice(self, name: str, choices: Collection[str], default: str) -> str:
+        if (word := self.texts.get(name, default).lower()) not in choices:
+            raise ValueError(f"{name} must be one of {', '.join(choices)}, got '{word}'")
+        return word
+
     def begin(self, seed: int | None = None) -> str:
         """End the checks, show a drawn seed before a stop can lose it, and return the line that
         repeats the results.
         """
         self.has_begun = True
-        whole = {k: text for k, text in self.texts.items() if k not in _INCIDENTAL.split()}
+        whole = {k: text for k, text in self.texts.items() if k not in (*OURS, "workers")}
         if seed is not None and "seed" not in whole:
             whole["seed"] = str(seed)
             tell(f"seed {seed}")

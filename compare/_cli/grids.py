@@ -11,7 +11,7 @@ import numpy as np
 
 from compare._cli import warn
 from compare._cli.flags import FLAGS, MODEL, RULES, Texts, count, curve, flag, is_none, read, real
-from compare._sweeps.sweep import MAX_POINTS
+from compare._study.question import MAX_QUESTIONS
 from meanfield import Epoch, Model, State
 from montecarlo import Contest
 
@@ -51,19 +51,19 @@ def _range(name: str, text: str) -> list[Any]:
     is_numeric = all(isinstance(n, float) and 0 <= n < 1e300 for n in (start, stop, points))
     # MATLAB and Julia read the three numbers as start:step:stop.
     steps = (points - start) / stop if is_numeric and stop and not is_log else 0
-    advice, whole = "", int(np.clip(steps + 1e-9, 0, MAX_POINTS))
-    if 1 <= whole < MAX_POINTS:
+    advice, whole = "", int(np.clip(steps + 1e-9, 0, MAX_QUESTIONS))
+    if 1 <= whole < MAX_QUESTIONS:
         advice = f"; for start:step:stop, write {parts[0]}:{start + whole * stop:.12g}:{whole + 1}"
     if not (
         is_numeric
         and isinstance(count(parts[2]), int)
-        and 2 <= points <= MAX_POINTS
+        and 2 <= points <= MAX_QUESTIONS
         and (not is_log or min(start, stop) > 0)
     ):
         raise ValueError(
             f"{name} must be a range start:stop:points or start:stop:points:log, with 2 to "
-            f"{MAX_POINTS:,} points and finite ends of at least 0 (above 0 for log), got '{text}'"
-            + advice
+            f"{MAX_QUESTIONS:,} points and finite ends of at least 0 (above 0 for log), "
+            f"got '{text}'{advice}"
         )
     # Steps were likely meant if the range goes down or nowhere, has more points than whole numbers,
     # or has an odd spacing where steps would end exactly on its last number.
@@ -129,9 +129,11 @@ def grid(texts: Texts) -> list[Model]:
     """Every combination of the model flags' values. Each goes to the strategies that have it."""
     texts = _DEFAULT | texts
     axes = {name: axis(name, texts[name]) for name in (*_ABOUT, "sigma_ratio") if name in texts}
-    if (size := math.prod(map(len, axes.values()))) > MAX_POINTS:
+    if (size := math.prod(map(len, axes.values()))) > MAX_QUESTIONS:
         factors = " × ".join(f"{flag(name)} {texts[name]}" for name in axes if axes[name][1:])
-        raise ValueError(f"a grid must have at most {MAX_POINTS:,} points, got {size:,}: {factors}")
+        raise ValueError(
+            f"a grid must have at most {MAX_QUESTIONS:,} points, got {size:,}: {factors}"
+        )
     models = []
     for strategy in axes.pop("strategy"):
         resting = _idle(texts | {"strategy": str(strategy)}) - _idle(texts)
@@ -141,12 +143,11 @@ def grid(texts: Texts) -> list[Model]:
     return list(dict.fromkeys(models))
 
 
-def history(parts: list[Texts], cycles: Any) -> Iterator[Epoch]:
+def history(parts: list[Texts], times: str | None) -> Iterator[Epoch]:
     """The epochs, one at a time, so that too many cycles are refused before they are made."""
     first, *later = parts
-    if cycles is None:
-        cycles = 1
-    elif not (later and isinstance(cycles, int) and cycles >= 1):
+    cycles = 1 if times is None else read("cycles", times)
+    if times is not None and not (later and isinstance(cycles, int) and cycles >= 1):
         raise ValueError(
             f"cycles must be a whole number of at least 1, with an epoch after --then to repeat, "
             f"got {cycles}"

@@ -1,96 +1,277 @@
-"""Where a command's results go, and in which format."""
+"""What a command does with a study: where it runs, and where its results go."""
 
+import contextlib
+import logging
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
+from functools import partial
 from pathlib import Path
-from typing import Protocol
+from typing import Any, cast
 
 import pandas as pd
 
-from compare._cli import warn
-from compare._files.atomic import check_writable, write_atomically
-from compare._files.strict_json import pieces, provenance
-from compare._study.rows import Row, csv_pieces, frame_of, rows_of
-from compare._study.table import Comparison
-from compare._study.wording import troubled_runs
-from compare._text.documents import render
-from compare._text.formats import Block, Code
+from compare._cli import bars, progress_bar, tell, warn
+from compare._cli.flags import MODEL, OURS, Call, read
+from compare._cli.grids import axis, one_model
+from compare._plot import check_contests, plot, point_figure, save
+from compare._study.course import MAX_ROWS, History
+from compare._study.files import check_writable, write_each
+from compare._study.quantities import LENGTHS, SIMULATION, SPREADS, checked_show
+from compare._study.rows import Row, csv_pieces, frame_of, json_pieces, provenance, rows_of
+from compare._study.steady import Point
+from compare._study.study import Destination, Study, answered
+from compare._study.table import summaries, tidy
+from compare._text import Block, Code, blocks, render, showable
+from montecarlo import AsexualsLostError, Plan, Simulation
+from montecarlo._work.storing import write_atomically
 
-_ENDINGS = {".csv": "csv", ".json": "json", ".md": "markdown", ".tex": "latex"}
-_DOCUMENTS = ("markdown", "latex")
-_EVENTS_PER_CORE_HOUR = 1.5e11
+_STYLES = {".txt": "text", ".csv": "csv", ".json": "json", ".md": "markdown", ".tex": "latex"}
+_PICTURES = (".png", ".pdf", ".svg")
+_NO_TABLES = (*_PICTURES, ".html", ".xlsx")
+_SERIES_ROWS = 1000
+_TIMEOUT = 5  # seconds for a scheduler to answer
 
 
-class _Work(Protocol):
-    @property
-    def expected_events(self) -> float: ...
+class Output(Destination):
+    """Standard output, or the files and the folder that a command's flags name."""
 
+    #: The flags that are no arguments of the public function, beside the incidental ones.
+    _own_flags: tuple[str, ...] = ("no_simulation", "cycles")
 
-class Output:
-    """A destination that has been checked before any work."""
+    def __init__(self, call: Call) -> None:
+        """Check them, before any work."""
+        self.call, self.texts, self.failed = call, call.texts, False
+        out = self.texts.get("out", "-")
+        ending = Path(out).suffix.lower()
+        is_folder = "out" in self.texts and {
+            "sweep": True,
+            "contest": out.endswith("/")
+            or (out != "-" and ending not in (*_STYLES, *_NO_TABLES, ".tsv")),
+        }.get(call.name, out.endswith("/") and call.name in ("run", "course"))
+        super().__init__(out if is_folder else None)
 
-    def __init__(self, style: str | None, out: str | None = None) -> None:
-        if Path(out or "").suffix.lower() in (".png", ".pdf", ".svg", ".html", ".xlsx"):
+        self.paths: dict[str, Path] = {}
+        for name in ("series", "genomes", "plot", *["out"] * (not is_folder and out != "-")):
+            if name in self.texts:
+                path = check_writable(name, self.texts[name])
+                if path.resolve() in map(Path.resolve, self.paths.values()):
+                    raise ValueError(f"{name} must differ from the other files, got '{path}'")
+                self.paths[name] = path
+        if "out" in self.paths and ending in _NO_TABLES:
             raise ValueError(f"out must be a text, CSV, JSON, Markdown or LaTeX file, got '{out}'")
-        self.path = None if out in (None, "-") else check_writable("out", str(out))
-        self.style = (style or _ENDINGS.get(Path(out or "").suffix.lower(), "text")).lower()
-        if self.style not in (styles := ("text", *_ENDINGS.values())):
-            raise ValueError(f"format must be one of {', '.join(styles)}, got '{style}'")
-        self._warned: list[str] = []
+        if "plot" in self.paths and self.paths["plot"].suffix.lower() not in _PICTURES:
+            raise ValueError(f"plot must end in .png, .pdf or .svg, got '{self.texts['plot']}'")
 
-    def warn(self, messages: Iterable[str]) -> None:
-        """Say each on standard error, once, unless a document on standard output will hold it."""
-        for message in messages:
-            if message not in self._warned:
-                self._warned.append(message)
-                if self.path or self.style not in _DOCUMENTS:
-                    warn(message)
+        usual = "text" if is_folder else _STYLES.get(ending, "text")
+        self.style = call.choice("format", _STYLES.values(), usual)
+        self._show = checked_show(
+            read("show", self.texts.get("show", "none")), call.name == "course"
+        )
+        #: The warnings for the text that is yet to be written, or None if there is no such text.
+        self._held: list[str] | None = None if self.style in ("csv", "json") else []
 
-    def write(
-        self,
-        blocks: Sequence[Block],
-        results: Iterable[Row] | pd.DataFrame,
-        summary: list[Row],
-        *,
-        command: str,
-        seed: int | None,
-        warnings: Iterable[str] = (),
-        gaps: Iterable[str] = (),
-    ) -> None:
-        """`blocks` for people, or the rows for programs. `gaps` say why a source has no answer.
+    def ask(
+        self, function: Callable[..., object], models: object, *axes: str, **options: Any
+    ) -> int:
+        """Call a public function with the flags, and return the exit status.
 
-        Blocks are followed by the gaps and the warnings, so that a file stands alone. Only text on
-        standard output leaves the warnings to standard error.
+        The flags named in `axes` take lists and ranges.
         """
-        gaps = list(dict.fromkeys(gaps))
-        is_plain = self.style == "text" and not self.path
-        self.warn(warnings if is_plain else [*gaps, *warnings])
+        options |= self.call.options(*MODEL, *OURS, *axes, *self._own_flags)
+        options |= {name: axis(name, self.texts[name]) for name in axes if name in self.texts}
+        options["simulation"] = "no_simulation" not in self.texts
+        with _connected(self.texts.get("scheduler")) as executor, progress_bar("Working") as show:
+            function(models, out=self, executor=executor, progress=show, **options)
+        return int(self.failed)
+
+    def warn(self, message: str) -> None:
+        """A file holds its warnings, to stand alone, and plain text why a column is empty."""
+        is_plain = self.style == "text" and "out" not in self.paths
+        if self._held is not None and (not is_plain or message.startswith("no answer")):
+            self._held.append(f"Warning: {message}.")
+            if "out" not in self.paths:
+                return
+        warn(message)
+
+    def start(self, seed: int | None, seconds: float = 0) -> None:
+        """All is checked, and about so many seconds of work lie ahead."""
+        self.seed, self.command = seed, self.call.begin(seed)
+        if seconds > 3600:
+            warn(f"this is about {seconds / 3600:,.0f} core-hours of work; Ctrl-C stops it")
+
+    def begin(self, study: Study) -> None:
+        first = study.questions[0]
+        if self.call.name == "contest" and "plot" in self.paths:
+            check_contests(frame_of(q.asked.settings[0] | {"source": ""} for q in study.questions))
+        if isinstance(first, History) and self.style == "json":  # 0.5 GB of it
+            rows = len(first.ensemble.time) * 2 * (first.models[0].loci + 1)
+            if (rows := rows * len(first.asked.sources)) > MAX_ROWS // 10:
+                raise ValueError(
+                    f"record_every must leave at most {MAX_ROWS // 10:,} rows for JSON, and ten "
+                    f"times as many for CSV, got {first.ensemble.record_every} for {rows:,}"
+                )
+        self.start(None if "no_simulation" in self.texts else study.seed, study.seconds)
+        if study.stored or study.partly_stored:
+            what = "contests" if self.call.name == "contest" else "points"
+            partly = f", and {study.partly_stored} in part" * bool(study.partly_stored)
+            tell(f"{study.stored} of {len(study.questions)} {what} are already stored{partly}")
+        super().begin(study)
+
+    def finish(self, study: Study) -> None:
+        bars.close()
+        name, spread, self.failed = self.call.name, "spread" in self.texts, study.failed
+        asked = [*SPREADS * (spread and name == "sweep"), *self._show]
+        self._show, unshown = showable(
+            asked, study.frame if name == "course" else study.summary, spread
+        )
+        has_footnotes = name in ("sweep", "contest") and self._held is not None and not self.failed
+        for message in unshown + ([] if has_footnotes else study.warnings):
+            self.warn(message)
+
+        def results() -> None:
+            how: Row = {"show": self._show, "spread": spread, "said": study.cautions}
+            tables = [] if self._held is None else blocks(name, study.frame, study.summary, **how)
+            self.write(tables, study.frame, summaries(study.comparisons))
+
+        files = (key for key in self.paths if key != "out")  # the picture is the last
+        write_each(
+            [results, *(partial(getattr(self, f"_{k}"), study, self.paths[k]) for k in files)]
+        )
+
+    def write(self, tables: Sequence[Block], frame: pd.DataFrame, summary: list[Row]) -> None:
+        """`tables` for people, or the rows for programs."""
         if self.style == "csv":
-            text = csv_pieces([results if isinstance(results, pd.DataFrame) else frame_of(results)])
+            text = csv_pieces([frame])
         elif self.style == "json":
-            rows = rows_of(results) if isinstance(results, pd.DataFrame) else results
-            text = pieces({**provenance(command, seed), "summary": summary}, rows)
+            record = provenance(self.command, self.seed) | {"summary": summary}
+            text = json_pieces(record, rows_of(frame))
         else:
-            reasons = [f"No answer from {gap}." for gap in gaps]
-            if not is_plain:
-                reasons += [f"Warning: {text}." for text in self._warned if text not in gaps]
-            text = iter([render([*blocks, *reasons, "To repeat:", Code(command)], self.style)])
-        if self.path:
-            write_atomically(self.path, text)
-        else:
-            # Line by line: one large write into a pipe that closes can end short with no error.
-            for piece in text:
-                sys.stdout.writelines(piece.splitlines(keepends=True))
+            ending = *dict.fromkeys(self._held or ()), "To repeat:", Code(str(self.command))
+            text, self._held = iter([render([*tables, *ending], self.style)]), None
+        if "out" in self.paths:
+            write_atomically(self.paths["out"], text)
+        else:  # line by line: one large write into a pipe that closes can end short with no error
+            sys.stdout.writelines(line for piece in text for line in piece.splitlines(True))
             sys.stdout.flush()
 
+    def _plot(self, study: Study, path: Path) -> None:
+        if study.frame.filter(["percent", "invasion_rate", "fixation"]).count().any():
+            save(plot(study.frame, quantity=self._show or None), path)
+        else:
+            warn(f"there is no {path.name}, as no source has an answer")
 
-def announce(points: Iterable[_Work]) -> None:
-    hours = sum(point.expected_events for point in points) / _EVENTS_PER_CORE_HOUR
-    if hours > 1:
-        warn(f"this is about {hours:,.0f} core-hours of work; Ctrl-C stops it")
+
+class RunOutput(Output):
+    """With the files that only `run` writes: the time series, the genomes, and its own plot."""
+
+    _own_flags = ("no_simulation", "show", "record_every")
+
+    def __init__(self, call: Call) -> None:
+        super().__init__(call)
+        texts, model = self.texts, one_model(self.texts)
+        for name, option in {"series": "record_every", "genomes": "genomes_kind"}.items():
+            if option in texts and name not in texts:
+                raise ValueError(f"{option} needs --{name} FILE, got {texts[option]} without it")
+            if name in texts and "no_simulation" in texts:
+                raise ValueError(f"{name} needs the simulation, got '{texts[name]}' without it")
+        if "series" in texts:
+            sizes = texts.keys() & {*LENGTHS, "replicates", "precision"}
+            plan = Plan(model, **{name: read(name, texts[name]) for name in sizes})
+            every = texts.get("record_every", str(plan.steps // _SERIES_ROWS or 1))
+            self.record_every = plan.check_record_every(read("record_every", every))
+        genomes = texts.get("genomes", "")
+        if Path(genomes).suffix not in ("", ".vcf") and not genomes.endswith(".vcf.gz"):
+            raise ValueError(f"genomes must end in .vcf or .vcf.gz, got '{genomes}'")
+        kinds = ["sexual"] * (model.strategy != "asexual") + ["asexual", "both"]
+        self._kind = call.choice("genomes_kind", kinds, kinds[0])
+
+    def _series(self, study: Study, path: Path) -> None:
+        replicates = study.comparisons[0].answers[SIMULATION].replicates
+        if not any(len(series.time) for series in replicates):
+            warn("the series is empty, since no replicate lasted until the recorded steps")
+        frames = (
+            pd.concat({number: series.to_frame()}, names=["replicate"]).reset_index(0)
+            for number, series in enumerate(replicates)
+        )
+        write_atomically(path, csv_pieces(frames))
+
+    def _genomes(self, study: Study, path: Path) -> None:
+        """Those of the first replicate that reached the last step, or if none did, replicate 0."""
+        answer = study.comparisons[0].answers[SIMULATION]
+        plan = cast(Plan, cast(Point, study.questions[0]).as_run(answer))
+        for replicate in range(plan.replicates if answer.cells else 1):
+            if (run := _run_again(plan, replicate)).lost_at is None:
+                break
+        command = f"{self.command} --genomes genomes.vcf --genomes-kind {self._kind}"
+        origin = provenance(command, plan.seed) | {"replicate": replicate, "step": run.time}
+        kind: Any = None if self._kind == "both" else self._kind
+        run.genomes.write_vcf(path, loci=plan.model.loci, kind=kind, provenance=origin)
+
+        counts = {
+            k: len(getattr(run.genomes, k)) for k in ("asexual", "sexual") if kind in (k, None)
+        }
+        who = " and ".join(f"{n:,} {name}{'s' * (n != 1)}" for name, n in counts.items())
+        ending = "" if run.lost_at is None else ", where it ended with nobody left to clone"
+        tell(f"{path} has the {who} of replicate {replicate} at step {run.time:,}{ending}")
+        if not kind and all(counts.values()):
+            warn(f"{path} mixes haploids and diploids, which many tools misread without a word")
+        elif not any(counts.values()):
+            warn(f"{path} has no samples; --genomes-kind chooses the others")
+
+    def _plot(self, study: Study, path: Path) -> None:
+        answers = study.comparisons[0].answers
+        history = History.of_run(cast(Point, study.questions[0]), answers)
+        with progress_bar("Following") as progress:
+            workers = read("workers", self.texts["workers"]) if "workers" in self.texts else None
+            (course,) = answered([history], workers, progress=progress)
+        for source, answer in course.answers.items():
+            last = answer.verdicts[-1]
+            if last.status == "no_answer" and answers[source].cells:  # else the results say why
+                warn(f"the plot lacks some or all of the course of {source}: {last.note}")
+        names = "lags", "autocorrelation", "autocorrelation_stderr"
+        correlated = {
+            source: [answer.values.get(name, [None])[0] for name in names]
+            for source, answer in answers.items()
+            if "lags" in answer.values
+        }
+        save(point_figure(study.frame, tidy([course]), correlated), path)
 
 
-def warn_of_runs(comparisons: Iterable[Comparison]) -> None:
-    """Name each simulation that drifted or lost replicates."""
-    for message in troubled_runs(comparisons):
-        warn(message)
+def _run_again(plan: Plan, replicate: int) -> Any:
+    options = {k: getattr(plan, k) for k in ("population", "seed", "burn_in", "conversion_steps")}
+    run = (plan.engine or Simulation)(plan.model, replicate=replicate, **options)
+    with contextlib.suppress(AsexualsLostError):
+        for time in plan.shifts(0, plan.total_steps):
+            run.advance(time - run.time)
+            run.enter_epoch(shift=1)
+        run.advance(plan.total_steps - run.time)
+    return run
+
+
+@contextlib.contextmanager
+def _connected(address: str | None) -> Iterator[Executor | None]:
+    """The executor of a Dask scheduler, if there is an address."""
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+        from distributed.comm import resolve_address
+
+        # Dask logs a traceback for each failed attempt to connect. We say it in one line.
+        for logger in ("distributed", "distributed.client", "tornado.application"):
+            logging.getLogger(logger).setLevel(logging.CRITICAL + 1)
+        if not address.strip():  # Dask would start a cluster of its own
+            raise ValueError("it is empty")
+        resolve_address(address)  # a client that fails here would hang on exit, with a traceback
+        client = Client(address, timeout=_TIMEOUT, set_as_default=False)
+    except (ImportError, OSError, ValueError) as error:
+        raise ValueError(
+            "scheduler must be the host:port of a Dask scheduler, and needs the optional extra "
+            f"(pip install '.[cluster]'), got '{address}' ({error})"
+        ) from None
+    with contextlib.closing(client):
+        if not client.nthreads():
+            warn("the scheduler has no workers yet; waiting for some")
+        yield client.get_executor(pure=False)
