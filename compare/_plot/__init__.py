@@ -1,20 +1,18 @@
-"""One function to draw any result."""
+"""Any result as a figure, from the documented frames alone. Matplotlib loads only to draw."""
 
 import reprlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
-from compare._contests.frequencies import frequencies
-from compare._render.contest_layout import lay_out_contests
-from compare._render.sweep_layout import lay_out
-from compare._study.frames import split_points, summary_of
-from compare._sweeps.loading import Results
+from compare._study.loading import Results
 from compare._text import showable
+from compare._text.long import Long, settings_of
 from meanfield import FixedPoint, Trajectory
 from montecarlo import Result, Series
+from montecarlo._work.storing import write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -72,78 +70,36 @@ def plot(
         >>> figure.axes[0].get_ylabel()
         '% of the population'
     """
-    from compare._render import plots  # loads Matplotlib
-    from compare._render.surface import Surface
+    from compare._plot import curves, layout, maps, singles, style
 
-    if not isinstance(label, str | None):
-        raise TypeError(f"label must be a string, got {reprlib.repr(label)}")
-    surface, of_sweeps = Surface(ax, label), {"kind": kind, "against": against}
-    if isinstance(x, Result | FixedPoint | Trajectory | Series):
-        _refuse(f"a {type(x).__name__}", **of_sweeps, quantity=quantity)
-        return plots.result(x, surface)
-    frame = _frame(x)
-    if set(frame) >= _CONTESTS:
-        from compare._render import contest_plots
+    def refuse(what: str, *allowed: str) -> None:
+        for name, value in {"kind": kind, "against": against, "quantity": quantity}.items():
+            if value is not None and name not in allowed:
+                raise ValueError(f"{name} does not apply to {what}, got {reprlib.repr(value)}")
 
-        _refuse("contests", **of_sweeps)
-        layout = lay_out_contests(frame)
-        if not layout.is_single:
-            return contest_plots.compared(layout, quantity, surface)
-        _refuse("one contest", quantity=quantity)
-        return contest_plots.in_time(layout, frequencies(frame), surface)
-    if {"time", "epoch"} <= set(frame):
-        _refuse("the rows of over_time", **of_sweeps)
-        return plots.in_time(frame, quantity, surface)
-    if set(frame) >= _TIDY:
-        points = split_points(frame)
-        if len(points) == 1 or "table" in frame:
-            _refuse("distributions", **of_sweeps, quantity=quantity)
-            return plots.distributions(points, surface)
-        frame = summary_of(points)
-    if len(frame) == 1:
-        raise ValueError("x must be the frame, to draw a single point, got only its summary")
-    return plots.sweep(lay_out(frame, kind, against, quantity), surface)
-
-
-def save(figure: "Figure", path: Path) -> None:
-    """Replace the file whole, in the format of its ending."""
-    from compare._render import style
-
-    style.save(figure, path)
-
-
-def check_contests(frame: pd.DataFrame) -> None:
-    """Raise a `ValueError` if these contests can have no picture. They need no answers yet."""
-    lay_out_contests(frame)
-
-
-def point_figure(
-    frame: pd.DataFrame, course_frame: pd.DataFrame, autocorrelations: Mapping[str, Any]
-) -> "Figure":
-    """One point's distributions, the way there, and by source (lags, values, errors or None)."""
-    from compare._render.point_plot import point_figure
-
-    return point_figure(frame, course_frame, autocorrelations)
-
-
-def save_folder_plot(
-    frame: pd.DataFrame, summary: pd.DataFrame, path: Path, show: Iterable[str] = ()
-) -> str | None:
-    """Write the plot of a sweep or a course. Failing that, remove an earlier one, and say why."""
-    if "time" in frame:
-        save(plot(frame, quantity=showable(list(show), frame)[0] or None), path)
-        return None
-    try:
-        layout = lay_out(summary)
-        if held := [name for name in show if name != "stability" and layout.sources(name)]:
-            layout = lay_out(summary, quantity=held)
-    except ValueError as reason:
-        path.unlink(missing_ok=True)
-        return f"there is no {path.name}: {reason}" if len(summary) > 1 else None
-    from compare._render import plots, style  # loads Matplotlib
-
-    style.save(plots.sweep(layout), path)
-    return None
+    surface = style.Surface(ax, label)
+    with style.styled():
+        if isinstance(x, Result | FixedPoint | Trajectory | Series):
+            refuse(f"a {type(x).__name__}")
+            return singles.result(x, surface)
+        frame = _frame(x)
+        if "time" in frame:
+            refuse("the rows of over_time", "quantity")
+            return singles.course(frame, quantity, surface)
+        if "percent" in frame and (
+            "table" in frame or len(settings_of(frame).drop_duplicates()) < 2
+        ):
+            refuse("distributions")
+            return singles.points(frame, surface)
+        long = Long(frame)
+        if long.of_contests:
+            if len(long.points) == 1:
+                refuse("one contest")
+                return singles.contest(frame, long, surface)
+            refuse("contests", "quantity")
+        grid = layout.Layout(long, kind, against, quantity)
+        (maps if grid.is_map else curves).draw(grid, surface)
+        return surface.finish(grid.name(), *grid.remarks())
 
 
 def _frame(x: object) -> pd.DataFrame:
@@ -153,20 +109,55 @@ def _frame(x: object) -> pd.DataFrame:
     if frame.empty:
         raise ValueError("x must hold some results, got no rows")
     columns = set(frame)
-    if columns >= _CONTESTS:
-        return frame
-    in_time = columns & {"time", "epoch"}
-    if not (columns >= _TIDY and len(in_time) != 1) and not (columns >= _SUMMARY and not in_time):
+    needs = (
+        [_TIDY | {"time", "epoch"}] if columns & {"time", "epoch"} else [_TIDY, _SUMMARY, _CONTESTS]
+    )
+    if not any(map(columns.issuperset, needs)):
         raise ValueError(
             "x must have the columns of side_by_side, of over_time, of contest or of a sweep's "
             f"summary, got {reprlib.repr(list(frame))}"
         )
-    if columns >= _TIDY and frame.percent.isna().all():
+    if "percent" in frame and frame.percent.isna().all():
         raise ValueError("x must hold a distribution, got none; see its `note` column")
+    if "source" not in frame and len(frame) == 1:
+        raise ValueError("x must be the frame, to draw a single point, got only its summary")
     return frame
 
 
-def _refuse(what: str, **options: object) -> None:
-    for name, value in options.items():
-        if value is not None:
-            raise ValueError(f"{name} does not apply to {what}, got {reprlib.repr(value)}")
+def point_figure(
+    frame: pd.DataFrame, course_frame: pd.DataFrame, autocorrelations: Mapping[str, Any]
+) -> "Figure":
+    """One point's distributions, the way there, and by source (lags, values, errors or None)."""
+    from compare._plot import singles
+
+    return singles.overview(frame, course_frame, autocorrelations)
+
+
+def check_contests(frame: pd.DataFrame) -> None:
+    """Raise a `ValueError` if these contests can have no picture. They need no answers yet."""
+    from compare._plot import layout
+
+    layout.contest_axes(Long(frame))
+
+
+def save(figure: "Figure", path: Path) -> None:
+    """Replace the file whole, in the format of its ending."""
+    from compare._plot import style
+
+    write_atomically(path, style.encoded(figure, path.suffix[1:].lower()))
+
+
+def save_folder_plot(
+    frame: pd.DataFrame, summary: pd.DataFrame, path: Path, show: Sequence[str] = ()
+) -> str | None:
+    """Write the plot of a sweep or a course. Failing that, remove an earlier one, and say why."""
+    table, reason = frame if "time" in frame else summary, None
+    if len(table) > 1:
+        held = showable([name for name in show if name != "stability"], table)[0]
+        try:
+            save(plot(table, quantity=held or None), path)
+            return None
+        except ValueError as error:
+            reason = f"there is no {path.name}: {error}"
+    path.unlink(missing_ok=True)
+    return reason

@@ -11,7 +11,14 @@ from typing import Any
 
 import pandas as pd
 
-from compare._study.quantities import KINDS, QUANTITIES, SIMULATION, SOURCES, traits_among
+from compare._study.quantities import (
+    KINDS,
+    OF_A_CONTEST,
+    QUANTITIES,
+    SIMULATION,
+    SOURCES,
+    traits_among,
+)
 from compare._text.formats import shown
 from compare._text.words import APPLIES, CURVES, HASH, name_of, symbol
 from meanfield import CLOSURES
@@ -25,12 +32,8 @@ _SETTINGS = (
     "replicates|burn_in|transient|steps|seed|precision|max_events|trials|max_steps|neutral|"
     "epoch|time|shift|conversion|table|rule_.*|(resident|mutant).*"
 )
-_OF_CONTESTS = "invasion_rate fixation fixation_low fixation_high fixed undecided fixation_time"
-#: These notes are of the setting, of N or of a distance, and not a caveat of the answer itself.
-_NO_CAVEAT = (
-    r"\b(without_rule|few_mates|lone_sexual|inbreeding|no_mutation|far_(from|at)_\w+|no_sigma|"
-    r"mu_above_loci|mu_as_rate)\b| "
-)
+#: These notes are of a rule, of N or of a distance, and not a caveat of the answer itself.
+_NO_CAVEAT = r"without_rule|few_mates|lone_sexual|inbreeding|no_mutation|far_(from|at)_\w+| "
 
 
 def settings_of(table: pd.DataFrame) -> pd.DataFrame:
@@ -56,6 +59,7 @@ class Long:
         if self.of_contests:
             resident, mutant = self.points.resident_strategy, self.points.mutant_strategy
             self.points["strategy"] = resident.where(resident != "asexual", mutant)
+        self.has_sex = bool((self.points.strategy != "asexual").any())
         words = answers.reindex(columns=["status", "note", "note_codes"]).astype(object).fillna("")
         codes = words.note_codes.where(words.note_codes != "", words.note)
         source, self.notes = answers.index.get_level_values("source"), words.pop("note")
@@ -63,7 +67,7 @@ class Long:
             source != SIMULATION, ~words.status.isin(["ok", ""])
         )
         self.sources = [name for name in (*CLOSURES, "diffusion", SIMULATION) if name in source]
-        names = [*QUANTITIES, *_OF_CONTESTS.split(), *(q.name for q in traits_among(answers))]
+        names = [q.name for q in (*QUANTITIES.values(), *OF_A_CONTEST, *traits_among(answers))]
         parts = {
             name: words.assign(
                 value=answers[name].astype(object if name == "stability" else float),
@@ -134,10 +138,12 @@ class Long:
             unsaid.add("engine")
         return name_of(row, unsaid)
 
-    def curves(self) -> dict[str, list[str]]:
+    def curves(self, digits: int = 4) -> dict[str, list[str]]:
         """By its name and number on an axis, the values of each curve."""
         return {
-            f"{symbol(name)} {self.axes[name][point]}": [f"{float(n):.4g}" for n in curve.split()]
+            f"{symbol(name)} {self.axes[name][point]}": [
+                f"{float(n):.{digits}g}" for n in curve.split()
+            ]
             for name in CURVES
             if name in self.axes
             for point, curve in self.points[name].dropna().drop_duplicates().to_dict().items()

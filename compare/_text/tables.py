@@ -183,7 +183,7 @@ def _run_in_words(row: Row) -> str:
 def _sweep(summary: pd.DataFrame, show: Sequence[str], said: Collection[str]) -> list[Block]:
     long = Long(summary)
     marks, notes = footnotes([_reasons(text, said) for text in summary.warnings.fillna("")])
-    first = "mean_m_asexual" if (summary.strategy == "asexual").all() else "sexual_percent"
+    first = "sexual_percent" if long.has_sex else "mean_m_asexual"
     names = [first, *(name for name in show if name in long.quantities)]
     tables = {QUANTITIES[name].label: _by_source(long, name) for name in names}
     if "takeover_percent" in long.quantities:

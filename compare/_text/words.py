@@ -26,6 +26,8 @@ _SYMBOLS = {f.name: f.metadata["symbol"] for f in _FIELDS if f.name not in _RULE
     "sigma_ratio": "σ/Γ",
     "shift_every": "steps between shifts",
     "engine": "rule",
+    "resident_sigma": "resident's σ",
+    "mutant_sigma": "mutant's σ",
 }
 _PHRASES = {
     "population": "N = {:,.0f}",

@@ -16,7 +16,7 @@ from compare._paper import ledger, report, strategies
 from compare._paper.claims import CLAIMS, limits, simulations, takeover, verdicts
 from compare._paper.figures import RECIPES, drawn
 from compare._paper.runner import Runner
-from compare._render.canvas import encoded
+from compare._plot.style import encoded
 from meanfield import Model
 
 pytestmark = pytest.mark.slow

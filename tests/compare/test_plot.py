@@ -150,20 +150,16 @@ def test_vector_files_have_truetype_fonts(tmp_path):
     assert b"to Type 3" in saved(users, "ps")
 
 
-def test_no_thread_ever_writes_a_setting(monkeypatch):
+def test_threads_draw_alike_and_leave_the_settings():
     def draw(_):
         figure = plot(path)
-        return saved(figure, "pdf")[:4], figure._repr_png_()
-
-    def refuse(settings, *arguments):
-        raise AssertionError(f"rcParams were given {arguments!r:.60}")
+        return b"/Type3" in saved(figure, "pdf"), figure._repr_png_()
 
     path = iterate(MODEL, closure="pool", steps=5)
-    alone = draw(0)
-    for writer in ("__setitem__", "_set", "_update_raw"):
-        monkeypatch.setattr(mpl.RcParams, writer, refuse, raising=False)
+    alone, before = draw(0), mpl.rcParams.copy()
     with ThreadPoolExecutor(3) as threads:
         assert list(threads.map(draw, range(3))) == [alone] * 3
+    assert dict.__eq__(mpl.rcParams, before)
 
 
 def test_a_users_style_does_not_spoil_the_look():

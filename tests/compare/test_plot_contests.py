@@ -11,9 +11,7 @@ from matplotlib.contour import ContourSet
 from matplotlib.figure import Figure
 
 from compare import contest, load_results, plot
-from compare._contests.tournament import Tournament
-from compare._render import style
-from compare._study.rows import frame_of
+from compare._plot import save
 from meanfield import Model, mutant_frequency
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
@@ -28,10 +26,16 @@ def model_b(sigma):
 
 def made_up(models, rate, **options):
     """The rows of `pair`, with `rate` of the resident's and the mutant's σ."""
-    rows = Tournament(itertools.permutations(models, 2), simulation=False, **options).rows()
-    frame = frame_of(row for row in rows if row["source"] == "pair")
+    row = contest(ASEXUAL, A, simulation=False, workers=1, **options).iloc[0].to_dict()
+    rows = []
+    for pair in itertools.permutations(models, 2):
+        for side, model in zip(("resident", "mutant"), pair, strict=True):
+            name = model.strategy + f", σ = {model.sigma:g}" * (model.strategy == "B")
+            row |= {side: name, f"{side}_strategy": model.strategy, f"{side}_sigma": model.sigma}
+        rows.append(dict(row))
+    frame = pd.DataFrame(rows)
     rates = rate(frame.resident_sigma, frame.mutant_sigma)
-    return frame.assign(invasion_rate=rates, status="ok", note="")
+    return frame.assign(invasion_rate=rates, status="ok", note="", note_codes="")
 
 
 def legend(figure):
@@ -96,7 +100,7 @@ def test_a_few_strategies_show_fixation_as_a_multiple_of_the_neutral_chance():
 
 def test_a_gain_within_the_noise_gets_no_colour_and_a_doubt_gets_a_mark():
     frame = made_up([ASEXUAL, A], lambda old, new: old, population=10).assign(
-        source="montecarlo", fixation=0.2, fixation_stderr=0.04, note=["", "undecided"]
+        source="montecarlo", fixation=0.2, fixation_stderr=0.04, status=["ok", "undecided"]
     )
     figure = plot(frame.assign(fixation_low=[0.09, 0.11], fixation_high=0.3), quantity="fixation")
     (mesh,) = (each for each in figure.axes[0].collections if isinstance(each, QuadMesh))
@@ -153,9 +157,9 @@ def test_what_cannot_be_drawn_is_refused(one_pair):
         (one_pair, {"quantity": "fixation"}, "quantity does not apply to one contest"),
         (one_pair.iloc[[1]], {}, "the row of pair or of the simulation"),
         (several, {"kind": "maps"}, "kind does not apply to contests"),
-        (several, {"quantity": "fixation"}, "one or more of invasion_rate, got 'fixation'"),
-        (several.assign(invasion_rate=np.nan), {}, "got none for any pair"),
-        (pd.concat([several, several]), {}, "one run of each contest"),
+        (several, {"quantity": "fixation"}, "one or more of invasion_rate, got .*fixation"),
+        (several.assign(invasion_rate=np.nan), {}, "must hold some answer"),
+        (pd.concat([several, several.assign(seed=2)]), {}, "one run of each"),
     ]:
         with pytest.raises(ValueError, match=message):
             plot(frame, **options)
@@ -167,7 +171,7 @@ def test_the_command_draws_what_its_stored_rows_give(sexevo):
         "--trials 20 --seed 1 --workers 1 --out rows.json --plot pair.svg"
     )
     assert "mean of 20 " in Path("pair.svg").read_text("utf-8")
-    style.save(plot(load_results("rows.json")), Path("again.svg"))
+    save(plot(load_results("rows.json")), Path("again.svg"))
     assert Path("again.svg").read_bytes() == Path("pair.svg").read_bytes()
 
 

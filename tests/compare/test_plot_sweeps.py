@@ -58,7 +58,9 @@ def test_two_long_axes_give_maps_with_bars_contours_and_marks():
     drifting, lost, caveat = (frame.index == index for index in (3, 11, 22))
     frame.loc[drifting, "status"] = "drifting"
     frame.loc[lost, [*frame.filter(like="montecarlo"), "pair_total_variation"]] = np.nan
-    frame.loc[caveat, "warnings"] = "montecarlo: fine | pair: a caveat"
+    frame["pair_note_codes"] = np.where(
+        caveat, "inbreeding inbred", "inbreeding far_from_simulation"
+    )
     figure = plot(frame)
 
     theory, simulation, _, _, distance = panels = maps_of(figure)

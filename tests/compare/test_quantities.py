@@ -80,7 +80,7 @@ def test_text_has_the_rest_behind_show(sexevo, command):
 
 def test_show_chooses_what_a_sweep_plots(tmp_path, monkeypatch):
     saved = []
-    monkeypatch.setattr("compare._render.style.save", lambda figure, path: saved.append(figure))
+    monkeypatch.setattr("compare._plot.save", lambda figure, path: saved.append(figure))
     options = {"population": [100, 200], "closures": "pair", "seed": 1}
     frame = run_sweep([MODEL], **options, out=tmp_path, show="load")
     for figure in (*saved, plot(frame, quantity="load")):
@@ -163,7 +163,7 @@ def test_in_time_the_spread_follows_n_and_ends_at_a_shift():
 
 def test_run_prints_the_spread_and_draws_both_autocorrelations(sexevo, monkeypatch):
     saved = []
-    monkeypatch.setattr("compare._render.style.save", lambda figure, path: saved.append(figure))
+    monkeypatch.setattr("compare._plot.save", lambda figure, path: saved.append(figure))
     text = sexevo(f"run {FLAGS} --spread --plot run.png").out
     assert ("correlation time, steps" in text, "--spread" in text) == (True, True)
     panel = saved[0].axes[-1]

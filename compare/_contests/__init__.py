@@ -1,1 +1,0 @@
-"""Contests between strategies: their rows, their work, and their folder."""

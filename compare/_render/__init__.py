@@ -1,1 +1,0 @@
-"""Words, tables and plots of points and sweeps. Nothing here solves or simulates."""
