@@ -129,7 +129,7 @@ SWEEPS = {
     "3/sweep": ({"population": 200}, [], [2]),
     "4/sweep": ({"population": 20, "spread": True}, [], [2]),
     "4/precise": (SHORT | {"precision": 0.05, "max_events": 10**6}, [], [0, 1, 2]),
-    "4/stopped": (SHORT, [1], [2]),
+    "4/stopped": (SHORT, [], [2]),
     "4/rule": (SHORT | {"engine": Risky.variant(risk=0.02)}, [0], [0, 2]),
 }
 
@@ -164,7 +164,7 @@ def test_stored_contests_resume_and_grow_without_simulating_again(tmp_path, begu
     loaded = load_results(folder).frame
     for name in stored[0]:
         cells = [None if pd.isna(cell) else cell for cell in loaded[name]]
-        assert cells == pytest.approx([row[name] for row in stored], rel=1e-9)
+        assert cells == [row[name] for row in stored]
     pair = [Model("B", gamma=0.1, sigma=sigma, mu=1.5, loci=2) for sigma in (0.2, 0.1)]
     options = {"population": 20, "mutants": 5, "workers": 1}
     resumed = contest(*pair, trials=20, out=folder, **options)

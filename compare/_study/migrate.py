@@ -9,6 +9,8 @@ import hashlib
 import json
 from pathlib import Path
 
+import numpy as np
+
 from compare._study.answers import Answer, Note, Verdict
 from compare._study.contests import THEORIES
 from compare._study.quantities import OF_A_CONTEST, SIMULATION, SOURCES
@@ -90,7 +92,8 @@ def shelves(folder: Path) -> dict[str, Row]:
         with contextlib.suppress(*_DAMAGE):
             stored = from_json(file.read_bytes())
             asked = _point(stored["settings"], [])
-            entries = earlier_entries(stored.get("replicates", []))
+            rule = stored["settings"].get("engine")
+            entries = earlier_entries(stored.get("replicates", []), rule)
             for answer in map(_answer, stored["answers"]):
                 entries[asked.key(answer.source)] = answer.stored() | _origin(stored, answer)
             add(asked, stored["versions"], entries)
@@ -149,10 +152,10 @@ def _contests(stored: Row) -> list[tuple[Asked, list[Answer]]]:
     found: dict[str, tuple[Asked, list[Answer]]] = {}
     for row in map(dict, stored["results"]):
         source, status, words, codes = map(row.pop, ("source", "status", "note", "note_codes"))
-        values = {name: row.pop(name) for name in _NUMBERS if name in row}
+        values = {name: np.array([row.pop(name)], float) for name in _NUMBERS if name in row}
         asked = Asked("contest", [row], THEORIES + (SIMULATION,) * bool(row["trials"]))
         answers = found.setdefault(asked.name, (asked, []))[1]
         if status != "unfinished":
             verdict = Verdict(status, (Note(codes, words),) if words else ())
-            answers.append(Answer.steady(source, verdict, values))
+            answers.append(Answer(source, [verdict], values))
     return list(found.values())

@@ -208,13 +208,15 @@ class Study:
             return self.comparisons[0].warnings()
         first: dict[tuple[str, str], str] = {}
         counts: Counter[tuple[str, str]] = Counter()
-        for comparison in self.comparisons:
+        for number, comparison in enumerate(self.comparisons, 1):
+            row = comparison.settings[0]
+            case = "mutant {mutant} among {resident}" if "mutant" in row else f"point {number:,}"
             for (about, note), words in comparison.notes().items():
-                first.setdefault((about, note.code), words)
+                first.setdefault((about, note.code), f"{words} ({case.format_map(row)}")
                 counts[about, note.code] += 1
         total, retry = len(self.comparisons), "; running it again retries what failed" * self.failed
         return [
-            f"{words} (or the like in {counts[key]:,} of {total:,}; see `note`{retry})"
+            f"{words}; {counts[key]:,} of {total:,} have such a `note`{retry})"
             for key, words in first.items()
         ]
 
@@ -240,7 +242,7 @@ def carry_out(
     *,
     tolerant: bool = False,
 ) -> "pd.DataFrame":
-    """The rows of the questions that are `seeded` with the study's seed, which a folder may hold."""
+    """The rows of the questions, `seeded` with the seed that is given, drawn or stored."""
     check_hooks(*hooks)
     questions, folder = seeded(number := checked_seed(seed)), out.folder
     kind, simulates = questions[0].asked.kind, SIMULATION in questions[0].asked.sources

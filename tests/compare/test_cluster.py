@@ -10,11 +10,8 @@ import pandas as pd
 import pytest
 
 from compare import run_sweep
-from compare._sweeps import executors
-from compare._sweeps.folder import SweepFolder
 from meanfield import Model
 from montecarlo import Simulation
-from montecarlo._runs import checkpoint
 
 distributed = pytest.importorskip("distributed")
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
@@ -34,22 +31,13 @@ def client():
 
 
 @pytest.mark.parametrize("goal", [{}, {"precision": 0.004}], ids=["fixed", "precise"])
-def test_replicates_from_a_cluster_are_stored_as_they_finish(client, tmp_path, monkeypatch, goal):
-    def crash(*arguments):
-        raise KeyboardInterrupt("before the point is stored")
-
+def test_only_this_machine_needs_the_folder(client, tmp_path, monkeypatch, goal):
     options = SMALL | goal
     local = run_sweep(MODELS[:1], **options)
-    monkeypatch.setattr(executors, "_SHORT", 0)
-    monkeypatch.setattr(checkpoint, "_LEAST_INTERVAL", 0)
-    monkeypatch.setattr(checkpoint, "_MOST_OVERHEAD", float("inf"))
     monkeypatch.setattr(Simulation, "_run", None)  # from here on, nothing can run in this process
-    with monkeypatch.context() as patch:
-        patch.setattr(SweepFolder, "store", crash)
-        with pytest.raises(KeyboardInterrupt, match="before the point"):
-            run_sweep(MODELS[:1], **options, executor=client.get_executor(), out=tmp_path)
-    resumed = run_sweep(MODELS[:1], **options, out=tmp_path)
-    pd.testing.assert_frame_equal(resumed, local, check_exact=True)
+    for more in ({"executor": client.get_executor()}, {}):
+        stored = run_sweep(MODELS[:1], **options, **more, out=tmp_path)
+        pd.testing.assert_frame_equal(stored, local, check_exact=True)
 
 
 @pytest.mark.parametrize("command", ["sweep --gamma 0.1,0.2", "course --gamma 0.1 --steps 30"])

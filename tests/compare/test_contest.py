@@ -14,10 +14,9 @@ import pytest
 
 import compare
 from compare import contest, load_results
-from compare._contests.rows import models_of
-from compare._files.lock import locked
+from compare._study.contests import models_of
 from meanfield import Model, diffusion_fixation, invasion_rate
-from montecarlo import Contest, contests, run_trials
+from montecarlo import Contest, run_trials
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -97,7 +96,7 @@ def test_the_rows_hold_their_models():
 
 def test_what_is_missing_or_undecided_is_said():
     cloning = Model("A", **SHORT, mitosis=True)
-    with pytest.warns(UserWarning, match="mutant A among asexual") as caught:
+    with pytest.warns(UserWarning, match="undecided|diffusion") as caught:
         rows = contest(ASEXUAL, cloning, **SMALL, max_steps=20).set_index("source")
     assert rows.status.tolist() == ["ok", "no_answer", "undecided"]
     assert len(caught) == 2
@@ -126,56 +125,6 @@ def test_bad_arguments_make_no_folder(arguments, options, error, message, tmp_pa
 def test_the_command_does_not_hide_the_function(sexevo):
     sexevo("contest --help")
     assert compare.contest is contest
-
-
-def test_a_stopped_job_keeps_its_trials_and_its_seed(tmp_path, monkeypatch):
-    run, done = contests._run_batches, []
-
-    def counted(contest, batches, progress):
-        if len(done) == 2:
-            done.append("stopped")
-            raise KeyboardInterrupt("stop")
-        done.extend(batches)
-        return run(contest, batches, progress)
-
-    monkeypatch.setattr(contests, "_run_batches", counted)
-    options = {**SMALL, "seed": None, "workers": 1, "out": tmp_path}
-    with pytest.raises(KeyboardInterrupt, match="stop"):
-        contest(B, A, **options)
-    stopped = load_results(tmp_path)
-    assert stopped.provenance["unfinished"] == 1
-    assert stopped.frame.note.iloc[-1] == "only 40 of 100 trials are finished"
-    grown = contest(B, A, **options | {"trials": 140})
-    assert not set(done[:2]) & set(done[2:])
-    assert_same(grown, contest(B, A, **SMALL | {"trials": 140, "seed": stopped.provenance["seed"]}))
-    assert_same(load_results(tmp_path).frame, grown)
-
-
-def test_a_folder_that_is_not_free_is_left_alone(tmp_path):
-    def refused(reason, **options):
-        before = {file: file.read_bytes() for file in tmp_path.glob("[a-z]*")}
-        with pytest.raises(ValueError, match=f"out must be a folder free .*{reason}"):
-            contest(B, A, **SMALL | options, out=tmp_path)
-        assert before == {file: file.read_bytes() for file in tmp_path.glob("[a-z]*")}
-
-    contest(B, A, **SMALL, out=tmp_path)
-    refused("seed 1, not 2", seed=2)
-    with locked(tmp_path):
-        refused("another job")
-    (tmp_path / "contests.json").write_text("{")
-    refused("unusable")
-    (tmp_path / "contests.json").unlink()
-    refused("results.csv is not a contest's")
-
-
-def test_trials_of_other_versions_are_kept_and_named(tmp_path):
-    contest(B, A, **SMALL, out=tmp_path)
-    stored = json.loads((tmp_path / "contests.json").read_text())
-    stored["versions"]["numpy"] = "1.0"
-    (tmp_path / "contests.json").write_text(json.dumps(stored))
-    with pytest.warns(UserWarning, match="other versions"):
-        contest(B, A, **SMALL, out=tmp_path)
-    assert load_results(tmp_path).provenance["other_versions"] == [stored["versions"]]
 
 
 def test_the_json_loads_and_its_command_repeats_it(sexevo):

@@ -328,6 +328,6 @@ def test_bad_arguments_are_named_before_anything_is_written(ask, bad, tmp_path):
 @each_question
 def test_every_note_is_a_warning_at_the_callers_line(ask):
     with warnings.catch_warnings(record=True, action="always") as said:
-        frame = ask(seed=1)
+        frame = ask(seed=1, **{"max_steps": 5} if ask is match else {})
     assert {each.filename for each in said} == {__file__}
     assert any(frame.note[frame.note != ""].iloc[0][:30] in str(each.message) for each in said)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from compare import load_results, over_time, side_by_side
-from compare._study.history import MAX_ROWS, History
+from compare._study.course import MAX_ROWS, History
 from meanfield import Epoch, Model, State, iterate, iterate_history
 from montecarlo import Ensemble, Genomes
 
@@ -238,8 +238,8 @@ def test_too_many_records_meet_one_limit_and_advice_that_holds(steps):
 def test_too_many_epochs_are_refused_unread_and_all_that_fit_are_taken():
     with pytest.raises(ValueError, match=r"^history must have at most [\d,]+ epochs"):
         over_time(itertools.repeat(Epoch(SMALL, steps=3)))
-    rows = 100 * 4 * 2 * (SMALL.loci + 1)
-    assert len(History.of([Epoch(SMALL, steps=3)] * 99, most_rows=rows).ensemble.time) == 100
+    most = MAX_ROWS // (4 * 2 * (SMALL.loci + 1))
+    assert len(History.of([Epoch(SMALL, steps=3)] * (most - 1)).ensemble.time) == most
 
 
 def test_every_cycle_inherits_as_if_it_were_typed(sexevo):

@@ -8,7 +8,6 @@ import pytest
 
 import meanfield
 from compare import load_results, over_time, plot, run_sweep, side_by_side
-from compare._study.notes import Note
 from meanfield import Epoch, Model, fixed_point, spread_history
 from montecarlo import simulate
 
@@ -106,7 +105,6 @@ def test_a_note_has_a_code_and_survives_a_folder(tmp_path):
     assert "period_two" in frame.note_codes[0].split()
     assert saved.summary.finite_note_codes.item() == frame.note_codes[0]
     pd.testing.assert_frame_equal(saved.frame, frame)
-    assert str(Note("some_lost", numbers={"lost": 1000, "replicates": 2000})).startswith("1,000 of")
 
 
 @pytest.mark.slow

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from compare import load_results, plot, run_sweep, side_by_side
-from compare._study import courses
+from compare._study import averages
 from meanfield import Epoch, Model, iterate_history
 from montecarlo import Plan, ReferenceSimulation, Simulation, simulate
 
@@ -84,7 +84,7 @@ def test_finite_gives_its_settled_average_with_its_caveat():
 
 
 def test_finite_gives_up_at_once_where_it_would_take_hours():
-    answer = courses.periodic_answer(Plan(Model("A", gamma=1e-6), shift_every=100), "finite")
+    answer = averages.averaged_answer(Plan(Model("A", gamma=1e-6), shift_every=100), "finite")
     assert (answer.status, answer.verdicts[0].codes) == ("no_answer", "unsettled_shifts")
 
 

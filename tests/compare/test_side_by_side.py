@@ -7,8 +7,9 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from compare import side_by_side, trust_warnings
-from compare._study import courses, evaluation
-from compare._study.point import Point, model_of
+from compare._study import averages, steady
+from compare._study.course import History
+from compare._study.study import answered
 from compare._study.table import tidy
 from meanfield import CLOSURES, Model, fixed_point
 from montecarlo import Plan, simulate
@@ -78,7 +79,7 @@ def test_warnings_come_where_the_simulation_leaves_the_pair_closure(model, cause
 
 
 def test_a_relaxation_too_slow_to_see_is_flagged_with_its_remedy():
-    with pytest.warns(UserWarning, match="montecarlo: .*precision="):
+    with pytest.warns(UserWarning, match="simulation: .*precision"):
         frame = side_by_side(Model("A", gamma=0.1, mu=15), population=100, seed=1, closures=[])
     assert set(frame.status) == {"drifting"}
 
@@ -136,10 +137,8 @@ def test_linear_algebra_takes_one_thread_and_gives_the_others_back(monkeypatch):
     def threads():
         return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
-    seen, solve = [], evaluation.closure_answer
-    monkeypatch.setattr(
-        evaluation, "closure_answer", lambda *a: seen.append(threads()) or solve(*a)
-    )
+    seen, solve = [], steady.closure_answer
+    monkeypatch.setattr(steady, "closure_answer", lambda *a: seen.append(threads()) or solve(*a))
     with threadpool_limits(2, "blas"):
         side_by_side(Model("asexual"), simulation=False)
         assert (seen, threads()) == ([{1}] * 3, {2})
@@ -191,24 +190,18 @@ def test_without_a_simulation_finite_tells_whether_pair_holds_for_our_rules():
 def test_a_long_window_without_conversion_is_averaged_in_leaps(monkeypatch):
     lengths = {"burn_in": 500, "transient": 500, "steps": 3000, "conversion_steps": 1500}
     plan = Plan(Model("B", gamma=0.005, sigma=0.001), **lengths)
-    exact = courses.window_answer(plan, "pair").percent
-    monkeypatch.setattr(courses, "_EXACT_STEPS", 0)
-    monkeypatch.setattr(courses, "_AVERAGED_RECORDS", 1000)
-    assert 0 < abs(courses.window_answer(plan, "pair").percent - exact).max() < 0.05
+    exact = averages.averaged_answer(plan, "pair").percent
+    monkeypatch.setattr(averages, "_EXACT_STEPS", 0)
+    monkeypatch.setattr(averages, "_AVERAGED_RECORDS", 1000)
+    assert 0 < abs(averages.averaged_answer(plan, "pair").percent - exact).max() < 0.05
 
 
 def test_the_plotted_course_is_of_the_runs_own_replicates():
     lengths = {"burn_in": 30, "transient": 0, "steps": 60, "conversion_steps": 40}
-    point = Point.of(Model("A", gamma=0.1), closures="pair", replicates=3, seed=1, **lengths)
-    comparison = evaluation.evaluate(point)
-    frame = tidy([courses.approach(comparison)[1]])
+    point = steady.Point.of(Model("A", gamma=0.1), closures="pair", replicates=3, seed=1, **lengths)
+    (comparison,) = answered([point])
+    frame = tidy(answered([History.of_run(point, comparison.answers)]))
     assert frame.groupby("epoch").time.max().tolist() == [30, 70, 90]
     recorded = frame[frame.time > 30].groupby("source").sexual_percent.mean()
     for source, answer in comparison.answers.items():
         assert recorded[source] == pytest.approx(answer.number("sexual_percent"), abs=0.05)
-
-
-def test_every_curve_is_read_back_from_its_row():
-    curves = {"survival_curve": [1, 0.5, 0], "activation_curve": [0, 0.1, 1]}
-    model = Model("B", sigma=0.1, loci=2, cost=0.2, **curves)
-    assert model_of(model.columns) == model

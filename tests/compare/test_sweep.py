@@ -7,9 +7,8 @@ import pandas as pd
 import pytest
 
 from compare import load_results, run_sweep
-from compare._study import evaluation
-from compare._sweeps.pace import Pace
 from meanfield import Model
+from montecarlo import Simulation
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 
@@ -59,21 +58,37 @@ def test_a_point_keeps_its_seed_in_another_grid_and_on_any_executor():
 
 
 def test_failed_and_lost_points_are_recorded_and_a_failure_is_tried_again(tmp_path, monkeypatch):
-    models, simulate = [*MODELS[:2], Model("B", sigma=1, loci=6)], evaluation.simulate
+    models, begin = [*MODELS[:2], Model("B", sigma=1, loci=6)], Simulation.__init__
 
-    def failing(model, **options):
+    def failing(run, model, **options):
         if model == models[0]:
             raise MemoryError("no room")
-        return simulate(model, **options)
+        begin(run, model, **options)
 
     with monkeypatch.context() as patch:
-        patch.setattr(evaluation, "simulate", failing)
-        with pytest.warns(UserWarning, match="of 3 points: 1 failed, .*1 asexuals_lost"):
+        patch.setattr(Simulation, "__init__", failing)
+        with pytest.warns(UserWarning, match="no room .point 1; 1 of 3 .* retries"):
             frame = run_sweep(models, seed=1, out=tmp_path, **SHORT)
     assert set(frame.note[frame.status == "failed"]) == {"MemoryError: no room"}
     statuses = pd.read_csv(tmp_path / "summary.csv").status
     assert (statuses[0], statuses[2]) == ("failed", "asexuals_lost")
     assert "failed" not in set(run_sweep(models, out=tmp_path, **SHORT).status)
+
+
+def test_a_table_of_models_is_swept_and_a_results_rows_give_their_models_back(tmp_path):
+    table = """strategy,gamma,sigma,loci,survival_curve,mitosis,population,comment
+A,0.1,,2,1.0 0.9 0.0,TRUE,50,first
+B,0.2,0.05,3,,,,second"""
+    models = [
+        Model("A", gamma=0.1, loci=2, survival_curve=[1, 0.9, 0], mitosis=True),
+        Model("B", gamma=0.2, sigma=0.05, loci=3),
+    ]
+    options = {**SHORT, "population": None, "closures": "pair", "seed": 1}
+    frame = run_sweep(pd.read_csv(io.StringIO(table)), out=tmp_path, **options)
+    assert frame.population.unique().tolist() == [50, 1000]
+    for rows in (frame, pd.read_csv(tmp_path / "results.csv")):
+        assert [Model.from_row(rows.iloc[index]) for index in (0, -1)] == models
+        pd.testing.assert_frame_equal(run_sweep(rows, **options), frame)
 
 
 def test_a_point_without_any_answer_is_not_ok(tmp_path):
@@ -84,12 +99,11 @@ def test_a_point_without_any_answer_is_not_ok(tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"progress": True}, "progress must be a function .* got True"),
         ({"population": "100"}, "population .* got '100'"),
-        ({"seed": 10**5000}, "seed must have at most 4000 digits"),
+        ({"models": pd.DataFrame({"strategy": ["A"], "gama": [0.1]})}, "'gamma' so, got 'gama'"),
+        ({"models": pd.DataFrame({"strategy": ["A", "C"]})}, "strategy .* in row 1 of models"),
         ({"models": []}, "models .* got none"),
     ],
-    ids=["progress", "population", "seed", "models"],
 )
 def test_bad_arguments_are_refused_before_anything_is_written(tmp_path, arguments, message):
     with pytest.raises((TypeError, ValueError), match=message):
@@ -146,17 +160,6 @@ def test_numpy_seeds_are_recorded_as_whole_numbers_that_repeat_the_sweep():
     assert first.attrs["seed"] != second.attrs["seed"]
     drawn = run_sweep(MODELS[:2], seed=np.random.default_rng(1), **SHORT)
     pd.testing.assert_frame_equal(run_sweep(MODELS[:2], seed=drawn.attrs["seed"], **SHORT), drawn)
-
-
-def test_the_fraction_done_follows_the_measured_pace():
-    """Half the points, a tenth of the events: the time decides which of the two counts."""
-    work = {0: (1, 1e6), 1: (1, 9e6)}
-    fractions = []
-    for seconds in ((5, 0.001), (0.001, 5)):
-        pace = Pace(work)
-        pace.finish(0, seconds)
-        fractions.append(pace.fraction())
-    assert fractions == pytest.approx([0.5, 0.1], abs=0.01)
 
 
 def test_progress_rises_to_one_and_carries_the_error_so_far():
