@@ -69,10 +69,12 @@ def draw(layout: Layout, surface: Surface) -> None:
     bars = _grid(lengths, _size(layout, lengths, depth), surface)
     placed = zip(wanted, bars, strict=False)
     for quantity, group in itertools.groupby(placed, lambda pair: pair[0][0]):
+        # Between two panels of contests, a label on the bar would be read as the next one's.
+        above, label = (axis_label(quantity), "")[:: 1 if layout.sides else -1]
         maps = {}
         for (_, source, where), panel in group:
             maps[panel] = _cells(layout, source, quantity, slices[where], scales)
-            title = f"{source_name(source)}{' (N → ∞)' * (quantity == RATE)}\n{where}"
+            title = f"{above}\n{source_name(source)}{' (N → ∞)' * (quantity == RATE)}\n{where}"
             style.title(panel, title.strip())
         colours, levels = _colours(quantity, pd.concat(maps.values()).value)
         for panel, cells in maps.items():
@@ -87,7 +89,6 @@ def draw(layout: Layout, surface: Surface) -> None:
         spanned = len({panel.get_position().y0 for panel in maps})
         room = {"cax": bars[panel]} if bars[panel] else {"aspect": 14 * spanned, "pad": 0.02}
         numbers = FuncFormatter(_short) if layout.sides else "%g"
-        label = axis_label(quantity)
         style.colour_bar(colours, list(maps), label=label, format=numbers, **room).minorticks_off()
     if layout.sides and not surface.own:  # a legend would cover cells
         surface.key.clear()
@@ -100,8 +101,8 @@ def _size(layout: Layout, lengths: list[int], depth: int) -> tuple[float, float]
         across, down = map(len, layout.sides)
         width, height = 3.6, 3.4
         if _is_written(layout.sides):
-            width, height = max(1.6, 0.72 * across), max(1.6, 0.5 * down)
-        return max(5, 1 + (width + 1.2) * columns), height + 1.8
+            width, height = max(1.6, 0.72 * across), max(1.4, 0.5 * down)
+        return max(5, 1 + (width + 1) * columns), height + 1.9
     side = 3.3 if rows * columns == 1 else 2.2 if columns < 3 else 1.6
     return 0.4 + side * columns + (1 if depth else columns), 0.7 + (0.95 * side + 0.35) * rows
 

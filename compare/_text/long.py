@@ -75,7 +75,7 @@ class Long:
             )
             for name in names
             if name in answers
-        }
+        } or {"": words.assign(value=math.nan)}  # as before the work
         self.rows = pd.concat(parts, names=["quantity"]).dropna(subset="value").reset_index()
         self._curves = dict(iter(self.rows.groupby(["quantity", "source"], sort=False)))
         self.quantities: list[str] = self.rows.quantity.unique().tolist()
@@ -115,13 +115,16 @@ class Long:
     def axes(self) -> pd.DataFrame:
         """The parameters that vary on their own. σ/Γ stands for σ if it takes fewer values."""
         points, rule = self.points, self.points.filter(regex="^rule_").dropna(axis=1)
-        found = {name: _as_axis(points[name]) for name in (*_AXES, *rule) if name in points}
+        found = {name: _as_axis(points[name]) for name in _AXES if name in points}
         if self.of_contests:
             del found["strategy"]
         elif self.count(self.sigma_ratio) < self.count(points.sigma):
             found["sigma"] = self.sigma_ratio
-        if rule.size and len(rule.drop_duplicates()) >= found["engine"].nunique():
-            del found["engine"]  # its settings tell its variants apart
+        if rule.size:  # the variants of one rule go by their settings, and all else by name
+            is_one = points.engine.str.partition("(")[0].nunique() == 1
+            if is_one and len(rule.drop_duplicates()) >= points.engine.nunique():
+                del found["engine"]
+                found |= dict(rule)
         varying = {axis.name: axis for axis in found.values() if self.count(axis) > 1}
         return pd.DataFrame(varying, points.index)
 

@@ -12,7 +12,6 @@ from compare._study.quantities import (
     MEANS,
     QUANTITIES,
     SIMULATION,
-    SOURCES,
     SPREADS,
 )
 from compare._study.rows import Row, rows_of
@@ -182,7 +181,8 @@ def _run_in_words(row: Row) -> str:
 
 def _sweep(summary: pd.DataFrame, show: Sequence[str], said: Collection[str]) -> list[Block]:
     long = Long(summary)
-    marks, notes = footnotes([_reasons(text, said) for text in summary.warnings.fillna("")])
+    warnings = summary.warnings.fillna("").str.split(" | ", regex=False)
+    marks, notes = footnotes([[w for w in own if w and w not in said] for own in warnings])
     first = "sexual_percent" if long.has_sex else "mean_m_asexual"
     names = [first, *(name for name in show if name in long.quantities)]
     tables = {QUANTITIES[name].label: _by_source(long, name) for name in names}
@@ -199,14 +199,6 @@ def _sweep(summary: pd.DataFrame, show: Sequence[str], said: Collection[str]) ->
         _LEGEND["±"] if long.rows.error.count() else "",
         *notes,
     ]
-
-
-def _reasons(warnings: str, said: Collection[str]) -> list[str]:
-    """A point's warnings, where one that several sources share is said once."""
-    parts = {text: text.partition(": ")[::2] for text in warnings.split(" | ") if text}
-    own = said_once((source, note) for source, note in parts.values() if source in SOURCES)
-    others = [text for text, (source, _) in parts.items() if source not in SOURCES]
-    return [text for text in own + others if text not in said]
 
 
 def _course(

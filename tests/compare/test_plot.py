@@ -2,6 +2,7 @@ import io
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from pathlib import Path
 
 import matplotlib as mpl
 import numpy as np
@@ -80,6 +81,20 @@ def test_a_sweep_in_each_of_its_forms(tmp_path):
         assert share.get_xlabel() == "σ"
         assert shows(share, saved.summary.finite_sexual_percent)
         assert shows(sexual, saved.summary.montecarlo_mean_m_sexual)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [f"{n}/{file}" for n in "1234" for file in ("run.json", "sweep")]
+    + ["3/course.json", "4/contest"],
+)
+def test_what_any_release_stored_looks_the_same_from_a_csv_in_another_order(name):
+    def picture(x):
+        return plot(x)._repr_png_()
+
+    frame = load_results(Path(__file__).parents[1] / "stored" / name).frame
+    text = frame[frame.columns[::-1]].to_csv(index=False)
+    assert picture(pd.read_csv(io.StringIO(text), float_precision="round_trip")) == picture(frame)
 
 
 def test_the_papers_tables_get_a_panel_each():

@@ -181,6 +181,15 @@ def test_a_real_sweep_gives_the_same_maps_from_its_rows_and_its_summary(tmp_path
         assert [marked(ours, mark) for mark in "xo"] == [marked(theirs, mark) for mark in "xo"]
 
 
+def test_the_variants_of_one_rule_go_by_their_settings_and_other_rules_by_name():
+    frame = summary(["montecarlo"], rule_alarm=[2, 4, 6]).assign(rule_snooze=1)
+    figure = plot(frame.assign(engine=[f"Clock(alarm={n})" for n in frame.rule_alarm]))
+    assert figure.axes[0].get_xlabel() == "alarm"
+    assert "Clock" not in figure.get_suptitle()
+    panel = plot(frame.assign(engine=["Bell #0a1b", "Gong", "Clock"])).axes[0]
+    assert [label.get_text() for label in panel.get_xticklabels()] == ["Bell", "Gong", "Clock"]
+
+
 def test_numbered_curves_are_spelt_out():
     curves = ["0.0 1.0 1.0", "0.0 0.0 0.123456"]
     figure = plot(summary(["pair"], cost=[0, 0.01, 0.02], activation_curve=curves, loci=[2]))
