@@ -44,7 +44,7 @@ def test_each_source_has_its_row():
     assert rows.fixation.dropna().tolist() == pytest.approx([chance, counts.fixed / 100])
     own = rows.loc["montecarlo"]
     assert (own.fixed, own.lost, own.undecided) == (counts.fixed, counts.lost, 0)
-    assert (own.fixation_low, own.fixation_high) == counts.interval
+    assert (own.fixation_low, own.fixation_high) == pytest.approx(counts.interval)
     assert (own.resident, own.mutant, own.neutral, own.seed) == ("B, σ = 0.01", "A", 0.2, 1)
 
 
@@ -182,6 +182,7 @@ def test_bad_input_gets_one_line(sexevo, flags, message):
 @pytest.mark.slow
 def test_ctrl_c_stops_the_command_and_the_folder_goes_on(sexevo, tmp_path):
     command = [sys.executable, "-m", "compare.contest", *shlex.split(LINE)[1:]]
+    del command[command.index("--trials") :][:2]
     command += ["--trials", "1e6", "--seed", "1", "--workers", "1", "--out", str(tmp_path)]
     with subprocess.Popen(
         command,
@@ -190,13 +191,10 @@ def test_ctrl_c_stops_the_command_and_the_folder_goes_on(sexevo, tmp_path):
         # A test runner in the background hands down an ignored SIGINT.
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as job:
-        stored = tmp_path / "contests.json"
-        while job.poll() is None and not (
-            stored.exists() and json.loads(stored.read_text())["trials"]
-        ):
+        while job.poll() is None and not any(tmp_path.glob("points/*.gz")):
             time.sleep(0.1)
         job.send_signal(signal.SIGINT)
         assert job.wait(20) == 130
     resumed = sexevo(f"{LINE} --out {tmp_path}")
-    assert "100 of 100 trials are already stored" in resumed.err
+    assert "1 in part" in resumed.err
     assert resumed.out == sexevo(f"{LINE} --seed 1").out

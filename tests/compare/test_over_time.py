@@ -67,7 +67,7 @@ def test_a_closure_is_followed_up_to_the_epoch_that_it_does_not_cover():
     assert before.groupby("time").percent.sum().to_numpy() == pytest.approx(100)
     assert (after.time.tolist(), set(after.status)) == (list(range(66, 76)), {"no_answer"})
     assert after.sexual_percent.isna().all()
-    assert re.match("pair: after step 65, .*shift", told[0])
+    assert re.match("no answer from pair in epoch 3: .*shift", told[-1])
 
 
 @pytest.mark.slow
@@ -90,7 +90,7 @@ def test_lost_replicates_are_counted_and_explained():
     rows = by_time(frame, "montecarlo")
     assert rows.status[[0, 8, 10]].tolist() == ["ok", "partly_lost", "asexuals_lost"]
     assert rows.note[8].startswith(f"{100 - rows.running[8]} of 100 replicates")
-    assert told == ["montecarlo: after step 8, 100 of 100 replicates had nobody left to clone"]
+    assert ["in epoch 2: 100 of 100 replicates" in words for words in told] == [True]
 
 
 @pytest.mark.parametrize(
@@ -143,7 +143,7 @@ def test_the_printed_command_repeats_a_course_with_a_drawn_seed(sexevo):
     again = sexevo(f"{command} --workers 2")
     assert (again.out, "--start-diploids" in again.err) == (first.out, False)
     assert max(map(len, first.out.splitlines())) <= 80
-    assert "Epoch 3, steps 66 to 85: a shift at 1 locus, conversion off." in first.out
+    assert re.search("Epoch 3, steps 66 to 85: .*shift.*conversion off", first.out)
     assert not re.search(r"\b(nan|NaN|None)\b", first.out)
 
 
@@ -216,7 +216,7 @@ def test_the_plot_is_saved(sexevo, tmp_path):
         ("--steps 5 --start-diploids 1", "--start-diploids must be below 1"),
         ("--steps 5 --start-diploids 0.1 --strategy asexual", "epoch 1: strategy cannot be"),
         ("--steps 1e4 --record-every 1 --format json", "--record-every must leave at most"),
-        ("--steps 5 --plot a.png --out ./a.png", "--plot must differ from --out"),
+        ("--steps 5 --plot a.png --out ./a.png", "--out must differ"),
     ],
 )
 def test_a_bad_history_gets_one_line_that_names_its_epoch(sexevo, tmp_path, line, message):

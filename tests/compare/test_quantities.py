@@ -79,7 +79,7 @@ def test_text_has_the_rest_behind_show(sexevo, command):
 
 def test_show_chooses_what_a_sweep_plots(tmp_path, monkeypatch):
     saved = []
-    monkeypatch.setattr("compare._plot.save", lambda figure, path: saved.append(figure))
+    monkeypatch.setattr("compare._cli.output.save", lambda figure, path: saved.append(figure))
     options = {"population": [100, 200], "closures": "pair", "seed": 1}
     frame = run_sweep([MODEL], **options, out=tmp_path, show="load")
     for figure in (*saved, plot(frame, quantity="load")):
@@ -91,7 +91,7 @@ def test_show_chooses_what_a_sweep_plots(tmp_path, monkeypatch):
 def test_an_old_folders_points_have_empty_cells_and_say_how_to_fill_them(tmp_path):
     folder = shutil.copytree(STORED / "2" / "sweep", tmp_path / "sweep")
     models = [Model("A", gamma=gamma, mu=1.5, loci=2, dominance=0.1) for gamma in (0.1, 0.2)]
-    with pytest.warns(UserWarning, match=r"to fill them, run this sweep into a new folder, with"):
+    with pytest.warns(UserWarning, match=r"to fill them, run this study into a new folder"):
         frame = run_sweep(models, population=200, replicates=2, out=folder, show="load")
     counts = frame[frame.source == "montecarlo"].groupby("gamma").load.count()
     assert (counts[0.1], counts[0.2] > 0) == (0, True)
@@ -161,7 +161,7 @@ def test_in_time_the_spread_follows_n_and_ends_at_a_shift():
 
 def test_run_prints_the_spread_and_draws_both_autocorrelations(sexevo, monkeypatch):
     saved = []
-    monkeypatch.setattr("compare._plot.save", lambda figure, path: saved.append(figure))
+    monkeypatch.setattr("compare._cli.output.save", lambda figure, path: saved.append(figure))
     text = sexevo(f"run {FLAGS} --spread --plot run.png").out
     assert ("correlation time, steps" in text, "--spread" in text) == (True, True)
     panel = saved[0].axes[-1]

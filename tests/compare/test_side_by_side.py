@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import ThreadpoolController, threadpool_info, threadpool_limits
 
 from compare import side_by_side, trust_warnings
 from compare._study import averages, steady
@@ -140,6 +140,8 @@ def test_linear_algebra_takes_one_thread_and_gives_the_others_back(monkeypatch):
     seen, solve = [], steady.closure_answer
     monkeypatch.setattr(steady, "closure_answer", lambda *a: seen.append(threads()) or solve(*a))
     with threadpool_limits(2, "blas"):
+        for library in ThreadpoolController().lib_controllers:  # or this thread's limit would hold
+            getattr(library, "clear_controlling_thread", bool)()
         side_by_side(Model("asexual"), simulation=False)
         assert (seen, threads()) == ([{1}] * 3, {2})
 
@@ -167,9 +169,9 @@ def test_no_warning_of_a_wait_for_mates_that_cannot_matter():
 def test_an_activation_curve_gets_the_warning_of_the_model_that_it_acts_like():
     def reasons(curve):
         model = Model("B", gamma=0.01, sigma=1, activation_curve=curve)
-        return trust_warnings(model, population=100, closures="pool")
+        return trust_warnings(model, population=100, closures="pair")
 
-    as_model_a = trust_warnings(Model("A", gamma=0.01), population=100, closures="pool")
+    as_model_a = trust_warnings(Model("A", gamma=0.01), population=100, closures="pair")
     assert reasons(lambda m: m >= 4) == as_model_a != []
     assert reasons(lambda m: m >= 2) == []  # the active are healthy, and can wait
     (reason,) = reasons(lambda m: 0.5)
