@@ -89,7 +89,7 @@ def _curve(panel: Axes, points: pd.DataFrame, source: str, look: Look, surface: 
         dashes: Look = {"marker": "_", "markersize": 14, "markevery": alone.tolist()}
         panel.plot(points.x, points.value, **look | (dashes if alone.any() else {}))
     if len(doubtful := points[points.doubtful]):
-        small = {} if source == SIMULATION else coloured | {"markersize": 4.5}
+        small: Look = {} if source == SIMULATION else coloured | {"markersize": 4.5}
         panel.plot(doubtful.x, doubtful.value, **surface.noted(style.DOUBTFUL, _CROSS) | small)
     if source == SIMULATION and len(lost := points.x[points.missing]):
         mark = surface.noted("simulation lost or failed", _LOST) | coloured

@@ -169,7 +169,8 @@ def _check_distinct(axes: pd.DataFrame) -> None:
 def _sweep_axes(long: Long, against: Names) -> pd.DataFrame:
     """Those named in `against`, and then the others, with the most values first."""
     _check_distinct(found := long.axes)
-    names = sorted(found.columns, key=lambda name: (-long.count(found[name]), name == "strategy"))
+    counts = {name: long.count(found[name]) for name in found.columns}
+    names = sorted(counts, key=lambda name: (-counts[name], name == "strategy"))
     if _SIGMAS & set(names) and long.points.gamma.all():  # either can stand for the other
         found = found.assign(sigma=long.points.sigma, sigma_ratio=long.sigma_ratio)
     first = _chosen("against", against, list(found.columns))
@@ -234,7 +235,7 @@ def strategies(points: pd.DataFrame, side: str) -> pd.DataFrame:
     order = [re.sub(_SIGMA, "", name) for each in SIDES for name in points[each].unique()]
     table = table.assign(place=table.family.map(order.index)).sort_values(["place", "sigma"])
     in_range = table.groupby("family").sigma.transform("size") >= _RANGE
-    is_range = in_range.all() and table.family.nunique() == 1
+    is_range = all(in_range) and table.family.nunique() == 1
     place = table.sigma if is_range else range(len(table))
     return table.assign(in_range=in_range, is_range=is_range, place=place)
 
@@ -247,7 +248,7 @@ def pair_name(resident: str, mutant: str) -> str:
 
 def spread(count: int, most: int) -> list[int]:
     """Up to `most` of `count` indices, evenly apart and with both ends."""
-    return np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()  # type: ignore[no-any-return]
+    return list(map(round, np.linspace(0, count - 1, min(count, most))))
 
 
 class Scale:
@@ -276,7 +277,7 @@ class Scale:
         self.centres: Floats = np.array(
             range(len(values)) if self._kind == "steps" else values, float
         )
-        between = np.arange(len(values) + 1) - 0.5
+        between = np.linspace(-0.5, len(values) - 0.5, len(values) + 1)
         #: Of a cell around each value.
         self.edges: Floats = between if self._kind == "steps" else self.at(between)
 

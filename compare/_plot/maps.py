@@ -112,9 +112,10 @@ def _grid(
 ) -> dict[Axes, Axes | None]:
     """The panels, of which only the outer have labels, each with any spare room for its bar."""
     width = max(lengths)
-    axes, bars = surface.panels(len(lengths), width, size=size), {}
+    axes = surface.panels(len(lengths), width, size=size)
     if not surface.own:
         return dict.fromkeys(axes)
+    bars: dict[Axes, Axes | None] = {}
     for row, (length, below) in enumerate(itertools.pairwise([*lengths, 0])):
         panels = axes[row * width :][:width]
         bar = panels[length].inset_axes((0, 0, 0.07, 1)) if length < width else None
@@ -133,8 +134,8 @@ def _cells(
     """The points with their `x` and `y`. One whose strategy lacks a parameter spans its axis."""
     cells = layout.points(source, quantity)
     for axis, name, scale in zip("xy", layout.axes.columns, scales, strict=False):
-        places = zip(scale.positions(cells[name]), layout.long.applies(name), strict=True)
-        cells[axis] = [[place] if applies else scale.centres for place, applies in places]
+        spanning = pd.Series([scale.centres] * len(cells), cells.index)
+        cells[axis] = spanning.mask(layout.long.applies(name), scale.positions(cells[name]))
     cells = cells[inside].explode("x").explode("y").astype({"x": float, "y": float})
     if not layout.sides:
         return cells
@@ -188,7 +189,8 @@ def _map(
     x, y = scales
     values = np.ma.masked_invalid(_values(cells, x, y))
     panel.set_facecolor(_NO_VALUE)
-    panel.pcolormesh(x.edges, y.edges, values, norm=colours.norm, cmap=colours.cmap)
+    shading: Look = {"norm": colours.norm, "cmap": colours.cmap}
+    panel.pcolormesh(x.edges, y.edges, values, **shading)
     if levels and min(values.shape) > 1 and x.continuous and y.continuous:
         across, down, fine = _refined(x, y, values.filled(np.nan))
         if borders := list(_jumps(x, y, values, levels, fine)):
@@ -263,7 +265,7 @@ def _who_invades(
         if cells.doubtful.any():
             surface.key[f"* {style.DOUBTFUL}"] = NO_LINE
     elif quantity == RATE:
-        for x, y, field in _signed_fields(_values(cells, *scales), *sides, *scales):
+        for x, y, field in _signed_fields(cells, sides, scales):
             if field.min() < 0 < field.max():
                 panel.contour(x, y, field, [0], colors=INK)
                 surface.key["invasion rate 0"] = _BORDER
@@ -287,13 +289,14 @@ def _short(value: float, position: object = None) -> str:
 
 
 def _signed_fields(
-    rates: Floats, residents: pd.DataFrame, mutants: pd.DataFrame, across: Scale, down: Scale
+    cells: pd.DataFrame, sides: list[pd.DataFrame], scales: list[Scale]
 ) -> Iterator[tuple[Floats, Floats, Any]]:
     """Fields that change sign where the rate does, wherever one range of σ meets another."""
-    rates = np.maximum(rates, np.log(np.finfo(float).eps))
+    (residents, mutants), (across, down) = sides, scales
+    rates = np.maximum(_values(cells, across, down), np.log(np.finfo(float).eps))
     old, new = np.meshgrid(residents.sigma, mutants.sigma)
     step = (new - old) / np.maximum(new + old, np.finfo(float).tiny)
-    families = (side.family[side.in_range].unique() for side in (residents, mutants))
+    families = (side.family[side.in_range].unique() for side in sides)
     for first, second in itertools.product(*families):
         block = np.outer(mutants.family == second, residents.family == first)
         values = np.where(block, step if first == second else rates, np.nan)

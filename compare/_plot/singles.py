@@ -204,8 +204,10 @@ def _draw_mean(panel: Axes, trace: pd.DataFrame, limits: Any, look: Look, surfac
         (trace.error, "± standard error", 0.35),
     ):
         if width.count():
-            edges = ((trace.value + sign * width).clip(*limits) for sign in (-1, 1))
-            panel.fill_between(trace.index, *edges, color=look["color"], alpha=alpha, linewidth=0)
+            low, high = ((trace.value + sign * width).clip(*limits) for sign in (-1, 1))
+            panel.fill_between(
+                trace.index, low, high, color=look["color"], alpha=alpha, linewidth=0
+            )
             band = {"color": INK, "alpha": alpha, "linewidth": 7, "solid_capstyle": "butt"}
             surface.key[label] = band
 

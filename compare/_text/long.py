@@ -131,12 +131,12 @@ class Long:
     def name(self, without: Collection[str] = ()) -> str:
         """What all the points have in common, in words."""
         # The last strategy in this order has every parameter that the others have.
-        fullest = self.points.strategy.map(["asexual", "A", "B"].index).idxmax()
-        row, unsaid = self.points.loc[fullest].to_dict(), {*without, *self.axes}
+        fullest = self.points.strategy.map(["asexual", "A", "B"].index).argmax()
+        row, unsaid = dict(self.points.iloc[fullest]), {*without, *self.axes}
         if self.of_contests:
             unsaid |= set(Contest.CONTESTED)
         elif "sigma" not in unsaid and self.count(self.points.sigma) > 1:
-            row |= {"sigma": None, "sigma_ratio": self.sigma_ratio[fullest]}
+            row |= {"sigma": None, "sigma_ratio": self.sigma_ratio.iloc[fullest]}
         if "engine" in row and self.points.engine.nunique() > 1:
             unsaid.add("engine")
         return name_of(row, unsaid)
@@ -144,12 +144,10 @@ class Long:
     def curves(self, digits: int = 4) -> dict[str, list[str]]:
         """By its name and number on an axis, the values of each curve."""
         return {
-            f"{symbol(name)} {self.axes[name][point]}": [
-                f"{float(n):.{digits}g}" for n in curve.split()
-            ]
+            f"{symbol(name)} no. {number}": [f"{float(n):.{digits}g}" for n in curve.split()]
             for name in CURVES
             if name in self.axes
-            for point, curve in self.points[name].dropna().drop_duplicates().to_dict().items()
+            for number, curve in enumerate(self.points[name].dropna().unique(), 1)
         }
 
 

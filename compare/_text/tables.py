@@ -108,7 +108,7 @@ def _curves(long: Long) -> list[str]:
 
 
 def _run(frame: pd.DataFrame, summary: pd.DataFrame, show: Collection[str]) -> list[Block]:
-    long, row = Long(summary), summary.iloc[0].dropna().to_dict()
+    long, row = Long(summary), next(rows_of(summary.dropna(axis=1)))
     cells = frame.dropna(subset="percent")
     wanted = [
         QUANTITIES[name]
@@ -266,7 +266,8 @@ def _picked(times: list[int], ends: list[int]) -> list[int]:
 
 
 def _epochs_in_words(epochs: list[Row]) -> str:
-    lines, before = [], {"strategy": None, "conversion": True, "time": 0}
+    before: Row = {"strategy": None, "conversion": True, "time": 0}
+    lines = []
     for epoch in epochs[:_MOST_EPOCHS]:
         first, last = before["time"] + 1, epoch["time"]
         steps = f"steps {first:,} to {last:,}" if first < last else f"step {last:,}"
@@ -284,12 +285,14 @@ def _epochs_in_words(epochs: list[Row]) -> str:
 
 def _contests(long: Long) -> list[Block]:
     points, by_point = long.points, long.notes.groupby("point")
-    marks, notes = footnotes([said_once(own.droplevel("point").items()) for _, own in by_point])
+    marks, notes = footnotes(
+        [said_once(dict(own.droplevel("point")).items()) for _, own in by_point]
+    )
 
     def digits(source: str, name: str, form: str) -> list[str]:
         return [MISSING if math.isnan(v) else f"{v:{form}}" for v in long.of(source, name).value]
 
-    tables = {
+    tables: dict[str, Columns] = {
         "invasion rate per step, and chance of fixation": {
             "invasion\nrate": [
                 "0" if r == "+0" else r for r in digits("pair", "invasion_rate", "+z.4g")

@@ -138,7 +138,8 @@ def footnotes(rows: Sequence[Sequence[str]]) -> tuple[list[str], list[str]]:
     alike: dict[tuple[str, ...], list[str]] = {}
     for warning in dict.fromkeys(itertools.chain(*rows)):
         alike.setdefault(tuple(_NUMBER.split(warning)[::2]), []).append(warning)
-    marks, notes = {}, []
+    marks: dict[str, str] = {}
+    notes = []
     for index, warnings in enumerate(alike.values()):
         mark = string.ascii_lowercase[index % 26] * (1 + index // 26)
         marks |= dict.fromkeys(warnings, mark)
