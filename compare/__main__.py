@@ -65,11 +65,11 @@ def launch(*command: str) -> NoReturn:
 def _stop(call: Call, reason: str, status: int) -> NoReturn:
     """End at once, and leave no half-written file."""
     try:
+        bars.close()
+        tell(f"{call.program}: {reason}")
         # If it has not loaded, nothing is being written, and loading it would take a while.
         for path in list(getattr(sys.modules.get("montecarlo._work.storing"), "unfinished", ())):
             path.unlink(missing_ok=True)
-        bars.close()
-        tell(f"{call.program}: {reason}")
     finally:
         os._exit(status)
 

@@ -17,6 +17,7 @@ from compare._cli.grids import axis, one_model
 from compare._plot import check_contests, plot, point_figure, save
 from compare._study.course import MAX_ROWS, History
 from compare._study.files import check_writable, write_each
+from compare._study.folder import RESULTS
 from compare._study.quantities import LENGTHS, SIMULATION, SPREADS, checked_show
 from compare._study.rows import Row, csv_pieces, frame_of, json_pieces, provenance, rows_of
 from compare._study.steady import Point
@@ -103,7 +104,8 @@ class Output(Destination):
     def begin(self, study: Study) -> None:
         first = study.questions[0]
         if self.call.name == "contest" and "plot" in self.paths:
-            check_contests(frame_of(q.asked.settings[0] | {"source": ""} for q in study.questions))
+            unanswered = {"source": SIMULATION, "fixation": None}
+            check_contests(frame_of(q.asked.settings[0] | unanswered for q in study.questions))
         if isinstance(first, History) and self.style == "json":  # 0.5 GB of it
             rows = len(first.ensemble.time) * 2 * (first.models[0].loci + 1)
             if (rows := rows * len(first.asked.sources)) > MAX_ROWS // 10:
@@ -116,6 +118,8 @@ class Output(Destination):
             what = "contests" if self.call.name == "contest" else "points"
             partly = f", and {study.partly_stored} in part" * bool(study.partly_stored)
             tell(f"{study.stored} of {len(study.questions)} {what} are already stored{partly}")
+        if self.folder and (path := self.folder.path).suffix.lower() in _STYLES:
+            warn(f"'{path}' is a folder, not a file: the table is '{path / RESULTS}'")
         super().begin(study)
 
     def finish(self, study: Study) -> None:

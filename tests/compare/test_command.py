@@ -4,14 +4,15 @@ import re
 import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from compare import run_sweep, side_by_side
+from compare import load_results, run_sweep, side_by_side
 from compare.__main__ import COMMANDS
-from compare._study import evaluation
-from compare._study.blas import one_blas_thread
+from compare._study import steady
+from compare._study.question import one_blas_thread
 from meanfield import Model
 
 
@@ -54,9 +55,9 @@ def blas_threads():
 
 
 def test_blas_is_limited_in_any_thread_and_restored_after(monkeypatch):
-    seen, solve = [], evaluation.closure_answer
+    seen, solve = [], steady.closure_answer
     monkeypatch.setattr(
-        evaluation, "closure_answer", lambda *a: seen.append(blas_threads()) or solve(*a)
+        steady, "closure_answer", lambda *a: seen.append(blas_threads()) or solve(*a)
     )
     models = [Model("asexual", gamma=gamma, loci=2) for gamma in (0.1, 0.2, 0.3)]
     with one_blas_thread():
@@ -129,3 +130,27 @@ def test_a_number_with_a_comma_is_refused_for_its_comma(sexevo, flags, text):
         for name in names.split():
             told = sexevo(f"{command} --{name} {text}", status=2).err.replace("_", "-")
             assert re.search(f"{name} must .*comma.* got '{text}'", told)
+
+
+SMALL = "--gamma 0.1 --loci 6 --population 50 --closures pool --steps 40 --workers 1 --format csv"
+
+
+@pytest.mark.parametrize("name", ["run", "course"])
+def test_an_out_that_ends_in_a_slash_is_a_folder_that_resumes_and_grows(sexevo, name):
+    first = sexevo(f"{name} {SMALL} --replicates 2 --out job/")
+    assert Path("job/results.csv").read_text() == first.out
+    again = sexevo(f"{name} {SMALL} --replicates 2 --out job/")
+    assert (again.out, "already stored" in again.err) == (first.out, True)
+    grown = sexevo(f"{name} {SMALL} --replicates 3 --out job/").out
+    command = load_results("job").provenance["command"].removeprefix("python -m compare.")
+    assert sexevo(f"{command} --format csv").out == grown != first.out
+
+
+@pytest.mark.parametrize("style", ["text", "markdown", "latex"])
+def test_a_file_holds_its_warnings_and_its_command(sexevo, style):
+    line = "run --strategy B --no-simulation --closures pair"
+    told = sexevo(f"{line} --format {style} --out file").err
+    text = " ".join(Path("file").read_text().split())
+    assert ("sigma is 0" in told, "sigma is 0" in text, "compare.run" in text) == (True,) * 3
+    printed = sexevo(f"{line} --format {style}")
+    assert ("sigma is 0" in printed.err) != ("sigma is 0" in printed.out)

@@ -13,11 +13,13 @@ import pandas as pd
 import pytest
 
 from compare import load_results, run_sweep
+from compare._cli.flags import Call
 from compare._cli.output import Output
-from compare._files import rows, strict_json
-from compare._files.atomic import check_writable, write_atomically, write_each
-from compare._files.lock import LOCK, BusyError, locked
+from compare._study import rows
+from compare._study.files import check_writable, write_each
+from compare._study.folder import LOCK, Folder
 from meanfield import Model
+from montecarlo._work.storing import write_atomically
 
 THEORY = "--strategy asexual --loci 2 --no-simulation --closures pool"
 MODELS = [Model("asexual", gamma=gamma, loci=2) for gamma in (0.1, 0.2)]
@@ -104,11 +106,11 @@ def other_user():
 @as_superuser
 @pytest.mark.parametrize("lock_mode", [None, 0o644])
 def test_a_second_user_resumes_but_not_while_the_first_writes(shared, lock_mode):
-    with locked(shared):
+    with Folder(shared).opened("steady"):
         if lock_mode:
             (shared / LOCK).chmod(lock_mode)
-        with other_user(), pytest.raises(BusyError, match=r"^$"), locked(shared):
-            pass
+        with other_user(), pytest.raises(ValueError, match="another job"):
+            sweep(MODELS[1:], shared)
     (shared / LOCK).touch()
     with other_user():
         sweep(MODELS[1:], shared)
@@ -127,7 +129,7 @@ def test_a_second_user_who_could_not_store_is_told_at_once(shared, part, mode, m
 
 def test_a_folder_with_the_name_of_a_file_is_called_a_folder(sexevo):
     told = sexevo(f"sweep {THEORY} --out res.csv").err
-    assert "'res.csv' is a folder, not a file: the sweep's table is 'res.csv/results.csv'" in told
+    assert "'res.csv' is a folder, not a file: the table is 'res.csv/results.csv'" in told
     assert Path("res.csv/results.csv").is_file()
     assert "folder" not in sexevo(f"sweep {THEORY} --out gamma0.1").err
 
@@ -180,13 +182,17 @@ def test_a_large_table_is_written_in_pieces_to_the_same_text(tmp_path, monkeypat
     frame = pd.DataFrame(np.random.default_rng(1).random((10_001, 3)), columns=list("abΓ"))
     frame.iloc[-1] = np.inf, np.nan, 0
     frame["m"] = pd.array([*range(10_000), None], "Int64")
-    output = Output(style, str(tmp_path / "table"))
-    output.write([], frame[:1], [], command="", seed=1)  # loads what it needs
+    call = Call("tables")
+    call.texts = {"format": style, "out": str(tmp_path / "table")}
+    output = Output(call)
+    output.start(1)
+    output.write([], frame[:1], [])  # loads what it needs
     tracemalloc.start()
-    output.write([], frame, [], command="", seed=1)
+    output.write([], frame, [])
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    document = {**strict_json.provenance("", 1), "summary": [], "results": frame.to_dict("records")}
-    whole = frame.to_csv(index=False) if style == "csv" else strict_json.dumps(document)
-    assert output.path.read_text("utf-8") == whole
+    document = rows.provenance(output.command, 1) | {"summary": []}
+    document["results"] = frame.to_dict("records")
+    whole = frame.to_csv(index=False) if style == "csv" else rows.json_text(document)
+    assert (tmp_path / "table").read_text("utf-8") == whole
     assert peak < len(whole) / 2

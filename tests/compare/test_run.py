@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from compare import load_results, side_by_side
-from compare._study import courses
+from compare._study import course
 from meanfield import Model
 from montecarlo import Simulation, simulate
 
@@ -101,7 +101,7 @@ def test_awkward_models_give_words_and_a_plot_but_no_nan(sexevo, tmp_path, flags
 
 @pytest.mark.slow
 def test_a_plot_goes_without_a_course_that_takes_too_long(sexevo, tmp_path, monkeypatch):
-    monkeypatch.setattr(courses, "_PATIENCE", 0)
+    monkeypatch.setattr(course, "_PATIENCE", 0)
     printed = sexevo("run --gamma 1e-9 --no-simulation --closures finite --plot p.svg")
     assert "the plot lacks some or all of the course of finite: it takes over" in printed.err
     assert (tmp_path / "p.svg").stat().st_size
@@ -144,18 +144,18 @@ def test_counts_are_read_as_people_type_them(sexevo, typed):
         ("run --workers 0", r"--workers must be .* got 0"),
         ("run --out no/such.csv", r"--out must be a writable file, got 'no/such.csv'"),
         ("run --out .", r"--out must be a writable file, got '.' \(is a directory\)"),
-        ("run --out new/", r"--out must be a writable file, got 'new/'"),
+        ("tables --out new/", r"--out must be a writable file, got 'new/'"),
         ("run --out x.png", r"--out must be a text, CSV, .* got 'x.png'"),
         ("sweep --beta 0,10", r"got '0,10'; if that is a list, write 0.0,10"),
         ("sweep --population 1,500", r"no thousands commas, got '1,500'"),
         ("run --plot p.doc", r"--plot must end in .png, .pdf or .svg, got 'p.doc'"),
-        ("run --series a --out a", r"--series must differ from --out, got 'a'"),
+        ("run --series a --out a", r"--out must differ .* got 'a'"),
         ("run --series s --steps 1e9 --record-every 1", r"--record-every must be at least 3,200"),
         ("run --genomes g.png", r"--genomes must end in .vcf or .vcf.gz, got 'g.png'"),
         ("run --genomes no/g.vcf", r"--genomes must be a writable file"),
         ("run --genomes g.vcf --no-simulation", r"--genomes needs the simulation"),
         ("run --genomes-kind both", r"--genomes-kind needs --genomes FILE"),
-        ("run --strategy asexual --genomes g --genomes-kind sexual", r"--genomes-kind must be as"),
+        ("run --strategy asexual --genomes g --genomes-kind sexual", r"--genomes-kind must be one"),
         ("run --format xml", r"--format must be one of .* got 'xml'"),
         ("run --gama 1", r"unrecognized argument --gama"),
         ("tables --replicates 0", r"--replicates must be .* got 0"),
@@ -169,7 +169,7 @@ def test_counts_are_read_as_people_type_them(sexevo, typed):
         ("sweep --out /dev/null/x", r"--out must be a writable folder, got '/dev/null/x'"),
         (
             "sweep --scheduler '' --out s",
-            r"--scheduler (must be the host:port|needs the optional extra)",
+            r"--scheduler must be the host:port",
         ),
         ("figures 19", r"figure numbers must be from 1 to 18, got 19"),
         ("report --out no/r.html", r"--out must be a writable file"),
