@@ -244,7 +244,8 @@ class RunOutput(Output):
 
 def _run_again(plan: Plan, replicate: int) -> Any:
     options = {k: getattr(plan, k) for k in ("population", "seed", "burn_in", "conversion_steps")}
-    run = (plan.engine or Simulation)(plan.model, replicate=replicate, **options)
+    engine: Any = getattr(plan.engine, "engine", Simulation)
+    run = engine(plan.model, replicate=replicate, **options)
     with contextlib.suppress(AsexualsLostError):
         for time in plan.shifts(0, plan.total_steps):
             run.advance(time - run.time)

@@ -67,3 +67,9 @@ def test_a_sweep_takes_a_list_of_rules_to_its_worker_processes(sexevo):
 def test_a_rule_that_does_not_load_is_bad_input(sexevo, text, words):
     told = sexevo(f"run {STEADY} --engine 'my rules/{text}'", status=2).err
     assert (words in told, "--engine" in told, told.count("\n")) == (True, True, 1)
+
+
+def test_the_genomes_are_the_rules(sexevo):
+    assert " 0 sexuals" not in sexevo(f"run {STEADY} --genomes g.vcf").err
+    line = f"run {STEADY} --engine 'my rules/rules.py:Celibate' --workers 1 --genomes g.vcf"
+    assert " 0 sexuals" in sexevo(line).err
