@@ -274,7 +274,7 @@ def _epochs_in_words(epochs: list[Row]) -> str:
         changes = [change_in_words(before, epoch)]
         if epoch["strategy"] != before["strategy"]:
             same = epoch | {"conversion": before["conversion"]}
-            changes = [name_of(epoch), change_in_words(same, epoch)]
+            changes = [name_of(epoch, ["start"] * len(lines)), change_in_words(same, epoch)]
         words = ", ".join(filter(None, changes)) or "no change"
         lines.append(f"Epoch {epoch['epoch']}, {steps}: {words}.")
         before = epoch

@@ -143,7 +143,7 @@ def test_the_printed_command_repeats_a_course_with_a_drawn_seed(sexevo):
     again = sexevo(f"{command} --workers 2")
     assert (again.out, "--start-diploids" in again.err) == (first.out, False)
     assert max(map(len, first.out.splitlines())) <= 80
-    assert re.search("Epoch 3, steps 66 to 85: .*shift.*conversion off", first.out)
+    assert re.search("Epoch 3, steps 66 to 85: conversion off, shift", first.out)
     assert not re.search(r"\b(nan|NaN|None)\b", first.out)
 
 

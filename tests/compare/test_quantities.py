@@ -79,7 +79,7 @@ def test_text_has_the_rest_behind_show(sexevo, command):
 
 def test_show_chooses_what_a_sweep_plots(tmp_path, monkeypatch):
     saved = []
-    monkeypatch.setattr("compare._cli.output.save", lambda figure, path: saved.append(figure))
+    monkeypatch.setattr("compare._plot.save", lambda figure, path: saved.append(figure))
     options = {"population": [100, 200], "closures": "pair", "seed": 1}
     frame = run_sweep([MODEL], **options, out=tmp_path, show="load")
     for figure in (*saved, plot(frame, quantity="load")):
