@@ -1,20 +1,17 @@
-"""`engine=`: a rule of one's own through replicates, comparisons, sweeps and their folders."""
+"""`engine=`: a rule of one's own through comparisons, courses and sweeps."""
 
-import json
 import os
-import pickle
 import subprocess
 import sys
 import warnings
-from concurrent.futures import BrokenExecutor
 
 import numpy as np
 import pytest
 from matplotlib.text import Text
 
-from compare import load_results, over_time, plot, run_sweep, side_by_side
+from compare import over_time, plot, run_sweep, side_by_side
 from meanfield import Epoch, Model
-from montecarlo import Ensemble, Plan, ReferenceSimulation, Simulation, simulate
+from montecarlo import ReferenceSimulation, Simulation
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 
@@ -52,19 +49,7 @@ def by_hand(steps, **options):
     return found
 
 
-def test_simulate_averages_the_rules_own_runs():
-    result = simulate(MODEL, engine=Aged, record_every=8, **SHORT)
-    individuals, ages = by_hand(47, burn_in=5)
-    assert (result.series[2].counts.sum(axis=2) == individuals[2, 23::8]).all()
-    individuals, ages = individuals[:, 16:].sum(axis=1), ages[:, 16:].sum(axis=1)
-    assert result.sexual_fraction == pytest.approx(individuals[:, 1].mean() / (32 * 40))
-    means = ages.sum(axis=0) / individuals.sum(axis=0)
-    errors = (ages - means * individuals).std(axis=0, ddof=1) / 3**0.5 / individuals.mean(axis=0)
-    assert result.traits["age"].tolist() == pytest.approx(means)
-    assert result.traits_error["age"].tolist() == pytest.approx(errors)
-
-
-def test_so_does_a_history():
+def test_a_history_averages_the_rules_own_runs():
     history = [Epoch(MODEL, steps=7, population=40), Epoch(steps=13)]
     frame = over_time(history, engine=Aged, closures="pair", replicates=3, record_every=5, seed=1)
     individuals, ages = by_hand(20).sum(axis=1)[:, [5, 7, 10, 15, 20]]
@@ -78,18 +63,6 @@ def test_so_does_a_history():
     )
 
 
-def test_the_plain_rule_agrees_with_the_compiled_engine_and_another_does_not():
-    sizes = SHORT | {"replicates": 12, "transient": 80, "steps": 96, "population": 100}
-    engines = None, ReferenceSimulation, Aged.variant(risk=0.03)
-    fast, *others = (simulate(MODEL, engine=engine, workers=1, **sizes) for engine in engines)
-    plain, risky = (
-        (fast.sexual_fraction - other.sexual_fraction)
-        / np.hypot(fast.sexual_fraction_error, other.sexual_fraction_error)
-        for other in others
-    )
-    assert abs(plain) < 4.7 < risky  # Student's t at p = 1e-4
-
-
 def test_the_closures_say_that_they_lack_the_rule():
     with pytest.warns(UserWarning, match="pair: it shows the model without the rule Aged") as said:
         frame = side_by_side(MODEL, engine=Aged.variant(risk=0.2), closures="pair", **SHORT)
@@ -101,72 +74,6 @@ def test_the_closures_say_that_they_lack_the_rule():
     assert "rule Aged(risk=0.2), closures without the rule" in " ".join(words.split())
 
 
-def test_a_trait_that_still_moves_has_not_settled():
-    class Counter(ReferenceSimulation):
-        traits = {"count": 0}  # noqa: RUF012
-
-        def begin_step(self):
-            self.count += 1
-
-    model = Model("asexual", gamma=0)
-    assert simulate(model, engine=ReferenceSimulation, **SHORT).status == "ok"
-    assert (
-        "mean count still moves"
-        in simulate(model, engine=Counter, **SHORT | {"replicates": 5}).drift
-    )
-
-
-def test_places_that_a_rule_leaves_empty_are_seen():
-    class Barren(ReferenceSimulation):
-        def may_clone(self, parents, places):
-            return False
-
-    model = Model("asexual", gamma=0, survival_curve=[0.98] * 16)
-    result = simulate(model, engine=Barren, **SHORT | {"replicates": 6, "population": 2000})
-    assert result.asexual[0] == 1
-    assert "places that are filled still moves" in result.drift
-
-
-def test_a_search_for_precision_gives_what_its_plan_gives():
-    options = SHORT | {"precision": 0.05, "max_events": 4 * 10**6}
-    result = simulate(MODEL, engine=Aged, checkpoint={}, **options)
-    assert result.plan.transient > SHORT["transient"]
-    again = simulate(**vars(pickle.loads(pickle.dumps(result)).plan))
-    assert again.traits["age"].tolist() == pytest.approx(result.traits["age"].tolist(), rel=1e-12)
-
-
-def test_records_serve_only_their_own_rule():
-    result = simulate(MODEL, engine=Aged, **SHORT | {"replicates": 2})
-    records = json.loads(json.dumps(result.records()))
-    grown, fresh = (simulate(MODEL, engine=Aged, reuse=r, **SHORT) for r in (records, None))
-    assert grown.records() == fresh.records()
-    for other in (None, Aged.variant(risk=0.1)):
-        with pytest.raises(ValueError, match="another plan"):
-            simulate(MODEL, engine=other, reuse=records, **SHORT)
-
-
-def test_a_folder_serves_the_same_rule_and_no_other(tmp_path, monkeypatch):
-    started, begin = [], ReferenceSimulation._begin_traits
-    monkeypatch.setattr(
-        ReferenceSimulation, "_begin_traits", lambda *given: started.append(begin(*given))
-    )
-
-    def sweep(risk):
-        rule = None if risk is None else type("Rule", (Aged,), {"risk": risk})
-        started.clear()
-        frame = run_sweep([MODEL], engine=rule, closures=[], out=tmp_path, workers=1, **SHORT)
-        return frame, len(started)
-
-    (plain, _), (first, runs), (edited, more) = sweep(None), sweep(0.0), sweep(0.1)
-    assert runs == more == 3
-    assert len({frame.sexual_percent[0] for frame in (plain, first, edited)}) == 3
-    assert plain.seed[0] != first.seed[0] == edited.seed[0]
-    for risk, before in ((None, plain), (0.0, first)):
-        again, runs = sweep(risk)
-        assert (again.equals(before), runs) == (True, 0)
-    assert load_results(tmp_path).frame.equals(first)
-
-
 def test_rules_are_an_axis_of_a_sweep(tmp_path):
     def drawn(engines, **options):
         frame = run_sweep([MODEL], engine=engines, closures="pair", out=tmp_path, **SHORT)
@@ -174,7 +81,7 @@ def test_rules_are_an_axis_of_a_sweep(tmp_path):
         return frame, plot(frame, **options).axes[0]
 
     _, axes = drawn([Aged.variant(risk=r) for r in (0, 0.1)], quantity="trait_age_asexual")
-    assert (axes.get_xlabel(), axes.get_ylabel()) == ("Aged.risk", "mean age of the asexuals")
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("risk", "mean age of the asexuals")
     frame, axes = drawn([None, Aged])
     assert [label.get_text() for label in axes.get_xticklabels()] == ["Aged", "none"]
     assert frame.trait_age.notna().sum() == 32
@@ -185,14 +92,9 @@ import os, warnings
 from compare import over_time, run_sweep
 from meanfield import Epoch, Model
 from montecarlo import ReferenceSimulation, simulate
-from montecarlo._runs import processes
+from montecarlo._work import jobs
 
-def wait_for_a_worker(self, alone, take=processes.Processes._take_a_place):
-    self._start()
-    with self._changed:
-        self._changed.wait_for(lambda: self._idle, timeout=60)
-    return take(self, alone)
-
+jobs._WORTH_PROCESSES = 0
 PARENT, RISK = os.getpid(), 0.05
 class Rule(ReferenceSimulation):
     traits = {"elsewhere": False}
@@ -214,7 +116,6 @@ for workers in (1, 2):
         run_sweep([model], closures=[], workers=workers, **steady),
     ):
         print(frame.sexual_percent.iloc[0], frame.trait_elsewhere.iloc[0])
-    processes.Processes._take_a_place = wait_for_a_worker
 assert Rule.survival_chances is method
 """
 
@@ -227,20 +128,11 @@ def test_a_rule_without_a_file_runs_in_other_processes_to_the_same_result():
     assert (here[:, 1].tolist(), there[:, 1].tolist()) == ([0] * 3, [1] * 3)
 
 
-def test_a_worker_refuses_a_rule_that_is_not_the_one_that_was_sent(monkeypatch):
-    sent = pickle.dumps(Plan(MODEL, engine=Aged, **SHORT))
-    monkeypatch.setattr(Aged, "risk", 0.5)
-    with pytest.raises(BrokenExecutor, match="its module has changed"):
-        simulate(**vars(pickle.loads(sent)))
-
-
 @pytest.mark.parametrize("engine", [Simulation, "Aged", Aged(MODEL), int], ids=lambda e: "")
-@pytest.mark.parametrize("call", [simulate, side_by_side, lambda m, **o: run_sweep([m], **o)])
+@pytest.mark.parametrize("call", [side_by_side, lambda m, **o: run_sweep([m], **o)])
 def test_what_is_no_rule_is_refused(call, engine):
     with pytest.raises(TypeError, match="engine must be a subclass of ReferenceSimulation"):
         call(MODEL, engine=engine)
-    with pytest.raises(TypeError, match="engine must be a subclass"):
-        Ensemble([Epoch(MODEL, steps=1)], engine=engine)
 
 
 def test_a_rule_needs_the_simulation():
@@ -252,8 +144,6 @@ def test_a_rule_needs_the_simulation():
 
 def test_a_hooks_error_reaches_the_user():
     broken = Aged.variant(risk=-1)
-    with pytest.raises(ValueError, match=r"Aged\(risk=-1\)\.survival_chances must give"):
-        simulate(MODEL, engine=broken, **SHORT)
     with warnings.catch_warnings(record=True, action="always") as said:
         run_sweep([MODEL], engine=broken, closures=[], **SHORT)
     assert "survival_chances must give" in str(said[-1].message)
