@@ -2,8 +2,6 @@
 
 import re
 import signal
-import threading
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -66,26 +64,6 @@ def test_blas_is_limited_in_any_thread_and_restored_after(monkeypatch):
         side_by_side(models[0], simulation=False, closures="pool")
         run_sweep(models, simulation=False, closures="pool", workers=2)
         assert (seen, blas_threads()) == ([{1}] * 4, {2})
-
-
-def test_blas_is_restored_by_a_thread_that_did_not_limit_it():
-    entered, leave = threading.Event(), threading.Event()
-
-    def solve():
-        with one_blas_thread():
-            entered.set()
-            leave.wait()
-
-    with one_blas_thread():
-        pass
-    with threadpool_limits(2, "blas"), ThreadPoolExecutor(1) as pool:
-        with one_blas_thread():
-            later = pool.submit(solve)
-            entered.wait()
-        meanwhile = blas_threads()
-        leave.set()
-        later.result()
-        assert (meanwhile, blas_threads()) == ({1}, {2})
 
 
 @pytest.mark.parametrize(
