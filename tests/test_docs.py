@@ -8,7 +8,8 @@ import pytest
 from compare import check_claims
 from compare.__main__ import COMMANDS
 from compare._cli.flags import Call
-from compare._paper import figures, ledger, opening, report
+from compare._paper import claims as ledger
+from compare._paper import figures, report
 from compare._paper.claims import CLAIMS
 
 ROOT = Path(__file__).parent.parent
@@ -65,7 +66,9 @@ def words(page):
 
 @pytest.mark.parametrize("page", ["README.md", "docs/index.md"])
 def test_the_opening_is_the_reports(page):
-    parts = opening.QUESTION, opening.STRATEGIES, opening.ONE_STEP, opening.TWO_ANSWERS
+    template = Path(report.__file__).with_name("report.html.jinja").read_text("utf-8")
+    parts = re.findall('<span class="opening">(.*?)</span>', template, re.DOTALL)
+    assert len(parts) == 4
     assert [part for part in parts if " ".join(part.split()) not in words(page)] == []
 
 

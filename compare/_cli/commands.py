@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 import compare
-from compare._cli import progress_bar, tell
+from compare._cli import progress_bar, tell, warn
 from compare._cli.flags import FLAGS, MODEL, Call, Command, count, read
 from meanfield.model import check_count
 
@@ -145,21 +145,19 @@ def tables(call: Call) -> None:
     example:
       python -m compare.tables --seed 1 --out tables.csv
     """
-    from compare._cli.output import Output, announce
-    from compare._paper import tables
-    from compare._sweeps.seeds import checked_seed
+    from compare._cli.output import Output
+    from compare._paper import runner, tables
+    from compare._study.question import checked_seed
+    from compare._study.study import Study
 
-    options = call.options(*_OURS)
-    seed = checked_seed(options.pop("seed", None))
-    points = tables.points(seed, **options)
-    workers, output = _workers(call), Output(call.texts.get("format"), call.texts.get("out"))
-    command = call.begin(seed)
-    announce(points)
+    options, workers, output = call.options(*_OURS), _workers(call), Output(call)
+    points = tables.points(seed := checked_seed(options.pop("seed", None)), **options)
+    output.start(seed, Study(points).seconds)
     with progress_bar("Tables I and II") as progress:
-        done = tables.compute(points, workers, progress)
-    blocks, reasons = tables.blocks(done), tables.reasons(done)
-    rows, summary = tables.rows(done)
-    output.write(blocks, rows, summary, command=command, seed=seed, **reasons)
+        done = tables.compute(points, workers, progress=progress)
+    for message in runner.troubles(done):
+        output.warn(message)
+    output.write(tables.blocks(done), tables.frame(done), tables.summary(done))
 
 
 @_command("quick seed workers format out")
@@ -171,20 +169,18 @@ def claims(call: Call) -> None:
       python -m compare.claims --seed 1 --out claims.md
     """
     from compare._cli.output import Output
-    from compare._paper.ledger import ledger, ledger_blocks, ledger_rows
+    from compare._paper.claims import checks, ledger_blocks, ledger_frame
     from compare._paper.runner import Runner
     from compare._study.table import summaries
-    from compare._study.wording import troubled_runs
 
-    runner = Runner(**call.options("format", "out"))
-    output = Output(call.texts.get("format"), call.texts.get("out"))
-    command = call.begin(runner.seed)
+    runner, output = Runner(**call.options("format", "out")), Output(call)
+    output.start(runner.seed)
     with progress_bar("Claims") as progress:
-        entries = ledger(runner, progress)
+        entries = runner.each(checks(), progress)
+    for message in runner.warnings:
+        output.warn(message)
     blocks = ledger_blocks(entries, output.style)
-    rows, summary = ledger_rows(entries, runner.seed), summaries(runner.done)
-    warnings = troubled_runs(runner.averaged)
-    output.write(blocks, rows, summary, command=command, seed=runner.seed, warnings=warnings)
+    output.write(blocks, ledger_frame(entries), summaries(runner.done))
 
 
 @_command("quick seed workers", None, (), "[N ...] ", out="the folder (default: figures)")
@@ -197,10 +193,9 @@ def figures(call: Call) -> None:
     example:
       python -m compare.figures 1 13 --quick --out figures
     """
-    from compare._cli.output import warn_of_runs
-    from compare._files.atomic import check_writable
     from compare._paper.figures import chosen, save_figures
     from compare._paper.runner import Runner
+    from compare._study.files import check_writable
 
     recipes = chosen(list(map(count, call.operands)) or None)
     runner = Runner(**call.options("out"))
@@ -208,7 +203,8 @@ def figures(call: Call) -> None:
     call.begin(runner.seed)
     with progress_bar("Figures") as progress:
         save_figures(recipes, runner, folder, progress)
-    warn_of_runs(runner.averaged)
+    for message in runner.warnings:
+        warn(message)
     for recipe in recipes:
         print(f"{folder / f'fig{recipe.number:02d}.png'}  {recipe.title}")
 
@@ -221,18 +217,19 @@ def report(call: Call) -> None:
     example:
       python -m compare.report --quick --out report.html
     """
-    from compare._cli.output import warn_of_runs
-    from compare._files.atomic import check_writable, descriptor_of, write_atomically
     from compare._paper.report import report_page
     from compare._paper.runner import Runner
+    from compare._study.files import check_writable
+    from montecarlo._work.storing import stream_of, write_atomically
 
     runner = Runner(**call.options("out"))
     path = check_writable("out", call.texts.get("out", "report.html"))
     call.begin(runner.seed)
     with progress_bar("Report") as progress:
         write_atomically(path, report_page(runner, progress))
-    warn_of_runs(runner.averaged)
-    if descriptor_of(path) is None:
+    for message in runner.warnings:
+        warn(message)
+    if stream_of(path) is None:
         print(path)
 
 
@@ -254,11 +251,10 @@ def explore(call: Call) -> None:
     import threading
     import webbrowser
 
-    from compare._explorer.presets import PRESETS
-    from compare._explorer.setting import PARAMETERS, Setting
+    from compare._explorer.setting import CONTROLS, PRESETS, Setting
 
-    given = {name: text for name, text in call.texts.items() if name in PARAMETERS}
-    setting = Setting.read(given) if given else PRESETS["Table I"].setting
+    given = {name: text for name, text in call.texts.items() if name in CONTROLS}
+    setting = Setting.read(given) if given else Setting(PRESETS["Table I"][0])
     port = check_count("port", read("port", call.texts.get("port", "0")), most=65535)
     if not importlib.util.find_spec("bokeh"):
         raise ValueError(
@@ -266,7 +262,7 @@ def explore(call: Call) -> None:
             "or pip install bokeh"
         )
     call.begin()
-    from compare._explorer.server import serve
+    from compare._explorer.page import serve
 
     def ready(address: str) -> None:
         print(address, flush=True)

@@ -1,28 +1,63 @@
-"""One open page: its controls start a study, and a clock draws what the study has so far."""
+"""The server, and one open page: its controls start a study, and a clock draws what that has."""
 
+import asyncio
 import json
+import logging
+import socket
 import time
+from collections.abc import Callable
 from importlib.resources import files
 from typing import Any
 from urllib.parse import urlencode
 
+import pandas as pd
+from bokeh.application import Application
+from bokeh.application.handlers import FunctionHandler
 from bokeh.core.templates import get_env
 from bokeh.document import Document
 from bokeh.events import ConnectionLost, DocumentReady
 from bokeh.layouts import row
 from bokeh.models import CustomJS, Div
+from bokeh.server.server import BaseServer
+from bokeh.server.tornado import BokehTornado
+from bokeh.settings import settings
+from tornado.httpserver import HTTPServer
+from tornado.ioloop import IOLoop
 
-from compare._explorer import controls, plots, words
-from compare._explorer.presets import PRESETS
-from compare._explorer.setting import PARAMETERS, Setting
+from compare._explorer import plots, words
+from compare._explorer.setting import CONTROLS, PRESETS, Setting, applying, first_texts
 from compare._explorer.study import Study, new_lanes
-from compare._study.rows import csv_of
+from compare._study.rows import csv_pieces
 
+_HOST = "127.0.0.1"  # this machine only
 _TICK_MILLISECONDS = 20
 _FRAME_SECONDS = 0.1
 _START_SECONDS = 1  # for which a new population is seen unmutated
 _PATIENCE_SECONDS = 0.4  # for which the old theory stays, rather than a flash of empty plots
 _NO_REPLIES = {"running-reply": "", "saving-reply": ""}
+
+
+async def serve(setting: Setting, port: int, ready: Callable[[str], None]) -> None:
+    """Listen for ever on `port`, or on a free one if it is 0, and tell `ready` the address."""
+
+    def fill(document: Document) -> None:
+        Page(document, setting=setting)
+
+    with socket.create_server((_HOST, port)) as listener:
+        listener.setblocking(False)
+        port = listener.getsockname()[1]
+        settings.resources.set_value("server")  # never a CDN, whatever the environment says
+        logging.getLogger("bokeh").setLevel(logging.ERROR)  # it warns of every closed tab
+        application = BokehTornado(
+            Application(FunctionHandler(fill)),
+            extra_websocket_origins=[f"{host}:{port}" for host in (_HOST, "localhost")],
+            check_unused_sessions_milliseconds=2000,
+        )
+        http = HTTPServer(application)
+        http.add_socket(listener)
+        BaseServer(IOLoop.current(), application, http).start()
+        ready(f"http://{_HOST}:{port}/")
+        await asyncio.Event().wait()
 
 
 def _read(name: str) -> str:
@@ -37,7 +72,7 @@ class Page:
         arguments = session.request.arguments
         self._complaint: str | None = None
         if asked := {
-            k: arguments[k][-1].decode(errors="replace") for k in PARAMETERS if k in arguments
+            k: arguments[k][-1].decode(errors="replace") for k in CONTROLS if k in arguments
         }:
             try:
                 setting = Setting.read(asked)
@@ -59,12 +94,11 @@ class Page:
         document.title = "sexevo explorer"
         document.template = get_env().from_string(_read("page.html.jinja"))
         document.template_variables.update(
-            css=_read("page.css"),
             script=_read("page.js"),
-            controls=controls.CONTROLS,
-            first_texts=controls.first_texts(setting.texts),
-            presets={name: controls.applying(p.setting.texts) for name, p in PRESETS.items()},
-            closures={c: (plots.COLOURS[c], plots.DASHES[c]) for c in plots.COLOURS},
+            controls=CONTROLS,
+            first_texts=first_texts(setting.texts),
+            presets={name: applying(Setting(p[0]).texts) for name, p in PRESETS.items()},
+            closures=plots.LINES,
             kinds=plots.KINDS,
             loci=plots.LOCUS_COLOURS,
         )
@@ -98,7 +132,7 @@ class Page:
     def _hear(self, action: str, texts: dict[str, str], keep: bool, paused: bool) -> None:
         self._paused, self._replies = paused, dict(_NO_REPLIES)
         # A regime's story is that of a population which has lived under it from the start.
-        self._change(controls.applying(texts), keep and action != "preset")
+        self._change(applying(texts), keep and action != "preset")
         study = self._study
         if reply := words.why_not(action, study):
             self._replies["saving-reply" if action == "course" else "running-reply"] = reply
@@ -107,9 +141,9 @@ class Page:
         elif action == "shift" and (population := study.population):
             population.change(shift=1)
         elif action == "distributions":
-            self._save(action, csv_of(study.distributions()))
+            self._save(action, study.distributions())
         elif action == "course" and (frame := study.frame):
-            self._save(action, csv_of(frame.course()))
+            self._save(action, frame.course())
 
     def _change(self, texts: dict[str, str], keep: bool) -> None:
         try:
@@ -121,9 +155,9 @@ class Page:
             self._study.stop()
             self._study = Study(setting, self._lanes, self._study.population if keep else None)
 
-    def _save(self, name: str, content: str) -> None:
+    def _save(self, name: str, rows: pd.DataFrame) -> None:
         # The time makes a second click a change, too.
-        self._saved.tags = [f"{name}.csv", content, time.monotonic()]
+        self._saved.tags = [f"{name}.csv", "".join(csv_pieces([rows])), time.monotonic()]
 
     def _forget_drawings(self) -> None:
         """A page that has been loaded again has none of the texts."""
@@ -146,10 +180,10 @@ class Page:
         if new_answers := self._is_new("answers", comparison):
             self._distributions.show(study)
             self._course.show_theory(study)
-            texts = {"notes": words.notes(comparison), "commands": words.commands(study)}
+            texts = {"notes": words.notes(study), "commands": words.commands(study)}
         if self._is_new("band", band):
             self._course.show_band(band)
-            texts["band"] = words.band_key(band, plots.BAND)
+            texts["band"] = words.band_key(study, plots.BAND)
         if new_frame := self._is_new("course", frame):
             self._course.show(frame)
             if frame and not frame.time:

@@ -13,9 +13,8 @@ from bokeh.models import (
 )
 from bokeh.plotting import figure
 
-from compare._explorer.band import Band
 from compare._explorer.population import LOCUS_STATES, Frame
-from compare._explorer.study import Study
+from compare._explorer.study import Band, Study
 from compare._text.words import source_name
 from meanfield import CLOSURES
 
@@ -24,14 +23,19 @@ LOCUS_COLOURS = dict(
     zip(LOCUS_STATES, ("#F3F4F6", KINDS["asexual"], "#F6C9A0", "#A63F00"), strict=True)
 )
 BAND = "#F6D5BC"
-#: Okabe and Ito's palette, which colour-blind readers can tell apart.
-COLOURS = {"pool": "#CC79A7", "pair": "#009E73", "finite": "#222222"}
-DASHES = {"pool": "dashed", "pair": "solid", "finite": "dotted"}
+#: Each one's colour and dash. These are Okabe and Ito's, which colour-blind readers can tell apart.
+LINES = {
+    "pool": ("#CC79A7", "dashed"),
+    "pair": ("#009E73", "solid"),
+    "finite": ("#222222", "dotted"),
+}
 
-#: By name, Bokeh's level lines would get other dashes than its curves, and than the key has.
-_PIXELS = {"solid": "solid", "dashed": "6 6", "dotted": "2 4"}
-#: Solid lines go under broken ones, so that closures which agree all stay visible.
-_LAYERS = sorted(CLOSURES, key=lambda closure: DASHES.get(closure) != "solid")
+#: By name, Bokeh's level lines would get other dashes than its curves, and than the key has. The
+#: solid line goes under the broken ones, so that closures which agree all stay visible.
+_LAYERS = {
+    name: {"line_color": LINES[name][0], "line_dash": pixels, "line_width": 2}
+    for name, pixels in {"pair": "solid", "pool": "6 6", "finite": "2 4"}.items()
+}
 _VISIBLE_PERCENT = 0.1
 
 
@@ -61,19 +65,14 @@ def _table(name: str, *columns: str) -> ColumnDataSource:
     return ColumnDataSource({column: [] for column in columns}, name=name)
 
 
-def _line_style(closure: str) -> dict[str, Any]:
-    colour, dash = COLOURS.get(closure, "grey"), DASHES.get(closure, "solid")
-    return {"line_color": colour, "line_dash": _PIXELS[dash], "line_width": 2}
-
-
 def _percentages(study: Study, kind: int) -> dict[str, Any]:
     """By m, for each source that has an answer; `low` and `high` end the error bars."""
     found = {}
-    for answer in (*study.comparison.answers.values(), study.published):
-        if answer and answer.cells:
+    for answer in (study.comparison.answers | study.published).values():
+        if answer.cells:
             found[source_name(answer.source)] = percent = answer.percent[kind]
             if "stderr" in answer.cells:
-                error = np.array(answer.cells["stderr"][kind], dtype=float)
+                error = answer.values["stderr"][0, kind]
                 found |= {"low": percent - error, "high": percent + error}
     return found
 
@@ -96,8 +95,8 @@ class Distributions:
         table, colour = {"source": self._table}, KINDS[kind]
         plot.vbar("m", 0.8, f"{kind} simulation", color=colour, alpha=0.35, line_width=0, **table)
         plot.segment("m", f"{kind} low", "m", f"{kind} high", color=colour, line_width=3, **table)
-        for closure in _LAYERS:
-            plot.line("m", f"{kind} {closure}", **_line_style(closure), **table)
+        for closure, line in _LAYERS.items():
+            plot.line("m", f"{kind} {closure}", **line, **table)
         star = {"marker": "star", "size": 13, "fill_color": "#F0E442", "line_color": "#222222"}
         plot.scatter("m", f"{kind} published", **star, **table)
         return plot
@@ -131,8 +130,8 @@ class Course:
         self.means = _figure("step", "⟨m⟩", 190)
         self.share.y_range.update(start=-2, end=102)
         self.share.hstrip("low", "high", source=self._band, fill_color=BAND, line_color=None)
-        for closure in _LAYERS:
-            self.share.hspan(closure, source=self._levels, **_line_style(closure))
+        for closure, line in _LAYERS.items():
+            self.share.hspan(closure, source=self._levels, **line)
         self.share.line("time", "share", source=course, color=KINDS["sexual"], line_width=1.5)
         for kind, colour in KINDS.items():
             self.means.line("time", kind, source=course, color=colour, line_width=1.5)
@@ -156,12 +155,8 @@ class Course:
         shares = {name: a.number("sexual_percent") for name, a in study.comparison.answers.items()}
         self._levels.data = {name: np.array([shares.get(name)], dtype=float) for name in CLOSURES}
 
-    def show_band(self, band: Band | str | None) -> None:
-        bands = [band] if isinstance(band, Band) else []
-        self._band.data = {
-            "low": [max(0, b.share - b.half_width) for b in bands],
-            "high": [min(100, b.share + b.half_width) for b in bands],
-        }
+    def show_band(self, band: Band) -> None:
+        self._band.data = {"low": band.ends[:1], "high": band.ends[1:]}
 
     def show(self, frame: Frame | None) -> None:
         if not frame:

@@ -7,31 +7,28 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import pandas as pd
 
 from compare import paper
-from compare._explorer.band import Band, predicted_band
 from compare._explorer.population import Frame, LivePopulation
-from compare._explorer.setting import Setting
+from compare._explorer.setting import MOST_LOCI, Setting
 from compare._paper import tables
-from compare._paper.snapshot import as_in_the_paper
+from compare._paper.setups import as_in_the_paper
 from compare._study.answers import Answer, Verdict
-from compare._study.blas import one_blas_thread
-from compare._study.point import Point
-from compare._study.quantities import SIMULATION
-from compare._study.sources import closure_answer, simulation_answer
+from compare._study.question import one_blas_thread
+from compare._study.steady import Point, closure_answer, simulation_answer
 from compare._study.table import Comparison, tidy
-from meanfield import CLOSURE_TRAITS, CLOSURES
+from meanfield import CLOSURE_TRAITS, CLOSURES, MeanFieldError, spread
 from montecarlo import Plan, Result, Simulation, simulate, worker_count
 
-#: A solver cannot be interrupted, and its cost grows steeply with L.
-MOST_LOCI = 24
 MOST_INDIVIDUALS = 1_000_000
 MOST_REPLICATES = 64
 #: For one round of replicates.
 MOST_SECONDS = 60
 
+_DEVIATIONS = 2  # on either side of the band's centre
 _SETTLING_SECONDS = 0.3
 _PACING_SECONDS = 2  # before the pace so far is taken as a forecast
 _SLOW_CLOSURES = [name for name, traits in CLOSURE_TRAITS.items() if traits.relative_cost > 1]
@@ -44,6 +41,14 @@ def new_lanes() -> Lanes:
     return defaultdict(partial(ThreadPoolExecutor, 1))
 
 
+class Band(NamedTuple):
+    """Where one population's sexual share is predicted to stay, in words and in percent."""
+
+    words: str = ""
+    #: Empty if there is no such band.
+    ends: tuple[float, ...] = ()
+
+
 class _TooCostlyError(Exception):
     pass
 
@@ -53,7 +58,8 @@ class Study:
 
     Attributes:
         comparison: the answers so far, the simulation's with the most replicates yet.
-        band: the one predicted for a population's share, or why there is none, once it is known.
+        band: the one predicted for a population's share, once it is known.
+        published: as a source, the half of a table in which the paper printed this model, if any.
         running: the replicates that the simulation is heading for and the fraction done, or None.
         population: the one that runs. It is `kept`, if that can go on under this setting.
         why_anew: why it cannot.
@@ -63,8 +69,14 @@ class Study:
 
     def __init__(self, setting: Setting, lanes: Lanes, kept: LivePopulation | None = None) -> None:
         self.setting = setting
-        self.comparison = Comparison(Point(setting.model, setting.population, None), {})
-        self.band: Band | str | None = None
+        self.comparison = Comparison(Point(setting.model, setting.population, None).asked, {})
+        self.band = Band()
+        self.published = {
+            answer.source: answer
+            for case in paper.TABLE_CASES
+            if setting.model in (case.model, as_in_the_paper(case.model))
+            for answer in [tables.published(case)]
+        }
         self.running: tuple[int, float] | None = None
         self.why_anew = kept.obstacle(setting) if kept else None
         self.population = None if self.why_anew else kept
@@ -125,8 +137,30 @@ class Study:
         self._submit("spread", self._predict_band)
 
     def _predict_band(self) -> None:
-        if self._has_settled():
-            self.band = predicted_band(self.comparison)
+        """`pair`'s steady spread, centred on `finite` if it can be, which knows N."""
+        if not self._has_settled():
+            return
+        try:
+            with one_blas_thread():
+                noise = spread(self.setting.model, population=self.setting.population)
+            if not (width := 100 * _DEVIATIONS * noise.sexual_fraction_sd):
+                raise MeanFieldError(
+                    "only one kind is present in pair's steady state, so its share does not vary"
+                )
+        except MeanFieldError as error:
+            self.band = Band(f"No predicted band: {error}.")
+            return
+        answers = self.comparison.answers
+        centre = "finite" if answers["finite"].status == "ok" else "pair"
+        share, of_pair = (answers[name].get("sexual_percent") for name in (centre, "pair"))
+        words = [
+            f"predicted: {centre}'s share ± {width:.2g} points, "
+            f"{_DEVIATIONS} of pair's standard deviations",
+            *map(str, noise.doubts),
+        ]
+        if abs(share - of_pair) > width:
+            words.append("the width is rough, since pair's own share lies outside the band")
+        self.band = Band("; ".join(words), (max(0, share - width), min(100, share + width)))
 
     def _has_settled(self) -> bool:
         """Wait a moment, since a slider that is still moving should start nothing costly."""
@@ -140,10 +174,10 @@ class Study:
     def _add(self, answers: Iterable[Answer], plan: Plan | None = None) -> None:
         """Replace the comparison as a whole, since the page reads it from another thread."""
         with self._adding:
-            point, known = self.comparison.point, self.comparison.answers
-            known = known | {answer.source: answer for answer in answers}
-            in_order = {name: known[name] for name in (*CLOSURES, SIMULATION) if name in known}
-            self.comparison = Comparison(replace(point, plan=plan or point.plan), in_order)
+            old = self.comparison
+            asked = Point(plan.model, plan.population, plan).asked if plan else old.asked
+            known = old.answers | {answer.source: answer for answer in answers}
+            self.comparison = Comparison(asked, {s: known[s] for s in asked.sources if s in known})
 
     def _simulate(self) -> None:
         if not self._has_settled():
@@ -190,20 +224,10 @@ class Study:
         )
         self._add([simulation_answer(self._result)], plan)
 
-    @property
-    def published(self) -> Answer | None:
-        """The half of a table in which the paper printed this model, if there is one."""
-        for case in paper.TABLE_CASES:
-            if self.setting.model in (case.model, as_in_the_paper(case.model)):
-                return tables.published(case)
-        return None
-
     def distributions(self) -> pd.DataFrame:
         """The rows that `run` gives, and the paper's."""
         comparison = self.comparison
-        if published := self.published:
-            comparison = replace(comparison, answers=comparison.answers | {"published": published})
-        return tidy([comparison])
+        return tidy([replace(comparison, answers=comparison.answers | self.published)])
 
 
 def _too_costly(reason: str) -> str:

@@ -2,37 +2,30 @@
 
 from html import escape
 
-from compare._explorer.band import DEVIATIONS, Band
 from compare._explorer.population import Frame
-from compare._explorer.presets import PRESETS
-from compare._explorer.setting import PARAMETERS
+from compare._explorer.setting import CONTROLS, PRESETS, Setting
 from compare._explorer.study import Study
-from compare._study import wording
 from compare._study.answers import Answer
-from compare._study.quantities import KINDS, MEANS, QUANTITIES, SIMULATION, Quantity
-from compare._study.table import Comparison
-from compare._study.wording import gaps_of, warnings_of
+from compare._study.quantities import MEANS, QUANTITIES, SIMULATION
+from compare._study.trust import unmeant
+from compare._text.formats import shown
 from compare._text.words import source_name
 from meanfield import CLOSURE_TRAITS
 
 _MOST_CHANGES = 3
 _FIRM_ERRORS = 8  # replicates; with fewer, a standard error is often far too small
-_COLUMNS = [QUANTITIES[name] for name in MEANS]
-
-
-def _heading(quantity: Quantity) -> str:
-    """The kind in words, where text has only room for a subscript."""
-    kind = quantity.kind
-    return quantity.label if kind is None else f"{quantity.label.split('_')[0]} of {KINDS[kind]}s"
+_HEADS = f"<td>{QUANTITIES[MEANS[0]].label}</td><td>⟨m⟩ of asexuals</td><td>⟨m⟩ of sexuals</td>"
 
 
 def _row(source: str, about: str, answer: Answer | None, awaited: str) -> str:
     if answer and answer.cells:
-        cells = (wording.headline(answer, q.name, q.decimals) for q in _COLUMNS)
+        cells = (
+            shown(answer.get(n), answer.get(f"{n}_stderr"), QUANTITIES[n].decimals) for n in MEANS
+        )
         data = "".join(f"<td>{cell.replace('± ', '±&nbsp;')}</td>" for cell in cells)
     else:
         text = "no answer" if answer else awaited
-        data = f'<td colspan="{len(_COLUMNS)}" class="muted">{text}</td>'
+        data = f'<td colspan="{len(MEANS)}" class="muted">{text}</td>'
     name = source_name(source)
     return f'<tr class="{name}"><th>{name} <span class="muted">{about}</span></th>{data}</tr>'
 
@@ -40,7 +33,7 @@ def _row(source: str, about: str, answer: Answer | None, awaited: str) -> str:
 def answers(study: Study) -> str:
     """One row for each source."""
     running, comparison = study.running, study.comparison
-    count = comparison.plan.replicates if comparison.plan else 0
+    count = comparison.settings[0]["replicates"] or 0
     effort = [f"{count} replicate{'s' * (count > 1)}"] if count else []
     if 1 < count < _FIRM_ERRORS:
         effort.append("rough")
@@ -50,14 +43,13 @@ def answers(study: Study) -> str:
     rows = [_row(name, c.summary, found(name), "solving…") for name, c in CLOSURE_TRAITS.items()]
     awaited = "running…" if running else "no answer"
     rows.append(_row(SIMULATION, ", ".join(effort), found(SIMULATION), awaited))
-    heads = "".join(f"<td>{_heading(quantity)}</td>" for quantity in _COLUMNS)
-    return f"<table><tr><td></td>{heads}</tr>{''.join(rows)}</table>"
+    return f"<table><tr><td></td>{_HEADS}</tr>{''.join(rows)}</table>"
 
 
-def notes(comparison: Comparison) -> str:
+def notes(study: Study) -> str:
     """What `run` would warn of, and any takeovers."""
-    found = gaps_of(comparison) + warnings_of(comparison)
-    simulated = comparison.answers.get(SIMULATION)
+    found = study.comparison.warnings() + unmeant([study.setting.model])
+    simulated = study.comparison.answers.get(SIMULATION)
     if simulated and (percent := simulated.number("takeover_percent")):
         found.append(f"simulation: the sexuals took over in {percent:.0f}% of the replicates")
     items = (f"<li>{escape(note.removesuffix('.'))}.</li>" for note in found)
@@ -72,12 +64,12 @@ def headline(study: Study, complaint: str | None = None) -> str:
     """The complaint of a bad value or the refusal, if there is one, or else what to look for."""
     if complaint:
         name = complaint.split()[0]  # an error starts with its argument's name
-        return _alert(complaint, name if name in PARAMETERS else "")
+        return _alert(complaint, name if name in CONTROLS else "")
     if study.refusal:
         return _alert(study.refusal, study.culprit)
-    for name, preset in PRESETS.items():
-        if preset.setting == study.setting:
-            return f"<p><b>{name}.</b> {escape(preset.story)}</p>"
+    for name, (model, story) in PRESETS.items():
+        if Setting(model) == study.setting:
+            return f"<p><b>{name}.</b> {escape(story)}</p>"
     return (
         "<p>m counts an asexual's mutations, or those that a sexual has on both of its strands. "
         "Model A turns to sex when m reaches μ, where survival falls. Model B does so at the "
@@ -85,16 +77,10 @@ def headline(study: Study, complaint: str | None = None) -> str:
     )
 
 
-def band_key(band: Band | str | None, colour: str) -> str:
+def band_key(study: Study, colour: str) -> str:
     """What the band in the share's plot is, or why there is none."""
-    if not isinstance(band, Band):
-        return escape(f"No predicted band: {band}.") if band else ""
-    key = (
-        f"predicted: {band.centre}'s share ± {band.half_width:.2g} points, "
-        f"{DEVIATIONS} of pair's standard deviations"
-    )
-    text = escape("; ".join([key, *band.doubts]), quote=False)
-    return f'<i class="patch" style="background: {colour}"></i>{text}'
+    words, ends = study.band
+    return f'<i class="patch" style="background: {colour}"></i>' * bool(ends) + escape(words)
 
 
 def why_not(action: str, study: Study) -> str:
@@ -134,8 +120,8 @@ def history(study: Study, frame: Frame | None) -> str:
 
 def commands(study: Study) -> str:
     """The commands that repeat the numbers as they stand, and that open this page again."""
-    plan, setting = study.comparison.plan, study.setting
-    effort = ["--replicates", str(plan.replicates)] if plan else []
+    count, setting = study.comparison.settings[0]["replicates"], study.setting
+    effort = ["--replicates", str(count)] if count else []
     lines = {
         "Repeat these numbers": setting.command("run", *effort, "--plot", "view.png"),
         "Open this view again": setting.command("explore"),

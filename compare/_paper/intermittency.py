@@ -8,17 +8,21 @@ often the answer is yes. The thresholds were fixed before any result of them was
 import itertools
 import math
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from compare._study.answers import Answer, Floats
 from compare._study.quantities import ASEXUAL
 from meanfield import Model
+from montecarlo import Simulation
 
 Estimate = tuple[float, float]  # a value and its standard error
 
 WINDOW = 10  # in units of 1/Γ
 BIN = 0.1  # of ⟨m⟩; centred on whole numbers
+_RECORDS = 1000  # in a window; ⟨m⟩ hardly moves between two
 _LOWEST_PEAK = 0.1  # of the tallest
 _HIGHEST_VALLEY = 0.5  # of the peak
 
@@ -29,9 +33,40 @@ IN_PHASE = 0.5
 USUAL = 0.05
 
 
-def histogram(means: Floats) -> Floats:
+class Window(NamedTuple):
+    """⟨m⟩_a and ⟨m⟩_s over 10/Γ steps, and the asexuals' diversity at the end."""
+
+    asexual: Floats
+    sexual: Floats
+    diversity: float = math.nan
+
+
+def means_of(run: Simulation, steps: int, record_every: int = 1) -> Floats:
+    """A probe: ⟨m⟩, indexed [kind, record], at the records that have both kinds."""
+    series = run.record(steps, record_every=record_every)
+    return np.ma.compress_cols(np.ma.array([series.mean_m_asexual, series.mean_m_sexual]))
+
+
+def windows_of(run: Simulation, steps: int) -> list[Window]:
+    """A probe: consecutive windows."""
+    length, found = round(WINDOW / run.model.gamma), []
+    for _ in range(max(1, steps // length)):
+        asexual, sexual = means_of(run, length, max(1, length // _RECORDS))
+        strands, loci = run.genomes.asexual, np.arange(run.model.loci, dtype=np.uint64)
+        ones, count = (strands[:, None] >> loci & 1).sum(axis=0), len(strands)
+        diversity = 2 * (ones * (count - ones)).sum() / max(count * (count - 1), 1)
+        found.append(Window(asexual, sexual, diversity))
+    return found
+
+
+def mean_of(replicates: ArrayLike) -> Estimate:
+    values = np.asarray(replicates, dtype=float)
+    return float(values.mean()), float(values.std(ddof=1) / math.sqrt(len(values)))
+
+
+def histogram(means: Floats, bins: int = 0) -> Floats:
     """The share of steps at which ⟨m⟩ is nearest to 0, `BIN`, 2 `BIN` and so on."""
-    return np.bincount(np.rint(means / BIN).astype(int)) / len(means)
+    return np.bincount(np.rint(means / BIN).astype(int), minlength=bins) / len(means)
 
 
 def peak_count(means: Floats) -> int:
@@ -54,9 +89,9 @@ def peak_count(means: Floats) -> int:
     )
 
 
-def is_split(asexual: Floats, sexual: Floats) -> bool:
+def is_split(window: Window) -> bool:
     """Whether both distributions have "more than one peak", as in the caption of figure 9."""
-    return peak_count(asexual) > 1 and peak_count(sexual) > 1
+    return peak_count(window.asexual) > 1 and peak_count(window.sexual) > 1
 
 
 def critical_sigma(split: Iterable[tuple[float, Estimate]]) -> Estimate | None:
@@ -80,15 +115,14 @@ def _crossing(curve: Iterable[tuple[float, Estimate]]) -> Estimate | None:
     return None
 
 
-def correlation(asexual: Floats, sexual: Floats) -> float:
+def correlation(window: Window) -> float:
     """Pearson's correlation at equal times. It is 0 if either population does not move."""
-    moving = np.ptp(asexual) and np.ptp(sexual)
-    return float(np.corrcoef(asexual, sexual)[0, 1]) if moving else 0.0
+    return float(np.corrcoef(window[:2])[0, 1]) if np.ptp(window[:2], axis=1).all() else 0.0
 
 
-def reaches_wild_type(asexual: Floats, sexual: Floats) -> bool:
+def reaches_wild_type(window: Window) -> bool:
     """Whether, at some step, both means are nearer to 0 than to 1."""
-    return bool((np.maximum(asexual, sexual) < 0.5).any())
+    return bool((np.maximum(window.asexual, window.sexual) < 0.5).any())
 
 
 def theta_from_diversity(finite: Answer) -> float:

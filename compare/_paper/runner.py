@@ -1,23 +1,32 @@
 """The runs behind the figures and the ledger: one seed, one level of effort, nothing run twice."""
 
+import contextlib
 import math
-import threading
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from concurrent.futures import Executor, Future
 from dataclasses import replace
-from typing import Any, NamedTuple, TypedDict, TypeVar
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
-from compare._paper.snapshot import as_in_the_paper
-from compare._study.evaluation import evaluate
-from compare._study.point import Point
+import numpy as np
+
+from compare._paper.intermittency import Estimate, Window, mean_of, windows_of
+from compare._paper.setups import as_in_the_paper
+from compare._study.answers import Answer
+from compare._study.quantities import SIMULATION
+from compare._study.question import checked_seed
 from compare._study.rows import Row
+from compare._study.steady import Point
+from compare._study.study import answered
 from compare._study.table import Comparison
-from compare._sweeps.executors import SOLVERS
-from compare._sweeps.seeds import checked_seed, seeded
+from compare._study.trust import WITHOUT_N
+from compare._text.words import by_case, name_of, source_name
 from compare.paper import POPULATION
-from meanfield import CLOSURE_TRAITS, Model
+from meanfield.model import check_progress
 from montecarlo import AsexualsLostError, Plan, Seed, Simulation, worker_count
-from montecarlo._runs.processes import Processes
+from montecarlo._work import jobs
+from montecarlo._work.jobs import Progress
+from montecarlo._work.workers import own_pool
 
 T = TypeVar("T")
 
@@ -38,130 +47,160 @@ FULL = Effort(1, 1, 100_000)
 QUICK = Effort(0.4, 0.25, 10_000)
 
 
-class RunnerOptions(TypedDict, total=False):
-    quick: bool
-    seed: Seed
-    workers: int | None
+class Watched(NamedTuple):
+    """One run's settings, and what a probe found in each of its replicates."""
+
+    settings: Row
+    replicates: list[Any]
+
+    def average(self, measure: Callable[[Window], float]) -> Estimate:
+        """The mean over all windows. Only replicates are independent, so they give the error."""
+        return mean_of([np.mean([*map(measure, windows)]) for windows in self.replicates])
 
 
 class Runner:
-    """Answers the setups that it is given, with its own seed and effort.
+    """Answers the setups that it is given, with its own seed and effort. Any thread may ask."""
 
-    Any thread may ask. All simulations share one queue and `workers` threads, and the closures
-    share as many processes.
-    """
-
-    def __init__(
-        self, *, quick: bool = False, seed: Seed = None, workers: int | None = None
-    ) -> None:
+    def __init__(self, quick: bool = False, seed: Seed = None, workers: int | None = None) -> None:
         self.quick, self.effort = quick, QUICK if quick else FULL
         self.seed, self.workers = checked_seed(seed), worker_count(workers)
-        self._queue = ThreadPoolExecutor(self.workers)
-        self._jobs: dict[Hashable, Future[Any]] = {}
+        #: The processes that the tasks of `each` share.
+        self.pool: Executor | None = None
+        self._batches: dict[Hashable, Future[dict[Any, Any]]] = {}
         self._done: dict[Point, Comparison] = {}
-        self._queueing = threading.Lock()
-        self._solving: dict[Point, threading.Lock] = {}
-        self._processes: Processes | None = None
 
     @property
     def done(self) -> list[Comparison]:
         """Every point so far, for the provenance, in an order that the threads do not decide."""
-        return sorted(self._done.values(), key=lambda done: done.point.command())
+        return sorted(self._done.values(), key=Comparison.command)
 
     @property
-    def averaged(self) -> list[Comparison]:
-        """Those of `done` whose averages are used. A takeover is only counted, settled or not."""
-        return [done for done in self.done if not done.point.model.allows_takeover]
-
-    def each(self, tasks: Sequence[Callable[["Runner"], T]]) -> Iterator[T]:
-        """Each task's result in turn. The later tasks go on meanwhile, so no worker is idle."""
-        if self.workers == 1:
-            yield from (task(self) for task in tasks)
-            return
-        askers = ThreadPoolExecutor(len(tasks) or 1)
-        try:
-            with Processes(self.workers, modules=SOLVERS) as self._processes:
-                yield from askers.map(lambda task: task(self), tasks)
-        except BaseException:
-            self._queue.shutdown(wait=False, cancel_futures=True)
-            raise
-        finally:
-            askers.shutdown(wait=False)
-            self._processes = None
-
-    def elsewhere(self, function: Callable[..., T], *arguments: Any) -> T:
-        """A call that holds the interpreter: from a task of `each`, in any process that is free."""
-        processes = self._processes
-        return processes.call(function, *arguments) if processes else function(*arguments)
-
-    def start(self, runs: Iterable[Plan]) -> list[Future[Comparison]]:
-        """Queue the simulations of `runs`, and return at once."""
-        points = [self._point(run, self.effort) for run in runs]
-        longest_first = sorted(points, key=lambda point: -point.expected_events)
-        with self._queueing:
-            jobs = {point: self._job(self._simulated, point) for point in longest_first}
-        return [jobs[point] for point in points]
-
-    def simulate(self, runs: Iterable[Plan]) -> list[Comparison]:
-        """The simulation's answers, without any closure's."""
-        return [job.result() for job in self.start(runs)]
-
-    def solve(self, model: Model, closure: str, population: int = POPULATION) -> Comparison:
-        """One closure's answer. `pool` is solved as in the paper."""
-        size = population if CLOSURE_TRAITS[closure].depends_on_population else POPULATION
-        point = Point(
-            as_in_the_paper(model) if closure == "pool" else model, size, None, (closure,)
+    def warnings(self) -> list[str]:
+        """Of runs that drifted or lost replicates. A takeover is only counted, settled or not."""
+        done = self._done.items()
+        averaged = (
+            found for point, found in done if point.plan and not point.model.allows_takeover
         )
-        with self._solving.setdefault(point, threading.Lock()):
-            if point not in self._done:
-                self._done[point] = self.elsewhere(evaluate, point)
-        return self._done[point]
+        return troubles(sorted(averaged, key=Comparison.command))
+
+    def each(
+        self, tasks: Mapping[Callable[["Runner"], T], float], progress: Progress | None = None
+    ) -> list[T]:
+        """The results of `tasks`, each of which comes with its rough cost.
+
+        They ask side by side, each from a thread that mostly waits, so that no worker is idle.
+        """
+        check_progress(progress)
+        results, costs = [], np.cumsum([*tasks.values()])
+        with contextlib.ExitStack() as held:
+            mapped: Any = map
+            if min(self.workers, len(tasks)) > 1:
+                mapped = held.enter_context(own_pool(len(tasks), processes=False)).map
+                self.pool = held.enter_context(own_pool(self.workers, processes=True))
+            for result, cost in zip(mapped(lambda task: task(self), tasks), costs, strict=True):
+                results.append(result)
+                if progress:
+                    progress(float(cost / costs[-1]))
+        self.pool = None  # after a failure it stays, closed, and so ends the other tasks
+        return results
+
+    def elsewhere(self, calls: Iterable[tuple[Any, ...]]) -> list[Any]:
+        """What each function returns for the arguments after it, from the workers."""
+        steps = jobs.records([jobs.Job(partial(_called, call)) for call in calls])
+        return jobs.run([jobs.Task(steps, seconds=1)], self.workers, self.pool)[0]
+
+    def ask(self, questions: Iterable[tuple[Plan, str]]) -> list[Comparison]:
+        """For each run, what one source says: `finite` at its N, and `pool` as in the paper."""
+        points = [self.point(*question) for question in questions]
+        found = self._once(points, partial(answered, workers=self.workers, executor=self.pool))
+        self._done.update(zip(points, found, strict=True))
+        return found
+
+    def answers(self, runs: Iterable[Plan], source: str = SIMULATION) -> list[Answer]:
+        return [found.answers[source] for found in self.ask((run, source) for run in runs)]
+
+    def answer(self, run: Plan, source: str = SIMULATION) -> Answer:
+        return self.answers([run], source)[0]
 
     def watch(
-        self, runs: Iterable[Plan], probe: Callable[..., T], *options: Hashable, full: bool = False
-    ) -> list[tuple[Row, list[T]]]:
-        """Each run's settings, and `probe(simulation, steps, *options)` of each of its replicates.
+        self, runs: Iterable[Plan], probe: Callable[..., object] = windows_of, full: bool = False
+    ) -> list[Watched]:
+        """`probe(simulation, steps)` of each replicate of each run, after its transient.
 
-        The probe gets the simulation after its transient. With `full`, the effort cuts nothing.
+        With `full`, the effort cuts nothing.
         """
         points = [self._point(run, FULL if full else self.effort) for run in runs]
-        with self._queueing:
-            jobs = [
-                [self._job(_watched, point, index, probe, *options) for index in range(replicates)]
-                for point in points
-                for replicates in [point.settings()["replicates"]]
-            ]
-        return [
-            (point.settings(), [job.result() for job in own])
-            for point, own in zip(points, jobs, strict=True)
+        calls = [
+            [(_watched, point, index, probe) for index in range(settings_of(point)["replicates"])]
+            for point in points
         ]
+        found = iter(self._once([call for own in calls for call in own], self.elsewhere))
+        return [
+            Watched(settings_of(point), [next(found) for _ in own])
+            for point, own in zip(points, calls, strict=True)
+        ]
+
+    def point(self, run: Plan, source: str) -> Point:
+        """Only what the source's answer depends on, so that runs share what they can."""
+        if source == SIMULATION:
+            return self._point(run, self.effort)
+        model = as_in_the_paper(run.model) if source == "pool" else run.model
+        return Point(model, POPULATION if source in WITHOUT_N else run.population, None, (source,))
 
     def _point(self, plan: Plan, effort: Effort) -> Point:
         replicates, steps = effort.replicates_for(plan.replicates), plan.steps * effort.steps
         plan = replace(plan, replicates=replicates, steps=math.ceil(steps))
-        return seeded(Point(plan.model, plan.population, plan, closures=()), self.seed)
+        point = Point(plan.model, plan.population, plan, closures=())
+        return point.seeded(point.own_seed(self.seed))
 
-    def _job(self, function: Callable[..., T], *arguments: Hashable) -> Future[T]:
-        key = function, arguments
-        if key not in self._jobs:
-            self._jobs[key] = self._queue.submit(function, *arguments)
-        return self._jobs[key]
-
-    def _simulated(self, point: Point) -> Comparison:
-        with self._queueing:  # the last in the queue share out the workers that it leaves idle
-            unfinished = sum(not job.done() for job in self._jobs.values())
-        self._done[point] = evaluate(point, math.ceil(self.workers / unfinished))
-        return self._done[point]
+    def _once(self, keys: list[Any], compute: Callable[[list[Any]], list[T]]) -> list[T]:
+        """Compute the keys that nobody has asked for yet, and wait for the others."""
+        own: Future[dict[Any, T]] = Future()
+        new = [key for key in dict.fromkeys(keys) if self._batches.setdefault(key, own) is own]
+        attempt(own, lambda: dict(zip(new, compute(new) if new else (), strict=True)))
+        return [self._batches[key].result()[key] for key in keys]
 
 
-def _watched(point: Point, replicate: int, probe: Callable[..., T], *options: Hashable) -> T:
-    settings = point.settings()
+def attempt(outcome: Future[T], work: Callable[[], T]) -> Callable[[], T]:
+    """Do `work` now, and return a function that gives its result or raises its error."""
+    try:
+        outcome.set_result(work())
+    except Exception as error:
+        outcome.set_exception(error)
+    return outcome.result
+
+
+def settings_of(point: Point) -> Row:
+    return point.asked.settings[0]
+
+
+def troubles(comparisons: Iterable[Comparison]) -> list[str]:
+    """What each source has to explain of its own answer, with the models that it is about."""
+    return by_case(
+        (
+            name_of(comparison.settings[0]),
+            f"{'distrust' if a.cells else 'no answer from'} {source_name(name)}: {a.note}",
+        )
+        for comparison in comparisons
+        for name, a in comparison.answers.items()
+        if a.note and name in comparison.asked.sources
+    )
+
+
+def _called(call: tuple[Any, ...], progress: Progress | None) -> Any:
+    function, *arguments = call
+    return function(*arguments)
+
+
+def _watched(point: Point, replicate: int, probe: Callable[[Simulation, int], T]) -> T:
+    settings = settings_of(point)
     given = {name: settings[name] for name in ("population", "seed", "burn_in")}
     run = Simulation(point.model, replicate=replicate, **given)
     try:
         run.advance(settings["burn_in"] + settings["transient"])
-        found = probe(run, settings["steps"], *options)
+        found = probe(run, settings["steps"])
         run.advance(0)  # raises if the probe's record ended early
     except AsexualsLostError as error:
-        raise RuntimeError(f"{error}, in: {point.command()}; try another seed") from error
+        command = Comparison(point.asked, {}).command()
+        raise RuntimeError(f"{error}, in: {command}; try another seed") from error
     return found

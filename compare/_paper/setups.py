@@ -1,16 +1,23 @@
 """The runs that both a figure and a claim rest on. Their parameters are ours unless noted."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from compare import paper
 from compare._paper.intermittency import WINDOW
+from compare._study.answers import Floats
 from meanfield import Model
-from montecarlo import Plan
+from montecarlo import Plan, Simulation
 
 REPLICATES = 10
+
+
+def as_in_the_paper(model: Model) -> Model:
+    """The paper's equations take the survival probability as a step."""
+    return replace(model, beta=math.inf)
 
 
 def planned(
@@ -35,29 +42,40 @@ def planned(
     return Plan(model, population=population, replicates=replicates, seed=0, **lengths)
 
 
+def span_at(population: int) -> float:
+    """Larger populations fluctuate less, and run for a shorter time."""
+    return 400 * math.sqrt(paper.POPULATION / population)
+
+
+def rounded(value: float, digits: int = 12) -> float:
+    return float(f"{value:.{digits}g}")
+
+
 def spaced(start: float, stop: float, points: int) -> list[float]:
     """Logarithmically spaced, to three digits."""
-    return [float(f"{value:.3g}") for value in np.geomspace(start, stop, points)]
+    return [rounded(value, 3) for value in np.geomspace(start, stop, points)]
 
 
-def model_a(gamma: float, *, hereditary: bool = False) -> Plan:
-    return planned(Model("A", gamma=gamma, hereditary=hereditary))
+def model_a(gamma: float) -> Plan:
+    return planned(Model("A", gamma=gamma))
 
 
 def model_b(gamma: float, ratio: float) -> Plan:
-    return planned(Model("B", gamma=gamma, sigma=float(f"{ratio * gamma:.12g}")))
+    return planned(Model("B", gamma=gamma, sigma=rounded(ratio * gamma)))
 
 
-def asexual(gamma: float, *, beta: float = 10, population: int = paper.POPULATION) -> Plan:
-    """Larger populations fluctuate less, and run for a shorter time."""
-    steps = 400 * math.sqrt(paper.POPULATION / population)
-    return planned(Model("asexual", gamma=gamma, beta=beta), population, 20, 0, steps)
+def asexual(gamma: float, beta: float = 10, population: int = paper.POPULATION) -> Plan:
+    return planned(Model("asexual", gamma=gamma, beta=beta), population, 20, 0, span_at(population))
 
 
-def hereditary_b(gamma: float, sigma: float) -> Plan:
+def hereditary_a(gamma: float) -> Plan:
+    return planned(Model("A", gamma=gamma, hereditary=True))
+
+
+def hereditary_b(gamma: float) -> list[Plan]:
     """The sexuals are replaced within a few steps, so their share needs no time of order 1/Γ."""
-    model = Model("B", hereditary=True, gamma=gamma, sigma=sigma)
-    return planned(model, transient=10 + 1000 * gamma, steps=20_000 * gamma)
+    models = (Model("B", hereditary=True, gamma=gamma, sigma=s) for s in HEREDITARY_B_SIGMAS)
+    return [planned(model, transient=10 + 1000 * gamma, steps=20_000 * gamma) for model in models]
 
 
 def inbreeding(sigma: float, gamma: float = 1e-3, population: int = paper.POPULATION) -> Plan:
@@ -69,7 +87,7 @@ def inbreeding(sigma: float, gamma: float = 1e-3, population: int = paper.POPULA
 
 def windows(ratio: float, gamma: float = 1e-3, population: int = paper.POPULATION) -> Plan:
     """Model B at σ/(NΓ) = `ratio`, with ten of the paper's windows in each replicate."""
-    model = Model("B", gamma=gamma, sigma=float(f"{ratio * population * gamma:.12g}"))
+    model = Model("B", gamma=gamma, sigma=rounded(ratio * population * gamma))
     return planned(model, population, 20, 10, 10 * WINDOW)
 
 
@@ -85,11 +103,18 @@ def splitting(gamma: float = 1e-3, population: int = paper.POPULATION) -> list[P
     return [*runs, hopping()] if own else runs
 
 
-def oscillation() -> Plan:
-    """Hereditary Model A at Γ = 1, as in section IV A."""
-    return planned(Model("A", hereditary=True, gamma=1), burn_in=100, transient=200, steps=200)
+def time_average(run: Simulation, steps: int) -> Floats:
+    """A probe: fractions of the population, indexed [kind, m]."""
+    before = run.cumulative_counts
+    run.advance(steps)
+    return (run.cumulative_counts - before) / (steps * run.population)
 
 
+#: Hereditary Model A at Γ = 1, as in section IV A.
+OSCILLATION = planned(Model("A", hereditary=True, gamma=1), burn_in=100, transient=200, steps=200)
+#: The paper's longest run, in units of 1/Γ.
+LONGEST = paper.SLOW_STEPS * paper.SLOW_GAMMA
+SLOW_GAMMAS = [1e-6, 1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 1e-2]
 SATURATED_GAMMAS = [0.02, 0.05, 0.1, 0.2, 0.3, 0.5]
 HEREDITARY_A_GAMMAS = [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9]
 COLLAPSE_GAMMAS = [1e-3, 2e-3, 6e-3, 1e-2]

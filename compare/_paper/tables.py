@@ -1,34 +1,61 @@
-"""Tables I and II of the paper beside the closures and the simulation."""
+"""Tables I and II of the paper beside the closures, the simulation and a snapshot.
 
+The snapshot is what the authors may have run: their equations, with Eqs. 9 and 10 halved. Eqs. 7
+and 8 begin with a ½ that turns strands into diploids. Eqs. 9 and 10 count strands and rightly lack
+it, but the tables look as if they had it too. This is a fitted reconstruction, and no closure:
+docs/findings.md weighs the evidence.
+"""
+
+import functools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from concurrent.futures import Executor
 from dataclasses import replace
-from typing import Any
+from fractions import Fraction
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from compare._paper.snapshot import EXPLANATION, as_in_the_paper, snapshot
-from compare._study.answers import Answer, Floats, Verdict, distribution
-from compare._study.point import Point, Progress, checked_closures
+from compare._paper.setups import as_in_the_paper
+from compare._study.answers import Answer, Floats, Note, Verdict, distribution
 from compare._study.quantities import KINDS, SIMULATION
-from compare._study.released import in_released_order
+from compare._study.question import checked_closures
 from compare._study.rows import Row
-from compare._study.sources import closure_answer
-from compare._study.table import Comparison, tidy
+from compare._study.steady import Point, closure_answer
+from compare._study.study import answered
+from compare._study.table import Comparison, summaries, tidy
 from compare._study.trust import finite_size_doubts
-from compare._study.wording import cell, labelled, tail, total
-from compare._sweeps.executors import evaluate_each
-from compare._sweeps.seeds import checked_seed
-from compare._text.formats import MISSING, Block, Table
-from compare._text.words import by_case, model_name, said_once
+from compare._text.formats import MISSING, Block, Table, with_error
+from compare._text.words import model_name
 from compare.paper import TABLE_CASES, TableCase
-from montecarlo import Seed
+from meanfield import CLOSURES, Model, diploid_counts, homozygosity_kernel
+from montecarlo._work.jobs import Progress
 
-_LAST_M = 4
+
+class Fit(NamedTuple):
+    """All that was chosen to fit a table. Its two columns share it."""
+
+    #: The share of diploids at the start. Everyone starts as the wild type.
+    diploids: Fraction
+    steps: int
+    #: On Eqs. 9 and 10. A search against Table I found it.
+    factor: float = 1 / 2
+
+    @property
+    def run(self) -> str:
+        return f"{self.diploids} diploid, {self.steps:,} steps"
+
+
+FITS = {"I": Fit(Fraction(1, 4), 16_600), "II": Fit(Fraction(1, 9), 5300)}
+
+_PRINTED = 5  # classes of m
 _CLOSE = 0.5  # points; the notes call a smaller difference agreement
 _MEANINGS = {
-    "pool": f"pool is the fixed point of the paper's equations. {EXPLANATION}",
+    "pool": "pool is the fixed point of the paper's equations. snapshot runs them from the wild "
+    "type with Eqs. 9 and 10 halved. That is a likely cause of the paper's numbers, not a fact: "
+    "the factor 1/2, which a search found, was chosen to fit, and so were each table's start and "
+    f"stop ({FITS['I'].run} for Table I; {FITS['II'].run} for Table II).",
     "pair": "pair is the simulation's limit as N → ∞.",
     "finite": "finite adds the wait for a mate and the kinship of mates at this N, with no fit.",
 }
@@ -48,111 +75,140 @@ def published(case: TableCase) -> Answer:
     return Answer.steady("published", Verdict(), values)
 
 
-def points(seed: Seed, **options: Any) -> list[Point]:
+def snapshot(case: TableCase) -> Answer:
+    fit = FITS[case.table]
+    note = f"fitted: the factor 1/2 on Eqs. 9 and 10, and the start and stop ({fit.run})"
+    verdict = Verdict("ok", (Note("fitted", note),))
+    return Answer.steady(
+        "snapshot", verdict, distribution(reconstructed(as_in_the_paper(case.model), fit))
+    )
+
+
+@functools.cache
+def reconstructed(model: Model, fit: Fit) -> Floats:
+    """Fractions of the population, indexed [kind, m]. At a factor of 1 this is `pool`."""
+    m, death = np.arange(model.loci + 1), model.death
+    flips = np.diag(m[:0:-1], -1) + np.diag(m[1:], 1)
+    mutation = model.gamma * (flips / model.loci - np.eye(len(m)))
+    if model.strategy == "A":
+        conversion = model.survival * (m >= model.mu)
+        discarded = fit.factor * conversion / 2  # Eq. 10
+    else:
+        conversion = np.full(len(m), model.sigma)
+        discarded = conversion / 2  # Eq. 14 has its own term for this, which is not Eq. 10
+    # [m, m']: a strand's chance to die (Eq. 9) or be discarded, given its partner.
+    removal = np.tensordot(fit.factor * death + discarded, homozygosity_kernel(model.loci), axes=1)
+    haploid_map = np.diag(1 - death - conversion) + mutation
+    strand_map = np.eye(len(m)) + mutation / 2
+
+    haploids, strands = float(1 - fit.diploids) * (m == 0), float(2 * fit.diploids) * (m == 0)
+    for _ in range(fit.steps):
+        removed = removal @ strands * strands / strands.sum()
+        strands = strand_map @ strands - removed + conversion * haploids
+        survivors = haploid_map @ haploids
+        vacancies = 1 - survivors.sum() - strands.sum() / 2
+        haploids = survivors + vacancies / haploids.sum() * haploids
+    return np.array([haploids, diploid_counts(model, strands)])
+
+
+def points(seed: int, closures: Any = None, **options: Any) -> list[Point]:
     """The four cases. They share the seed, so `run` with it repeats any of them."""
-    options |= {"seed": checked_seed(seed), "closures": checked_closures(options.get("closures"))}
+    options |= {"seed": seed, "closures": checked_closures(closures)}
     return [Point.of(case.model, **options) for case in TABLE_CASES]
 
 
 def compute(
-    points: Sequence[Point], workers: int | None, progress: Progress | None = None
+    points: Sequence[Point],
+    workers: int | None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
 ) -> list[Comparison]:
     """`pool` is solved as in the paper, at β = inf, and the others at the simulation's β."""
     ours = [replace(p, closures=tuple(c for c in p.closures if c != "pool")) for p in points]
-    comparisons = []
-    for case, point, done in zip(
-        TABLE_CASES, points, evaluate_each(ours, workers, progress), strict=True
-    ):
+    found, comparisons = answered(ours, workers, executor, progress), []
+    for case, point, done in zip(TABLE_CASES, points, found, strict=True):
         answers = [published(case)]
         if "pool" in point.closures:
             answers += [snapshot(case), closure_answer(as_in_the_paper(case.model), "pool")]
-        comparisons.append(Comparison(point, {a.source: a for a in answers} | done.answers))
+        comparisons.append(Comparison(point.asked, {a.source: a for a in answers} | done.answers))
     return comparisons
 
 
-def rows(comparisons: Sequence[Comparison]) -> tuple[pd.DataFrame, list[Row]]:
-    """The tidy rows, and the summary."""
-    frame, summary = tidy(comparisons), []
-    frame.insert(0, "table", frame.strategy.map({c.model.strategy: c.table for c in TABLE_CASES}))
-    frame.loc[frame.source.isin(("published", "pool", "snapshot")), "beta"] = math.inf
-    for case, comparison in zip(TABLE_CASES, comparisons, strict=True):
-        row = {"table": case.table, **comparison.summary()[0], "pool_beta": math.inf}
-        summary.append({name: row[name] for name in in_released_order(row, "summary")})
-    return frame, summary
+def frame(comparisons: Sequence[Comparison]) -> pd.DataFrame:
+    rows = tidy(comparisons)
+    rows.insert(0, "table", rows.strategy.map({c.model.strategy: c.table for c in TABLE_CASES}))
+    rows.loc[rows.source.isin(("published", "pool", "snapshot")), "beta"] = math.inf
+    return rows
+
+
+def summary(comparisons: Sequence[Comparison]) -> list[Row]:
+    cases = zip(TABLE_CASES, summaries(comparisons), strict=True)
+    return [{"table": case.table, **row, "pool_beta": math.inf} for case, row in cases]
 
 
 def blocks(comparisons: Sequence[Comparison]) -> list[Block]:
     blocks: list[Block] = []
     for case, comparison in zip(TABLE_CASES, comparisons, strict=True):
-        blocks += filter(None, (_table(case, comparison), _verdict(comparison)))
-    point = comparisons[0].point
-    settings = point.settings()
-    goal = f", precision = {settings['precision']:g}" if settings["precision"] else ""
+        blocks += filter(None, (_table(case, comparison.answers), _verdict(case, comparison)))
+    _, (settings,), sources = comparison.asked
+    goal = ", precision = {precision:g}" * bool(settings["precision"])
     simulation = (
-        f"Simulation: N = {point.population:,}, replicates = {settings['replicates']}{goal}, "
-        f"seed = {settings['seed']}; ± is the standard error between replicates."
-    )
-    blocks.append(" ".join([*(_MEANINGS[closure] for closure in point.closures), simulation]))
-    return blocks
+        "Simulation: N = {population:,}, replicates = {replicates}" + goal + ", seed = {seed}; "
+        "± is the standard error between replicates."
+    ).format_map(settings)
+    return [*blocks, " ".join(_MEANINGS.get(source, simulation) for source in sources)]
 
 
-def reasons(comparisons: Sequence[Comparison]) -> dict[str, list[str]]:
-    """The `gaps`, of the sources without an answer, and the `warnings` of the others."""
-
-    def notes(*, answered: bool) -> Iterator[tuple[str, str]]:
-        for case, comparison in zip(TABLE_CASES, comparisons, strict=True):
-            ours = (comparison.answers[name] for name in (*comparison.point.closures, SIMULATION))
-            said = said_once((a.source, a.note) for a in ours if bool(a.cells) == answered)
-            yield from ((_name(case), reason) for reason in said)
-
-    return {"gaps": by_case(notes(answered=False)), "warnings": by_case(notes(answered=True))}
-
-
-def _table(case: TableCase, comparison: Comparison) -> Table:
-    ours = [answer for answer in comparison.answers.values() if answer.source != "published"]
-    sections = []
+def _table(case: TableCase, answers: dict[str, Answer]) -> Table:
+    sections, classes = [], [*map(str, range(_PRINTED)), f">{_PRINTED - 1}", "total"]
     for kind, printed in enumerate((case.asexual, case.sexual)):
-        rows = [
-            [str(m), str(value), *(cell(answer, kind, m) for answer in ours)]
-            for m, value in enumerate(printed)
-        ]
-        rows.append([f">{_LAST_M}", MISSING, *(tail(answer, kind, _LAST_M) for answer in ours)])
-        rows.append(["total", str(case.totals[kind]), *(total(answer, kind) for answer in ours)])
-        sections.append(labelled(KINDS[kind], rows))
-    header = ["", "m", *(_HEADINGS[source] for source in comparison.answers)]
-    title = f"Beside the paper's Table {case.table}: {_name(case)} (% of the population)"
-    return Table(title, header, sections)
-
-
-def _name(case: TableCase) -> str:
+        columns = [[KINDS[kind]] + [""] * (_PRINTED + 1), classes]
+        columns.append([*map(str, (*printed, MISSING, case.totals[kind]))])
+        columns += [_column(answers[name], kind) for name in answers if name != "published"]
+        sections.append(list(zip(*columns, strict=True)))
     ratio = f", σ/Γ = {case.model.sigma / case.model.gamma:g}" if case.model.sigma else ""
-    return model_name(case.model, "gamma") + ratio
+    name = model_name(case.model, "gamma") + ratio
+    title = f"Beside the paper's Table {case.table}: {name} (% of the population)"
+    return Table(title, ["", "m", *(_HEADINGS[source] for source in answers)], sections)
 
 
-def _verdict(comparison: Comparison) -> str:
-    """What agrees and what does not, from the largest differences between cells."""
-    answers = comparison.answers
+def _column(answer: Answer, kind: int) -> list[str]:
+    """The printed classes, the rest and the total. The rest's error does not follow from cells'."""
+    if not answer.cells:
+        return [MISSING] * (_PRINTED + 2)
+    percent, errors = answer.percent[kind], answer.cells.get("stderr")
+    cells = [(percent[m], errors[kind][m] if errors else None) for m in range(_PRINTED)]
+    cells += (percent[_PRINTED:].sum(), None), (percent.sum(), answer.get("sexual_percent_stderr"))
+    return [with_error(*cell) for cell in cells]
 
-    def against(name: str, ours: Floats, theirs: Floats) -> str:
-        gap = abs(ours[..., : theirs.shape[-1]] - theirs).max()
-        close = f"agrees within {math.ceil(10 * gap) / 10:.1f}"
-        return f"{name} {close if gap <= _CLOSE else f'is off by up to {gap:.1f}'}"
 
-    def asexual_shape(source: str) -> Floats:
-        return np.array(answers[source].cells["percent_of_kind"][0], dtype=float)
+def gap(ours: Floats, theirs: Floats) -> float:
+    """The largest difference in those cells that `theirs` has."""
+    return float(abs(ours[..., : theirs.shape[-1]] - theirs).max())
 
-    point, paper, simulated = comparison.point, answers["published"].percent, answers[SIMULATION]
-    sentences = []
-    if "pool" in answers:
+
+def _against(name: str, ours: Floats, theirs: Floats) -> str:
+    if (points := gap(ours, theirs)) <= _CLOSE:
+        return f"{name} agrees within {math.ceil(10 * points) / 10:.1f}"
+    return f"{name} is off by up to {points:.1f}"
+
+
+def _verdict(case: TableCase, comparison: Comparison) -> str:
+    """What agrees and what does not."""
+    answers, sentences = comparison.answers, []
+    cells = {source: answer.percent for source, answer in answers.items() if answer.cells}
+    if "pool" in cells:
+        shapes = (answers[name].values["percent_of_kind"][0, 0] for name in ("pool", "published"))
         findings = [
-            against("pool", answers["pool"].percent, paper),
-            against("its asexual shape", asexual_shape("pool"), asexual_shape("published")),
-            against("the fitted snapshot", answers["snapshot"].percent, paper),
+            _against("pool", cells["pool"], cells["published"]),
+            _against("its asexual shape", *shapes),
+            _against("the fitted snapshot", cells["snapshot"], cells["published"]),
         ]
         sentences.append(f"Against the paper, in points: {'; '.join(findings)}.")
-    if simulated.cells and (answered := [name for name in point.closures if answers[name].cells]):
-        found = {name: against(name, answers[name].percent, simulated.percent) for name in answered}
-        if "pair" in found and (doubts := finite_size_doubts(point.model, point.population, found)):
-            found["pair"] += f" ({str(doubts[0]).partition(';')[0]})"
+    if SIMULATION in cells and (closures := [name for name in CLOSURES if name in cells]):
+        found = {name: _against(name, cells[name], cells[SIMULATION]) for name in closures}
+        doubts = finite_size_doubts(case.model, comparison.settings[0]["population"])
+        if "pair" in found and doubts:
+            found["pair"] += f" ({doubts[0].text.partition(';')[0]})"
         sentences.append(f"Against the simulation, in points: {'; '.join(found.values())}.")
     return " ".join(sentences)

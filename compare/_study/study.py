@@ -88,7 +88,7 @@ class Study:
         self.questions, self.seed, self._tolerant = questions, seed, tolerant
         #: What the user should know before the work.
         self.cautions = unmeant([model for question in questions for model in question.models])
-        self._keys = [question.asked.name for question in questions]
+        self._keys = [" ".join((q.asked.name, *q.asked.sources)) for q in questions]
         self._answers: dict[str, dict[str, Answer]] = {key: {} for key in self._keys}
         self._shelves: dict[str, Shelf] = {}
         self._tasks: dict[bool, list[Task[None]]] = {False: [], True: []}

@@ -17,8 +17,7 @@ from compare import explore, side_by_side
 from compare._explorer import plots, words
 from compare._explorer import study as studies
 from compare._explorer.population import LOCUS_STATES, PICTURED, LivePopulation, picture
-from compare._explorer.presets import PRESETS
-from compare._explorer.setting import PARAMETERS, Setting
+from compare._explorer.setting import CONTROLS, PRESETS, Setting
 from meanfield import CLOSURES, Model
 from montecarlo import Genomes, Plan, Simulation, simulate
 
@@ -96,18 +95,20 @@ def test_a_port_in_use_gets_one_line(sexevo):
 
 
 def test_every_field_of_the_model_has_a_control():
-    assert set(PARAMETERS) == {field.name for field in fields(Model)} | {"population", "seed"}
-    assert PARAMETERS["cuts"].choices == ("free", "one")
+    assert set(CONTROLS) == {field.name for field in fields(Model)} | {"population", "seed"}
+    assert CONTROLS["cuts"]["choices"] == ("free", "one")
 
 
-@pytest.mark.parametrize("setting", [EVERY_RULE, *(preset.setting for preset in PRESETS.values())])
+@pytest.mark.parametrize(
+    "setting", [EVERY_RULE, *(Setting(model) for model, _ in PRESETS.values())]
+)
 def test_the_command_shown_opens_the_same_setting(setting, monkeypatch):
     opened = []
 
     async def serve(setting, port, ready):
         opened.append(setting)
 
-    monkeypatch.setattr("compare._explorer.server.serve", serve)
+    monkeypatch.setattr("compare._explorer.page.serve", serve)
     assert explore.main(shlex.split(setting.command("explore"))[2:]) == 0
     assert opened == [setting]
 
@@ -122,7 +123,7 @@ def test_the_browser_is_opened_unless_declined(flags, expected, monkeypatch):
         for thread in set(threading.enumerate()) - others:
             thread.join()
 
-    monkeypatch.setattr("compare._explorer.server.serve", serve)
+    monkeypatch.setattr("compare._explorer.page.serve", serve)
     monkeypatch.setattr("webbrowser.open", opened.append)
     assert explore.main(flags) == 0
     assert opened == expected
@@ -157,7 +158,7 @@ def test_the_running_population_is_the_first_replicate():
 def test_lost_asexuals_are_explained():
     setting = Setting(Model("B", gamma=0.1, sigma=1), population=20)
     study = finished(setting)
-    assert "lost" in words.notes(study.comparison)
+    assert "lost" in words.notes(study)
     assert "no answer" in words.answers(study)
     assert study.distributions().query("source == 'montecarlo'").percent.isna().all()
     while not study.population.next_frame().lost_at:
@@ -201,8 +202,8 @@ def test_settings_at_the_edge_are_drawn_and_worded(setting):
     course.show_theory(study)
     course.show(frame)
     course.show_band(study.band)
-    text = words.band_key(study.band, "red")
-    text += words.answers(study) + words.notes(study.comparison) + words.caption(study, study.frame)
+    text = words.band_key(study, "red")
+    text += words.answers(study) + words.notes(study) + words.caption(study, study.frame)
     assert study.refusal is None
     assert not re.search(r"\bnan\b|None", text)
     (summary,) = study.comparison.summary()
@@ -217,7 +218,7 @@ def test_a_stopped_study_frees_its_threads(monkeypatch):
         time.sleep(0.01)
     endless.stop()
     assert lanes["simulation"].submit(bool, 1).result(timeout=60)
-    assert (endless.running, endless.comparison.plan) == (None, None)
+    assert (endless.running, "montecarlo" in endless.comparison.answers) == (None, False)
 
 
 def test_a_failure_in_a_thread_reaches_the_page(monkeypatch):
@@ -239,11 +240,11 @@ def test_the_notes_are_the_warnings_of_the_library_once_each(model):
     study = finished(Setting(model, population=100))
     with pytest.warns(UserWarning, match=".") as issued:
         frame = side_by_side(model, population=100, replicates=2, seed=1, workers=1)
-    notes = re.findall("<li>(.*?).</li>", html.unescape(words.notes(study.comparison)))
+    notes = re.findall("<li>(.*?).</li>", html.unescape(words.notes(study)))
     reasons = [note.split(": ", 1)[-1] for note in notes]
     assert len(set(reasons)) == len(reasons)
     expected = {str(warning.message).split(": ", 1)[-1] for warning in issued}
-    assert set(reasons) == {reason.replace("pool closure", "closure") for reason in expected}
+    assert set(reasons) == expected
     assert (model.mu > model.loci) == any("mu is above loci" in note for note in notes)
     assert study.distributions().equals(frame)
 
@@ -253,10 +254,10 @@ def test_the_pages_thread_solves_nothing():
     called = set()
     sys.setprofile(lambda frame, event, _: called.add(frame.f_code.co_name))
     try:
-        words.notes(study.comparison), words.answers(study), study.distributions()
+        words.notes(study), words.answers(study), study.distributions()
     finally:
         sys.setprofile(None)
-    assert "warnings_of" in called
+    assert "warnings" in called
     assert "fixed_point" not in called
 
 
@@ -264,7 +265,7 @@ def test_a_kept_population_meets_each_change_as_a_simulation_would():
     first = Setting(Model("A", gamma=0.2, loci=8), population=200)
     second = Setting(Model("A", gamma=0.1, loci=8), population=50)
     study = finished(first)
-    population, burn_in = study.population, study.comparison.plan.burn_in
+    population, burn_in = study.population, study.comparison.settings[0]["burn_in"]
     while (before := population.next_frame()).time < burn_in + 20:
         pass
     study = finished(second, population)
@@ -281,7 +282,7 @@ def test_a_kept_population_meets_each_change_as_a_simulation_would():
     assert after.changes == ((before.time, "Γ = 0.1, N = 50"), (before.time, "shift of 1"))
     assert f"shift of 1 after step {before.time}" in words.history(study, study.frame)
 
-    study = finished(replace(second, model=Model("asexual", gamma=0.1, loci=8)), population)
+    study = finished(second._replace(model=Model("asexual", gamma=0.1, loci=8)), population)
     assert study.population is not population
     assert "the asexual model has no rules for sexuals" in words.history(study, study.frame)
 
@@ -293,9 +294,9 @@ def test_a_population_stays_in_its_band_nineteen_times_in_twenty():
     run.advance(2000)
     # These records are many correlation times apart.
     shares = 100 * run.record(200_000, record_every=100).sexual_fraction
-    inside, expected = np.mean(abs(shares - band.share) < band.half_width), 0.9545
+    inside, expected = np.mean((band.ends[0] < shares) & (shares < band.ends[1])), 0.9545
     assert abs(inside - expected) < 4 * np.sqrt(expected * (1 - expected) / len(shares))
-    assert (band.centre, band.doubts) == ("finite", ())
+    assert re.fullmatch("predicted: finite[^;]*", band.words)
 
 
 def test_a_change_is_made_without_a_step_and_has_its_own_row():

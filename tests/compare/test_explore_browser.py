@@ -13,8 +13,7 @@ import pytest
 from browsing import NEEDS_BROWSER, View, running
 
 from compare import paper
-from compare._explorer.presets import PRESETS
-from compare._explorer.setting import PARAMETERS
+from compare._explorer.setting import CONTROLS, PRESETS, Setting
 from meanfield import CLOSURES, Model, fixed_point
 
 pytestmark = NEEDS_BROWSER
@@ -33,7 +32,7 @@ def test_the_page_is_whole_and_asks_only_its_own_server(view):
     view.expect(view.page.locator("#caption")).not_to_contain_text(first)
     assert len(view.plotted("time", "course")) > 1
     assert view.plotted("loci", "picture") == [15]
-    for name in PARAMETERS:
+    for name in CONTROLS:
         view.expect(view.page.locator(f"aside .{name}")).to_be_visible()
     assert {urlsplit(url).scheme for url in view.requests} == {"http", "ws"}
     assert view.faults == []
@@ -55,14 +54,15 @@ def test_a_slider_moves_the_theory_while_the_simulation_refines_behind_it(view):
 
 
 def test_each_preset_sets_the_controls_and_shows_its_regime(view):
-    for name, preset in PRESETS.items():
+    for name, (model, _) in PRESETS.items():
+        setting = Setting(model)
         view.press(name)
         view.shows("headline", f"{name}.")
-        view.shows("commands", preset.setting.command("explore"))
-        view.expect(view.box("gamma")).to_have_value(preset.setting.texts["gamma"])
-        point = fixed_point(preset.setting.model, closure="pair")
+        view.shows("commands", setting.command("explore"))
+        view.expect(view.box("gamma")).to_have_value(setting.texts["gamma"])
+        point = fixed_point(model, closure="pair")
         assert view.plotted("asexual pair") == pytest.approx(100 * point.asexual)
-        printed = [c.sexual for c in paper.TABLE_CASES if c.model == preset.setting.model]
+        printed = [c.sexual for c in paper.TABLE_CASES if c.model == model]
         assert view.plotted("sexual published") == [float(x) for row in printed for x in row]
 
     view.shows("caption", re.compile(r"Step [1-9]\d\d\."))

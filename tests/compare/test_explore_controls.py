@@ -6,7 +6,7 @@ import signal
 import pytest
 from browsing import NEEDS_BROWSER, View, running
 
-from compare._explorer.controls import CONTROLS
+from compare._explorer.setting import CONTROLS
 from meanfield import Model, fixed_point, spread
 
 pytestmark = NEEDS_BROWSER
@@ -108,11 +108,13 @@ def test_the_level_lines_and_the_predicted_band_have_keys(view):
 
 def test_every_input_has_a_name_and_help_that_needs_no_mouse(view):
     view.choose("B")
-    for parameter, title, is_checkbox, stops, _ in CONTROLS:
-        role = "radiogroup" if parameter.choices else "checkbox" if is_checkbox else "textbox"
-        for each in [role, "slider"] if stops else [role]:
-            named = view.page.get_by_role(each, name=title, exact=True)
-            view.expect(named).to_have_accessible_description(parameter.meaning)
+    for control in CONTROLS.values():
+        role = "checkbox" if control["is_checkbox"] else "textbox"
+        for each in ["radiogroup" if control["choices"] else role, "slider"][
+            : 1 + any(control["stops"])
+        ]:
+            named = view.page.get_by_role(each, name=control["title"], exact=True)
+            view.expect(named).to_have_accessible_description(control["meaning"])
     view.expect(view.slider("gamma")).to_have_attribute("aria-valuetext", "0.01")
 
     help_shown = view.page.locator(".help:visible")

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from compare._paper import intermittency, probes, setups
-from compare._paper.intermittency import critical_sigma, peak_count
+from compare._paper import intermittency, setups
+from compare._paper.intermittency import Window, critical_sigma, peak_count
 from compare._paper.runner import Runner
 from meanfield import Model
 
@@ -39,7 +39,7 @@ def test_one_peak_is_told_from_several(means, peaks):
 
 def test_a_window_is_split_only_if_both_populations_are():
     one, two = mixture(0.1, at_3=1), mixture(0.1, at_2=1, at_3=1)
-    answers = [intermittency.is_split(a, s) for a in (one, two) for s in (one, two)]
+    answers = [intermittency.is_split(Window(a, s)) for a in (one, two) for s in (one, two)]
     assert answers == [False, False, False, True]
 
 
@@ -56,16 +56,19 @@ def test_no_critical_sigma_is_made_up_outside_the_range(shares):
 
 def test_in_phase_is_told_from_out_of_phase():
     angle = np.linspace(0, 20 * np.pi, 1000)
-    lags = [intermittency.correlation(np.sin(angle), np.sin(angle - lag)) for lag in (0.3, 1.6, 3)]
+    lags = [
+        intermittency.correlation(Window(np.sin(angle), np.sin(angle - lag)))
+        for lag in (0.3, 1.6, 3)
+    ]
     assert [value > intermittency.IN_PHASE for value in lags] == [True, False, False]
-    assert intermittency.correlation(np.sin(angle), np.ones(1000)) == 0
+    assert intermittency.correlation(Window(np.sin(angle), np.ones(1000))) == 0
 
 
 def test_both_populations_must_be_at_the_wild_type_together():
     early, late = np.array([3, 0.2, 3, 3]), np.array([3, 3, 0.2, 3])
-    assert intermittency.reaches_wild_type(early, early)
-    assert not intermittency.reaches_wild_type(early, late)
-    assert not intermittency.reaches_wild_type(early + 0.5, early + 0.5)
+    assert intermittency.reaches_wild_type(Window(early, early))
+    assert not intermittency.reaches_wild_type(Window(early, late))
+    assert not intermittency.reaches_wild_type(Window(early + 0.5, early + 0.5))
 
 
 def test_theta_is_interpolated_as_a_power_of_sigma():
@@ -82,7 +85,7 @@ def test_a_walk_weighs_each_m_by_its_viable_genotypes():
 
 def test_an_inbred_population_walks_and_an_outbred_one_does_not():
     runs = [setups.windows(ratio, population=100) for ratio in (2, 0.02)]
-    inbred, outbred = probes.windows(Runner(seed=1), runs)
+    inbred, outbred = Runner(seed=1).watch(runs)
     expected = intermittency.walk(runs[0].model)[3]
 
     def errors_off(run):

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from cases import VARIANTS, model_of
 
-from compare._paper import ledger
+from compare._paper import claims as ledger
 from compare._paper.claims import CLAIMS, verdicts
 from compare._text.documents import render
 from compare._text.formats import Table, with_error

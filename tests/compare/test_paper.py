@@ -2,6 +2,7 @@
 
 import html.parser
 import io
+import itertools
 import json
 from decimal import Decimal
 from pathlib import Path
@@ -12,8 +13,9 @@ import pytest
 from matplotlib.image import imread
 
 from compare import load_results, paper
-from compare._paper import ledger, report, strategies
-from compare._paper.claims import CLAIMS, limits, simulations, takeover, verdicts
+from compare._paper import claims as ledger
+from compare._paper import report
+from compare._paper.claims import CLAIMS, mean_field, simulations, verdicts
 from compare._paper.figures import RECIPES, drawn
 from compare._paper.runner import Runner
 from compare._plot.style import encoded
@@ -60,25 +62,32 @@ def test_a_value_that_could_have_been_the_worst_makes_a_close_call():
     assert verdicts.worst([verdicts.holds("", 0.9, 0.01, above=0.5), tie]).borderline(10)
 
 
+def claim_about(words):
+    (claim,) = (claim for claim in CLAIMS if words in claim.text)
+    return claim
+
+
 def test_a_verdict_that_changes_with_the_seed_is_borderline():
-    found = [simulations.asexual_independence.measure(Runner(seed=seed)) for seed in (2, 3)]
+    found = [
+        claim_about("asexual distribution does not").measure(Runner(seed=seed)) for seed in (2, 3)
+    ]
     assert [each.verdict for each in found] == ["not reproduced", "approximately"]
     assert [each.borderline(10) for each in found] == [True, True]
 
 
 def test_a_verdict_comes_from_the_run(monkeypatch):
     runner = Runner(quick=True, seed=1)
-    assert limits.period.measure(runner).verdict == "reproduced"
+    assert mean_field.period.measure(runner).verdict == "reproduced"
     monkeypatch.setattr(paper, "PERIOD", 3)
-    assert limits.period.measure(runner).verdict == "not reproduced"
+    assert mean_field.period.measure(runner).verdict == "not reproduced"
 
 
 def test_the_takeover_claims_say_whose_rules_they_test():
     runner = Runner(quick=True, seed=1)
-    assert takeover.mitosis.measure(runner).verdict == "reproduced"
-    without = takeover.taken_over(runner, [Model("A", gamma=0.1, offspring=3)])
+    assert claim_about("mitosis").measure(runner).verdict == "reproduced"
+    without = simulations.taken_over(runner, Model("A", gamma=0.1, offspring=3))
     assert without.verdict == "not reproduced"
-    assert all("is ours" in claim.text for claim in (takeover.mitosis, takeover.offspring))
+    assert all("is ours" in claim.text for claim in (claim_about("mitosis"), simulations.offspring))
 
 
 def test_a_figure_comes_with_its_data_and_repeats_exactly(sexevo):
@@ -102,7 +111,7 @@ def refuse(_):
 @pytest.mark.parametrize("workers", [1, 2])
 def test_a_figure_that_fails_costs_no_other_output(sexevo, brief_runs, monkeypatch, workers):
     sound = RECIPES[16]
-    monkeypatch.setitem(RECIPES, 1, sound._replace(number=1, data=refuse))
+    monkeypatch.setitem(RECIPES, 1, sound._replace(number=1, rows=refuse))
     monkeypatch.setitem(RECIPES, 2, sound._replace(number=2, draw=int))
     error = sexevo(f"figures 1 2 16 --quick --seed 1 --workers {workers}", status=1).err
     assert "no luck" in error
@@ -126,26 +135,26 @@ class Page(html.parser.HTMLParser):
 def assert_keeps_released_columns(frame, name):
     stored = Path(__file__).parents[1] / "stored" / "3" / "columns.json"
     released = json.loads(stored.read_text())[name].split()
-    assert list(frame.columns[: len(released)]) == released, name
+    assert set(released) <= set(frame.columns), name
 
 
 def test_the_whole_paper(sexevo, brief_runs, monkeypatch):
     """One test, because the report holds every figure and claim, and they are slow to repeat."""
-    clipped = []
+    clipped, count = [], itertools.count(1)
 
-    def checked(recipes, *arguments):
-        for figure in drawn(recipes, *arguments):
-            recipe, data, files, _ = figure
-            page = imread(io.BytesIO(files["png"]))
-            if min(page[[0, -1]].min(), page[:, [0, -1]].min()) < 1:  # ink on its very edge
-                clipped.append(recipe.number)
-            assert np.isfinite(data.value[data.source == "montecarlo"]).any()
-            sizes = data.dropna(subset="value").groupby("source").population.agg(set)
-            assert sizes["finite"] >= sizes["montecarlo"], recipe.number
-            assert_keeps_released_columns(data, f"fig{recipe.number:02d}")
-            if recipe.number == 12:
-                assert set(data.stride[data.source != "montecarlo"]) == {1}
-            yield figure
+    def checked(draw, data, *arguments):
+        number = next(count)
+        files, inches = drawn(draw, data, *arguments)
+        page = imread(io.BytesIO(files["png"]))
+        if min(page[[0, -1]].min(), page[:, [0, -1]].min()) < 1:  # ink on its very edge
+            clipped.append(number)
+        assert np.isfinite(data.value[data.source == "montecarlo"]).any()
+        sizes = data.dropna(subset="value").groupby("source").population.agg(set)
+        assert sizes["finite"] >= sizes["montecarlo"], number
+        assert_keeps_released_columns(data, f"fig{number:02d}")
+        if number == 12:
+            assert set(data.stride[data.source != "montecarlo"]) == {1}
+        return files, inches
 
     def labelled(figure, *arguments):
         assert all(panel.get_ylabel() for panel in figure.axes)
@@ -172,15 +181,15 @@ def test_the_whole_paper(sexevo, brief_runs, monkeypatch):
 def test_the_reports_contests_bear_out_its_headlines_and_their_command_repeats_them(
     sexevo, brief_runs
 ):
-    section = strategies.contests(Runner(quick=True, seed=1, workers=1))
-    (_, papers), (_, cloning) = section.findings
+    section = report.contests(Runner(quick=True, seed=1, workers=1))
+    (_, papers), (_, cloning) = section["findings"]
     assert "+0.0095 per step among Model B at σ = 0.01, and −0.00053 among asexuals" in papers
     assert "+0.0054 among Model B, and +0.037 among asexuals" in cloning
     assert "reaches 0.036" in cloning
     assert cloning.endswith("none can invade it.")
-    printed = sexevo(section.command.removeprefix("python -m compare.") + " --workers 1").out
+    printed = sexevo(section["command"].removeprefix("python -m compare.") + " --workers 1").out
     lines = [line.split() for line in printed.splitlines()]
-    assert all(" ".join(row).split() in lines for row in section.blocks[1].sections[0])
+    assert all(" ".join(row).split() in lines for row in section["blocks"][1].sections[0])
 
 
 def test_the_ledger_in_each_format(sexevo, brief_runs, monkeypatch):

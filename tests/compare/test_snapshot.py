@@ -5,7 +5,8 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from compare._paper.snapshot import FITS, Fit, as_in_the_paper, reconstructed, snapshot
+from compare._paper.setups import as_in_the_paper
+from compare._paper.tables import FITS, Fit, reconstructed, snapshot
 from compare.paper import TABLE_CASES
 from meanfield import State, fixed_point, iterate
 

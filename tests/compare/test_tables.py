@@ -37,7 +37,7 @@ def test_csv_loses_no_weight_and_matches_the_library(sexevo):
 def test_json_is_strict_and_loads_back(sexevo, tmp_path):
     assert sexevo(f"{SMALL} --out tables.json").out == ""
     document = json.loads((tmp_path / "tables.json").read_text(), parse_constant=pytest.fail)
-    assert (document["format_version"], document["seed"]) == (4, 3)
+    assert (document["format_version"], document["seed"]) == (5, 3)
     assert len(load_results("tables.json").summary) == 4
 
 

@@ -1,55 +1,121 @@
-"""The claims of section II, on the simulations."""
+"""The claims of sections I and II, on the simulations.
 
-import functools
+The paper gives no rules for its two statements on takeover, so those rules are ours.
+"""
+
 import itertools
 import math
 import statistics
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from decimal import Decimal
 
 import numpy as np
 
 from compare import paper
-from compare._paper import probes, setups
-from compare._paper.claims import measure, verdicts
-from compare._paper.claims.verdicts import Measurement, claim, simulated, worst
+from compare._paper import setups
+from compare._paper.claims import verdicts
+from compare._paper.claims.verdicts import Measurement, claim, deviation, simulated, worst
+from compare._paper.intermittency import Estimate, mean_of
 from compare._paper.runner import Runner
+from compare._study.answers import Answer
 from compare._study.quantities import ASEXUAL, KINDS, SEXUAL
 from compare._text.words import model_name
+from meanfield import Model
 from montecarlo import Plan
 
+_GAMMA = paper.SATURATION_GAMMA  # of the takeovers
 _FINITE_BETA = "At β = 10, death at m = 3 begins to compete with mutation at small Γ (figure 14)."
-_hereditary_a = functools.partial(setups.model_a, hereditary=True)
 
 
-def _shape_change(runner: Runner, slow: Plan, fast: Plan, kind: int) -> Measurement:
-    """Over m < μ; the class at the threshold is proportional to Γ and nearly empty."""
-    first, second = (measure.shape(measure.simulated(runner, run), kind) for run in (slow, fast))
-    span = f"from Γ = {slow.model.gamma:g} to {fast.model.gamma:g}"
+def estimate(answer: Answer, name: str = "sexual_percent") -> Estimate:
+    value = answer.number(name)
+    if value is None:
+        raise RuntimeError(f"{name} is undefined in one of the runs; try another seed")
+    return value, answer.number(f"{name}_stderr") or 0.0
+
+
+def shape(answer: Answer, kind: int) -> list[Estimate]:
+    """Fractions of one kind, over m."""
+    cells = np.broadcast_arrays(answer.values["percent_of_kind"], answer.series("stderr_of_kind"))
+    return list(zip(*(np.nan_to_num(cells)[:, 0, kind] / 100).tolist(), strict=True))
+
+
+def peak(runner: Runner, printed: int, run: Plan, kind: int) -> Measurement:
+    answer = runner.answer(run)
+    quantity, others = f"most frequent m at Γ = {run.model.gamma:g}", shape(answer, kind)
+    share, error = others.pop(printed)
+    rival, rival_error = max(others)
+    found = verdicts.exact(quantity, printed, answer.percent[kind].argmax())
+    # The errors add in full, since one class gains what its neighbour loses.
+    return replace(found, margin=verdicts.margin(share - rival, error + rival_error))
+
+
+def cells(printed: Iterable[Decimal], ours: Iterable[Estimate]) -> Measurement:
+    """A simulated distribution, as far as it is printed."""
+    both = enumerate(zip(printed, ours, strict=False))
+    return worst(simulated(f"worst cell: m = {m}", value, *found) for m, (value, found) in both)
+
+
+def _shares(runner: Runner, runs: Iterable[Plan]) -> list[Estimate]:
+    return [estimate(answer) for answer in runner.answers(runs)]
+
+
+def _share(runner: Runner, printed: Decimal, *runs: Plan) -> Measurement:
     return worst(
-        measure.change(
-            f"largest relative change {span}: {KINDS[kind]} m = {m}", first[m], second[m]
-        )
+        simulated(f"sexual share in % at Γ = {run.model.gamma:g}", printed, *share)
+        for run, share in zip(runs, _shares(runner, runs), strict=True)
+    )
+
+
+def _change(quantity: str, first: Estimate, second: Estimate) -> Measurement:
+    """The relative change from one independent estimate to another."""
+    ratio = second[0] / first[0]
+    return deviation(quantity, ratio - 1, math.hypot(second[1], ratio * first[1]) / first[0])
+
+
+def _shape_change(runner: Runner, slow: Plan, fast: Plan, *kinds: int) -> Measurement:
+    """Over m < μ; the class at the threshold is proportional to Γ and nearly empty."""
+    answers = runner.answers([slow, fast])
+    quantity = f"largest relative change from Γ = {slow.model.gamma:g} to {fast.model.gamma:g}"
+    return worst(
+        _change(f"{quantity}: {KINDS[kind]} m = {m}", *(shape(a, kind)[m] for a in answers))
+        for kind in kinds
         for m in range(math.ceil(slow.model.mu))
     )
 
 
-def _off_line(runner: Runner, runs: Sequence[Plan], x: Sequence[float]) -> Measurement:
+def _off_line(runner: Runner, x: Sequence[float], *lines: Iterable[Plan]) -> Measurement:
     """The largest residual from the best line through the origin, over the largest share."""
-    shares, errors = np.array(measure.means(runner, runs)).T
-    residuals = shares - np.dot(x, shares) / np.dot(x, x) * np.array(x)
-    quantity = "largest residual from a line through 0, over the largest share"
-    return worst(
-        verdicts.deviation(quantity, float(residual / shares.max()), float(error / shares.max()))
-        for residual, error in zip(residuals, errors, strict=True)
-    )
+    quantity, found = "largest residual from a line through 0, over the largest share", []
+    for runs in lines:
+        shares, errors = np.array(_shares(runner, runs)).T
+        residuals = shares - np.dot(x, shares) / np.dot(x, x) * np.array(x)
+        found += (np.c_[residuals, errors] / shares.max()).tolist()
+    return worst(deviation(quantity, *each) for each in found)
 
 
-def share(runner: Runner, printed: Decimal, run: Plan) -> Measurement:
-    answer = measure.simulated(runner, run)
-    return simulated(
-        f"sexual share in % at Γ = {run.model.gamma:g}", printed, *measure.estimate(answer)
-    )
+def taken_over(runner: Runner, *models: Model) -> Measurement:
+    """Whether most runs of each model lose their last asexual to the diploids."""
+    found = []
+    for model in models:
+        # Hereditary sexuals mate in every step, so they need few, and each is dear.
+        span = setups.LONGEST / (10 if model.hereditary else 1)
+        run = setups.planned(model, transient=span - _GAMMA, steps=_GAMMA)
+        percent, error = estimate(runner.answer(run), "takeover_percent")
+        quantity = (
+            f"{model_name(model, 'gamma', 'sigma')}: the share of runs taken over within "
+            f"{span / _GAMMA:,.0f} steps"
+        )
+        found.append(verdicts.holds(quantity, percent / 100, error / 100, above=0.5))
+    return worst(found)
+
+
+claim(
+    "I",
+    "With sex only at the threshold, diploids that also multiply by mitosis take over (the paper "
+    "recalls this of an earlier model; the rule for mitosis is ours).",
+)(taken_over, Model("A", gamma=_GAMMA, mitosis=True))
 
 
 @claim(
@@ -60,37 +126,32 @@ def share(runner: Runner, printed: Decimal, run: Plan) -> Measurement:
 def settling(runner: Runner) -> Measurement:
     """The tables' cases at Γ = 0.001, 2L/Γ steps after sex is switched on."""
     changes = []
-    for steady in (setups.model_a(1e-3), setups.model_b(1e-3, 0.01), setups.model_b(1e-3, 1)):
-        span, step = 2 * steady.model.loci, steady.model.gamma
+    for steady in setups.model_a(1e-3), setups.model_b(1e-3, 0.01), setups.model_b(1e-3, 1):
+        model, step = steady.model, steady.model.gamma
         # Many short replicates, because this is a single moment and not a time average.
         moment = setups.planned(
-            steady.model, burn_in=15, transient=span - step, steps=step, replicates=200
+            model, burn_in=15, transient=2 * model.loci - step, steps=step, replicates=200
         )
-        ((_, states),) = runner.watch([moment], probes.time_average)
-        early = probes.mean_of([100 * state[SEXUAL].sum() for state in states])
-        (final,) = measure.means(runner, [steady])
-        case = model_name(steady.model, "gamma", "sigma")
-        changes.append(
-            measure.change(f"largest relative error of the sexual share: {case}", final, early)
-        )
+        ((_, states),) = runner.watch([moment], setups.time_average)
+        early = mean_of([100 * state[SEXUAL].sum() for state in states])
+        case = f"largest relative error of the sexual share: {model_name(model, 'gamma', 'sigma')}"
+        changes.append(_change(case, estimate(runner.answer(steady)), early))
     return worst(changes)
 
 
 @claim("II", f"Runs scatter by less than about {paper.RELATIVE_ERROR:.0%}.")
 def scatter(runner: Runner) -> Measurement:
     """The paper says "typically", and a run scatters less the longer it is."""
-    span = paper.SLOW_STEPS * paper.SLOW_GAMMA
-    cases = [setups.planned(case.model, steps=span) for case in paper.TABLE_CASES]
+    cases = [setups.planned(case.model, steps=setups.LONGEST) for case in paper.TABLE_CASES]
     runs = runner.effort.replicates_for(setups.REPLICATES)
-    spreads = (error * math.sqrt(runs) / share for share, error in measure.means(runner, cases))
+    spreads = (error * math.sqrt(runs) / share for share, error in _shares(runner, cases))
     spread = statistics.median_high(spreads)
     quantity = (
-        f"relative standard deviation of the sexual share between runs of {span:g}/Γ steps; "
-        "the upper median of the tables' four cases"
+        f"relative standard deviation of the sexual share between runs of {setups.LONGEST:g}/Γ "
+        "steps; the upper median of the tables' four cases"
     )
-    return verdicts.bounded(
-        quantity, paper.RELATIVE_ERROR, spread, spread / math.sqrt(2 * (runs - 1))
-    )
+    error = spread / math.sqrt(2 * (runs - 1))
+    return verdicts.bounded(quantity, paper.RELATIVE_ERROR, spread, error)
 
 
 @claim(
@@ -99,73 +160,69 @@ def scatter(runner: Runner) -> Measurement:
     _FINITE_BETA,
 )
 def asexual_distribution(runner: Runner) -> Measurement:
-    answer = measure.simulated(runner, setups.asexual(1 / paper.POPULATION))
-    cells = enumerate(zip(paper.ASEXUAL_DISTRIBUTION, measure.shape(answer, ASEXUAL), strict=False))
-    return worst(simulated(f"worst cell: m = {m}", value, *ours) for m, (value, ours) in cells)
+    answer = runner.answer(setups.asexual(1 / paper.POPULATION))
+    return cells(paper.ASEXUAL_DISTRIBUTION, shape(answer, ASEXUAL))
 
 
-@claim("II A", "The asexual distribution does not depend on Γ, for Γ ≥ 1/N.", _FINITE_BETA)
-def asexual_independence(runner: Runner) -> Measurement:
-    return _shape_change(runner, setups.asexual(1e-3), setups.asexual(0.1), ASEXUAL)
+claim("II A", "The asexual distribution does not depend on Γ, for Γ ≥ 1/N.", _FINITE_BETA)(
+    _shape_change, setups.asexual(1e-3), setups.asexual(0.1), ASEXUAL
+)
 
 
 @claim(
+    "II B",
+    f"With more than {paper.MOST_OFFSPRING_WITHOUT_TAKEOVER} offspring, the diploids would take "
+    "over (the rule for more offspring is ours; we try all four variants).",
+    "Three offspring take over only where mating is frequent. Without hereditary sex, Model A's "
+    "diploids mate only at the threshold, where half of them die first.",
+)
+def offspring(runner: Runner) -> Measurement:
+    litter = paper.MOST_OFFSPRING_WITHOUT_TAKEOVER + 1
+    variants = [
+        Model(strategy, hereditary=hereditary, gamma=_GAMMA, sigma=sigma, offspring=litter)
+        for strategy, sigma in (("A", 0), ("B", _GAMMA))
+        for hereditary in (False, True)
+    ]
+    return taken_over(runner, *variants)
+
+
+claim(
     "II B 1",
     f"Model A saturates at about {paper.SATURATED_SHARE}% sexuals by Γ = 10/N.",
     "At ΓN = 10 the active still wait for mates; saturation needs a larger ΓN (figure 13).",
+)(_share, paper.SATURATED_SHARE, setups.model_a(paper.SATURATION_GAMMA))
+
+claim("II B 1", f"Model A stays at about {paper.SATURATED_SHARE}% at larger Γ (we go to 0.5).")(
+    _share, paper.SATURATED_SHARE, *map(setups.model_a, setups.SATURATED_GAMMAS)
 )
-def saturation(runner: Runner) -> Measurement:
-    return share(runner, paper.SATURATED_SHARE, setups.model_a(paper.SATURATION_GAMMA))
 
-
-@claim("II B 1", f"Model A stays at about {paper.SATURATED_SHARE}% at larger Γ (we go to 0.5).")
-def saturated_share(runner: Runner) -> Measurement:
-    runs = [setups.model_a(gamma) for gamma in setups.SATURATED_GAMMAS]
-    runner.start(runs)
-    return worst(share(runner, paper.SATURATED_SHARE, run) for run in runs)
-
-
-@claim(
+claim(
     "II B 1",
     "Model A's two distributions do not depend on Γ, for Γ ≥ 1/N.",
     "Finite β (figure 14) and the wait for a mate (figure 13) both matter at Γ = 1/N.",
-)
-def model_a_independence(runner: Runner) -> Measurement:
-    slow, fast = setups.model_a(1e-3), setups.model_a(0.1)
-    return worst(_shape_change(runner, slow, fast, kind) for kind in (ASEXUAL, SEXUAL))
+)(_shape_change, setups.model_a(1e-3), setups.model_a(0.1), ASEXUAL, SEXUAL)
 
-
-@claim(
+claim(
     "II B 1",
     f"With hereditary sex, Model A has about {paper.HEREDITARY_SHARE_AT_SLOW_DRIVE}% sexuals "
     "for Γ < 1/N.",
     "Hereditary sexuals mate until one is left, which is 0.1% of N. We do not know where the "
     "paper's ten individuals come from.",
+)(_share, paper.HEREDITARY_SHARE_AT_SLOW_DRIVE, setups.hereditary_a(5e-4))
+
+claim("II B 1", "With hereditary sex, Model A's sexual share grows linearly with Γ.")(
+    _off_line, setups.HEREDITARY_A_GAMMAS, [*map(setups.hereditary_a, setups.HEREDITARY_A_GAMMAS)]
 )
-def hereditary_slow_share(runner: Runner) -> Measurement:
-    return share(runner, paper.HEREDITARY_SHARE_AT_SLOW_DRIVE, _hereditary_a(5e-4))
 
-
-@claim("II B 1", "With hereditary sex, Model A's sexual share grows linearly with Γ.")
-def hereditary_a_linearity(runner: Runner) -> Measurement:
-    gammas = setups.HEREDITARY_A_GAMMAS
-    return _off_line(runner, [setups.model_a(gamma, hereditary=True) for gamma in gammas], gammas)
-
-
-@claim(
+claim(
     "II B 1",
     f"With hereditary sex, Model A reaches about {paper.HEREDITARY_SHARE_AT_GAMMA_ONE}% "
     "sexuals at Γ = 1.",
-)
-def hereditary_fast_share(runner: Runner) -> Measurement:
-    return share(runner, paper.HEREDITARY_SHARE_AT_GAMMA_ONE, _hereditary_a(1))
+)(_share, paper.HEREDITARY_SHARE_AT_GAMMA_ONE, setups.hereditary_a(1))
 
-
-@claim(
+claim(
     "II B 1", f"With hereditary sex, Model A's sexuals peak at m = {paper.HEREDITARY_SEXUAL_PEAK}."
-)
-def hereditary_peak(runner: Runner) -> Measurement:
-    return measure.peak(runner, paper.HEREDITARY_SEXUAL_PEAK, _hereditary_a(0.1), SEXUAL)
+)(peak, paper.HEREDITARY_SEXUAL_PEAK, setups.hereditary_a(0.1), SEXUAL)
 
 
 @claim("II B 2", "Model B's sexual share depends on σ/Γ alone.", _FINITE_BETA)
@@ -173,16 +230,12 @@ def collapse(runner: Runner) -> Measurement:
     changes: list[Measurement] = []
     for ratio in setups.COLLAPSE_RATIOS:
         runs = [setups.model_b(gamma, ratio) for gamma in setups.COLLAPSE_GAMMAS]
-        shares = sorted(measure.means(runner, runs))
+        pairs = itertools.combinations(sorted(_shares(runner, runs)), 2)
         quantity = f"largest relative spread between four Γ: σ/Γ = {ratio:g}"
-        changes += (measure.change(quantity, *two) for two in itertools.combinations(shares, 2))
+        changes += (_change(quantity, *pair) for pair in pairs)
     return worst(changes)
 
 
-@claim("II B 2", "With hereditary sex, Model B's share is proportional to σ (we use σ ≤ 0.05).")
-def hereditary_b_linearity(runner: Runner) -> Measurement:
-    sigmas = setups.HEREDITARY_B_SIGMAS
-    return worst(
-        _off_line(runner, [setups.hereditary_b(gamma, sigma) for sigma in sigmas], sigmas)
-        for gamma in setups.HEREDITARY_B_GAMMAS
-    )
+claim("II B 2", "With hereditary sex, Model B's share is proportional to σ (we use σ ≤ 0.05).")(
+    _off_line, setups.HEREDITARY_B_SIGMAS, *map(setups.hereditary_b, setups.HEREDITARY_B_GAMMAS)
+)

@@ -9,12 +9,11 @@ With h half a unit of the last printed digit and ε the paper's relative error o
 - what the paper saw in one trial is reproduced if it is no outlier, and approximately if it occurs.
 """
 
-import functools
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from scipy.special import stdtrit
 
@@ -78,33 +77,42 @@ class Measurement:
         return f"within {self.tolerance:.3g}; approximately, {self.loose_tolerance:.3g}"
 
 
-Measure = Callable[[Runner], Measurement]
-
-
 class Claim(NamedTuple):
     section: str
     text: str
     #: Shown if the claim is not reproduced.
     why: str
-    measure: Measure
+    measure: Callable[[Runner], Measurement]
 
 
-def claim(section: str, text: str, why: str = "We do not know why.") -> Callable[[Measure], Claim]:
-    """State, in our words, the claim that a function measures."""
-    return functools.partial(Claim, section, text, why)
+CLAIMS: list[Claim] = []
 
 
-def _half_digit(published: Decimal) -> float:
-    return 0.5 * 10.0 ** int(published.as_tuple().exponent)
+def claim(section: str, text: str, why: str = "We do not know why.") -> Callable[..., Claim]:
+    """State, in our words, the claim that a function of the runner measures.
+
+    Decorate a function of its own, or call the result with a shared one and its other arguments.
+    """
+
+    def register(measure: Callable[..., Measurement], *arguments: Any) -> Claim:
+        CLAIMS.append(Claim(section, text, why, lambda runner: measure(runner, *arguments)))
+        return CLAIMS[-1]
+
+    return register
+
+
+def _allowances(published: Decimal) -> tuple[float, float]:
+    """h and ε."""
+    return 0.5 * 10.0 ** int(published.as_tuple().exponent), float(RELATIVE_ERROR * published)
 
 
 def simulated(quantity: str, published: Decimal, value: float, stderr: float | None) -> Measurement:
-    half, error = _half_digit(published), float(RELATIVE_ERROR * published)
+    half, error = _allowances(published)
     return Measurement(quantity, published, value, stderr, half + error, half + 2 * error)
 
 
 def computed(quantity: str, published: Decimal, value: float) -> Measurement:
-    half, error = _half_digit(published), float(RELATIVE_ERROR * published)
+    half, error = _allowances(published)
     return Measurement(quantity, published, value, None, half, half + error)
 
 
