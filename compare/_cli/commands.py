@@ -169,14 +169,14 @@ def claims(call: Call) -> None:
       python -m compare.claims --seed 1 --out claims.md
     """
     from compare._cli.output import Output
-    from compare._paper.claims import checks, ledger_blocks, ledger_frame
+    from compare._paper.claims import ledger, ledger_blocks, ledger_frame
     from compare._paper.runner import Runner
     from compare._study.table import summaries
 
     runner, output = Runner(**call.options("format", "out")), Output(call)
     output.start(runner.seed)
     with progress_bar("Claims") as progress:
-        entries = runner.each(checks(), progress)
+        entries = ledger(runner, progress)
     for message in runner.warnings:
         output.warn(message)
     blocks = ledger_blocks(entries, output.style)

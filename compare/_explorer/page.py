@@ -80,7 +80,7 @@ class Page:
                 self._complaint = f"In the address, {error}."
         self._lanes = new_lanes()
         self._study = Study(setting, self._lanes)
-        self._drawn: dict[str, tuple[object, ...]] = {}
+        self._drawn: dict[str, object] = {}
         self._texts: dict[str, str] = {}
         self._replies = dict(_NO_REPLIES)
         self._frame_due, self._paused = 0.0, False
@@ -164,10 +164,10 @@ class Page:
         self._drawn.clear()
         self._texts.clear()
 
-    def _is_new(self, part: str, *data: object) -> bool:
-        """Whether `part` was last drawn from other objects than these."""
-        old, self._drawn[part] = self._drawn.get(part), data
-        return old is None or any(a is not b for a, b in zip(old, data, strict=True))
+    def _is_new(self, part: str, data: object) -> bool:
+        """Whether `part` was last drawn from another object than `data`."""
+        old, self._drawn[part] = self._drawn.get(part, self), data
+        return old is not data
 
     def _tick(self) -> None:
         study, now, number = self._study, time.monotonic(), self._sent.tags[0]
@@ -176,14 +176,13 @@ class Page:
         if not study.comparison.answers and now < study.started + _PATIENCE_SECONDS:
             return
 
-        frame, comparison, band, texts = study.frame, study.comparison, study.band, {}
-        if new_answers := self._is_new("answers", comparison):
+        frame, texts = study.frame, {}
+        if new_answers := self._is_new("answers", study.comparison):
             self._distributions.show(study)
             self._course.show_theory(study)
             texts = {"notes": words.notes(study), "commands": words.commands(study)}
-        if self._is_new("band", band):
-            self._course.show_band(band)
-            texts["band"] = words.band_key(study, plots.BAND)
+        if self._is_new("band", study.band):
+            self._course.show_band(study.band)
         if new_frame := self._is_new("course", frame):
             self._course.show(frame)
             if frame and not frame.time:
@@ -194,15 +193,13 @@ class Page:
         texts |= self._replies | {
             "headline": words.headline(study, self._complaint),
             "answers": words.answers(study),
-            "caption": words.caption(study, frame),
-            "history": words.history(study, frame),
+            "band": words.band_key(study, plots.BAND),
+            "caption": words.caption(study),
+            "history": words.history(study),
         }
         # Only what has changed, so that a selection in the rest survives.
         changed = dict(texts.items() - self._texts.items())
         if new_answers or new_frame or changed:
             self._texts |= changed
-            self._sent.tags = [
-                number + 1,
-                list(changed.items()),
-                f"?{urlencode(study.setting.given)}",
-            ]
+            address = f"?{urlencode(study.setting.given)}"
+            self._sent.tags = [number + 1, list(changed.items()), address]

@@ -113,9 +113,7 @@ class LivePopulation:
 
     def _enter(self, plan: Plan, shift: int) -> None:
         run = self._run
-        before = run.model.columns | {"population": run.population}
-        after = plan.model.columns | {"population": plan.population, "shift": shift}
-        if words := change_in_words(before, after):
+        if words := change_in_words(self._setting, self._columns(plan) | {"shift": shift}):
             run.enter_epoch(plan.model, population=plan.population, shift=shift)
             self._changes += ((run.time, words),)
             self._setting = self._columns(plan)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -17,11 +17,13 @@ from compare._explorer.setting import MOST_LOCI, Setting
 from compare._paper import tables
 from compare._paper.setups import as_in_the_paper
 from compare._study.answers import Answer, Verdict
-from compare._study.question import one_blas_thread
-from compare._study.steady import Point, closure_answer, simulation_answer
+from compare._study.quantities import SIMULATION
+from compare._study.question import one_blas_thread, solved
+from compare._study.steady import Point
 from compare._study.table import Comparison, tidy
 from meanfield import CLOSURE_TRAITS, CLOSURES, MeanFieldError, spread
-from montecarlo import Plan, Result, Simulation, simulate, worker_count
+from montecarlo import Plan, Simulation, worker_count
+from montecarlo._work.jobs import run
 
 MOST_INDIVIDUALS = 1_000_000
 MOST_REPLICATES = 64
@@ -69,7 +71,8 @@ class Study:
 
     def __init__(self, setting: Setting, lanes: Lanes, kept: LivePopulation | None = None) -> None:
         self.setting = setting
-        self.comparison = Comparison(Point(setting.model, setting.population, None).asked, {})
+        self._point = Point(setting.model, setting.population, None)
+        self.comparison = Comparison(self._point.asked, {})
         self.band = Band()
         self.published = {
             answer.source: answer
@@ -85,7 +88,7 @@ class Study:
         self.started = time.monotonic()
         self._lanes, self._stopped, self._adding = lanes, threading.Event(), threading.Lock()
         self._plan: Plan | None = None
-        self._result: Result | None = None
+        self._records: dict[str, Any] = {}  # of the replicates so far
         self._next_frame: Future[None] | None = None
         if setting.model.loci > MOST_LOCI:
             self.culprit, self.refusal = "loci", _too_costly(f"L is above {MOST_LOCI}")
@@ -167,16 +170,13 @@ class Study:
         return not self._stopped.wait(self.started + _SETTLING_SECONDS - time.monotonic())
 
     def _solve(self, *closures: str) -> None:
-        model, size = self.setting.model, self.setting.population
-        with one_blas_thread():
-            self._add([closure_answer(model, closure, size) for closure in closures])
+        self._add([solved(self._point, closure, None, None) for closure in closures])
 
-    def _add(self, answers: Iterable[Answer], plan: Plan | None = None) -> None:
+    def _add(self, answers: Iterable[Answer], point: Point | None = None) -> None:
         """Replace the comparison as a whole, since the page reads it from another thread."""
         with self._adding:
-            old = self.comparison
-            asked = Point(plan.model, plan.population, plan).asked if plan else old.asked
-            known = old.answers | {answer.source: answer for answer in answers}
+            asked = (point or self.comparison).asked
+            known = self.comparison.answers | {answer.source: answer for answer in answers}
             self.comparison = Comparison(asked, {s: known[s] for s in asked.sources if s in known})
 
     def _simulate(self) -> None:
@@ -197,7 +197,9 @@ class Study:
             for doublings in range(MOST_REPLICATES.bit_length()):
                 self._refine(replace(plan, replicates=2**doublings))
         except _TooCostlyError as reason:
-            self.refusal = None if self._result else _too_costly(str(reason))
+            self.refusal = (
+                None if SIMULATION in self.comparison.answers else _too_costly(str(reason))
+            )
         except ValueError:  # from Plan, whose other arguments the setting has checked
             self.culprit = "gamma"
             self.refusal = f"Γ = {setting.model.gamma:g} is too small to simulate: a run lasts 1/Γ."
@@ -218,11 +220,8 @@ class Study:
 
         progress(0)
         workers = max(1, worker_count() - 1)  # one core is left to the page
-        reuse = self._result.records() if self._result else None
-        self._result = simulate(
-            **vars(plan), reuse=reuse, workers=workers, progress=progress, warn=False
-        )
-        self._add([simulation_answer(self._result)], plan)
+        point = replace(self._point, plan=plan)
+        self._add(run([point.simulating(self._records)], workers, progress=progress), point)
 
     def distributions(self) -> pd.DataFrame:
         """The rows that `run` gives, and the paper's."""

@@ -2,7 +2,6 @@
 
 from html import escape
 
-from compare._explorer.population import Frame
 from compare._explorer.setting import CONTROLS, PRESETS, Setting
 from compare._explorer.study import Study
 from compare._study.answers import Answer
@@ -96,9 +95,9 @@ def why_not(action: str, study: Study) -> str:
     return ""
 
 
-def caption(study: Study, frame: Frame | None) -> str:
+def caption(study: Study) -> str:
     """Under the picture of the genomes."""
-    if not frame:
+    if not (frame := study.frame):
         return "Starting. The first run compiles the engine." if study.running else ""
     if frame.lost_at is not None:
         left = "left to clone" if frame.picture.size else "left alive"
@@ -109,9 +108,9 @@ def caption(study: Study, frame: Frame | None) -> str:
     )
 
 
-def history(study: Study, frame: Frame | None) -> str:
+def history(study: Study) -> str:
     """What the running population has been through."""
-    if changes := frame.changes if frame else ():
+    if changes := frame.changes if (frame := study.frame) else ():
         latest = (f"{words} after step {step:,}" for step, words in changes[-_MOST_CHANGES:])
         return escape(f"Latest changes, at the grey lines: {'; '.join(latest)}.")
     anew = f"This is a new population, since {study.why_anew}. " if study.why_anew else ""

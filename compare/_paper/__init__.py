@@ -66,9 +66,9 @@ def check_claims(
         >>> ledger.set_index("claim").verdict["Model A's equations conserve the population."]
         'reproduced'
     """
-    from compare._paper.claims import checks, ledger_frame
+    from compare._paper.claims import ledger, ledger_frame
 
-    return ledger_frame(Runner(quick, seed, workers).each(checks(), progress))
+    return ledger_frame(ledger(Runner(quick, seed, workers), progress))
 
 
 def draw_figures(

@@ -64,7 +64,7 @@ class Runner:
     def __init__(self, quick: bool = False, seed: Seed = None, workers: int | None = None) -> None:
         self.quick, self.effort = quick, QUICK if quick else FULL
         self.seed, self.workers = checked_seed(seed), worker_count(workers)
-        #: The processes that the tasks of `each` share.
+        #: The workers that the tasks of `each` share.
         self.pool: Executor | None = None
         self._batches: dict[Hashable, Future[dict[Any, Any]]] = {}
         self._done: dict[Point, Comparison] = {}
@@ -84,11 +84,15 @@ class Runner:
         return troubles(sorted(averaged, key=Comparison.command))
 
     def each(
-        self, tasks: Mapping[Callable[["Runner"], T], float], progress: Progress | None = None
+        self,
+        tasks: Mapping[Callable[["Runner"], T], float],
+        progress: Progress | None = None,
+        interpreted: bool = True,
     ) -> list[T]:
         """The results of `tasks`, each of which comes with its rough cost.
 
         They ask side by side, each from a thread that mostly waits, so that no worker is idle.
+        The workers are processes if much of the work is `interpreted`, as solving and drawing are.
         """
         check_progress(progress)
         results, costs = [], np.cumsum([*tasks.values()])
@@ -96,7 +100,7 @@ class Runner:
             mapped: Any = map
             if min(self.workers, len(tasks)) > 1:
                 mapped = held.enter_context(own_pool(len(tasks), processes=False)).map
-                self.pool = held.enter_context(own_pool(self.workers, processes=True))
+                self.pool = held.enter_context(own_pool(self.workers, processes=interpreted))
             for result, cost in zip(mapped(lambda task: task(self), tasks), costs, strict=True):
                 results.append(result)
                 if progress:

@@ -2,7 +2,6 @@
 
 import html
 import re
-import shlex
 import socket
 import subprocess
 import sys
@@ -13,7 +12,7 @@ from dataclasses import fields, replace
 import numpy as np
 import pytest
 
-from compare import explore, side_by_side
+from compare import side_by_side
 from compare._explorer import plots, words
 from compare._explorer import study as studies
 from compare._explorer.population import LOCUS_STATES, PICTURED, LivePopulation, picture
@@ -84,7 +83,7 @@ def test_help_loads_nothing_heavy():
 def test_a_bad_flag_gets_one_line(sexevo, flag, value):
     (line,) = sexevo(f"explore {flag} {value}", status=2).err.splitlines()
     assert f"error: {flag} must be" in line
-    assert f"got {value}" in line
+    assert value in line.partition("got")[2]
 
 
 def test_a_port_in_use_gets_one_line(sexevo):
@@ -102,19 +101,19 @@ def test_every_field_of_the_model_has_a_control():
 @pytest.mark.parametrize(
     "setting", [EVERY_RULE, *(Setting(model) for model, _ in PRESETS.values())]
 )
-def test_the_command_shown_opens_the_same_setting(setting, monkeypatch):
+def test_the_command_shown_opens_the_same_setting(sexevo, setting, monkeypatch):
     opened = []
 
     async def serve(setting, port, ready):
         opened.append(setting)
 
     monkeypatch.setattr("compare._explorer.page.serve", serve)
-    assert explore.main(shlex.split(setting.command("explore"))[2:]) == 0
+    sexevo(setting.command("explore").removeprefix("sexevo "))
     assert opened == [setting]
 
 
 @pytest.mark.parametrize(("flags", "expected"), [([], ["here"]), (["--no-browser"], [])])
-def test_the_browser_is_opened_unless_declined(flags, expected, monkeypatch):
+def test_the_browser_is_opened_unless_declined(sexevo, flags, expected, monkeypatch):
     opened = []
 
     async def serve(setting, port, ready):
@@ -125,7 +124,7 @@ def test_the_browser_is_opened_unless_declined(flags, expected, monkeypatch):
 
     monkeypatch.setattr("compare._explorer.page.serve", serve)
     monkeypatch.setattr("webbrowser.open", opened.append)
-    assert explore.main(flags) == 0
+    sexevo(" ".join(["explore", *flags]))
     assert opened == expected
 
 
@@ -163,7 +162,7 @@ def test_lost_asexuals_are_explained():
     assert study.distributions().query("source == 'montecarlo'").percent.isna().all()
     while not study.population.next_frame().lost_at:
         pass
-    assert "nobody was left to clone" in words.caption(study, study.frame)
+    assert "nobody was left to clone" in words.caption(study)
 
 
 @pytest.mark.parametrize(
@@ -203,7 +202,7 @@ def test_settings_at_the_edge_are_drawn_and_worded(setting):
     course.show(frame)
     course.show_band(study.band)
     text = words.band_key(study, "red")
-    text += words.answers(study) + words.notes(study) + words.caption(study, study.frame)
+    text += words.answers(study) + words.notes(study) + words.caption(study)
     assert study.refusal is None
     assert not re.search(r"\bnan\b|None", text)
     (summary,) = study.comparison.summary()
@@ -225,7 +224,7 @@ def test_a_failure_in_a_thread_reaches_the_page(monkeypatch):
     def fail(*args, **options):
         raise RuntimeError("no <engine>")
 
-    monkeypatch.setattr(studies, "closure_answer", fail)
+    monkeypatch.setattr(studies, "solved", fail)
     lanes = studies.new_lanes()
     study = studies.Study(Setting(Model("A")), lanes)
     lanes["theory"].shutdown()
@@ -280,11 +279,11 @@ def test_a_kept_population_meets_each_change_as_a_simulation_would():
     run.advance(after.time - before.time)
     assert np.array_equal(after.picture, picture(run.genomes, 8))
     assert after.changes == ((before.time, "Γ = 0.1, N = 50"), (before.time, "shift of 1"))
-    assert f"shift of 1 after step {before.time}" in words.history(study, study.frame)
+    assert f"shift of 1 after step {before.time}" in words.history(study)
 
     study = finished(second._replace(model=Model("asexual", gamma=0.1, loci=8)), population)
     assert study.population is not population
-    assert "the asexual model has no rules for sexuals" in words.history(study, study.frame)
+    assert "the asexual model has no rules for sexuals" in words.history(study)
 
 
 def test_a_population_stays_in_its_band_nineteen_times_in_twenty():

@@ -14,6 +14,7 @@ from compare._paper.runner import Runner
 from compare._paper.setups import REPLICATES
 from compare._study.rows import Row, frame_of
 from compare._text.formats import Block, Table, with_error
+from montecarlo._work.jobs import Progress
 
 CRITERIA = (
     "A simulated value is reproduced within half its last printed digit plus the paper's own error "
@@ -40,6 +41,10 @@ def checks() -> dict[Callable[[Runner], Row], float]:
     """The tasks, for `Runner.each`, that give the ledger's entries in the paper's order."""
     claims = sorted(CLAIMS, key=attrgetter("section"))  # I to IV are in alphabetical order
     return {partial(_entry, *numbered): 0.3 for numbered in enumerate(claims, start=1)}
+
+
+def ledger(runner: Runner, progress: Progress | None = None) -> list[Row]:
+    return runner.each(checks(), progress, interpreted=False)
 
 
 def _entry(number: int, claim: Claim, runner: Runner) -> Row:
