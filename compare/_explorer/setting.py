@@ -108,7 +108,7 @@ def _control(name: str, about: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-_ABOUT = {field.name: field.metadata for field in fields(Model)} | {
+_ABOUT: dict[str, Any] = {field.name: field.metadata for field in fields(Model)} | {
     "population": {"meaning": "the number of individuals", "symbol": "N"},
     "seed": {"meaning": "any non-negative integer", "symbol": None},
 }

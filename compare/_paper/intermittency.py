@@ -44,7 +44,8 @@ class Window(NamedTuple):
 def means_of(run: Simulation, steps: int, record_every: int = 1) -> Floats:
     """A probe: ⟨m⟩, indexed [kind, record], at the records that have both kinds."""
     series = run.record(steps, record_every=record_every)
-    return np.ma.compress_cols(np.ma.array([series.mean_m_asexual, series.mean_m_sexual]))
+    both = np.ma.array([series.mean_m_asexual, series.mean_m_sexual])
+    return np.asarray(both.data[:, ~np.ma.getmaskarray(both).any(axis=0)])
 
 
 def windows_of(run: Simulation, steps: int) -> list[Window]:

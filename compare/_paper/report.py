@@ -171,9 +171,10 @@ def _subscripts(text: str) -> Markup:
 
 
 def report_page(runner: Runner, progress: Progress | None = None) -> str:
-    figures: dict[Any, float] = {partial(_figure, recipe): recipe.cost for recipe in chosen(None)}
-    tasks = figures | claims.checks() | {_findings: 1, _tables: 3, contests: 5}
-    *found, findings, cases, rivals = runner.each(tasks, progress)
+    figures = {partial(_figure, recipe): recipe.cost for recipe in chosen(None)}
+    tasks: Any = {**figures, **claims.checks(), _findings: 1, _tables: 3, contests: 5}
+    found: list[Any] = runner.each(tasks, progress)
+    *found, findings, cases, rivals = found
     entries = found[len(figures) :]
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),

@@ -42,9 +42,9 @@ _LOG_LOG: Row = {"xscale": "log", "yscale": "log"}
 def _draw_finite_size(data: pd.DataFrame) -> Sheet:
     sheet = Sheet(2)
     sheet.panel(data, "population", "Model A", BY_GAMMA, xscale="log", ylim=(0, 78))
-    gaps = data[data.gap_to_pair > 2 * data.stderr.fillna(0)].eval("value = gap_to_pair")
+    gaps = data[data.gap_to_pair > 2 * data.stderr.fillna(0)].assign(value=lambda d: d.gap_to_pair)
     axes = _LOG_LOG | {"ylabel": "shortfall from pair (points)"}
-    sheet.panel(pd.DataFrame(gaps), "events_per_step", "the finite-size gap", BY_GAMMA, **axes)
+    sheet.panel(gaps, "events_per_step", "the finite-size gap", BY_GAMMA, **axes)
     return sheet
 
 
