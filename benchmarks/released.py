@@ -36,7 +36,14 @@ _CLOSURE_TASKS = {
         "100 steps of A": "iterate, Model('A', gamma=0.1), steps=100",
     }.items()
 }
-_QUICK_COMMANDS = ("run --strategy A --gamma 0.1 --seed 1", "tables --seed 1")
+_QUICK_COMMANDS = (
+    "run --strategy A --gamma 0.1 --seed 1",
+    "tables --seed 1",
+    "sweep --gamma 0.01:0.5:6:log --seed 1 --out {out}",
+    "sweep --gamma 0.01:0.5:10:log --mu 2:5:6 --no-simulation",
+    "course --gamma 0.05 --steps 600 --then --population 40 --steps 200 --seed 1",
+    "contest --gamma 0.1 --strategy asexual,A --population 100 --mutants 10 --seed 1",
+)
 _PAPER_COMMANDS = ("claims --seed 1", "report --seed 1 --out {out}/report.html")
 
 #: It answers each line, an expression, with its value. Both trees must understand it.

@@ -139,8 +139,9 @@ def models_of(row: Row) -> tuple[Model, Model]:
 
 def contest_of(row: Row) -> Contest:
     """That of a simulation's row."""
-    options = {name: int(row[name]) for name in ("population", "mutants", *RUN_OPTIONS)}
-    return Contest(*models_of(row), **options)
+    options: Row = {name: int(row[name]) for name in ("population", "mutants", *RUN_OPTIONS)}
+    resident, mutant = models_of(row)
+    return Contest(resident, mutant, **options)
 
 
 def _strategy_names(models: Sequence[Model]) -> dict[Model, str]:

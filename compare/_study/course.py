@@ -27,6 +27,7 @@ from compare._study.question import (
     truth,
     without_rule,
 )
+from compare._study.rows import Row
 from compare._study.steady import Point
 from meanfield import (
     CLOSURES,
@@ -109,7 +110,7 @@ class History(Question):
         steps = math.ceil(12 * max(filter(None, times), default=10))
         if not (plan := point.as_run(answers.get(SIMULATION))):
             steps = min(steps, _MOST_INDIVIDUAL_STEPS // point.population)
-            lengths = {"burn_in": 0, "transient": 0, "steps": steps, "replicates": 1}
+            lengths: Row = {"burn_in": 0, "transient": 0, "steps": steps, "replicates": 1}
             plan = Plan(point.model, population=point.population, seed=0, **lengths)
         elif period := plan.shift_every:
             steps = min(plan.transient + 3 * period, _PLOTTED_RECORDS * period)
@@ -132,7 +133,7 @@ class History(Question):
     @cached_property
     def asked(self) -> Asked:
         ensemble = self.ensemble
-        run = {"replicates": ensemble.replicates, "seed": ensemble.seed, "survey": self.survey}
+        run: Row = {"replicates": ensemble.replicates, "seed": ensemble.seed, "survey": self.survey}
         run = run if self.simulation else dict.fromkeys(run)
         run |= {"record_every": ensemble.record_every, **start_and_rule(ensemble)}
         run |= {"spread": True} if self.spread else {}

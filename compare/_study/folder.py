@@ -87,7 +87,7 @@ class Folder:
         with contextlib.ExitStack() as held:
             try:
                 # The operating system's lock ends with its process, however that ends.
-                options = {"mode": 0o666, "blocking": False, "fallback_to_soft": False}
+                options: Row = {"mode": 0o666, "blocking": False, "fallback_to_soft": False}
                 held.enter_context(filelock.FileLock(self.path / LOCK, **options))
             except filelock.Timeout:
                 raise self.refusal("another job is writing to it") from None

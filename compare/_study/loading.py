@@ -77,7 +77,8 @@ def load_results(path: str | os.PathLike[str]) -> Results:
 
 
 def _of_folder(folder: Folder) -> Row:
-    manifest, found, unfinished, origins = migrate.manifest(folder.path), [], 0, {}
+    manifest, found, unfinished = migrate.manifest(folder.path), [], 0
+    origins: Row = {}
     for settings in manifest["questions"]:
         asked = Asked(manifest["kind"], settings, tuple(manifest["sources"]))
         shelf = folder.shelf(asked)

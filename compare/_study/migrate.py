@@ -132,7 +132,7 @@ def _origin(stored: Row, answer: Answer) -> Row:
 
 
 def _point(settings: Row, closures: list[str]) -> Asked:
-    row = dict.fromkeys((*PARAMETERS, "population", *RUN_OPTIONS)) | RULE_DEFAULTS | settings
+    row: Row = dict.fromkeys((*PARAMETERS, "population", *RUN_OPTIONS)) | RULE_DEFAULTS | settings
     row["engine"] = row["engine"] and row["engine"].rpartition(" #")[0]  # it had a hash of its code
     return Asked("steady", [row], (*closures, *[SIMULATION] * (row["steps"] is not None)))
 

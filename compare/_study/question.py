@@ -5,6 +5,7 @@ import functools
 import hashlib
 import importlib
 import json
+import math
 import reprlib
 import threading
 from abc import ABC, abstractmethod
@@ -99,7 +100,7 @@ class Question(ABC):
     def seconds(self, closure: str) -> float:
         """A guess of what `solve` takes. It grows with the classes of two strands, as L³."""
         cost = CLOSURE_TRAITS[closure].relative_cost if closure in CLOSURES else 1
-        return 0.006 * cost**0.75 * (1 + (self.models[0].loci / 15) ** 3)
+        return 0.006 * math.pow(cost, 0.75) * (1 + (self.models[0].loci / 15) ** 3)
 
 
 def given(settings: Row) -> Row:

@@ -67,7 +67,8 @@ class Point(Question):
             every = record_every and plan.check_record_every(record_every)
             return cls(model, plan.population, plan, closures, bool(spread), every)
         # The lengths are checked if given, but not needed.
-        plan = Plan(model, **options | {name: 1 for name in LENGTHS if options.get(name) is None})
+        options |= {name: 1 for name in LENGTHS if options.get(name) is None}
+        plan = Plan(model, **options)
         check_theory_alone(plan)
         return cls(model, plan.population, None, closures, bool(spread))
 

@@ -249,7 +249,8 @@ def carry_out(
     if folder and number >= 10**_MAX_SEED_DIGITS:
         limit, bits = f"at most {_MAX_SEED_DIGITS} digits", number.bit_length()
         raise ValueError(f"seed must have {limit} to be stored, got one of {bits} bits")
-    with folder.opened(kind) if folder else contextlib.nullcontext([]) as cautions:
+    with contextlib.ExitStack() as held:
+        cautions = held.enter_context(folder.opened(kind)) if folder else []
         if folder and (stored := folder.manifest.get("seed")) not in (None, number):
             if seed is not None and simulates and folder.manifest["simulated"]:
                 raise folder.refusal(f"it holds a study with seed {stored}, not {number}")
