@@ -19,6 +19,7 @@ from compare._study.course import MAX_ROWS, History
 from compare._study.files import check_writable, write_each
 from compare._study.folder import RESULTS
 from compare._study.quantities import LENGTHS, SIMULATION, SPREADS, checked_show
+from compare._study.question import Question
 from compare._study.rows import Row, csv_pieces, frame_of, json_pieces, provenance, rows_of
 from compare._study.steady import Point
 from compare._study.study import Destination, Study, answered
@@ -101,11 +102,11 @@ class Output(Destination):
         if seconds > 3600:
             warn(f"this is about {seconds / 3600:,.0f} core-hours of work; Ctrl-C stops it")
 
-    def begin(self, study: Study) -> None:
-        first = study.questions[0]
+    def check(self, questions: Sequence[Question]) -> None:
+        first = questions[0]
         if self.call.name == "contest" and "plot" in self.paths:
             unanswered = {"source": SIMULATION, "fixation": None}
-            check_contests(frame_of(q.asked.settings[0] | unanswered for q in study.questions))
+            check_contests(frame_of(q.asked.settings[0] | unanswered for q in questions))
         if isinstance(first, History) and self.style == "json":  # 0.5 GB of it
             rows = len(first.ensemble.time) * 2 * (first.models[0].loci + 1)
             if (rows := rows * len(first.asked.sources)) > MAX_ROWS // 10:
@@ -113,6 +114,8 @@ class Output(Destination):
                     f"record_every must leave at most {MAX_ROWS // 10:,} rows for JSON, and ten "
                     f"times as many for CSV, got {first.ensemble.record_every} for {rows:,}"
                 )
+
+    def begin(self, study: Study) -> None:
         self.start(None if "no_simulation" in self.texts else study.seed, study.seconds)
         if study.stored or study.partly_stored:
             what = "contests" if self.call.name == "contest" else "points"

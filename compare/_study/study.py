@@ -54,6 +54,9 @@ class Destination:
         ours = (name.startswith("compare.") for name in callers)
         warnings.warn(message, stacklevel=[*ours, False].index(False) + 1)
 
+    def check(self, questions: Sequence[Question]) -> None:
+        """Refuse those whose answers it could not take."""
+
     def begin(self, study: "Study") -> None:
         """All is checked and the seed is known, but no work is done."""
         for caution in study.cautions:
@@ -72,7 +75,7 @@ def destination(out: Out) -> Destination:
 
 
 class Study:
-    """Seeded questions, and the answers that are known of them. Two with one name are one.
+    """Seeded questions, and the answers that are known of them.
 
     If it is `tolerant`, a source that raises has failed, and the rest go on.
     """
@@ -88,7 +91,8 @@ class Study:
         self.questions, self.seed, self._tolerant = questions, seed, tolerant
         #: What the user should know before the work.
         self.cautions = unmeant([model for question in questions for model in question.models])
-        self._keys = [" ".join((q.asked.name, *q.asked.sources)) for q in questions]
+        every = [question.asked for question in questions]
+        self._keys = [" ".join((a.name, *map(a.key, a.sources))) for a in every]
         self._answers: dict[str, dict[str, Answer]] = {key: {} for key in self._keys}
         self._shelves: dict[str, Shelf] = {}
         self._tasks: dict[bool, list[Task[None]]] = {False: [], True: []}
@@ -249,6 +253,7 @@ def carry_out(
     if folder and number >= 10**_MAX_SEED_DIGITS:
         limit, bits = f"at most {_MAX_SEED_DIGITS} digits", number.bit_length()
         raise ValueError(f"seed must have {limit} to be stored, got one of {bits} bits")
+    out.check(questions)
     with contextlib.ExitStack() as held:
         cautions = held.enter_context(folder.opened(kind)) if folder else []
         if folder and (stored := folder.manifest.get("seed")) not in (None, number):

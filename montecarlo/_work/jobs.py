@@ -190,6 +190,7 @@ class _Loop:
     def ticks(self) -> Iterator[Fraction]:
         """Work, and now and then yield the fraction done."""
         total, due = sum(task.seconds for task in self._tasks) or 1, time.monotonic() + _TICK
+        shown = 0.0
         while self._begun or self._unbegun:
             if not self._fill():
                 with contextlib.suppress(queue.Empty):
@@ -198,7 +199,8 @@ class _Loop:
                 begun = self._begun.values()
                 parts = sum(self._tasks[each.number].seconds * each.fraction for each in begun)
                 errors = (each.round.error for each in begun)
-                yield _fraction((self._done + parts) / total, *errors)
+                shown = max(shown, (self._done + parts) / total)  # a job may start over
+                yield _fraction(shown, *errors)
                 due = time.monotonic() + _TICK
         yield _fraction(1, self._last_error)
 

@@ -1,7 +1,6 @@
 """`compare.contest` and its command."""
 
 import io
-import json
 import shlex
 import signal
 import subprocess
