@@ -32,7 +32,7 @@ INK = "#222222"
 SHARE = "sexual share (%)"
 M_AXIS = "expressed mutations $m$"
 MEAN_M = {"asexual": r"$\langle m \rangle_a$", "sexual": r"$\langle m \rangle_s$"}
-FONT_SIZE, LEGEND_SIZE, CAP_SIZE = 9, 8, 2
+FONT_SIZE, LEGEND_SIZE = 9, 8
 DOTTED: Look = {"color": INK, "linestyle": ":"}
 GUIDE: Look = {"color": "#999999", "linewidth": 0.6, "zorder": 0.5}
 NO_LINE: Look = {"linestyle": "none", "color": INK}
@@ -48,7 +48,7 @@ _SETTINGS: Any = mpl.rcParamsDefault.find_all(
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlesize": FONT_SIZE,
-    "errorbar.capsize": CAP_SIZE,
+    "errorbar.capsize": 2,
     "figure.constrained_layout.w_pad": 0.07,
     "figure.titlesize": FONT_SIZE,
     "font.family": "DejaVu Sans",  # which comes with Matplotlib, and has our symbols

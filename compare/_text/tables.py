@@ -22,7 +22,6 @@ from compare._text.words import (
     counted,
     footnotes,
     name_of,
-    said_once,
     source_name,
     symbol,
     value_text,
@@ -267,7 +266,7 @@ def _picked(times: list[int], ends: list[int]) -> list[int]:
 
 def _epochs_in_words(epochs: list[Row]) -> str:
     before: Row = {"strategy": None, "conversion": True, "time": 0}
-    lines = []
+    lines: list[str] = []
     for epoch in epochs[:_MOST_EPOCHS]:
         first, last = before["time"] + 1, epoch["time"]
         steps = f"steps {first:,} to {last:,}" if first < last else f"step {last:,}"
@@ -284,9 +283,12 @@ def _epochs_in_words(epochs: list[Row]) -> str:
 
 
 def _contests(long: Long) -> list[Block]:
-    points, by_point = long.points, long.notes.groupby("point")
+    points, by_point = long.points, long.notes.unstack("source")[long.sources].fillna("")
     marks, notes = footnotes(
-        [said_once(dict(own.droplevel("point")).items()) for _, own in by_point]
+        [
+            [f"{source_name(s)}: {note}" for s, note in row.items() if note]
+            for row in rows_of(by_point)
+        ]
     )
 
     def digits(source: str, name: str, form: str) -> list[str]:

@@ -104,30 +104,12 @@ def change_in_words(before: Row, after: Row) -> str:
     return ", ".join(phrases + [f"shift of {after.get('shift')}"] * bool(after.get("shift")))
 
 
-def listed(words: Sequence[str]) -> str:
-    return " and ".join(filter(None, (", ".join(words[:-1]), words[-1])))
-
-
-def said_once(reasons: Iterable[tuple[str, str]]) -> list[str]:
-    """From sources with their reasons, each reason with all its sources."""
-    named = _grouped(
-        (source_name(source), reason.replace(f"the {source} closure", "the closure"))
-        for source, reason in reasons
-    )
-    return [f"{listed(sources)}: {reason}" for reason, sources in named.items()]
-
-
 def by_case(reasons: Iterable[tuple[str, str]]) -> list[str]:
     """From cases with their reasons, each reason followed by all its cases."""
-    return [f"{reason} ({'; '.join(cases)})" for reason, cases in _grouped(reasons).items()]
-
-
-def _grouped(reasons: Iterable[tuple[str, str]]) -> dict[str, list[str]]:
-    owners: dict[str, list[str]] = {}
-    for owner, reason in dict.fromkeys(reasons):
-        if reason:
-            owners.setdefault(reason, []).append(owner)
-    return owners
+    found: dict[str, list[str]] = {}
+    for case, reason in dict.fromkeys(reasons):
+        found.setdefault(reason, []).append(case)
+    return [f"{reason} ({'; '.join(cases)})" for reason, cases in found.items() if reason]
 
 
 def footnotes(rows: Sequence[Sequence[str]]) -> tuple[list[str], list[str]]:

@@ -73,7 +73,7 @@ def test_every_command_fits_an_article(sexevo, pdflatex):
         tables = latex.count(r"\begin{longtable}") + latex.count(r"\begin{tabular}")
         labels = set(re.findall(r"\\label\{tab:[\w.-]+\}", latex))
         assert tables == latex.count(r"\caption{") == len(labels), line
-        assert tables or "No answer from" in latex, line
+        assert tables or "no answer from" in latex, line
         prose = re.sub(r"(?s)\\begin\{verbatim\}.*|\\label\{.*?\}|\$.*?\$", "", latex)
         assert not re.findall(r"`|\binf\b|\bnan\b|[ {]-\d|\de[+-]\d|\?", prose), line
     assert "Warning: distrust pool and pair" in fragments[3]
