@@ -8,7 +8,7 @@ from typing import Any
 
 import compare
 from compare._cli import progress_bar, tell, warn
-from compare._cli.flags import FLAGS, MODEL, Call, Command, count, read
+from compare._cli.flags import FLAGS, MODEL, Call, Command, count
 from meanfield.model import check_count
 
 COMMANDS: dict[str, Command] = {}
@@ -20,7 +20,6 @@ _STEADY = (
     "precision max_events"
 )
 _OF_AN_EPOCH = (*MODEL, "steps", "population", "shift", "conversion", "start_diploids")
-_OURS = "no_simulation", "workers", "scheduler", "show", "format", "out", "plot"
 _FILE_OR_FOLDER = "a file; or, if it ends in /, a folder in which the work can resume and grow"
 
 Body = Callable[[Call], int | None]
@@ -35,12 +34,6 @@ def _command(names: str, *parts: Any, **helps: str) -> Callable[[Body], Body]:
         return body
 
     return register
-
-
-def _workers(call: Call) -> int | None:
-    from montecarlo import worker_count
-
-    return worker_count(read("workers", call.texts["workers"])) if "workers" in call.texts else None
 
 
 @_command(
@@ -106,7 +99,7 @@ def course(call: Call) -> int:
     from compare._cli.grids import history, start
     from compare._cli.output import Output
 
-    epochs = history(call.parts, call.texts.get("cycles"))
+    epochs = history(call.parts, call.get("cycles"))
     return Output(call).ask(compare.over_time, epochs, start=start(call.parts[0]))
 
 
@@ -149,8 +142,10 @@ def tables(call: Call) -> None:
     from compare._paper import runner, tables
     from compare._study.question import checked_seed
     from compare._study.study import Study
+    from montecarlo import worker_count
 
-    options, workers, output = call.options(*_OURS), _workers(call), Output(call)
+    options, output = call.options("format", "out"), Output(call)
+    workers = worker_count(options.pop("workers", None))
     points = tables.points(seed := checked_seed(options.pop("seed", None)), **options)
     output.start(seed, Study(points).seconds)
     with progress_bar("Tables I and II") as progress:
@@ -199,7 +194,7 @@ def figures(call: Call) -> None:
 
     recipes = chosen(list(map(count, call.operands)) or None)
     runner = Runner(**call.options("out"))
-    folder = check_writable("out", call.texts.get("out", "figures"), folder=True)
+    folder = check_writable("out", call.get("out", "figures"), folder=True)
     call.begin(runner.seed)
     with progress_bar("Figures") as progress:
         save_figures(recipes, runner, folder, progress)
@@ -223,7 +218,7 @@ def report(call: Call) -> None:
     from montecarlo._work.storing import stream_of, write_atomically
 
     runner = Runner(**call.options("out"))
-    path = check_writable("out", call.texts.get("out", "report.html"))
+    path = check_writable("out", call.get("out", "report.html"))
     call.begin(runner.seed)
     with progress_bar("Report") as progress:
         write_atomically(path, report_page(runner, progress))
@@ -255,7 +250,7 @@ def explore(call: Call) -> None:
 
     given = {name: text for name, text in call.texts.items() if name in CONTROLS}
     setting = Setting.read(given) if given else Setting(PRESETS["Table I"][0])
-    port = check_count("port", read("port", call.texts.get("port", "0")), most=65535)
+    port = check_count("port", call.get("port", 0), most=65535)
     if not importlib.util.find_spec("bokeh"):
         raise ValueError(
             'the explorer needs Bokeh: run pip install ".[explore]" in a clone of sexevo, '

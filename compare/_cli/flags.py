@@ -289,9 +289,12 @@ class Call:
             return f"did you mean {flag(meanings[match])}?"
         return f"{self.program} --help lists its flags"
 
+    def get(self, name: str, default: object = None) -> Any:
+        return read(name, self.texts[name]) if name in self.texts else default
+
     def options(self, *but: str) -> dict[str, Any]:
         """The values of the whole line's flags, but for those named."""
-        return {name: read(name, text) for name, text in self.texts.items() if name not in but}
+        return {name: self.get(name) for name in self.texts if name not in but}
 
     def choice(self, name: str, choices: Collection[str], default: str) -> str:
         if (word := self.texts.get(name, default).lower()) not in choices:

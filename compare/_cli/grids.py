@@ -143,10 +143,10 @@ def grid(texts: Texts) -> list[Model]:
     return list(dict.fromkeys(models))
 
 
-def history(parts: list[Texts], times: str | None) -> Iterator[Epoch]:
+def history(parts: list[Texts], times: Any) -> Iterator[Epoch]:
     """The epochs, one at a time, so that too many cycles are refused before they are made."""
     first, *later = parts
-    cycles = 1 if times is None else read("cycles", times)
+    cycles = 1 if times is None else times
     if times is not None and not (later and isinstance(cycles, int) and cycles >= 1):
         raise ValueError(
             f"cycles must be a whole number of at least 1, with an epoch after --then to repeat, "

@@ -12,7 +12,7 @@ from typing import Any, cast
 import pandas as pd
 
 from compare._cli import bars, progress_bar, tell, warn
-from compare._cli.flags import MODEL, OURS, Call, read
+from compare._cli.flags import MODEL, OURS, Call
 from compare._cli.grids import axis, one_model
 from compare._plot import check_contests, plot, point_figure, save
 from compare._study.course import MAX_ROWS, History
@@ -67,9 +67,7 @@ class Output(Destination):
 
         usual = "text" if is_folder else _STYLES.get(ending, "text")
         self.style = call.choice("format", _STYLES.values(), usual)
-        self._show = checked_show(
-            read("show", self.texts.get("show", "none")), call.name == "course"
-        )
+        self._show = checked_show(call.get("show"), call.name == "course")
         #: The warnings for the text that is yet to be written, or None if there is no such text.
         self._held: list[str] | None = None if self.style in ("csv", "json") else []
 
@@ -184,9 +182,9 @@ class RunOutput(Output):
                 raise ValueError(f"{name} needs the simulation, got '{texts[name]}' without it")
         if "series" in texts:
             sizes = texts.keys() & {*LENGTHS, "replicates", "precision"}
-            plan = Plan(model, **{name: read(name, texts[name]) for name in sizes})
-            every = texts.get("record_every", str(plan.steps // _SERIES_ROWS or 1))
-            self.record_every = plan.check_record_every(read("record_every", every))
+            plan = Plan(model, **{name: call.get(name) for name in sizes})
+            every = call.get("record_every", plan.steps // _SERIES_ROWS or 1)
+            self.record_every = plan.check_record_every(every)
         genomes = texts.get("genomes", "")
         if Path(genomes).suffix not in ("", ".vcf") and not genomes.endswith(".vcf.gz"):
             raise ValueError(f"genomes must end in .vcf or .vcf.gz, got '{genomes}'")
@@ -230,8 +228,7 @@ class RunOutput(Output):
         answers = study.comparisons[0].answers
         history = History.of_run(cast(Point, study.questions[0]), answers)
         with progress_bar("Following") as progress:
-            workers = read("workers", self.texts["workers"]) if "workers" in self.texts else None
-            (course,) = answered([history], workers, progress=progress)
+            (course,) = answered([history], self.call.get("workers"), progress=progress)
         for source, answer in course.answers.items():
             last = answer.verdicts[-1]
             if last.status == "no_answer" and answers[source].cells:  # else the results say why

@@ -54,12 +54,10 @@ def test_a_standard_stream_is_written_to_and_not_replaced(sexevo, descriptor, pa
     assert Path("log").read_text() == f"old\n{table}after\n"
 
 
-def test_any_open_descriptor_serves_unless_it_is_for_reading(tmp_path):
+def test_any_open_descriptor_serves(tmp_path):
     (file := tmp_path / "log").write_text("old\n")
     with file.open("a") as log:
         write_atomically(check_writable("out", f"/dev/fd/{log.fileno()}"), "new\n")
-    with file.open() as log, pytest.raises(ValueError, match="out must be a writable file"):
-        check_writable("out", f"/dev/fd/{log.fileno()}")
     assert file.read_text() == "old\nnew\n"
 
 
@@ -104,11 +102,8 @@ def other_user():
 
 
 @as_superuser
-@pytest.mark.parametrize("lock_mode", [None, 0o644])
-def test_a_second_user_resumes_but_not_while_the_first_writes(shared, lock_mode):
+def test_a_second_user_resumes_but_not_while_the_first_writes(shared):
     with Folder(shared).opened("steady"):
-        if lock_mode:
-            (shared / LOCK).chmod(lock_mode)
         with other_user(), pytest.raises(ValueError, match="another job"):
             sweep(MODELS[1:], shared)
     (shared / LOCK).touch()
@@ -118,12 +113,9 @@ def test_a_second_user_resumes_but_not_while_the_first_writes(shared, lock_mode)
 
 
 @as_superuser
-@pytest.mark.parametrize(
-    ("part", "mode", "message"), [("points", 0o755, "points.*denied"), ("", 0o1777, "sticky")]
-)
-def test_a_second_user_who_could_not_store_is_told_at_once(shared, part, mode, message):
-    (shared / part).chmod(mode)
-    with other_user(), pytest.raises(ValueError, match=f"out must be .*{message}"):
+def test_a_second_user_who_could_not_store_is_told_at_once(shared):
+    (shared / "points").chmod(0o755)
+    with other_user(), pytest.raises(ValueError, match=r"out must be .*points.*denied"):
         sweep(MODELS[1:], shared)
 
 

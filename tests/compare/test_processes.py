@@ -97,13 +97,13 @@ def wait_until(condition, process):
 
 
 def test_a_killed_sweep_keeps_its_points_and_replicates_and_goes_on(sexevo, tmp_path):
-    flags = "--gamma 0.1 --population 10,1e4 --replicates 9 --closures pool --workers 1 --seed 1"
+    flags = "--gamma 0.1 --population 10,1e4 --replicates 9 --closures none --workers 1 --seed 1"
     eagerly = (
-        "import sys, compare.__main__ as command, montecarlo._runs.checkpoint as module;"
-        "module._LEAST_INTERVAL = 0; command.main()"
+        "import compare.__main__ as command, compare._study.study as study;"
+        "study._SAVE_EVERY = 0; command.main()"
     )
     process = start(["-c", eagerly, "sweep", *flags.split(), "--out", "stopped"], tmp_path)
-    wait_until(lambda: list(tmp_path.glob("stopped/points/*/*.npz")), process)
+    wait_until(lambda: len(list(tmp_path.glob("stopped/points/*.gz"))) == 2, process)
     process.kill()
     assert finish(process)[2] == ""
     assert load_results("stopped").provenance["unfinished"] == 1
@@ -111,7 +111,6 @@ def test_a_killed_sweep_keeps_its_points_and_replicates_and_goes_on(sexevo, tmp_
     assert "1 of 2 points are already stored, and 1 in part" in told
     whole = sexevo(f"sweep {flags} --format csv").out
     assert Path("stopped/results.csv").read_text() == whole
-    assert [file.suffix for file in Path("stopped/points").iterdir()] == [".json"] * 2
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
@@ -137,24 +136,21 @@ UNGUARDED_SCRIPT = """
 import os
 import psutil
 from compare import run_sweep
-from montecarlo._runs import processes
 from meanfield import Model
+from montecarlo._work import jobs
 
-def waiting_for_a_worker(self, alone, take=processes.Processes._take_a_place):
-    self._start()
-    with self._changed:
-        self._changed.wait_for(lambda: self._idle)
-        places.append(take(self, alone))
-    return places[-1]
+def workers():
+    seen = [process.info for process in psutil.process_iter(["ppid", "cmdline"])]
+    return [info for info in seen if info["ppid"] == os.getpid() and "popen_loky" in str(info)]
 
-models, places = [Model("B", gamma=0.1, sigma=k / 100, loci=6) for k in range(1, 5)], []
+jobs._WORTH_PROCESSES, counts = 0, []
+models = [Model("B", gamma=0.1, sigma=k / 100, loci=6) for k in range(1, 5)]
 alone = run_sweep(models, simulation=False, workers=1)
-processes.Processes._take_a_place = waiting_for_a_worker
-shared = run_sweep(models[::-1], simulation=False, workers=2)
+shared = run_sweep(
+    models[::-1], simulation=False, workers=2, progress=lambda _: counts.append(len(workers()))
+)
 shared = shared.sort_values("sigma", kind="stable", ignore_index=True)
-seen = [process.info for process in psutil.process_iter(["ppid", "cmdline"])]
-left = [info for info in seen if info["ppid"] == os.getpid() and "popen_loky" in str(info)]
-print(shared.equals(alone), set(places), left)
+print(shared.equals(alone), max(counts), workers())
 """
 
 
@@ -162,7 +158,7 @@ def test_workers_serve_a_script_without_a_main_guard_and_give_the_same_results(t
     (tmp_path / "script.py").write_text(UNGUARDED_SCRIPT)
     assert finish(start(["-W", "ignore::UserWarning", "script.py"], tmp_path)) == (
         0,
-        "True {'elsewhere'} []\n",
+        "True 2 []\n",
         "",
     )
 

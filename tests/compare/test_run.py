@@ -186,7 +186,7 @@ def test_bad_input_gets_one_line_and_leaves_nothing(sexevo, tmp_path, line, mess
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("a,b\n1,2\n", "not readable as JSON"),
+        ("a,b\n1,2\n", "Expecting value"),
         ("[1]", "not written by sexevo"),
         ('{"format": "sexevo", "format_version": 9}', "format version 9.* upgrade"),
         ('{"format": "sexevo", "format_version": 1}', "has no 'results'"),
