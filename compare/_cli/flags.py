@@ -247,6 +247,7 @@ class Call:
     def __init__(self, name: str) -> None:
         self.name, self.program = name, f"sexevo {name}".strip()
         self.flags: dict[str, str] = {}
+        self._separator: str | None = None
         #: The flags of the whole line, and those of each part.
         self.texts: Texts = {}
         self.parts: list[Texts] = []

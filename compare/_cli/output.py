@@ -152,8 +152,9 @@ class Output(Destination):
             record = provenance(self.command, self.seed) | {"summary": summary}
             text = json_pieces(record, rows_of(frame))
         else:
-            ending = *dict.fromkeys(self._held or ()), "To repeat:", Code(str(self.command))
-            text, self._held = iter([render([*tables, *ending], self.style)]), None
+            ending = [*dict.fromkeys(self._held or ()), "To repeat:"]
+            text = iter([render([*tables, *ending, Code(str(self.command))], self.style)])
+            self._held = None
         if "out" in self.paths:
             write_atomically(self.paths["out"], text)
         else:  # line by line: one large write into a pipe that closes can end short with no error

@@ -103,9 +103,9 @@ def other_user():
 
 @as_superuser
 def test_a_second_user_resumes_but_not_while_the_first_writes(shared):
-    with Folder(shared).opened("steady"):
-        with other_user(), pytest.raises(ValueError, match="another job"):
-            sweep(MODELS[1:], shared)
+    refused = pytest.raises(ValueError, match="another job")
+    with Folder(shared).opened("steady"), other_user(), refused:
+        sweep(MODELS[1:], shared)
     (shared / LOCK).touch()
     with other_user():
         sweep(MODELS[1:], shared)

@@ -55,8 +55,7 @@ def test_every_rule_is_a_flag_a_column_and_part_of_the_printed_command(sexevo):
 
 def test_a_ceiling_on_work_says_what_was_reached_and_which_flag_raises_it(sexevo):
     printed = sexevo("run --gamma 0.1 --population 100 --precision 1e-6 --max-events 1e7 --seed 1")
-    assert "max_events" in printed.err
-    assert "max_events" not in printed.err + printed.out
+    assert re.search("largest standard error is .* raise .*max.events", printed.err)
 
 
 def test_warnings_go_to_standard_error(sexevo):
