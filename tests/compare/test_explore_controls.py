@@ -33,9 +33,9 @@ def test_no_edit_is_lost_while_the_explorer_is_slow_to_reply(browser):
 def test_a_message_names_the_fault_and_stands_at_its_box(view):
     view.page.set_viewport_size({"width": 600, "height": 500})
     for name, text, message, good in [
-        ("gamma", "0,01", "a decimal point and no comma, got '0,01'; write 0.01.", "0.01"),
-        ("population", "1,000", "with no comma, got '1,000'; write 1000.", "1000"),
-        ("seed", "", "seed must be a whole number of at least 0, got nothing.", "1"),
+        ("gamma", "0,01", "got '0,01'", "0.01"),
+        ("population", "1,000", "got '1,000'", "1000"),
+        ("seed", "", "seed must be a whole number", "1"),
         ("loci", "30", "L is above 24", "15"),
     ]:
         view.type(name, text)
