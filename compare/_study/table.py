@@ -101,7 +101,8 @@ class Comparison:
         found: dict[tuple[str, Note], str] = {}
         for note, by_source in records.items():
             source, own_records = next(iter(by_source.items()))
-            about = " and ".join(by_source).replace(SIMULATION, "the simulation")
+            names = ", ".join(by_source).replace(SIMULATION, "the simulation")
+            about = " and ".join(names.rsplit(", ", 1))
             status = self.judged[source].verdicts[own_records[0]].status
             has_none = status in ("no_answer", "asexuals_lost", "failed")
             about = f"{'no answer from' if has_none else 'distrust'} {about}"

@@ -12,7 +12,7 @@ import queue
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Executor, Future
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
@@ -110,7 +110,7 @@ def run(
     check_hooks(workers, executor, progress)
     fitting = _MOST_INDIVIDUALS // max((task.individuals for task in tasks), default=1)
     cores = min(worker_count(workers), max(fitting, 1))
-    room = _MOST_ON_AN_EXECUTOR if executor else 2 * cores
+    room = _MOST_ON_AN_EXECUTOR if executor else 2 * cores + 1
     with contextlib.ExitStack() as held:
         if executor is None:
             interpreted = sum(task.seconds for task in tasks if task.interpreted)
@@ -245,13 +245,9 @@ class _Loop:
             self._kept -= self._tasks[number].kept
 
     def _submit(self, begun: _Begun, places: list[int]) -> None:
-        here = type(self._executor) is ThreadPoolExecutor
-        calls = [
-            (begun.round.jobs[place].call, functools.partial(begun.report, place) if here else None)
-            for place in places
-        ]
+        calls = [(begun.round.jobs[i].call, _OnlyHere(begun.report, i)) for i in places]
         try:
-            future = self._executor.submit(_timed, calls)
+            future = self._executor.submit(functools.partial(_timed, calls))
         except Exception as error:  # a broken executor fails its jobs, and the finished ones stay
             future = Future()
             future.set_exception(error)
@@ -276,6 +272,13 @@ class _Loop:
             if store is not None:
                 store[begun.round.jobs[place].key] = record
             begun.receive(place, record)
+
+
+class _OnlyHere(functools.partial[None]):
+    """A function that arrives in another process as None."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(None), ()
 
 
 def _timed(calls: Sequence[tuple[Any, Progress | None]]) -> tuple[float, list[Any]]:

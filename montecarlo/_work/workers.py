@@ -4,8 +4,8 @@ import contextlib
 import os
 import signal
 import threading
-from collections.abc import Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from typing import Any
 
 from meanfield.model import check_count
@@ -52,21 +52,40 @@ def own_pool(cores: int, *, processes: bool) -> Iterator[Executor]:
     from multiprocessing import Pipe, current_process
 
     with contextlib.ExitStack() as held:
+        pool = ThreadPoolExecutor(cores)
         # Another pool's worker may have no children.
         if processes and cores > 1 and not current_process().daemon:
             from loky import ProcessPoolExecutor
 
             lifeline, _ = (held.enter_context(end) for end in Pipe(duplex=False))
-            pool = ProcessPoolExecutor(
-                cores, initializer=_end_with, initargs=(lifeline,), env=_ENVIRONMENT
+            others = ProcessPoolExecutor(
+                cores - 1, initializer=_end_with, initargs=(lifeline,), env=_ENVIRONMENT
             )
-            held.callback(pool.shutdown, kill_workers=True)
+            held.callback(others.shutdown, kill_workers=True)
             with ThreadPoolExecutor(1) as starter:
-                starter.submit(_start_deaf, pool).result()
-        else:
-            pool = ThreadPoolExecutor(cores)
-            held.callback(pool.shutdown, wait=False, cancel_futures=True)
+                starter.submit(_start_deaf, others).result()
+            pool = _Processes(others, cores)
+        held.callback(pool.shutdown, wait=False, cancel_futures=True)
         yield pool
+
+
+class _Processes(ThreadPoolExecutor):
+    """This process, which works while the `others` load, and two calls for each of them."""
+
+    def __init__(self, others: Executor, cores: int) -> None:
+        super().__init__(2 * cores - 1)
+        self._others, self._here = others, threading.Lock()
+
+    def submit(self, call: Callable[[], Any], /) -> Future[Any]:  # type: ignore[override]
+        return super().submit(self._anywhere, call)
+
+    def _anywhere(self, call: Callable[[], Any]) -> Any:
+        if not self._here.acquire(blocking=False):
+            return self._others.submit(call).result()
+        try:
+            return call()
+        finally:
+            self._here.release()
 
 
 def _start_deaf(pool: Executor) -> None:

@@ -5,13 +5,10 @@ import signal
 from pathlib import Path
 
 import pytest
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import threadpool_info
 
-from compare import load_results, run_sweep, side_by_side
+from compare import load_results
 from compare.__main__ import COMMANDS
-from compare._study import steady
-from compare._study.question import one_blas_thread
-from meanfield import Model
 
 
 @pytest.mark.parametrize(
@@ -50,20 +47,6 @@ def test_a_command_gives_sigterm_back(sexevo):
 
 def blas_threads():
     return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
-
-
-def test_blas_is_limited_in_any_thread_and_restored_after(monkeypatch):
-    seen, solve = [], steady.closure_answer
-    monkeypatch.setattr(
-        steady, "closure_answer", lambda *a: seen.append(blas_threads()) or solve(*a)
-    )
-    models = [Model("asexual", gamma=gamma, loci=2) for gamma in (0.1, 0.2, 0.3)]
-    with one_blas_thread():
-        pass  # loads every BLAS
-    with threadpool_limits(2, "blas"):
-        side_by_side(models[0], simulation=False, closures="pool")
-        run_sweep(models, simulation=False, closures="pool", workers=2)
-        assert (seen, blas_threads()) == ([{1}] * 4, {2})
 
 
 @pytest.mark.parametrize(

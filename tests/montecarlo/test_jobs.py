@@ -26,6 +26,7 @@ def squares(numbers, store=None, **options):
 
 
 def process_id(progress):
+    time.sleep(0.05)
     return os.getpid()
 
 
@@ -112,9 +113,8 @@ def test_progress_rises_to_one():
 @pytest.mark.slow
 def test_processes_start_only_for_much_interpreted_work_and_end_with_it():
     assert process_ids(0.1) == process_ids(100, portable=False) == {os.getpid()}
-    elsewhere = process_ids(100)
-    assert os.getpid() not in elsewhere
-    assert not any(map(psutil.pid_exists, elsewhere))
+    (other,) = process_ids(100) - {os.getpid()}
+    assert not psutil.pid_exists(other)
     with multiprocessing.get_context("spawn").Pool(1) as pool:  # whose worker may start none
         assert len(pool.apply(process_ids, [100])) == 1
 

@@ -158,7 +158,7 @@ def test_a_worker_runs_the_class_that_is_in_memory(tmp_path):
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
     printed = subprocess.check_output([sys.executable, "-c", SCRIPT], env=environment, cwd=tmp_path)
     shares, elsewhere = np.array(printed.split(), float).reshape(3, 2).T
-    assert (len(set(shares)), elsewhere.tolist()) == (1, [0, 1, 1])
+    assert (len(set(shares)), (elsewhere > 0).tolist()) == (1, [False, True, True])
 
 
 def test_a_rule_that_cannot_be_pickled_runs_only_here(monkeypatch):
