@@ -15,7 +15,7 @@ from meanfield.model import CONTESTED, Floats, Model, check_contest, check_count
 from montecarlo._engine import load_engine
 from montecarlo._engine.arrays import Trial
 from montecarlo._engine.tables import engine_rules
-from montecarlo._population.rule import Store, digest
+from montecarlo._population.rule import Store, check_checkpoint, digest
 from montecarlo._population.start import MAX_INDIVIDUAL_STEPS, Seed, check_population, check_seed
 from montecarlo._statistics import proportion
 from montecarlo._work.jobs import EVENTS_PER_SECOND, Job, Progress, Steps, Task, records, run
@@ -281,11 +281,10 @@ def run_trials(
     contests = list(contests) if isinstance(contests, Iterable) else contests
     if not (isinstance(contests, list) and all(isinstance(c, Contest) for c in contests)):
         raise TypeError(f"contests must be a list of Contest, got {shown(contests)}")
-    if checkpoint is not None and not isinstance(checkpoint, MutableMapping):
-        raise TypeError(f"checkpoint must be a mapping, such as a dict, got {shown(checkpoint)}")
-    distinct = list(dict.fromkeys(contests))
-    found = run([contest_task(each, checkpoint) for each in distinct], workers, executor, progress)
-    return [*map(dict(zip(distinct, found, strict=True)).__getitem__, contests)]
+    check_checkpoint(checkpoint)
+    tasks = {each: contest_task(each, checkpoint) for each in contests}
+    found = dict(zip(tasks, run([*tasks.values()], workers, executor, progress), strict=True))
+    return [found[each] for each in contests]
 
 
 def contest_task(contest: Contest, store: Store | None) -> Task[TrialCounts]:

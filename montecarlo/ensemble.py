@@ -371,13 +371,13 @@ def _mean_course(ensemble: Ensemble, sums: dict[str, Sums]) -> MeanCourse:
         "mean_m": (ratio[..., _MUTATIONS], ratio_error[..., _MUTATIONS]),
     }
     for name in _SURVEYED:
-        found = Estimate(*np.full((2, len(times)), np.nan))
-        if name in sums:
-            found = sums[name].variance() if name.endswith("variance") else sums[name].estimate()
-        if name in sums and name in LOADS:
-            unseen = allowing_for_unseen(found, sums[name].w).error
-            found = Estimate(found.value, np.where(times > 0, unseen, found.error))
-        estimates[name] = found
+        if name not in sums:
+            estimates[name] = Estimate(*np.full((2, len(times)), np.nan))
+        elif name in LOADS:  # at step 0 no fate has gone unseen
+            individuals = np.where(times > 0, sums[name].w, np.inf)
+            estimates[name] = allowing_for_unseen(sums[name].estimate(), individuals)
+        else:
+            estimates[name] = sums[name].variance() if "variance" in name else sums[name].estimate()
     masked = np.ma.masked_invalid
     traits = {n.removeprefix(_TRAIT): s.estimate() for n, s in sums.items() if n.startswith(_TRAIT)}
     return MeanCourse(

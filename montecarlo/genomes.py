@@ -59,9 +59,7 @@ class Genomes:
             raise ValueError(f"sexual must be a list of strand pairs, got shape {diploids.shape}")
         if waiting and not diploids.size:
             raise ValueError(f"waiting needs a sexual individual, got {waiting} with none")
-        object.__setattr__(self, "asexual", haploids)
-        object.__setattr__(self, "sexual", diploids.reshape(-1, 2))
-        object.__setattr__(self, "waiting", bool(waiting))
+        vars(self).update(asexual=haploids, sexual=diploids.reshape(-1, 2), waiting=bool(waiting))
 
     def __len__(self) -> int:
         return len(self.asexual) + len(self.sexual)

@@ -1,8 +1,11 @@
 """How much to simulate: sizes, run lengths, the seed, and their limits."""
 
+import functools
+import inspect
 import math
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, fields
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 from meanfield.model import (
     Model,
@@ -35,6 +38,9 @@ _DEFAULT_REPLICATES = 10
 # Enough for two standard errors to make a 95% interval.
 _DEFAULT_REPLICATES_FOR_PRECISION = 32
 _DEFAULT_MAX_EVENTS = 10**10  # a few minutes of one core
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -160,6 +166,24 @@ class Plan:
     def check_record_every(self, record_every: int) -> int:
         """Return `record_every` if the replicates' series are neither empty nor too large."""
         return check_series_size(self.model, self.steps, record_every, self.replicates)
+
+
+def with_plan_options(function: Callable[P, T]) -> Callable[P, T]:
+    """Spell out a function's `**options` as the keywords of `Plan`, for help() and for errors."""
+    signature = inspect.signature(function)
+    known = {name: p for name, p in signature.parameters.items() if p.kind != p.VAR_KEYWORD}
+    for name, parameter in inspect.signature(Plan).parameters.items():
+        if parameter.kind == parameter.KEYWORD_ONLY:
+            known.setdefault(name, parameter)
+
+    @functools.wraps(function)
+    def checked(*arguments: P.args, **options: P.kwargs) -> T:
+        if unknown := options.keys() - known:
+            raise TypeError(f"{function.__name__}() has no argument {min(unknown)!r}")
+        return function(*arguments, **options)
+
+    vars(checked)["__signature__"] = signature.replace(parameters=[*known.values()])
+    return checked
 
 
 def _check_goal(precision: float | None, max_events: int | None) -> tuple[float | None, int | None]:

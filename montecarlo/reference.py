@@ -6,7 +6,6 @@ import functools
 import math
 import operator
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +13,7 @@ from numpy.typing import NDArray
 from meanfield.model import Floats, Model, Prospects, prospects
 from montecarlo._population.base import Outset, Totals
 from montecarlo._population.hooks import Hooks, Mask, Slots, Traits
-from montecarlo._population.observing import DEATHS, Frames, Survey
+from montecarlo._population.observing import DEATHS, Frames, Survey, mean_distance
 from montecarlo.errors import AsexualsLostError
 from montecarlo.genomes import Genomes, Words
 from montecarlo.series import Counts
@@ -89,7 +88,7 @@ class ReferenceSimulation(Hooks):
             self.survive()
             self.alive &= lived  # an empty slot stays empty
             self._count_deaths(lived)
-            if self.time > self.burn_in and (self.model.strategy != "asexual"):
+            if self.time > self.burn_in and self.model.strategy != "asexual":
                 sexuals = np.count_nonzero(self.sexual)
                 self.activate()
                 self._conversions += int(np.count_nonzero(self.sexual) - sexuals)
@@ -288,10 +287,10 @@ class ReferenceSimulation(Hooks):
 
     def go_on_without_asexuals(self) -> None:
         """Record a takeover, and end the run unless the model allows one and someone lives."""
-        if self.model.allows_takeover and self.alive.any() and self.takeover_at is None:
-            self.takeover_at = self.time
         if not (self.model.allows_takeover and self.alive.any()):
             self.lost_at = self.time
+        elif self.takeover_at is None:
+            self.takeover_at = self.time
 
     @property
     def counts(self) -> Counts:
@@ -338,12 +337,9 @@ class ReferenceSimulation(Hooks):
         if survey.loads:  # no table knows who dies by a rule, so a copy takes the next step
             twin = copy.deepcopy(self)
             twin._run(1)
-            survey.sums[index, :, DEATHS] = (twin._totals().mortality - self._totals().mortality)[
-                :, 0
-            ]
+            mortality = twin._totals().mortality - self._totals().mortality
+            survey.sums[index, :, DEATHS] = mortality[:, 0]
 
-    def _all_strands(self) -> tuple[Words, ...]:
-        return self.first[self.alive], self.second[self.alive & self.sexual]
-
-    def __setstate__(self, stored: dict[str, Any]) -> None:
-        vars(self).update(stored)
+    def _diversity(self) -> float:
+        strands = self.first[self.alive], self.second[self.alive & self.sexual]
+        return mean_distance(strands, self.model.loci)

@@ -7,20 +7,22 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
-from meanfield.model import Model, check_truth, shown
+from meanfield.model import Model, check_truth
 from montecarlo import _migrate
+from montecarlo._population.rule import check_checkpoint
 from montecarlo._population.start import warn_of_stray_diploids
 from montecarlo._questions import steady_task
 from montecarlo._statistics.record import VERSION, plan_mark, unsealed
 from montecarlo._work.jobs import Progress, run
 from montecarlo._work.storing import packed, unpacked
 from montecarlo.errors import AsexualsLostWarning, DriftWarning, PrecisionWarning
-from montecarlo.plan import Plan
+from montecarlo.plan import Plan, with_plan_options
 from montecarlo.result import Result
 
-_WARNINGS = {"drifting": DriftWarning, "imprecise": PrecisionWarning}
+_WARNINGS = {"drifting": DriftWarning, "imprecise": PrecisionWarning, "spread": PrecisionWarning}
 
 
+@with_plan_options
 def simulate(
     model: Model,
     *,
@@ -71,20 +73,18 @@ def simulate(
     for name, value in (("precision", plan.precision), ("record_every", record_every)):
         if reuse is not None and value is not None:
             raise ValueError(f"reuse cannot be combined with {name}, got {name}={value}")
-    if checkpoint is not None and not isinstance(checkpoint, MutableMapping):
-        raise TypeError(f"checkpoint must be a mapping, such as a dict, got {shown(checkpoint)}")
+    check_checkpoint(checkpoint)
     if checkpoint is not None and record_every is not None:
         raise ValueError(f"checkpoint keeps no series, got record_every={record_every}")
     if warn:
-        warn_of_stray_diploids(plan.start, plan.model)
+        warn_of_stray_diploids(plan.start, plan.model, stacklevel=4)
     store = None if checkpoint is None else _Packing(checkpoint)
     known = None if reuse is None else _reused(plan, reuse)
     task = steady_task(plan, store, spread=spread, record_every=record_every, reuse=known)
     (result,) = run([task], workers, executor, progress)
-    for code, words in result.doubts.items() if warn else ():
-        warnings.warn(words, _WARNINGS.get(code, AsexualsLostWarning), stacklevel=2)
-    if warn and result.spread_note:
-        warnings.warn(result.spread_note, PrecisionWarning, stacklevel=2)
+    for code, words in (result.doubts | {"spread": result.spread_note}).items():
+        if warn and words:
+            warnings.warn(words, _WARNINGS.get(code, AsexualsLostWarning), stacklevel=3)
     return result
 
 

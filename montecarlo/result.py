@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar, cast
 
 import numpy as np
 
@@ -30,19 +30,10 @@ class _Estimated(Generic[Value]):
     """An attribute that is the value, or the error, of one of `Result._estimates`."""
 
     def __set_name__(self, owner: type, name: str) -> None:
-        self._name, self._is_error = name.removesuffix("_error"), name.endswith("_error")
+        self._name = name
 
     def __get__(self, result: "Result | None", owner: type) -> Value:
-        found: Any = self
-        if result is not None:
-            if not self._name.startswith("takeover"):
-                result._require_completed()
-            found = result._estimates.get(self._name, (math.nan,) * 2)[self._is_error]
-            if np.isnan(found).all():
-                found = None
-            else:
-                found = np.array(found) if np.ndim(found) else float(found)
-        return found  # type: ignore[no-any-return]
+        return cast(Value, self if result is None else result._estimated(self._name))
 
 
 _Number, _Maybe, _Cells = _Estimated[float], _Estimated[float | None], _Estimated[Floats | None]
@@ -181,6 +172,14 @@ class Result:
     def takeovers(self) -> dict[int, int]:
         """For each replicate whose diploids outlived its asexuals, the step of that takeover."""
         return {r.replicate: r.takeover_at for r in self._records if r.takeover_at is not None}
+
+    def _estimated(self, name: str) -> Floats | float | None:
+        if not name.startswith("takeover"):
+            self._require_completed()
+        found = self._estimates.get(name.removesuffix("_error"))
+        if not found or np.isnan(part := found[name.endswith("_error")]).all():
+            return None
+        return np.array(part) if np.ndim(part) else float(part)
 
     @functools.cached_property
     def _estimates(self) -> dict[str, Estimate]:

@@ -11,9 +11,9 @@ from montecarlo._engine.arrays import Arrays
 from montecarlo._engine.layout import NEVER
 from montecarlo._engine.tables import engine_rules
 from montecarlo._population.base import Outset, Population, Totals
-from montecarlo._population.observing import Frames, Survey, weights
+from montecarlo._population.observing import Frames, Survey, mean_distance, weights
 from montecarlo._population.start import MAX_INDIVIDUAL_STEPS
-from montecarlo.genomes import Genomes, Words
+from montecarlo.genomes import Genomes
 from montecarlo.series import Counts
 
 # mypy: disable-error-code="override"
@@ -152,18 +152,16 @@ class Simulation(Population):
         parents = living - waiting if mitosis else haploids
         if population < self.population:
             kept = np.zeros(living, bool)
-            kept[random.choice(living, min(population, living), replace=False, shuffle=False)] = (
-                True
-            )
+            chosen = random.choice(living, min(population, living), replace=False, shuffle=False)
+            kept[chosen] = True
             asexual, sexual = asexual[kept[:haploids]], sexual[kept[haploids:]]
             waiting &= kept[-1]
         elif population > self.population and parents:
             chosen = random.integers(parents, size=population - living)
             asexual = np.concatenate([asexual[chosen[chosen < haploids]], asexual])
             sexual = np.concatenate([sexual[chosen[chosen >= haploids] - haploids], sexual])
-        flips = sum(
-            1 << int(locus) for locus in random.choice(self.model.loci, shift, replace=False)
-        )
+        loci = random.choice(self.model.loci, shift, replace=False)
+        flips = sum(1 << locus for locus in loci.tolist())
         return Genomes(asexual=asexual ^ flips, sexual=sexual ^ flips, waiting=waiting)
 
     def _go_on(self) -> None:
@@ -191,8 +189,8 @@ class Simulation(Population):
         mortality = np.column_stack([deaths, (counts - self.counts).sum(axis=1)])
         return Totals(counts, mortality, arrays["conversions"], self.events, {})
 
-    def _all_strands(self) -> tuple[Words, ...]:
-        return self._arrays.strands()
+    def _diversity(self) -> float:
+        return mean_distance(self._arrays.strands(), self.model.loci)
 
     def __repr__(self) -> str:
         return f"<Simulation of {self.model}, N = {self.population:,}, at step {self.time:,}>"

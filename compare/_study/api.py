@@ -1,13 +1,11 @@
 """The public functions that put a question to the closures and to the simulation."""
 
-import functools
-import inspect
 import itertools
 import reprlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor
 from difflib import get_close_matches
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import pandas as pd
 
@@ -21,36 +19,14 @@ from compare._study.study import Out, carry_out, destination
 from compare._study.table import Comparison
 from meanfield import Epoch, Model, State
 from montecarlo import Genomes, Plan, ReferenceSimulation, Seed
+from montecarlo._questions import with_plan_options
 from montecarlo._work.jobs import Progress
-
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 #: The options of a run of which a sweep takes lists.
 _AXES = ("population", "shift_every", "engine", "conversion_steps")
 
 
-def with_options_of(owner: type) -> Callable[[Function], Function]:
-    """Spell out a function's `**options` as the keywords of `owner`, for help() and for errors."""
-
-    def decorate(function: Function) -> Function:
-        signature = inspect.signature(function)
-        own = {name: p for name, p in signature.parameters.items() if p.kind != p.VAR_KEYWORD}
-        theirs = inspect.signature(owner).parameters.values()
-        added = [p for p in theirs if p.kind == p.KEYWORD_ONLY and p.name not in own]
-
-        @functools.wraps(function)
-        def checked(*arguments: Any, **options: Any) -> Any:
-            if unknown := sorted(options.keys() - own.keys() - {p.name for p in added}):
-                raise TypeError(f"{function.__name__}() has no argument {unknown[0]!r}")
-            return function(*arguments, **options)
-
-        vars(checked)["__signature__"] = signature.replace(parameters=[*own.values(), *added])
-        return cast(Function, checked)
-
-    return decorate
-
-
-@with_options_of(Plan)
+@with_plan_options
 def side_by_side(
     model: Model,
     *,
@@ -98,7 +74,7 @@ def side_by_side(
     return carry_out(lambda seed: [point.seeded(seed)], seed, to, (workers, executor, progress))
 
 
-@with_options_of(Plan)
+@with_plan_options
 def run_sweep(
     models: Iterable[Model] | pd.DataFrame,
     *,

@@ -16,7 +16,7 @@ from meanfield.model import (
     check_model,
     check_succession,
 )
-from montecarlo._population.observing import NO_FRAMES, NO_SURVEY, Frames, Survey, mean_distance
+from montecarlo._population.observing import NO_FRAMES, NO_SURVEY, Frames, Survey
 from montecarlo._population.start import (
     IN_REPLICATE,
     MAX_INDIVIDUAL_STEPS,
@@ -30,7 +30,7 @@ from montecarlo._population.start import (
     warn_of_stray_diploids,
 )
 from montecarlo.errors import AsexualsLostError
-from montecarlo.genomes import Genomes, Words
+from montecarlo.genomes import Genomes
 from montecarlo.series import Counts, Series, check_series_size
 
 #: Called now and then with the step that a run has reached. It may raise, to end the run.
@@ -92,7 +92,7 @@ class Population:
         replicate = check_count("replicate", replicate)
         burn_in = check_count("burn_in", burn_in, most=MAX_INDIVIDUAL_STEPS)
         conversion_steps = check_conversion_steps(model, conversion_steps, MAX_INDIVIDUAL_STEPS)
-        warn_of_stray_diploids(start, model)
+        warn_of_stray_diploids(start, model, stacklevel=3)
         seed = check_seed(seed)  # last, so that a refused call leaves a Generator as it was
         bits = bit_generator(seed, replicate)
         genomes = None if start is None else first_genomes(start, model.loci, population, bits)
@@ -198,11 +198,7 @@ class Population:
         return Series(frames.times[:taken], frames.counts[:taken])
 
     @abstractmethod
-    def _all_strands(self) -> tuple[Words, ...]:
-        """In pieces: one strand of each haploid, and both of each diploid."""
-
-    def _diversity(self) -> float:
-        return mean_distance(self._all_strands(), self.model.loci)
+    def _diversity(self) -> float: ...
 
     def _check_steps(self, steps: int) -> int:
         return check_count("steps", steps, most=self._last_step - self.time)
@@ -217,8 +213,8 @@ class Population:
             when = f"{self.takeover_at:,}, and {end} step {self.time:,}"
         raise AsexualsLostError(f"the last asexual was lost in step {when}", self.time)
 
-    @abstractmethod
-    def __setstate__(self, stored: Any) -> None: ...
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        vars(self).update(stored)
 
 
 def _index(times: Counts, time: int) -> int | None:

@@ -115,11 +115,9 @@ class Hooks(Population):
     def __reduce_ex__(self, protocol: Any) -> Any:
         """A variant cannot be found by its name, so it is made again."""
         varied = vars(type(self)).get("_varied")
-        return (
-            (blank_variant, varied, self.__getstate__())
-            if varied
-            else super().__reduce_ex__(protocol)
-        )
+        if varied:
+            return blank_variant, varied, self.__getstate__()
+        return super().__reduce_ex__(protocol)
 
     def _begin_traits(self, slots: int) -> None:
         for name, value in self.traits.items():
@@ -141,10 +139,9 @@ class Hooks(Population):
 
     def _trait_totals(self) -> dict[str, Floats]:
         self._check_traits("advance", len(self.alive))
+        alive, kinds = self.alive, self.sexual
         return {
-            name: np.bincount(self.sexual[self.alive], getattr(self, name)[self.alive], 2).astype(
-                float
-            )
+            name: np.bincount(kinds[alive], getattr(self, name)[alive], 2).astype(float)
             for name in sorted(self.traits)
         }
 
@@ -220,10 +217,8 @@ class Hooks(Population):
             if name not in traits:
                 must = self._must(hook, f"only the traits {list(traits)}")
                 raise ValueError(f"{must}, got {shown(name)}")
-            must, dtype = (
-                self._must(hook, f"a finite {name!r} for each newborn"),
-                traits[name].dtype,
-            )
+            must = self._must(hook, f"a finite {name!r} for each newborn")
+            dtype = traits[name].dtype
             array = traits[name] = _finite(must, values, parents[0].shape, ())
             if dtype.kind != "f":
                 for value in array[array.astype(dtype) != array]:

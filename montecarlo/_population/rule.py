@@ -79,6 +79,11 @@ def check_engine(engine: Engine) -> Rule | None:
     return rule
 
 
+def check_checkpoint(checkpoint: object) -> None:
+    if not isinstance(checkpoint, MutableMapping | None):
+        raise TypeError(f"checkpoint must be a mapping, such as a dict, got {shown(checkpoint)}")
+
+
 def rule_marks(rule: Rule | None) -> list[Any]:
     """For a key. All else that a rule reads, such as a global or a file, is left to `agrees`."""
     return [] if rule is None else [rule, *filter(None, (repr(rule.settings)[1:-1], rule.code))]

@@ -105,11 +105,10 @@ def _check_densities(start: Densities, model: Model, population: int) -> None:
 def start_mark(start: Start) -> str:
     """A hash that tells one start from another, for stored records."""
     digest = hashlib.sha256()
-    arrays: tuple[ArrayLike | None, ...]
     if isinstance(start, Genomes):
-        arrays = start.asexual, start.sexual, start.waiting
+        arrays: list[ArrayLike | None] = [start.asexual, start.sexual, start.waiting]
     else:
-        arrays = start.haploids, start.strands, start.pairs
+        arrays = [start.haploids, start.strands, start.pairs]
     for array in (np.asarray(each) for each in arrays if each is not None):
         digest.update(f"{array.dtype.kind}{array.shape}".encode())
         digest.update(array.astype(array.dtype.newbyteorder("<")).tobytes())
@@ -172,11 +171,10 @@ def has_stray_diploids(start: Start | None, model: Model) -> bool:
     return model.strategy == "asexual" and first_levels(start)[0] > 0
 
 
-def warn_of_stray_diploids(start: Start | None, model: Model) -> None:
-    """To the caller of the function that calls this."""
+def warn_of_stray_diploids(start: Start | None, model: Model, stacklevel: int) -> None:
     if has_stray_diploids(start, model) and not IN_REPLICATE.get():
         warnings.warn(
             "start has diploids, but the rules of strategy asexual say nothing of them: they "
             "mutate and die, and never mate",
-            stacklevel=3,
+            stacklevel=stacklevel,
         )

@@ -55,7 +55,6 @@ def steady_task(
         kept = plan.population * plan.replicates
         kept *= kept <= 2 * MAX_POPULATION
         window = window._replace(keep=bool(kept), allowance=plan.max_events / plan.replicates)
-    store = {} if store is None and reuse else store
     replicates = _Replicates(window, None if record_every else store)
     return Task(
         _search(replicates) if plan.precision else replicates.run(window, 1, reuse or {}),
@@ -71,55 +70,52 @@ class _Replicates:
     """Those of one plan in their latest window. To the loop, it is their store."""
 
     def __init__(self, window: Window, store: Store | None) -> None:
-        self.plan, self.window, self._store = window.plan, window, store
+        self.plan, self.window, self._lasting = window.plan, window, store
         #: The largest standard error so far.
         self.error: float | None = None
         #: The work of the costliest replicate, and the most per step in the last window.
         self.spent = self.pace = 0.0
         self._populations: dict[int, Any] = {}  # as the last window left them
         self._stored_populations: set[str] = set()
-
-    @functools.cached_property
-    def _prefix(self) -> str:
-        """Of a rule's keys in all windows, so that they can be forgotten together."""
-        return f"rule-{plan_mark(self.plan):x}-" if self.plan.engine else ""
+        #: Of a rule's keys in all windows, so that they can be forgotten together.
+        self._prefix = f"rule-{plan_mark(self.plan):x}-" if self.plan.engine else ""
 
     def get(self, key: str) -> Any:
-        return None if self._store is None else self._usable(self._store.get(self._prefix + key))
+        return self._usable(self._store.get(self._prefix + key))
 
     def __setitem__(self, key: str, found: dict[str, Any]) -> None:
         index = found["record"]["replicate"]
         population = self._populations[index] = found.pop("population", None)
-        if self._store is not None:
-            # The record first: a population is of no use beyond a window that has none.
-            self._store[self._prefix + key] = found
-            if population and not self.plan.engine:  # a rule's may hold more than plain values
-                self._store[self._population_keys[index]] = population
+        # The record first: a population is of no use beyond a window that has none.
+        self._store[self._prefix + key] = found
+        if population and not self.plan.engine:  # a rule's may hold more than plain values
+            self._store[self._population_keys[index]] = population
 
     def drop_populations(self) -> None:
         self._populations.clear()
-        for key in self._stored_populations if self._store is not None else ():
+        for key in self._stored_populations:
             with contextlib.suppress(KeyError):
-                del self._store[key]  # type: ignore[union-attr]
+                del self._store[key]
 
     def run(self, window: Window, part: float, reuse: Mapping[int, Any]) -> Steps[Result]:
         """Take them to the end of `window`, which fills `part` of the progress that is left."""
-        self.window, plan, store = window, window.plan, self._store
+        self.window, plan = window, window.plan
+        store = self._store = {} if self._lasting is None else self._lasting
         mark, lasting = plan_mark(plan), plan_mark(replace(plan, transient=0, steps=1))
         keys = [record_key(mark, index, window.since) for index in range(plan.replicates)]
         self._population_keys = [f"population-{lasting:x}-{i}" for i in range(len(keys))]
         self._stored_populations.update(self._population_keys if window.keep else ())
         jobs = [self._job(index, key) for index, key in enumerate(keys)]
-        if plan.engine and store is not None:
+        given = {keys[i]: self._usable({"record": reuse[i]}) for i in reuse if i < len(keys)}
+        if plan.engine:
             _migrate.adopt_records(store, plan, [self._prefix + key for key in keys])
             if not (yield from agrees(jobs, self.get)):
                 forget(store, self._prefix)
-        given = {keys[i]: self._usable({"record": reuse[i]}) for i in reuse if i < len(keys)}
-        if plan.engine and not (yield from agrees(jobs, given.get)):
-            raise ValueError(
-                f"reuse must hold records of this plan and of the rule {plan.engine} as it is "
-                "now, got one that it does not give again"
-            )
+            if not (yield from agrees(jobs, given.get)):
+                raise ValueError(
+                    f"reuse must hold records of this plan and of the rule {plan.engine} as it is "
+                    "now, got one that it does not give again"
+                )
         for key in filter(given.get, given):
             self[key] = given[key]
         found: list[Any] = []
@@ -164,7 +160,7 @@ class _Replicates:
         population = self._populations.pop(index, None)
         if not self.window.since or self.get(key):  # the check of a rule must start from step 0
             population = None
-        elif not population and self._store is not None:
+        elif not population:
             population = self._store.get(self._population_keys[index])
         return Job(functools.partial(run_replicate, self.window, index, population), key)
 
@@ -236,14 +232,12 @@ def _search(replicates: _Replicates) -> Steps[Result]:
 
 
 def _ceiling(goal: Plan, plan: Plan, completed: list[Record], error: float) -> str:
-    state = "had settled"
+    state, remedy = "had settled", "raise max_events= to go on"
     if sign := non_stationarity(plan, completed):
         state = f"had not settled ({sign})"
     elif doubt := non_stationarity(plan, completed, STRICT):
         state = f"may not have settled ({doubt})"
-    remedy = "raise max_events= to go on"
-    taken_over = sum(record.takeover_at is not None for record in completed)
-    if state == "had settled" and 0 < taken_over < len(completed):
+    elif 0 < sum(record.takeover_at is not None for record in completed) < len(completed):
         remedy = "only some were taken over for good, so add replicates, and raise max_events="
     return (
         f"the ceiling of {goal.max_events:.3g} events came first: the largest standard error "
@@ -272,8 +266,8 @@ def _step_costs(plan: Plan) -> tuple[float, float]:
     """The events to expect in a step with sex off, and with sex on, at the least."""
     model, floor = plan.model, _least_step_cost(plan)
     sigma = model.sigma * min(model.activation_curve or [1])
-    rates = model.gamma, model.gamma + sigma / 2 * (plan.conversion_steps is None)
-    return max(plan.population * rates[0], floor), max(plan.population * rates[1], floor)
+    with_sex = model.gamma + sigma / 2 * (plan.conversion_steps is None)
+    return max(plan.population * model.gamma, floor), max(plan.population * with_sex, floor)
 
 
 def _forecast(plan: Plan) -> float:

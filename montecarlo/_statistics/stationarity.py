@@ -125,7 +125,8 @@ class _Window:
     def unfinished_contest(self) -> str | None:
         """A takeover is for good, and once conversion has stopped only one kind can last."""
         count, until = len(self.records), self.until
-        if self.sexless or sum(step <= self.start for step in self.takeovers) == count:
+        early = sum(step <= self.start for step in self.takeovers)
+        if self.sexless or early == count:
             return None
         if self.stopped and until is not None:
             if until > self.plan.transient:
@@ -134,7 +135,6 @@ class _Window:
             if mixed:
                 return f"conversion has stopped, but {mixed} of {count} replicates held both kinds"
         elif self.takeovers:
-            early = sum(step <= self.start for step in self.takeovers)
             return (
                 f"the takeover is still under way: it came before the recorded window in {early} "
                 f"of {count} replicates, and within it in {len(self.takeovers) - early}"

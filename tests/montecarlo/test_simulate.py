@@ -1,4 +1,5 @@
 import dataclasses
+import inspect
 import pickle
 import re
 from pathlib import Path
@@ -13,6 +14,7 @@ from montecarlo import (
     AsexualsLostError,
     AsexualsLostWarning,
     DriftWarning,
+    Genomes,
     Plan,
     Simulation,
     simulate,
@@ -190,3 +192,19 @@ def test_a_result_pickled_by_version_0_2_still_works():
     assert "2 records" in repr(old.series[0])
     with pytest.raises(ValueError, match="stored without records"):
         old.records()
+
+
+def test_help_shows_the_options_of_a_plan_and_a_misspelt_one_is_refused_by_name():
+    shown = inspect.signature(simulate).parameters
+    assert inspect.signature(Plan).parameters.keys() < shown.keys()
+    assert "options" not in shown
+    with pytest.raises(TypeError, match=r"simulate\(\).*'replicats'"):
+        simulate(Model("A"), replicats=3)
+
+
+def test_warnings_point_at_the_caller():
+    start = Genomes(asexual=[0] * 20, sexual=[[0, 0]])
+    with pytest.warns(UserWarning, match="diploids|settled") as caught:
+        simulate(Model("asexual", gamma=0.01), start=start, transient=0, steps=32, seed=1)
+    assert len(caught) == 2
+    assert {warning.filename for warning in caught} == {__file__}
