@@ -72,8 +72,8 @@ def test_a_bad_start_is_refused_before_any_work():
     with pytest.raises(ValueError, match="population must be the size of start, 60, got 10"):
         simulate(MODEL, start=GENOMES, population=10)
     for call in (side_by_side, lambda model, **options: run_sweep([model], **options)):
-        with pytest.raises(TypeError, match="has no argument 'start'"):
-            call(MODEL, start=GENOMES)
+        with pytest.raises(ValueError, match="population must be the size of start"):
+            call(MODEL, start=GENOMES, population=10)
 
 
 @STARTS
