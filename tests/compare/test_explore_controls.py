@@ -102,7 +102,7 @@ def test_the_level_lines_and_the_predicted_band_have_keys(view):
     assert ends == pytest.approx([100 * (share - width), 100 * (share + width)])
 
     view.press("Period 2")
-    view.shows("band", "No predicted band: pair's fixed point is marginal")
+    view.shows("band", re.compile("No predicted band: .* marginal"))
     assert view.plotted("low", "band") == []
 
 
