@@ -23,6 +23,9 @@ from meanfield import Model
 #: Flags by name, with their values as they were typed.
 Texts = dict[str, str]
 
+#: The metadata of each parameter of `Model`.
+ABOUT = {field.name: field.metadata for field in fields(Model)}
+
 _MAX_DIGITS = 4000  # Python refuses to print longer integers
 _TRUTH = dict.fromkeys(("true", "yes", "on", "1"), True)
 _TRUTH |= dict.fromkeys(("false", "no", "off", "0"), False)

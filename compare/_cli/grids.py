@@ -4,18 +4,28 @@ import itertools
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
 from compare._cli import warn
-from compare._cli.flags import FLAGS, MODEL, RULES, Texts, count, curve, flag, is_none, read, real
+from compare._cli.flags import (
+    ABOUT,
+    FLAGS,
+    MODEL,
+    RULES,
+    Texts,
+    count,
+    curve,
+    flag,
+    is_none,
+    read,
+    real,
+)
 from compare._study.question import MAX_QUESTIONS
 from meanfield import Epoch, Model, State
 from montecarlo import Contest
 
-_ABOUT = {field.name: field.metadata for field in fields(Model)}
 _SIGMAS = {"sigma", "sigma_ratio"}  # two ways to give one parameter
 _DEFAULT = {"strategy": "A"}
 
@@ -81,7 +91,7 @@ def _range(name: str, text: str) -> list[Any]:
 def _allows(name: str, value: int) -> bool:
     """A probability, for one, cannot have been meant to step up to 10."""
     try:
-        return name not in _ABOUT or bool(_ABOUT[name]["check"](name, value))
+        return name not in ABOUT or bool(ABOUT[name]["check"](name, value))
     except ValueError:
         return False
 
@@ -111,7 +121,7 @@ def _idle(texts: Texts) -> set[str]:
     return {
         name
         for name in texts.keys() & MODEL
-        if strategies.isdisjoint(_ABOUT[name.removesuffix("_ratio")]["strategies"])
+        if strategies.isdisjoint(ABOUT[name.removesuffix("_ratio")]["strategies"])
     }
 
 
@@ -128,7 +138,7 @@ def _changed(held: Texts, changes: Texts) -> tuple[Texts, Texts]:
 def grid(texts: Texts) -> list[Model]:
     """Every combination of the model flags' values. Each goes to the strategies that have it."""
     texts = _DEFAULT | texts
-    axes = {name: axis(name, texts[name]) for name in (*_ABOUT, "sigma_ratio") if name in texts}
+    axes = {name: axis(name, texts[name]) for name in (*ABOUT, "sigma_ratio") if name in texts}
     if (size := math.prod(map(len, axes.values()))) > MAX_QUESTIONS:
         factors = " × ".join(f"{flag(name)} {texts[name]}" for name in axes if axes[name][1:])
         raise ValueError(
@@ -190,9 +200,9 @@ def pairs(sides: list[Texts]) -> Iterator[tuple[Model, Model]]:
     # A flag before --against holds for both, and rests on a side that has no use for it.
     _, second = _changed(first, changes)
     residents = grid(_without(first, _idle(first) & (second.keys() - changes)))
-    shared, found = _ABOUT.keys() - Contest.CONTESTED - changes.keys(), False
+    shared, found = ABOUT.keys() - Contest.CONTESTED - changes.keys(), False
     for one, other in itertools.product(residents, grid(second) if sides[1:] else residents):
-        both = (k for k in shared if {one.strategy, other.strategy} <= {*_ABOUT[k]["strategies"]})
+        both = (k for k in shared if {one.strategy, other.strategy} <= {*ABOUT[k]["strategies"]})
         if all(getattr(one, k) == getattr(other, k) for k in both) and (sides[1:] or one != other):
             found = True
             yield one, other

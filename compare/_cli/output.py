@@ -14,7 +14,7 @@ import pandas as pd
 from compare._cli import bars, progress_bar, tell, warn
 from compare._cli.flags import MODEL, OURS, Call
 from compare._cli.grids import axis, one_model
-from compare._plot import check_contests, plot, point_figure, save
+from compare._plot import plot, save
 from compare._study.course import MAX_ROWS, History
 from compare._study.files import check_writable, write_each
 from compare._study.folder import RESULTS
@@ -25,6 +25,8 @@ from compare._study.steady import Point
 from compare._study.study import Destination, Study, answered
 from compare._study.table import summaries, tidy
 from compare._text import Block, Code, blocks, render, showable
+from compare._text.long import Long
+from compare._text.words import counted
 from montecarlo import AsexualsLostError, Plan, Simulation
 from montecarlo._work.storing import write_atomically
 
@@ -103,8 +105,10 @@ class Output(Destination):
     def check(self, questions: Sequence[Question]) -> None:
         first = questions[0]
         if self.call.name == "contest" and "plot" in self.paths:
+            from compare._plot.layout import contest_axes  # loads Matplotlib
+
             unanswered = {"source": SIMULATION, "fixation": None}
-            check_contests(frame_of(q.asked.settings[0] | unanswered for q in questions))
+            contest_axes(Long(frame_of(q.asked.settings[0] | unanswered for q in questions)))
         if isinstance(first, History) and self.style == "json":  # 0.5 GB of it
             rows = len(first.ensemble.time) * 2 * (first.models[0].loci + 1)
             if (rows := rows * len(first.asked.sources)) > MAX_ROWS // 10:
@@ -217,7 +221,7 @@ class RunOutput(Output):
         counts = {
             k: len(getattr(run.genomes, k)) for k in ("asexual", "sexual") if kind in (k, None)
         }
-        who = " and ".join(f"{n:,} {name}{'s' * (n != 1)}" for name, n in counts.items())
+        who = " and ".join(counted(n, name) for name, n in counts.items())
         ending = "" if run.lost_at is None else ", where it ended with nobody left to clone"
         tell(f"{path} has the {who} of replicate {replicate} at step {run.time:,}{ending}")
         if not kind and all(counts.values()):
@@ -226,6 +230,8 @@ class RunOutput(Output):
             warn(f"{path} has no samples; --genomes-kind chooses the others")
 
     def _plot(self, study: Study, path: Path) -> None:
+        from compare._plot.singles import overview  # loads Matplotlib
+
         answers = study.comparisons[0].answers
         history = History.of_run(cast(Point, study.questions[0]), answers)
         with progress_bar("Following") as progress:
@@ -240,7 +246,7 @@ class RunOutput(Output):
             for source, answer in answers.items()
             if "lags" in answer.values
         }
-        save(point_figure(study.frame, tidy([course]), correlated), path)
+        save(overview(study.frame, tidy([course]), correlated), path)
 
 
 def _run_again(plan: Plan, replicate: int) -> Any:

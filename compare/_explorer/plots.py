@@ -152,7 +152,7 @@ class Course:
         self.genomes.image("image", **place, source=self._picture, color_mapper=colours)
 
     def show_theory(self, study: Study) -> None:
-        shares = {name: a.number("sexual_percent") for name, a in study.comparison.answers.items()}
+        shares = {name: a.get("sexual_percent") for name, a in study.comparison.answers.items()}
         self._levels.data = {name: np.array([shares.get(name)], dtype=float) for name in CLOSURES}
 
     def show_band(self, band: Band) -> None:

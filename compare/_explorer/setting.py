@@ -2,7 +2,6 @@
 
 import shlex
 from collections.abc import Iterable, Mapping
-from dataclasses import fields
 from typing import Any, NamedTuple, Self
 
 from compare import paper
@@ -108,7 +107,7 @@ def _control(name: str, about: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-_ABOUT: dict[str, Any] = {field.name: field.metadata for field in fields(Model)} | {
+_ABOUT: dict[str, Any] = flags.ABOUT | {
     "population": {"meaning": "the number of individuals", "symbol": "N"},
     "seed": {"meaning": "any non-negative integer", "symbol": None},
 }

@@ -8,7 +8,7 @@ from compare._study.answers import Answer
 from compare._study.quantities import MEANS, QUANTITIES, SIMULATION
 from compare._study.trust import unmeant
 from compare._text.formats import shown
-from compare._text.words import source_name
+from compare._text.words import counted, source_name
 from meanfield import CLOSURE_TRAITS
 
 _MOST_CHANGES = 3
@@ -33,7 +33,7 @@ def answers(study: Study) -> str:
     """One row for each source."""
     running, comparison = study.running, study.comparison
     count = comparison.settings[0]["replicates"] or 0
-    effort = [f"{count} replicate{'s' * (count > 1)}"] if count else []
+    effort = [counted(count, "replicate")] if count else []
     if 1 < count < _FIRM_ERRORS:
         effort.append("rough")
     if running:
@@ -49,7 +49,7 @@ def notes(study: Study) -> str:
     """What `run` would warn of, and any takeovers."""
     found = study.comparison.warnings() + unmeant([study.setting.model])
     simulated = study.comparison.answers.get(SIMULATION)
-    if simulated and (percent := simulated.number("takeover_percent")):
+    if simulated and (percent := simulated.get("takeover_percent")):
         found.append(f"simulation: the sexuals took over in {percent:.0f}% of the replicates")
     items = (f"<li>{escape(note.removesuffix('.'))}.</li>" for note in found)
     return f"<ul>{''.join(items)}</ul>"

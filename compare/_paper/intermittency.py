@@ -13,9 +13,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from compare._study.answers import Answer, Floats
+from compare._study.answers import Answer
 from compare._study.quantities import ASEXUAL
 from meanfield import Model
+from meanfield.model import Floats
 from montecarlo import Simulation
 
 Estimate = tuple[float, float]  # a value and its standard error
@@ -133,15 +134,15 @@ def theta_from_diversity(finite: Answer) -> float:
     θ = 1 it therefore mostly has one genotype, and ⟨m⟩ has peaks at whole numbers. So the predicted
     σ_c is where `finite` has θ = 1.
     """
-    return finite.number("diversity_asexual") or math.nan
+    return finite.get("diversity_asexual") or math.nan
 
 
 def theta_from_variance(finite: Answer) -> float:
     """The same θ by another route: under drift, ⟨m⟩_a has 1/(1 + θ) of the variance of m."""
-    variance = finite.number("mean_m_asexual_variance")
+    variance = finite.get("mean_m_asexual_variance")
     if not variance:
         return math.nan
-    return spread(finite.percent[ASEXUAL]) / variance - 1
+    return spread(finite.percent[ASEXUAL]) / float(variance) - 1
 
 
 def spread(weights: Floats) -> float:

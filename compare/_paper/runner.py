@@ -20,7 +20,7 @@ from compare._study.steady import Point
 from compare._study.study import answered
 from compare._study.table import Comparison
 from compare._study.trust import WITHOUT_N
-from compare._text.words import by_case, name_of, source_name
+from compare._text.words import name_of, source_name
 from compare.paper import POPULATION
 from meanfield.model import check_progress
 from montecarlo import AsexualsLostError, Plan, Seed, Simulation, worker_count
@@ -77,9 +77,10 @@ class Runner:
     @property
     def warnings(self) -> list[str]:
         """Of runs that drifted or lost replicates. A takeover is only counted, settled or not."""
-        done = self._done.items()
         averaged = (
-            found for point, found in done if point.plan and not point.model.allows_takeover
+            found
+            for point, found in self._done.items()
+            if point.plan and not point.model.allows_takeover
         )
         return troubles(sorted(averaged, key=Comparison.command))
 
@@ -180,15 +181,15 @@ def settings_of(point: Point) -> Row:
 
 def troubles(comparisons: Iterable[Comparison]) -> list[str]:
     """What each source has to explain of its own answer, with the models that it is about."""
-    return by_case(
-        (
-            name_of(comparison.settings[0]),
-            f"{'distrust' if a.cells else 'no answer from'} {source_name(name)}: {a.note}",
-        )
-        for comparison in comparisons
-        for name, a in comparison.answers.items()
-        if a.note and name in comparison.asked.sources
-    )
+    cases: dict[str, dict[str, None]] = {}
+    for comparison in comparisons:
+        for name, a in comparison.answers.items():
+            if a.note and name in comparison.asked.sources:
+                reason = (
+                    f"{'distrust' if a.cells else 'no answer from'} {source_name(name)}: {a.note}"
+                )
+                cases.setdefault(reason, {})[name_of(comparison.settings[0])] = None
+    return [f"{reason} ({'; '.join(names)})" for reason, names in cases.items()]
 
 
 def _called(call: tuple[Any, ...], progress: Progress | None) -> Any:

@@ -8,8 +8,8 @@ import numpy as np
 
 from compare import paper
 from compare._paper.intermittency import WINDOW
-from compare._study.answers import Floats
 from meanfield import Model
+from meanfield.model import Floats
 from montecarlo import Plan, Simulation
 
 REPLICATES = 10

@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 from compare._paper.setups import as_in_the_paper
-from compare._study.answers import Answer, Floats, Note, Verdict, distribution
+from compare._study.answers import Answer, Note, Verdict, distribution
 from compare._study.quantities import KINDS, SIMULATION
 from compare._study.question import checked_closures
 from compare._study.rows import Row
@@ -30,6 +30,7 @@ from compare._text.formats import MISSING, Block, Table, with_error
 from compare._text.words import model_name
 from compare.paper import TABLE_CASES, TableCase
 from meanfield import CLOSURES, Model, diploid_counts, homozygosity_kernel
+from meanfield.model import Floats
 from montecarlo._work.jobs import Progress
 
 

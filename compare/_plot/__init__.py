@@ -1,9 +1,9 @@
 """Any result as a figure, from the documented frames alone. Matplotlib loads only to draw."""
 
 import reprlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
 
@@ -122,22 +122,6 @@ def _frame(x: object) -> pd.DataFrame:
     if "source" not in frame and len(frame) == 1:
         raise ValueError("x must be the frame, to draw a single point, got only its summary")
     return frame
-
-
-def point_figure(
-    frame: pd.DataFrame, course_frame: pd.DataFrame, autocorrelations: Mapping[str, Any]
-) -> "Figure":
-    """One point's distributions, the way there, and by source (lags, values, errors or None)."""
-    from compare._plot import singles
-
-    return singles.overview(frame, course_frame, autocorrelations)
-
-
-def check_contests(frame: pd.DataFrame) -> None:
-    """Raise a `ValueError` if these contests can have no picture. They need no answers yet."""
-    from compare._plot import layout
-
-    layout.contest_axes(Long(frame))
 
 
 def save(figure: "Figure", path: Path) -> None:

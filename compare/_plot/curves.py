@@ -28,7 +28,7 @@ def draw(layout: Layout, surface: Surface) -> None:
         panel.update_datalim([(x, 0) for x in scale.centres], updatey=False)  # missing points too
         panel.set_ylabel(axis_label(quantity))
         if title:
-            style.title(panel, title)
+            panel.set_title(title)
         if quantity == TAKEOVERS:  # a binomial error reaches beyond what is possible
             panel.set_ylim(-4, 104)
         if quantity in NEUTRAL:

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 from matplotlib.axis import Axis
 from matplotlib.ticker import FixedLocator, LogLocator, MaxNLocator, NullFormatter
-from numpy.typing import NDArray
 
+from compare._study.contests import SIDES
 from compare._study.quantities import DISTANCE, MEANS, QUANTITIES, SIMULATION, SPREADS, by_names
 from compare._study.rows import listed
-from compare._text.long import SIDES, Long
+from compare._study.trust import WITHOUT_N
+from compare._text.long import Long
 from compare._text.words import symbol, value_text
-from meanfield import CLOSURE_TRAITS
+from meanfield.model import Floats
 
-Floats = NDArray[np.float64]
 Names = str | Iterable[str] | None
 
 TAKEOVERS, RATE, FIXATION = "takeover_percent", "invasion_rate", "fixation"
@@ -114,10 +114,8 @@ class Layout:
     def name(self) -> str:
         """What matters and does not vary."""
         shown = {source for quantity in self.quantities for source in self.sources(quantity)}
-        unsized = {s for s, traits in CLOSURE_TRAITS.items() if not traits.depends_on_population}
-        return self.long.name(["population", "mutants"] * (shown <= unsized)) + rule_remark(
-            self.long.rows
-        )
+        unsaid = ["population", "mutants"] * shown.issubset(WITHOUT_N)
+        return self.long.name(unsaid) + rule_remark(self.long.rows)
 
     def remarks(self) -> list[str]:
         """For the legend: how the numbered curves begin, and what a row has no room for."""

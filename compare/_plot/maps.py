@@ -25,17 +25,17 @@ from compare._plot.layout import (
     NEUTRAL,
     RATE,
     TAKEOVERS,
-    Floats,
     Layout,
     Scale,
     axis_label,
     spread,
 )
 from compare._plot.style import INK, NO_LINE, Look, Surface
+from compare._study.contests import SIDES
 from compare._study.quantities import DISTANCE
 from compare._text.formats import with_error
-from compare._text.long import SIDES
 from compare._text.words import source_name, symbol
+from meanfield.model import Floats
 
 _NO_VALUE = "#CCCCCC"
 _DISTANCES = (0, 0.5, 1, 2, 5, 10, 20, 100)  # points; up to 2, a closure holds
@@ -75,7 +75,7 @@ def draw(layout: Layout, surface: Surface) -> None:
         for (_, source, where), panel in group:
             maps[panel] = _cells(layout, source, quantity, slices[where], scales)
             title = f"{above}\n{source_name(source)}{' (N → ∞)' * (quantity == RATE)}\n{where}"
-            style.title(panel, title.strip())
+            panel.set_title(title.strip())
         colours, levels = _colours(quantity, pd.concat(maps.values()).value)
         for panel, cells in maps.items():
             if layout.sides:
@@ -89,7 +89,8 @@ def draw(layout: Layout, surface: Surface) -> None:
         spanned = len({panel.get_position().y0 for panel in maps})
         room = {"cax": bars[panel]} if bars[panel] else {"aspect": 14 * spanned, "pad": 0.02}
         numbers = FuncFormatter(_short) if layout.sides else "%g"
-        style.colour_bar(colours, list(maps), label=label, format=numbers, **room).minorticks_off()
+        bar = panel.figure.colorbar(colours, ax=list(maps), label=label, format=numbers, **room)
+        bar.minorticks_off()
     if layout.sides and not surface.own:  # a legend would cover cells
         surface.key.clear()
 
@@ -161,10 +162,8 @@ def _colours(quantity: str, values: "pd.Series[float]") -> tuple[ScalarMappable,
         return ScalarMappable(LogNorm(1 / max(high, 10), max(high, 10)), _SIGNS), []
     if quantity == DISTANCE:  # blue where a theory holds, and red where it does not
         shades = mpl.colormaps["RdBu_r"]([0.12, 0.25, 0.38, 0.62, 0.73, 0.84, 0.95])
-        return ScalarMappable(BoundaryNorm(_DISTANCES, len(shades)), ListedColormap(shades)), [
-            2,
-            10,
-        ]
+        bands = BoundaryNorm(_DISTANCES, len(shades))
+        return ScalarMappable(bands, ListedColormap(shades)), [2, 10]
     if high - low < _FLAT * max(high, 1):
         return ScalarMappable(Normalize(max(low - 1, 0), high + 1), "viridis"), []
     levels = MaxNLocator(6, steps=[1, 2, 5]).tick_values(low, high)

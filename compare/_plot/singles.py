@@ -13,11 +13,11 @@ from matplotlib.ticker import MaxNLocator
 
 from compare._plot import layout, style
 from compare._plot.style import COLOURS, INK, Look, Surface
-from compare._study.contests import contest_of, models_of
+from compare._study.contests import SIDES, contest_of, models_of
 from compare._study.quantities import KINDS, MEANS, QUANTITIES, SIMULATION
 from compare._study.question import one_blas_thread
 from compare._study.rows import rows_of
-from compare._text.long import SIDES, Long, settings_of
+from compare._text.long import Long, settings_of
 from compare._text.words import change_in_words, name_of, source_name
 from meanfield import FixedPoint, MeanFieldError, Trajectory, mutant_frequency
 from montecarlo import Result, Series
@@ -69,7 +69,7 @@ def _distributions(points: dict[str, pd.DataFrame], surface: Surface) -> Figure:
     axes = surface.panels(-(-len(points) // 2), 1 + several)
     for panel, (name, rows) in zip(axes, points.items(), strict=False):
         if several:
-            style.title(panel, style.wrapped(name, 45))
+            panel.set_title(style.wrapped(name, 45))
         present = set(rows.kind[rows.percent > _VISIBLE])
         for (source, kind), cells in _visible(rows).items():
             if kind in present:
@@ -99,7 +99,10 @@ def _draw_cells(panel: Axes, cells: pd.DataFrame, look: Look) -> None:
 def overview(
     frame: pd.DataFrame, course_frame: pd.DataFrame, autocorrelations: Mapping[str, Any]
 ) -> Figure:
-    """A row of panels for a point's distributions, one for its course, and one for any lags."""
+    """A row of panels for a point's distributions, one for its course, and one for any lags.
+
+    `autocorrelations` has by source the lags, the values, and their errors or None.
+    """
     long, surface = Long(course_frame), Surface()
     kinds, quantities = KINDS[: 1 + long.has_sex], _usual(long)
     lengths = [len(kinds), len(quantities), *[1] * bool(autocorrelations)]
@@ -110,7 +113,7 @@ def overview(
     )
     surface.axes = top + bottom
     for panel, kind in zip(top, kinds, strict=True):
-        style.title(panel, kind)
+        panel.set_title(kind)
         for (source, own), cells in _visible(frame).items():
             if own == kind:
                 _draw_cells(panel, cells, style.source_style(source, _COLOURS[source]))

@@ -13,8 +13,6 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.cm import ScalarMappable
-from matplotlib.colorbar import Colorbar
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -47,6 +45,7 @@ _SETTINGS: Any = mpl.rcParamsDefault.find_all(
 ) | {
     "axes.spines.right": False,
     "axes.spines.top": False,
+    "axes.titlelocation": "left",
     "axes.titlesize": FONT_SIZE,
     "errorbar.capsize": 2,
     "figure.constrained_layout.w_pad": 0.07,
@@ -104,15 +103,6 @@ def panels(
     """A figure, by default of one or two journal columns, and its axes in reading order."""
     figure = blank_figure(size or (4.8 if rows * columns == 1 else 7.0, 0.9 + 2.5 * rows))
     return figure, list(figure.subplots(rows, columns, squeeze=False, **options).flat)
-
-
-def title(panel: Axes, text: str) -> None:
-    panel.set_title(text, loc="left")
-
-
-def colour_bar(colours: ScalarMappable, axes: list[Axes], **options: Any) -> Colorbar:
-    """Beside `axes`, which share it."""
-    return axes[0].figure.colorbar(colours, ax=axes, **options)
 
 
 def group_style(colour: str, marker: str) -> Look:
@@ -233,7 +223,7 @@ class Surface:
             self._join(first, _Result(name.split(", "), self._label, self.colours))
             return figure
         if len(self.axes) == 1 and not first.get_title("left"):
-            title(first, wrapped(heading, 70))
+            first.set_title(wrapped(heading, 70))
         elif heading:
             figure.suptitle(wrapped(heading, round(13 * figure.get_figwidth())))
         legend(figure, self.key | self.colours)
@@ -249,7 +239,7 @@ class Surface:
         common, labels = _labels(memory.results)
         if panel.get_title("left") == memory.title and not panel.get_title():
             memory.title = wrapped(common, 45)
-            title(panel, memory.title)
+            panel.set_title(memory.title)
         entries = memory.key | {
             ", ".join(filter(None, (label, group))): look
             for each, label in zip(memory.results, labels, strict=True)

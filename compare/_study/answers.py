@@ -11,9 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from compare._study.quantities import CELLS, MEANS, PER_CAPITA, QUANTITIES
 from compare._study.rows import Row
 from meanfield import Caveat
+from meanfield.model import Floats
 from montecarlo import Series
-
-Floats = NDArray[np.float64]
 
 #: A kind that is rarer than this, in percent, is absent: no population is large enough to have one.
 _RAREST = 1e-10
@@ -84,8 +83,10 @@ class Verdict(NamedTuple):
         return "; ".join(note.text for note in self.notes)
 
     @property
-    def codes(self) -> str:
-        return " ".join(note.code for note in self.notes)
+    def cells(self) -> Row:
+        """Of its rows."""
+        codes = " ".join(note.code for note in self.notes)
+        return {"status": self.status, "note": self.note, "note_codes": codes}
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,10 +162,6 @@ class Answer:
             return None
         value = np.asarray(self.values[name][record])
         return np.where(value == value, value.astype(object), np.array(None)).tolist()
-
-    def number(self, name: str, record: int = -1) -> float | None:
-        value: float | str | None = self.get(name, record)
-        return None if isinstance(value, str) else value
 
 
 def significant(values: ArrayLike, digits: int = 10) -> Floats:

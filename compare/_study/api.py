@@ -12,10 +12,10 @@ import pandas as pd
 from compare._study.contests import Match
 from compare._study.course import History
 from compare._study.quantities import checked_show
-from compare._study.question import MAX_QUESTIONS, checked_closures, solved
+from compare._study.question import checked_closures, checked_grid, solved
 from compare._study.rows import Row, listed, rows_of
-from compare._study.steady import PARAMETERS, Point
-from compare._study.study import Out, carry_out, destination
+from compare._study.steady import PARAMETERS, GridPoint, Point
+from compare._study.study import Out, carry_out
 from compare._study.table import Comparison
 from meanfield import Epoch, Model, State
 from montecarlo import Genomes, Plan, ReferenceSimulation, Seed
@@ -68,10 +68,9 @@ def side_by_side(
         >>> frame.groupby("source").sexual_percent.first().round(-1).to_dict()
         {'finite': 70.0, 'montecarlo': 70.0}
     """
-    to = destination(out)
-    options |= {"seed": 0, "record_every": to.record_every}
+    options |= {"seed": 0, "record_every": getattr(out, "record_every", None)}
     point = Point.of(model, simulation=simulation, closures=closures, spread=spread, **options)
-    return carry_out(lambda seed: [point.seeded(seed)], seed, to, (workers, executor, progress))
+    return carry_out([point], seed, out, (workers, executor, progress))
 
 
 @with_plan_options
@@ -119,10 +118,7 @@ def run_sweep(
         True
     """
     shown = checked_show(show)
-    grid = list(itertools.islice(_grid(models, options), MAX_QUESTIONS + 1))
-    if not 1 <= len(grid) <= MAX_QUESTIONS:
-        count = "more" if grid else "none"
-        raise ValueError(f"models times populations must be 1 to {MAX_QUESTIONS:,}, got {count}")
+    grid = checked_grid("models times populations", _grid(models, options))
     options |= {"closures": checked_closures(closures), "simulation": simulation, "spread": spread}
     asexual = [getattr(model, "strategy", None) == "asexual" for model, _ in grid]
     if not all(asexual) and any(own["conversion_steps"] is not None for _, own in grid):
@@ -130,13 +126,8 @@ def run_sweep(
         for _, own in itertools.compress(grid, asexual):
             own["conversion_steps"] = None
         grid = list({(model, *own.values()): (model, own) for model, own in grid}.values())
-    points = [Point.of(model, seed=0, **options | own) for model, own in grid]
-
-    def seeded(seed: int) -> list[Point]:
-        return [point.seeded(point.own_seed(seed)) for point in points]
-
-    hooks = workers, executor, progress
-    return carry_out(seeded, seed, destination(out), hooks, shown, tolerant=True)
+    points = [GridPoint.of(model, seed=0, **options | own) for model, own in grid]
+    return carry_out(points, seed, out, (workers, executor, progress), shown, tolerant=True)
 
 
 def _grid(models: Iterable[Model] | pd.DataFrame, options: Row) -> Iterator[tuple[Model, Row]]:
@@ -247,8 +238,7 @@ def over_time(
         survey=True if shown and survey is None else survey,
         spread=spread,
     )
-    hooks = workers, executor, progress
-    return carry_out(lambda seed: [course.seeded(seed)], seed, destination(out), hooks, shown)
+    return carry_out([course], seed, out, (workers, executor, progress), shown)
 
 
 def contest(
@@ -312,8 +302,7 @@ def contest(
         pairs = itertools.permutations(residents, 2)
     lengths = {"burn_in": burn_in, "transient": transient, "max_steps": max_steps}
     matches = Match.each(pairs, population, mutants, simulation, trials=trials, **lengths)
-    hooks = workers, executor, progress
-    return carry_out(lambda seed: [m.seeded(seed) for m in matches], seed, destination(out), hooks)
+    return carry_out(matches, seed, out, (workers, executor, progress))
 
 
 def trust_warnings(

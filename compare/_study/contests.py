@@ -4,12 +4,12 @@ import functools
 import hashlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
-from itertools import islice, product
+from itertools import product
 from typing import Any, Self
 
 from compare._study.answers import Answer, Note, Verdict, of_caveats, significant
 from compare._study.quantities import SIMULATION
-from compare._study.question import MAX_QUESTIONS, Asked, Question, Shelf, then, truth
+from compare._study.question import Asked, Question, Shelf, checked_grid, then, truth
 from compare._study.rows import Row, listed
 from meanfield import (
     Caveat,
@@ -24,7 +24,7 @@ from montecarlo import Contest, TrialCounts
 from montecarlo._questions import contest_task
 from montecarlo._work.jobs import Progress, Task
 
-SIDES = ("resident", "mutant")
+SIDES = ["resident", "mutant"]
 THEORIES = ("pair", "diffusion")
 RUN_OPTIONS = ("trials", "burn_in", "transient", "max_steps", "seed")
 
@@ -50,10 +50,7 @@ class Match(Question):
     ) -> list[Self]:
         """The checked contests of every pair at every size. `options` are those of `Contest`."""
         sizes = list(product(listed(population), listed(mutants)))
-        grid = list(islice(((pair, size) for pair in pairs for size in sizes), MAX_QUESTIONS + 1))
-        if not 1 <= len(grid) <= MAX_QUESTIONS:
-            count = "more" if grid else "none"
-            raise ValueError(f"contests must number 1 to {MAX_QUESTIONS:,}, got {count}")
+        grid = checked_grid("contests", ((pair, size) for pair in pairs for size in sizes))
         if not truth("simulation", simulation):  # the lengths are checked if given, but not needed
             options |= {name: 1 for name in RUN_OPTIONS[1:-1] if options.get(name) is None}
         every = (Contest(*p, population=n, mutants=k, seed=0, **options) for p, (n, k) in grid)

@@ -10,7 +10,7 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from compare._study.answers import Answer, Floats, Note, Verdict, distribution, of_caveats
+from compare._study.answers import Answer, Note, Verdict, distribution, of_caveats
 from compare._study.averages import plan_epochs
 from compare._study.quantities import SIMULATION
 from compare._study.question import (
@@ -40,6 +40,7 @@ from meanfield import (
     record_times,
     spread_history,
 )
+from meanfield.model import Floats
 from montecarlo import Ensemble, Genomes, MeanCourse, Plan
 from montecarlo._questions import course_task
 from montecarlo._work.jobs import Progress, Task
@@ -106,7 +107,7 @@ class History(Question):
     @classmethod
     def of_run(cls, point: Point, answers: dict[str, Answer]) -> Self:
         """A run's own replicates and its closures, on their way to the steady state."""
-        times = [answer.number("relaxation_time") for answer in answers.values()]
+        times = [answer.get("relaxation_time") for answer in answers.values()]
         steps = math.ceil(12 * max(filter(None, times), default=10))
         if not (plan := point.as_run(answers.get(SIMULATION))):
             steps = min(steps, _MOST_INDIVIDUAL_STEPS // point.population)
@@ -117,7 +118,7 @@ class History(Question):
         elif plan.conversion_steps is not None or not any(times):
             steps = plan.total_steps
         else:
-            takeover = answers[SIMULATION].number("takeover_time") or 0
+            takeover = answers[SIMULATION].get("takeover_time") or 0
             steps = max(steps, plan.burn_in, math.ceil(2 * takeover), 100)
         shown = range(min(plan.burn_in + steps, plan.total_steps))
         history = cls.of(

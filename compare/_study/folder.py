@@ -24,7 +24,6 @@ from montecarlo._work.storing import PARTIAL, copy_access, packed, unpacked, wri
 
 RESULTS, SUMMARY, LOCK = "results.csv", "summary.csv", ".sexevo.lock"
 PLOTS = {"steady": "sweep.png", "course": "course.png"}
-DAMAGE = (AttributeError, LookupError, OSError, TypeError, ValueError)
 
 _ENDING = ".json.gz"
 _NO_LOCKS = "the folder cannot be locked ({}), so see to it that nothing else writes there"
@@ -33,14 +32,9 @@ _NO_LOCKS = "the folder cannot be locked ({}), so see to it that nothing else wr
 class Shelf(UserDict[str, Any]):
     """All that is stored of one question."""
 
-    def __init__(self, path: Path, asked: Asked, stored: Row | None) -> None:
-        super().__init__()
+    def __init__(self, path: Path, asked: Asked, entries: Row) -> None:
+        super().__init__(entries)
         self.path, self.asked, self.changed = path, asked, False
-        if stored:
-            # Records of other random numbers cannot be built on, but what they gave still stands.
-            usable = migrate.same_random_numbers(stored["versions"])
-            entries = stored["entries"].items()
-            self.data = {key: x for key, x in entries if usable or key.startswith("answer")}
 
     def __setitem__(self, key: str, record: Any) -> None:
         self.data[key], self.changed = record, True
@@ -63,12 +57,13 @@ class Folder:
 
     def shelf(self, asked: Asked) -> Shelf:
         file = self._points / f"{asked.name}{_ENDING}"
-        stored = unpacked(file.read_bytes()) if file.exists() else None
-        shelf = Shelf(file, asked, stored or self._earlier.get(asked.name))
-        if not stored and self._earlier_trials and SIMULATION in asked.sources:
+        if file.exists() and (stored := unpacked(file.read_bytes())):
+            return Shelf(file, asked, migrate.usable(stored["entries"], stored["versions"]))
+        entries = self._earlier.get(asked.name, {})
+        if self._earlier_trials and SIMULATION in asked.sources:
             keys = contest_of(asked.settings[0])._batches().keys() & self._earlier_trials.keys()
-            shelf.data |= {key: self._earlier_trials[key] for key in keys}
-        return shelf
+            entries = entries | {key: self._earlier_trials[key] for key in keys}
+        return Shelf(file, asked, entries)
 
     @functools.cached_property
     def _earlier(self) -> dict[str, Row]:
@@ -105,7 +100,7 @@ class Folder:
             for name in (RESULTS, SUMMARY, *PLOTS.values()):
                 if (self.path / name).exists():
                     raise self.refusal(f"its {name} is not ours to replace") from None
-        except DAMAGE as error:
+        except migrate.DAMAGE as error:
             raise self.refusal(f"its {migrate.MANIFEST} is unusable: {error}") from None
         if self.manifest.get("kind", kind) != kind:
             raise self.refusal(f"it is for the question '{self.manifest['kind']}', not '{kind}'")

@@ -11,7 +11,7 @@ import pandas as pd
 from compare._study import migrate
 from compare._study.answers import Answer, Note
 from compare._study.contests import contest_of, trials_answer
-from compare._study.folder import DAMAGE, Folder, Shelf
+from compare._study.folder import Folder, Shelf
 from compare._study.quantities import SIMULATION
 from compare._study.question import Asked
 from compare._study.rows import Row, frame_of
@@ -69,7 +69,7 @@ def load_results(path: str | os.PathLike[str]) -> Results:
         origin = {key: stored[key] for key in ("format_version", "command", "seed", "versions")}
         origin |= {key: stored[key] for key in ("unfinished", "other_versions") if key in stored}
         return Results(frame, frame_of(stored["summary"]), origin)
-    except DAMAGE as error:
+    except migrate.DAMAGE as error:
         reason = f"it has no {error}" if isinstance(error, KeyError) else error
         raise ValueError(
             f"path must be the output of --format json or a study's folder, got '{path}': {reason}"

@@ -21,9 +21,10 @@ from meanfield import Model
 from montecarlo._migrate import earlier_checkpoint, earlier_entries
 
 MANIFEST = "experiment.json"
+#: What reading a damaged file can raise.
+DAMAGE = (AttributeError, LookupError, OSError, TypeError, ValueError)
 
 _CONTESTS = "contests.json"  # in format 4, all of a folder of contests
-_DAMAGE = (AttributeError, LookupError, OSError, TypeError, ValueError)
 #: The releases that draw the random numbers that this one does.
 _ONE_STREAM = ("0.2.0", "0.3.0", "0.4.0")
 _NUMBERS = [quantity.name + suffix for quantity in OF_A_CONTEST for suffix in quantity.suffixes]
@@ -32,6 +33,12 @@ _NUMBERS = [quantity.name + suffix for quantity in OF_A_CONTEST for suffix in qu
 def same_random_numbers(origin: Row) -> bool:
     now = versions()
     return origin["numpy"] == now["numpy"] and origin["sexevo"] in (now["sexevo"], *_ONE_STREAM)
+
+
+def usable(entries: Row, origin: Row) -> Row:
+    """Records of other random numbers cannot be built on, but the answers they gave still stand."""
+    same = same_random_numbers(origin)
+    return {key: entry for key, entry in entries.items() if same or key.startswith("answer")}
 
 
 def output(path: Path) -> Row:
@@ -45,11 +52,10 @@ def output(path: Path) -> Row:
 
 def _completed(row: Row) -> Row:
     """With the rules and the run options that its release did not have yet."""
-    if "loci" not in row:
+    if "loci" not in row or "mutants" in row:
         return row
     has_plan = "steps" in row and "epoch" not in row
     added = RULE_DEFAULTS | dict.fromkeys(RUN_OPTIONS * has_plan)
-    added = {} if "mutants" in row else added
     return row | {name: value for name, value in added.items() if name not in row}
 
 
@@ -78,18 +84,14 @@ def manifest(folder: Path) -> Row:
 
 
 def shelves(folder: Path) -> dict[str, Row]:
-    """By their names today, what a folder's earlier files hold. Damaged ones hold nothing."""
+    """By their names today, the entries of a folder's earlier files. Damaged ones hold nothing."""
     found: dict[str, Row] = {}
 
     def add(asked: Asked, origin: Row, entries: Row) -> None:
-        shelf = found.setdefault(
-            asked.name, {"asked": asked, "versions": versions(), "entries": {}}
-        )
-        usable = same_random_numbers(origin)
-        shelf["entries"] |= {k: x for k, x in entries.items() if usable or k.startswith("answer")}
+        found.setdefault(asked.name, {}).update(usable(entries, origin))
 
     for file in sorted(folder.glob("points/*.json"), key=lambda file: file.stat().st_mtime):
-        with contextlib.suppress(*_DAMAGE):
+        with contextlib.suppress(*DAMAGE):
             stored = from_json(file.read_bytes())
             asked = _point(stored["settings"], [])
             rule = stored["settings"].get("engine")
@@ -97,12 +99,12 @@ def shelves(folder: Path) -> dict[str, Row]:
             for answer in map(_answer, stored["answers"]):
                 entries[asked.key(answer.source)] = answer.stored() | _origin(stored, answer)
             add(asked, stored["versions"], entries)
-    with contextlib.suppress(*_DAMAGE):
+    with contextlib.suppress(*DAMAGE):
         stored = from_json((folder / _CONTESTS).read_bytes())
         for asked, answers in _contests(stored):
             entries = {asked.key(a.source): a.stored() | _origin(stored, a) for a in answers}
             add(asked, stored["versions"], entries)
-    with contextlib.suppress(*_DAMAGE):
+    with contextlib.suppress(*DAMAGE):
         stored = from_json((folder / MANIFEST).read_bytes())
         for row in stored["points"] if any(folder.glob("points/*.unfinished")) else ():
             for file in folder.glob(f"points/{_earlier_name(row)}-*.unfinished/*.npz"):
@@ -113,7 +115,7 @@ def shelves(folder: Path) -> dict[str, Row]:
 
 def trials(folder: Path) -> Row:
     """Those of every contest in a folder of format 4, under keys that still find them."""
-    with contextlib.suppress(*_DAMAGE):
+    with contextlib.suppress(*DAMAGE):
         stored = from_json((folder / _CONTESTS).read_bytes())
         return dict(stored["trials"]) if same_random_numbers(stored["versions"]) else {}
     return {}
@@ -126,7 +128,7 @@ def _earlier_name(settings: Row) -> str:
 
 def _origin(stored: Row, answer: Answer) -> Row:
     """Before format 3 a free place ended a run after its takeover, so such a run is done again."""
-    lost = stored["format_version"] < 3 and answer.number("lost")
+    lost = stored["format_version"] < 3 and answer.get("lost")
     redo = bool(lost and Model.from_row(stored["settings"]).allows_takeover)
     return {"versions": stored["versions"], "redo": redo or answer.source != SIMULATION}
 

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import hashlib
 import importlib
+import itertools
 import json
 import math
 import reprlib
@@ -15,10 +16,11 @@ from typing import Any, Literal, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from compare._study.answers import WITHOUT_RULE, Answer, Floats, Note
+from compare._study.answers import WITHOUT_RULE, Answer, Note
 from compare._study.quantities import KINDS, SIMULATION, quantities
 from compare._study.rows import Row, listed
 from meanfield import CLOSURE_TRAITS, CLOSURES, Model
+from meanfield.model import Floats
 from montecarlo import AsexualsLostError, Ensemble, MeanCourse, Plan, Seed
 from montecarlo._questions import start_mark
 from montecarlo._work.jobs import Progress, Steps, Task
@@ -58,9 +60,9 @@ class Asked(NamedTuple):
     @property
     def name(self) -> str:
         """A hash of all that decides a replicate. A setting at its default leaves no trace."""
-        aside = self.size, "resident", "mutant", "neutral", "rule_"
+        aside = self.size, "resident", "mutant", "neutral"
         deciding = [
-            {name: row[name] for name in given(row) if name not in aside and name[:5] not in aside}
+            {k: x for k, x in given(row).items() if k not in aside and not k.startswith("rule_")}
             for row in self.settings
         ]
         return hashlib.sha256(json.dumps(deciding, sort_keys=True).encode()).hexdigest()[:20]
@@ -117,6 +119,15 @@ def start_and_rule(run: Plan | Ensemble | None) -> Row:
         row["engine"] = str(run.engine)
         row |= {f"rule_{name}": value for name, value in run.engine.settings.items()}
     return row
+
+
+def checked_grid(what: str, grid: Iterable[T]) -> list[T]:
+    """As a list, which is refused before it grows too long."""
+    found = list(itertools.islice(grid, MAX_QUESTIONS + 1))
+    if not 1 <= len(found) <= MAX_QUESTIONS:
+        count = "more" if found else "none"
+        raise ValueError(f"{what} must be 1 to {MAX_QUESTIONS:,} in number, got {count}")
+    return found
 
 
 def checked_seed(seed: Seed) -> int:

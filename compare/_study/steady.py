@@ -137,6 +137,13 @@ class Point(Question):
         return replace(answer, values=answer.values | more).remarking(*of_caveats(found.doubts))
 
 
+class GridPoint(Point):
+    """One of many, which has a seed of its own."""
+
+    def seeded(self, seed: int) -> Self:
+        return super().seeded(self.own_seed(seed))
+
+
 def closure_answer(model: Model, closure: str, population: int = 1000) -> Answer:
     """Its fixed point."""
     try:

@@ -9,14 +9,14 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias, cast
 
 from compare._study.answers import Answer, Note
 from compare._study.files import check_writable, write_each
 from compare._study.folder import PLOTS, RESULTS, SUMMARY, Folder, Shelf
 from compare._study.migrate import same_random_numbers
 from compare._study.quantities import SIMULATION
-from compare._study.question import Question, checked_seed, solved, then
+from compare._study.question import Question, checked_seed, solved
 from compare._study.rows import csv_pieces, frame_of, versions
 from compare._study.table import Comparison, summaries, tidy
 from compare._study.trust import unmeant
@@ -44,10 +44,11 @@ class Destination:
 
     #: The interval at which a steady state's answer is to have each replicate's counts.
     record_every: int | None = None
+    #: The line that repeats the study, if a command asked for it.
+    command: str | None = None
 
-    def __init__(self, folder: str | os.PathLike[str] | None = None, command: str | None = None):
+    def __init__(self, folder: str | os.PathLike[str] | None) -> None:
         self.folder = None if folder is None else Folder(check_writable("out", folder, folder=True))
-        self.command = command
 
     def warn(self, message: str) -> None:
         callers = (frame.frame.f_globals.get("__name__", "") for frame in inspect.stack(0))
@@ -68,10 +69,6 @@ class Destination:
 
 
 Out: TypeAlias = str | os.PathLike[str] | Destination | None
-
-
-def destination(out: Out) -> Destination:
-    return out if isinstance(out, Destination) else Destination(out)
 
 
 class Study:
@@ -130,16 +127,17 @@ class Study:
     def _task(self, question: Question, key: str, source: str) -> Task[None]:
         known, shelf = self._answers[key], self._shelves.get(key)
 
-        def solving() -> Steps[list[Answer]]:
+        def solving() -> Steps[Answer]:
             simulated = known.get(SIMULATION) if question.asked.follows_the_run(source) else None
-            return (
-                yield from records([Job(functools.partial(solved, question, source, simulated))])
+            found = yield from records(
+                [Job(functools.partial(solved, question, source, simulated))]
             )
+            return cast(Answer, found[0])
 
         if source == SIMULATION:
             task = question.simulating(shelf)
         else:
-            task = then(Task(solving(), question.seconds(source), True), lambda found: found[0])
+            task = Task(solving(), question.seconds(source), True)
 
         def steps() -> Steps[None]:
             try:
@@ -238,29 +236,30 @@ def answered(
 
 
 def carry_out(
-    seeded: Callable[[int], Sequence[Question]],
+    unseeded: Sequence[Question],
     seed: Seed,
-    out: Destination,
+    out: Out,
     hooks: tuple[int | None, Executor | None, Progress | None],
     show: Sequence[str] = (),
     *,
     tolerant: bool = False,
 ) -> "pd.DataFrame":
-    """The rows of the questions, `seeded` with the seed that is given, drawn or stored."""
+    """The rows of the questions, with the seed that is given, drawn or stored."""
     check_hooks(*hooks)
-    questions, folder = seeded(number := checked_seed(seed)), out.folder
-    kind, simulates = questions[0].asked.kind, SIMULATION in questions[0].asked.sources
+    out = out if isinstance(out, Destination) else Destination(out)
+    number, folder, (kind, _, sources) = checked_seed(seed), out.folder, unseeded[0].asked
     if folder and number >= 10**_MAX_SEED_DIGITS:
         limit, bits = f"at most {_MAX_SEED_DIGITS} digits", number.bit_length()
         raise ValueError(f"seed must have {limit} to be stored, got one of {bits} bits")
-    out.check(questions)
+    out.check(unseeded)
     with contextlib.ExitStack() as held:
         cautions = held.enter_context(folder.opened(kind)) if folder else []
         if folder and (stored := folder.manifest.get("seed")) not in (None, number):
-            if seed is not None and simulates and folder.manifest["simulated"]:
+            if seed is not None and SIMULATION in sources and folder.manifest["simulated"]:
                 raise folder.refusal(f"it holds a study with seed {stored}, not {number}")
             if seed is None or folder.manifest["simulated"]:
-                questions = seeded(number := stored)
+                number = stored
+        questions = [question.seeded(number) for question in unseeded]
         study = Study(questions, number, folder, tolerant=tolerant)
         study.cautions += cautions
         out.begin(study)

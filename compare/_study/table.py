@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from compare._study.answers import Answer, Floats, Note, distance, significant
+from compare._study.answers import Answer, Note, Verdict, distance, significant
 from compare._study.quantities import (
     CELLS,
     DISTANCE,
@@ -24,13 +24,13 @@ from compare._study.question import Asked, given
 from compare._study.rows import Row, frame_of
 from compare._study.trust import doubted, doubted_in_time, unmeant
 from meanfield import CLOSURES, Model
+from meanfield.model import Floats
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _DIGITS = {"z": 4, DISTANCE: 6}
 _COUNTS = ("m", "running", "fixed", "lost", "undecided")
-_VERDICT = ("status", "note", "note_codes")
 
 
 @dataclass(frozen=True)
@@ -42,8 +42,10 @@ class Comparison:
     def status(self) -> str:
         """The simulation's status; without one, "ok" if any closure has an answer."""
         statuses = [answer.status for answer in self.answers.values()]
-        if "failed" in statuses or SIMULATION in self.answers:
-            return "failed" if "failed" in statuses else self.answers[SIMULATION].status
+        if "failed" in statuses:
+            return "failed"
+        if SIMULATION in self.answers:
+            return self.answers[SIMULATION].status
         return "ok" if {"ok", "marginal"} & set(statuses) else statuses[0]
 
     @cached_property
@@ -143,9 +145,7 @@ class Comparison:
                 if in_time and DISTANCE in answer.values:
                     largest = np.fmax.reduce(answer.values[DISTANCE][first + 1 : end + 1])
                     row[f"{source}_largest_{DISTANCE}"] = _plain(float(largest))
-                verdict = answer.verdicts[end]
-                words = verdict.status, verdict.note, verdict.codes
-                row |= {f"{source}_{name}": x for name, x in zip(_VERDICT, words, strict=True)}
+                row |= {f"{source}_{name}": x for name, x in answer.verdicts[end].cells.items()}
             if self.asked.kind == "steady":
                 warnings = self.warnings() + unmeant([Model.from_row(row)])
                 row |= {"warnings": " | ".join(warnings), "command": self.command()}
@@ -178,9 +178,9 @@ class Comparison:
                 if quantity.kind is not None:
                     values = np.where(kind == quantity.kind, values, columns.get(name, np.nan))
                 columns[name] = values
-        words = {each: (each.status, each.note, each.codes) for each in {*answer.verdicts}}
+        words = {each: tuple(each.cells.values()) for each in {*answer.verdicts}}
         verdicts = np.array([words[each] for each in answer.verdicts], object)[record].T
-        return columns | dict(zip(_VERDICT, verdicts, strict=True))
+        return columns | dict(zip(Verdict().cells, verdicts, strict=True))
 
 
 def tidy(comparisons: Sequence[Comparison]) -> "pd.DataFrame":

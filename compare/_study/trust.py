@@ -75,8 +75,9 @@ def doubted_in_time(
     found, judge = dict(answers), answers.get(SIMULATION)
     if settings[0].get("engine") or (settings[0]["replicates"] or 0) < _FIRM_ERRORS:
         judge = None
-    for name in (name for name in FAITHFUL if name in found and judge):
-        assert judge
+    for name in FAITHFUL:
+        if not (judge and name in found):
+            continue
         points = 100 * distance(found[name], judge)
         clear = _is_clear_gap(points, judge.values["stderr"].sum(axis=(1, 2)))
         if (clear := clear & (judge.values["running"] >= _FIRM_ERRORS)).any():

@@ -24,7 +24,6 @@ from compare._text.words import APPLIES, CURVES, HASH, name_of, symbol
 from meanfield import CLOSURES
 from montecarlo import Contest
 
-SIDES = ["resident", "mutant"]
 _STEPS = ("conversion_steps", "shift_every")  # empty for "never"
 #: What a grid can vary, beside the settings of a rule.
 _AXES = (*APPLIES, "population", "mutants", *_STEPS, "engine", "start")

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import pandas as pd
 
+from compare._study.contests import SIDES
 from compare._study.quantities import (
     DISTANCE,
     KINDS,
@@ -16,7 +17,7 @@ from compare._study.quantities import (
 )
 from compare._study.rows import Row, rows_of
 from compare._text.formats import MISSING, Block, Table, beside, number, score, with_error
-from compare._text.long import SIDES, Long
+from compare._text.long import Long
 from compare._text.words import (
     change_in_words,
     counted,
@@ -58,7 +59,7 @@ def blocks(
     if question == "run":
         found = _run(frame, summary, show)
     elif question == "sweep":
-        found = _sweep(summary, [*SPREADS * spread, *show], said)
+        found = _sweep(summary, show, said)
     elif question == "course":
         found = _course(frame, list(rows_of(summary)), show, spread)
     else:

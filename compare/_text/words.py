@@ -3,13 +3,14 @@
 import itertools
 import re
 import string
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import fields
 from typing import Any
 
 import pandas as pd
 
 from compare._study.quantities import SIMULATION
+from compare._study.question import RULE_DEFAULTS
 from compare._study.rows import Row
 from meanfield import Model
 
@@ -18,10 +19,8 @@ _FIELDS = fields(Model)
 APPLIES = {field.name: field.metadata["strategies"] for field in _FIELDS}
 #: The parameters that are a number for each m.
 CURVES = [field.name for field in _FIELDS if field.type == tuple[float, ...] | None]
-#: Our own rules, which a name leaves out at these defaults.
-_RULES = {field.name: field.default for field in _FIELDS if field.metadata["life_cycle"]}
 #: The paper's parameters go by their symbols, and our rules by their names.
-_SYMBOLS = {f.name: f.metadata["symbol"] for f in _FIELDS if f.name not in _RULES} | {
+_SYMBOLS = {f.name: f.metadata["symbol"] for f in _FIELDS if f.name not in RULE_DEFAULTS} | {
     "population": "N",
     "sigma_ratio": "σ/Γ",
     "shift_every": "steps between shifts",
@@ -67,7 +66,7 @@ def name_of(settings: "Row | pd.Series[Any]", without: Collection[str] = ()) -> 
     unsaid = {*without, "beta"} if "survival_curve" in row else without
     for name in (*APPLIES, "sigma_ratio", *_PHRASES):
         value = row.get(name)
-        if name in unsaid or value in (None, _RULES.get(name)):
+        if name in unsaid or value in (None, RULE_DEFAULTS.get(name)):
             continue
         if name in _PHRASES:
             phrases.append(re.sub(HASH, "", _PHRASES[name].format(value)))
@@ -102,14 +101,6 @@ def change_in_words(before: Row, after: Row) -> str:
                 f"new {symbol(name)}" if name in CURVES else f"{symbol(name)} = {value_text(value)}"
             )
     return ", ".join(phrases + [f"shift of {after.get('shift')}"] * bool(after.get("shift")))
-
-
-def by_case(reasons: Iterable[tuple[str, str]]) -> list[str]:
-    """From cases with their reasons, each reason followed by all its cases."""
-    found: dict[str, list[str]] = {}
-    for case, reason in dict.fromkeys(reasons):
-        found.setdefault(reason, []).append(case)
-    return [f"{reason} ({'; '.join(cases)})" for reason, cases in found.items() if reason]
 
 
 def footnotes(rows: Sequence[Sequence[str]]) -> tuple[list[str], list[str]]:

@@ -108,7 +108,7 @@ def test_what_is_missing_or_undecided_is_said():
     [
         ((A,), {}, ValueError, "mutant must be given"),
         ((A, "B"), {}, TypeError, "mutant must be a Model.* got 'B'"),
-        ((A, []), {}, ValueError, "must number 1 to 20,000, got none"),
+        ((A, []), {}, ValueError, "1 to 20,000.* got none"),
         ((A, Model("A")), {}, ValueError, "^gamma must be the same"),
         ((A, B), {"workers": 0}, ValueError, "workers .* got 0"),
         ((A, B), {"progress": 1}, TypeError, "progress .* got 1"),

@@ -36,7 +36,7 @@ def test_nothing_is_run_twice_or_unasked():
 def test_finite_is_solved_at_the_population_asked_for():
     runs = [setups.planned(Model("A"), size) for size in (100, 1000)]
     small, large = Runner(seed=1).answers(runs, "finite")
-    assert small.number("sexual_percent") < large.number("sexual_percent") / 2
+    assert small.get("sexual_percent") < large.get("sexual_percent") / 2
 
 
 def test_a_watched_replicate_is_that_of_simulate():

@@ -85,7 +85,7 @@ def test_finite_gives_its_settled_average_with_its_caveat():
 
 def test_finite_gives_up_at_once_where_it_would_take_hours():
     answer = averages.averaged_answer(Plan(Model("A", gamma=1e-6), shift_every=100), "finite")
-    assert (answer.status, answer.verdicts[0].codes) == ("no_answer", "unsettled_shifts")
+    assert (answer.status, answer.verdicts[0].notes[0].code) == ("no_answer", "unsettled_shifts")
 
 
 def test_it_combines_with_an_end_to_conversion():

@@ -206,4 +206,4 @@ def test_the_plotted_course_is_of_the_runs_own_replicates():
     assert frame.groupby("epoch").time.max().tolist() == [30, 70, 90]
     recorded = frame[frame.time > 30].groupby("source").sexual_percent.mean()
     for source, answer in comparison.answers.items():
-        assert recorded[source] == pytest.approx(answer.number("sexual_percent"), abs=0.05)
+        assert recorded[source] == pytest.approx(answer.get("sexual_percent"), abs=0.05)

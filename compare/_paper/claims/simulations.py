@@ -29,10 +29,10 @@ _FINITE_BETA = "At β = 10, death at m = 3 begins to compete with mutation at sm
 
 
 def estimate(answer: Answer, name: str = "sexual_percent") -> Estimate:
-    value = answer.number(name)
+    value = answer.get(name)
     if value is None:
         raise RuntimeError(f"{name} is undefined in one of the runs; try another seed")
-    return value, answer.number(f"{name}_stderr") or 0.0
+    return value, answer.get(f"{name}_stderr") or 0.0
 
 
 def shape(answer: Answer, kind: int) -> list[Estimate]:

@@ -160,11 +160,10 @@ def orbit(runner: Runner) -> list[Row]:
         Epoch(run.model, steps=series[0].time[shown - 1] - burn_in),
     ]
     for closure in "finite", "pair":
-        own, path = (
-            settings_of(runner.point(run, closure)),
-            iterate_history(history, closure=closure),
+        path = iterate_history(history, closure=closure)
+        rows += _orbit_rows(
+            settings_of(runner.point(run, closure)), closure, [path], slice(-shown, None)
         )
-        rows += _orbit_rows(own, closure, [path], slice(-shown, None))
     return [*rows, quoted(SHARE, paper.HEREDITARY_SHARE_AT_GAMMA_ONE)]
 
 

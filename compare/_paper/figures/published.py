@@ -29,7 +29,6 @@ from compare._paper.figures.recipe import (
 )
 from compare._paper.intermittency import BIN, WINDOW, histogram, means_of
 from compare._paper.runner import Runner, settings_of
-from compare._plot import style
 from compare._plot.style import COLOURS, INK
 from compare._study.quantities import KINDS, SIMULATION
 from compare._study.rows import Row
@@ -272,7 +271,7 @@ def _draw_contours(data: pd.DataFrame) -> Sheet:
         lines = data[(data.source != SIMULATION) & (data.quantity == mean)]
         sheet.plot(panel, lines, "sigma", colour=INK)
         sheet.mark(r"paper's $\sigma_c$", panel.axvline, critical, color=COLOURS[1])
-    style.colour_bar(filled, sheet.axes, label="share of steps", format="%g")
+    sheet.figure.colorbar(filled, ax=sheet.axes, label="share of steps", format="%g")
     return sheet
 
 

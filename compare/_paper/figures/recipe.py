@@ -172,7 +172,7 @@ class Sheet:
         index = len(self._settings)
         self._settings.append(settings)
         if len(self.axes) > 1:
-            style.title(self.axes[index], f"({'abcd'[index]}) {title}")
+            self.axes[index].set_title(f"({'abcd'[index]}) {title}")
         return self.axes[index]
 
     def panel(
