@@ -15,7 +15,7 @@ import numpy as np
 from meanfield import closures
 from meanfield._genetics.classes import Genomes
 from meanfield._numerics.arrays import TINY, flatten, normalised, unflatten, unflattener
-from meanfield._numerics.leaps import Leaper
+from meanfield._numerics.leaps import NEGATIVE, Leaper
 from meanfield._results import MEASURES
 from meanfield.closures._base import NOTABLE_RISK, BaseClosure
 from meanfield.errors import (
@@ -44,7 +44,6 @@ _DIPLOIDS = (
     "die, and never mate"
 )
 
-_ROUNDING = 1e-15  # a density this little below zero is rounding error
 _DIVERGED = 1e3
 #: Plain steps before the first try at leaping. They double whenever a try does not pay, so that
 #: the tries cost a vanishing part of a course that allows no leap.
@@ -157,7 +156,7 @@ class Stepper:
     def state(self) -> State | None:
         """The present as a start for more steps, unless a density is negative."""
         vector = flatten(self.now)
-        if vector.min() < -_ROUNDING:
+        if vector.min() < -NEGATIVE:
             return None
         return self.closure.state(unflatten(np.maximum(vector, 0), self.now))
 
@@ -194,7 +193,7 @@ class Stepper:
             raise DivergenceError(
                 f"the {self.name} closure diverges: a density is {lowest:.3g} at step {self.clock}"
             )
-        if lowest < -_ROUNDING and not self.allow_negative:
+        if lowest < -NEGATIVE and not self.allow_negative:
             raise NegativeDensityError(
                 f"the {self.name} closure gives a negative density, {lowest:.3g}, "
                 f"at step {self.clock}; iterate(..., allow_negative=True) follows it anyway"
@@ -203,14 +202,14 @@ class Stepper:
     def _leap(self, end: int) -> Generator[None, None, int]:
         """Leap for as long as that works, and return the plain steps that it cost."""
         closure, start, begin = self.closure, flatten(self.now), self.clock
-        if self.tolerance is None or start.min() < -_ROUNDING:
+        if self.tolerance is None or start.min() < -NEGATIVE:
             return 0
         held, record = closure.negligible(self.now, self.tolerance), unflattener(self.now)
 
         def step(vector: Floats) -> Floats:
             after = flatten(closure.step(record(vector)))
-            if after.shape != vector.shape or not after.min() >= -_ROUNDING:
-                raise ArithmeticError("only a plain step may add variables, or make one negative")
+            if after.shape != vector.shape:
+                raise ArithmeticError("only a plain step may add variables")
             return np.where(held, vector, after)
 
         def observe(vector: Floats) -> Floats:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from meanfield._genetics.classes import CHOOSE, StrandClasses, strand_classes
-from meanfield._genetics.life_cycle import Fates
+from meanfield._genetics.life_cycle import Fates, Moves
 from meanfield._genetics.meiosis import gamete_weights
 from meanfield._numerics.arrays import (
     TINY,
@@ -29,7 +29,7 @@ from meanfield._numerics.leaps import Leaper
 from meanfield._numerics.markov import perron_rate, reachable
 from meanfield.caveat import Caveat, those
 from meanfield.closures._base import Densities, densities_of
-from meanfield.closures.pair.step import Moves, PairCycle, Refill
+from meanfield.closures.pair.step import PairCycle, Refill
 from meanfield.errors import DegenerateModelError, NotCoveredError
 from meanfield.model import (
     MAX_STEPS,
@@ -46,7 +46,6 @@ from meanfield.steady import fixed_point, stable_point
 #: Classes that survive a step with less than this chance add less than rounding to the growth.
 _DOOMED = 1e-16
 _EXACT_STEPS, _TOLERANCE = 2000, 1e-4
-_ROUNDING = 1e-15  # a density this little below zero is rounding error
 _EXTINCT = 1e-10  # a smaller growth factor cannot be told from 0
 #: Beyond these, about half of the diffusion's answers were 30% off. See `benchmarks.diffusion`.
 _FASTEST, _FEWEST_EVENTS, _MOST_ELASTIC = 0.15, 2, 0.4
@@ -280,10 +279,7 @@ def _frequencies(alleles: TwoAlleles, start: Mixture, times: Times) -> Iterator[
     mixture, vector = unflattener(start), flatten(start)
 
     def step(vector: Floats) -> Floats:
-        after = flatten(alleles.step(mixture(vector)))
-        if not after.min() >= -_ROUNDING:
-            raise ArithmeticError("a leap has overshot")
-        return after
+        return flatten(alleles.step(mixture(vector)))
 
     def observe(vector: Floats) -> Floats:
         return np.asarray(mixture(vector).alleles)

@@ -252,18 +252,12 @@ def _doubts(path: Trajectory) -> Iterator[tuple[Caveat, ...]]:
         time = path.time[records]
         age = ages[number - 1] + model.gamma / model.loci * (time - begin)
         recent = flipped[number] - flipped[np.minimum(ages.searchsorted(age - 1), number)]
-        ended, shifted = (
-            time >= (path._at_risk_from or np.inf),
-            (recent > _MOST_SHIFTED) & (time > 0),
-        )
+        ended = time >= (path._at_risk_from or np.inf)
+        shifted = (recent > _MOST_SHIFTED) & (time > 0)
         # Where the sexuals can take over, the closure follows the loss of the asexuals.
         counted = sized and not model.allows_takeover
         few = counted & (asexuals[records] < _FEWEST_ASEXUALS / population)
-        reasons = (
-            (_ENDED,),
-            (_FEW,),
-            (_SHIFTED,),
-            those(revived=revived) or steady(model, population),
-        )
+        otherwise = those(revived=revived) or steady(model, population)
+        reasons = (_ENDED,), (_FEW,), (_SHIFTED,), otherwise
         yield from (reasons[first] for first in np.select([ended, few, shifted], [0, 1, 2], 3))
         begin, before = begin + steps, population

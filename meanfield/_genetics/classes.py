@@ -84,10 +84,6 @@ class StrandClasses:
         """(G1): the classes of two unrelated strands, from their densities by weight."""
         return np.asarray(self.unrelated * first[self.k1] * second[self.k2])
 
-    def paired(self, strands: Floats) -> Floats:
-        """The diploids that arise when `strands`, given by weight, pair at random."""
-        return self.at_random(normalised(strands), strands / 2)
-
     def by_weights(self, densities: Floats) -> Floats:
         """[k1, k2]: the sum over m, of all classes or of the first ones."""
         side = self.loci + 1

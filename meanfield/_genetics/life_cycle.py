@@ -4,11 +4,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import eigvalsh_tridiagonal
 
 from meanfield._genetics.classes import StrandClasses
 from meanfield._genetics.meiosis import gamete_weights, selfing
-from meanfield._numerics.arrays import Sparse
+from meanfield._numerics.arrays import Sparse, diagonal
 from meanfield._numerics.markov import perron_vector
 from meanfield.errors import ConvergenceError
 from meanfield.model import VANISHED, Floats, Model, prospects
@@ -108,6 +109,50 @@ class Fates(NamedTuple):
         return Fitness.of(self.survives[span], self.dies[span], self.activation[span])
 
 
+class Moved(NamedTuple):
+    """The survivors by class, and the sum of the dead."""
+
+    inactive: Floats
+    active: Floats
+    deaths: float
+
+
+class Moves(NamedTuple):
+    """Mutate, survive and activate, for haploids or for diploids. There is no excess noise."""
+
+    #: What mutation adds, as a dense or a sparse matrix.
+    mutation: Sparse
+    fates: Fates
+
+    def mean(self, densities: Floats) -> Moved:
+        # On vectors this short, `dot` takes half the time of `@`.
+        return self.selected(densities + self.mutation.dot(densities))
+
+    def selected(self, mutated: Floats) -> Moved:
+        fates = self.fates
+        return Moved(fates.stays * mutated, fates.activated * mutated, fates.dies.dot(mutated))
+
+    @property
+    def outlook(self) -> Floats:
+        """By class before mutation, the chance to survive the step."""
+        return np.asarray(self.fates.survives + self.fates.survives @ self.mutation)
+
+    def derivative(self, selfs: float = 0, selfed: Sparse = None) -> tuple[Sparse, Sparse]:
+        """(P5): what a step adds to the inactive, and the active that it gives.
+
+        The share `selfs` of the active come back as the offspring `selfed`, [offspring, parent].
+        The identity is left out, since a sum with 1 would round a small Γ away.
+        """
+        _, dies, _, activated, stays, _ = self.fates
+        flips, parents = sparse.csr_array(self.mutation), diagonal(activated)
+        mutants = parents @ flips
+        change = diagonal(stays) @ flips - diagonal(dies + (1 - selfs) * activated)
+        if selfs:
+            altered = selfed - diagonal(np.ones(len(stays)))
+            change += selfs * (altered @ parents + selfed @ mutants)
+        return change, mutants + parents
+
+
 class LifeCycle:
     """A model's rules as tables, by weight for haploids and by `classes` for diploids.
 
@@ -137,6 +182,8 @@ class LifeCycle:
         survival, death = survival[cells], death[cells]
         dies = death + model.cost * survival
         self.diploid = Fates.of((1 - model.cost) * survival, dies, activation)
+        self.haploid_moves = Moves(self.haploid_mutation, self.haploid)
+        self.diploid_moves = Moves(self.mutation, self.diploid)
         self.gametes = gamete_weights(classes, model.crossover, model.cuts)
         self.selfing = None
         if model.parthenogenesis:
@@ -151,6 +198,11 @@ class LifeCycle:
         self.surplus = self.mates * (model.offspring / 2 - 1)
         #: The diploids that a mutated one leaves a step later, itself included, if it finds a mate.
         self.yields = self.diploid.stays + (1 + self.surplus) * self.diploid.activated
+
+    def diploid_derivative(self) -> tuple[Sparse, Sparse]:
+        """That of the diploids' moves, with those selfed offspring that are two whole strands."""
+        whole = self.selfing and self.selfing.whole
+        return self.diploid_moves.derivative(self.model.parthenogenesis, whole)
 
     def measure(self, haploids: Floats, diploids: Floats) -> dict[str, float]:
         """The share of each kind that dies in the next step, and the diploids' heterozygosity."""

@@ -22,6 +22,7 @@ _STIFFNESS = 1.54
 
 Map = Callable[[Floats], Floats]
 
+NEGATIVE = 1e-15  # a density less far below zero is rounding error
 _SHORTEST = 12  # strides; a shorter leap costs more than plain steps
 _LANDING = 2  # more strides of damping than in a stage, so that a leap's first slope is clean
 _MOST_DAMPING = 24  # strides
@@ -201,6 +202,8 @@ class Leaper:
         for _ in range(2 * damping + steps):
             self.cost += 1
             course = [*course[-steps:], self._step(course[-1])]
+            if not course[-1].min() >= -NEGATIVE:
+                raise ArithmeticError("only a plain step may make a density negative")
         return course
 
     def _slope(self, vector: Floats, damping: int) -> Floats:

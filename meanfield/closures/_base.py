@@ -110,7 +110,8 @@ def densities_of(state: State, classes: StrandClasses) -> Densities:
     """A start by these classes, if it fits their L."""
     haploids = padded("haploids", state.haploids, classes.loci)
     if state.pairs is None:
-        return Densities(haploids, classes.paired(padded("strands", state.strands, classes.loci)))
+        strands = padded("strands", state.strands, classes.loci)
+        return Densities(haploids, classes.at_random(normalised(strands), strands / 2))
     if (most := np.sum(np.nonzero(state.pairs), axis=0).max(initial=0)) > classes.loci:
         raise ValueError(f"start has pairs with m + a + b = {most}, beyond loci = {classes.loci}")
     return Densities(haploids, classes.from_table(state.pairs))

@@ -13,6 +13,7 @@ from meanfield._genetics.life_cycle import (
     quasispecies,
 )
 from meanfield._numerics.arrays import Complexes, normalised
+from meanfield._numerics.balance import EquilibratedSystem
 from meanfield._numerics.markov import gth_tridiagonal
 from meanfield._numerics.spectra import SLOW_TOTAL, Jacobian, Operator
 from meanfield.closures._base import Densities, InfiniteClosure, Solution
@@ -118,19 +119,16 @@ class Closure(InfiniteClosure):
         removal = np.diag(risk) + partners[:, None] * (self._removal - risk[:, None])
         losses = removal + converts[:, None] / 2
         generator: Floats = self._mutation / 2 - losses
-        pin = int(strands.argmax())
+        pin, ones = int(strands.argmax()), np.ones(len(strands))
 
         def inverse_given(balance: Floats) -> Operator:
             """The sum of all equations, in which mutation cancels exactly, replaces the pin's."""
             matrix = generator.copy()
             matrix[pin] = balance
-            sizes = abs(matrix).max(axis=1)
-            inverse = np.linalg.inv(matrix / sizes[:, None]) / sizes
-            inverse += inverse[:, [pin]] * (np.arange(len(matrix)) != pin)
-            return lambda change: inverse @ change
+            system, others = EquilibratedSystem(matrix, ones), np.arange(len(ones)) != pin
+            return lambda change: system.solve(np.where(others, change, change.sum()))
 
         jacobian = Jacobian(lambda x: generator @ x, inverse_given(-losses.sum(axis=0)), len(risk))
         if converts.sum() < SLOW_TOTAL * self.model.gamma:
-            at_fixed_total = inverse_given(np.ones(len(strands)))
-            jacobian, known = jacobian.without_slow_total(at_fixed_total, pin, known)
+            jacobian, known = jacobian.without_slow_total(inverse_given(ones), pin, known)
         return jacobian.rates(known, oscillating=True)

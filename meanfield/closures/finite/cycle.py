@@ -4,16 +4,13 @@ from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from meanfield._genetics.classes import StrandClasses, strand_classes
 from meanfield._genetics.life_cycle import LifeCycle, mutate
 from meanfield._genetics.meiosis import selfing
 from meanfield._numerics.arrays import (
     TINY,
-    Sparse,
     by_rows,
-    diagonal,
     normalised,
     ratio,
     summed,
@@ -104,13 +101,6 @@ class FiniteCycle(LifeCycle):
         #: (F1): what mutation adds in a step, to the kinships of `Sexuals`.
         self.with_asexual_change = classes.mutation_apart(model.gamma, model.gamma / 2)
         self.with_sexual_change = classes.mutation_apart(model.gamma / 2, model.gamma / 2)
-        #: [offspring, parent]: the inactive who come of a mutated diploid breeding alone, if no
-        #: gamete is recombined.
-        self.selfed: Sparse = sparse.csr_array((classes.size, classes.size))
-        if self.selfing:
-            self.selfed = self.selfing.whole @ diagonal(
-                model.parthenogenesis * self.diploid.activated
-            )
         #: By class before mutation, the chance to seek a mate in a step.
         self.will_seek = mutate(self.mutation.T, self.seeks)
         #: From the heaviest weight that is followed, to the asexuals' step.

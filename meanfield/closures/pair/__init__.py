@@ -5,7 +5,6 @@
 
 from meanfield._genetics.life_cycle import RULES
 from meanfield._numerics.arrays import summed
-from meanfield.caveat import those
 from meanfield.closures._base import Densities, InfiniteClosure, Solution, densities_of
 from meanfield.closures.pair.step import PairCycle
 from meanfield.model import Floats, Model
@@ -36,9 +35,4 @@ class Closure(InfiniteClosure):
     def solve(self) -> Solution[Densities]:
         from meanfield.closures.pair.solver import solve  # `iterate` need not load it
 
-        solution, model = solve(self.cycle), self.model
-        doubts = those(
-            pair_one_cut=model.crossover and model.cuts == "one",
-            pair_fixed_loci=solution.point.diploids.any() and self.cycle.may_break_symmetry(),
-        )
-        return solution._replace(doubts=doubts)
+        return solve(self.cycle)

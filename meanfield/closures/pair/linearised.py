@@ -46,9 +46,7 @@ class LinearPart:
         self.lumped = lumped = sending(self.place, self.size).tocsr()
         self.spread = spread = sending(self.place, self.size, kept).T
         selfs, last = cycle.model.parthenogenesis, np.arange(self.size) == self.size - 1
-        change, active = cycle.diploid_moves.derivative(
-            selfs, cycle.selfing and cycle.selfing.whole
-        )
+        change, active = cycle.diploid_derivative()
         #: The change in one step, without the offspring of mating and of `recombined`.
         self.change = lumped @ change @ spread - diagonal(last)
         self._active = active @ spread

@@ -6,6 +6,7 @@ from meanfield._genetics.life_cycle import NO_ASEXUALS, NOBODY, decay_rates, qua
 from meanfield._numerics.arrays import Complexes, Mask, normalised
 from meanfield._numerics.iteration import pseudo_transient_continuation
 from meanfield._numerics.markov import squared
+from meanfield.caveat import those
 from meanfield.closures._base import Densities, Solution
 from meanfield.closures.pair.linearised import (
     GAMETES,
@@ -67,10 +68,8 @@ class Quasispecies:
 
     def effects(self, shape: Floats) -> tuple[Floats, float]:
         """(P4): for each asexual of this shape, a step's converts by m, and all its losses."""
-        cycle = self._cycle
-        mutated = shape + cycle.haploid_mutation @ shape
-        loss = cycle.haploid.leaves @ mutated
-        return cycle.converts(shape), float(loss) if shape.any() else 1.0
+        _, converts, deaths = self._cycle.haploid_moves.mean(shape)
+        return converts, deaths + converts.sum() if shape.any() else 1.0
 
     def later(self, shape: Floats, steps: float) -> Floats:
         """Roughly what `shape` has become after so many steps."""
@@ -97,7 +96,11 @@ def solve(cycle: PairCycle) -> Solution[Densities]:
             killed = point.diploids[~kept] @ outlook[~kept]
             if killed <= _ERROR * point.diploids.sum() * abs(rates).min():
                 break
-    return Solution(point, rates)
+    doubts = those(
+        pair_one_cut=model.crossover and model.cuts == "one",
+        pair_fixed_loci=point.diploids.any() and cycle.may_break_symmetry(),
+    )
+    return Solution(point, rates, doubts)
 
 
 def _solved(linear: LinearPart, asexuals: Quasispecies) -> tuple[Densities, Complexes]:

@@ -5,65 +5,17 @@ noise that follows from the derivative, (N2). So a stage before the refill state
 """
 
 import functools
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from meanfield._genetics.classes import strand_classes
-from meanfield._genetics.life_cycle import NO_ASEXUALS, NOBODY, Fates, LifeCycle
+from meanfield._genetics.life_cycle import NO_ASEXUALS, NOBODY, LifeCycle, Moved
 from meanfield._genetics.meiosis import selfing, sibling_classes
-from meanfield._numerics.arrays import Mask, Sparse, diagonal, flatten, normalised, sending
+from meanfield._numerics.arrays import Mask, Sparse, flatten, normalised, sending
 from meanfield.closures._base import Densities
 from meanfield.errors import DegenerateModelError, NotCoveredError
 from meanfield.model import Floats, Model
-
-
-class Moved(NamedTuple):
-    """The survivors by class, and the sum of the dead."""
-
-    inactive: Floats
-    active: Floats
-    deaths: float
-
-
-class Moves(NamedTuple):
-    """Mutate, survive and activate, for haploids or for diploids. There is no excess noise."""
-
-    #: What mutation adds, as a dense or a sparse matrix.
-    mutation: Sparse
-    fates: Fates
-
-    def mean(self, densities: Floats) -> Moved:
-        # On vectors this short, `dot` takes half the time of `@`.
-        return self.selected(densities + self.mutation.dot(densities))
-
-    def selected(self, mutated: Floats) -> Moved:
-        fates = self.fates
-        return Moved(fates.stays * mutated, fates.activated * mutated, fates.dies.dot(mutated))
-
-    @property
-    def outlook(self) -> Floats:
-        """By class before mutation, the chance to survive the step."""
-        return np.asarray(self.fates.survives + self.fates.survives @ self.mutation)
-
-    def derivative(self, selfs: float = 0, selfed: Sparse = None) -> tuple[Sparse, Sparse]:
-        """(P5): what a step adds to the inactive, and the active that it gives.
-
-        The share `selfs` of the active come back as the offspring `selfed`, [offspring, parent].
-        The identity is left out, since a sum with 1 would round a small Γ away.
-        """
-        _, dies, _, activated, stays, _ = self.fates
-        flips, parents = sparse.csr_array(self.mutation), diagonal(activated)
-        change, mutants = (
-            diagonal(stays) @ flips - diagonal(dies + (1 - selfs) * activated),
-            parents @ flips,
-        )
-        if selfs:
-            change += selfs * (
-                (selfed - diagonal(np.ones(len(stays)))) @ parents + selfed @ mutants
-            )
-        return change, mutants + parents
 
 
 class Mating:
@@ -183,8 +135,6 @@ class PairCycle(LifeCycle):
     def __init__(self, model: Model, *, converting: bool, all_deaths: bool = False) -> None:
         classes, relative = strand_classes(model.loci, ordered=False), not all_deaths
         super().__init__(model, classes, converting=converting, relative=relative and model.mitosis)
-        self.haploid_moves = Moves(self.haploid_mutation, self.haploid)
-        self.diploid_moves = Moves(self.mutation, self.diploid)
         self.mating = Mating(self)
 
     def moved(self, haploids: Floats, diploids: Floats) -> tuple[Moved, Moved]:

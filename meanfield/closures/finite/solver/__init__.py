@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from meanfield._numerics.arrays import TINY, Complexes, normalised, ratio, total
+from meanfield._numerics.arrays import TINY, Complexes, normalised, ratio
 from meanfield.caveat import Caveat, those
 from meanfield.closures._base import NOTABLE_RISK, Solution
 from meanfield.closures.finite import chance_of_end
@@ -46,7 +46,13 @@ def solve(cycle: FiniteCycle) -> Solution[Moments]:
             f"the finite closure's fixed points need gamma ≥ {_MIN_GAMMA}, got {gamma}"
         )
     point, spectrum, doubt = _steady_state(cycle)
-    return Solution(point, spectrum, (*filter(None, [doubt]), *_doubts_of_lasting(cycle, point)))
+    # With two offspring only a death frees a place, and the sexuals' load swings slowly.
+    fed_by_deaths = cycle.model.offspring == 2 and not cycle.model.mitosis
+    of_lasting = those(  # for about the time of a simulation
+        may_end=chance_of_end(cycle, point) * HORIZON * cycle.era > NOTABLE_RISK,
+        few_places=fed_by_deaths and cycle.population * point.share**2 < 2,
+    )
+    return Solution(point, spectrum, (*filter(None, [doubt]), *of_lasting))
 
 
 def _steady_state(cycle: FiniteCycle) -> _Found:
@@ -115,13 +121,13 @@ def _doubt(solver: SelfConsistency, point: Moments) -> Caveat | None:
     if _has_two_peaks(cycle.fitness.w):
         return Caveat("two_peaks")
     if kappa > 0.05 and kappa * model.gamma > 0.01:
-        survivors = cycle.population * point.share * total(solver.mutated[0], cycle.haploid.stays)
+        survivors = cycle.population * point.share * solver.seen.stays
         return Caveat("few_survivors", {"survivors": survivors})
     if _lacks_lineages(solver, point):
         return Caveat("few_lineages")
     # Where the converts are healthy, they leave in bursts as a few asexuals wander in weight.
     if converts_by_weight and cycle.population * point.share < 25:
-        converts = cycle.converts(solver.mutated[0])[cycle.classes.twins]
+        converts = solver.seen.converts[cycle.classes.twins]
         if normalised(converts) @ cycle.haploid.survives > 0.75:
             return Caveat("brink")
     if not continuation:
@@ -153,24 +159,12 @@ def _takeover_doubt(continuation: Continuation, hazard: float | None) -> Caveat 
     return _of_sexuals(continuation, 1)
 
 
-def _doubts_of_lasting(cycle: FiniteCycle, point: Moments) -> tuple[Caveat, ...]:
-    """Whether a population may end in about the time of a simulation."""
-    model = cycle.model
-    # With two offspring only a death frees a place, and the sexuals' load swings slowly.
-    fed_by_deaths = model.offspring == 2 and not model.mitosis
-    return those(
-        may_end=chance_of_end(cycle, point) * HORIZON * cycle.era > NOTABLE_RISK,
-        few_places=fed_by_deaths and cycle.population * point.share**2 < 2,
-    )
-
-
 def _swing(solver: SelfConsistency, continuation: Continuation, point: Moments) -> float:
     """With mitosis: by how much the variance of the asexuals' share lowers its mean.
 
     This is the linear-noise approximation: turnover drives the share, and conversion restores it.
     """
-    cycle, share = solver.cycle, point.share
-    converts = cycle.converts(solver.mutated[0]).sum()
+    cycle, share, converts = solver.cycle, point.share, solver.seen.converts.sum()
     turnover = continuation.step.refill.clones / share
     return float(turnover * (1 - share) ** 2 / max(cycle.population * share * converts, TINY))
 

@@ -64,9 +64,11 @@ class Diploids(LowRankJacobian):
         model, scale, everyone = cycle.model, step.refill.scale, np.ones(classes.size)
         itself = diagonal(everyone)
         reached = diagonal(everyone * scale * step.relative) @ (itself + cycle.mutation)
-        # A recombined offspring of selfing counts as its parent.
-        stays = cycle.diploid.stays + model.parthenogenesis * cycle.diploid.activated
-        kept = diagonal(stays - cycle.selfed.sum(axis=0)) + cycle.selfed
+        selfs = model.parthenogenesis * cycle.diploid.activated
+        kept = diagonal(cycle.diploid.stays + selfs)
+        if cycle.selfing:  # a recombined offspring counts as its parent
+            whole = cycle.selfing.whole @ diagonal(selfs)
+            kept += whole - diagonal(whole.sum(axis=0))
         own = kept @ reached - itself
 
         # Where many die waiting, it takes two newcomers at once to make a couple.

@@ -14,7 +14,6 @@ from meanfield._numerics.arrays import (
     TINY,
     Complexes,
     by_rows,
-    diagonal,
     flatten,
     normalised,
     ratio,
@@ -62,6 +61,11 @@ class SelfConsistency:
     The sexuals are solved by whole lives, or by a `continuation` if there is one.
     """
 
+    #: Of the last round: κ, the asexuals as the sexuals see them, and those if solved by lives.
+    kappa: float
+    seen: Asexuals
+    balanced: Balanced | None = None
+
     def __init__(
         self, cycle: FiniteCycle, single: Floats, continuation: Continuation | None
     ) -> None:
@@ -74,10 +78,6 @@ class SelfConsistency:
         gametes = normalised(self.mutated[0] * cycle.haploid.activated)
         self.continuation = continuation if gametes.any() else None
         self.sexuals = SteadySexuals(cycle, top) if gametes.any() and not continuation else None
-        #: κ of the last round.
-        self.kappa = 0.0
-        #: The sexuals of the last round.
-        self.balanced: Balanced | None = None
         self._first = Guess(
             np.log(cycle.model.gamma * np.array([1e-3 / cycle.population, 1, 1])),
             cycle.classes.at_random(gametes, gametes),
@@ -133,17 +133,13 @@ class SelfConsistency:
         single, double = mutated = self.mutated = asexuals.mutated(lineages)
         load = asexuals.load(double, asexuals.mutated_triple(lineages.triple))
         sexuals, offspring, count = Sexuals.nobody(cycle.classes), guess.offspring, cycle.population
+        self.seen = seen = Asexuals.of(cycle, mutated, asexuals.growth(*mutated))
         if self.sexuals:
-            growth = asexuals.growth(single, double)
-            self.balanced = found = self.sexuals.balanced(
-                mutated, growth, offspring, guess.with_echo, death
-            )
+            self.balanced = found = self.sexuals.balanced(seen, offspring, guess.with_echo, death)
             sexuals, offspring, death = found.sexuals, found.offspring, found.death
             count = found.flow.asexuals
-        staying = total(single, cycle.haploid.stays)
-        leaving = total(single, cycle.haploid.leaves)
+        staying, leaving = seen.stays, total(single, cycle.haploid.leaves)
         if self.continuation and guess is not self._first:  # which has no kinship yet
-            seen = Asexuals.of(cycle, mutated, asexuals.growth(single, double))
             refill = self.continuation.settle(seen, exactly=exactly).refill
             sexuals = self.continuation.sexuals
             share = self.continuation.share(sexuals)
@@ -217,10 +213,8 @@ def infinite_asexuals(cycle: FiniteCycle) -> Quasispecies:
     side = int(np.append(w, 0).argmin())
     decay = Fitness(w[:side], s[:side]).decay(cycle.haploid_mutation[:side, :side])
     single = np.maximum(quasispecies(decay, cycle.model.gamma), _RAREST)
-    mutated, fates = (
-        mutate(cycle.haploid_mutation, np.pad(single, (0, len(w) - side))),
-        cycle.haploid,
-    )
+    mutated = mutate(cycle.haploid_mutation, np.pad(single, (0, len(w) - side)))
+    fates = cycle.haploid
     return Quasispecies(single, mutated, total(mutated, fates.stays), total(mutated, fates.leaves))
 
 
@@ -241,12 +235,10 @@ def rates(solver: SelfConsistency) -> Complexes:
     if not (sexuals and balanced):
         return known
     cycle, classes = solver.cycle, solver.cycle.classes
-    own = sexuals.inactive_change - diagonal(cycle.diploid.leaves)
     # [cause, class]: what births depend on, the gametes of those who seek a mate and the total.
-    seeking = cycle.seeks[:, None] * cycle.gamete_laws
-    causes = np.column_stack([seeking + cycle.mutation.T @ seeking, np.ones(classes.size)]).T
-    births = _births_derivative(sexuals, balanced, cycle.converts(solver.mutated[0]))
-    jacobian = LowRankJacobian(own, sexuals.fundamental, births, causes, classes.swapped)
+    causes = np.vstack([cycle.mates * cycle.gamete_laws.T @ sexuals.active, np.ones(classes.size)])
+    births = _births_derivative(sexuals, balanced, solver.seen.converts)
+    jacobian = LowRankJacobian(sexuals.change, sexuals.fundamental, births, causes, classes.swapped)
     return jacobian.rates(known, oscillating=cycle.model.gamma > 0.5)
 
 

@@ -9,10 +9,11 @@ import numpy as np
 from scipy.optimize import brentq
 
 from meanfield._genetics.life_cycle import NO_ASEXUALS, mutate
-from meanfield._numerics.arrays import TINY, diagonal, normalised, ratio, total
+from meanfield._numerics.arrays import TINY, normalised, ratio, total
 from meanfield._numerics.balance import Balance
 from meanfield.closures.finite.cycle import FiniteCycle, Newcomers, Sexuals, renewed
 from meanfield.closures.finite.queue import EMPTY, Meeting, Queue, echo_chance
+from meanfield.closures.finite.step import Asexuals
 from meanfield.errors import ConvergenceError, DegenerateModelError
 from meanfield.model import Floats
 
@@ -50,14 +51,14 @@ class SteadySexuals:
 
     def __init__(self, cycle: FiniteCycle, top: int) -> None:
         self.cycle, classes = cycle, cycle.classes
-        #: What a step adds to the inactive diploids, but for those who leave and those born to two.
-        self.inactive_change = diagonal(cycle.diploid.stays) @ cycle.mutation
-        inactive, keep = cycle.balance, cycle.diploid.stays
+        #: What a step adds to the inactive diploids, but for those born to two; and the active.
+        self.change, self.active = cycle.diploid_derivative()
+        inactive, keep, loss = cycle.balance, cycle.diploid.stays, cycle.diploid.leaves
         if cycle.selfing:
-            self.inactive_change += cycle.selfed @ cycle.mutation + cycle.selfed
-            inactive, keep = Balance(self.inactive_change, classes.swapped), np.ones(classes.size)
+            inactive = Balance(self.change, classes.swapped)
+            keep, loss = np.ones(classes.size), np.zeros(classes.size)
         #: (S10): from births in a step to the inactive diploids that they sustain.
-        self.fundamental = inactive.solver(keep, cycle.diploid.leaves, reused=True)
+        self.fundamental = inactive.solver(keep, loss, reused=True)
         self._beside = np.flatnonzero(classes.k1 <= top)
         beside = cycle.with_asexual_change[self._beside][:, self._beside]
         self._with_asexual = Balance(beside, stationary=classes.genotypes[self._beside])
@@ -67,24 +68,17 @@ class SteadySexuals:
         self.unresolved = False
 
     def balanced(
-        self,
-        asexuals: tuple[Floats, Floats],
-        growth: Floats,
-        offspring: Floats,
-        with_echo: Floats,
-        death: Floats,
+        self, asexuals: Asexuals, offspring: Floats, with_echo: Floats, death: Floats
     ) -> Balanced:
         """The sexuals that follow from guesses of the last three arguments.
 
         Args:
-            asexuals: one and two of their lineages, mutated.
-            growth: that of `LineageStep.growth`.
+            asexuals: those beside whom they live.
             offspring: the law of an offspring's class.
             with_echo: the law of one who waits while an echo comes.
             death: the argument of `Queue`.
         """
-        cycle = self.cycle
-        converts = cycle.converts(asexuals[0])
+        cycle, converts = self.cycle, asexuals.converts
         of_birth = self._checked_lives(offspring)
         of_asexual = self._checked_lives(cycle.model.parthenogenesis * converts)
         self._death, self._echo = death, cycle.echo(offspring)
@@ -93,7 +87,7 @@ class SteadySexuals:
         flow = self._closed_flow(
             total(of_birth, cycle.will_seek), seeking + total(of_asexual, cycle.will_seek)
         )
-        converts *= flow.asexuals / cycle.population
+        converts = flow.asexuals / cycle.population * converts
 
         def sustained(of_birth: Floats) -> tuple[Floats, Newcomers]:
             alive = flow.meeting.couples * of_birth + flow.asexuals * of_asexual
@@ -104,7 +98,7 @@ class SteadySexuals:
         waiting, mutated, death = self._waiters(flow, newcomers, with_echo)
 
         renewal = cycle.renewal(converts, inactive.sum() + waiting.sum() / cycle.population)
-        with_asexual, with_sexual, kinships = self._kinships(asexuals, growth, renewal)
+        with_asexual, with_sexual, kinships = self._kinships(asexuals, renewal)
         mutated *= cycle.diploid.survives
         offspring = cycle.mated(flow.meeting, newcomers, mutated, kinships).offspring
         # A second generation, with all else held, costs little and saves a round in six.
@@ -192,19 +186,16 @@ class SteadySexuals:
             death[0] = math.exp(brentq(too_high, -200, 0, xtol=_ROOT))
         return waiting, mutated, death
 
-    def _kinships(
-        self, asexuals: tuple[Floats, Floats], growth: Floats, renewal: float
-    ) -> tuple[Floats, Floats, Floats]:
+    def _kinships(self, asexuals: Asexuals, renewal: float) -> tuple[Floats, Floats, Floats]:
         """(S13): `Sexuals.with_asexual`, `Sexuals.with_sexual`, and the kinships of mates."""
         cycle, classes = self.cycle, self.cycle.classes
-        with_convert, two_converts = cycle.with_converts(*asexuals)
-        growth = growth[classes.k1[self._beside]]
+        growth = asexuals.growth[classes.k1[self._beside]]
         beside = self._with_asexual.solver((1 - renewal) * growth, 1 - growth + renewal * growth)
         with_asexual = np.zeros(classes.size)
-        with_asexual[self._beside] = beside(renewal * growth * with_convert[self._beside])
+        with_asexual[self._beside] = beside(renewal * growth * asexuals.with_convert[self._beside])
         with_asexual = normalised(np.maximum(with_asexual, 0))
         mixed = cycle.convert_and_sexual(mutate(cycle.with_asexual_change, with_asexual))
-        kinships = np.array([two_converts, mixed, mixed])
+        kinships = np.array([asexuals.two_converts, mixed, mixed])
 
         ones = np.ones(classes.size)
         apart = self._with_sexual.solver(ones * (1 - renewal) ** 2, ones * renewal * (2 - renewal))
