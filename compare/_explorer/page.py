@@ -27,6 +27,7 @@ from tornado.ioloop import IOLoop
 from compare._explorer import plots, words
 from compare._explorer.setting import CONTROLS, PRESETS, Setting, applying, first_texts
 from compare._explorer.study import Study, new_lanes
+from compare._study.question import one_blas_thread
 from compare._study.rows import csv_pieces
 
 _HOST = "127.0.0.1"  # this machine only
@@ -43,7 +44,8 @@ async def serve(setting: Setting, port: int, ready: Callable[[str], None]) -> No
     def fill(document: Document) -> None:
         Page(document, setting=setting)
 
-    with socket.create_server((_HOST, port)) as listener:
+    # Limited once for all threads, so that a quick solve never waits its turn behind a slow one.
+    with socket.create_server((_HOST, port)) as listener, one_blas_thread():
         listener.setblocking(False)
         port = listener.getsockname()[1]
         settings.resources.set_value("server")  # never a CDN, whatever the environment says

@@ -18,7 +18,6 @@ from compare._paper import tables
 from compare._paper.setups import as_in_the_paper
 from compare._study.answers import Answer, Verdict
 from compare._study.quantities import SIMULATION
-from compare._study.question import one_blas_thread, solved
 from compare._study.steady import Point
 from compare._study.table import Comparison, tidy
 from meanfield import CLOSURE_TRAITS, CLOSURES, MeanFieldError, spread
@@ -144,8 +143,7 @@ class Study:
         if not self._has_settled():
             return
         try:
-            with one_blas_thread():
-                noise = spread(self.setting.model, population=self.setting.population)
+            noise = spread(self.setting.model, population=self.setting.population)
             if not (width := 100 * _DEVIATIONS * noise.sexual_fraction_sd):
                 raise MeanFieldError(
                     "only one kind is present in pair's steady state, so its share does not vary"
@@ -170,7 +168,7 @@ class Study:
         return not self._stopped.wait(self.started + _SETTLING_SECONDS - time.monotonic())
 
     def _solve(self, *closures: str) -> None:
-        self._add([solved(self._point, closure, None, None) for closure in closures])
+        self._add([self._point.solve(closure, None, None) for closure in closures])
 
     def _add(self, answers: Iterable[Answer], point: Point | None = None) -> None:
         """Replace the comparison as a whole, since the page reads it from another thread."""

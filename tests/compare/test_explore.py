@@ -224,7 +224,7 @@ def test_a_failure_in_a_thread_reaches_the_page(monkeypatch):
     def fail(*args, **options):
         raise RuntimeError("no <engine>")
 
-    monkeypatch.setattr(studies, "solved", fail)
+    monkeypatch.setattr(studies.Point, "solve", fail)
     lanes = studies.new_lanes()
     study = studies.Study(Setting(Model("A")), lanes)
     lanes["theory"].shutdown()
