@@ -5,9 +5,16 @@ from dataclasses import dataclass, field
 from string import Formatter
 
 from meanfield._checks import check_finite, check_word, shown
+from meanfield.model import Model
+
+_SLOW_MUTATION = 1e-3  # up to this Γ, pool's asexuals are within a tenth of a point
 
 #: Stored files name these codes and their numbers, so neither may change. The words may.
 _WORDS = {
+    "pool_pairing": "pool pairs all strands anew in every step, so it describes no simulated "
+    "population with sex, at any N",
+    "pool_at_once": "pool lets nobody both mutate and die in one step, so its shares can be off by "
+    "about Γ of the population",
     "pair_one_cut": "with one cut, pair is an approximation: it ignores that neighbouring loci "
     "stay together, which matters most where the diploids sustain themselves by frequent mating",
     "pair_fixed_loci": "pair treats all loci alike, but these diploids can gain by sharing the "
@@ -94,6 +101,13 @@ class Caveat:
 def in_words(doubts: tuple[Caveat, ...]) -> str | None:
     """One sentence for them all, or None if there is none."""
     return "; ".join(map(str, doubts)) or None
+
+
+def standing(closure: str, model: Model) -> tuple[Caveat, ...]:
+    """Those that hold at any N and at any time."""
+    if closure == "pool" and model.strategy != "asexual":
+        return (Caveat("pool_pairing"),)
+    return those(pool_at_once=closure == "pool" and model.gamma > _SLOW_MUTATION)
 
 
 def those(**applies: object) -> tuple[Caveat, ...]:

@@ -9,7 +9,7 @@ import numpy as np
 from meanfield import closures
 from meanfield._numerics.arrays import Complexes, flatten
 from meanfield._results import Distribution
-from meanfield.caveat import Caveat, in_words
+from meanfield.caveat import Caveat, in_words, standing
 from meanfield.errors import ConvergenceError, DegenerateModelError, NegativeDensityError
 from meanfield.model import Model, mean_m
 from meanfield.state import State
@@ -140,7 +140,7 @@ def fixed_point(model: Model, *, closure: str, population: int = 1000) -> FixedP
     if not residual <= _MAX_RESIDUAL:
         raise ConvergenceError(f"the {closure} closure's solution moves by {residual:.3g} a step")
 
-    rates = leading(rates)
+    rates, doubts = leading(rates), standing(closure, model) + doubts
     stability, relaxation_time = _classify(float(growth(rates)[0]), abs(rates[0]))
     asexual, sexual = dynamics.distribution(point)
     return FixedPoint(

@@ -11,7 +11,7 @@ from meanfield import closures
 from meanfield._genetics.classes import Genomes
 from meanfield._results import MEASURES, Distribution
 from meanfield._stepping import Stepper, first_population, follow
-from meanfield.caveat import Caveat, in_words, those
+from meanfield.caveat import Caveat, in_words, standing, those
 from meanfield.errors import DegenerateModelError, MeanFieldError
 from meanfield.model import (
     MAX_STEPS,
@@ -257,7 +257,8 @@ def _doubts(path: Trajectory) -> Iterator[tuple[Caveat, ...]]:
         # Where the sexuals can take over, the closure follows the loss of the asexuals.
         counted = sized and not model.allows_takeover
         few = counted & (asexuals[records] < _FEWEST_ASEXUALS / population)
-        otherwise = those(revived=revived) or steady(model, population)
+        always = standing(path.closure, model)
+        otherwise = always + those(revived=revived) or steady(model, population)
         reasons = (_ENDED,), (_FEW,), (_SHIFTED,), otherwise
         yield from (reasons[first] for first in np.select([ended, few, shifted], [0, 1, 2], 3))
         begin, before = begin + steps, population

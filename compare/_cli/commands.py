@@ -188,13 +188,14 @@ def figures(call: Call) -> None:
     example:
       python -m compare.figures 1 13 --quick --out figures
     """
-    from compare._paper.figures import chosen, save_figures
+    from compare._paper.figures import chosen, files_of, save_figures
     from compare._paper.runner import Runner
-    from compare._study.files import check_writable
+    from compare._study.files import check_ours, check_writable
 
     recipes = chosen(list(map(count, call.operands)) or None)
     runner = Runner(**call.options("out"))
     folder = check_writable("out", call.get("out", "figures"), folder=True)
+    check_ours(() if "out" in call.texts else files_of(recipes, folder))
     call.begin(runner.seed)
     with progress_bar("Figures") as progress:
         save_figures(recipes, runner, folder, progress)
@@ -214,11 +215,12 @@ def report(call: Call) -> None:
     """
     from compare._paper.report import report_page
     from compare._paper.runner import Runner
-    from compare._study.files import check_writable
+    from compare._study.files import check_ours, check_writable
     from montecarlo._work.storing import stream_of, write_atomically
 
     runner = Runner(**call.options("out"))
     path = check_writable("out", call.get("out", "report.html"))
+    check_ours(() if "out" in call.texts else [path])
     call.begin(runner.seed)
     with progress_bar("Report") as progress:
         write_atomically(path, report_page(runner, progress))

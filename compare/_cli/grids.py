@@ -3,7 +3,8 @@
 import itertools
 import math
 import re
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,15 @@ from montecarlo import Contest
 
 _SIGMAS = {"sigma", "sigma_ratio"}  # two ways to give one parameter
 _DEFAULT = {"strategy": "A"}
+#: The parameters that another can leave without effect: when each is used, and when not.
+_USES: dict[str, tuple[Callable[[Model], object], str]] = {
+    "beta": (lambda model: not model.survival_curve, "beside a survival curve"),
+    "mu": (
+        lambda model: not model.survival_curve or model.strategy == "A",
+        "beside a survival curve outside Model A",
+    ),
+    "cuts": (lambda model: model.crossover, "without crossover"),
+}
 
 
 def axis(name: str, text: str) -> list[Any]:
@@ -68,17 +78,18 @@ def _range(name: str, text: str) -> list[Any]:
         is_numeric
         and isinstance(count(parts[2]), int)
         and 2 <= points <= MAX_QUESTIONS
+        and start != stop
         and (not is_log or min(start, stop) > 0)
     ):
         raise ValueError(
             f"{name} must be a range start:stop:points or start:stop:points:log, with 2 to "
-            f"{MAX_QUESTIONS:,} points and finite ends of at least 0 (above 0 for log), "
+            f"{MAX_QUESTIONS:,} points and two different ends of at least 0 (above 0 for log), "
             f"got '{text}'{advice}"
         )
-    # Steps were likely meant if the range goes down or nowhere, has more points than whole numbers,
+    # Steps were likely meant if the range goes down, has more points than whole numbers,
     # or has an odd spacing where steps would end exactly on its last number.
     spacing = (stop - start) / (points - 1)
-    is_crowded = spacing < 1 if is_count else spacing <= 0
+    is_crowded = spacing < 1 if is_count else spacing < 0
     is_odd = not math.isclose(spacing, float(f"{spacing:.2g}")) and math.isclose(steps, whole)
     if advice and (is_crowded or is_odd) and _allows(name, int(points)):
         warn(f"{flag(name)} {text} is {parts[2]} points from {parts[0]} to {parts[1]}{advice}")
@@ -96,12 +107,14 @@ def _allows(name: str, value: int) -> bool:
         return False
 
 
-def _model(sigma_ratio: Any = 0, **parameters: Any) -> Model:
-    if sigma_ratio == 0:
-        return Model(**parameters)
+def _model(sigma_ratio: Any = None, **parameters: Any) -> Model:
+    model = Model(**parameters)
+    if sigma_ratio is None:
+        if model.strategy == "B" and "sigma" not in parameters:
+            raise ValueError("sigma or --sigma-ratio must be given with strategy B, got neither")
+        return model
     if "sigma" in parameters:
         raise ValueError(f"sigma_ratio must not be given beside --sigma, got {sigma_ratio}")
-    model = Model(**parameters)
     sigma = sigma_ratio * model.gamma if isinstance(sigma_ratio, float) else math.nan
     if not (model.strategy == "B" and 0 <= sigma <= 1):
         raise ValueError(
@@ -150,6 +163,11 @@ def grid(texts: Texts) -> list[Model]:
         own = {name: values for name, values in axes.items() if name not in resting}
         for values in itertools.product(*own.values()):
             models.append(_model(strategy=strategy, **dict(zip(own, values, strict=True))))
+    for name, (is_used, cause) in _USES.items():
+        if axes.get(name, [])[1:] and not any(map(is_used, models)):
+            raise ValueError(
+                f"{name} must not vary {cause}, which leaves it unused, got {texts[name]}"
+            )
     return list(dict.fromkeys(models))
 
 
@@ -200,12 +218,23 @@ def pairs(sides: list[Texts]) -> Iterator[tuple[Model, Model]]:
     # A flag before --against holds for both, and rests on a side that has no use for it.
     _, second = _changed(first, changes)
     residents = grid(_without(first, _idle(first) & (second.keys() - changes)))
-    shared, found = ABOUT.keys() - Contest.CONTESTED - changes.keys(), False
-    for one, other in itertools.product(residents, grid(second) if sides[1:] else residents):
-        both = (k for k in shared if {one.strategy, other.strategy} <= {*ABOUT[k]["strategies"]})
-        if all(getattr(one, k) == getattr(other, k) for k in both) and (sides[1:] or one != other):
-            found = True
-            yield one, other
+    mutants, found = grid(second) if sides[1:] else residents, False
+    strategies = list(dict.fromkeys(model.strategy for model in residents + mutants))
+
+    def shared(model: Model, rival: str) -> tuple[Any, ...]:
+        """What it must have in common with one of that strategy."""
+        names = (k for k in ABOUT if k not in (*Contest.CONTESTED, *changes))
+        both = {model.strategy, rival}
+        return tuple(getattr(model, k) for k in names if both <= {*ABOUT[k]["strategies"]})
+
+    rivals = defaultdict(list)
+    for other, strategy in itertools.product(mutants, strategies):
+        rivals[strategy, other.strategy, shared(other, strategy)].append(other)
+    for one, strategy in itertools.product(residents, strategies):
+        for other in rivals[one.strategy, strategy, shared(one, strategy)]:
+            if sides[1:] or one != other:
+                found = True
+                yield one, other
     if not found:
         raise ValueError(
             "a contest needs two strategies: give a list, such as --strategy asexual,A, or the "

@@ -16,8 +16,7 @@ from compare._cli.flags import MODEL, OURS, Call
 from compare._cli.grids import axis, one_model
 from compare._plot import plot, save
 from compare._study.course import MAX_ROWS, History
-from compare._study.files import check_writable, write_each
-from compare._study.folder import RESULTS
+from compare._study.files import ENDINGS, check_writable, write_each
 from compare._study.quantities import LENGTHS, SIMULATION, SPREADS, checked_show
 from compare._study.question import Question
 from compare._study.rows import Row, csv_pieces, frame_of, json_pieces, provenance, rows_of
@@ -32,7 +31,6 @@ from montecarlo._work.storing import write_atomically
 
 _STYLES = {".txt": "text", ".csv": "csv", ".json": "json", ".md": "markdown", ".tex": "latex"}
 _PICTURES = (".png", ".pdf", ".svg")
-_NO_TABLES = (*_PICTURES, ".html", ".xlsx")
 _SERIES_ROWS = 1000
 _TIMEOUT = 5  # seconds for a scheduler to answer
 
@@ -50,20 +48,26 @@ class Output(Destination):
         ending = Path(out).suffix.lower()
         is_folder = "out" in self.texts and {
             "sweep": True,
-            "contest": out.endswith("/")
-            or (out != "-" and ending not in (*_STYLES, *_NO_TABLES, ".tsv")),
+            "contest": out.endswith("/") or (out != "-" and not ENDINGS.fullmatch(ending)),
         }.get(call.name, out.endswith("/") and call.name in ("run", "course"))
         super().__init__(out if is_folder else None)
 
         self.paths: dict[str, Path] = {}
         for name in ("series", "genomes", "plot", *["out"] * (not is_folder and out != "-")):
             if name in self.texts:
-                path = check_writable(name, self.texts[name])
+                path = Path(self.texts[name])
+                if not (is_folder and path.resolve().parent == Path(out).resolve()):  # yet to come
+                    check_writable(name, self.texts[name])
                 if path.resolve() in map(Path.resolve, self.paths.values()):
                     raise ValueError(f"{name} must differ from the other files, got '{path}'")
                 self.paths[name] = path
-        if "out" in self.paths and ending in _NO_TABLES:
-            raise ValueError(f"out must be a text, CSV, JSON, Markdown or LaTeX file, got '{out}'")
+        for name, written in {"out": [*_STYLES], "series": [".csv", ".txt"]}.items():
+            own = self.paths[name].suffix.lower() if name in self.paths else ""
+            if own not in written and ENDINGS.fullmatch(own):
+                raise ValueError(
+                    f"{name} must be of a format that is written ({', '.join(written)}), "
+                    f"got '{self.texts[name]}'"
+                )
         if "plot" in self.paths and self.paths["plot"].suffix.lower() not in _PICTURES:
             raise ValueError(f"plot must end in .png, .pdf or .svg, got '{self.texts['plot']}'")
 
@@ -123,8 +127,6 @@ class Output(Destination):
             what = "contests" if self.call.name == "contest" else "points"
             partly = f", and {study.partly_stored} in part" * bool(study.partly_stored)
             tell(f"{study.stored} of {len(study.questions)} {what} are already stored{partly}")
-        if self.folder and (path := self.folder.path).suffix.lower() in _STYLES:
-            warn(f"'{path}' is a folder, not a file: the table is '{path / RESULTS}'")
         super().begin(study)
 
     def finish(self, study: Study) -> None:

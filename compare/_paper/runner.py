@@ -183,7 +183,7 @@ def troubles(comparisons: Iterable[Comparison]) -> list[str]:
     """What each source has to explain of its own answer, with the models that it is about."""
     cases: dict[str, dict[str, None]] = {}
     for comparison in comparisons:
-        for name, a in comparison.answers.items():
+        for name, a in comparison.judged.items():
             if a.note and name in comparison.asked.sources:
                 reason = (
                     f"{'distrust' if a.cells else 'no answer from'} {source_name(name)}: {a.note}"

@@ -121,7 +121,9 @@ def _frame(x: object) -> pd.DataFrame:
         raise ValueError("x must hold a distribution, got none; see its `note` column")
     if "source" not in frame and len(frame) == 1:
         raise ValueError("x must be the frame, to draw a single point, got only its summary")
-    return frame
+    # Between two dollar signs, Matplotlib would take a rule's words for mathematics.
+    words = frame.filter(regex="^(engine|rule_.*)$").select_dtypes(exclude="number")
+    return frame.assign(**words.replace(r"\$", r"\\$", regex=True))
 
 
 def save(figure: "Figure", path: Path) -> None:

@@ -12,7 +12,6 @@ from compare._plot.style import NO_LINE, Look, Surface
 from compare._study.quantities import SIMULATION
 from compare._text.words import source_name, symbol
 
-_CROSS = NO_LINE | {"marker": "x", "markersize": 8}
 _LOST = NO_LINE | {"marker": 7, "markersize": 6}
 
 
@@ -90,7 +89,7 @@ def _curve(panel: Axes, points: pd.DataFrame, source: str, look: Look, surface: 
         panel.plot(points.x, points.value, **look | (dashes if alone.any() else {}))
     if len(doubtful := points[points.doubtful]):
         small: Look = {} if source == SIMULATION else coloured | {"markersize": 4.5}
-        panel.plot(doubtful.x, doubtful.value, **surface.noted(style.DOUBTFUL, _CROSS) | small)
+        panel.plot(doubtful.x, doubtful.value, **surface.noted(style.DOUBTFUL, style.CROSS) | small)
     if source == SIMULATION and len(lost := points.x[points.missing]):
         mark = surface.noted("simulation lost or failed", _LOST) | coloured
         panel.plot(lost, 0 * lost, transform=panel.get_xaxis_transform(), **mark)

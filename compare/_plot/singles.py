@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from compare._plot import layout, style
 from compare._plot.style import COLOURS, INK, Look, Surface
+from compare._study.answers import WITHOUT_RULE
 from compare._study.contests import SIDES, contest_of, models_of
 from compare._study.quantities import KINDS, MEANS, QUANTITIES, SIMULATION
 from compare._study.question import one_blas_thread
@@ -51,6 +52,7 @@ def result(x: Result | FixedPoint | Trajectory | Series, surface: Surface) -> Fi
         return _one_course(x, f"{x.closure}, {name}", borders, surface)
     source, run = ("simulation", x.plan) if isinstance(x, Result) else (x.closure, x)
     options = {name: getattr(run, name, None) for name in ("population", "shift_every", "engine")}
+    options["engine"] = options["engine"] and options["engine"].replace("$", r"\$")
     return _distributions(
         {f"{source}, {name_of(x.model.columns | options)}": x.to_frame()}, surface
     )
@@ -75,7 +77,9 @@ def _distributions(points: dict[str, pd.DataFrame], surface: Surface) -> Figure:
             if kind in present:
                 colour, marker = surface.look(KINDS.index(kind))
                 look = style.source_style(source, colour, marker)
-                _draw_cells(panel, cells, look | {"color": colour})  # also for the paper's stars
+                _draw_cells(
+                    panel, cells, look | {"color": colour}, surface
+                )  # also for the paper's stars
                 surface.key[source_name(source)] = style.source_style(source)
                 surface.colours[kind] = {"color": colour, "linewidth": 4}
     return surface.finish("" if several else name)
@@ -88,9 +92,12 @@ def _visible(rows: pd.DataFrame) -> dict[Any, pd.DataFrame]:
     return dict(iter(cells[cells.m <= last + 1].groupby(["source", "kind"], sort=False)))
 
 
-def _draw_cells(panel: Axes, cells: pd.DataFrame, look: Look) -> None:
+def _draw_cells(panel: Axes, cells: pd.DataFrame, look: Look, surface: Surface) -> None:
     errors = cells.stderr.astype(float).fillna(0) if SIMULATION in set(cells.source) else None
     panel.errorbar(cells.m.astype(int), cells.percent, errors, **look)
+    if cells.iloc[0].get("note_codes") != WITHOUT_RULE and cells.filter(["note"]).any(axis=None):
+        mark = surface.noted(style.DOUBTFUL, style.CROSS) | {"color": look["color"]}
+        panel.plot(cells.m.astype(int), cells.percent, **mark | {"markersize": 5})
     panel.set(xlabel=style.M_AXIS, ylabel="% of the population")
     panel.xaxis.set_major_locator(MaxNLocator(integer=True))
 
@@ -116,14 +123,14 @@ def overview(
         panel.set_title(kind)
         for (source, own), cells in _visible(frame).items():
             if own == kind:
-                _draw_cells(panel, cells, style.source_style(source, _COLOURS[source]))
+                _draw_cells(panel, cells, style.source_style(source, _COLOURS[source]), surface)
         if panel.get_ylim()[1] < 0.1:  # nobody of this kind
             panel.set_ylim(-0.05, 1)
     for source, curve in autocorrelations.items():
         rest[0][0].errorbar(*curve, capsize=0, **style.source_style(source, _COLOURS[source]))
         rest[0][0].set(xlabel="lag (steps)", ylabel="autocorrelation of\nthe sexual share")
     _draw_course(dict(zip(quantities, bottom, strict=True)), long, surface)
-    return surface.finish(name_of(frame.iloc[0]))
+    return surface.finish(name_of(frame.iloc[0]).replace("$", r"\$"))
 
 
 def _one_course(x: Series | Trajectory, name: str, borders: list[int], surface: Surface) -> Figure:
@@ -140,7 +147,7 @@ def _one_course(x: Series | Trajectory, name: str, borders: list[int], surface: 
         panel.set_ylabel(r"$\langle m \rangle$")
     for panel in axes:
         _time_axis(panel, borders)
-    return surface.finish(name)
+    return surface.finish(name, *[style.DOUBTFUL] * any(getattr(x, "doubts", ())))
 
 
 def course(frame: pd.DataFrame, quantity: layout.Names, surface: Surface) -> Figure:
@@ -202,6 +209,8 @@ def _label(long: Long, source: str) -> str:
 def _draw_mean(panel: Axes, trace: pd.DataFrame, limits: Any, look: Look, surface: Surface) -> None:
     every = int(len(trace) / (_DOTS_PER_INCH * _inches(panel))) | 1  # odd, to show a period of 2
     panel.plot(trace.value, markevery=every, **look)
+    if len(doubtful := trace.value[trace.doubtful]):
+        panel.plot(doubtful[::every], **surface.noted(style.DOUBTFUL, style.CROSS))
     for width, label, alpha in (
         (trace.sd, "spread of the replicates (± SD)", 0.13),
         (trace.error, "± standard error", 0.35),
@@ -278,6 +287,7 @@ def contest(frame: pd.DataFrame, long: Long, surface: Surface) -> Figure:
         first = contest_of(run | {"trials": min(run["trials"], round(count, -2))})
         trials = pd.DataFrame(first.frequencies(times.tolist()).T, times)
         _draw_trials(panel, trials, surface)
+        remarks += [f"the simulation is {style.DOUBTFUL}"] * bool(run["note"])
         if ended := trials.iloc[-1].isna().sum():
             remarks.append(f"a trial leaves the mean if its population ends ({ended:,} in all)")
     if pair:

@@ -16,6 +16,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from compare._study.files import MARK
 from compare._study.quantities import SIMULATION
 
 #: The properties of a line.
@@ -34,7 +35,8 @@ FONT_SIZE, LEGEND_SIZE = 9, 8
 DOTTED: Look = {"color": INK, "linestyle": ":"}
 GUIDE: Look = {"color": "#999999", "linewidth": 0.6, "zorder": 0.5}
 NO_LINE: Look = {"linestyle": "none", "color": INK}
-DOUBTFUL = "doubtful: see its warning"
+CROSS = NO_LINE | {"marker": "x", "markersize": 8}
+DOUBTFUL = "doubtful: see its note"
 
 _DASHES = {"finite": "-", "pair": "-.", "pool": "--"}
 _QUOTED = {"published": ("*", 11), "published_mean_field": ("X", 8)}
@@ -85,10 +87,11 @@ class InlineFigure(Figure):
 
 def encoded(figure: Figure, ending: str, dpi: int = 200) -> bytes:
     """The figure as "png", "pdf" or "svg", without a date, so that equal data give equal files."""
-    undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(ending, {})
+    dates = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+    about = {"Software" if ending == "png" else "Creator": MARK, **dates.get(ending, {})}
     buffer = io.BytesIO()
     whole: Look = {"bbox_inches": False, "transparent": False, "facecolor": "white"}
-    figure.savefig(buffer, format=ending, metadata=undated, dpi=dpi, **whole)
+    figure.savefig(buffer, format=ending, metadata=about, dpi=dpi, **whole)
     return buffer.getvalue()
 
 

@@ -310,8 +310,8 @@ def trust_warnings(
 ) -> list[str]:
     """The reasons, if any, not to trust a closure for `model` at this population.
 
-    Each names the closures that fail. `pool` also has an error of its own at any N, wherever there
-    are sexuals.
+    Each names the closures that fail. `pool` also has errors of its own at any N, which are in its
+    `doubts` and not repeated here.
 
     Args:
         model: the model.
@@ -326,5 +326,7 @@ def trust_warnings(
     """
     point = Point.of(model, simulation=False, population=population, closures=closures or None)
     answers = {name: solved(point, name, None, None) for name in checked_closures(closures)}
-    found = Comparison(point.asked, answers).warnings()
-    return [warning for warning in found if warning.startswith("distrust")]
+    found = Comparison(point.asked, answers).notes().items()
+    return [
+        words for (about, note), words in found if "distrust" in about and "pool_" not in note.code
+    ]

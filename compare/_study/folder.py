@@ -65,6 +65,14 @@ class Folder:
             entries = entries | {key: self._earlier_trials[key] for key in keys}
         return Shelf(file, asked, entries)
 
+    def everything(self) -> Iterator[Asked]:
+        """Each question that has a file, from any study."""
+        found = {name: entries["asked"] for name, entries in self._earlier.items()}
+        for file in self._points.glob("*" + _ENDING):
+            if stored := unpacked(file.read_bytes()):
+                found[file.name.removesuffix(_ENDING)] = stored["asked"]
+        return map(Asked._make, found.values())
+
     @functools.cached_property
     def _earlier(self) -> dict[str, Row]:
         return migrate.shelves(self.path)
@@ -102,6 +110,8 @@ class Folder:
                     raise self.refusal(f"its {name} is not ours to replace") from None
         except migrate.DAMAGE as error:
             raise self.refusal(f"its {migrate.MANIFEST} is unusable: {error}") from None
+        if (self.path / SUMMARY).exists() and not (self.path / migrate.MANIFEST).exists():
+            raise self.refusal(f"its {SUMMARY} is not ours to replace")
         if self.manifest.get("kind", kind) != kind:
             raise self.refusal(f"it is for the question '{self.manifest['kind']}', not '{kind}'")
 

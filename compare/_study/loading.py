@@ -10,12 +10,13 @@ import pandas as pd
 
 from compare._study import migrate
 from compare._study.answers import Answer, Note
-from compare._study.contests import contest_of, trials_answer
+from compare._study.contests import THEORIES, contest_of, trials_answer
 from compare._study.folder import Folder, Shelf
 from compare._study.quantities import SIMULATION
-from compare._study.question import Asked
+from compare._study.question import Asked, truth
 from compare._study.rows import Row, frame_of
 from compare._study.table import Comparison, summaries, tidy
+from meanfield import CLOSURES
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +46,13 @@ class Results:
     provenance: dict[str, Any]
 
 
-def load_results(path: str | os.PathLike[str]) -> Results:
+def load_results(path: str | os.PathLike[str], *, everything: bool = False) -> Results:
     """Load what a command or a folder stored, in any release.
 
     Args:
-        path: any command's JSON output, or a folder, finished or not. Of a folder, it is what was
-            asked there last.
+        path: any command's JSON output, or a folder, finished or not.
+        everything: of a folder, give every point, course or pair that it holds, each with the most
+            replicates or trials that are stored. By default it gives what was asked there last.
 
     Examples:
         >>> from compare import run_sweep
@@ -61,7 +63,7 @@ def load_results(path: str | os.PathLike[str]) -> Results:
     """
     try:
         if (source := Path(path)).is_dir():
-            stored = _of_folder(Folder(source))
+            stored = _of_folder(Folder(source), truth("everything", everything))
             frame = stored["frame"]
         else:
             stored = migrate.output(source)
@@ -76,17 +78,25 @@ def load_results(path: str | os.PathLike[str]) -> Results:
         ) from None
 
 
-def _of_folder(folder: Folder) -> Row:
+def _of_folder(folder: Folder, everything: bool) -> Row:
     manifest, found, unfinished = migrate.manifest(folder.path), [], 0
+    kind, sources = manifest["kind"], tuple(manifest["sources"])
+    every = [Asked(kind, settings, sources) for settings in manifest["questions"]]
     origins: Row = {}
-    for settings in manifest["questions"]:
-        asked = Asked(manifest["kind"], settings, tuple(manifest["sources"]))
+    for asked in sorted(folder.everything(), key=_by_settings) if everything else every:
         shelf = folder.shelf(asked)
-        unfinished += any(asked.key(source) not in shelf for source in asked.sources)
-        if asked.kind != "contest" and SIMULATION in asked.sources:
-            # With the replicates that were asked for, or else with the most that it has.
-            sizes = (asked, *reversed(list(_stored_sizes(asked, shelf))))
+        is_simulated = bool(asked.settings[0][asked.size])
+        # With the replicates that were asked for, or else with the most that it has.
+        sizes = [asked] * (not everything) + sorted(_stored_sizes(asked, shelf), key=_by_settings)[
+            ::-1
+        ]
+        is_whole = all(asked.key(source) in shelf for source in asked.sources)
+        if is_simulated and (everything or kind != "contest"):
             asked = next((each for each in sizes if each.key(SIMULATION) in shelf), asked)
+        if everything:
+            stored = (name for name in (*CLOSURES, *THEORIES) if asked.key(name) in shelf)
+            asked = asked._replace(sources=(*dict.fromkeys(stored), *[SIMULATION] * is_simulated))
+        unfinished += not is_whole
         entries = {source: shelf.get(asked.key(source)) for source in asked.sources}
         origins |= {str(each["versions"]): each["versions"] for each in entries.values() if each}
         answers = {source: Answer.restored(each) for source, each in entries.items() if each}
@@ -103,8 +113,12 @@ def _of_folder(folder: Folder) -> Row:
 def _stored_sizes(asked: Asked, shelf: Shelf) -> Iterator[Asked]:
     """The same question with each number of replicates or trials that has an answer."""
     prefix = f"answer {SIMULATION} "
-    for size in sorted(int(key.removeprefix(prefix)) for key in shelf if key.startswith(prefix)):
+    for size in (int(key.removeprefix(prefix)) for key in shelf if key.startswith(prefix)):
         yield asked._replace(settings=[row | {asked.size: size} for row in asked.settings])
+
+
+def _by_settings(asked: Asked) -> list[tuple[float, str]]:
+    return [(x if isinstance(x, int | float) else 0, str(x)) for x in asked.settings[0].values()]
 
 
 def _so_far(asked: Asked, shelf: Shelf, source: str) -> Answer:

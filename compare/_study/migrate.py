@@ -88,7 +88,7 @@ def shelves(folder: Path) -> dict[str, Row]:
     found: dict[str, Row] = {}
 
     def add(asked: Asked, origin: Row, entries: Row) -> None:
-        found.setdefault(asked.name, {}).update(usable(entries, origin))
+        found.setdefault(asked.name, {}).update(usable(entries, origin), asked=asked)
 
     for file in sorted(folder.glob("points/*.json"), key=lambda file: file.stat().st_mtime):
         with contextlib.suppress(*DAMAGE):

@@ -52,7 +52,16 @@ def listed(values: Any) -> list[Any]:
 def csv_pieces(frames: Iterable["pd.DataFrame"]) -> Iterator[str]:
     """One table of frames with the same columns, a little at a time."""
     for number, piece in enumerate(piece for frame in frames for piece in _pieces(frame)):
-        yield piece.to_csv(index=False, header=not number, lineterminator="\n")
+        names = [*piece.select_dtypes(bool), *piece.filter(regex="^(rule_.*|spread|survey)$")]
+        cells = {name: piece[name].astype(object).map(_cell, "ignore") for name in names}
+        yield piece.assign(**cells).to_csv(index=False, header=not number, lineterminator="\n")
+
+
+def _cell(value: object) -> str:
+    """R reads only TRUE as true, and a spreadsheet would take a rule's "=…" for a formula."""
+    if isinstance(value, bool):
+        return str(value).upper()
+    return "'" * (isinstance(value, str) and value.startswith(tuple("=+-@\t\r"))) + str(value)
 
 
 def rows_of(frame: "pd.DataFrame") -> Iterator[Row]:

@@ -34,6 +34,8 @@ def unmeant(models: Collection[Model]) -> list[str]:
     ][:1]
     if {model.mu > model.loci for model in models if model.strategy == "A"} == {True}:
         found.append("mu is above loci, so nobody in Model A turns to sex")
+    if any(model.survival_curve and model.beta != Model.beta for model in models):
+        found.append("beta is not used beside a survival curve")
     if {model.sigma for model in models if model.strategy == "B"} == {0}:
         found.append("sigma is 0, so nobody in Model B turns to sex")
     return found

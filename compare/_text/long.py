@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 
+from compare._study.answers import WITHOUT_RULE
 from compare._study.quantities import (
     KINDS,
     OF_A_CONTEST,
@@ -31,8 +32,6 @@ _SETTINGS = (
     "replicates|burn_in|transient|steps|seed|precision|max_events|trials|max_steps|neutral|"
     "epoch|time|shift|conversion|table|rule_.*|(resident|mutant).*"
 )
-#: These notes are of a rule, of N or of a distance, and not a caveat of the answer itself.
-_NO_CAVEAT = r"without_rule|few_mates|lone_sexual|inbreeding|no_mutation|far_(from|at)_\w+| "
 
 
 def settings_of(table: pd.DataFrame) -> pd.DataFrame:
@@ -62,9 +61,8 @@ class Long:
         words = answers.reindex(columns=["status", "note", "note_codes"]).astype(object).fillna("")
         codes = words.note_codes.where(words.note_codes != "", words.note)
         source, self.notes = answers.index.get_level_values("source"), words.pop("note")
-        words["doubtful"] = (codes.str.replace(_NO_CAVEAT, "", regex=True) != "").where(
-            source != SIMULATION, ~words.status.isin(["ok", ""])
-        )
+        unsure = (source == SIMULATION) & ~words.status.isin(["ok", ""])
+        words["doubtful"] = unsure | ~codes.isin(["", WITHOUT_RULE])  # a title says that
         self.sources = [name for name in (*CLOSURES, "diffusion", SIMULATION) if name in source]
         names = [q.name for q in (*QUANTITIES.values(), *OF_A_CONTEST, *traits_among(answers))]
         parts = {

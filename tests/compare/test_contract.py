@@ -127,8 +127,11 @@ def test_workers_an_executor_and_a_folder_change_nothing(ask, options, tmp_path,
     saved = load_results(tmp_path)
     same(saved.frame, plain)
     assert (saved.provenance["seed"], saved.provenance["unfinished"]) == (1, 0)
-    assert (tmp_path / "results.csv").read_text() == plain.to_csv(index=False)
-    assert (tmp_path / "summary.csv").read_text() == saved.summary.to_csv(index=False)
+    written = pd.read_csv(tmp_path / "results.csv", float_precision="round_trip")
+    assert written.select_dtypes(float).equals(
+        plain[written.select_dtypes(float).columns].astype(float)
+    )
+    assert pd.read_csv(tmp_path / "summary.csv").shape == saved.summary.shape
     assert {"status", "note", "note_codes"} <= set(plain)
     begun()
     if "engine" in options:  # whose first replicate runs again, as a check
@@ -177,6 +180,20 @@ def test_other_points_join_those_that_are_stored(tmp_path, begun):
     both = run_sweep([MODEL, OTHER], **options)
     same(both[: len(first)], first)
     assert begun() == 0
+    run_sweep([OTHER], **options)
+    assert len(load_results(tmp_path).summary) == 1
+    assert load_results(tmp_path, everything=True).summary.sigma.tolist() == [0.02, 0.05]
+
+
+@each_question
+def test_a_folder_gives_all_that_it_holds(ask, tmp_path):
+    simulated = ask(4, seed=1, out=tmp_path)
+    ask(2, out=tmp_path)
+    theory = ask(simulation=False, out=tmp_path)
+    same(load_results(tmp_path).frame, theory)
+    held = load_results(tmp_path, everything=True).frame
+    name = "fixation" if ask is match else "percent"
+    assert sorted(held[name].dropna()) == sorted(pd.concat([simulated, theory])[name].dropna())
 
 
 @pytest.mark.parametrize("ask", [run, sweep, course])

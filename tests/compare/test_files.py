@@ -119,9 +119,9 @@ def test_a_second_user_who_could_not_store_is_told_at_once(shared):
         sweep(MODELS[1:], shared)
 
 
-def test_a_folder_with_the_name_of_a_file_is_called_a_folder(sexevo):
-    told = sexevo(f"sweep {THEORY} --out res.csv").err
-    assert "'res.csv' is a folder, not a file: the table is 'res.csv/results.csv'" in told
+def test_a_folder_with_the_name_of_a_file_needs_a_slash(sexevo):
+    assert "res.csv" in sexevo(f"sweep {THEORY} --out res.csv", status=2).err
+    sexevo(f"sweep {THEORY} --out res.csv/")
     assert Path("res.csv/results.csv").is_file()
     assert "folder" not in sexevo(f"sweep {THEORY} --out gamma0.1").err
 

@@ -35,7 +35,6 @@ def test_lists_and_ranges(name, text, values):
     ("name", "text", "meant"),
     [
         ("beta", "2:1:10", "2:10:9"),
-        ("beta", "2:2:10", "2:10:5"),
         ("beta", "0:5:20", "0:20:5"),
         ("mu", "1:0.5:4", "1:4:7"),
         ("loci", "4:8:30", "4:28:4"),

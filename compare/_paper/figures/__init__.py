@@ -49,6 +49,10 @@ def save_figures(
         return attempt(Future(), partial(_save, recipe, runner, folder))
 
     write_each(runner.each({partial(task, recipe): recipe.cost for recipe in recipes}, progress))
+    return files_of(recipes, folder)
+
+
+def files_of(recipes: list[Recipe], folder: Path) -> list[Path]:
     return [_path(folder, recipe, end) for recipe in recipes for end in (*_PICTURES, "csv", "json")]
 
 

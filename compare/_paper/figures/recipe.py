@@ -120,8 +120,8 @@ def steady(
     asked += [(run, closure) for closure in closures for run in curve or runs]
     rows = []
     for (run, source), found in zip(asked, runner.ask(asked), strict=True):
-        answer = found.answers[source]
-        own = found.settings[0] | {"status": answer.status}
+        answer = found.judged[source]
+        own = found.settings[0] | answer.verdicts[-1].columns
         if quantity == SHAPE:
             cells = np.full((2, 2, run.model.loci + 1), np.nan)
             cells[0], cells[1] = answer.series(SHAPE), answer.series("stderr_of_kind")
