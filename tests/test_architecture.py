@@ -50,7 +50,8 @@ def test_compare_imports_only_public_names():
     }
     public.add(("meanfield", "symbolic"))
     # Both packages write files and start processes, and there should be one way to do each.
-    shared = "montecarlo._work", "montecarlo._questions", "montecarlo._migrate"
+    # The parameters with their checks, and the pipeline below the public functions.
+    shared = "meanfield.model", "montecarlo._work", "montecarlo._questions", "montecarlo._migrate"
     assert all(module.startswith(shared) for module, _ in foreign("compare") - public)
 
 

@@ -59,7 +59,9 @@ def check_claims(
 
     Args:
         quick: shorter runs, with larger errors.
-        seed, workers, progress: as for `paper_tables`.
+        seed: as for `paper_tables`.
+        workers: as there.
+        progress: as there.
 
     Examples:
         >>> ledger = check_claims(quick=True, seed=1)
@@ -88,7 +90,9 @@ def draw_figures(
         numbers: one figure's number, or several; by default all.
         out: the folder.
         quick: shorter runs, with larger errors.
-        seed, workers, progress: as for `paper_tables`.
+        seed: as for `paper_tables`.
+        workers: as there.
+        progress: as there.
 
     Examples:
         >>> [file.name for file in draw_figures(16, out="figures", quick=True, seed=1)]
@@ -113,7 +117,9 @@ def write_report(
     Args:
         out: the file.
         quick: shorter runs, with larger errors.
-        seed, workers, progress: as for `paper_tables`.
+        seed: as for `paper_tables`.
+        workers: as there.
+        progress: as there.
 
     Examples:
         >>> write_report("report.html", quick=True, seed=1)

@@ -120,7 +120,10 @@ def from_json(content: bytes) -> Row:
     def with_infinities(fields: Row) -> Row:
         return {key: float(x) if x in ("inf", "-inf") else x for key, x in fields.items()}
 
-    document = json.loads(content, object_hook=with_infinities)
+    try:
+        document = json.loads(content, object_hook=with_infinities)
+    except ValueError as error:
+        raise ValueError(f"it is not readable as JSON ({error})") from None
     if not isinstance(document, dict) or document.get("format") != "sexevo":
         raise ValueError("it was not written by sexevo")
     if document.get("format_version") not in range(1, FORMAT_VERSION + 1):

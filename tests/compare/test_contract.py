@@ -127,10 +127,10 @@ def test_workers_an_executor_and_a_folder_change_nothing(ask, options, tmp_path,
     saved = load_results(tmp_path)
     same(saved.frame, plain)
     assert (saved.provenance["seed"], saved.provenance["unfinished"]) == (1, 0)
-    written = pd.read_csv(tmp_path / "results.csv", float_precision="round_trip")
-    assert written.select_dtypes(float).equals(
-        plain[written.select_dtypes(float).columns].astype(float)
-    )
+    written = pd.read_csv(tmp_path / "results.csv")
+    assert (list(written), len(written)) == (list(plain), len(plain))
+    numbers = list(plain.select_dtypes(float))
+    pd.testing.assert_frame_equal(written[numbers].astype(float), plain[numbers], rtol=1e-12)
     assert pd.read_csv(tmp_path / "summary.csv").shape == saved.summary.shape
     assert {"status", "note", "note_codes"} <= set(plain)
     begun()

@@ -1,5 +1,6 @@
 """Writing where other people and programs write too: open streams, modes and shared folders."""
 
+import codecs
 import contextlib
 import os
 import stat
@@ -94,6 +95,7 @@ def shared():
 
 @contextlib.contextmanager
 def other_user():
+    codecs.lookup("ascii")  # the other may not read Python's files, and a failure is remembered
     os.seteuid(OTHER_USER)
     try:
         yield
