@@ -13,7 +13,6 @@ from meanfield.model import (
     check_count,
     check_model,
     check_real,
-    shown,
 )
 from montecarlo._population.rule import Engine, Rule, check_engine, rule_marks
 from montecarlo._population.start import (
@@ -37,7 +36,8 @@ _DEFAULT_LENGTHS = {"burn_in": 4, "transient": 16, "steps": 40}
 _DEFAULT_REPLICATES = 10
 # Enough for two standard errors to make a 95% interval.
 _DEFAULT_REPLICATES_FOR_PRECISION = 32
-_DEFAULT_MAX_EVENTS = 10**10  # a few minutes of one core
+_EVENTS_FOR_PRECISION = 10**10  # a few minutes of one core
+_EVENTS_TO_SETTLE = 2 * 10**9  # about one minute
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -64,8 +64,10 @@ class Plan:
         precision: go on, from `transient` and `steps`, until the run has settled and the standard
             errors of the sexual share and of every cell are within this fraction of the
             population. A result's plan has the lengths that it took.
-        max_events: with `precision`, the most mutations, deaths and matings to spend on all
-            replicates together; by default 10¹⁰, a few minutes of one core.
+        max_events: a run that has not settled, or lacks its `precision`, goes on within so many
+            mutations, deaths and matings of all replicates together. By default 10¹⁰ with a
+            precision, a few minutes of one core; else 2 × 10⁹, but None if `transient` or `steps`
+            is given, which then are kept to.
         start: the first individuals: `Genomes` for all replicates alike, or a `meanfield.State`
             from which each draws its own. By default they are wild-type asexuals.
         shift_every: after the burn-in, one locus shifts at the start of each period of so many
@@ -115,7 +117,7 @@ class Plan:
         if start is not None and burn_in is None:
             burn_in = 0
         given = {"burn_in": burn_in, "transient": transient, "steps": steps}
-        precision, max_events = _check_goal(precision, max_events)
+        precision, max_events = _check_goal(precision, max_events, transient is steps is None)
         conversion_steps = check_conversion_steps(model, conversion_steps, MAX_INDIVIDUAL_STEPS)
         most, rule = MAX_INDIVIDUAL_STEPS // population, check_engine(engine)
         if shift_every is not None:
@@ -186,20 +188,18 @@ def with_plan_options(function: Callable[P, T]) -> Callable[P, T]:
     return checked
 
 
-def _check_goal(precision: float | None, max_events: int | None) -> tuple[float | None, int | None]:
-    if precision is None:
-        if max_events is not None:
-            raise ValueError(
-                f"max_events needs a precision to work towards, got {shown(max_events)}"
-            )
-        return None, None
-    allowed = "a fraction of the population above 0 and below 1, such as 0.001"
-    fraction = check_real("precision", precision, allowed=allowed)
-    if fraction in (0, 1):
-        raise ValueError(f"precision must be {allowed}, got {precision}")
-    if max_events is None:
-        return fraction, _DEFAULT_MAX_EVENTS
-    return fraction, check_count("max_events", max_events, least=1, most=MAX_INDIVIDUAL_STEPS)
+def _check_goal(
+    precision: float | None, max_events: int | None, free_lengths: bool
+) -> tuple[float | None, int | None]:
+    if precision is not None:
+        allowed = "a fraction of the population above 0 and below 1, such as 0.001"
+        if (precision := check_real("precision", precision, allowed=allowed)) in (0, 1):
+            raise ValueError(f"precision must be {allowed}, got {precision:g}")
+    if max_events is not None:
+        return precision, check_count("max_events", max_events, least=1, most=MAX_INDIVIDUAL_STEPS)
+    if precision:
+        return precision, _EVENTS_FOR_PRECISION
+    return None, _EVENTS_TO_SETTLE if free_lengths else None
 
 
 def _check_replicates(replicates: int | None, precision: float | None) -> int:

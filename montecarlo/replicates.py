@@ -11,7 +11,7 @@ from meanfield.model import Model, check_truth
 from montecarlo import _migrate
 from montecarlo._population.rule import check_checkpoint
 from montecarlo._population.start import warn_of_stray_diploids
-from montecarlo._questions import steady_task
+from montecarlo._questions.steady import Reuse, steady_task, windows
 from montecarlo._statistics.record import VERSION, plan_mark, unsealed
 from montecarlo._work.jobs import Progress, run
 from montecarlo._work.storing import packed, unpacked
@@ -38,12 +38,14 @@ def simulate(
 ) -> Result:
     """Run independent populations, and average their recorded steps.
 
+    Unless `transient` or `steps` is given, a run that has not settled goes on, up to `max_events`.
+
     Args:
         model: what to simulate.
         spread: also measure how far one population strays from the mean, and for how long. The
             means are the same numbers. A window too short for it gets a `PrecisionWarning`.
-        record_every: also keep each replicate's counts at this interval, as `result.series`. With
-            `precision`, a multiple of it is taken if the series would outgrow 0.8 GB.
+        record_every: also keep each replicate's counts at this interval, as `result.series`. If the
+            run goes on, a multiple of it is taken if the series would outgrow 0.8 GB.
         workers: the cores to use; by default `worker_count()`. It never changes the result.
         executor: any `concurrent.futures` executor, to run the replicates on in place of those.
         reuse: the `records()` of a run that differed at most in `replicates`. Only the missing
@@ -110,21 +112,22 @@ class _Packing(MutableMapping[str, Any]):
         return len(self.entries)
 
 
-def _reused(plan: Plan, reuse: Iterable[Mapping[str, Any]]) -> dict[int, Any]:
-    """The fields of the records, by replicate."""
+def _reused(plan: Plan, reuse: Iterable[Mapping[str, Any]]) -> Reuse:
     if isinstance(reuse, str | bytes | Mapping) or not isinstance(reuse, Iterable):
         raise TypeError(f"reuse must be the list from Result.records(), got {type(reuse).__name__}")
     contents = list(map(unsealed, reuse))
-    mark = _migrate.earlier_rule_mark(plan, contents) or plan_mark(plan)
+    marks = {mark: mark for mark in map(plan_mark, windows(plan))}
+    marks.setdefault(_migrate.earlier_rule_mark(plan, contents) or plan_mark(plan), plan_mark(plan))
     for position, content in enumerate(contents):
         if content is None:
             wrong = "as Result.records() gave them, got a damaged one"
         elif content.get("version", 0) > VERSION:
             wrong = f"of version {VERSION} at most (or upgrade sexevo), got a later one"
-        elif content["plan"] != mark:
+        elif content["plan"] not in marks:
             wrong = "of the same model, rule, population, start, run lengths and seed, "
             wrong += "got one of another plan"
         else:
             continue
         raise ValueError(f"reuse must hold records {wrong} at position {position}")
-    return {record["replicate"]: record for _, record in _migrate.usable_records(contents)}
+    usable = _migrate.usable_records(contents)
+    return {(marks[mark], record["replicate"]): record for mark, record in usable}

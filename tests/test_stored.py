@@ -230,7 +230,23 @@ def test_a_points_seed_and_default_lengths_are_those_under_which_it_was_stored()
         Model("A", gamma=0.5, mu=2.5, loci=4),
         Model("B", hereditary=True, gamma=0.3, sigma=1e-5, loci=20),
     ]
-    frames = [run_sweep(models, population=[7, 20], replicates=1, seed=s) for s in (1, 2**70)]
+    options = {"population": [7, 20], "replicates": 1, "max_events": 1, "closures": ()}
+    frames = [run_sweep(models, seed=seed, **options) for seed in (1, 2**70)]
     columns = ["seed", "burn_in", "transient", "steps"]
     found = [frame[columns].drop_duplicates().to_numpy().tolist() for frame in frames]
     assert found == json.loads((STORED.parent / "point-seeds.json").read_text())
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_point_that_was_stored_as_drifting_goes_on(tmp_path):
+    folder = shutil.copytree(STORED.parent / "2" / "sweep", tmp_path / "sweep")
+    model, options = Model("B", gamma=0.1, sigma=1e-4, mu=9), {"population": 50, "replicates": 5}
+    fresh = run_sweep([model], closures=(), seed=1, **options)
+    lengths = {"burn_in": 600, "transient": 2400, "steps": 6000}
+    assert (set(fresh.status), fresh.transient[0] > lengths["transient"]) == ({"ok"}, True)
+    (file,) = folder.glob("points/*")
+    point = json.loads(file.read_text())
+    point["settings"] |= model.columns | options | lengths | {"seed": int(fresh.seed[0])}
+    point["answers"][-1]["status"] = "drifting"
+    file.write_text(json.dumps(point))
+    assert run_sweep([model], out=folder, closures=(), **options).equals(fresh)

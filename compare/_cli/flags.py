@@ -165,7 +165,7 @@ _SECTIONS = {
             real,
         ),
         "max_events": Flag(
-            "COUNT", "the most work that --precision may spend on a model (default: 1e10)"
+            "COUNT", "the most work on a model to settle (default: 2e9), or for --precision (1e10)"
         ),
         "engine": Flag("FILE.py:CLASS", "simulate with this rule of your own", rule),
         "seed": Flag("SEED", "any non-negative integer (default: one is drawn and shown)"),

@@ -59,7 +59,7 @@ class Folder:
         file = self._points / f"{asked.name}{_ENDING}"
         if file.exists() and (stored := unpacked(file.read_bytes())):
             return Shelf(file, asked, migrate.usable(stored["entries"], stored["versions"]))
-        entries = self._earlier.get(asked.name, {})
+        entries = migrate.entries_of(self._earlier, asked)
         if self._earlier_trials and SIMULATION in asked.sources:
             keys = contest_of(asked.settings[0])._batches().keys() & self._earlier_trials.keys()
             entries = entries | {key: self._earlier_trials[key] for key in keys}

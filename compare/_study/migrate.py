@@ -113,6 +113,17 @@ def shelves(folder: Path) -> dict[str, Row]:
     return found
 
 
+def entries_of(earlier: dict[str, Row], asked: Asked) -> Row:
+    """Among `shelves`. No run lengthened itself then, so one that drifted is done again."""
+    row = asked.settings[0]
+    if row.get("precision") or not row.get("max_events"):
+        return earlier.get(asked.name, {})
+    entries = earlier.get(asked._replace(settings=[row | {"max_events": None}]).name, {})
+    answers = {key: Answer.restored(entries[key]) for key in entries if key.startswith("answer")}
+    drifted = [key for key, a in answers.items() if a.status == "drifting" or "settled" in a.note]
+    return {key: entry for key, entry in entries.items() if key not in drifted}
+
+
 def trials(folder: Path) -> Row:
     """Those of every contest in a folder of format 4, under keys that still find them."""
     with contextlib.suppress(*DAMAGE):

@@ -165,8 +165,7 @@ def simulation_answer(result: Result) -> Answer:
     notes = list(map(Note._make, result.doubts.items()))
     values: Row = measured(result, SIMULATION, False)
     values |= {"completed": len(result.by_replicate), "lost": len(result.lost)}
-    if result.precision is not None:  # the run chose its own lengths
-        values |= {name: getattr(result.plan, name) for name in LENGTHS}
+    values |= {name: getattr(result.plan, name) for name in LENGTHS}  # it may have chosen them
     if result.by_replicate:
         values |= distribution(both_kinds(result))
         for name, ending in {"stderr": "_error", "sd": "_sd", "sd_stderr": "_sd_error"}.items():

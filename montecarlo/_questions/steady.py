@@ -1,4 +1,4 @@
-"""The steady state: replicates through one window, or through as many as a precision needs.
+"""The steady state: replicates through one window, or through as many as it needs to settle.
 
 In a search, all earlier windows count as transient. Stopping as soon as a window happened to look
 good would bias it. So the first window that looks settled serves only to size the next, and the
@@ -11,7 +11,7 @@ of its records stored, and a stored population only spares the steps up to its t
 import contextlib
 import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -24,7 +24,7 @@ from montecarlo._questions.window import OverBudgetError, Window, run_replicate
 from montecarlo._statistics import estimate
 from montecarlo._statistics.fluctuations import SPREAD
 from montecarlo._statistics.record import Record, plan_mark, record_key
-from montecarlo._statistics.stationarity import STRICT, non_stationarity
+from montecarlo._statistics.stationarity import STRICT, UNTESTED, least_length, non_stationarity
 from montecarlo._work.jobs import EVENTS_PER_SECOND, Job, Round, Steps, Task
 from montecarlo.plan import BLOCKS, NUMPY_CALLS, Plan
 from montecarlo.result import Result
@@ -36,6 +36,10 @@ _GRAIN = 2 * BLOCKS  # blocks of even length average out the period of 2 at Γ =
 _EVENTS_PER_START = 1e5  # what Python adds to a replicate
 _USUAL_SEARCH = 3  # times the work of its first window
 _SHOWN_AFTER = 8, 16, 32, 64  # finished replicates, for the error in a report of progress
+_MORE_EVENTS = "a higher ceiling lets it go on (max_events, or --max-events in a command)"
+
+#: The fields of records, by the mark of their window and by replicate.
+Reuse = Mapping[tuple[int, int], Any]
 
 
 def steady_task(
@@ -44,20 +48,18 @@ def steady_task(
     *,
     spread: bool = False,
     record_every: int | None = None,
-    reuse: Mapping[int, Any] | None = None,
+    reuse: Reuse | None = None,
 ) -> Task[Result]:
-    """With `record_every`, the store is not used. `reuse` has records' fields by replicate."""
+    """With `record_every`, the store is not used."""
     window = Window(plan, spread, record_every)
     events, kept = plan.replicates * (_forecast(plan) + _EVENTS_PER_START), 0
-    if plan.max_events:
+    if plan.precision and plan.max_events:
         events = min(_USUAL_SEARCH * events, plan.max_events)
-        # Populations too large to keep side by side are run from the start each time.
-        kept = plan.population * plan.replicates
-        kept *= kept <= 2 * MAX_POPULATION
+        kept = _kept(plan)
         window = window._replace(keep=bool(kept), allowance=plan.max_events / plan.replicates)
-    replicates = _Replicates(window, None if record_every else store)
+    replicates = _Replicates(window, None if record_every else store, reuse or {})
     return Task(
-        _search(replicates) if plan.precision else replicates.run(window, 1, reuse or {}),
+        _search(replicates) if plan.precision else _settle(replicates),
         seconds=events / EVENTS_PER_SECOND,
         interpreted=bool(plan.engine),
         individuals=plan.population,
@@ -69,8 +71,8 @@ def steady_task(
 class _Replicates:
     """Those of one plan in their latest window. To the loop, it is their store."""
 
-    def __init__(self, window: Window, store: Store | None) -> None:
-        self.plan, self.window, self._lasting = window.plan, window, store
+    def __init__(self, window: Window, store: Store | None, reuse: Reuse) -> None:
+        self.plan, self.window, self._lasting, self._reuse = window.plan, window, store, reuse
         #: The largest standard error so far.
         self.error: float | None = None
         #: The work of the costliest replicate, and the most per step in the last window.
@@ -97,7 +99,7 @@ class _Replicates:
             with contextlib.suppress(KeyError):
                 del self._store[key]
 
-    def run(self, window: Window, part: float, reuse: Mapping[int, Any]) -> Steps[Result]:
+    def run(self, window: Window, part: float) -> Steps[Result]:
         """Take them to the end of `window`, which fills `part` of the progress that is left."""
         self.window, plan = window, window.plan
         store = self._store = {} if self._lasting is None else self._lasting
@@ -106,7 +108,8 @@ class _Replicates:
         self._population_keys = [f"population-{lasting:x}-{i}" for i in range(len(keys))]
         self._stored_populations.update(self._population_keys if window.keep else ())
         jobs = [self._job(index, key) for index, key in enumerate(keys)]
-        given = {keys[i]: self._usable({"record": reuse[i]}) for i in reuse if i < len(keys)}
+        reused = {key: self._reuse.get((mark, index)) for index, key in enumerate(keys)}
+        given = {key: each and self._usable({"record": each}) for key, each in reused.items()}
         if plan.engine:
             _migrate.adopt_records(store, plan, [self._prefix + key for key in keys])
             if not (yield from agrees(jobs, self.get)):
@@ -122,7 +125,7 @@ class _Replicates:
 
         def fold(replicate: Any) -> None:
             found.append(replicate)
-            if plan is not self.plan and len(found) in _SHOWN_AFTER:
+            if self.plan.precision and len(found) in _SHOWN_AFTER:
                 errors = shown.error, _largest_error([Record(**each["record"]) for each in found])
                 shown.error = min(filter(None, errors), default=None)
 
@@ -132,13 +135,11 @@ class _Replicates:
         if self.plan.precision:
             self._account(records, [each["events"] for each in found])
         completed = [record for record in records if record.lost_at is None]
-        unsettled = non_stationarity(plan, completed)
         return Result(
             plan=plan,
             by_replicate={r.replicate: r.shares for r in completed},
             lost={r.replicate: r.lost_at for r in records if r.lost_at is not None},
-            drift=unsettled
-            and f"the run has not settled: {unsettled}; use precision= to go on until it has",
+            drift=non_stationarity(plan, completed),
             series=tuple(each["series"] for each in found if "series" in each) or None,
             tails={i: each["tail"] for i, each in enumerate(found) if "tail" in each} or None,
             _diversities=np.array([record.diversity for record in completed]),
@@ -176,6 +177,43 @@ class _Replicates:
         self.spent, self.pace, self.error = spent, pace, _largest_error(records)
 
 
+def windows(goal: Plan) -> Iterator[Plan]:
+    """The plan's own, and those to which it may lengthen itself. No record has a say in them."""
+    plan, grain = replace(goal, max_events=None), _GRAIN * (goal.shift_every or 1)
+    while True:
+        yield plan
+        steps = grain * math.ceil(_next_length(plan) / grain)
+        longest = (goal.max_events or 0) / _least_step_cost(plan)
+        if plan.total_steps + steps > min(longest, MAX_INDIVIDUAL_STEPS // plan.population):
+            return
+        plan = replace(plan, transient=plan.transient + plan.steps, steps=steps)
+
+
+def _settle(replicates: _Replicates) -> Steps[Result]:
+    """The plan's own window, and if that drifts and the plan has a ceiling, later ones."""
+    goal, like = replicates.plan, replicates.window
+    plans, remedy = windows(goal), "a longer transient, or a precision to reach, lets it go on"
+    result = yield from replicates.run(
+        like._replace(plan=next(plans)), 1 - 0.1 * bool(goal.max_events)
+    )
+    if result.drift and goal.max_events:
+        like, sized = like._replace(keep=bool(_kept(goal))), False
+        remedy = f"it cannot within {goal.max_events:.3g} events, and {_MORE_EVENTS}"
+        for plan in plans:
+            if not (completed := _completed(result)) or (sized and not result.drift):
+                break
+            if (needed := least_length(result.plan, completed)) == math.inf:
+                remedy = "it was not lengthened further, since this need not have a steady state"
+                break
+            work = max(plan.total_steps, needed) * _expected_pace(plan, completed)
+            if work * plan.replicates > goal.max_events:
+                break
+            sized = non_stationarity(result.plan, completed, STRICT) is None
+            result = yield from replicates.run(_later(like, plan, like.keep), 0.3)
+        replicates.drop_populations()
+    return _advised(result, remedy)
+
+
 def _search(replicates: _Replicates) -> Steps[Result]:
     """Each replicate has an equal allowance, so that no thread's pace can decide who runs out."""
     goal, like = replicates.plan, replicates.window
@@ -183,13 +221,8 @@ def _search(replicates: _Replicates) -> Steps[Result]:
     first, precision = replace(goal, precision=None, max_events=None), goal.precision
 
     def through(plan: Plan, part: float) -> Steps[Result]:
-        window = like._replace(
-            plan=plan,
-            record_every=like.record_every and _thinned(plan, like.record_every),
-            since=plan.total_steps - plan.steps if replicates.spent and like.keep else 0,
-            step_cost=_least_step_cost(plan),
-        )
-        return replicates.run(window, part, {})
+        window = _later(like, plan, bool(replicates.spent and like.keep))
+        return replicates.run(window._replace(step_cost=_least_step_cost(plan)), part)
 
     def after(plan: Plan, steps: float) -> Plan:
         """The next window: of so many steps, or else of fewer that still improve on `plan`."""
@@ -211,37 +244,67 @@ def _search(replicates: _Replicates) -> Steps[Result]:
         reached = result.drift is None and error <= precision
         if reached and sized:
             break
-        plan, completed = result.plan, [r for r in result._records if r.lost_at is None]
+        plan, completed = result.plan, _completed(result)
         sized = non_stationarity(plan, completed, STRICT) is None
-        # A window that is short beside the time before it could hide a trend.
-        elapsed = plan.transient + plan.steps
-        steps = max(plan.steps, elapsed / 2)
+        steps = _next_length(plan)
         if sized:
             needed = plan.steps * min(error / _AIM / precision, 1e9) ** 2
-            steps = max(needed, elapsed / 8, first.steps)
+            steps = max(needed, (plan.transient + plan.steps) / 8, first.steps)
         try:
             result = yield from through(after(plan, steps), 0.9 if sized else 0.1)
         except OverBudgetError:
             shortfall = None if reached and sized else _ceiling(goal, plan, completed, error)
             break
     if len(result.by_replicate) == 1:
-        shortfall = f"one replicate has no error to hold to precision={precision:g}"
+        shortfall = f"one replicate has no error to hold to a precision of {precision:g}"
     replicates.drop_populations()
     yield Round([], bool, error=error)
-    return replace(result, precision=precision, _shortfall=shortfall)
+    return replace(_advised(result, _MORE_EVENTS), precision=precision, _shortfall=shortfall)
+
+
+def _next_length(plan: Plan) -> float:
+    """A window that is short beside the time before it could hide a trend."""
+    return max(plan.steps, (plan.transient + plan.steps) / 2)
+
+
+def _later(like: Window, plan: Plan, goes_on: bool) -> Window:
+    every = like.record_every and _thinned(plan, like.record_every)
+    since = goes_on * (plan.total_steps - plan.steps)
+    return like._replace(plan=plan, record_every=every, since=since)
+
+
+def _kept(plan: Plan) -> int:
+    """The individuals to keep between windows. Too many are run from the start each time."""
+    individuals = plan.population * plan.replicates
+    return individuals * (individuals <= 2 * MAX_POPULATION)
+
+
+def _completed(result: Result) -> list[Record]:
+    return [record for record in result._records if record.lost_at is None]
+
+
+def _advised(result: Result, remedy: str) -> Result:
+    """With the bare sign of drift made a note."""
+    sign = result.drift
+    words = (
+        f"may not have settled: {sign}"
+        if sign == UNTESTED
+        else f"has not settled: {sign}; {remedy}"
+    )
+    return replace(result, drift=sign and f"the run {words}")
 
 
 def _ceiling(goal: Plan, plan: Plan, completed: list[Record], error: float) -> str:
-    state, remedy = "had settled", "raise max_events= to go on"
+    state, remedy = "had settled", _MORE_EVENTS
     if sign := non_stationarity(plan, completed):
         state = f"had not settled ({sign})"
     elif doubt := non_stationarity(plan, completed, STRICT):
         state = f"may not have settled ({doubt})"
     elif 0 < sum(record.takeover_at is not None for record in completed) < len(completed):
-        remedy = "only some were taken over for good, so add replicates, and raise max_events="
+        remedy = f"only some were taken over for good, so add replicates; {remedy}"
     return (
         f"the ceiling of {goal.max_events:.3g} events came first: the largest standard error "
-        f"is {error:.2g} for precision={goal.precision:g}, and the run {state}; {remedy}"
+        f"is {error:.2g} for a precision of {goal.precision:g}, and the run {state}; {remedy}"
     )
 
 
@@ -268,6 +331,15 @@ def _step_costs(plan: Plan) -> tuple[float, float]:
     sigma = model.sigma * min(model.activation_curve or [1])
     with_sex = model.gamma + sigma / 2 * (plan.conversion_steps is None)
     return max(plan.population * model.gamma, floor), max(plan.population * with_sex, floor)
+
+
+def _expected_pace(plan: Plan, completed: list[Record]) -> float:
+    """The events in a step. It is from the counts, which a record from any source has."""
+    model, shares = plan.model, np.mean([record.shares for record in completed], axis=0)
+    sexuals = shares[1].sum()
+    deaths = shares.sum(axis=0) @ model.death + model.cost * sexuals
+    births = (model.sigma + model.hereditary * sexuals) * model.offspring / 2
+    return max(plan.population * float(model.gamma + deaths + births), _least_step_cost(plan))
 
 
 def _forecast(plan: Plan) -> float:

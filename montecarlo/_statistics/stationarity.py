@@ -30,7 +30,11 @@ LENIENT = Standard(false_alarm=1e-4, bias=0.5, memory=0.25, ahead=False)
 #: For a run that can go on, where a false alarm costs only time.
 STRICT = Standard(false_alarm=1e-2, bias=0.1, memory=0.02, ahead=True)
 
+#: In place of a sign, where there is too little to look for one.
+UNTESTED = f"a trend cannot be tested in so few periods, short of {BLOCKS}"
+
 _ENOUGH_REPLICATES = 5
+_STEADY_PACE = 0.8  # of a trait; one that keeps this much through a window is far from any end
 _ENOUGH_CONVERSIONS = 20
 _LEAST_WAY = 0.1  # of the level; a start that is nearer than this shows no time scale
 # Neighbouring blocks are alike, so their differences understate the variance: by up to this much
@@ -54,6 +58,16 @@ def non_stationarity(
         or window.slow_mutation()
         or window.replicates_apart()
     )
+
+
+def least_length(plan: Plan, completed: Sequence[Record]) -> float:
+    """The steps that the run needs at the least to settle; infinite if more would not help."""
+    window = _Window(plan, completed, STRICT)
+    # Once conversion stops there is no one steady state, and a later window asks another question.
+    if (window.stopped and window.unfinished_contest()) or window.keeps_counting():
+        return math.inf
+    converts = sum(record.conversions[1] for record in completed) + 3  # 0 seen can be 3 expected
+    return window.converting * (plan.transient + plan.steps) * _ENOUGH_CONVERSIONS / converts
 
 
 class _Window:
@@ -103,11 +117,14 @@ class _Window:
     def trend(self) -> str | None:
         """The first quarter differs from the second half."""
         if self.blocks < BLOCKS:
-            return None
+            if not self.plan.shift_every:  # a few steps are a snapshot, which the other signs judge
+                return None
+            if self.blocks == 1 or len(self.records) < _ENOUGH_REPLICATES:
+                return UNTESTED
         # Near Γ = 1 the parity of m alternates, and an odd number of steps keeps some of that.
         floor = 6 / self.plan.steps if self.plan.model.gamma > 0.9 else 1e-12
         for name, values in self.values.items():
-            early, late = values[:, : BLOCKS // 4], values[:, BLOCKS // 2 :]
+            early, late = values[:, : self.blocks // 4 or 1], values[:, self.blocks // 2 :]
             changes = late.mean(axis=1) - early.mean(axis=1)
             if len(changes) >= _ENOUGH_REPLICATES:
                 margin = self._margin(changes)
@@ -121,6 +138,15 @@ class _Window:
                     f"{late.mean():.4g}"
                 )
         return None
+
+    def keeps_counting(self) -> bool:
+        """A trait moves one way in every block, and hardly slows."""
+        traits = (values for name, values in self.values.items() if "' mean " in name)
+        return self.blocks == BLOCKS and any(
+            abs(np.sign(moves).sum()) == len(moves)
+            and moves[BLOCKS // 2 :].mean() / moves[: BLOCKS // 2].mean() > _STEADY_PACE
+            for moves in (np.diff(values.mean(axis=0)) for values in traits)
+        )
 
     def unfinished_contest(self) -> str | None:
         """A takeover is for good, and once conversion has stopped only one kind can last."""

@@ -55,7 +55,7 @@ def test_every_rule_is_a_flag_a_column_and_part_of_the_printed_command(sexevo):
 
 def test_a_ceiling_on_work_says_what_was_reached_and_which_flag_raises_it(sexevo):
     printed = sexevo("run --gamma 0.1 --population 100 --precision 1e-6 --max-events 1e7 --seed 1")
-    assert re.search("largest standard error is .* raise .*max.events", printed.err)
+    assert re.search("largest standard error is .* --max-events", printed.err)
 
 
 def test_warnings_go_to_standard_error(sexevo):
@@ -139,7 +139,7 @@ def test_counts_are_read_as_people_type_them(sexevo, typed):
         ),
         ("run --closures pear", r"--closures must be among pool, pair, finite, got 'pear'"),
         ("tables --precision 0", r"--precision must be a fraction .* got 0"),
-        ("sweep --max-events 1e9", r"--max-events needs a precision"),
+        ("sweep --max-events 0", r"--max-events .* got 0"),
         ("run --workers 0", r"--workers must be .* got 0"),
         ("run --out no/such.csv", r"--out must be a writable file, got 'no/such.csv'"),
         ("run --out .", r"--out must be a writable file, got '.' \(is a directory\)"),

@@ -94,7 +94,7 @@ def test_populations_too_large_to_keep_are_run_again_and_long_series_are_thinned
     ],
 )
 def test_the_ceiling_ends_a_run_and_says_what_was_reached(model, options, state, runs):
-    with pytest.warns(PrecisionWarning, match=f"{state}.* raise max_events=") as caught:
+    with pytest.warns(PrecisionWarning, match=f"{state}.*max_events") as caught:
         result = simulate(model, precision=1e-7, workers=1, **options, **SMALL)
     assert (result.status, [str(w.message) for w in caught]) == ("imprecise", [result.note])
     assert f"standard error is {largest_error(result):.2g} " in result.note

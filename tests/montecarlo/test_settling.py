@@ -1,9 +1,9 @@
-"""Runs of fixed length warn if they have not settled, and only then."""
+"""Runs go on until they have settled, and warn if they have not, and only then."""
 
 import pytest
 
 from meanfield import Model
-from montecarlo import DriftWarning, simulate
+from montecarlo import DriftWarning, Plan, ReferenceSimulation, Simulation, simulate
 
 pytestmark = pytest.mark.slow
 
@@ -15,8 +15,8 @@ VALLEY = Model("asexual", gamma=0.01, loci=6, survival_curve=(0.99, 0.8, 0.8, 0.
 @pytest.mark.parametrize("replicates", [1, 3, 10])
 def test_a_slow_model_warns_with_the_default_lengths(model, replicates):
     for seed in range(4):
-        with pytest.warns(DriftWarning, match="has not settled: .* use precision=") as caught:
-            result = simulate(model, replicates=replicates, seed=seed)
+        with pytest.warns(DriftWarning, match="has not settled: .* precision") as caught:
+            result = simulate(model, replicates=replicates, seed=seed, steps=6000)
         assert (result.status, result.note) == ("drifting", str(caught[0].message))
 
 
@@ -45,7 +45,7 @@ def test_a_slow_model_warns_with_the_default_lengths(model, replicates):
 )
 def test_each_kind_of_slowness_is_named(model, options, reason):
     with pytest.warns(DriftWarning, match=reason):
-        simulate(model, **{"population": 200, "seed": 1, **options})
+        simulate(model, **{"population": 200, "seed": 1, "max_events": 1, **options})
 
 
 @pytest.mark.parametrize(
@@ -67,7 +67,82 @@ def test_each_kind_of_slowness_is_named(model, options, reason):
 def test_a_settled_run_is_quiet(model, options):
     sizes = [(replicates, seed) for replicates in (1, 2, 10) for seed in range(3)]
     results = [
-        simulate(model, population=100, replicates=count, seed=seed, warn=False, **options)
+        simulate(model, population=100, replicates=count, seed=seed, max_events=1, **options)
         for count, seed in sizes
     ]
     assert [result.note for result in results if result.drift] == []
+
+
+SLOW = Model("B", gamma=0.1, sigma=1e-4, mu=9)
+SMALL = {"population": 50, "seed": 1}
+
+
+def numbers(result):
+    return result.plan, result.note, result.records()
+
+
+def test_a_drifting_run_goes_on_to_the_settled_value():
+    result = simulate(SLOW, **SMALL)
+    settled = simulate(SLOW, population=50, seed=2, transient=100_000, steps=200_000)
+    short = simulate(SLOW, **SMALL, steps=6000, warn=False)
+    assert (result.status, short.status) == ("ok", "drifting")
+    for run in (result, short):
+        error = (run.sexual_fraction_error**2 + settled.sexual_fraction_error**2) ** 0.5
+        assert (abs(run.sexual_fraction - settled.sexual_fraction) < 4 * error) == (run is result)
+    assert result.plan.max_events is None
+    assert numbers(simulate(**vars(result.plan))) == numbers(result)
+
+
+def test_a_settled_run_keeps_its_lengths():
+    model = Model("A", gamma=0.1)
+    assert numbers(simulate(model, **SMALL)) == numbers(simulate(model, **SMALL, steps=6000))
+
+
+def test_every_way_to_a_lengthened_run_gives_the_same():
+    plan, store = Plan(SLOW, replicates=6, **SMALL), {}
+    fresh = simulate(**vars(plan), workers=1)
+    fewer = simulate(SLOW, replicates=5, checkpoint=store, **SMALL)
+    first_window = simulate(SLOW, steps=6000, warn=False, **SMALL)
+    ways = {"reuse": fewer.records()}, {"reuse": first_window.records()}, {"checkpoint": store}
+    for way in (*ways, {"record_every": 1000}):
+        assert numbers(result := simulate(**vars(plan), **way)) == numbers(fresh)
+    assert result.series[0].time[0] == fresh.plan.burn_in + fresh.plan.transient + 1000
+
+
+def test_the_ceiling_counts_events():
+    with pytest.warns(DriftWarning, match="8e.06 events.* --max-events"):
+        plan = simulate(SLOW_TURNOVER, max_events=8 * 10**6, population=200, seed=1).plan
+    run = Simulation(plan.model, burn_in=plan.burn_in, population=200, seed=1)
+    run.advance(plan.total_steps)
+    assert 0.6 < plan.replicates * run.events / 8e6 < 1.05
+
+
+class Counter(ReferenceSimulation):
+    traits = {"count": 0}  # noqa: RUF012
+
+    def begin_step(self):
+        self.count += 1
+
+
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        (Model("B", gamma=0.1, sigma=0.01), {"conversion_steps": 8000}),
+        (Model("B", gamma=0.1, sigma=0.01, mu=16, beta=100), {"conversion_steps": 50}),
+        (Model("B", gamma=0.1, sigma=1e-12), {"max_events": 2 * 10**6}),
+        (Model("asexual", gamma=1), {"engine": Counter, "replicates": 2}),
+    ],
+)
+def test_what_cannot_settle_is_not_lengthened(model, options):
+    with pytest.warns(DriftWarning):
+        assert simulate(model, **options, **SMALL).plan.transient == Plan(model).transient
+
+
+@pytest.mark.parametrize(
+    ("periods", "replicates", "words"),
+    [(4, 10, "still moves"), (1, 10, "cannot be tested"), (8, 2, "cannot be tested")],
+)
+def test_a_trend_over_few_periods_is_seen_or_said_to_be_untested(periods, replicates, words):
+    lengths = {"shift_every": 500, "transient": 0, "steps": 500 * periods}
+    with pytest.warns(DriftWarning, match=words):
+        simulate(SLOW, population=1000, replicates=replicates, seed=1, **lengths)

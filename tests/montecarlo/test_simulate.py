@@ -127,7 +127,7 @@ def test_an_exception_in_the_caller_stops_an_endless_run():
         (MODEL, {"precision": float("nan")}, "precision .* got nan"),
         (MODEL, {"precision": 0.1, "replicates": 1}, "replicates must be at least 2 .* got 1"),
         (MODEL, {"precision": 0.1, "max_events": 0}, "max_events .* got 0"),
-        (MODEL, {"max_events": 100}, "max_events needs a precision .* got 100"),
+        (MODEL, {"max_events": -1}, "max_events .* got -1"),
         (MODEL, {"reuse": [], "precision": 0.1}, "reuse .* got precision=0.1"),
         (MODEL, {"reuse": [], "record_every": 9}, "reuse .* got record_every=9"),
     ],
@@ -184,7 +184,9 @@ def test_a_result_without_an_answer_still_shows_itself():
 def test_a_result_pickled_by_version_0_2_still_works():
     old = pickle.loads((Path(__file__).parents[1] / "stored/1/result.pickle").read_bytes())
     model = Model("A", gamma=0.1, mu=1.5, loci=2)
-    assert vars(old.plan) == vars(Plan(model, population=200, replicates=2, seed=1))
+    assert vars(old.plan) == vars(
+        Plan(model, population=200, replicates=2, seed=1, steps=old.plan.steps)
+    )
     assert (old.status, old.note, old.precision, old.takeovers) == ("ok", "", None, {})
     assert old.takeover_fraction is old.takeover_time is None
     assert old.to_frame().percent.sum() == pytest.approx(100)
