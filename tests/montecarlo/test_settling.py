@@ -110,11 +110,11 @@ def test_every_way_to_a_lengthened_run_gives_the_same():
 
 
 def test_the_ceiling_counts_events():
-    with pytest.warns(DriftWarning, match="8e.06 events.* --max-events"):
-        plan = simulate(SLOW_TURNOVER, max_events=8 * 10**6, population=200, seed=1).plan
+    with pytest.warns(DriftWarning, match="6e.06 events.* --max-events"):
+        plan = simulate(SLOW_TURNOVER, max_events=6 * 10**6, population=200, seed=1).plan
     run = Simulation(plan.model, burn_in=plan.burn_in, population=200, seed=1)
     run.advance(plan.total_steps)
-    assert 0.6 < plan.replicates * run.events / 8e6 < 1.05
+    assert 0.6 < plan.replicates * run.events / 6e6 < 1.05
 
 
 class Counter(ReferenceSimulation):
