@@ -121,7 +121,7 @@ def steady(
     rows = []
     for (run, source), found in zip(asked, runner.ask(asked), strict=True):
         answer = found.judged[source]
-        own = found.settings[0] | answer.verdicts[-1].columns
+        own = found.settings[0] | answer.verdicts[-1].cells
         if quantity == SHAPE:
             cells = np.full((2, 2, run.model.loci + 1), np.nan)
             cells[0], cells[1] = answer.series(SHAPE), answer.series("stderr_of_kind")
@@ -166,6 +166,7 @@ class Sheet:
         self._sources: Legend = {}
         self._groups: Legend = {}
         self._settings: list[Row] = []
+        self._doubted: set[str] = set()
 
     def blank(self, title: str, **settings: Any) -> Any:
         """The next panel. Its `settings` wait until all is drawn, so that open limits follow."""
@@ -212,6 +213,7 @@ class Sheet:
         for source, rows in data.sort_values(x).groupby("source"):
             drawn = look(str(source), colour, marker or "o")
             self._sources[str(source)] = drawn
+            self._doubted |= {str(source)} if rows.filter(["note"]).any(axis=None) else set()
             if rows[x].isna().all():
                 panel.axhline(rows.value.item(), **drawn)
             else:
@@ -227,9 +229,12 @@ class Sheet:
         for panel, settings in zip(self.axes, self._settings, strict=True):
             panel.set(**settings)
         sources = {
-            label: look(source) if self._groups else self._sources[source]
+            label + "*" * (source in self._doubted): look(source)
+            if self._groups
+            else self._sources[source]
             for source, label in self.labels.items()
             if source in self._sources
         }
-        style.legend(self.figure, sources | self._groups | self.entries)
+        remark = {f"* {style.DOUBTFUL}": style.NO_LINE} if self._doubted else {}
+        style.legend(self.figure, sources | self._groups | self.entries | remark)
         return self.figure
