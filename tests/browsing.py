@@ -5,10 +5,14 @@ import importlib.util
 import math
 import os
 import re
+import select
 import shutil
 import signal
+import socket
+import socketserver
 import subprocess
 import sys
+import threading
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -19,12 +23,6 @@ import pytest
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 READY = CHROMIUM and importlib.util.find_spec("playwright")
 PATIENCE = 180_000  # milliseconds; the first run compiles the engine
-
-KEEP_SOCKET = """
-window.WebSocket = class extends WebSocket {
-    constructor(...given) { super(...given); window.socket = this }
-}
-"""
 
 NEEDS_BROWSER = [
     pytest.mark.browser,
@@ -56,6 +54,36 @@ def running(*flags):
             process.kill()
 
 
+class Relay(socketserver.ThreadingTCPServer):
+    """A tunnel to the explorer at `address`, which passes nothing while `is_up` is false."""
+
+    daemon_threads = True
+
+    def __init__(self, address):
+        super().__init__(("127.0.0.1", 0), None)
+        self.address, self.is_up = f"http://127.0.0.1:{self.server_address[1]}/", True
+        self._port = urlsplit(address).port
+        # A user's tunnel has the same port at both ends, which one machine cannot have.
+        self._origins = [f"Origin: {each[:-1]}".encode() for each in (self.address, address)]
+        threading.Thread(target=self.serve_forever, daemon=True).start()
+
+    def finish_request(self, near, _):
+        with (
+            contextlib.suppress(OSError),
+            socket.create_connection(("127.0.0.1", self._port)) as far,
+        ):
+            while self.is_up:
+                for end in select.select([near, far], [], [], 0.05)[0]:
+                    if not (data := end.recv(2**16)):
+                        return
+                    (far if end is near else near).sendall(data.replace(*self._origins))
+
+    def __exit__(self, *error):
+        self.is_up = False
+        self.shutdown()
+        self.server_close()
+
+
 class View:
     """An open page. Requests to anywhere but the explorer are stopped, and listed as faults."""
 
@@ -68,7 +96,6 @@ class View:
         page.set_default_timeout(PATIENCE)
         page.route("**/*", lambda r: r.continue_() if self._is_home(r.request) else r.abort())
         page.on("websocket", self._is_home)
-        page.add_init_script(KEEP_SOCKET)
         page.on("pageerror", lambda error: self.faults.append(error))
         page.on("console", lambda line: line.type == "error" and self.faults.append(line.text))
         assert page.goto(address).ok

@@ -35,7 +35,6 @@ _TICK_MILLISECONDS = 20
 _FRAME_SECONDS = 0.1
 _START_SECONDS = 1  # for which a new population is seen unmutated
 _PATIENCE_SECONDS = 0.4  # for which the old theory stays, rather than a flash of empty plots
-_NO_REPLIES = {"running-reply": "", "saving-reply": ""}
 
 
 async def serve(setting: Setting, port: int, ready: Callable[[str], None]) -> None:
@@ -48,12 +47,12 @@ async def serve(setting: Setting, port: int, ready: Callable[[str], None]) -> No
     with socket.create_server((_HOST, port)) as listener, one_blas_thread():
         listener.setblocking(False)
         port = listener.getsockname()[1]
-        settings.resources.set_value("server")  # never a CDN, whatever the environment says
+        # These overrule the environment, which may name a CDN or other origins.
+        settings.resources.set_value("server")
+        settings.allowed_ws_origin.set_value([f"{host}:{port}" for host in (_HOST, "localhost")])
         logging.getLogger("bokeh").setLevel(logging.ERROR)  # it warns of every closed tab
         application = BokehTornado(
-            Application(FunctionHandler(fill)),
-            extra_websocket_origins=[f"{host}:{port}" for host in (_HOST, "localhost")],
-            check_unused_sessions_milliseconds=2000,
+            Application(FunctionHandler(fill)), check_unused_sessions_milliseconds=2000
         )
         http = HTTPServer(application)
         http.add_socket(listener)
@@ -84,7 +83,7 @@ class Page:
         self._study = Study(setting, self._lanes)
         self._drawn: dict[str, object] = {}
         self._texts: dict[str, str] = {}
-        self._replies = dict(_NO_REPLIES)
+        self._unmet = ""  # the last button's action, for as long as it cannot be done
         self._frame_due, self._paused = 0.0, False
         self._distributions, self._course = plots.Distributions(), plots.Course()
 
@@ -132,18 +131,16 @@ class Page:
         return row(*carriers.values(), visible=False)
 
     def _hear(self, action: str, texts: dict[str, str], keep: bool, paused: bool) -> None:
-        self._paused, self._replies = paused, dict(_NO_REPLIES)
+        self._paused = paused
         # A regime's story is that of a population which has lived under it from the start.
         self._change(applying(texts), keep and action != "preset")
         study = self._study
-        if reply := words.why_not(action, study):
-            self._replies["saving-reply" if action == "course" else "running-reply"] = reply
+        if action == "distributions" or words.why_not(action, study):
+            self._unmet = action
         elif action in ("restart", "preset"):
             study.restart()
         elif action == "shift" and (population := study.population):
             population.change(shift=1)
-        elif action == "distributions":
-            self._save(action, study.distributions())
         elif action == "course" and (frame := study.frame):
             self._save(action, frame.course())
 
@@ -155,6 +152,7 @@ class Page:
             return
         if setting != self._study.setting:
             self._study.stop()
+            self._unmet = ""
             self._study = Study(setting, self._lanes, self._study.population if keep else None)
 
     def _save(self, name: str, rows: pd.DataFrame) -> None:
@@ -192,7 +190,14 @@ class Page:
         if frame and (self._paused or now >= self._frame_due):
             self._frame_due = now + _FRAME_SECONDS
             study.request_frame(advance=not self._paused)
-        texts |= self._replies | {
+        if not (reply := words.why_not(self._unmet, study)):
+            if self._unmet == "distributions":
+                self._save(self._unmet, study.distributions())
+            self._unmet = ""
+        is_saving = self._unmet in ("distributions", "course")
+        texts |= {
+            "saving-reply": reply * is_saving,
+            "running-reply": reply * (not is_saving),
             "headline": words.headline(study, self._complaint),
             "answers": words.answers(study),
             "band": words.band_key(study, plots.BAND),
@@ -202,6 +207,7 @@ class Page:
         # Only what has changed, so that a selection in the rest survives.
         changed = dict(texts.items() - self._texts.items())
         if new_answers or new_frame or changed:
+            self._course.fit_share()
             self._texts |= changed
             address = f"?{urlencode(study.setting.given)}"
             self._sent.tags = [number + 1, list(changed.items()), address]

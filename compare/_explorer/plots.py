@@ -22,7 +22,7 @@ KINDS = {"asexual": "#0072B2", "sexual": "#D55E00"}
 LOCUS_COLOURS = dict(
     zip(LOCUS_STATES, ("#F3F4F6", KINDS["asexual"], "#F6C9A0", "#A63F00"), strict=True)
 )
-BAND = "#F6D5BC"
+BAND = "#555555"
 #: Each one's colour and dash. These are Okabe and Ito's, which colour-blind readers can tell apart.
 LINES = {
     "pool": ("#CC79A7", "dashed"),
@@ -128,11 +128,11 @@ class Course:
         self._borders = _table("borders", "time")
         self.share = _figure("step", "sexual share, %", 190)
         self.means = _figure("step", "⟨m⟩", 190)
-        self.share.y_range.update(start=-2, end=102)
-        self.share.hstrip("low", "high", source=self._band, fill_color=BAND, line_color=None)
         for closure, line in _LAYERS.items():
             self.share.hspan(closure, source=self._levels, **line)
         self.share.line("time", "share", source=course, color=KINDS["sexual"], line_width=1.5)
+        # Over the lines, which can fill it.
+        self._strip = self.share.hstrip("low", "high", source=self._band, color=BAND).glyph
         for kind, colour in KINDS.items():
             self.means.line("time", kind, source=course, color=colour, line_width=1.5)
         self.means.x_range = self.share.x_range
@@ -157,6 +157,17 @@ class Course:
 
     def show_band(self, band: Band) -> None:
         self._band.data = {"low": band.ends[:1], "high": band.ends[1:]}
+        sure = not band.is_doubted
+        self._strip.update(
+            fill_alpha=0.15 * sure, line_alpha=float(sure), hatch_pattern=None if sure else "/"
+        )
+
+    def fit_share(self) -> None:
+        """Zoom in on what is drawn, in steps, so that a band of a few points has room."""
+        drawn = [self._course.data["share"], *self._levels.data.values(), *self._band.data.values()]
+        if (shares := np.ma.masked_invalid(np.concatenate(drawn)) / 5).count():
+            start, end = 5 * math.floor(shares.min()), 5 * math.ceil(shares.max())
+            self.share.y_range.update(start=start - 1, end=end + 1)
 
     def show(self, frame: Frame | None) -> None:
         if not frame:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 from compare import paper
 from compare._cli import flags
 from meanfield import Model
-from meanfield.model import STRATEGIES
+from meanfield.model import STRATEGIES, check_count
 from montecarlo import Plan
 
 #: A solver cannot be interrupted, and its cost grows steeply with L.
@@ -38,9 +38,9 @@ class Setting(NamedTuple):
             for name, text in {**_DEFAULTS, **texts}.items()
             if text.strip() or _DEFAULTS[name]
         }
-        sizes = {name: given.pop(name) for name in ("population", "seed")}
-        plan = Plan(Model(**given), **sizes, burn_in=0, transient=0, steps=1)
-        return cls(plan.model, plan.population, plan.seed)
+        population, seed = given.pop("population"), check_count("seed", given.pop("seed"))
+        plan = Plan(Model(**given), population=population, burn_in=0, transient=0, steps=1)
+        return cls(plan.model, plan.population, seed)
 
     @property
     def texts(self) -> dict[str, str]:

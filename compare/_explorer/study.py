@@ -20,6 +20,7 @@ from compare._study.answers import Answer, Verdict
 from compare._study.quantities import SIMULATION
 from compare._study.steady import Point
 from compare._study.table import Comparison, tidy
+from compare._study.trust import finite_size_doubts
 from meanfield import CLOSURE_TRAITS, CLOSURES, MeanFieldError, spread
 from montecarlo import Plan, Simulation, worker_count
 from montecarlo._work.jobs import run
@@ -48,6 +49,7 @@ class Band(NamedTuple):
     words: str = ""
     #: Empty if there is no such band.
     ends: tuple[float, ...] = ()
+    is_doubted: bool = False
 
 
 class _TooCostlyError(Exception):
@@ -154,14 +156,16 @@ class Study:
         answers = self.comparison.answers
         centre = "finite" if answers["finite"].status == "ok" else "pair"
         share, of_pair = (answers[name].get("sexual_percent") for name in (centre, "pair"))
-        words = [
-            f"predicted: {centre}'s share ± {width:.2g} points, "
-            f"{_DEVIATIONS} of pair's standard deviations",
-            *map(str, noise.doubts),
-        ]
-        if abs(share - of_pair) > width:
-            words.append("the width is rough, since pair's own share lies outside the band")
-        self.band = Band("; ".join(words), (max(0, share - width), min(100, share + width)))
+        doubt = noise.caveat
+        if abs(share - of_pair) > width or finite_size_doubts(noise.model, noise.population):
+            doubt = "it comes from pair, which fails at this N"
+        words = (
+            f"Theory expects a settled population within {width:.2g} points of {centre}'s share, "
+            "95% of the time."
+        )
+        if doubt:
+            words += f" That width is only a guess, and can be many times off: {doubt}."
+        self.band = Band(words, (max(0, share - width), min(100, share + width)), bool(doubt))
 
     def _has_settled(self) -> bool:
         """Wait a moment, since a slider that is still moving should start nothing costly."""

@@ -78,14 +78,22 @@ def headline(study: Study, complaint: str | None = None) -> str:
 
 def band_key(study: Study, colour: str) -> str:
     """What the band in the share's plot is, or why there is none."""
-    words, ends = study.band
-    return f'<i class="patch" style="background: {colour}"></i>' * bool(ends) + escape(words)
+    words, ends, is_doubted = study.band
+    hatched = f"repeating-linear-gradient(-45deg, {colour} 0 1px, #fff 1px 4px)"
+    look = hatched if is_doubted else f"{colour}26; outline-color: {colour}"
+    return f'<i class="patch" style="background: {look}"></i>' * bool(ends) + escape(words)
 
 
 def why_not(action: str, study: Study) -> str:
     """Why the button for `action` can do nothing now, or "" if it can."""
     verb = {"shift": "shift", "restart": "restart", "course": "save"}.get(action)
-    frame = study.frame
+    frame, comparison = study.frame, study.comparison
+    if action == "distributions":
+        if study.refusal and not any(answer.cells for answer in comparison.answers.values()):
+            return "Nothing to save: this page has no answer at this setting."
+        is_rough = study.running and (comparison.settings[0]["replicates"] or 0) < _FIRM_ERRORS
+        if is_rough or CLOSURE_TRAITS.keys() - comparison.answers.keys():
+            return f"The file will be saved once the theory and {_FIRM_ERRORS} replicates are in."
     if verb and not frame and study.refusal:
         return f"Nothing to {verb}: this page runs no population at this setting."
     if verb and not frame:

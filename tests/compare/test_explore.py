@@ -1,6 +1,7 @@
 """The explorer without a browser: its command, its settings and the work behind the page."""
 
 import html
+import http.client
 import re
 import socket
 import subprocess
@@ -8,9 +9,11 @@ import sys
 import threading
 import time
 from dataclasses import fields, replace
+from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
+from browsing import running
 
 from compare import side_by_side
 from compare._explorer import plots, words
@@ -91,6 +94,23 @@ def test_a_port_in_use_gets_one_line(sexevo):
         port = ours.getsockname()[1]
         (line,) = sexevo(f"explore --no-browser --port {port}", status=1).err.splitlines()
     assert str(port) in line
+
+
+def test_the_environment_opens_it_to_no_other_origin(monkeypatch):
+    monkeypatch.setenv("BOKEH_ALLOW_WS_ORIGIN", "*")
+    handshake = {
+        "Connection": "Upgrade",
+        "Upgrade": "websocket",
+        "Sec-WebSocket-Version": "13",
+        "Sec-WebSocket-Key": "A" * 22 + "==",
+    }
+    with running() as (_, address):
+        port = urlsplit(address).port
+        for origin, status in [("other.invalid", 403), ("127.0.0.1", 101), ("localhost", 101)]:
+            ours = http.client.HTTPConnection("127.0.0.1", port, timeout=60)
+            ours.request("GET", "/ws", headers=handshake | {"Origin": f"http://{origin}:{port}"})
+            assert ours.getresponse().status == status
+            ours.close()
 
 
 def test_every_field_of_the_model_has_a_control():
@@ -295,7 +315,25 @@ def test_a_population_stays_in_its_band_nineteen_times_in_twenty():
     shares = 100 * run.record(200_000, record_every=100).sexual_fraction
     inside, expected = np.mean((band.ends[0] < shares) & (shares < band.ends[1])), 0.9545
     assert abs(inside - expected) < 4 * np.sqrt(expected * (1 - expected) / len(shares))
-    assert re.fullmatch("predicted: finite[^;]*", band.words)
+    assert not band.is_doubted
+    assert "finite's share, 95% of the time" in band.words
+
+
+@pytest.mark.parametrize(
+    ("preset", "is_sure"), [("Table II", True), ("Intermittency", False), ("Slow drive", False)]
+)
+def test_the_band_has_room_over_the_lines_and_is_solid_only_if_sure(preset, is_sure, monkeypatch):
+    monkeypatch.setattr(studies, "MOST_REPLICATES", 0)
+    study, course = finished(Setting(PRESETS[preset][0])), plots.Course()
+    course.show_theory(study)
+    course.show_band(study.band)
+    course.fit_share()
+    (low, high), axis, top = study.band.ends, course.share.y_range, course.share.renderers[-2]
+    assert axis.start < low < high < axis.end
+    assert (high - low) / (axis.end - axis.start) > (0.1 if preset == "Slow drive" else 0.25)
+    assert top.data_source.name == "band"  # only the marks of changes come later
+    assert (top.glyph.fill_alpha > 0, not top.glyph.hatch_pattern) == (is_sure, is_sure)
+    assert ("guess" not in words.band_key(study, "red")) == is_sure
 
 
 def test_a_change_is_made_without_a_step_and_has_its_own_row():

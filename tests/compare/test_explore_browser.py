@@ -5,12 +5,13 @@ import math
 import os
 import re
 import signal
+import time
 from pathlib import Path
 from urllib.parse import urlsplit
 
 import pandas as pd
 import pytest
-from browsing import NEEDS_BROWSER, View, running
+from browsing import NEEDS_BROWSER, Relay, View, running
 
 from compare import paper
 from compare._explorer.setting import CONTROLS, PRESETS, Setting
@@ -159,26 +160,46 @@ def test_it_listens_on_localhost_only_and_stops_on_ctrl_c(browser):
         )
 
 
-def test_the_running_population_takes_changes_and_outlives_a_dropped_socket(view):
-    view.step()
-    view.box("keep").check()
-    view.type("population", "300")
-    view.shows("history", "N = 300 after step")
-    view.press("Shift the environment")
-    view.shows("history", "shift of 1 after step")
-    history = view.page.locator("#history").inner_text()
+def test_a_file_asked_for_at_once_waits_for_every_source_and_has_their_notes(view):
+    view.type("gamma", "0.1")
+    view.box("population").fill("100")  # the click enters it
+    saved = view.csv("Distributions as CSV")
+    assert set(saved.dropna(subset="percent").source) == {*CLOSURES, "montecarlo"}
+    assert (set(saved.gamma), set(saved.population)) == ({0.1}, {100})
+    assert saved.replicates.min() >= 8
+    view.expect(view.page.locator("#saving-reply")).to_be_empty()
+    for source, code in [("pool", "pool_pairing"), ("pair", "few_mates")]:
+        assert saved[saved.source == source].note_codes.str.contains(code).all()
+    view.shows("notes", saved[saved.source == "pair"].note.iloc[0])
 
-    with view.page.expect_navigation():
-        view.page.evaluate("socket.close()")
-        view.expect(view.page.locator("#lost")).to_be_visible()
-    view.shows("history", history)
-    view.shows("commands", "--population 300")
-    view.expect(view.page.locator("#caption")).not_to_contain_text(view.step())
-    assert len(view.plotted("time", "borders")) == 2
-    view.press("Restart")
-    view.shows("history", "It starts unmutated")
-    unsent = re.compile("CLOSING or CLOSED|not connected so cannot send")
-    view.faults = [fault for fault in view.faults if not unsent.search(str(fault))]
+
+def test_the_population_outlives_a_short_drop_of_a_tunnel_and_the_setting_a_long_one(
+    browser, address
+):
+    with Relay(address) as relay, browser.new_page() as page:
+
+        def drop(seconds, population):
+            relay.is_up = False
+            view.expect(page.locator("#lost")).to_be_visible()
+            view.type("population", population)
+            time.sleep(seconds)
+            relay.is_up = True
+            view.shows("commands", f"--gamma 0.1 --population {population} --loci 6")
+            view.expect(page.locator("#lost")).to_be_hidden()
+
+        view = View(page, f"{relay.address}?gamma=0.1&population=100&loci=6")
+        step = view.pause()
+        view.box("keep").check()
+        drop(1, "50")
+        view.shows("history", f"shift of 1 after step {step:,.0f}; N = 50 after step {step:,.0f}.")
+        assert view.plotted("time", "borders") == [step, step]
+
+        drop(18, "70")  # the server looks every 2 s for what it has kept for 15 s
+        view.shows("caption", "Step 0.")
+        view.shows("history", "It starts unmutated")
+        view.press("Pause")
+        view.shows("caption", re.compile("Step [1-9]"))
+        view.expect(page.locator("main canvas").first).to_be_visible()
 
 
 def test_the_page_returns_to_its_setting_when_the_explorer_is_started_again(browser):

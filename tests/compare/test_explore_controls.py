@@ -35,7 +35,7 @@ def test_a_message_names_the_fault_and_stands_at_its_box(view):
     for name, text, message, good in [
         ("gamma", "0,01", "got '0,01'", "0.01"),
         ("population", "1,000", "got '1,000'", "1000"),
-        ("seed", "", "seed must be a whole number", "1"),
+        ("seed", "", "seed must be a whole number of at least 0, got", "1"),
         ("loci", "30", "L is above 24", "15"),
     ]:
         view.type(name, text)
@@ -56,6 +56,19 @@ def test_the_table_overprints_at_no_width(view, preset):
         view.page.set_viewport_size({"width": width, "height": 900})
         view.page.wait_for_function("document.documentElement.scrollWidth <= innerWidth")
         assert view.page.evaluate(OVERFLOWS) == [], width
+
+
+def test_a_plot_is_in_view_while_any_slider_moves_in_a_narrow_window(view):
+    view.press("Pause")
+    plot = view.page.locator(".two .bk-Figure").first
+    for width in (760, 400):
+        view.page.set_viewport_size({"width": width, "height": 800})
+        for name in ("population", "cost"):  # the first and the last
+            view.slider(name).focus()
+            view.expect(view.slider(name)).to_be_in_viewport()
+            view.expect(plot).to_be_in_viewport(ratio=0.9)
+            box, tray = plot.bounding_box(), view.page.locator("aside").bounding_box()
+            assert box["y"] + box["height"] < tray["y"]
 
 
 def test_a_paused_population_shows_each_change_at_once(view):
@@ -91,9 +104,9 @@ def test_restart_shows_the_unmutated_genomes(view):
 
 def test_the_level_lines_and_the_predicted_band_have_keys(view):
     view.shows("share-key", re.compile(r"steady:\s*pool\s+pair\s+finite"))
-    view.shows("band", "the width is rough")
+    view.shows("band", "only a guess")
     view.type("gamma", "0.1")
-    view.shows("band", re.compile(r"finite's share ± 2.6 points, 2 of pair's standard deviations$"))
+    view.shows("band", re.compile(r"within 2.6 points of finite's share, 95% of the time.$"))
     view.shows("commands", "--gamma 0.1 ")
     model = Model("A", gamma=0.1)
     share = fixed_point(model, closure="finite", population=1000).sexual_fraction
@@ -145,10 +158,30 @@ def test_the_saved_course_has_its_settings_and_shifts(view):
     assert saved.loc[0, ["strategy", "population", "seed", "epoch"]].tolist() == ["A", 1000, 1, 1]
 
 
+def test_word_that_the_run_has_not_started_goes_when_it_starts(view):
+    view.page.evaluate("""() => {
+        const reply = document.getElementById("running-reply")
+        const keep = () => window.said ||= reply.innerText
+        new MutationObserver(keep).observe(reply, {childList: true})
+    }""")
+    view.press("Pause")
+    seeds = iter(range(2, 12))
+    while not view.page.evaluate("window.said"):  # the run may start before the page is drawn
+        seed = str(next(seeds))
+        view.box("seed").fill(seed)
+        view.press("Shift the environment")
+        view.shows("commands", f"--seed {seed} --replicates")
+    assert "not started" in view.page.evaluate("said")
+    view.step()
+    view.expect(view.page.locator("#running-reply")).to_be_empty()
+
+
 def test_a_button_that_can_do_nothing_says_why(view):
     view.type("loci", "30")
     view.press("Course as CSV")
     view.shows("saving-reply", "Nothing to save: this page runs no population at this setting.")
+    view.press("Distributions as CSV")
+    view.shows("saving-reply", "Nothing to save: this page has no answer")
     view.choose("B")
     for name, text in {"sigma": "1", "population": "20", "gamma": "0.1", "loci": "15"}.items():
         view.type(name, text)
