@@ -50,7 +50,7 @@ class Setting(NamedTuple):
     @property
     def given(self) -> dict[str, str]:
         """The texts that a command or an address must state."""
-        stated = ("strategy", "seed")
+        stated = ["strategy", "seed"] + ["sigma"] * (self.model.strategy == "B")
         return {k: text for k, text in self.texts.items() if text != _DEFAULTS[k] or k in stated}
 
     def command(self, name: str, *more: str) -> str:

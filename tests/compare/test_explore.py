@@ -119,7 +119,7 @@ def test_every_field_of_the_model_has_a_control():
 
 
 @pytest.mark.parametrize(
-    "setting", [EVERY_RULE, *(Setting(model) for model, _ in PRESETS.values())]
+    "setting", [EVERY_RULE, Setting(Model("B")), *(Setting(model) for model, _ in PRESETS.values())]
 )
 def test_the_command_shown_opens_the_same_setting(sexevo, setting, monkeypatch):
     opened = []
