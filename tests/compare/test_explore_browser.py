@@ -184,7 +184,7 @@ def test_the_population_outlives_a_short_drop_of_a_tunnel_and_the_setting_a_long
             view.type("population", population)
             time.sleep(seconds)
             relay.is_up = True
-            view.shows("commands", f"--gamma 0.1 --population {population} --loci 6")
+            view.shows("commands", f"--gamma 0.1 --loci 6 --population {population} ")
             view.expect(page.locator("#lost")).to_be_hidden()
 
         view = View(page, f"{relay.address}?gamma=0.1&population=100&loci=6")
