@@ -51,8 +51,10 @@ def listed(values: Any) -> list[Any]:
 
 def csv_pieces(frames: Iterable["pd.DataFrame"]) -> Iterator[str]:
     """One table of frames with the same columns, a little at a time."""
+    from pandas.api.types import infer_dtype
+
     for number, piece in enumerate(piece for frame in frames for piece in _pieces(frame)):
-        names = [*piece.select_dtypes(bool), *piece.filter(regex="^(rule_.*|spread|survey)$")]
+        names = [n for n in piece.columns if infer_dtype(piece[n]) == "boolean" or n[:5] == "rule_"]
         cells = {name: piece[name].astype(object).map(_cell, "ignore") for name in names}
         yield piece.assign(**cells).to_csv(index=False, header=not number, lineterminator="\n")
 
