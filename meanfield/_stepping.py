@@ -4,7 +4,6 @@ It goes by plain steps, and by leaps where a tolerance allows.
 """
 
 import functools
-import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass
 from time import monotonic
@@ -39,10 +38,6 @@ from meanfield.state import State
 _MOST_TOLERANCE = 0.01
 _KEPT_CLOSURES = 8  # a cycle of epochs meets the same few again
 _REPORT_SECONDS = 0.1
-_DIPLOIDS = (
-    "start has diploids, but the rules of strategy asexual say nothing of them: they mutate and "
-    "die, and never mate"
-)
 
 _DIVERGED = 1e3
 #: Plain steps before the first try at leaping. They double whenever a try does not pay, so that
@@ -104,7 +99,10 @@ def follow(
     if not (stepper.records[0, 0].any() or model.allows_takeover):
         raise ValueError("start must hold some asexuals to clone, got none")
     if model.strategy == "asexual" and stepper.records[1, 0].any():
-        warnings.warn(_DIPLOIDS, stacklevel=3)
+        raise ValueError(
+            "start must have no diploids under strategy asexual, whose rules say nothing of them, "
+            f"got {100 * stepper.records[1, 0].sum():.3g}%"
+        )
     for number, epoch in enumerate(history, 1):
         with in_epoch(number):
             stepper.closure = closure_of(epoch)

@@ -16,10 +16,21 @@ from montecarlo._engine.layout import NEVER
 from montecarlo._population.hooks import blank_variant
 from montecarlo._population.rule import Rule, Store
 from montecarlo._statistics.record import Record, plan_mark, record_key, unsealed
+from montecarlo._work.storing import origin
 from montecarlo.plan import Plan
 
 #: Of a pickled `Simulation`.
 SIMULATION_FORMAT = 4
+#: The releases that draw the random numbers that this one does.
+_ONE_STREAM = ("0.2.0", "0.3.0", "0.4.0")
+
+
+def same_random_numbers(maker: dict[str, str] | None) -> bool:
+    """None is for a released `records()` or checkpoint of trials, which named no versions."""
+    now = origin()
+    return maker is None or (
+        maker["numpy"] == now["numpy"] and maker["sexevo"] in (now["sexevo"], *_ONE_STREAM)
+    )
 
 
 def _former_module(name: str, **members: Any) -> None:
@@ -84,7 +95,8 @@ def usable_records(contents: Iterable[dict[str, Any] | None]) -> Iterator[tuple[
     """The plan's mark and the fields of each unsealed record that a run would give today."""
     for content in filter(None, contents):
         # Up to format 2, which wrote no version, an empty place ended a run after its takeover.
-        if "version" in content or None in (content["lost_at"], content["takeover_at"]):
+        whole = "version" in content or None in (content["lost_at"], content["takeover_at"])
+        if whole and same_random_numbers(content.get("origin")):
             yield (
                 content["plan"],
                 {name: content[name] for name in Record._fields if name in content},

@@ -12,7 +12,7 @@ import numpy as np
 
 from meanfield.model import Epoch, Floats, FullEpoch, check_count, check_history, record_times
 from montecarlo import _migrate
-from montecarlo._population.base import Report, begun
+from montecarlo._population.base import Report
 from montecarlo._population.observing import LOADS, NO_SURVEY, Frames, Survey
 from montecarlo._population.rule import (
     Engine,
@@ -23,6 +23,7 @@ from montecarlo._population.rule import (
     digest,
     forget,
     rule_marks,
+    watched,
 )
 from montecarlo._population.start import (
     MAX_INDIVIDUAL_STEPS,
@@ -31,7 +32,6 @@ from montecarlo._population.start import (
     check_population,
     check_seed,
     check_start,
-    has_stray_diploids,
     start_mark,
 )
 from montecarlo._statistics import Estimate, Sums, allowing_for_unseen, proportion, root, summed
@@ -172,11 +172,6 @@ class Ensemble:
         self.record_every = int(record_every)
         first = self.history[0]
         check_start(start, first.model, first.population)
-        if has_stray_diploids(start, first.model):
-            raise ValueError(
-                "epoch 1: strategy cannot be asexual if the start has diploids, since its rules "
-                "say nothing of them"
-            )
         self.start, self.engine = start, check_engine(engine)
         self.seed = check_seed(seed)
 
@@ -249,6 +244,7 @@ def _course(
         Job(functools.partial(_batch, ensemble, range(*ends), survey), f"{name}{ends[1]}")
         for ends in pairwise(edges)
     ]
+    jobs = [watched(job, ensemble.engine, first=job is jobs[0]) for job in jobs]
     if ensemble.engine and store is not None:
         checked = store.get(jobs[0].key) and (yield from agrees(jobs, store.get))
         if not checked:
@@ -329,8 +325,13 @@ def _batch(ensemble: Ensemble, indices: range, survey: bool, progress: Progress 
 def _follow(ensemble: Ensemble, index: int, frames: Frames, survey: Survey, report: Report) -> int:
     """Take one replicate through the history, and give the first record after its takeover."""
     first, rule = ensemble.history[0], ensemble.engine
-    options = {"population": first.population, "seed": ensemble.seed, "start": ensemble.start}
-    run = begun(rule.engine if rule else Simulation, first.model, replicate=index, **options)
+    run = (rule.engine if rule else Simulation)(
+        first.model,
+        population=first.population,
+        seed=ensemble.seed,
+        replicate=index,
+        start=ensemble.start,
+    )
     run._observe(frames, survey)
     for model, steps, population, shift, conversion in ensemble.history:
         if run.time or shift or not conversion:

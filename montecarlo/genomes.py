@@ -17,7 +17,7 @@ from meanfield.model import MAX_LOCI, check_count, shown
 from montecarlo._work.storing import write_atomically
 
 Words = NDArray[np.uint64]
-Kind = Literal["asexual", "sexual"]
+Kind = Literal["asexual", "sexual", "both"]
 
 _CHUNK = 1 << 16  # individuals at a time, so that a large population needs no more memory
 _FIXED_COLUMNS = "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO"
@@ -103,23 +103,30 @@ class Genomes:
 
         Args:
             path: an open text file, or the name of a file, which is replaced whole or not at all.
-                A name that ends in .gz is compressed as BGZF, which bcftools can index.
+                It ends in .vcf, in nothing, or in .vcf.gz for BGZF, which bcftools can index.
             loci: L, the model's number of loci.
-            kind: "asexual" or "sexual" for those alone. Both together have mixed ploidy, which
-                many tools misread without a word.
+            kind: "asexual" or "sexual" for those alone; it is needed if there are some of each.
+                "both" gives mixed ploidy, which many tools misread without a word.
             provenance: what to record in the header, such as `{"seed": 1}`.
 
         Examples:
             >>> import io
             >>> file = io.StringIO()
-            >>> Genomes(asexual=[0b01], sexual=[[0b11, 0b10]]).write_vcf(file, loci=2)
+            >>> Genomes(asexual=[0b01], sexual=[[0b11, 0b10]]).write_vcf(file, loci=2, kind="both")
             >>> file.getvalue().splitlines()[-2].split()
             ['1', '1', 'locus1', 'A', 'T', '.', 'PASS', '.', 'GT', '1', '1|0']
         """
         pools = self._pools(loci := check_count("loci", loci, least=1, most=MAX_LOCI), kind)
+        if kind is None and all(map(len, pools.values())):
+            raise ValueError(
+                "kind must be 'sexual' or 'asexual' where there are some of each, or 'both' for "
+                "mixed ploidy, which many tools misread, got None"
+            )
         text = _text(_header(loci, {} if provenance is None else provenance), pools, loci)
         if isinstance(path, str | os.PathLike):
-            if (path := Path(path)).is_file():
+            if (path := Path(path)).suffix and not path.name.endswith((".vcf", ".vcf.gz")):
+                raise ValueError(f"path must end in .vcf or .vcf.gz, got '{path}'")
+            if path.is_file():
                 path.open("ab").close()  # refuses a read-only file, which a rename would replace
             write_atomically(path, _bgzf(text) if path.suffix == ".gz" else text)
         elif hasattr(path, "writelines"):
@@ -130,12 +137,12 @@ class Genomes:
     def _pools(self, loci: int, kind: Kind | None) -> dict[str, Words]:
         """The strands of each kind that is asked for, indexed [individual, strand]."""
         pools = {"asexual": self.asexual[:, None], "sexual": self.sexual}
-        if kind is not None and (not isinstance(kind, str) or kind not in pools):
-            raise ValueError(f"kind must be 'asexual', 'sexual' or None, got {shown(kind)}")
+        if kind is not None and (not isinstance(kind, str) or kind not in (*pools, "both")):
+            raise ValueError(f"kind must be 'asexual', 'sexual' or 'both', got {shown(kind)}")
         needed = max(int(pool.max(initial=0)).bit_length() for pool in pools.values())
         if loci < needed:
             raise ValueError(f"loci must be at least {needed} to hold every mutation, got {loci}")
-        return pools if kind is None else {kind: pools[kind]}
+        return {kind: pools[kind]} if kind in pools else pools
 
 
 def _words(name: str, strands: ArrayLike) -> Words:

@@ -14,6 +14,7 @@ from meanfield.model import Floats, Model, Prospects, prospects
 from montecarlo._population.base import Outset, Totals
 from montecarlo._population.hooks import Hooks, Mask, Slots, Traits
 from montecarlo._population.observing import DEATHS, Frames, Survey, mean_distance
+from montecarlo._population.rule import check_names
 from montecarlo.errors import AsexualsLostError
 from montecarlo.genomes import Genomes, Words
 from montecarlo.series import Counts
@@ -52,6 +53,12 @@ class ReferenceSimulation(Hooks):
         [0, 20, 0]
     """
 
+    first: Words
+    second: Words
+    active: Mask
+    survival: Floats
+    burn_in: int
+
     # These are here, so that a run which was pickled without them has them too.
     conversion: bool = True
     conversion_steps: int | None = None
@@ -62,6 +69,7 @@ class ReferenceSimulation(Hooks):
     _cumulative_traits: Mapping[str, Floats] = {}
 
     def _begin(self, outset: Outset) -> None:
+        check_names(type(self))
         self.model, self.population, self.seed, self.burn_in, self.conversion_steps = outset[:5]
         start = outset.genomes or Genomes(asexual=np.zeros(self.population, np.uint64))
         self.time, self.lost_at = 0, None

@@ -4,17 +4,16 @@ import os
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, MutableMapping
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from meanfield.model import Model, check_truth
 from montecarlo import _migrate
 from montecarlo._population.rule import check_checkpoint
-from montecarlo._population.start import warn_of_stray_diploids
 from montecarlo._questions.steady import Reuse, steady_task, windows
 from montecarlo._statistics.record import VERSION, plan_mark, unsealed
 from montecarlo._work.jobs import Progress, run
-from montecarlo._work.storing import packed, unpacked
+from montecarlo._work.storing import origin, packed, unpacked
 from montecarlo.errors import AsexualsLostWarning, DriftWarning, PrecisionWarning
 from montecarlo.plan import Plan, with_plan_options
 from montecarlo.result import Result
@@ -51,14 +50,13 @@ def simulate(
         reuse: the `records()` of a run that differed at most in `replicates`. Only the missing
             replicates are run, and the result is that of a fresh run.
         checkpoint: a place to store the replicates as they finish, such as `dbm.dumb.open(path)`
-            or a `dict`. The same call with it goes on from there, to the same result. It holds
-            only for the same versions of sexevo and NumPy.
+            or a `dict`. The same call with it goes on from there, to the same result, also if
+            its seed was drawn. What other versions of sexevo or NumPy stored is computed again.
         progress: called in this thread, ten times a second, with the fraction done. With
             `precision` that is a guess, and has an attribute `error`: the largest standard error
             so far, or None.
         warn: issue `AsexualsLostWarning`, `DriftWarning` and `PrecisionWarning`. The result's
-            `status` and `note` say the same either way. Also warn of diploids in the start of an
-            asexual model.
+            `status` and `note` say the same either way.
         **options: those of `Plan`, which has their meanings and defaults: the sizes `population`
             and `replicates`; the lengths `burn_in`, `transient` and `steps`, or a `precision` to
             reach within `max_events`; the `seed` and the `start`; `conversion_steps`,
@@ -78,8 +76,11 @@ def simulate(
     check_checkpoint(checkpoint)
     if checkpoint is not None and record_every is not None:
         raise ValueError(f"checkpoint keeps no series, got record_every={record_every}")
-    if warn:
-        warn_of_stray_diploids(plan.start, plan.model, stacklevel=4)
+    if checkpoint is not None and options.get("seed") is None:
+        key = f"seed-{plan_mark(replace(plan, seed=0)):x}"
+        if (seed := unpacked(checkpoint.get(key, b""))) is None:
+            checkpoint[key] = packed(seed := plan.seed)
+        plan = replace(plan, seed=seed)
     store = None if checkpoint is None else _Packing(checkpoint)
     known = None if reuse is None else _reused(plan, reuse)
     task = steady_task(plan, store, spread=spread, record_every=record_every, reuse=known)
@@ -92,15 +93,16 @@ def simulate(
 
 @dataclass
 class _Packing(MutableMapping[str, Any]):
-    """A store of plain data in a mapping of bytes. A damaged entry is None."""
+    """A store of plain data in a mapping of bytes. One that is damaged or foreign is None."""
 
     entries: MutableMapping[str, bytes]
 
     def __getitem__(self, key: str) -> Any:
-        return unpacked(self.entries[key])
+        maker, record = unpacked(self.entries[key]) or (None, None)
+        return record if _migrate.same_random_numbers(maker) else None
 
     def __setitem__(self, key: str, record: Any) -> None:
-        self.entries[key] = packed(record)
+        self.entries[key] = packed([origin(), record])
 
     def __delitem__(self, key: str) -> None:
         del self.entries[key]

@@ -91,6 +91,7 @@ class Result:
     precision: float | None = None
     _shortfall: str | None = None  # why the precision was not reached
     _records: tuple[Record, ...] = ()
+    _origin: dict[str, str] | None = None  # the versions that made those
     tails: dict[int, Series] | None = None
 
     asexual, asexual_error = _Estimated[Floats](), _Cells()
@@ -304,7 +305,7 @@ class Result:
         """
         if not self._records:
             raise ValueError("this result was stored without records; simulate its plan again")
-        return sealed(self.plan, self._records)
+        return sealed(self.plan, self._records, self._origin)
 
     def __repr__(self) -> str:
         answers = map(" ".join, self._answers().items())

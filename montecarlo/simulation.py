@@ -32,8 +32,7 @@ class Simulation(Population):
         burn_in: the steps before sex is switched on.
         start: the first individuals, as `Genomes` or as the densities of a `State`, from which
             each replicate draws unrelated ones; by default all are asexual and wild type. It needs
-            an asexual, unless the model allows a takeover. Diploids under strategy asexual get a
-            warning.
+            an asexual, unless the model allows a takeover, and no diploid under strategy asexual.
         conversion_steps: asexuals become active only in this many steps after the burn-in; by
             default, in all.
 

@@ -217,16 +217,16 @@ class RunOutput(Output):
                 break
         command = f"{self.command} --genomes genomes.vcf --genomes-kind {self._kind}"
         origin = provenance(command, plan.seed) | {"replicate": replicate, "step": run.time}
-        kind: Any = None if self._kind == "both" else self._kind
+        kind: Any = self._kind
         run.genomes.write_vcf(path, loci=plan.model.loci, kind=kind, provenance=origin)
 
         counts = {
-            k: len(getattr(run.genomes, k)) for k in ("asexual", "sexual") if kind in (k, None)
+            k: len(getattr(run.genomes, k)) for k in ("asexual", "sexual") if kind in (k, "both")
         }
         who = " and ".join(counted(n, name) for name, n in counts.items())
         ending = "" if run.lost_at is None else ", where it ended with nobody left to clone"
         tell(f"{path} has the {who} of replicate {replicate} at step {run.time:,}{ending}")
-        if not kind and all(counts.values()):
+        if kind == "both" and all(counts.values()):
             warn(f"{path} mixes haploids and diploids, which many tools misread without a word")
         elif not any(counts.values()):
             warn(f"{path} has no samples; --genomes-kind chooses the others")

@@ -15,24 +15,17 @@ from compare._study.answers import Answer, Note, Verdict
 from compare._study.contests import THEORIES
 from compare._study.quantities import OF_A_CONTEST, SIMULATION, SOURCES
 from compare._study.question import RULE_DEFAULTS, Asked, given
-from compare._study.rows import FORMAT_VERSION, Row, from_json, versions
+from compare._study.rows import FORMAT_VERSION, Row, from_json
 from compare._study.steady import PARAMETERS, RUN_OPTIONS
 from meanfield import Model
-from montecarlo._migrate import earlier_checkpoint, earlier_entries
+from montecarlo._migrate import earlier_checkpoint, earlier_entries, same_random_numbers
 
 MANIFEST = "experiment.json"
 #: What reading a damaged file can raise.
 DAMAGE = (AttributeError, LookupError, OSError, TypeError, ValueError)
 
 _CONTESTS = "contests.json"  # in format 4, all of a folder of contests
-#: The releases that draw the random numbers that this one does.
-_ONE_STREAM = ("0.2.0", "0.3.0", "0.4.0")
 _NUMBERS = [quantity.name + suffix for quantity in OF_A_CONTEST for suffix in quantity.suffixes]
-
-
-def same_random_numbers(origin: Row) -> bool:
-    now = versions()
-    return origin["numpy"] == now["numpy"] and origin["sexevo"] in (now["sexevo"], *_ONE_STREAM)
 
 
 def usable(entries: Row, origin: Row) -> Row:

@@ -1,15 +1,14 @@
 """Rows of plain values: as a DataFrame, as CSV, and as strict JSON with a record of its making."""
 
-import functools
-import importlib.metadata
 import itertools
 import json
 import math
-import platform
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
+
+from montecarlo._work.storing import versions as versions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -74,16 +73,6 @@ def rows_of(frame: "pd.DataFrame") -> Iterator[Row]:
 
 def _pieces(frame: "pd.DataFrame") -> Iterator["pd.DataFrame"]:
     return (frame.iloc[start : start + _PIECE] for start in range(0, len(frame) or 1, _PIECE))
-
-
-@functools.cache
-def versions() -> dict[str, str]:
-    """Of everything that can change a result."""
-    found = {"python": platform.python_version()}
-    for name in ("sexevo", "numpy", "scipy", "numba", "pandas"):
-        # A checkout that is not installed has none.
-        found[name] = next((d.version for d in importlib.metadata.distributions(name=name)), "")
-    return found
 
 
 def provenance(command: str | None, seed: int | None) -> Row:

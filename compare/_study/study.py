@@ -14,13 +14,13 @@ from typing import TYPE_CHECKING, TypeAlias, cast
 from compare._study.answers import Answer, Note
 from compare._study.files import check_writable, write_each
 from compare._study.folder import PLOTS, RESULTS, SUMMARY, Folder, Shelf
-from compare._study.migrate import same_random_numbers
 from compare._study.quantities import SIMULATION
 from compare._study.question import Question, checked_seed, solved
 from compare._study.rows import csv_pieces, frame_of, versions
 from compare._study.table import Comparison, summaries, tidy
 from compare._study.trust import unmeant
 from montecarlo import Seed
+from montecarlo._migrate import same_random_numbers
 from montecarlo._work.jobs import Job, Progress, Steps, Task, check_hooks, records, run
 from montecarlo._work.storing import write_atomically
 

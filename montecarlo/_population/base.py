@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
-from contextvars import copy_context
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +17,6 @@ from meanfield.model import (
 )
 from montecarlo._population.observing import NO_FRAMES, NO_SURVEY, Frames, Survey
 from montecarlo._population.start import (
-    IN_REPLICATE,
     MAX_INDIVIDUAL_STEPS,
     Seed,
     Start,
@@ -27,7 +25,6 @@ from montecarlo._population.start import (
     check_seed,
     check_start,
     first_genomes,
-    warn_of_stray_diploids,
 )
 from montecarlo.errors import AsexualsLostError
 from montecarlo.genomes import Genomes
@@ -92,7 +89,6 @@ class Population:
         replicate = check_count("replicate", replicate)
         burn_in = check_count("burn_in", burn_in, most=MAX_INDIVIDUAL_STEPS)
         conversion_steps = check_conversion_steps(model, conversion_steps, MAX_INDIVIDUAL_STEPS)
-        warn_of_stray_diploids(start, model, stacklevel=3)
         seed = check_seed(seed)  # last, so that a refused call leaves a Generator as it was
         bits = bit_generator(seed, replicate)
         genomes = None if start is None else first_genomes(start, model.loci, population, bits)
@@ -220,13 +216,6 @@ class Population:
 def _index(times: Counts, time: int) -> int | None:
     index = int(times.searchsorted(time))
     return index if index < len(times) and times[index] == time else None
-
-
-def begun(engine: type[Population], model: Model, **options: Any) -> Population:
-    """One of many replicates. It does not warn of a start, which their caller does once."""
-    context = copy_context()
-    context.run(IN_REPLICATE.set, True)
-    return context.run(engine, model, **options)
 
 
 def resumed(engine: type[Population], stored: Any) -> Population:

@@ -1,14 +1,18 @@
 """A user's subclass as a plan holds it, and whether a stored record is still that rule's."""
 
 import contextlib
+import difflib
 import functools
 import hashlib
+import inspect
 import os
 import pickle
+import random
+import re
 import sys
 import threading
 import weakref
-from collections.abc import Callable, Iterable, MutableMapping
+from collections.abc import Callable, Iterable, Iterator, MutableMapping
 from types import CodeType
 from typing import Any, TypeAlias
 
@@ -16,7 +20,7 @@ import numpy as np
 
 from meanfield.model import shown
 from montecarlo._population.hooks import Hooks
-from montecarlo._work.jobs import Job, Steps, records
+from montecarlo._work.jobs import Job, Progress, Steps, records
 
 #: Plain data by key.
 Store: TypeAlias = MutableMapping[str, Any]
@@ -24,6 +28,21 @@ Store: TypeAlias = MutableMapping[str, Any]
 # Loading a class in the process that it came from would write a copy over the user's own.
 _originals: MutableMapping[tuple[int, bytes | None], type[Hooks]] = weakref.WeakValueDictionary()
 _packing = threading.Lock()
+
+_HOOKS = [
+    "traits",
+    "begin_step",
+    "mutate",
+    "survival_chances",
+    "activation_chances",
+    "may_mate",
+    "gametes",
+    "offspring_traits",
+    "may_clone",
+    "clone_traits",
+]
+_NEAR = 0.75  # as can_mate is to may_mate
+_OWN_GENERATOR = re.compile(rb"default_rng|Random|numpy\.random")  # in a pickled rule
 
 
 class Rule(str):
@@ -62,7 +81,8 @@ def check_engine(engine: Engine) -> Rule | None:
             "engine must be a subclass of ReferenceSimulation, or None for the compiled engine, "
             f"got {shown(engine)}"
         )
-    own = [base for base in engine.__mro__[-2::-1] if not _is_ours(base.__module__)]
+    check_names(engine)
+    own = _own_bases(engine)
     rule = Rule(engine.__name__)
     rule.engine = engine
     rule.settings = {
@@ -70,13 +90,63 @@ def check_engine(engine: Engine) -> Rule | None:
         for name in sorted({name for base in own for name in vars(base) if name[0] != "_"})
         if isinstance(value := getattr(engine, name), int | float | str | np.number | np.bool_)
     }
-    members = (member for base in own for member in vars(base).values())
-    methods = (getattr(each, "__func__", getattr(each, "fget", each)) for each in members)
-    rule.code = hex(digest([_instructions(m.__code__) for m in methods if hasattr(m, "__code__")]))
+    rule.code = hex(digest([code for _, code in _methods(own)]))
     with contextlib.suppress(Exception):  # an object's own pickling can raise anything
         rule.packed = _packed(engine)
         _originals[os.getpid(), rule.packed] = engine
     return rule
+
+
+@functools.lru_cache(maxsize=16)
+def check_names(engine: type) -> None:
+    """Refuse what a rule defines in place of the engine's state, or in vain for a hook."""
+    own = _own_bases(engine)
+    ours = [base for base in engine.__mro__ if base not in own]
+    defined = {name for base in ours for name in vars(base)}
+    state = {name for base in ours for name in inspect.get_annotations(base)}
+    for base, name, value in ((each, *member) for each in own for member in vars(each).items()):
+        if name[0] == "_" or name == "traits" or isinstance(value, property):
+            continue
+        if name in state or (
+            name in defined and not (callable(value) or hasattr(value, "__get__"))
+        ):
+            raise ValueError(
+                f"{engine.__name__} must not hide the engine's own {name!r}, got {name} = "
+                f"{shown(value)}; give it another name"
+            )
+        near = name not in defined and difflib.get_close_matches(name, _HOOKS, 1, _NEAR)
+        if near and (near[0] == "traits" or near[0] not in vars(base)):
+            others = [code for method, code in _methods(own) if method != name]
+            if repr(name) not in repr(others):
+                raise ValueError(
+                    f"{engine.__name__} must spell a hook exactly, got {name!r}, which nothing "
+                    f"uses; did you mean {near[0]!r}? If not, give it another name"
+                )
+
+
+def watched(job: Job, rule: Rule | None, *, first: bool) -> Job:
+    """`job`, which refuses a rule whose seed does not repeat it."""
+    if rule is None:
+        return job
+    suspect = first and bool(_OWN_GENERATOR.search(rule.packed or b""))
+    return job._replace(call=functools.partial(_repeated, job.call, str(rule), suspect))
+
+
+def _repeated(call: Callable[..., Any], name: str, suspect: bool, progress: Progress | None) -> Any:
+    """Another thread may have moved the shared generators, so only a second run can tell."""
+    before, found = _shared_generators(), call(progress)
+    if suspect or _shared_generators() != before:
+        first, second = (each.get("record", each) for each in (found, call(progress)))
+        if not _is_within(first, second):
+            raise ValueError(
+                f"{name} must draw only from self.random, got two different runs from one seed: "
+                "no seed repeats np.random, the module random, or a generator of its own"
+            )
+    return found
+
+
+def _shared_generators() -> bytes:
+    return pickle.dumps((random.getstate(), np.random.get_state(legacy=False)))  # noqa: NPY002
 
 
 def check_checkpoint(checkpoint: object) -> None:
@@ -115,6 +185,19 @@ def _is_within(stored: Any, fresh: Any) -> bool:
     return np.array_equal(stored, fresh)
 
 
+def _own_bases(engine: type) -> list[type]:
+    return [base for base in engine.__mro__[-2::-1] if not _is_ours(base.__module__)]
+
+
+def _methods(bases: list[type]) -> Iterator[tuple[str, Any]]:
+    """The name and the instructions of each."""
+    for name, member in (member for base in bases for member in vars(base).items()):
+        for wrapped in ("__func__", "fget", "func", "__wrapped__"):
+            member = getattr(member, wrapped, member)
+        if hasattr(member, "__code__"):
+            yield name, _instructions(member.__code__)
+
+
 def _instructions(code: Any) -> Any:
     """Without line numbers and file names, and the same in every session."""
     if isinstance(code, CodeType):
@@ -132,8 +215,9 @@ def _packed(engine: type) -> bytes:
 
     with _packing, contextlib.ExitStack() as registered:
         for name, module in sys.modules.copy().items():
-            file = getattr(module, "__dict__", {}).get("__file__") or "-packages"
-            if "-packages" in file or name.partition(".")[0] in sys.stdlib_module_names:
+            file = getattr(module, "__dict__", {}).get("__file__")
+            installed = not file or re.search(r"[/\\](site|dist)-packages[/\\]", file)
+            if installed or name.partition(".")[0] in sys.stdlib_module_names:
                 continue
             if not _is_ours(name) and name == module.__name__:
                 cloudpickle.register_pickle_by_value(module)

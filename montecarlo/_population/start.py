@@ -2,8 +2,6 @@
 
 import hashlib
 import secrets
-import warnings
-from contextvars import ContextVar
 from typing import Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
@@ -18,8 +16,6 @@ MAX_INDIVIDUAL_STEPS = 4 * 10**18
 _SEED_BITS = 48  # short enough to pass through JSON and spreadsheets
 _CHUNK = 1 << 16  # individuals drawn at once, so that a large start needs little more memory
 _ROUNDING = 1e-9  # of an expected number of individuals
-#: Whether one of many replicates is being made, whose start has had its one warning.
-IN_REPLICATE = ContextVar("IN_REPLICATE", default=False)
 
 
 @runtime_checkable
@@ -78,11 +74,15 @@ def check_start(start: Start | None, model: Model, population: int | None) -> in
         largest = int(max(start.asexual.max(initial=0), start.sexual.max(initial=0)))
         if largest >> model.loci:
             raise ValueError(f"start must have strands of {model.loci} bits, got {largest:#b}")
-        return check_population(len(start))
-    population = population or 1000
-    if start is not None:
-        _check_densities(start, model, population)
-    return population
+        population = check_population(len(start))
+    elif start is not None:
+        _check_densities(start, model, population or 1000)
+    if model.strategy == "asexual" and (share := first_levels(start)[0]):
+        raise ValueError(
+            "start must have no diploids under strategy asexual, whose rules say nothing of them, "
+            f"got {100 * share:.3g}%"
+        )
+    return population or 1000
 
 
 def _check_densities(start: Densities, model: Model, population: int) -> None:
@@ -165,16 +165,3 @@ def first_levels(start: Start | None) -> tuple[float, float]:
     asexuals, sexuals = float(start.haploids.sum()), float(start.strands.sum()) / 2
     mutants = float(np.dot(start.haploids, np.arange(len(start.haploids))))
     return sexuals / (asexuals + sexuals), mutants / (asexuals or 1)
-
-
-def has_stray_diploids(start: Start | None, model: Model) -> bool:
-    return model.strategy == "asexual" and first_levels(start)[0] > 0
-
-
-def warn_of_stray_diploids(start: Start | None, model: Model, stacklevel: int) -> None:
-    if has_stray_diploids(start, model) and not IN_REPLICATE.get():
-        warnings.warn(
-            "start has diploids, but the rules of strategy asexual say nothing of them: they "
-            "mutate and die, and never mate",
-            stacklevel=stacklevel,
-        )

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from montecarlo import _migrate
-from montecarlo._population.rule import Store, agrees, forget
+from montecarlo._population.rule import Store, agrees, forget, watched
 from montecarlo._population.start import MAX_INDIVIDUAL_STEPS, MAX_POPULATION
 from montecarlo._questions.window import OverBudgetError, Window, run_replicate
 from montecarlo._statistics import estimate
@@ -26,6 +26,7 @@ from montecarlo._statistics.fluctuations import SPREAD
 from montecarlo._statistics.record import Record, plan_mark, record_key
 from montecarlo._statistics.stationarity import STRICT, UNTESTED, least_length, non_stationarity
 from montecarlo._work.jobs import EVENTS_PER_SECOND, Job, Round, Steps, Task
+from montecarlo._work.storing import origin
 from montecarlo.plan import BLOCKS, NUMPY_CALLS, Plan
 from montecarlo.result import Result
 from montecarlo.series import MAX_SERIES_VALUES
@@ -144,6 +145,7 @@ class _Replicates:
             tails={i: each["tail"] for i, each in enumerate(found) if "tail" in each} or None,
             _diversities=np.array([record.diversity for record in completed]),
             _records=records,
+            _origin=origin(),
         )
 
     def _usable(self, found: Any) -> Any:
@@ -163,7 +165,8 @@ class _Replicates:
             population = None
         elif not population:
             population = self._store.get(self._population_keys[index])
-        return Job(functools.partial(run_replicate, self.window, index, population), key)
+        job = Job(functools.partial(run_replicate, self.window, index, population), key)
+        return job if self.window.since else watched(job, self.plan.engine, first=not index)
 
     def _account(self, records: tuple[Record, ...], events: list[list[int]]) -> None:
         window, last, spent, pace = self.window, self.window.plan.total_steps, 0.0, 0.0

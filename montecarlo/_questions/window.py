@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from montecarlo._population.base import Population, Report, Totals, begun, resumed
+from montecarlo._population.base import Population, Report, Totals, resumed
 from montecarlo._population.observing import LOADS, NO_FRAMES, NO_SURVEY, Frames, Survey
 from montecarlo._population.start import bit_generator
 from montecarlo._statistics.fluctuations import SPREAD, Sampler
@@ -65,7 +65,7 @@ def run_replicate(
     run = stored and resumed(engine, stored)
     if not run or run.time > since:
         names = "population", "seed", "burn_in", "start", "conversion_steps"
-        run = begun(engine, plan.model, replicate=index, **{n: getattr(plan, n) for n in names})
+        run = engine(plan.model, replicate=index, **{n: getattr(plan, n) for n in names})
 
     def heard(step: int) -> None:
         if window.allowance < math.inf:

@@ -14,7 +14,7 @@ from montecarlo._population.start import start_mark
 from montecarlo.plan import BLOCKS, Plan
 
 #: Of a sealed record.
-VERSION = 2
+VERSION = 3
 
 
 class Record(NamedTuple):
@@ -72,9 +72,11 @@ def record_key(mark: int, replicate: int, since: int = 0) -> str:
     return f"replicate-{mark:x}-{since}-{replicate}"
 
 
-def sealed(plan: Plan, records: Iterable[Record]) -> list[dict[str, Any]]:
-    """Copies of the records, each marked with its plan and sealed against damage."""
-    marks = {"plan": plan_mark(plan), "version": VERSION}
+def sealed(
+    plan: Plan, records: Iterable[Record], origin: dict[str, str] | None
+) -> list[dict[str, Any]]:
+    """Copies of the records, each marked with its plan and maker, and sealed against damage."""
+    marks = {"plan": plan_mark(plan), "version": VERSION, "origin": origin}
     contents = json.loads(json.dumps([record._asdict() | marks for record in records]))
     return [{**content, "checksum": _digest(content)} for content in contents]
 
@@ -82,7 +84,7 @@ def sealed(plan: Plan, records: Iterable[Record]) -> list[dict[str, Any]]:
 def unsealed(entry: Any) -> dict[str, Any] | None:
     """None if it is damaged."""
     try:
-        names = (name for name in (*Record._fields, "plan", "version") if name in entry)
+        names = (name for name in (*Record._fields, "plan", "version", "origin") if name in entry)
         content = json.loads(json.dumps({name: entry[name] for name in names}))
         return content if entry["checksum"] == _digest(content) else None
     except (LookupError, TypeError, ValueError):

@@ -17,6 +17,7 @@ from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 from meanfield.model import check_progress, shown
+from montecarlo._work.storing import origin
 from montecarlo._work.workers import own_pool, worker_count
 
 T = TypeVar("T")
@@ -81,6 +82,10 @@ class Task(NamedTuple, Generic[T]):
     portable: bool = True
 
 
+class ForeignWorkerError(ValueError):
+    """A worker of the user's executor would draw other numbers. It ends all tasks."""
+
+
 class Fraction(float):
     """The fraction done, with the largest standard error so far of a search for precision."""
 
@@ -111,12 +116,13 @@ def run(
     fitting = _MOST_INDIVIDUALS // max((task.individuals for task in tasks), default=1)
     cores = min(worker_count(workers), max(fitting, 1))
     room = _MOST_ON_AN_EXECUTOR if executor else 2 * cores + 1
+    expected = origin() if executor else None
     with contextlib.ExitStack() as held:
         if executor is None:
             interpreted = sum(task.seconds for task in tasks if task.interpreted)
             processes = interpreted > _WORTH_PROCESSES and all(task.portable for task in tasks)
             executor = held.enter_context(own_pool(cores, processes=processes))
-        loop = _Loop(tasks, executor, room)
+        loop = _Loop(tasks, executor, room, expected)
         held.callback(loop.stop)
         for fraction in loop.ticks():
             if progress:
@@ -176,8 +182,10 @@ class _Begun:
 class _Loop:
     """Keeps `room` futures under way, and gives the earlier tasks the first turn."""
 
-    def __init__(self, tasks: Sequence[Task[Any]], executor: Executor, room: int) -> None:
-        self._tasks, self._executor, self._room = tasks, executor, room
+    def __init__(
+        self, tasks: Sequence[Task[Any]], executor: Executor, room: int, expected: object
+    ) -> None:
+        self._tasks, self._executor, self._room, self._expected = tasks, executor, room, expected
         self._unbegun = deque(range(len(tasks)))
         self._begun: dict[int, _Begun] = {}
         self._pending: dict[Future[Any], _Begun] = {}
@@ -247,7 +255,7 @@ class _Loop:
     def _submit(self, begun: _Begun, places: list[int]) -> None:
         calls = [(begun.round.jobs[i].call, _OnlyHere(begun.report, i)) for i in places]
         try:
-            future = self._executor.submit(functools.partial(_timed, calls))
+            future = self._executor.submit(functools.partial(_timed, calls, self._expected))
         except Exception as error:  # a broken executor fails its jobs, and the finished ones stay
             future = Future()
             future.set_exception(error)
@@ -261,7 +269,11 @@ class _Loop:
             return
         try:
             seconds, found = future.result()
+        except ForeignWorkerError:
+            raise
         except Exception as error:
+            if isinstance(error, ImportError) and str(error.name).startswith("montecarlo"):
+                raise _foreign(self._expected, f"one that lacks {error.name}") from None
             begun.stop()
             self._advance(begun.number, begun.steps, begun.fraction, error)
             return
@@ -281,10 +293,20 @@ class _OnlyHere(functools.partial[None]):
         return type(None), ()
 
 
-def _timed(calls: Sequence[tuple[Any, Progress | None]]) -> tuple[float, list[Any]]:
+def _timed(
+    calls: Sequence[tuple[Any, Progress | None]], expected: object
+) -> tuple[float, list[Any]]:
+    if expected and expected != origin():
+        raise _foreign(expected, origin())
     started = time.perf_counter()
     found = [call(progress) for call, progress in calls]
     return time.perf_counter() - started, found
+
+
+def _foreign(expected: object, found: object) -> ForeignWorkerError:
+    return ForeignWorkerError(
+        f"every worker must have the versions that are here, {expected}, got {found}"
+    )
 
 
 def _fraction(done: float, *errors: float | None) -> Fraction:

@@ -2,9 +2,12 @@
 
 import base64
 import contextlib
+import functools
 import gzip
+import importlib.metadata
 import json
 import os
+import platform
 import secrets
 import shutil
 import zlib
@@ -18,6 +21,21 @@ import numpy as np
 PARTIAL = ".sexevo-partial"
 #: Those that this process is writing, for a command to remove as it is stopped.
 unfinished: set[Path] = set()
+
+
+@functools.cache
+def versions() -> dict[str, str]:
+    """Of everything that can change a result."""
+    found = {"python": platform.python_version()}
+    for name in ("sexevo", "numpy", "scipy", "numba", "pandas"):
+        # A checkout that is not installed has none.
+        found[name] = next((d.version for d in importlib.metadata.distributions(name=name)), "")
+    return found
+
+
+def origin() -> dict[str, str]:
+    """The versions that decide what a seed draws."""
+    return {name: versions()[name] for name in ("sexevo", "numpy")}
 
 
 def packed(record: object) -> bytes:

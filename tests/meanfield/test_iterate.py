@@ -62,15 +62,14 @@ def test_pair_conserves_the_population_and_stays_non_negative(case):
 
 
 @every_closure
-def test_diploids_at_the_start_of_an_asexual_model_get_a_warning(closure):
+def test_diploids_at_the_start_of_an_asexual_model_are_refused(closure):
     model, start = Model("asexual", loci=4), State(haploids=[1], strands=[2])
     for follow, rules, options in (
         (iterate, model, {"steps": 2}),
         (iterate_history, [Epoch(model, steps=2)], {}),
     ):
-        with pytest.warns(UserWarning, match="start has diploids, but .* asexual") as caught:
-            path = follow(rules, closure=closure, start=start, **options)
-        assert (caught[0].filename, path.sexual_fraction[-1]) == (__file__, pytest.approx(0.5))
+        with pytest.raises(ValueError, match=r"start must have no diploids .* 50%"):
+            follow(rules, closure=closure, start=start, **options)
 
 
 def test_pair_has_period_two_at_gamma_one():

@@ -38,14 +38,14 @@ def test_homozygous_mutations_are_the_models_m(genomes):
 
 
 @pytest.mark.parametrize("name", ["final.vcf", "final.vcf.gz"])
-@pytest.mark.parametrize("kind", [None, "asexual", "sexual"])
+@pytest.mark.parametrize("kind", ["both", "asexual", "sexual"])
 def test_a_reader_gets_the_genotypes_back(genomes, tmp_path, monkeypatch, name, kind):
     monkeypatch.setattr("montecarlo.genomes._CHUNK", 2)
     genomes.write_vcf(tmp_path / name, loci=64, kind=kind)
     read = allel.read_vcf(str(tmp_path / name), numbers={"GT": 1 if kind == "asexual" else 2})
     np.testing.assert_array_equal(read["calldata/GT"], genomes.genotypes(64, kind=kind).squeeze())
     assert read["variants/POS"].tolist() == list(range(1, 65))
-    kinds = [kind] if kind else ["asexual", "sexual"]
+    kinds = [kind] if kind != "both" else ["asexual", "sexual"]
     assert read["samples"].tolist() == [f"{k}{number}" for k in kinds for number in range(1, 6)]
 
 
@@ -62,6 +62,15 @@ def test_calls_are_phased_and_provenance_cannot_break_the_header(genomes):
     assert (calls.count("|"), calls.count("/")) == (64 * 5, 0)
 
 
+def test_ploidies_are_not_mixed_unasked_nor_another_format_pretended(genomes, tmp_path):
+    with pytest.raises(ValueError, match=r"kind must be .* mixed ploidy"):
+        genomes.write_vcf(tmp_path / "final.vcf", loci=64)
+    for name in ("final.bcf", "final.csv.gz"):
+        with pytest.raises(ValueError, match=rf"path must end in .*{name}"):
+            genomes.write_vcf(tmp_path / name, loci=64, kind="sexual")
+    assert not any(tmp_path.iterdir())
+
+
 def test_a_kind_with_nobody_gives_the_loci_without_samples(tmp_path):
     Genomes(asexual=[1]).write_vcf(tmp_path / "none.vcf", loci=2, kind="sexual")
     assert allel.read_vcf_headers(str(tmp_path / "none.vcf")).samples == []
@@ -73,7 +82,10 @@ def test_a_kind_with_nobody_gives_the_loci_without_samples(tmp_path):
     [
         ({"loci": 2}, "loci must be at least 3 to hold every mutation, got 2"),
         ({"loci": 65}, "loci must be a whole number from 1 to 64, got 65"),
-        ({"loci": 3, "kind": "diploid"}, "kind must be 'asexual', 'sexual' or None, got 'diploid'"),
+        (
+            {"loci": 3, "kind": "diploid"},
+            "kind must be 'asexual', 'sexual' or 'both', got 'diploid'",
+        ),
         ({"loci": 3, "provenance": {"a b": 1}}, "provenance must have single words"),
     ],
 )
@@ -92,7 +104,7 @@ def test_a_full_disk_leaves_an_old_file_as_it_was(genomes, tmp_path, name):
     resource.setrlimit(resource.RLIMIT_FSIZE, (100, limits[1]))
     try:
         with pytest.raises(OSError, match=rf"{errno.EFBIG}.*{name}"):
-            genomes.write_vcf(path, loci=64)
+            genomes.write_vcf(path, loci=64, kind="sexual")
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert (list(tmp_path.iterdir()), path.read_bytes()) == ([path], b"old")

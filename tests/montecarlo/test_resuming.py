@@ -11,11 +11,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from compare import run_sweep
 from meanfield import Epoch, Model
 from montecarlo import Ensemble, ReferenceSimulation, Simulation, simulate
 from montecarlo._questions import course_task
 from montecarlo._work.jobs import run
-from montecarlo._work.storing import packed, unpacked
+from montecarlo._work.storing import packed, unpacked, versions
 
 MODEL = Model("B", gamma=0.1, sigma=0.01, loci=6)
 FIXED = {"population": 50, "replicates": 4, "burn_in": 50, "transient": 200, "steps": 320}
@@ -234,3 +235,40 @@ def test_a_stored_course_of_a_rule_is_checked_too(monkeypatch, steps_taken):
     assert (course(3, store, engine=Risky), steps_taken()) == (before, 10)
     monkeypatch.setitem(globals(), "RISKS", [0.1])
     assert before != course(3, store, engine=Risky) == course(3, engine=Risky)
+
+
+@pytest.mark.parametrize("package", ["sexevo", "numpy"])
+def test_what_another_version_made_is_computed_again(package, monkeypatch, steps_taken):
+    store = {}
+    with monkeypatch.context() as elsewhere:
+        elsewhere.setitem(versions(), package, "99")
+        result = simulate(MODEL, **FIXED, checkpoint=store)
+    whole = steps_taken()
+    for stored, steps in ("reuse", whole), ("checkpoint", whole), ("checkpoint", 0):
+        simulate(MODEL, **FIXED, **{stored: result.records() if stored == "reuse" else store})
+        assert steps_taken() == steps
+
+
+def test_a_checkpoint_keeps_its_drawn_seed(tmp_path, steps_taken):
+    options = FIXED | {"seed": None}
+    with dbm.dumb.open(str(tmp_path / "run")) as store:
+        first, _ = outcome(MODEL, **options, checkpoint=store), steps_taken()
+        assert (outcome(MODEL, **options, checkpoint=store), steps_taken()) == (first, 0)
+        assert simulate(MODEL, **FIXED, checkpoint=store).seed == 1
+        assert simulate(Model("A", gamma=0.1), **options, checkpoint=store).seed != first[0].seed
+
+
+@pytest.mark.parametrize("worker", ["sexevo", "numpy", "montecarlo._work"])
+def test_a_worker_of_another_version_ends_a_sweep(worker, monkeypatch):
+    class Foreign(Remote):
+        def submit(self, function):
+            with monkeypatch.context() as there:
+                there.setitem(versions(), worker, "99")
+                if worker in ("sexevo", "numpy"):
+                    return super().submit(function)
+            future = Future()
+            future.set_exception(copied(ModuleNotFoundError(name=worker)))
+            return future
+
+    with pytest.raises(ValueError, match=rf"every worker must .* got .*(99|{worker}$)"):
+        run_sweep([MODEL], population=[20, 30], closures=(), executor=Foreign())

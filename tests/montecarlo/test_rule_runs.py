@@ -1,7 +1,10 @@
 """A rule of one's own through replicates, here and in other processes."""
 
+import functools
+import importlib.util
 import os
 import pickle
+import random
 import subprocess
 import sys
 import threading
@@ -10,6 +13,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 import pytest
 
+from compare import run_sweep
 from meanfield import Epoch, Model
 from montecarlo import Ensemble, Plan, ReferenceSimulation, Simulation, simulate
 from montecarlo._work import jobs
@@ -153,6 +157,7 @@ for workers, engine in (1, engines[0]), (2, engines[0]), (2, engines[1]):
 
 
 def test_a_worker_runs_the_class_that_is_in_memory(tmp_path):
+    (tmp_path := tmp_path / "my-packages").mkdir()  # which is no place of installed ones
     (tmp_path / "rules.py").write_text(RULE)
     (tmp_path / "helper.py").write_text("RISK = 0.05")
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
@@ -181,3 +186,86 @@ def test_what_is_no_rule_is_refused(engine):
 def test_a_hooks_error_reaches_the_user():
     with pytest.raises(ValueError, match=r"Aged\(risk=-1\)\.survival_chances must give"):
         simulate(MODEL, engine=Aged.variant(risk=-1), **SHORT)
+
+
+def risking(risk):
+    def survival_chances(self):
+        return Aged.survival_chances(self) * (1 - risk(self))
+
+    return type("Rule", (Aged,), {"survival_chances": survival_chances})
+
+
+@pytest.mark.parametrize("edited", ["file", "partial", "helper"])
+def test_a_folder_sees_an_edit_outside_the_class(tmp_path, monkeypatch, edited):
+    (file := tmp_path / "my-packages" / "risks.py").parent.mkdir()
+
+    def sweep(risk, **options):
+        file.write_text(f"RISK = {risk}")
+        spec = importlib.util.spec_from_file_location("risks", file)
+        monkeypatch.setitem(sys.modules, "risks", helper := importlib.util.module_from_spec(spec))
+        exec(file.read_text(), vars(helper))
+        ways = {
+            "file": lambda run: float(file.read_text().split()[-1]),
+            "partial": functools.partial(lambda risk, run: risk, risk),
+            "helper": lambda run: helper.RISK,
+        }
+        engine = risking(ways[edited])
+        return run_sweep([MODEL], engine=engine, closures=(), **SHORT, **options).percent.tolist()
+
+    assert sweep(0.0, out=tmp_path / "out") != sweep(0.2, out=tmp_path / "out") == sweep(0.2)
+
+
+GENERATOR = np.random.default_rng(1)
+
+
+@pytest.mark.parametrize(
+    "risk",
+    [
+        lambda run: np.random.random() / 2,  # noqa: NPY002
+        lambda run: random.random() / 2 if run.time > 30 else 0,
+        lambda run: np.random.default_rng().random() / 2,
+        lambda run: GENERATOR.random() / 2,
+    ],
+)
+def test_a_rule_that_no_seed_repeats_is_refused(risk):
+    with pytest.raises(ValueError, match=r"Rule must draw only from self\.random"):
+        simulate(MODEL, engine=risking(risk), **SHORT)
+    with pytest.raises(ValueError, match=r"Rule must draw only from self\.random"):
+        Ensemble([Epoch(MODEL, steps=50, population=40)], engine=risking(risk), seed=1).run()
+
+
+def test_draws_that_are_not_the_rules_do_no_harm():
+    harmless = risking(lambda run: 0 * random.random())  # as another thread's would be
+    found = (simulate(MODEL, engine=rule, **SHORT).sexual_fraction for rule in (harmless, Aged))
+    assert len(set(found)) == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "words"),
+    [
+        *((name, 3, "hide") for name in ("m", "time", "survival", "first", "shift", "conversion")),
+        ("survival", lambda self: 1, "hide"),
+        ("activation_chance", lambda self: super().activation_chance(), "'activation_chances'"),
+        ("can_mate", lambda self, mothers, fathers: True, "'may_mate'"),
+        ("trait", {"age": 0}, "'traits'"),
+    ],
+)
+def test_a_name_that_hides_the_state_or_misspells_a_hook_is_refused(name, value, words):
+    rule = type("Rule", (Aged,), {name: value})
+    for call in (rule, functools.partial(Plan, engine=rule)):
+        with pytest.raises(ValueError, match=rf"(?=.*'{name}').*{words}"):
+            call(MODEL)
+
+
+def test_a_helper_may_have_a_name_like_a_hook():
+    class Rule(ReferenceSimulation):
+        survival_chance = 0.0
+
+        def can_mate(self):
+            return [self.survival_chance for _ in range(2)]
+
+        def begin_step(self):
+            self.ready = self.can_mate()
+
+    (run := Rule(MODEL, population=5)).advance()
+    assert run.ready == [0, 0]

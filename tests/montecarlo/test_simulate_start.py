@@ -1,7 +1,6 @@
 """Replicates from a start of the user's."""
 
 import pickle
-import warnings
 
 import numpy as np
 import pytest
@@ -77,18 +76,7 @@ def test_a_bad_start_is_refused_before_any_work():
 
 
 @STARTS
-@pytest.mark.parametrize("engine", [Simulation, ReferenceSimulation])
-def test_diploids_under_asexual_rules_get_a_warning(options, engine):
-    with pytest.warns(UserWarning, match="start has diploids, but .* asexual"):
-        run = engine(Model("asexual", loci=6), **options, seed=1)
-    assert len(run.genomes.sexual) == 40
-
-
-@STARTS
-def test_many_replicates_get_that_warning_once(options):
-    model = Model("asexual", loci=6)
-    for warn in (True, False):
-        with warnings.catch_warnings(record=True) as heard:
-            warnings.simplefilter("always")
-            simulate(model, **options, **BRIEF | {"warn": warn})
-        assert [w.filename for w in heard if "diploids" in str(w.message)] == [__file__] * warn
+@pytest.mark.parametrize("call", [Simulation, ReferenceSimulation, simulate, side_by_side])
+def test_diploids_under_asexual_rules_are_refused(options, call):
+    with pytest.raises(ValueError, match=r"start must have no diploids .* 66\.7%"):
+        call(Model("asexual", loci=6), **options, seed=1)

@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 
 from montecarlo import ReferenceSimulation, _migrate, run_trials, simulate
-from montecarlo._questions import steady_task, window
+from montecarlo._population.base import Population
+from montecarlo._questions import steady_task
 from montecarlo._work.jobs import run
 from montecarlo._work.storing import packed, unpacked
 
@@ -34,9 +35,9 @@ def stored(release):
 @pytest.fixture
 def started(monkeypatch):
     """The replicates that were run from step 0."""
-    found, begun = [], window.begun
+    found, begin = [], Population.__init__
     monkeypatch.setattr(
-        window, "begun", lambda *a, **o: found.append(o["replicate"]) or begun(*a, **o)
+        Population, "__init__", lambda *a, **o: found.append(o["replicate"]) or begin(*a, **o)
     )
     return found
 
