@@ -67,11 +67,12 @@ class Folder:
 
     def everything(self) -> Iterator[Asked]:
         """Each question that has a file, from any study."""
-        found = {name: entries["asked"] for name, entries in self._earlier.items()}
-        for file in self._points.glob("*" + _ENDING):
-            if stored := unpacked(file.read_bytes()):
-                found[file.name.removesuffix(_ENDING)] = stored["asked"]
-        return map(Asked._make, found.values())
+        files = (unpacked(file.read_bytes()) for file in self._points.glob("*" + _ENDING))
+        found = [Asked(*stored["asked"]) for stored in files if stored]
+        resumed = set(map(migrate.among_shelves, found))
+        return iter(
+            [x["asked"] for name, x in self._earlier.items() if name not in resumed] + found
+        )
 
     @functools.cached_property
     def _earlier(self) -> dict[str, Row]:

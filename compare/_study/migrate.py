@@ -106,12 +106,17 @@ def shelves(folder: Path) -> dict[str, Row]:
     return found
 
 
+def among_shelves(asked: Asked) -> str:
+    """Its name there. No run lengthened itself then, so only a precision had a ceiling."""
+    rows = [row if row.get("precision") else row | {"max_events": None} for row in asked.settings]
+    return asked._replace(settings=rows).name
+
+
 def entries_of(earlier: dict[str, Row], asked: Asked) -> Row:
-    """Among `shelves`. No run lengthened itself then, so one that drifted is done again."""
-    row = asked.settings[0]
-    if row.get("precision") or not row.get("max_events"):
-        return earlier.get(asked.name, {})
-    entries = earlier.get(asked._replace(settings=[row | {"max_events": None}]).name, {})
+    """From `shelves`, without the answers that drifted if this run would go on."""
+    entries = earlier.get(name := among_shelves(asked), {})
+    if name == asked.name:
+        return entries
     answers = {key: Answer.restored(entries[key]) for key in entries if key.startswith("answer")}
     drifted = [key for key, a in answers.items() if a.status == "drifting" or "settled" in a.note]
     return {key: entry for key, entry in entries.items() if key not in drifted}

@@ -33,7 +33,8 @@ def models_and_starts(draw):
         model = dataclasses.replace(model, **rules)
     strands = st.integers(0, 2**model.loci - 1)
     copies = draw(st.sampled_from([1, 70]))  # beyond a block of random numbers
-    sexual = copies * draw(st.just([]) | st.lists(st.tuples(strands, strands), max_size=10))
+    pairs = st.lists(st.tuples(strands, strands), max_size=10 * (model.strategy != "asexual"))
+    sexual = copies * draw(st.just([]) | pairs)
     asexual = copies * draw(st.lists(strands, min_size=1, max_size=10))
     waiting = bool(sexual) and draw(st.booleans())
     return model, Genomes(asexual=asexual, sexual=sexual, waiting=waiting)

@@ -26,13 +26,14 @@ class Marked(ReferenceSimulation):
     """Its trait repeats the first strand, for as long as it follows its individual."""
 
     traits = {"mark": 0}  # noqa: RUF012
+    unused = False
 
     def gametes(self, parents):
         return self.first[parents]
 
 
 @pytest.mark.parametrize("life_cycle", LIFE_CYCLES, ids=str)
-@pytest.mark.parametrize("engine", [Marked, Marked.variant(conversion=True)])
+@pytest.mark.parametrize("engine", [Marked, Marked.variant(unused=True)])
 def test_a_trait_follows_its_individual(engine, life_cycle):
     model = Model("B", gamma=0, sigma=0.05, survival_curve=[0.97] * 16, **life_cycle)
     run = engine(model, start=Genomes(asexual=range(200)), seed=1)
