@@ -212,7 +212,8 @@ def test_format_4_loads_and_grows(tmp_path):
     options = {"replicates": 2, "spread": True, "out": stored / "sweep"}
     grown = run_sweep([model], population=[20, 30], **options)
     columns = ["percent", "load", "note", "note_codes"]
-    assert grown[columns][: len(before)].equals(before[columns])
+    unchanged = before.source != "pool"  # which is solved again, and has a note more
+    assert grown[columns][: len(before)][unchanged].equals(before[columns][unchanged])
     assert any(before.note_codes)
     trials = load_results(stored / "contest").frame.set_index("source").loc["montecarlo"]
     assert trials.fixed + trials.lost + trials.undecided == 20

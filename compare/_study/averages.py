@@ -1,7 +1,7 @@
 """A run as a history, and a closure's average over it where there is no one steady state."""
 
 import math
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import partial
 from itertools import chain, pairwise
 from typing import Any
@@ -31,6 +31,8 @@ def plan_epochs(plan: Plan, steps: range) -> list[Epoch]:
     # Rules that only diploids meet are left out, so that the burn-in needs no strategy.
     kept = [f.name for f in fields(Model)[1:] if "asexual" in f.metadata["strategies"]]
     without_sex = Model("asexual", **{name: getattr(model, name) for name in kept})
+    if plan.start is not None and model.strategy != "asexual":  # its diploids need their rules
+        without_sex = replace(model, strategy="B", sigma=0, hereditary=False)
     stop = math.inf if plan.conversion_steps is None else burn_in + plan.conversion_steps
     borders = {
         steps.start,
@@ -106,7 +108,7 @@ def _averaged(
             start = iterate(plan_epochs(plan, before), start=start, record_every=len(before)).state
         time = window.start
         path = iterate(plan_epochs(plan, window), start=start, record_every=interval)
-    except (MeanFieldError, ValueError) as error:  # the second for diploids in a burn-in
+    except (MeanFieldError, ValueError) as error:  # the second for a start that it cannot take
         clock = f" (counted from step {time:,})" if time and "step" in str(error) else ""
         return Answer.refused(closure, Note.of_error(error, f"{error}{clock}")), None
     densities = both_kinds(path)[1:]

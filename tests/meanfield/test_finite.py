@@ -64,7 +64,10 @@ def test_it_is_the_last_of_the_closures_and_the_only_one_with_a_size():
     st.lists(st.integers(0, 3), min_size=4, max_size=4),
 )
 def test_steps_conserve_the_population_and_stay_non_negative(model, rule, population, counts):
-    start = State(haploids=[counts[0] + 1, counts[1]], strands=counts[2:])
+    start = State(
+        haploids=[counts[0] + 1, counts[1]],
+        strands=[0] if model.strategy == "asexual" else counts[2:],
+    )
     try:
         path = iterate(
             with_rule(model, rule), closure="finite", population=population, start=start, steps=12
@@ -118,7 +121,7 @@ def test_it_tends_to_pair_as_one_over_n(model):
 
 @every_variant
 def test_a_huge_population_takes_the_course_of_pair(variant):
-    start = State(haploids=[3, 1, 1], strands=[1, 0, 2])
+    start = State(haploids=[3, 1, 1], strands=[0] if variant == "asexual" else [1, 0, 2])
     run = {"steps": 60, "start": start, "conversion_steps": None if variant == "asexual" else 30}
     model = model_of(variant, gamma=0.3, sigma=0.2, loci=8)
     path = iterate(model, closure="finite", population=10**15, **run)

@@ -23,7 +23,7 @@ def models_and_starts(draw):
     model = draw(models())
     densities = st.lists(st.floats(1e-3, 1) | st.just(0), max_size=model.loci)
     haploids, strands = [1, *draw(densities)], [draw(st.floats(0, 9)), *draw(densities)]
-    return model, State(haploids=haploids, strands=strands)
+    return model, State(haploids=haploids, strands=[0] if model.strategy == "asexual" else strands)
 
 
 @given(models_and_starts())

@@ -21,7 +21,7 @@ START = Genomes(asexual=[0b1, 0b110, 0b1011, 0b11100] * 50, sexual=[[0b111, 0b11
 
 def observations(engine, model, steps, runs, start=START):
     """For each run, the time averages of the counts of either kind and of their mutations."""
-    rows = []
+    rows, start = [], Genomes(asexual=start.asexual) if model.strategy == "asexual" else start
     for replicate in range(runs):
         run, total = engine(model, start=start, seed=11, replicate=replicate), 0
         for _ in range(5):

@@ -205,8 +205,7 @@ def test_help_shows_the_options_of_a_plan_and_a_misspelt_one_is_refused_by_name(
 
 
 def test_warnings_point_at_the_caller():
-    start = Genomes(asexual=[0] * 20, sexual=[[0, 0]])
-    with pytest.warns(UserWarning, match="diploids|settled") as caught:
+    start = Genomes(asexual=[0] * 20)
+    with pytest.warns(UserWarning, match="settled") as caught:
         simulate(Model("asexual", gamma=0.01), start=start, transient=0, steps=32, seed=1)
-    assert len(caught) == 2
     assert {warning.filename for warning in caught} == {__file__}

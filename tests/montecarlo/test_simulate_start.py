@@ -80,3 +80,12 @@ def test_a_bad_start_is_refused_before_any_work():
 def test_diploids_under_asexual_rules_are_refused(options, call):
     with pytest.raises(ValueError, match=r"start must have no diploids .* 66\.7%"):
         call(Model("asexual", loci=6), **options, seed=1)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_closure_takes_a_starts_diploids_through_the_burn_in():
+    model = Model("A", gamma=0.1, loci=6, cost=0.05)
+    run = {"burn_in": 10, "transient": 0, "steps": 4, "conversion_steps": 1, "population": 5000}
+    rows = side_by_side(model, start=DENSITIES, closures="pair", seed=1, **run)
+    shares = rows[rows.kind == "sexual"].groupby("source").percent.sum()
+    assert shares.pair == pytest.approx(shares.montecarlo, abs=1)  # 4 standard errors
