@@ -3,6 +3,7 @@
 import argparse
 import dataclasses
 import functools
+import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
@@ -13,7 +14,8 @@ from scipy import stats
 from benchmarks.markdown import show
 from benchmarks.runners import label
 from meanfield import Model
-from montecarlo import Contest, Plan, Result, run_trials, simulate
+from montecarlo import Contest, DriftWarning, Plan, Result, TrialCounts, run_trials, simulate
+from montecarlo.trials import as_batch
 
 SEEDS = 300
 _REFERENCE_SEED = 10**9  # none of the study's
@@ -49,14 +51,18 @@ CASES = [
 ]
 
 
-#: Neutral markers, which fix with the chance mutants/N: the model, N, the mutants and the trials.
-MARKERS = [
-    (Model("asexual", gamma=0.1), 50, 1, 400),
-    (Model("A", gamma=0.1), 100, 10, 200),
-    (Model("A", gamma=0.001), 50, 25, 100),
-    (Model("B", gamma=0.01, sigma=0.03), 50, 5, 200),
-    (Model("B", gamma=0.1, sigma=0.01, mitosis=True, offspring=2), 30, 9, 100),
+def _cloning(strategy: str, **rules: Any) -> Model:
+    return Model(strategy, gamma=0.1, mitosis=True, **rules)
+
+
+#: Pairs whose residents are slow, so that the trials of a batch are alike; and one ordinary pair.
+CONTESTS = [
+    Contest(_cloning("B", sigma=1e-5), _cloning("A"), population=100, mutants=10, transient=2400),
+    Contest(_cloning("B", sigma=1e-5), _cloning("A"), population=100, mutants=10),
+    Contest(_cloning("B", sigma=1e-4), _cloning("A"), population=30, mutants=5, transient=2400),
+    Contest(Model("B", gamma=0.1, sigma=0.01), Model("A", gamma=0.1), population=30, mutants=5),
 ]
+_POOL, _TRIALS = 400, (20, 40, 100, 200, 1000)
 
 
 def estimates(result: Result, cell: int) -> NDArray[Any]:
@@ -118,25 +124,48 @@ def _by_default(seeds: range) -> Iterator[list[str]]:
         yield [case.kind, case.label, *map(_percent, rates)]
 
 
-def _of_markers(seeds: range) -> Iterator[list[str]]:
-    for model, population, mutants, count in MARKERS:
-        contest = Contest(model, model, population=population, mutants=mutants, trials=count)
-        runs = run_trials([dataclasses.replace(contest, seed=seed) for seed in seeds])
-        chance, (low, high) = mutants / population, np.array([run.interval for run in runs]).T
-        fixed = np.array([run.fixed for run in runs])
+def batches(contest: Contest, count: int) -> NDArray[Any]:
+    """The `TrialCounts` of so many independent batches, a row for each."""
+    contest, kept = dataclasses.replace(contest, trials=20 * count, seed=1), dict[str, Any]()
+    with warnings.catch_warnings(action="ignore", category=DriftWarning):
+        run_trials([contest], checkpoint=kept)
+    settled = contest._settled(kept)[0]
+    every = settled._batches().values()
+    return np.array([as_batch(settled._stored(batch, kept), True) for batch in every], object)
+
+
+def resampled(pool: NDArray[Any], trials: int, count: int) -> list[TrialCounts]:
+    """Contests of so many trials, each of batches that are drawn from the pool."""
+    draws = np.random.default_rng(1).integers(len(pool), size=(count, trials // 20))
+    return [TrialCounts(*pool[drawn].sum(axis=0)) for drawn in draws]
+
+
+def covered(runs: Iterable[TrialCounts], chance: float) -> NDArray[Any]:
+    low, high = np.array([run.interval for run in runs]).T
+    return np.asarray((low <= chance) & (chance <= high))
+
+
+def _of_contests() -> Iterator[list[str]]:
+    for contest in CONTESTS:
+        pool = batches(contest, _POOL)
+        whole, resident = TrialCounts(*pool.sum(axis=0)), contest.resident
+        chance, runs = whole.fixed / whole.trials, [resampled(pool, n, 2000) for n in _TRIALS]
+        times = np.array([run.fixation_time for run in runs[-1]], float)
         yield [
-            label(model, population) + ", mitosis" * model.mitosis,
-            *map(str, (mutants, count)),
-            _percent((low <= chance) & (chance <= high)),
-            f"{((fixed - count * chance) ** 2).mean() / (count * chance * (1 - chance)):.2f}",
+            label(resident, contest.population) + ", mitosis" * resident.mitosis,
+            "its own" if contest._lengthens else f"{contest.transient:,}",
+            f"{chance:.3f}",
+            *(_percent(covered(each, chance)) for each in runs),
+            _percent(covered((TrialCounts(*run[:6]) for run in runs[-1]), chance)),
+            _percent(abs(times[:, 0] - whole.steps / whole.fixed) <= 2 * times[:, 1]),
         ]
 
 
-def markers(seeds: int = SEEDS) -> None:
+def contests() -> None:
     show(
-        f"A neutral marker: % of {seeds} seeds whose interval holds mutants/N",
-        ["model", "mutants", "trials", "covered", "scatter / binomial"],
-        _of_markers(range(seeds)),
+        "Model A as the mutant: % of intervals that hold its chance, by the number of trials",
+        ["resident", "transient", "chance", *map(str, _TRIALS), "binomial", "time"],
+        _of_contests(),
     )
 
 
@@ -151,12 +180,12 @@ def main(seeds: int = SEEDS) -> None:
         ["case", "model", "within 2 errors", "within 2.26", "warned", "outside and not warned"],
         _by_default(range(seeds)),
     )
-    markers(seeds)
+    contests()
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=SEEDS, help="runs of each case")
-    parser.add_argument("--markers", action="store_true", help="only the intervals of contests")
+    parser.add_argument("--contests", action="store_true", help="only the intervals of contests")
     args = parser.parse_args()
-    (markers if args.markers else main)(args.seeds)
+    contests() if args.contests else main(args.seeds)

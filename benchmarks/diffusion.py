@@ -6,7 +6,6 @@ An error is that of its chance of fixation, relative to the simulated one.
 import argparse
 import dataclasses
 import math
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -82,7 +81,7 @@ def measure(contest: Contest) -> Outcome:
     chance = diffusion_fixation(*pair, **sizes)
     doubts = [caveat.code for caveat in diffusion_doubts(*pair, **sizes)]
     pace = contest.population * (pair[0].gamma + pair[0].sigma)  # events in a step
-    finished: dict[str, Sequence[int]] = {}
+    finished: dict[str, Any] = {}
     while True:
         (counts,) = run_trials([contest], workers=1, checkpoint=finished)
         outcome = Outcome(chance, doubts, counts)

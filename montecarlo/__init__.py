@@ -2,7 +2,7 @@
 
 from montecarlo._population.start import Seed
 from montecarlo._work.workers import worker_count
-from montecarlo.contests import Contest, TrialCounts, run_trials
+from montecarlo.contests import Contest, run_trials
 from montecarlo.ensemble import Ensemble, MeanCourse
 from montecarlo.errors import AsexualsLostError, AsexualsLostWarning, DriftWarning, PrecisionWarning
 from montecarlo.genomes import Genomes
@@ -12,6 +12,7 @@ from montecarlo.replicates import simulate
 from montecarlo.result import Result
 from montecarlo.series import Series
 from montecarlo.simulation import Simulation
+from montecarlo.trials import TrialCounts
 
 __all__ = [
     "AsexualsLostError",

@@ -1,13 +1,14 @@
-"""Trials in which a mutant strategy meets a resident one, and what became of them."""
+"""Trials in which a mutant strategy meets a resident one."""
 
 import functools
 import itertools
 import math
+import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, MutableMapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import KW_ONLY, dataclass
-from statistics import NormalDist
-from typing import ClassVar, NamedTuple
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, ClassVar, Self, TypeGuard
 
 import numpy as np
 
@@ -17,10 +18,13 @@ from montecarlo._engine.arrays import Trial
 from montecarlo._engine.tables import engine_rules
 from montecarlo._population.rule import Store, check_checkpoint, digest
 from montecarlo._population.start import MAX_INDIVIDUAL_STEPS, Seed, check_population, check_seed
-from montecarlo._statistics import proportion
-from montecarlo._work.jobs import EVENTS_PER_SECOND, Job, Progress, Steps, Task, records, run
-from montecarlo.plan import Plan, time_unit
+from montecarlo._questions.steady import steady_task
+from montecarlo._work import jobs
+from montecarlo._work.jobs import EVENTS_PER_SECOND, Job, Progress, Steps, Task
+from montecarlo.errors import DriftWarning
+from montecarlo.plan import BLOCKS, Plan, time_unit
 from montecarlo.simulation import Simulation
+from montecarlo.trials import WHOLE, TrialCounts, as_batch, total
 
 MAX_TRIALS = 10**6
 
@@ -29,67 +33,13 @@ _BATCH = 20
 _PATIENCE = 10  # the default of `max_steps`, in N·L/Γ; a neutral marker takes one or less
 _EVENTS_PER_START = 1e4  # what Python adds to a trial
 _THREADS_SUFFICE = 10_000  # from this N on, that is too little to keep threads waiting
-_Z = NormalDist().inv_cdf(0.975)
+_SLICE = 2.0  # seconds of trials, after which a job hands in what it has
+#: A job's record is the first fields of `TrialCounts`: its outcomes, and then its starts.
+_OUTCOMES, _RECORDED = 6, 8
 
 
-class TrialCounts(NamedTuple):
-    """What became of some trials. Those of two groups add up, field by field.
-
-    Attributes:
-        fixed, lost: the trials in which the mutant's frequency reached 1, and 0.
-        ended: those whose population could not go on, before the mutants came or after.
-        timed_out: those that still had both alleles after `max_steps`.
-        steps, squared_steps: sums over the fixed trials.
-
-    Examples:
-        >>> counts = TrialCounts(fixed=0, lost=95, timed_out=5)
-        >>> counts.trials, counts.undecided, [round(end, 2) for end in counts.interval]
-        (100, 5, [0.0, 0.11])
-    """
-
-    fixed: int = 0
-    lost: int = 0
-    ended: int = 0
-    timed_out: int = 0
-    steps: int = 0
-    squared_steps: int = 0
-
-    @property
-    def undecided(self) -> int:
-        return self.ended + self.timed_out
-
-    @property
-    def trials(self) -> int:
-        return self.fixed + self.lost + self.undecided
-
-    @property
-    def fixation(self) -> tuple[float | None, float | None]:
-        """The fixed as a share of all trials, and its standard error; None if none was decided."""
-        if not self.fixed + self.lost:
-            return None, None
-        share, error = proportion(self.fixed, self.trials)
-        return float(share), float(error)
-
-    @property
-    def interval(self) -> tuple[float, float]:
-        """Wilson's 95% interval, wide enough for the undecided to have gone either way."""
-        return _wilson_low(self.fixed, self.trials), 1 - _wilson_low(self.lost, self.trials)
-
-    @property
-    def fixation_time(self) -> tuple[float | None, float | None]:
-        """The mean steps of a fixed trial, and its standard error; None for too few."""
-        count = self.fixed
-        if count < 2:
-            return float(self.steps) if count else None, None
-        scatter = count * self.squared_steps - self.steps**2  # exact, in whole numbers
-        return self.steps / count, math.sqrt(scatter / (count - 1)) / count
-
-
-def _wilson_low(count: int, trials: int) -> float:
-    if not count:
-        return 0.0
-    half = _Z * math.sqrt(count * (trials - count) / trials + _Z**2 / 4)
-    return (count + _Z**2 / 2 - half) / (trials + _Z**2)
+class _AtLeast(int):
+    """A transient that was not given, and so may grow. `dataclasses.replace` keeps it so."""
 
 
 @dataclass(frozen=True, init=False)
@@ -104,7 +54,8 @@ class Contest:
         mutants: the individuals who get the mutant's allele at the start of a trial.
         trials: how many to run. More trials keep the earlier ones.
         burn_in: the resident's steps with sex off, as in `Plan`.
-        transient: its steps with sex on before the mutants come, as in `Plan`.
+        transient: its steps with sex on before the mutants come. By default it is that of `Plan`,
+            or more if a run of the resident alone shows that it has not settled by then.
         max_steps: a trial that lasts so long is undecided; by default 10·N·L/Γ, with N taken as
             at least 100.
         seed: as in `Plan`. Different pairs draw independent numbers from one seed.
@@ -149,6 +100,7 @@ class Contest:
                 "gamma must be large enough for run lengths that scale with 1/Γ, unless burn_in, "
                 f"transient and max_steps are all given, got {resident.gamma}"
             )
+        kind = _AtLeast if transient is None or isinstance(transient, _AtLeast) else int
         if max_steps is None:
             max_steps = min(_PATIENCE * max(population, 100) * math.ceil(unit), most)
         plan = Plan(
@@ -161,7 +113,7 @@ class Contest:
             mutants=check_count("mutants", mutants, least=1, most=population - 1),
             trials=check_count("trials", trials, least=1, most=MAX_TRIALS),
             burn_in=plan.burn_in,
-            transient=check_count("transient", plan.transient, most=most // 3),
+            transient=kind(check_count("transient", plan.transient, most=most // 3)),
             max_steps=check_count("max_steps", max_steps, least=1, most=most),
             seed=check_seed(seed),
         )
@@ -189,31 +141,66 @@ class Contest:
         Args:
             times: steps since the mutants came, in rising order.
         """
-        times = [check_count("times", time) for time in times]
+        times = [check_count("times", step) for step in times]
         if times != sorted(times):
             raise ValueError(f"times must be in rising order, got {shown(times)}")
         found = np.full((self.trials, len(times)), np.nan)
-        starts = itertools.chain.from_iterable(map(self._starts, self._batches().values()))
+        settled = jobs.run([_settling(self, {})], 1)[0] if self._lengthens else self
+        starts = itertools.chain.from_iterable(map(settled._starts, settled._batches().values()))
         for row, trial in zip(found, starts, strict=True):
-            for column, time in enumerate(times):
+            for column, step in enumerate(times):
                 if trial is None:
                     break
-                trial.advance(min(time, self.max_steps))
+                trial.advance(min(step, self.max_steps))
                 frequency = trial.frequency
                 if frequency in (0, 1):
                     row[column:] = frequency
-                if frequency in (0, 1, None) or trial.time < time:
+                if frequency in (0, 1, None) or trial.time < step:
                     break
                 row[column] = frequency
         return found
 
-    def counts(self, checkpoint: Mapping[str, Sequence[int]]) -> TrialCounts:
+    def counts(self, checkpoint: Mapping[str, Any]) -> TrialCounts:
         """Those of its trials that `run_trials` has put in `checkpoint` so far."""
-        return _total(
-            checkpoint[key]
-            for key, batch in self._batches().items()
-            if _fits(checkpoint.get(key), batch)
-        )
+        settled, drifting = self._settled(checkpoint)
+        batches = (settled._stored(batch, checkpoint) for batch in settled._batches().values())
+        found = total(as_batch(each, bool(settled._spacing)) for each in batches if each.trials)
+        return found._replace(drifting=found.trials * bool(drifting))
+
+    def _settled(self, store: Mapping[str, Any]) -> tuple[Self, bool | None]:
+        """With the transient that its resident got, and whether that drifts; None if not known."""
+        if _is_record(verdict := store.get(self._resident_key), 2):
+            return replace(self, transient=verdict[0]), bool(verdict[1])
+        return self, None
+
+    def _stored(self, batch: range, store: Mapping[str, Any]) -> TrialCounts:
+        """Each of a batch's records has the first trials of what the earlier ones left."""
+        found = TrialCounts()
+        while rest := batch[found.trials :]:
+            record = store.get(self._key(rest))
+            more = TrialCounts(*record if _is_record(record, _OUTCOMES, _RECORDED) else ())
+            if not 0 < more.trials <= len(rest):
+                break
+            found = total([found, more])
+        if _is_record(starts := store.get(self._key(batch) + " starts"), 2):
+            found = found._replace(started=starts[0], start_frequencies=starts[1])
+        return found
+
+    @property
+    def _lengthens(self) -> bool:
+        return isinstance(self.transient, _AtLeast)
+
+    @property
+    def _seconds(self) -> float:
+        """A guess of the work, in which a trial lasts until drift or selection ends it."""
+        (resident, mutant), size = (self.resident, self.mutant), self.population
+        share, rate = self.mutants / size, resident.gamma + resident.sigma
+        entropy = -share * math.log(share) - (1 - share) * math.log1p(-share)
+        selection = abs(resident.sigma - mutant.sigma)
+        selection += 0.01 * resident.gamma * (resident.strategy != mutant.strategy)
+        steps = min(2 * math.log(size) / (selection or 1e-300), self.max_steps)
+        events = size * min(5 * size * entropy, rate * steps)
+        return (self.expected_events + self.trials * events) / EVENTS_PER_SECOND
 
     @property
     def _spacing(self) -> int | None:
@@ -225,15 +212,20 @@ class Contest:
     def _own_seed(self) -> int:
         return digest((hex(self.seed), self.resident, self.mutant, self.population, self.mutants))
 
+    @property
+    def _resident_key(self) -> str:
+        return f"{_mark(self)}:resident" + " lengthened" * self._lengthens
+
+    def _key(self, trials: range) -> str:
+        return f"{_mark(self)}:{trials.start}-{trials.stop}"
+
     def _batches(self) -> dict[str, range]:
-        """The trials of each batch, under a key that names all that decides them."""
-        mark = digest((self._own_seed, self.burn_in, self.transient, self.max_steps))
         every = range(self.trials)
         batches = (every[first : first + _BATCH] for first in every[::_BATCH])
-        return {f"{mark:016x}:{batch.start}-{batch.stop}": batch for batch in batches}
+        return {self._key(batch): batch for batch in batches}
 
     def _starts(
-        self, batch: range, report: Callable[[int], None] | None = None
+        self, batch: range, report: Callable[[int], Any] | None = None
     ) -> Iterator[Trial | None]:
         """Each trial at its start, or None if the resident ended before that."""
         seed, spacing, run = self._own_seed, self._spacing, None
@@ -254,15 +246,24 @@ class Contest:
             yield Trial(rules, run.genomes, self.mutants, random) if run.lost_at is None else None
 
 
+@functools.lru_cache(maxsize=64)
+def _mark(contest: Contest) -> str:
+    """Names all that decides the trials."""
+    lengths = contest.burn_in, contest.transient, contest.max_steps
+    return f"{digest((contest._own_seed, *lengths)):016x}"
+
+
 def run_trials(
     contests: Iterable[Contest],
     *,
     workers: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
-    checkpoint: MutableMapping[str, Sequence[int]] | None = None,
+    checkpoint: MutableMapping[str, Any] | None = None,
 ) -> list[TrialCounts]:
     """Simulate the trials of each contest. `compare.contest` sets them beside the theory.
+
+    A resident that has not settled when the mutants come gives a `DriftWarning`.
 
     Args:
         contests: a list of `Contest`.
@@ -282,47 +283,104 @@ def run_trials(
     if not (isinstance(contests, list) and all(isinstance(c, Contest) for c in contests)):
         raise TypeError(f"contests must be a list of Contest, got {shown(contests)}")
     check_checkpoint(checkpoint)
-    tasks = {each: contest_task(each, checkpoint) for each in contests}
-    found = dict(zip(tasks, run([*tasks.values()], workers, executor, progress), strict=True))
-    return [found[each] for each in contests]
+    keys = [(each, each._lengthens) for each in contests]
+    tasks = {key: contest_task(key[0], checkpoint) for key in keys}
+    found = dict(zip(tasks, jobs.run([*tasks.values()], workers, executor, progress), strict=True))
+    if count := sum(bool(counts.drifting) for counts in found.values()):
+        message = f"the resident has not settled in {count:,} of the contests: see `drifting`"
+        warnings.warn(message, DriftWarning, stacklevel=2)
+    return [found[key] for key in keys]
 
 
 def contest_task(contest: Contest, store: Store | None) -> Task[TrialCounts]:
     store = {} if store is None else store
-    left = 1 - contest.counts(store).trials / contest.trials
+    check = _settling(contest, store)
+    seconds = check.seconds + _seconds_left(contest, store)
+
+    def steps() -> Steps[TrialCounts]:
+        settled = yield from jobs.scaled(check.steps, check.seconds / (seconds or 1))
+        while todo := list(_jobs(settled, store)):
+            load_engine()  # compiled once, and not in each worker process at the same time
+            load_engine(contest=True)
+            part = _SLICE * len(todo) / max(_seconds_left(settled, store), _SLICE * len(todo))
+            for job in todo:
+                store.pop(job.key, None)  # if it is there, it is damaged
+            yield from jobs.records(todo, store, part)
+        return contest.counts(store)
+
     return Task(
-        _trials(contest, store),
-        seconds=left * contest.expected_events / EVENTS_PER_SECOND,
+        steps(),
+        seconds=seconds,
         interpreted=contest.population < _THREADS_SUFFICE,
         individuals=2 * contest.population,  # the resident's run and a trial
+        kept=check.kept,
     )
 
 
-def _trials(contest: Contest, store: Store) -> Steps[TrialCounts]:
-    jobs = []
+def _seconds_left(contest: Contest, store: Store) -> float:
+    return contest._seconds * (1 - contest.counts(store).trials / contest.trials)
+
+
+def _settling(contest: Contest, store: Store) -> Task[Contest]:
+    """Run the resident alone, to see whether it settles, or how long it takes to."""
+    options: dict[str, Any] = {"population": contest.population, "burn_in": contest.burn_in}
+    if not contest._lengthens:
+        options |= {"transient": contest.transient, "steps": max(contest.transient, 2 * BLOCKS)}
+    seed = digest((hex(contest.seed), contest.resident))  # the same whatever the mutant
+    alone = steady_task(Plan(contest.resident, seed=seed, **options), store)
+    needed = contest._settled(store)[1] is None
+
+    def steps() -> Steps[Contest]:
+        if needed:
+            result = yield from alone.steps
+            store[contest._resident_key] = [int(result.plan.transient), int(bool(result.drift))]
+        return contest._settled(store)[0]
+
+    return Task(steps(), alone.seconds * needed, kept=alone.kept)
+
+
+def _jobs(contest: Contest, store: Store) -> Iterator[Job]:
     for key, batch in contest._batches().items():
-        if not _fits(store.get(key), batch):
-            store.pop(key, None)
-            jobs.append(Job(functools.partial(_run_batch, contest, batch), key))
-    if jobs:  # compiled once, and not in each worker process at the same time
-        load_engine()
-        load_engine(contest=True)
-    yield from records(jobs, store)
-    return contest.counts(store)
+        found = contest._stored(batch, store)
+        if rest := batch[found.trials :]:
+            call = functools.partial(_run_batch, contest, batch, found.trials)
+            yield Job(call, contest._key(rest))
+        # Records of six fields lack their starts, which matter only if places can be empty.
+        elif contest.resident.allows_takeover and not found.started and found.fixed + found.lost:
+            yield Job(functools.partial(_run_starts, contest, batch), f"{key} starts")
 
 
-def _run_batch(contest: Contest, batch: range, progress: Progress | None) -> list[int]:
+def _run_batch(contest: Contest, batch: range, done: int, progress: Progress | None) -> list[int]:
+    """The record of the trials after the first `done`: of all, or of a slice if they are long."""
     outcomes: list[TrialCounts] = []
 
     def report(_: int) -> None:
         if progress:
-            progress(len(outcomes) / len(batch))
+            progress(len(outcomes) / (len(batch) - done))
 
-    for trial in contest._starts(batch, report):
+    began, spent = time.monotonic(), 0.0
+    for trial in itertools.islice(contest._starts(batch, report), done, None):
+        start, now = _start(trial), time.monotonic()
         if trial:
             trial.advance(contest.max_steps, report)
-        outcomes.append(_outcome(trial))
-    return list(_total(outcomes))
+        outcomes.append(total([start, _outcome(trial)]))
+        spent += time.monotonic() - now
+        # The next job runs the resident again, which must cost little beside the trials.
+        if spent > max(_SLICE, 0.8 * (time.monotonic() - began)):
+            break
+    return list(total(outcomes)[:_RECORDED])
+
+
+def _run_starts(contest: Contest, batch: range, progress: Progress | None) -> list[int]:
+    starts = contest._starts(batch, lambda _: progress and progress(0))
+    return list(total(map(_start, starts))[_OUTCOMES:_RECORDED])
+
+
+def _start(trial: Trial | None) -> TrialCounts:
+    frequency = trial.frequency if trial else None
+    return TrialCounts(
+        started=int(bool(frequency)), start_frequencies=round((frequency or 0) * WHOLE)
+    )
 
 
 def _outcome(trial: Trial | None) -> TrialCounts:
@@ -334,15 +392,10 @@ def _outcome(trial: Trial | None) -> TrialCounts:
     return TrialCounts(timed_out=1) if trial and not trial.is_over else TrialCounts(ended=1)
 
 
-def _fits(stored: object, batch: range) -> bool:
-    """Whether a checkpoint's entry is the counts of `batch`. If it is damaged, that runs again."""
+def _is_record(stored: Any, *lengths: int) -> TypeGuard[Sequence[int]]:
+    """Whether a checkpoint's entry is whole. If it is damaged, its job runs again."""
     return (
         isinstance(stored, list | tuple)
-        and len(stored) == len(TrialCounts._fields)
+        and len(stored) in lengths
         and all(type(number) is int and number >= 0 for number in stored)
-        and TrialCounts(*stored).trials == len(batch)
     )
-
-
-def _total(counts: Iterable[Sequence[int]]) -> TrialCounts:
-    return TrialCounts(*map(sum, zip(*counts, strict=True)))

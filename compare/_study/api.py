@@ -274,7 +274,8 @@ def contest(
             such numbers.
         trials: for each pair.
         burn_in: the resident's steps with sex off, as in `montecarlo.Plan`.
-        transient: its steps with sex on before the mutants come, as there.
+        transient: its steps with sex on before the mutants come; by default as many as it needs
+            to settle. The column `transient` says how many.
         max_steps: a trial that lasts so long is undecided; by default 10·N·L/Γ, with N taken as
             at least 100.
         simulation: False leaves it out.

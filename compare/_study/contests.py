@@ -20,9 +20,9 @@ from meanfield import (
     fixed_point,
     invasion_rate,
 )
-from montecarlo import Contest, TrialCounts
-from montecarlo._questions import contest_task
+from montecarlo import Contest
 from montecarlo._work.jobs import Progress, Task
+from montecarlo.contests import contest_task
 
 SIDES = ["resident", "mutant"]
 THEORIES = ("pair", "diffusion")
@@ -67,6 +67,8 @@ class Match(Question):
         row |= {k: x for k, x in contest.shared.columns.items() if k not in Contest.CONTESTED}
         row |= {"population": contest.population, "mutants": contest.mutants}
         row |= {name: getattr(contest, name) if self.simulation else None for name in RUN_OPTIONS}
+        if contest._lengthens:  # like `neutral`, the simulation's answer has it
+            row["transient"] = None
         row["neutral"] = contest.mutants / contest.population
         return Asked("contest", [row], THEORIES + (SIMULATION,) * self.simulation)
 
@@ -78,8 +80,8 @@ class Match(Question):
         return replace(self, contest=replace(self.contest, seed=seed))
 
     def simulating(self, shelf: Shelf | None) -> Task[Answer]:
-        answer = functools.partial(trials_answer, self.contest)
-        return then(contest_task(self.contest, shelf), answer)
+        store = {} if shelf is None else shelf
+        return then(contest_task(self.contest, store), lambda _: trials_answer(self.contest, store))
 
     def solve(self, closure: str, simulated: Answer | None, progress: Progress | None) -> Answer:
         resident, mutant = self.models
@@ -102,9 +104,12 @@ def _doubts(resident: Model) -> tuple[Caveat, ...]:
     return fixed_point(resident, closure="pair").doubts
 
 
-def trials_answer(contest: Contest, counts: TrialCounts) -> Answer:
+def trials_answer(contest: Contest, shelf: Shelf) -> Answer:
     """From all of the trials, or from those finished so far."""
+    counts, transient = contest.counts(shelf), contest._settled(shelf)[0].transient
     values: Row = {name: getattr(counts, name) for name in ("fixed", "lost", "undecided")}
+    values["transient"] = transient
+    values["neutral"] = counts.neutral or contest.mutants / contest.population
     values["fixation"], values["fixation_stderr"] = counts.fixation
     values["fixation_low"], values["fixation_high"] = counts.interval
     values["fixation_time"], values["fixation_time_stderr"] = counts.fixation_time
@@ -112,14 +117,18 @@ def trials_answer(contest: Contest, counts: TrialCounts) -> Answer:
         "the population ended first": counts.ended,
         f"both alleles outlasted the limit of {contest.max_steps:,} steps": counts.timed_out,
     }
-    note = None
+    notes = []
     if counts.trials < contest.trials:
-        note = Note.of("unfinished", finished=counts.trials, trials=contest.trials)
+        notes.append(Note.of("unfinished", finished=counts.trials, trials=contest.trials))
     elif why := " and ".join(f"in {count:,} {cause}" for cause, count in causes.items() if count):
-        note = Note(
-            "undecided", f"{counts.undecided:,} of {counts.trials:,} trials are undecided: {why}"
-        )
-    return Answer.steady(SIMULATION, Verdict(note.code, (note,)) if note else Verdict(), values)
+        words = f"{counts.undecided:,} of {counts.trials:,} trials are undecided: {why}"
+        notes.append(Note("undecided", words))
+    if counts.drifting:
+        remedy = "give a longer one" + ", or none" * (not contest._lengthens)
+        words = f"the resident has not settled in a transient of {transient:,} steps: {remedy}"
+        notes.insert(counts.trials < contest.trials, Note("drifting", words))
+    verdict = Verdict(notes[0].code, tuple(notes)) if notes else Verdict()
+    return Answer.steady(SIMULATION, verdict, values)
 
 
 def models_of(row: Row) -> tuple[Model, Model]:
@@ -136,7 +145,8 @@ def models_of(row: Row) -> tuple[Model, Model]:
 
 def contest_of(row: Row) -> Contest:
     """That of a simulation's row."""
-    options: Row = {name: int(row[name]) for name in ("population", "mutants", *RUN_OPTIONS)}
+    names = ("population", "mutants", *RUN_OPTIONS)
+    options: Row = {name: int(row[name]) for name in names if row[name] is not None}
     resident, mutant = models_of(row)
     return Contest(resident, mutant, **options)
 

@@ -124,5 +124,4 @@ def _by_settings(asked: Asked) -> list[tuple[float, str]]:
 def _so_far(asked: Asked, shelf: Shelf, source: str) -> Answer:
     if source != SIMULATION:
         return Answer.refused(source, Note("unfinished", "not solved yet"), "unfinished")
-    contest = contest_of(asked.settings[0])
-    return trials_answer(contest, contest.counts(shelf))
+    return trials_answer(contest_of(asked.settings[0]), shelf)

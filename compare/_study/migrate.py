@@ -95,7 +95,9 @@ def shelves(folder: Path) -> dict[str, Row]:
     with contextlib.suppress(*DAMAGE):
         stored = from_json((folder / _CONTESTS).read_bytes())
         for asked, answers in _contests(stored):
-            entries = {asked.key(a.source): a.stored() | _origin(stored, a) for a in answers}
+            # Its errors took the trials for independent, and nobody had checked the resident.
+            origin = {"versions": stored["versions"], "redo": True}
+            entries = {asked.key(answer.source): answer.stored() | origin for answer in answers}
             add(asked, stored["versions"], entries)
     with contextlib.suppress(*DAMAGE):
         stored = from_json((folder / MANIFEST).read_bytes())

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _DIGITS = {"z": 4, DISTANCE: 6}
+_CHOSEN = (*LENGTHS, "neutral")
 _COUNTS = ("m", "running", "fixed", "lost", "undecided")
 
 
@@ -50,9 +51,9 @@ class Comparison:
 
     @cached_property
     def settings(self) -> list[Row]:
-        """Those asked for, with the lengths that a run chose for itself."""
+        """Those asked for, with what a run chose or measured for itself."""
         run = self.answers.get(SIMULATION)
-        chosen = {name: run.get(name) for name in LENGTHS if run and name in run.values}
+        chosen = {name: run.get(name) for name in _CHOSEN if run and name in run.values}
         return [row | chosen for row in self.asked.settings]
 
     @cached_property

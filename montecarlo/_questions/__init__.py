@@ -3,14 +3,12 @@
 from montecarlo._population.rule import Rule, check_engine
 from montecarlo._population.start import start_mark
 from montecarlo._questions.steady import steady_task
-from montecarlo.contests import contest_task
 from montecarlo.ensemble import course_task
 from montecarlo.plan import with_plan_options
 
 __all__ = [
     "Rule",
     "check_engine",
-    "contest_task",
     "course_task",
     "start_mark",
     "steady_task",

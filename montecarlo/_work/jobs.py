@@ -14,7 +14,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, Future
 from dataclasses import dataclass
-from typing import Any, Generic, NamedTuple, Protocol, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar, cast
 
 from meanfield.model import check_progress, shown
 from montecarlo._work.storing import origin
@@ -96,6 +96,23 @@ def records(jobs: Sequence[Job], store: Store | None = None, part: float = 1) ->
     found: list[Any] = []
     yield Round(jobs, found.append, store, part=part)
     return found
+
+
+def scaled(steps: Steps[T], part: float) -> Steps[T]:
+    """`steps`, as so large a part of the work that its caller has left."""
+    resume: Callable[[], Round] = steps.__next__
+    with contextlib.closing(steps):
+        while True:
+            try:
+                round = resume()
+            except StopIteration as end:
+                return cast(T, end.value)
+            round.part *= part
+            try:
+                yield round
+                resume = steps.__next__
+            except Exception as error:
+                resume = functools.partial(steps.throw, error)
 
 
 def check_hooks(workers: int | None, executor: Executor | None, progress: Progress | None) -> None:

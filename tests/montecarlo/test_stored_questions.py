@@ -58,7 +58,8 @@ def test_the_pickles_open_whole(release):
 def test_a_contest_goes_on_from_its_trials():
     objects = stored(4)
     contest, counts = objects["contest"], objects["counts"]
-    assert contest.counts(objects["trials"]) == counts == run_trials([contest])[0]
+    assert contest.counts(objects["trials"])[:6] == counts[:6] == run_trials([contest])[0][:6]
+    assert counts.interval[0] < counts.fixation[0] < counts.interval[1]
 
 
 def test_a_rules_records_serve_the_rule_that_gives_them_again(started):
