@@ -26,7 +26,7 @@ from meanfield._numerics.arrays import (
     unflattener,
 )
 from meanfield._numerics.leaps import Leaper
-from meanfield._numerics.markov import perron_rate, reachable
+from meanfield._numerics.markov import RESOLVED, perron_rate, reachable
 from meanfield.caveat import Caveat, those
 from meanfield.closures._base import Densities, densities_of
 from meanfield.closures.pair.step import PairCycle, Refill
@@ -46,6 +46,7 @@ from meanfield.steady import fixed_point, stable_point
 #: Classes that survive a step with less than this chance add less than rounding to the growth.
 _DOOMED = 1e-16
 _EXACT_STEPS, _TOLERANCE = 2000, 1e-4
+_SMALL = 1e-8  # a larger rate is far beyond the solvers' error
 _EXTINCT = 1e-10  # a smaller growth factor cannot be told from 0
 #: Beyond these, about half of the diffusion's answers were 30% off. See `benchmarks.diffusion`.
 _FASTEST, _FEWEST_EVENTS, _MOST_ELASTIC = 0.15, 2, 0.4
@@ -94,7 +95,7 @@ class TwoAlleles:
         sides = (never if side.strategy == "asexual" else side for side in (resident, mutant))
         self.cycles = first, second = [PairCycle(side, converting=True) for side in sides]
         self.classes = classes = strand_classes(model.loci, ordered=True)
-        unordered = first.classes.index[classes.m, classes.a, classes.b]
+        self.unordered = unordered = first.classes.index[classes.m, classes.a, classes.b]
         activation = (first.diploid.activation + second.diploid.activation) / 2
         chances = first.diploid.survives, first.diploid.dies, activation
         fates = Fates.of(*(by_class[unordered] for by_class in chances))
@@ -153,7 +154,9 @@ class TwoAlleles:
         births = sending(np.pad(classes.k1, (size, 0)), weights, np.pad(born, (size, 0))).T
         gametes = sparse.hstack([gametes, self.gametes[1] @ active], format="csr")
 
-        kept = reachable(change, births, gametes, np.pad(flatten(steady), (0, classes.size)) > 0)
+        # A copy of the resident, whose diploids may have the allele on one strand or on both.
+        start = np.concatenate([*steady, steady.diploids[self.unordered]])
+        kept = reachable(change, births, gametes, start > 0)
         kinds = mutant.haploid_moves, mutant.diploid_moves, self.moves
         outlook = np.concatenate([moves.outlook for moves in kinds])
         # Only a survival that falls with m cannot hide a peak behind a deep valley.
@@ -221,7 +224,7 @@ def invasion_rate(resident: Model, mutant: Model) -> float:
 
     This is the logarithm of the factor by which a vanishing share of the mutant allele grows in a
     step, in the long run, in the resident's steady state under `pair`. It is positive if the mutant
-    spreads, and −inf if it leaves no descendants at all.
+    spreads, 0 if it is within the solver's error, and −inf if it leaves no descendants at all.
 
     Args:
         resident: the model that everyone follows at first.
@@ -238,10 +241,17 @@ def invasion_rate(resident: Model, mutant: Model) -> float:
     """
     alleles = TwoAlleles(resident, mutant)
     steady = _settled(resident)
-    if resident == mutant:  # so that rounding gives a neutral allele no sign
+    rate = 0.0 if resident == mutant else alleles.growth_while_rare(steady)
+    if 0 < abs(rate) < _SMALL and abs(rate) <= _rate_error(resident):
         return 0.0
-    rate = alleles.growth_while_rare(steady)
     return math.log1p(rate) if 1 + rate > _EXTINCT else -math.inf
+
+
+@functools.lru_cache(maxsize=64)
+def _rate_error(resident: Model) -> float:
+    """Of the solvers. It shows in the resident's rate among its own kind, which must be 0."""
+    own = TwoAlleles(resident, resident).growth_while_rare(_settled(resident))
+    return 4 * abs(own) + RESOLVED * (resident.gamma + resident.sigma)
 
 
 def mutant_frequency(

@@ -14,7 +14,7 @@ from meanfield.model import Floats
 _NEVER = 1e-100  # the chance to leave a state that is never left; three such divisors stay finite
 
 _MOST_SHIFTS, _SOLVES = 60, 12
-_RESOLVED = 1e-13  # of the rates involved
+RESOLVED = 1e-13  # of the rates involved
 _MARGIN = 1e-5  # of the last gain, by which a shift stays above the bound
 _FLOOR = 1e-200  # keeps the iterate positive where it would underflow
 
@@ -109,7 +109,7 @@ def perron_rate(change: Sparse, births: Sparse, sources: Sparse, *, scale: float
                 return bound
             gap, values = float((values / image).min()), image / image.max() + _FLOOR
         bound = shift - gap
-        if gap < _RESOLVED * (scale + abs(bound)):
+        if gap < RESOLVED * (scale + abs(bound)):
             return bound
         shift = bound + _MARGIN * gap
     raise ConvergenceError("the leading eigenvalue did not converge")

@@ -124,6 +124,8 @@ def test_the_frequency_follows_the_map_over_all_genotypes(names, rules):
 def test_the_rate_is_the_growth_of_a_vanishing_share(names, rules):
     pair = [small(name, rules) for name in names]
     rate = invasion_rate(*pair)
+    if names[1] == "asexual":  # its homozygotes need a trace of sex to give heterozygotes
+        pair[1] = small(1e-12, rules)
     shares = mutant_frequency(*pair, frequency=1e-200 if rate > 0 else 1e-20, times=[1000, 1001])
     assert rate == pytest.approx(math.log(shares[1] / shares[0]), abs=1e-8)
 
@@ -135,7 +137,7 @@ def test_the_rate_is_the_growth_of_a_vanishing_share(names, rules):
         ("A", "paper", {"asexual": 0.000528, 0.001: -0.000472, 0.1: -0.031725}),
         (0.01, "paper", {"asexual": 0.010050, "A": 0.009522, 0.001: 0.009050, 0.1: -0.032475}),
         ("asexual", "mitosis", {"A": 0.037243, 0.001: 0.035899, 0.01: 0.035201, 0.1: 0.033087}),
-        ("A", "mitosis", {"asexual": -0.001237, 0.01: -0.001969, 0.1: -0.006295}),
+        ("A", "mitosis", {"asexual": -0.000482, 0.01: -0.001969, 0.1: -0.006295}),
         (0.01, "mitosis", {"asexual": 0.000805, 0.1: -0.002543}),
     ],
 )
@@ -202,7 +204,25 @@ def test_rates_scale_with_gamma_when_all_is_slow(sigmas, rules):
 def test_the_same_strategy_under_another_name_is_neutral(gamma, rules):
     shared = RULES[rules] | {"loci": 5, "mu": 3, "dominance": 0}
     step = Model("B", gamma=gamma, sigma=1, activation_curve=lambda m: m >= 3, **shared)
-    assert abs(invasion_rate(model("A", gamma, **shared), step)) < 1e-9 * gamma
+    pair = model("A", gamma, **shared), step
+    assert invasion_rate(*pair) == invasion_rate(*pair[::-1]) == 0
+
+
+@pytest.mark.parametrize("rules", ["paper", "mitosis"])
+@pytest.mark.parametrize("gamma", [0.5, 0.1, 1e-6])
+def test_rounding_is_no_invasion_but_a_tiny_rate_is_kept(gamma, rules):
+    pair = model("asexual", gamma), model(0.0, gamma, **RULES[rules])
+    assert invasion_rate(*pair) == invasion_rate(*pair[::-1]) == 0
+    assert invasion_rate(model(1e-10 * gamma, gamma), pair[0]) == pytest.approx(
+        1e-10 * gamma, rel=0.01, abs=0
+    )
+
+
+@pytest.mark.parametrize("mutant", ["asexual", 0.0, 1e-12])
+def test_an_allele_for_no_sex_invades_as_a_heterozygote(mutant):
+    rules = RULES["mitosis"] | {"crossover": 1, "dominance": 0.5}
+    rate = invasion_rate(model(0.5, **rules), model(mutant, **rules))
+    assert rate == pytest.approx(0.003684, abs=1e-6)
 
 
 def test_a_mutant_without_descendants_has_the_rate_minus_infinity():
