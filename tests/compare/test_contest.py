@@ -1,7 +1,9 @@
 """`compare.contest` and its command."""
 
 import io
+import json
 import shlex
+import shutil
 import signal
 import subprocess
 import sys
@@ -45,6 +47,45 @@ def test_each_source_has_its_row():
     assert (own.fixed, own.lost, own.undecided) == (counts.fixed, counts.lost, 0)
     assert (own.fixation_low, own.fixation_high) == pytest.approx(counts.interval)
     assert (own.resident, own.mutant, own.neutral, own.seed) == ("B, σ = 0.01", "A", 0.2, 1)
+
+
+@pytest.mark.statistical
+def test_neutral_is_a_markers_chance_where_places_are_empty():
+    model = Model("B", gamma=0.1, sigma=0.02, offspring=3)
+    rows = contest(model, model, population=100, mutants=50, trials=1000, seed=1, workers=1)
+    own = rows.iloc[-1]
+    assert set(rows.neutral) == {own.neutral}
+    assert abs(own.fixation - own.neutral) < 3 * own.fixation_stderr < own.neutral - 0.5
+
+
+@pytest.mark.statistical
+def test_a_slow_resident_is_settled_first_and_its_row_repeats_the_trials():
+    pair = Model("B", gamma=0.1, sigma=1e-5, mitosis=True), Model("A", gamma=0.1, mitosis=True)
+    options = {"population": 100, "mutants": 10, "trials": 200, "seed": 10, "workers": 1}
+    own = contest(*pair, **options).iloc[-1]
+    assert (own.status, own.fixation) == ("ok", pytest.approx(0.147, abs=3 * own.fixation_stderr))
+    assert own.fixation_high < 0.3
+    few = options | {"trials": 20}
+    first = contest(*pair, **few).iloc[-1]
+    again = contest(*pair, **few, transient=int(own.transient)).iloc[-1]
+    assert (first.fixed, first.fixation_time) == (again.fixed, again.fixation_time)
+    with pytest.warns(UserWarning, match="not settled"):
+        early = contest(*pair, **few, transient=2400).iloc[-1]
+    assert (early.status, early.note_codes, early.transient) == ("drifting", "drifting", 2400)
+
+
+@pytest.mark.parametrize("transient", [None, 2400])
+def test_format_4_keeps_its_trials_but_not_its_interval(transient, tmp_path):
+    folder = shutil.copytree(Path(__file__).parents[1] / "stored/4/contest", tmp_path / "old")
+    stored = json.loads((folder / "contests.json").read_text(encoding="utf-8"))
+    stored["trials"] = dict.fromkeys(stored["trials"], (10, 10, 0, 0, 100, 2000))  # no run's
+    (folder / "contests.json").write_text(json.dumps(stored))
+    old = load_results(folder).frame.iloc[-1]
+    assert old.fixation_low == stored["results"][-1]["fixation_low"]
+    options = {"population": 20, "mutants": 5, "trials": 20, "transient": transient}
+    new = contest(*models_of(stored["results"][-1]), **options, out=folder).iloc[-1]
+    assert (new.fixed, new.fixation_time, new.transient, new.neutral) == (10, 10, 2400, 0.25)
+    assert new.fixation_low < 0.1
 
 
 def test_the_diffusions_row_says_where_it_is_far_off_and_where_it_does_not_apply():

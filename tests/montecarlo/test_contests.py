@@ -9,11 +9,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from benchmarks import coverage
 from meanfield import Model, mutant_frequency
-from montecarlo import Contest, TrialCounts, contests, run_trials
+from montecarlo import Contest, DriftWarning, TrialCounts, contests, run_trials
 from montecarlo._engine.llvm import blank_contest_world, blank_world, in_contest, inlined
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::montecarlo.DriftWarning")]
 
 ASEXUAL, A, B = (
     Model("asexual", gamma=0.1),
@@ -21,6 +22,7 @@ ASEXUAL, A, B = (
     Model("B", gamma=0.1, sigma=0.01),
 )
 CLONING = Model("A", gamma=0.1, mitosis=True, offspring=2)
+SLOW = Model("B", gamma=0.1, sigma=1e-5, mitosis=True), Model("A", gamma=0.1, mitosis=True)
 SMALL = Contest(B, A, population=30, mutants=5, trials=130, seed=1)
 
 
@@ -68,7 +70,67 @@ def test_frequencies_are_those_of_the_counted_trials():
     last = found[:, -1]
     assert [sum(last == 1), sum(last == 0), sum(np.isnan(last))] == [*counts[:2], counts.undecided]
     steps = (found[last == 1] < 1).sum(axis=1)
-    assert counts.fixation_time == pytest.approx((steps.mean(), stats.sem(steps)))
+    batches = np.flatnonzero(last == 1) // 20
+    sums, sizes = np.bincount(batches, steps - steps.mean()), np.bincount(batches)
+    between = math.sqrt(sums @ sums / (len(steps) ** 2 - sizes @ sizes))
+    assert counts.fixation_time == pytest.approx((steps.mean(), max(stats.sem(steps), between)))
+
+
+@pytest.mark.statistical
+def test_the_interval_covers_although_a_slow_resident_makes_a_batch_alike():
+    pool = coverage.batches(Contest(*SLOW, population=30, mutants=5, transient=9600), 150)
+    whole = TrialCounts(*pool.sum(axis=0))
+    chance, runs = whole.fixed / whole.trials, coverage.resampled(pool, 1000, 1000)
+    assert 0.92 < coverage.covered(runs, chance).mean() < 0.98
+    assert coverage.covered((TrialCounts(*run[:6]) for run in runs), chance).mean() < 0.85
+    for name in ("fixation", "fixation_time"):
+        values, errors = np.array([getattr(run, name) for run in runs]).T
+        assert errors.mean() == pytest.approx(values.std(), rel=0.15)
+    for trials in (20, 40, 100):
+        assert coverage.covered(coverage.resampled(pool, trials, 300), chance).mean() > 0.92
+
+
+def test_trials_that_share_no_run_have_the_binomial_errors():
+    counts = counts_of(dataclasses.replace(SMALL, transient=1000))
+    alone = TrialCounts(*counts[:6])
+    for name in ("fixation", "interval", "fixation_time"):
+        assert getattr(counts, name) == pytest.approx(getattr(alone, name))
+
+
+def test_a_given_transient_is_kept_and_doubted():
+    contest = Contest(*SLOW, population=30, mutants=5, trials=20, transient=2400, seed=1)
+    with pytest.warns(DriftWarning, match="has not settled"):
+        assert counts_of(contest).drifting == 20
+
+
+def test_long_trials_are_stored_as_they_end_and_not_run_again(monkeypatch):
+    contest = dataclasses.replace(SMALL, trials=20)
+    whole, kept, outcome, ended = counts_of(contest), {}, contests._outcome, []
+
+    def slow(trial):
+        if len(ended) == 7 and not ended.append(None):
+            raise InterruptedError
+        ended.append(trial)
+        clock.return_value += 100
+        return outcome(trial)
+
+    monkeypatch.setattr(contests, "time", mock.Mock(monotonic=(clock := mock.Mock(return_value=0))))
+    monkeypatch.setattr(contests, "_outcome", slow)
+    with pytest.raises(InterruptedError):
+        counts_of(contest, checkpoint=kept, workers=1)
+    assert contest.counts(kept).trials == 7
+    assert (counts_of(contest, checkpoint=kept, workers=1), len(ended)) == (whole, 21)
+
+
+def test_records_without_their_starts_keep_their_trials_and_gain_the_neutral_chance():
+    model, kept = Model("B", gamma=0.1, sigma=0.02, offspring=3), {}
+    contest = Contest(model, model, population=100, mutants=50, trials=20, seed=1)
+    whole = counts_of(contest, checkpoint=kept)
+    (key,) = (key for key in kept if key.endswith(":0-20"))
+    kept[key] = [0, 20, 0, 0, 0, 0]
+    resumed = counts_of(contest, checkpoint=kept)
+    assert (resumed.lost, resumed.neutral) == (20, whole.neutral)
+    assert whole.neutral > 0.52
 
 
 def test_neither_workers_nor_company_change_a_result():
@@ -82,7 +144,7 @@ def test_a_checkpoint_is_used_grown_and_mended():
     whole, kept = counts_of(SMALL), {}
     counts_of(dataclasses.replace(SMALL, trials=70), checkpoint=kept)
     assert SMALL.counts(kept).trials == 60
-    first, second, _ = sorted(key for key in kept if not key.endswith("70"))
+    first, second, _ = sorted(key for key in kept if key.endswith((":0-20", ":20-40", ":40-60")))
     kept[second] = [1, "damaged"]
     assert counts_of(SMALL, checkpoint=kept) == whole
     kept[first] = [0, 0, 20, 0, 0, 0]
@@ -92,11 +154,7 @@ def test_a_checkpoint_is_used_grown_and_mended():
 
 def test_a_resident_that_cannot_last_leaves_all_undecided():
     counts = counts_of(Contest(Model("B", gamma=0.1, sigma=1), A, population=20, trials=30))
-    assert (counts, counts.fixation, counts.interval) == (
-        TrialCounts(ended=30),
-        (None, None),
-        (0, 1),
-    )
+    assert (counts.ended, counts.fixation, counts.interval) == (30, (None, None), (0, 1))
 
 
 @pytest.mark.parametrize(("transient", "runs"), [(None, 2), (2399, 40)])
@@ -134,7 +192,7 @@ def test_without_mutation_the_lengths_must_be_given():
     with pytest.raises(ValueError, match=r"transient and max_steps are all given, got 0\.0"):
         Contest(*models, transient=5)
     contest = Contest(*models, population=9, trials=5, burn_in=0, transient=0, max_steps=7)
-    assert counts_of(contest) == TrialCounts(timed_out=5)  # one convert waits for ever
+    assert counts_of(contest).timed_out == 5  # one convert waits for ever
 
 
 def test_one_function_compiles_for_both_engines_without_a_warning():
