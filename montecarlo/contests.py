@@ -55,7 +55,7 @@ class Contest:
         trials: how many to run. More trials keep the earlier ones.
         burn_in: the resident's steps with sex off, as in `Plan`.
         transient: its steps with sex on before the mutants come. By default it is that of `Plan`,
-            or more if a run of the resident alone shows that it has not settled by then.
+            or if the resident has not settled by then, twice what it needs.
         max_steps: a trial that lasts so long is undecided; by default 10·N·L/Γ, with N taken as
             at least 100.
         seed: as in `Plan`. Different pairs draw independent numbers from one seed.
@@ -333,7 +333,10 @@ def _settling(contest: Contest, store: Store) -> Task[Contest]:
     def steps() -> Steps[Contest]:
         if needed:
             result = yield from alone.steps
-            store[contest._resident_key] = [int(result.plan.transient), int(bool(result.drift))]
+            transient, drifts = result.plan.transient, bool(result.drift)
+            if transient > contest.transient and not drifts:
+                transient *= 2  # ten runs miss a slow minority, which a thousand trials would show
+            store[contest._resident_key] = [int(transient), int(drifts)]
         return contest._settled(store)[0]
 
     return Task(steps(), alone.seconds * needed, kept=alone.kept)

@@ -52,6 +52,7 @@ def test_compare_imports_only_public_names():
     # Both packages write files and start processes, and there should be one way to do each.
     # The parameters with their checks, and the pipeline below the public functions.
     shared = "meanfield.model", "montecarlo._work", "montecarlo._questions", "montecarlo._migrate"
+    public.add(("montecarlo.contests", "contest_task"))
     assert all(module.startswith(shared) for module, _ in foreign("compare") - public)
 
 

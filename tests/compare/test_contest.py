@@ -114,9 +114,9 @@ def test_a_name_has_the_digits_that_tell_it_from_the_others(sexevo):
     assert set(names) == {"B, σ = 0.01", "B, σ = 0.010000001"}
 
 
-def test_model_b_without_a_sigma_gets_a_warning_unless_it_begins_a_range(sexevo):
+def test_model_b_without_a_sigma_is_refused_but_a_range_may_begin_at_0(sexevo):
     line = "contest --gamma 0.2 --loci 5 --mu 2 --no-simulation --strategy A,B"
-    assert "sigma is 0, so nobody" in sexevo(line).err
+    assert "--sigma" in sexevo(line, status=2).err
     assert sexevo(f"{line} --sigma 0:0.1:2").err == ""
 
 
@@ -222,8 +222,8 @@ def test_bad_input_gets_one_line(sexevo, flags, message):
 @pytest.mark.slow
 def test_ctrl_c_stops_the_command_and_the_folder_goes_on(sexevo, tmp_path):
     command = [sys.executable, "-m", "compare.contest", *shlex.split(LINE)[1:]]
-    del command[command.index("--trials") :][:2]
-    command += ["--trials", "1e6", "--seed", "1", "--workers", "1", "--out", str(tmp_path)]
+    command[command.index("--trials") + 1] = "1e6"
+    command += ["--seed", "1", "--workers", "1", "--out", str(tmp_path)]
     with subprocess.Popen(
         command,
         cwd=Path(__file__).parents[2],
