@@ -80,7 +80,7 @@ class TrialCounts(NamedTuple):
         from scipy.special import stdtrit
 
         # As in Korn and Graubard, Survey Methodology 24, 193 (1998).
-        effect = self._design_effect(stdtrit(max(self.batches - 1, 1), 0.975) / _Z)
+        effect = self._design_effect(float(stdtrit(max(self.batches - 1, 1), 0.975)) / _Z)
         fixed, lost, trials = (count / effect for count in (self.fixed, self.lost, self.trials))
         return _wilson_low(fixed, trials), 1 - _wilson_low(lost, trials)
 

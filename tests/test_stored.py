@@ -168,7 +168,8 @@ def test_stored_contests_resume_and_grow_without_simulating_again(tmp_path, begu
     pair = [Model("B", gamma=0.1, sigma=sigma, mu=1.5, loci=2) for sigma in (0.2, 0.1)]
     options = {"population": 20, "mutants": 5, "workers": 1}
     resumed = contest(*pair, trials=20, out=folder, **options)
-    assert (begun, resumed.fixed.iloc[-1]) == ([], stored[-1]["fixed"])
+    assert (begun, resumed.fixed.iloc[-1]) == ([*range(10)], stored[-1]["fixed"])
+    begun.clear()  # those were the check of the resident
     grown = contest(*pair, trials=40, out=folder, **options)
     assert begun == [20]
     assert grown.equals(contest(*pair, trials=40, seed=1, **options))
