@@ -4,6 +4,7 @@ import contextlib
 import importlib
 import io
 import pickle
+import re
 import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -89,6 +90,16 @@ def simulation_state(stored: dict[str, Any]) -> dict[str, Any]:
         "ahead": stored.get("ahead", {}),
         "histograms": stored["histograms"][..., : stored["model"]["loci"] + 1],
     }
+
+
+def renew_trials(checkpoint: Store) -> None:
+    """Forget the trials and residents that other random numbers gave, and note who makes them from now on."""
+    if not same_random_numbers(checkpoint.get("origin")):
+        for key in [
+            key for key in checkpoint if re.match("[0-9a-f]+:|replicate-|population-", str(key))
+        ]:
+            del checkpoint[key]
+    checkpoint["origin"] = origin()
 
 
 def usable_records(contents: Iterable[dict[str, Any] | None]) -> Iterator[tuple[int, Any]]:

@@ -16,6 +16,7 @@ from meanfield.model import CONTESTED, Floats, Model, check_contest, check_count
 from montecarlo._engine import load_engine
 from montecarlo._engine.arrays import Trial
 from montecarlo._engine.tables import engine_rules
+from montecarlo._migrate import renew_trials
 from montecarlo._population.rule import Store, check_checkpoint, digest
 from montecarlo._population.start import MAX_INDIVIDUAL_STEPS, Seed, check_population, check_seed
 from montecarlo._questions.steady import steady_task
@@ -271,7 +272,8 @@ def run_trials(
         executor: any `concurrent.futures` executor, in place of those cores.
         progress: called ten times a second with the fraction of the remaining work that is done.
         checkpoint: a mapping, such as a dict, that gets the trials as they finish. Those that it
-            holds are not run again.
+            holds are not run again, unless another sexevo or NumPy made them. To go on in another
+            session, give each `Contest` its seed.
 
     Examples:
         >>> model = Model("A", gamma=0.1)
@@ -283,6 +285,7 @@ def run_trials(
     if not (isinstance(contests, list) and all(isinstance(c, Contest) for c in contests)):
         raise TypeError(f"contests must be a list of Contest, got {shown(contests)}")
     check_checkpoint(checkpoint)
+    renew_trials({} if checkpoint is None else checkpoint)
     keys = [(each, each._lengthens) for each in contests]
     tasks = {key: contest_task(key[0], checkpoint) for key in keys}
     found = dict(zip(tasks, jobs.run([*tasks.values()], workers, executor, progress), strict=True))

@@ -135,7 +135,7 @@ class ReferenceSimulation(Hooks):
     @property
     def m(self) -> NDArray[np.uint8]:
         """The expressed mutations in each slot."""
-        return np.bitwise_count(self.first & self.second)
+        return np.asarray(np.bitwise_count(self.first & self.second))
 
     @functools.cached_property
     def prospects(self) -> Prospects:
@@ -153,7 +153,7 @@ class ReferenceSimulation(Hooks):
             return table[0, :1].repeat(len(self.first))
         if axes == 1:  # as without dominance
             return table[:, 0].take(self.m)
-        return table[self.m, np.bitwise_count(self.first ^ self.second)]
+        return np.asarray(table[self.m, np.bitwise_count(self.first ^ self.second)])
 
     def chance(self, probability: float | Floats) -> Mask:
         """An independent trial for each slot."""

@@ -52,7 +52,7 @@ class Destination:
 
     def warn(self, message: str) -> None:
         callers = (frame.frame.f_globals.get("__name__", "") for frame in inspect.stack(0))
-        ours = (name.startswith("compare.") for name in callers)
+        ours = (name.startswith(("compare.", "montecarlo.")) for name in callers)
         warnings.warn(message, stacklevel=[*ours, False].index(False) + 1)
 
     def check(self, questions: Sequence[Question]) -> None:

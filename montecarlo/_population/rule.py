@@ -97,7 +97,6 @@ def check_engine(engine: Engine) -> Rule | None:
     return rule
 
 
-@functools.lru_cache(maxsize=16)
 def check_names(engine: type) -> None:
     """Refuse what a rule defines in place of the engine's state, or in vain for a hook."""
     own = _own_bases(engine)

@@ -110,7 +110,9 @@ class _Replicates:
         self._stored_populations.update(self._population_keys if window.keep else ())
         jobs = [self._job(index, key) for index, key in enumerate(keys)]
         reused = {key: self._reuse.get((mark, index)) for index, key in enumerate(keys)}
-        given = {key: each and self._usable({"record": each}) for key, each in reused.items()}
+        given: dict[str, Any] = {
+            key: each and self._usable({"record": each}) for key, each in reused.items()
+        }
         if plan.engine:
             _migrate.adopt_records(store, plan, [self._prefix + key for key in keys])
             if not (yield from agrees(jobs, self.get)):

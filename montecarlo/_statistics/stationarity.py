@@ -66,12 +66,11 @@ def least_length(plan: Plan, completed: Sequence[Record]) -> float:
     # Once conversion stops there is no one steady state, and a later window asks another question.
     if (window.stopped and window.unfinished_contest()) or window.keeps_counting():
         return math.inf
-    converts = sum(record.conversions[1] for record in completed) + 3  # 0 seen can be 3 expected
-    return window.converting * (plan.transient + plan.steps) * _ENOUGH_CONVERSIONS / converts
+    return window.turnover_time() if window.converting else 0
 
 
 class _Window:
-    """Each public method looks for one sign that the window is too early, and puts it in words."""
+    """It looks for each sign that the window is too early, and puts it in words."""
 
     def __init__(self, plan: Plan, records: Sequence[Record], standard: Standard) -> None:
         self.plan, self.records, self.standard = plan, records, standard
@@ -171,17 +170,24 @@ class _Window:
         """Sexuals are replaced too slowly. By Little's law, they last for stock over inflow."""
         if not self.converting:
             return None
+        if (
+            converts := sum(record.conversions[1] for record in self.records)
+        ) < _ENOUGH_CONVERSIONS:
+            return f"only {converts} asexuals have turned sexual, too few to show where that leads"
+        if not self._biased(_SHARE, time := self.turnover_time(), self.plan.transient):
+            return None
+        return _too_slow("a sexual lineage", time, "be replaced", self.plan.transient)
+
+    def turnover_time(self) -> float:
+        """Or, with too few converts to tell, the least time until there are enough."""
         plan = self.plan
         earlier, converts = map(sum, zip(*(r.conversions for r in self.records), strict=True))
-        if converts < _ENOUGH_CONVERSIONS:
-            return f"only {converts} asexuals have turned sexual, too few to show where that leads"
+        if converts < _ENOUGH_CONVERSIONS:  # 0 seen can be 3 expected
+            return (plan.transient + plan.steps) * _ENOUGH_CONVERSIONS / (converts + 3)
         rate = converts / (plan.transient + plan.steps)
         if converts - earlier >= _ENOUGH_CONVERSIONS:
             rate = (converts - earlier) / plan.steps
-        time = _turnover_time(plan, float(self.values[_SHARE].mean()), rate / len(self.records))
-        if not self._biased(_SHARE, time, plan.transient):
-            return None
-        return _too_slow("a sexual lineage", time, "be replaced", plan.transient)
+        return _turnover_time(plan, float(self.values[_SHARE].mean()), rate / len(self.records))
 
     def slow_approach(self) -> str | None:
         """The way from the start took too long. Its lag is the relaxation time, if there is one."""

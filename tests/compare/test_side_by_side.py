@@ -79,7 +79,7 @@ def test_warnings_come_where_the_simulation_leaves_the_pair_closure(model, cause
 
 
 def test_a_relaxation_too_slow_to_see_is_flagged_with_its_remedy():
-    with pytest.warns(UserWarning, match="simulation: .*precision"):
+    with pytest.warns(UserWarning, match="simulation: .*max_events"):
         frame = side_by_side(Model("A", gamma=0.1, mu=15), population=100, seed=1, closures=[])
     assert set(frame.status) == {"drifting"}
 

@@ -13,6 +13,7 @@ from benchmarks import coverage
 from meanfield import Model, mutant_frequency
 from montecarlo import Contest, DriftWarning, TrialCounts, contests, run_trials
 from montecarlo._engine.llvm import blank_contest_world, blank_world, in_contest, inlined
+from montecarlo._work.storing import versions
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::montecarlo.DriftWarning")]
 
@@ -150,6 +151,15 @@ def test_a_checkpoint_is_used_grown_and_mended():
     kept[first] = [0, 0, 20, 0, 0, 0]
     assert counts_of(SMALL, checkpoint=kept).ended >= 20 > whole.ended
     assert not dataclasses.replace(SMALL, max_steps=50).counts(kept).trials
+
+
+def test_trials_of_another_numpy_are_run_again(monkeypatch):
+    kept = {"mine": 1}
+    with monkeypatch.context() as elsewhere:
+        elsewhere.setitem(versions(), "numpy", "99")
+        whole = counts_of(SMALL, checkpoint=kept)
+    kept[next(key for key in kept if key.endswith(":0-20"))] = [0, 0, 20, 0, 0, 0]
+    assert (counts_of(SMALL, checkpoint=kept), kept["mine"]) == (whole, 1)
 
 
 def test_a_resident_that_cannot_last_leaves_all_undecided():

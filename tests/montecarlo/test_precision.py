@@ -7,7 +7,7 @@ from scipy import stats
 
 from benchmarks import coverage
 from meanfield import Model
-from montecarlo import Plan, PrecisionWarning, simulate
+from montecarlo import Plan, PrecisionWarning, Simulation, simulate
 from montecarlo._questions import steady as search
 from montecarlo._questions import window as running
 
@@ -29,8 +29,11 @@ def runs(monkeypatch):
     def keeping(make):
         return lambda *arguments, **options: seen.append(make(*arguments, **options)) or seen[-1]
 
-    for name in ("begun", "resumed"):
-        monkeypatch.setattr(running, name, keeping(getattr(running, name)))
+    begin = Simulation._begin
+    monkeypatch.setattr(
+        Simulation, "_begin", lambda run, outset: seen.append(run) or begin(run, outset)
+    )
+    monkeypatch.setattr(running, "resumed", keeping(running.resumed))
     return seen
 
 

@@ -130,6 +130,7 @@ class Counter(ReferenceSimulation):
         (Model("B", gamma=0.1, sigma=0.01), {"conversion_steps": 8000}),
         (Model("B", gamma=0.1, sigma=0.01, mu=16, beta=100), {"conversion_steps": 50}),
         (Model("B", gamma=0.1, sigma=1e-12), {"max_events": 2 * 10**6}),
+        (Model("A", gamma=0.1, mu=15), {}),
         (Model("asexual", gamma=1), {"engine": Counter, "replicates": 2}),
     ],
 )
