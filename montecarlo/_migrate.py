@@ -95,9 +95,8 @@ def simulation_state(stored: dict[str, Any]) -> dict[str, Any]:
 def renew_trials(checkpoint: Store) -> None:
     """Forget the trials and residents that other random numbers gave, and note who makes them from now on."""
     if not same_random_numbers(checkpoint.get("origin")):
-        for key in [
-            key for key in checkpoint if re.match("[0-9a-f]+:|replicate-|population-", str(key))
-        ]:
+        ours = re.compile("[0-9a-f]+:|replicate-|population-")
+        for key in [key for key in checkpoint if ours.match(str(key))]:
             del checkpoint[key]
     checkpoint["origin"] = origin()
 

@@ -117,6 +117,12 @@ def test_the_ceiling_counts_events():
     assert 0.6 < plan.replicates * run.events / 6e6 < 1.05
 
 
+def test_a_turnover_beyond_the_ceiling_ends_a_run_early():
+    with pytest.warns(DriftWarning, match="a sexual lineage takes"):
+        plan = simulate(Model("A", gamma=0.1, mu=15), **SMALL).plan
+    assert plan.total_steps * plan.replicates * plan.population * 0.1 < 2e9 / 100
+
+
 class Counter(ReferenceSimulation):
     traits = {"count": 0}  # noqa: RUF012
 
@@ -130,7 +136,6 @@ class Counter(ReferenceSimulation):
         (Model("B", gamma=0.1, sigma=0.01), {"conversion_steps": 8000}),
         (Model("B", gamma=0.1, sigma=0.01, mu=16, beta=100), {"conversion_steps": 50}),
         (Model("B", gamma=0.1, sigma=1e-12), {"max_events": 2 * 10**6}),
-        (Model("A", gamma=0.1, mu=15), {}),
         (Model("asexual", gamma=1), {"engine": Counter, "replicates": 2}),
     ],
 )
