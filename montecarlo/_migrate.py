@@ -93,7 +93,7 @@ def simulation_state(stored: dict[str, Any]) -> dict[str, Any]:
 
 
 def renew_trials(checkpoint: Store) -> None:
-    """Forget the trials and residents that other random numbers gave, and note who makes them from now on."""
+    """Forget what other random numbers gave, and note who makes the trials from now on."""
     if not same_random_numbers(checkpoint.get("origin")):
         ours = re.compile("[0-9a-f]+:|replicate-|population-")
         for key in [key for key in checkpoint if ours.match(str(key))]:
