@@ -109,7 +109,7 @@ def test_an_out_that_ends_in_a_slash_is_a_folder_that_resumes_and_grows(sexevo, 
 
 @pytest.mark.parametrize("style", ["text", "markdown", "latex"])
 def test_a_file_holds_its_warnings_and_its_command(sexevo, style):
-    line = "run --strategy B --no-simulation --closures pair"
+    line = "run --strategy B --sigma 0 --no-simulation --closures pair"
     told = sexevo(f"{line} --format {style} --out file").err
     text = " ".join(Path("file").read_text().split())
     assert ("sigma is 0" in told, "sigma is 0" in text, "compare.run" in text) == (True,) * 3

@@ -38,7 +38,7 @@ def test_lists_and_ranges(name, text, values):
         ("beta", "0:5:20", "0:20:5"),
         ("mu", "1:0.5:4", "1:4:7"),
         ("loci", "4:8:30", "4:28:4"),
-        ("population", "100:100:1000", "100:1000:10"),
+        ("population", "100:200:1100", "100:1100:6"),
     ],
 )
 def test_a_range_that_reads_better_as_steps_gets_both_readings(capsys, name, text, meant):
@@ -51,8 +51,9 @@ def test_a_range_that_reads_better_as_steps_gets_both_readings(capsys, name, tex
 
 def test_such_a_range_keeps_its_meaning(capsys):
     assert axis("beta", "7,2:1:3") == [7, 2, 1.5, 1]
-    assert axis("conversion_steps", "5:5:20") == [5]
-    assert capsys.readouterr().err.count("start:step:stop") == 2
+    assert capsys.readouterr().err.count("start:step:stop") == 1
+    with pytest.raises(ValueError, match=r"got '5:5:20'.* write 5:20:4"):  # unless it has none
+        axis("conversion_steps", "5:5:20")
 
 
 @pytest.mark.parametrize(

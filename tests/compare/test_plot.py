@@ -68,7 +68,8 @@ def test_one_points_frame_shows_every_source_with_an_answer():
         Model("A", gamma=0.1, offspring=2, loci=8), closures=["pool", "pair"], **SHORT
     )
     figure = plot(frame)
-    assert labels(figure) == ["pair", "simulation", "asexual", "sexual"]
+    assert labels(figure)[1:] == ["pair", "simulation", "asexual", "sexual"]
+    assert "doubtful" in labels(figure)[0]  # pair is, at this N
     assert shows(figure.axes[0], frame.query("source == 'pair' and kind == 'sexual'").percent)
 
 

@@ -58,9 +58,7 @@ def test_two_long_axes_give_maps_with_bars_contours_and_marks():
     drifting, lost, caveat = (frame.index == index for index in (3, 11, 22))
     frame.loc[drifting, "status"] = "drifting"
     frame.loc[lost, [*frame.filter(like="montecarlo"), "pair_total_variation"]] = np.nan
-    frame["pair_note_codes"] = np.where(
-        caveat, "inbreeding inbred", "inbreeding far_from_simulation"
-    )
+    frame["pair_note_codes"] = np.where(caveat, "inbreeding inbred", "")
     figure = plot(frame)
 
     theory, simulation, _, _, distance = panels = maps_of(figure)
@@ -84,7 +82,7 @@ def test_two_long_axes_give_maps_with_bars_contours_and_marks():
     assert (marked(simulation, "x"), marked(simulation, "o")) == (where(drifting), where(lost))
     assert (marked(theory, "x"), marked(theory, "o")) == (where(caveat), [])
     assert set(marked(distance, "x")) == set(where(drifting | caveat))
-    assert list(legend(figure))[-2:] == ["doubtful: see its warning", "lost, or no answer"]
+    assert list(legend(figure))[-2:] == ["doubtful: see its note", "lost, or no answer"]
     assert figure.get_suptitle() == "Model B, β = 10, μ = 4, L = 15, N = 100"
 
 
