@@ -78,6 +78,7 @@ class MeanCourse:
         sexual_fraction, sexual_fraction_error, sexual_fraction_spread: N_S/N.
         mean_m, mean_m_error: ⟨m⟩ of the mean distribution, indexed [record, kind].
         mean_m_spread: of the replicates' own ⟨m⟩, among those that have anyone of that kind.
+        least_m, least_m_error: the smallest m among the asexuals, in the replicates that have any.
         load_asexual, load_sexual, heterozygosity, diversity_asexual: as in a `Result`, but masked
             unless the run took a `survey`. A load is the next step's.
         load_asexual_error, load_sexual_error, heterozygosity_error: their standard errors.
@@ -109,6 +110,8 @@ class MeanCourse:
     mean_m: Masked
     mean_m_error: Masked
     mean_m_spread: Masked
+    least_m: Masked | None = None
+    least_m_error: Masked | None = None
     load_asexual: Masked | None = None
     load_asexual_error: Masked | None = None
     load_sexual: Masked | None = None
@@ -316,6 +319,7 @@ def _batch(ensemble: Ensemble, indices: range, survey: bool, progress: Progress 
             )
         found["squares"] = summed(x**2, x, running[..., None, None])
     return found | {
+        "least_m": summed((counts[:, :, 0] > 0).argmax(axis=2), np.sign(kind[..., 0]), running),
         "individuals": summed(x, kind[..., None], running[..., None, None]),
         "own_mean_m": summed(own_mean, own_mean, kind > 0),
         "takeovers": summed(taken_over.astype(float), alive, running),
@@ -369,6 +373,7 @@ def _mean_course(ensemble: Ensemble, sums: dict[str, Sums]) -> MeanCourse:
         "fractions_spread": (spread[by_m], spread_error[by_m]),
         "sexual_fraction": (np.minimum(mean[share], 1), error[share]),
         "sexual_fraction_spread": (spread[share], spread_error[share]),
+        "least_m": sums["least_m"].estimate(),
         "mean_m": (ratio[..., _MUTATIONS], ratio_error[..., _MUTATIONS]),
     }
     for name in _SURVEYED:

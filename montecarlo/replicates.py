@@ -19,6 +19,7 @@ from montecarlo.plan import Plan, with_plan_options
 from montecarlo.result import Result
 
 _WARNINGS = {"drifting": DriftWarning, "imprecise": PrecisionWarning, "spread": PrecisionWarning}
+_WARNINGS["ratcheting"] = DriftWarning
 
 
 @with_plan_options

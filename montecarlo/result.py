@@ -11,7 +11,7 @@ import numpy as np
 from meanfield.model import Floats, Model, check_count, html_table, shown
 from montecarlo._engine.layout import ASEXUAL, SEXUAL
 from montecarlo._population.observing import LOADS
-from montecarlo._statistics import Estimate, allowing_for_unseen, estimate, proportion
+from montecarlo._statistics import Estimate, allowing_for_unseen, estimate, mean_wait, proportion
 from montecarlo._statistics.fluctuations import SPREAD, Fluctuations, fluctuations
 from montecarlo._statistics.record import Record, sealed, trait_name
 from montecarlo.errors import AsexualsLostError
@@ -57,6 +57,7 @@ class Result:
         heterozygosity: the share of a sexual's loci at which its strands differ.
         diversity_asexual: the mean number of loci at which two asexuals differ.
         mean_m_asexual_variance: the variance in time of a population's own ⟨m⟩_a.
+        least_m: the smallest m among the asexuals.
         asexual_sd, sexual_sd, sexual_fraction_sd: with `spread=True`, the standard deviations of
             one population's fractions in time.
         correlation_time: with `spread=True`, ½ plus the sum of the sexual share's autocorrelation
@@ -65,6 +66,8 @@ class Result:
             none. Its error is binomial, with two more of each outcome, so 0 of n is not certainty.
         takeover_time: the mean steps from the end of the burn-in to a takeover, among those that
             happened.
+        loss_time: the mean steps from the end of the burn-in until a replicate ends; None if none
+            did. It is of all replicates: those still running are taken to end at a constant rate.
         plan: the model, sizes and seed, and the run lengths that were used. As a run of fixed
             length, it gives these numbers again.
         by_replicate: for each completed replicate, its fractions indexed [kind, m].
@@ -90,6 +93,7 @@ class Result:
     _diversities: Floats
     precision: float | None = None
     _shortfall: str | None = None  # why the precision was not reached
+    _ratchets: bool = False  # whether `drift` is for good
     _records: tuple[Record, ...] = ()
     _origin: dict[str, str] | None = None  # the versions that made those
     tails: dict[int, Series] | None = None
@@ -105,12 +109,14 @@ class Result:
     heterozygosity, heterozygosity_error = _Maybe(), _Maybe()
     diversity_asexual, diversity_asexual_error = _Maybe(), _Maybe()
     mean_m_asexual_variance, mean_m_asexual_variance_error = _Maybe(), _Maybe()
+    least_m, least_m_error = _Maybe(), _Maybe()
     asexual_sd, asexual_sd_error = _Cells(), _Cells()
     sexual_sd, sexual_sd_error = _Cells(), _Cells()
     sexual_fraction_sd, sexual_fraction_sd_error = _Maybe(), _Maybe()
     correlation_time, correlation_time_error = _Maybe(), _Maybe()
     takeover_fraction, takeover_fraction_error = _Maybe(), _Maybe()
     takeover_time, takeover_time_error = _Maybe(), _Maybe()
+    loss_time, loss_time_error = _Maybe(), _Maybe()
 
     @property
     def model(self) -> Model:
@@ -137,7 +143,8 @@ class Result:
         first, last = min(self.lost.values()), max(self.lost.values())
         when = f"step {first:,}" if first == last else f"steps {first:,} to {last:,}"
         rest = (
-            f"averages are over the other {len(self.by_replicate)}, and so conditional on survival"
+            f"averages are over the other {len(self.by_replicate)}, and so conditional on survival;"
+            " the mean steps to a loss assume that those will end at a steady rate"
             if self.by_replicate
             else "there is nothing to average"
         )
@@ -149,8 +156,12 @@ class Result:
         return f"{count} replicates died out{after}, in {when}; {rest}"
 
     @property
-    def status(self) -> Literal["ok", "drifting", "imprecise", "partly_lost", "asexuals_lost"]:
+    def status(
+        self,
+    ) -> Literal["ok", "drifting", "ratcheting", "imprecise", "partly_lost", "asexuals_lost"]:
         """One word for how far to trust the averages; "imprecise" if `max_events` came first."""
+        if self._ratchets:
+            return "ratcheting"
         if self._shortfall and len(self.by_replicate) > 1:
             return "imprecise"
         if self.outcome != "completed":
@@ -166,7 +177,8 @@ class Result:
     def doubts(self) -> dict[str, str]:
         """The parts of `note`, each under the status that it stands for."""
         unsettled = {"imprecise": self._shortfall} if self._shortfall else {"drifting": self.drift}
-        found = {self.outcome: self.loss, **unsettled}
+        found: dict[str, str | None] = {self.outcome: self.loss}
+        found |= {"ratcheting": self.drift} if self._ratchets else unsettled
         return {code: words for code, words in found.items() if words}
 
     @property
@@ -175,7 +187,7 @@ class Result:
         return {r.replicate: r.takeover_at for r in self._records if r.takeover_at is not None}
 
     def _estimated(self, name: str) -> Floats | float | None:
-        if not name.startswith("takeover"):
+        if not name.startswith(("takeover", "loss")):
             self._require_completed()
         found = self._estimates.get(name.removesuffix("_error"))
         if not found or np.isnan(part := found[name.endswith("_error")]).all():
@@ -189,6 +201,9 @@ class Result:
         taken_over = len(waits) if self.model.allows_takeover else math.nan
         found = {"takeover_fraction": proportion(taken_over, self.plan.replicates)}
         found["takeover_time"] = estimate(waits)
+        if ended := [max(step - self.plan.burn_in, 0) for step in self.lost.values()]:
+            limit = self.plan.transient + self.plan.steps
+            found["loss_time"] = mean_wait(ended, len(self.by_replicate), limit)
         if self.by_replicate:
             shares = np.array(list(self.by_replicate.values()))
             totals = shares.sum(axis=2)
@@ -337,6 +352,7 @@ class Result:
         averages = {"sexual share": "sexual_fraction", "⟨m⟩_a": "mean_m_asexual"}
         names = averages | {"⟨m⟩_s": "mean_m_sexual"} if self.by_replicate else {}
         names |= {"takeovers": "takeover_fraction", "steps to takeover": "takeover_time"}
+        names["steps to a loss"] = "loss_time"
         return {
             label: _with_error(value, getattr(self, f"{name}_error"), name.endswith("fraction"))
             for label, name in names.items()

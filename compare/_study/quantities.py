@@ -79,6 +79,8 @@ _TABLE = (
     _Q("running", "replicates running", 0, _SIMULATED, "course", has_error=False),
     _Q("takeover_percent", "takeovers, % of replicates", 0, _SIMULATED),
     _Q("takeover_time", "mean steps to a takeover", 0, _SIMULATED, "steady"),
+    _Q("loss_time", "mean steps to a loss", 0, _SIMULATED, "steady"),
+    _Q("least_m", "least m of the asexuals", 2, _SIMULATED, shown_with=()),
     _Q("sexual_percent_sd", "spread of the share, points", 2, _NOISY),
     _Q("mean_m_asexual_sd", "spread of ⟨m⟩_a", 3, _SIMULATED, "course", ASEXUAL, has_error=False),
     _Q("mean_m_sexual_sd", "spread of ⟨m⟩_s", 3, _SIMULATED, "course", SEXUAL, has_error=False),

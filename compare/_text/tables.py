@@ -184,7 +184,7 @@ def _sweep(summary: pd.DataFrame, show: Sequence[str], said: Collection[str]) ->
     warnings = summary.warnings.fillna("").str.split(" | ", regex=False)
     marks, notes = footnotes([[w for w in own if w and w not in said] for own in warnings])
     first = "sexual_percent" if long.has_sex else "mean_m_asexual"
-    names = [first, *(name for name in show if name in long.quantities)]
+    names = [first, *(name for name in (*show, "loss_time") if name in long.quantities)]
     tables = {QUANTITIES[name].label: _by_source(long, name) for name in names}
     if "takeover_percent" in long.quantities:
         tables["takeovers by the diploids"] = {

@@ -138,8 +138,8 @@ def _passed(times: Any, time: int) -> int:
 def _survey(world: World, haploids: Any, histograms: Any, weights: Any, sums: Any) -> None:
     """Add to `sums` [kind, column] each individual's `weights` [kind, m, a + b, column].
 
-    It draws no random number. The last column has no weight: it gets the loci that differ, summed
-    over all pairs of asexuals.
+    It draws no random number. The last two columns have no weight: they get the loci that differ,
+    summed over all pairs of asexuals, and the asexuals' least m.
     """
     for column in range(weights.shape[3]):
         for m in range(weights.shape[1]):
@@ -157,7 +157,10 @@ def _survey(world: World, haploids: Any, histograms: Any, weights: Any, sums: An
                 count += chunk[member] >> uint64(locus) & uint64(1)
             mutants[locus] += count
     for locus in range(world.rules.loci):
-        sums[ASEXUAL, -1] += signed(mutants[locus]) * (size - signed(mutants[locus]))
+        sums[ASEXUAL, -2] += signed(mutants[locus]) * (size - signed(mutants[locus]))
+    for m in range(world.rules.loci, -1, -1):
+        if histograms[m, ASEXUAL, 0]:
+            sums[ASEXUAL, -1] = m
 
 
 @inlined

@@ -12,7 +12,7 @@ from montecarlo.series import Counts
 
 LOADS = "load_asexual", "load_sexual"
 
-_COLUMNS = _INDIVIDUALS, DEATHS, _HETEROZYGOSITY, _M, _DIFFERENCES = range(5)
+_COLUMNS = _INDIVIDUALS, DEATHS, _HETEROZYGOSITY, _M, _DIFFERENCES, _LEAST_M = range(6)
 _BITS_OF_BYTE = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1).astype(np.int64)
 _CHUNK = 1 << 16
 
@@ -57,11 +57,12 @@ class Survey(NamedTuple):
         for kind, (first, second) in enumerate(((haploids,) * 2, tuple(genomes.sexual.T))):
             classes = np.bitwise_count(first & second).astype(int), np.bitwise_count(first ^ second)
             counts = np.bincount(classes[0] * table.shape[2] + classes[1])
-            self.sums[index, kind, :-1] = (
+            self.sums[index, kind, :_DIFFERENCES] = (
                 counts @ table[kind].reshape(-1, _DIFFERENCES)[: len(counts)]
             )
         pairs = len(haploids) * (len(haploids) - 1) / 2
         self.sums[index, 0, _DIFFERENCES] = pairs * mean_distance([haploids], model.loci)
+        self.sums[index, 0, _LEAST_M] = np.bitwise_count(haploids).min() if len(haploids) else 0
 
     def totals(self) -> dict[str, tuple[Floats, ...]]:
         """By a quantity's name, its total and weight at each time; for a variance, squares too."""
@@ -74,6 +75,7 @@ class Survey(NamedTuple):
             "heterozygosity": (sexual[_HETEROZYGOSITY], sexual[_INDIVIDUALS]),
             "diversity_asexual": (asexual[_DIFFERENCES] / np.maximum(pairs, 1), np.sign(pairs)),
             "mean_m_asexual_variance": (mean_m, np.sign(asexual[_INDIVIDUALS]), mean_m**2),
+            "least_m": (asexual[_LEAST_M], np.sign(asexual[_INDIVIDUALS])),
         }
 
 

@@ -98,6 +98,21 @@ def proportion(count: ArrayLike, trials: int) -> Estimate:
     return Estimate(np.divide(count, trials), np.sqrt(share * (1 - share) / trials))
 
 
+def mean_wait(ended: list[int], going: int, limit: int) -> Estimate:
+    """From the waits that `ended`, and a number that were still `going` after `limit` steps.
+
+    Those are taken to end at a constant rate. It is measured after the first quarter of the ends,
+    since a risk takes time to build up. With none going, this is the plain mean.
+    """
+    waits, unended = np.r_[ended, [limit] * going], np.arange(len(ended) + going) >= len(ended)
+    exposure = np.maximum(waits - sorted([0, *ended])[len(ended) // 4], 0)
+    ends = (exposure > 0) & ~unended
+    ends[np.argmax(ended)] = True  # even if all came at once
+    rest = exposure.sum() / ends.sum()
+    # The last term sums to 0. It is each replicate's part in the error of `rest`.
+    return estimate(waits + rest * unended + going / ends.sum() * (exposure - rest * ends))
+
+
 def root(variance: Estimate) -> Estimate:
     """The standard deviation. One of 0 has its variance's error, which is 0 or undefined."""
     deviation = np.sqrt(variance.value)

@@ -179,3 +179,24 @@ def test_show_says_what_it_lacks_and_gives_a_small_load_its_digits(sexevo):
     assert "no source has a value of correlation_time to show, which needs --spread" in shown.err
     load = fixed_point(Model("A", gamma=1e-5), closure="pair").load_asexual
     assert f"{load:.9f}" in shown.out
+
+
+def test_the_least_m_and_the_loss_time_are_in_rows_and_plots():
+    model, options = Model("B", gamma=0.1, sigma=0.5), {"closures": "pair", "seed": 1}
+    sizes = {"population": 30, "replicates": 40}
+    row = side_by_side(model, **sizes, **options).query("source == 'montecarlo'").iloc[0]
+    result = simulate(model, seed=1, **sizes)
+    course = over_time([Epoch(model, steps=100, population=30)], survey=False, **options)
+    for name in ("least_m", "loss_time"):
+        expected = getattr(result, name), getattr(result, f"{name}_error")
+        assert (row[name], row[f"{name}_stderr"]) == pytest.approx(expected)
+    (axes,) = plot(course, quantity="least_m").axes
+    assert course.least_m.max() in [max(line.get_ydata()) for line in axes.lines]
+
+
+@pytest.mark.parametrize(
+    "command", ["run --population 10", "run --population 40", "sweep --population 10,100"]
+)
+def test_text_has_the_loss_time_if_any_replicate_is_lost(sexevo, command):
+    flags = "--strategy B --gamma 0.1 --sigma 0.5 --seed 1 --closures pair"
+    assert "steps to a loss" in sexevo(f"{command} {flags}").out
