@@ -33,6 +33,7 @@ else:
 STRATEGIES = ("asexual", "A", "B")
 MAX_LOCI = 64  # a strand is one machine word
 MAX_OFFSPRING = 100
+MAX_GAMMA = 10
 MAX_STEPS = 10**18  # a time fits a 64-bit integer
 MAX_RECORDS = 10**8
 #: A kind with a smaller share is absent, since underflow has taken the digits of its classes.
@@ -44,6 +45,9 @@ CONTESTED = ("strategy", "hereditary", "sigma", "activation_curve")
 #: As `str` gives them, so that telling `pd.NA` needs no pandas.
 _EMPTY_CELLS = ("", "None", "nan", "<NA>")
 _WITH_SEX = ("A", "B")
+_ANY_GAMMA = f"a probability in [0, 1], or a rate up to {MAX_GAMMA} if mutation is 'poisson'"
+_gamma = partial(check_real, allowed=_ANY_GAMMA)
+_mutation = partial(check_word, words=("single", "poisson"))
 _strategy = partial(check_word, words=STRATEGIES)
 _steepness = partial(check_real, most=math.inf, allowed="a number of at least 0, or inf")
 _length = partial(check_count, least=1, most=MAX_LOCI)
@@ -116,7 +120,7 @@ class Model:
     Attributes:
         strategy: "asexual", "A" (sex at m ≥ μ) or "B" (sex at the rate σ), in any letter case.
         hereditary: whether every sexual individual mates in every step.
-        gamma: Γ, the probability of one bit flip per individual and step.
+        gamma: Γ, the probability of one bit flip per individual and step; but see `mutation`.
         sigma: σ, Model B's probability of activation per individual and step.
         beta: β, the steepness of the survival probability; `math.inf` gives a step.
         mu: μ, the number of expressed mutations at which half survive a step.
@@ -135,6 +139,9 @@ class Model:
             survival curve. The chance to turn active is σ times the curve. With σ = 1, a step at μ
             is Model A.
         cost: the cost of sex. A diploid's chance to survive a step is multiplied by 1 − cost.
+        mutation: "single" gives an individual one hit with the probability Γ. "poisson" gives each
+            strand a Poisson number with the mean Γ, up to 10. A hit falls on any locus alike.
+        back_mutation: the probability that a hit on a mutated locus restores it.
 
     Examples:
         >>> Model("A", mu=2, loci=3, beta=float("inf")).survival.tolist()
@@ -150,7 +157,9 @@ class Model:
     hereditary: bool = _parameter(
         False, "every sexual mates in every step", check_truth, strategies=_WITH_SEX
     )
-    gamma: float = _parameter(1e-3, "probability of a bit flip per individual and step", symbol="Γ")
+    gamma: float = _parameter(
+        1e-3, "probability of a bit flip per individual and step", _gamma, "Γ"
+    )
     sigma: float = _parameter(
         0.0, "Model B's probability of activation per step", symbol="σ", strategies=("B",)
     )
@@ -172,12 +181,23 @@ class Model:
         None, "L + 1 factors on σ, one for each m = 0…L", check_curve, strategies=("B",)
     )
     cost: float = _rule(0.0, "a diploid's added chance to die in a step, 0 to 1", _weight)
+    mutation: str = _rule(
+        "single",
+        "single (one hit with the chance Γ) or poisson (a mean of Γ ≤ 10 on each strand)",
+        _mutation,
+        strategies=STRATEGIES,
+    )
+    back_mutation: float = _rule(
+        1.0, "probability that a hit undoes a mutation", strategies=STRATEGIES
+    )
 
     def __post_init__(self) -> None:
         for parameter in fields(self):
             name, about = parameter.name, parameter.metadata
             length = {"loci": self.loci} if about["check"] is check_curve else {}
-            value = about["check"](name, getattr(self, name), **length)
+            is_rate = name == "gamma" and _mutation("mutation", self.mutation) == "poisson"
+            check = partial(_gamma, most=MAX_GAMMA) if is_rate else about["check"]
+            value = check(name, getattr(self, name), **length)
             object.__setattr__(self, name, value)
             if value != parameter.default and self.strategy not in about["strategies"]:
                 wanted = " or ".join(about["strategies"])

@@ -202,7 +202,7 @@ _OTHER_NAMES = {
     "strategy": "model",
     "population": "n pop size pop-size individuals",
     "loci": "l length bits",
-    "gamma": "γ mutation mutation-rate",
+    "gamma": "γ mutation-rate",
     "sigma": "σ conversion-rate",
     "beta": "β",
     "mu": "μ threshold",
