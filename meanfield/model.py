@@ -39,6 +39,8 @@ MAX_RECORDS = 10**8
 #: A kind with a smaller share is absent, since underflow has taken the digits of its classes.
 VANISHED = 1e-280
 
+#: The rates in which the two sides of a contest may differ, beside their strategies.
+MODIFIERS = ("gamma", "crossover", "parthenogenesis")
 #: The fields that an allele decides in a contest. Its two models share all others.
 CONTESTED = ("strategy", "hereditary", "sigma", "activation_curve")
 

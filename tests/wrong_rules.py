@@ -4,10 +4,10 @@ import dataclasses
 import functools
 
 import numpy as np
-from reference_contest import ALLELE, ReferenceContest
 
 from meanfield.model import prospects
 from montecarlo import ReferenceSimulation
+from montecarlo._alleles import ALLELE, ReferenceContest
 
 
 class DiploidsMutateTwiceAsOften(ReferenceSimulation):

@@ -10,12 +10,12 @@ import numpy as np
 import pytest
 import wrong_rules
 from oracle import ACTIVE, MUTANT, exact_trial, individual, p_value, population_of
-from reference_contest import ReferenceContest
 from routes import ROUTES, forced
 from test_oracle import REFERENCE_RUNS, SIGNIFICANCE, is_caught, rewinder
 
 from meanfield import Model
 from montecarlo import AsexualsLostError, Genomes
+from montecarlo._alleles import ReferenceContest
 from montecarlo._engine.arrays import Trial
 from montecarlo._engine.tables import engine_rules
 

@@ -1,4 +1,7 @@
-"""The reference engine with an allele that names a strategy: the yardstick of a contest."""
+"""The reference engine with an allele that names a strategy.
+
+It is the yardstick of the compiled `Trial`, and with a user's rule beneath it, runs that rule's.
+"""
 
 from typing import Any
 
@@ -27,7 +30,11 @@ class ReferenceContest(ReferenceSimulation):
         shared, living = check_contest(self.model, mutant), np.flatnonzero(self.alive)
         mutants = check_count("mutants", mutants, least=1, most=len(living))
         contestants = tuple((m, prospects(m).activation) for m in (self.model, mutant))
+        if not all(map(np.array_equal, self.prospects, prospects(self.model))):
+            raise ValueError(f"{self._must('prospects', 'the tables of its model')} in a contest")
+        survival = self.survival  # a rule may have its own
         self.enter_epoch(shared)
+        self.survival = survival
         self.contestants = contestants
         chosen = self.random.choice(living, mutants, replace=False)
         self.first_allele[chosen] = self.second_allele[chosen] = True
@@ -57,8 +64,13 @@ class ReferenceContest(ReferenceSimulation):
 
     def chances_under(self, model: Model, activation: Floats) -> Floats:
         """For each slot, the chance to turn active that one model, with its table, gives it."""
-        chances = self.look_up(activation)
-        return np.where(self.sexual, 1, chances) if model.hereditary else chances
+        if model.strategy == "asexual":
+            return np.zeros(self.population)
+        shared = self.model, self.prospects
+        self.model, self.prospects = model, self.prospects._replace(activation=activation)
+        chances = super().activation_chances()
+        self.model, self.prospects = shared
+        return chances
 
     def _offspring(self, mothers: Slots, fathers: Slots) -> tuple[Words, Words, Traits]:
         """The allele passes through `gametes` as one more locus, in the strands' spare bit."""
@@ -69,4 +81,5 @@ class ReferenceContest(ReferenceSimulation):
         eggs, sperm = self.gametes(mothers), self.gametes(fathers)
         self.first, self.second = strands
         alleles = {"first_allele": eggs >= ALLELE, "second_allele": sperm >= ALLELE}
-        return eggs & ~ALLELE, sperm & ~ALLELE, alleles
+        traits = self._inherited("offspring_traits", mothers, fathers)
+        return eggs & ~ALLELE, sperm & ~ALLELE, traits | alleles
