@@ -247,12 +247,13 @@ def _error_scales(model: Model) -> Callable[[Floats], Floats]:
     """
     survival, _, activation = (table[:, 0] for table in prospects(model))
     fitness = np.array([survival * (1 - activation), survival * model.allows_takeover])
+    # An advantage must outrun the paper's mutation, which holds even the fittest at about Γ.
+    kept = 1 if {"mutation", "back_mutation"} & set(model.life_cycle) else 1 - 2 * model.gamma
 
     def scales(cells: Floats) -> Floats:
         cells = cells.reshape(2, -1)
         means = [normalised(kind) @ own for kind, own in zip(cells, fitness, strict=True)]
-        # An advantage must outrun mutation, which holds even the fittest at about Γ.
-        spreads = (1 - 2 * model.gamma) * fitness > np.array(means)[:, None]
+        spreads = kept * fitness > np.array(means)[:, None]
         kinds = cells.sum(axis=1, keepdims=True) + _GONE
         shares = np.minimum(np.where(spreads, cells, 1), kinds if model.allows_takeover else 1)
         sizes = np.minimum(shares * (_WHILE_RARE + 4 * shares), _OF_KIND * kinds)

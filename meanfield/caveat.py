@@ -20,6 +20,8 @@ _WORDS = {
     "pair_fixed_loci": "pair treats all loci alike, but these diploids can gain by sharing the "
     "same mutated loci, so a population of any size may leave this state for one in which a few "
     "loci are fixed",
+    "pair_no_ratchet": "without back mutation a finite population can lose its best class for "
+    "good, again and again, but pair has no such ratchet",
     "period_two": "near Γ = 1 the population alternates between two states, and the finite "
     "closure averages the sexuals over both",
     "two_peaks": "the survival curve has more than one peak, and a finite population may stay on "
@@ -107,7 +109,10 @@ def standing(closure: str, model: Model) -> tuple[Caveat, ...]:
     """Those that hold at any N and at any time."""
     if closure == "pool" and model.strategy != "asexual":
         return (Caveat("pool_pairing"),)
-    return those(pool_at_once=closure == "pool" and model.gamma > _SLOW_MUTATION)
+    return those(
+        pool_at_once=closure == "pool" and model.gamma > _SLOW_MUTATION,
+        pair_no_ratchet=model.gamma and not model.back_mutation,  # which only pair covers
+    )
 
 
 def those(**applies: object) -> tuple[Caveat, ...]:

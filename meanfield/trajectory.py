@@ -237,9 +237,9 @@ def _doubts(path: Trajectory) -> Iterator[tuple[Caveat, ...]]:
         try:
             doubts = fixed_point(model, closure=path.closure, population=population).doubts
         except DegenerateModelError:  # such as too few asexuals to last
-            return those(dying_out=model.gamma)
+            return standing(path.closure, model) + those(dying_out=model.gamma)
         except MeanFieldError:  # a course can do without a fixed point
-            return ()
+            return standing(path.closure, model)
         return tuple(doubt for doubt in doubts if doubt.code != "may_end")  # a course knows when
 
     # Mutation is the clock by which a population forgets a shift: Γ/L a step.
@@ -257,8 +257,9 @@ def _doubts(path: Trajectory) -> Iterator[tuple[Caveat, ...]]:
         # Where the sexuals can take over, the closure follows the loss of the asexuals.
         counted = sized and not model.allows_takeover
         few = counted & (asexuals[records] < _FEWEST_ASEXUALS / population)
-        always = standing(path.closure, model)
-        otherwise = always + those(revived=revived) or steady(model, population)
+        otherwise = standing(path.closure, model) + those(revived=revived)
+        if not (revived or (otherwise and path.closure == "pool")):
+            otherwise = steady(model, population)
         reasons = (_ENDED,), (_FEW,), (_SHIFTED,), otherwise
         yield from (reasons[first] for first in np.select([ended, few, shifted], [0, 1, 2], 3))
         begin, before = begin + steps, population

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from meanfield._numerics.arrays import Indices, Sparse, diagonal, normalised, summed
 from meanfield.kernel import homozygosity_kernel
-from meanfield.model import MAX_LOCI, Floats
+from meanfield.model import MAX_LOCI, Floats, Model
 
 #: [n, k]: the binomial coefficients.
 CHOOSE: Floats = np.vectorize(math.comb, [float])(*np.indices((MAX_LOCI + 1,) * 2))
@@ -22,11 +22,12 @@ class StrandClasses:
     """The classes (m, a, b): loci mutated on both strands, on the first only, on the second only.
 
     Unless they are `ordered`, (m, a, b) and (m, b, a) are one class, as befits a diploid. Ordered
-    classes are sorted by the heavier strand, so that those up to any weight come first.
+    classes are sorted by the heavier strand, so that those up to any weight come first. A hit
+    undoes a mutation with the chance `back`.
     """
 
-    def __init__(self, loci: int, *, ordered: bool) -> None:
-        self.loci, self.ordered = loci, ordered
+    def __init__(self, loci: int, *, ordered: bool, back: float = 1) -> None:
+        self.loci, self.ordered, self.back = loci, ordered, back
         m, a, b = np.indices((loci + 1,) * 3)
         m, a, b = np.nonzero((m + a + b <= loci) & (ordered | (a >= b)))
         if ordered:
@@ -45,20 +46,29 @@ class StrandClasses:
         #: The chance of a class if unrelated strands have its weights, in any order it stands for.
         self.unrelated: Floats = homozygosity_kernel(loci)[m, self.k1, self.k2]
         self.unrelated *= np.where(ordered | (a == b), 1, 2)
-        #: How many pairs of strands a class has. Mutation is in detailed balance with these.
-        self.genotypes = self.at_random(CHOOSE[loci], CHOOSE[loci])
         #: The place of (k1, k2) in a flattened table by weights.
         self.cells = self.k1 * (loci + 1) + self.k2
         #: The loci mutated on neither strand.
         self.wild = wild = loci - m - a - b
         # Q₁ and Q₂ of (G3): what a flip adds to m, to its own strand's count and to the other's.
         dm, own, other = np.array([[0, 0, 1, -1], [1, -1, 0, 0], [0, 0, -1, 1]])[..., None]
-        itself = diagonal(np.ones(self.size))
-        self._first = self.moving(np.array([wild, a, b, m]) / loci, m + dm, a + own, b + other)
-        self._second = self.moving(np.array([wild, b, a, m]) / loci, m + dm, a + other, b + own)
-        self._first, self._second = self._first - itself, self._second - itself
-        #: (G3): what one flip of a diploid's 2L bits adds to the densities.
+        taken = np.array([[1], [back], [1], [back]])
+        self._first = self.moving(taken * [wild, a, b, m] / loci, m + dm, a + own, b + other)
+        self._second = self.moving(taken * [wild, b, a, m] / loci, m + dm, a + other, b + own)
+        self._first -= diagonal(1 - (1 - back) * self.k1 / loci)
+        self._second -= diagonal(1 - (1 - back) * self.k2 / loci)
+        #: (G3): what one hit on a diploid's 2L bits adds to the densities.
         self.mutation: Sparse = (self._first + self._second) / 2
+
+    @functools.cached_property
+    def neutral(self) -> Floats:
+        """By weight, densities with which mutation is in detailed balance, if `back` is not 0."""
+        return CHOOSE[self.loci, : self.loci + 1] * self.back ** np.arange(self.loci, -1, -1)
+
+    @functools.cached_property
+    def genotypes(self) -> Floats:
+        """The same by class."""
+        return self.at_random(self.neutral, self.neutral)
 
     def moving(self, chances: Any, m: Any, a: Any, b: Any) -> Sparse:
         """[to, from]: each class, along the last axis, goes to (m, a, b) with these chances."""
@@ -110,6 +120,12 @@ class StrandClasses:
 
 
 strand_classes = functools.lru_cache(maxsize=8)(StrandClasses)
+
+
+def classes_of(model: Model, *, ordered: bool) -> StrandClasses:
+    if model.back_mutation == 1:  # under the cache's key of those who need no mutation
+        return strand_classes(model.loci, ordered=ordered)
+    return strand_classes(model.loci, ordered=ordered, back=model.back_mutation)
 
 
 @runtime_checkable

@@ -4,11 +4,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg import eigvalsh_tridiagonal
+from scipy.linalg import eigvalsh_tridiagonal, hessenberg
 
 from meanfield._genetics.classes import StrandClasses
 from meanfield._genetics.meiosis import gamete_weights, selfing
+from meanfield._genetics.mutation import as_matrix, of_diploids, of_haploids
 from meanfield._numerics.arrays import Sparse, diagonal
 from meanfield._numerics.markov import perron_vector
 from meanfield.errors import ConvergenceError
@@ -19,17 +19,11 @@ _TIED = 1e-9  # of two decay rates: any closer, and rounding would choose the qu
 #: The life-cycle rules that these tables hold.
 RULES = frozenset(
     {"dominance", "survival_curve", "crossover", "cuts", "parthenogenesis"}
-    | {"offspring", "mitosis", "activation_curve", "cost"}
+    | {"offspring", "mitosis", "activation_curve", "cost", "mutation", "back_mutation"}
 )
 NO_ASEXUALS = "no asexual survives a step without turning sexual, so none is left to clone"
 NOBODY = "nobody survives a step, so none is left to clone"
 _RISING = 1e-12  # a smaller rise of a yield near 1 is rounding error
-
-
-def mutation_generator(loci: int) -> Floats:
-    """(G2): one flip of a random bit adds Q @ n to the densities n by weight."""
-    gain = np.arange(loci, 0, -1) / loci
-    return np.diag(gain, -1) + np.diag(gain[::-1], 1) - np.eye(loci + 1)
 
 
 class Fitness(NamedTuple):
@@ -69,9 +63,11 @@ def quasispecies(decay: Floats, gamma: float) -> Floats:
 
 
 def decay_rates(decay: Floats, gamma: float) -> Floats:
-    """The eigenvalues of the tridiagonal `decay`, rising. The first two must differ."""
+    """The eigenvalues of `decay`, rising. The first two must differ."""
     scaled = decay / gamma
-    coupling = np.sqrt(np.diag(scaled, 1) * np.diag(scaled, -1))
+    # By detailed balance, or as one-way mutation is triangular, this has the same eigenvalues.
+    scaled = hessenberg(np.copysign(np.sqrt(scaled * scaled.T), scaled))
+    coupling = np.diag(scaled, -1)
     # Bisection to the last digit finds the slow rates accurately beside much faster ones.
     rates = eigvalsh_tridiagonal(np.diag(scaled), coupling, lapack_driver="stebz", tol=1e-30)
     if len(rates) > 1 and not rates[1] - rates[0] > _TIED * abs(rates[1]):
@@ -120,7 +116,7 @@ class Moved(NamedTuple):
 class Moves(NamedTuple):
     """Mutate, survive and activate, for haploids or for diploids. There is no excess noise."""
 
-    #: What mutation adds, as a dense or a sparse matrix.
+    #: What mutation adds, as a dense or a sparse matrix or as `PoissonHits`.
     mutation: Sparse
     fates: Fates
 
@@ -144,7 +140,7 @@ class Moves(NamedTuple):
         The identity is left out, since a sum with 1 would round a small Γ away.
         """
         _, dies, _, activated, stays, _ = self.fates
-        flips, parents = sparse.csr_array(self.mutation), diagonal(activated)
+        flips, parents = as_matrix(self.mutation), diagonal(activated)
         mutants = parents @ flips
         change = diagonal(stays) @ flips - diagonal(dies + (1 - selfs) * activated)
         if selfs:
@@ -163,14 +159,15 @@ class LifeCycle:
         self, model: Model, classes: StrandClasses, *, converting: bool, relative: bool = False
     ) -> None:
         self.model, self.classes = model, classes
-        #: What mutation adds in a step: (G2) and (G3).
-        self.haploid_mutation = model.gamma * mutation_generator(model.loci)
-        self.mutation: Sparse = model.gamma * classes.mutation
+        #: What mutation adds in a step: (G2), (G3) and (G9).
+        self.haploid_mutation = of_haploids(model)
+        self.mutation: Sparse = of_diploids(classes, model.mutation, model.gamma)
         survival, death, activation = prospects(model)
         cells = classes.m, classes.distance
         #: Before mutation, the chances to die in a step. They are never relative.
         haploid_will_die = mutate(self.haploid_mutation.T, death[:, 0])
-        self.will_die = mutate(self.mutation.T, (death + model.cost * survival)[cells])
+        risk = (death + model.cost * survival)[cells]
+        self.will_die = np.maximum(risk + risk @ self.mutation, 0)
         # What `measure` sums, in one product for each kind, since it runs at every record.
         heterozygosity = classes.distance / model.loci
         self._haploid_sums = np.array([np.ones(model.loci + 1), haploid_will_die])

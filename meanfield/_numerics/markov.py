@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -13,6 +14,7 @@ from meanfield.model import Floats
 
 _NEVER = 1e-100  # the chance to leave a state that is never left; three such divisors stay finite
 
+_CROWDED = 100  # entries in a column, beyond which a better order costs more than it saves
 _MOST_SHIFTS, _SOLVES = 60, 12
 RESOLVED = 1e-13  # of the rates involved
 _MARGIN = 1e-5  # of the last gain, by which a shift stays above the bound
@@ -71,6 +73,13 @@ def perron_vector(matrix: Floats) -> Floats:
     # The 2^64th power separates any two eigenvalues that differ in double precision.
     vector: Floats = squared(matrix, 64).sum(axis=1)
     return vector / float(vector.sum())
+
+
+def unpivoted(matrix: Sparse) -> Any:
+    """The LU factors of an M-matrix, in which pivoting would only add fill and lose small terms."""
+    if matrix.nnz > _CROWDED * matrix.shape[0]:
+        return splu(matrix, permc_spec="NATURAL", diag_pivot_thresh=0)
+    return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, relax=1, panel_size=4)
 
 
 def reachable(change: Sparse, births: Sparse, sources: Sparse, start: Mask) -> Mask:

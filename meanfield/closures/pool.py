@@ -6,12 +6,8 @@ docs/model.md has the equations and their repairs.
 import numpy as np
 from scipy.optimize import root
 
-from meanfield._genetics.life_cycle import (
-    NO_ASEXUALS,
-    decay_rates,
-    mutation_generator,
-    quasispecies,
-)
+from meanfield._genetics.life_cycle import NO_ASEXUALS, decay_rates, quasispecies
+from meanfield._genetics.mutation import mutation_generator
 from meanfield._numerics.arrays import Complexes, normalised
 from meanfield._numerics.balance import EquilibratedSystem
 from meanfield._numerics.markov import gth_tridiagonal

@@ -4,6 +4,7 @@ It assumes no symmetry between loci, and shares no code with the closures.
 """
 
 import numpy as np
+from scipy.linalg import expm
 from scipy.special import expit
 
 
@@ -15,7 +16,10 @@ class GenotypeMap:
         self.classes = tuple(
             np.bitwise_count(bits) for bits in (first & second, first & ~second, second & ~first)
         )
+        #: [to, from]: one hit.
         self.flip = (np.bitwise_count(first ^ second) == 1) / model.loci
+        self.flip *= np.where(first < second, model.back_mutation, 1)
+        self.flip += np.diag(1 - self.flip.sum(axis=0))
         #: [first strand, second strand, gamete]
         self.gametes = np.zeros((len(self.strands),) * 3)
         for mask, chance in self.masks():
@@ -43,11 +47,20 @@ class GenotypeMap:
             return model.sigma * np.interp(expressed, range(model.loci + 1), model.activation_curve)
         return expressed >= model.mu if model.strategy == "A" else model.sigma
 
+    def mutated(self, densities, gamma):
+        """Of haploids by strand, or of diploids by their two strands."""
+        change = gamma * (self.flip - np.eye(len(self.flip)))
+        if self.model.mutation == "poisson":
+            hits = expm(change)
+            return hits @ densities if densities.ndim == 1 else hits @ densities @ hits.T
+        if densities.ndim == 1:
+            return densities + change @ densities
+        return densities + (change @ densities + densities @ change.T) / 2
+
     def step(self, haploids, diploids, converting=True):
-        model, flip, (m, a, b) = self.model, self.flip, self.classes
+        model, (m, a, b) = self.model, self.classes
         expressed = m + model.dominance * (a + b)
-        haploids = haploids + model.gamma * (flip @ haploids - haploids)
-        diploids = diploids + model.gamma * ((flip @ diploids + diploids @ flip) / 2 - diploids)
+        haploids, diploids = (self.mutated(kind, model.gamma) for kind in (haploids, diploids))
         haploids, diploids = (
             haploids * self.survival(self.weight),
             diploids * self.survival(expressed) * (1 - model.cost),

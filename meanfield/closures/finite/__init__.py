@@ -11,6 +11,7 @@ import numpy as np
 
 from meanfield._genetics.classes import Genomes, StrandClasses, Words, class_counts, shifted
 from meanfield._genetics.life_cycle import RULES, mutate
+from meanfield._genetics.mutation import check_reversible
 from meanfield._numerics.arrays import (
     TINY,
     Indices,
@@ -46,9 +47,10 @@ _MANY = 1e9  # beyond this count, differences of the log-gamma function lose the
 
 
 class Closure(BaseClosure[Moments]):
-    rules = RULES
+    rules = RULES - {"mutation"}  # its lineages gain at most one mutation in a step
 
     def __init__(self, model: Model, *, population: int, converting: bool) -> None:
+        check_reversible(model, "the finite closure")
         self.cycle = FiniteCycle(model, population, converting=converting)
         self.model, self._population = model, population
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from meanfield._genetics.classes import StrandClasses, strand_classes
+from meanfield._genetics.classes import StrandClasses, classes_of
 from meanfield._genetics.life_cycle import LifeCycle, mutate
 from meanfield._genetics.meiosis import selfing
 from meanfield._numerics.arrays import (
@@ -87,7 +87,7 @@ class FiniteCycle(LifeCycle):
     """The rules of a model at one population size, and the stages of a step under them."""
 
     def __init__(self, model: Model, population: int, *, converting: bool) -> None:
-        classes = strand_classes(model.loci, ordered=True)
+        classes = classes_of(model, ordered=True)
         super().__init__(model, classes, converting=converting)
         # Beyond this size nothing changes in double precision, and its square could overflow.
         self.population = float(min(population, 10**40))

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from meanfield._genetics.classes import StrandClasses
-from meanfield._genetics.life_cycle import Fitness, mutation_generator
+from meanfield._genetics.life_cycle import Fitness
+from meanfield._genetics.mutation import mutation_generator
 from meanfield._numerics.arrays import normalised, ratio, row_means
 from meanfield.model import Floats
 
@@ -59,7 +60,7 @@ class LineageStep:
         self.w = np.where(followed, fitness.w, 0)
         self.s = np.where(followed, fitness.s, 1)
         #: What mutation adds in a step, for one strand and for two.
-        self.single_change = gamma * mutation_generator(classes.loci)[:, : top + 1]
+        self.single_change = gamma * mutation_generator(classes.loci, classes.back)[:, : top + 1]
         self.double_change = classes.mutation_apart(gamma, gamma)[:reached, : self.size]
         self._single_mutation = self.single_change + np.eye(*self.single_change.shape)
         #: [class, weight]: whether the first lineage has that weight, and how many of the two do.

@@ -3,13 +3,14 @@
 One sparse factorisation gives whole diploid lives, from birth to death or mating.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.linalg import gmres, splu
+from scipy.sparse.linalg import gmres
 
 from meanfield._numerics.arrays import Complexes, Mask, diagonal, normalised, sending
 from meanfield._numerics.balance import EquilibratedSystem, operator_of
+from meanfield._numerics.markov import unpivoted
 from meanfield._numerics.spectra import SLOW_TOTAL, Jacobian
 from meanfield.closures.pair.step import PairCycle
 from meanfield.errors import ConvergenceError
@@ -80,12 +81,7 @@ class FundamentalMatrix:
         self.linear, self.shift, self.pin = linear, shift, pin
         risk = np.full(linear.size, shift)
         risk[pin] += linear.cycle.model.gamma + abs(shift)
-        decay = diagonal(risk) - linear.change
-        # This is an M-matrix, so pivoting would only add fill and lose small terms. The transpose
-        # and the small panels are for speed: together they halve the time.
-        self._factors: Any = splu(  # SciPy's stubs lack `trans`
-            decay.T, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, relax=1, panel_size=4
-        )
+        self._factors = unpivoted((diagonal(risk) - linear.change).T)  # the transpose is quicker
         per_step = np.vstack([linear.gametes, shift - linear.gain, np.ones(linear.size)])
         #: By class at birth: a life's gametes of each weight, its net loss, and its length.
         self.totals: Floats = self._factors.solve(per_step.T).T

@@ -3,6 +3,7 @@
 import numpy as np
 
 from meanfield._genetics.life_cycle import NO_ASEXUALS, NOBODY, decay_rates, quasispecies
+from meanfield._genetics.mutation import as_matrix, has_papers_rule
 from meanfield._numerics.arrays import Complexes, Mask, normalised
 from meanfield._numerics.iteration import pseudo_transient_continuation
 from meanfield._numerics.markov import squared
@@ -42,7 +43,7 @@ _SLOW_GAMMA = 1e-10  # below it, rounding is the likely cause of a lost course
 
 
 class Quasispecies:
-    """The descendants of the wild type. They cannot pass an m at which nobody stays."""
+    """The descendants of the wild type. With single hits they cannot pass an m at which nobody stays."""
 
     #: The limit of their distribution over m. All zero if they die out, however many there are.
     shape: Floats
@@ -53,9 +54,12 @@ class Quasispecies:
         self._cycle, gamma, stays = cycle, cycle.model.gamma, cycle.haploid.stays
         first = 0 if stays[0] else 1  # the first step mutates before it kills
         length = int(np.argmin(np.append(stays[first:], 0) > 0))
+        if cycle.model.mutation == "poisson" and stays.any():
+            first, length = 0, len(stays)
+        alternates = gamma == 1 and has_papers_rule(cycle.model)
         self._span = span = slice(first, first + length)
         self.shape, self.rates = np.zeros_like(stays), np.full(len(stays) - 1, -1, dtype=complex)
-        if length < (2 if gamma == 1 else 1):
+        if length < (2 if alternates else 1):
             return
         self._decay = cycle.haploid.fitness(span).decay(cycle.haploid_mutation[span, span])
         rates = decay_rates(self._decay, gamma)
@@ -63,7 +67,7 @@ class Quasispecies:
             return
         self.shape[span] = quasispecies(self._decay, gamma)
         self.rates[: length - 1] = (rates[0] - rates[1:]) / (1 - rates[0])
-        if gamma == 1:  # the parity of m alternates, so λ is −1 and not merely near it
+        if alternates:  # the parity of m alternates, so λ is −1 and not merely near it
             self.rates[length - 2] = -2
 
     def effects(self, shape: Floats) -> tuple[Floats, float]:
@@ -86,7 +90,9 @@ def solve(cycle: PairCycle) -> Solution[Densities]:
     point, rates = Densities(asexuals.shape, np.zeros(cycle.classes.size)), asexuals.rates
     if not (asexuals.shape.any() or model.allows_takeover):
         raise DegenerateModelError(NO_ASEXUALS)
-    if cycle.converts(asexuals.shape).any() or not asexuals.shape.any():
+    # Without back mutation, the converts of weights that the asexuals leave for good may last.
+    passing = model.allows_takeover and not model.back_mutation and cycle.haploid.activated.any()
+    if passing or cycle.converts(asexuals.shape).any() or not asexuals.shape.any():
         outlook = cycle.diploid_moves.outlook
         # Only a survival that falls with m cannot hide a peak behind a deep valley.
         for doomed in _DOOMED[-1:] if model.survival_curve else _DOOMED:
@@ -123,17 +129,17 @@ def _solved(linear: LinearPart, asexuals: Quasispecies) -> tuple[Densities, Comp
 def _viable(cycle: PairCycle, shape: Floats, outlook: Floats, doomed: float) -> Mask:
     """The classes that descend from the wild type, and whose `outlook` is to survive a step."""
     present = shape + cycle.haploid_mutation @ shape > 0
-    present[:2] = True
+    present[: max(2, shape.argmax())] = True
     best = cycle.haploid.survives[present].max()
     if not best:
         raise DegenerateModelError(NOBODY)
     viable: Mask = outlook > doomed * best
     if cycle.model.survival_curve is None or all(cycle.model.survival_curve):
         return viable
-    converts, flips = cycle.haploid.activated * present, abs(cycle.classes.mutation)
+    converts, flips = cycle.haploid.activated * present, 1.0 * (as_matrix(cycle.mutation) != 0)
     reached = np.zeros_like(viable)
     while True:
-        moved = cycle.diploid_moves.selected(flips @ reached)
+        moved = cycle.diploid_moves.selected(flips @ reached + reached)
         more = reached | (cycle.breed(converts, moved)[0] > 0)
         if (more == reached).all():
             return viable & reached
@@ -152,7 +158,9 @@ def by_generations(
     if cycle.model.allows_takeover or linear.recombines:
         return None
     # Very long lives are spent mostly at the likeliest class under mutation alone.
-    pin = int(linear.place[cycle.classes.index[(cycle.model.loci // 4,) * 3]])
+    back = cycle.model.back_mutation
+    m, a = (int(cycle.model.loci * odds / (1 + back) ** 2) for odds in (1, back))
+    pin = int(linear.place[cycle.classes.index[m, a, a]])
     fundamental = FundamentalMatrix(linear, shift=0.0, pin=pin)
     converts, loss = asexuals.effects(asexuals.shape)
     gametes = source = normalised(converts)

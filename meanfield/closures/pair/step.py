@@ -9,7 +9,7 @@ import functools
 import numpy as np
 from scipy import sparse
 
-from meanfield._genetics.classes import strand_classes
+from meanfield._genetics.classes import classes_of
 from meanfield._genetics.life_cycle import NO_ASEXUALS, NOBODY, LifeCycle, Moved
 from meanfield._genetics.meiosis import selfing, sibling_classes
 from meanfield._numerics.arrays import Mask, Sparse, flatten, normalised, sending
@@ -133,7 +133,7 @@ class PairCycle(LifeCycle):
     """
 
     def __init__(self, model: Model, *, converting: bool, all_deaths: bool = False) -> None:
-        classes, relative = strand_classes(model.loci, ordered=False), not all_deaths
+        classes, relative = classes_of(model, ordered=False), not all_deaths
         super().__init__(model, classes, converting=converting, relative=relative and model.mitosis)
         self.mating = Mating(self)
 

@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from meanfield._genetics.classes import CHOOSE
 from meanfield._numerics.arrays import TINY, Complexes, normalised, ratio
 from meanfield.caveat import Caveat, those
 from meanfield.closures._base import NOTABLE_RISK, Solution
@@ -73,7 +74,7 @@ def _steady_state(cycle: FiniteCycle) -> _Found:
 def _all_diploid(cycle: FiniteCycle) -> Sexuals:
     """A first guess: unrelated strands, mutated at as many loci as give Haldane's load of Γ."""
     classes, loci = cycle.classes, cycle.model.loci
-    weights, genotypes = np.arange(loci + 1), classes.genotypes[classes.twins]
+    weights, genotypes = np.arange(loci + 1), CHOOSE[loci, : loci + 1]
     law = np.eye(1, classes.size, classes.twins[0])[0]
     yields = ratio(cycle.yields, cycle.yields[classes.twins[0]])
     for odds in np.geomspace(1e-3, 1, 30):
@@ -116,7 +117,7 @@ def _doubt(solver: SelfConsistency, point: Moments) -> Caveat | None:
     cycle, model, kappa = solver.cycle, solver.cycle.model, solver.kappa
     continuation, sexual = solver.continuation, 1 - point.share
     converts_by_weight = (solver.sexuals or continuation) and np.ptp(cycle.haploid.activation)
-    if converts_by_weight and 1 - model.gamma < kappa:
+    if converts_by_weight and 1 - model.gamma * model.back_mutation < kappa:
         return Caveat("period_two")
     if _has_two_peaks(cycle.fitness.w):
         return Caveat("two_peaks")

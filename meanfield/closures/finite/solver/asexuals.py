@@ -4,7 +4,6 @@ import copy
 
 import numpy as np
 
-from meanfield._genetics.classes import CHOOSE
 from meanfield._genetics.life_cycle import Fitness
 from meanfield._numerics.arrays import (
     TINY,
@@ -75,7 +74,7 @@ class SteadyAsexuals:
 
         #: The first guess.
         self.start = start = asexuals.unrelated(single)
-        if asexuals.gamma == 1:  # all flip a bit in every step, so all weights have one parity
+        if asexuals.gamma == classes.back == 1:  # all flip a bit, so all weights have one parity
             start.double[(asexuals.k1 + asexuals.k2) % 2 == 1] = 0
             start.triple[np.add.outer(asexuals.k1, range(start.triple.shape[1])) % 2 == 1] = 0
         self._one_lineage(gather @ start.double + _FLOOR)
@@ -230,26 +229,27 @@ def advantages(fitness: Fitness, kappa: float) -> Floats:
     return -np.diff(np.log(np.maximum(fitness.w, TINY))) / kappa
 
 
-def _walk(log_odds: Floats) -> Floats:
+def _walk(neutral: Floats, log_odds: Floats) -> Floats:
     """The law of the weight, from the log odds of fixing a mutation against fixing its reverse."""
-    logs = np.log(CHOOSE[len(log_odds), : len(log_odds) + 1]) + np.append(0, log_odds.cumsum())
+    logs = np.log(neutral) + np.append(0, log_odds.cumsum())
     return normalised(np.exp(logs - logs.max()))
 
 
-def exact_law(fitness: Fitness, kappa: float) -> Floats:
+def exact_law(neutral: Floats, fitness: Fitness, kappa: float) -> Floats:
     """By weight. Kimura's fixation probabilities give the odds e^(−2S).
 
     This is the weak-mutation limit, in which each mutation is lost or fixed before the next comes.
     The population then moves as one, and its law is known exactly. That gives the solver a start.
     """
-    return _walk(-2 * advantages(fitness, kappa))
+    return _walk(neutral, -2 * advantages(fitness, kappa))
 
 
 def first_load(asexuals: LineageStep, fitness: Fitness, unrelated: Floats, kappa: float) -> Floats:
     """(S14): a guess of the load, between its values for unrelated lineages and in this limit."""
     k1, k2, ahead = asexuals.k1, asexuals.k2, advantages(fitness, kappa)
     # Three lineages follow `exact_law` to S = 1, and fix nothing beyond 2.
-    fixed = _walk(np.where(abs(ahead) < 2, -2 * ahead, -70 * np.sign(ahead))) > _UNVISITED
+    log_odds = np.where(abs(ahead) < 2, -2 * ahead, -70 * np.sign(ahead))
+    fixed = _walk(asexuals.classes.neutral, log_odds) > _UNVISITED
     # A weight that never fixes is a rare mutant in the usual population.
     s = np.where(fixed, asexuals.s, 1)
     gap = abs(s[k1] - s[k2])

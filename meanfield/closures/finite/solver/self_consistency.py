@@ -177,7 +177,8 @@ def fixed_moments(
     single, _, staying, leaving = infinite_asexuals(cycle)
     # Drift carries the asexuals further, so allow for as much as if half were sexual.
     kappa = 2 * _steady_coalescence(cycle, cycle.population, staying, leaving)
-    reached = 10 * np.maximum(single, exact_law(cycle.fitness, kappa)[: len(single)])
+    drifted = exact_law(cycle.classes.neutral, cycle.fitness, kappa)
+    reached = 10 * np.maximum(single, drifted[: len(single)])
     reached[1:] += cycle.model.gamma * cycle.fitness.w[1 : len(single)] * reached[:-1]
     tops = range(int(single.argmax()), len(single))
     top = next(top for top in tops if not outgrown(cycle.fitness, reached[: top + 1]))
@@ -227,7 +228,7 @@ def rates(solver: SelfConsistency) -> Complexes:
     known = solver.lineages.rates()
     if not len(known):  # asexuals of one genotype forget any change in a step
         known = np.array([-1 + 0j])
-    elif solver.cycle.model.gamma == 1:  # the parity of m alternates, so λ is exactly −1
+    elif solver.cycle.model.gamma == solver.cycle.classes.back == 1:  # m alternates, so λ is −1
         known[known.real.argmin()] = -2
     if solver.continuation:
         return solver.continuation.rates(known)
