@@ -42,6 +42,8 @@ def noise(result):
         (Model("B", gamma=0.01, sigma=0.01), 100),
         (Model("B", gamma=0.1, sigma=0.2, hereditary=True), 100),
         (Model("A", gamma=0.03, dominance=0.25), 100),
+        (Model("A", gamma=0.03, back_mutation=0.25), 100),
+        (Model("B", gamma=0.01, sigma=0.01, back_mutation=0.02), 100),
         (Model("B", gamma=0.01, sigma=0.01, survival_curve=lambda m: 0.999 * (m < 3) + 0.001), 100),
         (Model("B", gamma=0.01, sigma=0.01, crossover=1), 100),
         (Model("B", gamma=0.01, sigma=0.01, parthenogenesis=0.3), 100),

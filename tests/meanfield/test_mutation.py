@@ -23,21 +23,21 @@ CYCLES = {
     "A": {"strategy": "A"},
     "selfing": {"strategy": "B", "sigma": 0.2, "parthenogenesis": 0.3, "crossover": 0.5},
     "mitosis": {"strategy": "B", "sigma": 0.2, "mitosis": True, "offspring": 2, "dominance": 0.25},
-    "gap": {"strategy": "B", "sigma": 0.1, "survival_curve": (0.6, 0, 1, 0.3, 0.1)},
 }
+#: Only several hits at once lead past m = 1.
+GAP = {"strategy": "B", "sigma": 0.1, "survival_curve": (0.6, 0, 1, 0.3, 0.1)}
+CASES = {f"{a}-{b}": CYCLES[a] | RULES[b] for a in CYCLES for b in RULES} | {"gap": GAP | ONE_WAY}
 
 
-@pytest.mark.parametrize("rule", RULES)
-@pytest.mark.parametrize("cycle", CYCLES)
-def test_course_and_fixed_point_are_those_of_a_map_over_all_genotypes(cycle, rule):
-    model = Model(loci=4, mu=2, beta=2, **{"gamma": 0.3} | CYCLES[cycle] | RULES[rule])
+@pytest.mark.slow
+@pytest.mark.parametrize("case", CASES)
+def test_course_and_fixed_point_are_those_of_a_map_over_all_genotypes(case):
+    model = Model(loci=4, mu=2, beta=2, **{"gamma": 0.3} | CASES[case])
     exact = GenotypeMap(model)
-    if cycle == "gap" and rule == "every step":
-        return  # the wild type dies out in its first step
     now, point = exact.wild_type(), fixed_point(model, closure="pair")
-    for step in range(1, 1501):
+    for step in range(1, 2001):
         now = exact.step(*now)
-        if step in (5, 1500):
+        if step in (5, 2000):
             found = point.state if step > 5 else iterate(model, closure="pair", steps=5).state
             expected, error = State(**exact.by_class(*now)), 1e-7 if step > 5 else 1e-14
             np.testing.assert_allclose(found.haploids, expected.haploids, atol=error)
