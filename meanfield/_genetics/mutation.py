@@ -52,7 +52,6 @@ class PoissonHits:
     def __rmatmul__(self, values: Floats) -> Any:
         return self._series(self._hit.T, values)
 
-    @functools.cached_property
     def matrix(self) -> Sparse:
         if self._loci > MOST_LOCI_WITH_POISSON:
             raise NotCoveredError(
@@ -91,5 +90,8 @@ def has_papers_rule(model: Model) -> bool:
     return model.mutation == "single" and model.back_mutation == 1
 
 
+_as_matrix = functools.lru_cache(maxsize=3)(PoissonHits.matrix)  # few, since they are large
+
+
 def as_matrix(mutation: Any) -> Sparse:
-    return mutation.matrix if isinstance(mutation, PoissonHits) else sparse.csr_array(mutation)
+    return _as_matrix(mutation) if isinstance(mutation, PoissonHits) else sparse.csr_array(mutation)

@@ -33,6 +33,7 @@ RULES = [
     {"strategy": "B", "sigma": 0.3, "offspring": 3},
     {"strategy": "B", "sigma": 0.1, "mitosis": True, "offspring": 2},
     {"strategy": "B", "sigma": 0.1, "mitosis": True, "cost": 0.2},
+    {"strategy": "B", "sigma": 0.05, "mutation": "poisson", "back_mutation": 0.25},
 ]
 every_rule = pytest.mark.parametrize("model", [Model(**SMALL, **rules) for rules in RULES])
 

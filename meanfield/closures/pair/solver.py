@@ -43,7 +43,7 @@ _SLOW_GAMMA = 1e-10  # below it, rounding is the likely cause of a lost course
 
 
 class Quasispecies:
-    """The descendants of the wild type. With single hits they cannot pass an m at which nobody stays."""
+    """The descendants of the wild type. Single hits cannot pass an m at which nobody stays."""
 
     #: The limit of their distribution over m. All zero if they die out, however many there are.
     shape: Floats
