@@ -8,12 +8,14 @@ from .errors import (
     NegativeDensityError,
     NotCoveredError,
 )
+from .evolution import StableStrategy, stable_strategies
 from .fluctuations import Spread, SpreadCourse, spread, spread_history
 from .invasion import (
     diffusion_doubts,
     diffusion_fixation,
     invasion_rate,
     mutant_frequency,
+    settled_frequency,
 )
 from .kernel import (
     diploid_counts,
@@ -44,6 +46,7 @@ __all__ = [
     "NotCoveredError",
     "Spread",
     "SpreadCourse",
+    "StableStrategy",
     "State",
     "Trajectory",
     "check_history",
@@ -58,8 +61,10 @@ __all__ = [
     "iterate_history",
     "mutant_frequency",
     "record_times",
+    "settled_frequency",
     "spread",
     "spread_history",
+    "stable_strategies",
     "strand_deaths",
     "threshold_strands",
 ]

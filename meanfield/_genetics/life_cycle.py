@@ -1,7 +1,7 @@
 """What one step does to an individual of each class, and the quasispecies that haploids reach."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal, hessenberg
@@ -9,7 +9,7 @@ from scipy.linalg import eigvalsh_tridiagonal, hessenberg
 from meanfield._genetics.classes import StrandClasses
 from meanfield._genetics.meiosis import gamete_weights, selfing
 from meanfield._genetics.mutation import as_matrix, of_diploids, of_haploids
-from meanfield._numerics.arrays import Sparse, diagonal
+from meanfield._numerics.arrays import Sparse, diagonal, scaled_rows
 from meanfield._numerics.markov import perron_vector
 from meanfield.errors import ConvergenceError
 from meanfield.model import VANISHED, Floats, Model, prospects
@@ -64,7 +64,7 @@ def quasispecies(decay: Floats, gamma: float) -> Floats:
 
 def decay_rates(decay: Floats, gamma: float) -> Floats:
     """The eigenvalues of `decay`, rising. The first two must differ."""
-    scaled = decay / gamma
+    scaled: Any = decay / gamma
     # By detailed balance, or as one-way mutation is triangular, this has the same eigenvalues.
     scaled = hessenberg(np.copysign(np.sqrt(scaled * scaled.T), scaled))
     coupling = np.diag(scaled, -1)
@@ -141,8 +141,8 @@ class Moves(NamedTuple):
         """
         _, dies, _, activated, stays, _ = self.fates
         flips, parents = as_matrix(self.mutation), diagonal(activated)
-        mutants = parents @ flips
-        change = diagonal(stays) @ flips - diagonal(dies + (1 - selfs) * activated)
+        mutants = scaled_rows(activated, flips)
+        change = scaled_rows(stays, flips) - diagonal(dies + (1 - selfs) * activated)
         if selfs:
             altered = selfed - diagonal(np.ones(len(stays)))
             change += selfs * (altered @ parents + selfed @ mutants)

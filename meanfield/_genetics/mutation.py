@@ -22,7 +22,7 @@ def mutation_generator(loci: int, back: float = 1) -> Floats:
     """(G2): one hit on a random bit adds Q @ n to the densities n by weight."""
     gain = np.arange(loci, 0, -1) / loci
     void = (1 - back) * np.append(0, gain[::-1])
-    return np.diag(gain, -1) + np.diag(back * gain[::-1], 1) + np.diag(void - 1)
+    return np.asarray(np.diag(gain, -1) + np.diag(back * gain[::-1], 1) + np.diag(void - 1))
 
 
 class PoissonHits:
@@ -94,4 +94,6 @@ _as_matrix = functools.lru_cache(maxsize=3)(PoissonHits.matrix)  # few, since th
 
 
 def as_matrix(mutation: Any) -> Sparse:
-    return _as_matrix(mutation) if isinstance(mutation, PoissonHits) else sparse.csr_array(mutation)
+    if isinstance(mutation, PoissonHits):
+        return _as_matrix(mutation)
+    return mutation if sparse.issparse(mutation) else sparse.csr_array(mutation)

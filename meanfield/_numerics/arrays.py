@@ -52,7 +52,16 @@ def summed(places: Indices, values: Floats, size: int = 0) -> Floats:
 
 def diagonal(values: Any) -> Sparse:
     """The sparse matrix with this diagonal, several times faster than by `diags_array`."""
-    return sending(np.arange(len(values)), len(values), values).T
+    from scipy import sparse  # a `State` need not load it
+
+    places = np.arange(len(values) + 1, dtype=np.int32)
+    return sparse.csr_array((np.array(values, float), places[:-1], places), (len(values),) * 2)
+
+
+def scaled_rows(factors: Floats, matrix: Sparse) -> Sparse:
+    """`diagonal(factors) @ matrix`, in a quarter of the time."""
+    entries = matrix.data * factors.repeat(np.diff(matrix.indptr))
+    return type(matrix)((entries, matrix.indices.copy(), matrix.indptr.copy()), matrix.shape)
 
 
 def sending(targets: Indices, size: int, chances: Any = 1.0) -> Sparse:

@@ -2,22 +2,26 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import ArpackError, eigs, splu
 
-from meanfield._numerics.arrays import Mask, Sparse
+from meanfield._numerics.arrays import Mask, Sparse, diagonal
+from meanfield._numerics.balance import Solver, operator_of
 from meanfield.errors import ConvergenceError
 from meanfield.model import Floats
 
 _NEVER = 1e-100  # the chance to leave a state that is never left; three such divisors stay finite
 
 _CROWDED = 100  # entries in a column, beyond which a better order costs more than it saves
-_MOST_SHIFTS, _SOLVES = 60, 12
+_MOST_SHIFTS, _SOLVES = 60, 4
 RESOLVED = 1e-13  # of the rates involved
 _MARGIN = 1e-5  # of the last gain, by which a shift stays above the bound
+_RITZ = 1e-14  # the relative residual that Arnoldi's method is asked for
+_TRACE = 1e-30  # of a value, which stays where that method gives 0
 _FLOOR = 1e-200  # keeps the iterate positive where it would underflow
 
 
@@ -82,7 +86,7 @@ def unpivoted(matrix: Sparse) -> Any:
     return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, relax=1, panel_size=4)
 
 
-def reachable(change: Sparse, births: Sparse, sources: Sparse, start: Mask) -> Mask:
+def reachable(change: Sparse, births: Floats, sources: Floats, start: Mask) -> Mask:
     """The states that change + births @ sources leads to from `start`, and those."""
     change = abs(change)
     while ((more := start | (change @ start + births @ (sources @ start) > 0)) != start).any():
@@ -90,35 +94,58 @@ def reachable(change: Sparse, births: Sparse, sources: Sparse, start: Mask) -> M
     return start
 
 
-def perron_rate(change: Sparse, births: Sparse, sources: Sparse, *, scale: float) -> float:
+def perron_rate(change: Sparse, births: Floats, sources: Floats, *, scale: float) -> float:
     """λ − 1 for the largest eigenvalue of 1 + change + births @ sources, which is not negative.
 
     This is Noda's iteration (Numer. Math. 17, 382, 1971): inverse iteration, shifted to an upper
     bound that each iterate lowers. It needs no gap to the next eigenvalue, and a reducible matrix
-    does no harm. The product is of low rank but dense, so its sources stay unknowns of their own.
-    `scale` is the size of the slow rates.
+    does no harm. Mostly one shift is enough, since Arnoldi's method then finds an eigenvalue that
+    meets the bound. `scale` is the size of the slow rates.
     """
-    size, extra = births.shape
-    system = sparse.block_array([[change, births], [sources, -sparse.eye_array(extra)]]).T.tocsc()
-    shifted = sparse.diags_array(np.repeat([1.0, 0.0], [size, extra]), format="csc")
-    values = np.ones(size)
+    values = np.ones(len(births))
     bound = float((values @ change + values @ births @ sources).max())
-    shift = bound + scale
+    shift = bound + _MARGIN * (scale + abs(bound))
     for _ in range(_MOST_SHIFTS):
         try:
-            # Above the eigenvalue this is an M-matrix, which needs no pivoting.
-            factors = splu(
-                shift * shifted - system, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, relax=1
-            )
-        except RuntimeError:  # the shift is the eigenvalue, to the last digit
+            inverse = _left_inverse(diagonal(np.full(len(values), shift)) - change, births, sources)
+            values, _ = _iterated(inverse, values)
+            values, estimate = _by_arnoldi(inverse, values)
+            values, gap = _iterated(inverse, values)
+        except RuntimeError:  # the shift is the eigenvalue, to within rounding
             return bound
-        for _ in range(_SOLVES):
-            image = factors.solve(np.append(values, np.zeros(extra)))[:size]
-            if not image.min() > 0:  # or it is within rounding
-                return bound
-            gap, values = float((values / image).min()), image / image.max() + _FLOOR
         bound = shift - gap
-        if gap < RESOLVED * (scale + abs(bound)):
-            return bound
+        for found in estimate, 0:
+            if abs(gap - found) < RESOLVED * (scale + abs(bound)):
+                return shift - (found or gap)
         shift = bound + _MARGIN * gap
     raise ConvergenceError("the leading eigenvalue did not converge")
+
+
+def _left_inverse(decay: Sparse, births: Floats, sources: Floats) -> Solver:
+    """x ↦ x (decay − births @ sources)⁻¹, by Woodbury's identity. It adds no negative term."""
+    solve: Solver = unpivoted(decay.T).solve
+    if not births.any():
+        return solve
+    lives = solve(sources.T)
+    itself = np.eye(len(sources))
+    lines = lives @ unpivoted(sparse.csc_array(itself - births.T @ lives)).solve(itself)
+    return lambda values: (own := solve(values)) + lines @ (own @ births)
+
+
+def _iterated(inverse: Solver, values: Floats) -> tuple[Floats, float]:
+    """A few steps of the power method, and Collatz's lower bound on the gap to the eigenvalue."""
+    for _ in range(_SOLVES):
+        if not (image := inverse(values)).min() > 0:
+            raise RuntimeError("the shift is not above the eigenvalue")
+        gap, values = float((values / image).min()), image / image.max() + _FLOOR
+    return values, gap
+
+
+def _by_arnoldi(inverse: Solver, values: Floats) -> tuple[Floats, float]:
+    """Better values and the gap, or these and 0. Each is its own unit, to keep its digits."""
+    if len(values) > 2:
+        scaled = operator_of(lambda x: inverse(x * values) / values, len(values))
+        with suppress(ArpackError):
+            (root,), vectors = eigs(scaled, 1, v0=np.ones(len(values)), tol=_RITZ, maxiter=6)
+            return values * (abs(vectors[:, 0]) + _TRACE), 1 / abs(root)
+    return values, 0

@@ -18,8 +18,9 @@ from meanfield import (
     invasion,
     invasion_rate,
     mutant_frequency,
+    settled_frequency,
+    stable_strategies,
 )
-from meanfield.model import check_contest
 
 STRATEGIES = {
     "asexual": {"strategy": "asexual"},
@@ -55,31 +56,39 @@ class AlleleMap:
     """`GenotypeMap` with an allele on each strand: [allele, strand], and two of those."""
 
     def __init__(self, resident, mutant):
-        self.plain = plain = GenotypeMap(check_contest(resident, mutant))
+        shared = mutant if resident.strategy == "asexual" else resident
+        self.plain = plain = GenotypeMap(shared)
         self.resident, self.sides = resident, [GenotypeMap(x) for x in (resident, mutant)]
-        n, r = len(plain.strands), plain.model.crossover
-        mixed = GenotypeMap(dataclasses.replace(plain.model, crossover=1)).gametes
+        sexual = [shared if x.strategy == "asexual" else x for x in (resident, mutant)]
+        values = [(x.crossover, x.parthenogenesis) for x in sexual]
+        #: [allele, allele]: a diploid's value.
+        crossover, self.selfs = (np.add.outer(x, x) / 2 for x in np.transpose(values))
+        n = len(plain.strands)
+        mixed = GenotypeMap(dataclasses.replace(shared, crossover=1)).gametes
         self.gametes = np.zeros((2, n) * 3)
         for i, s, j, t in np.ndindex(2, n, 2, n):
             for allele, strand in (i, s), (j, t):
-                self.gametes[i, s, j, t, allele, strand] += (1 - r) / 2
-                self.gametes[i, s, j, t, allele] += r / 2 * mixed[s, t]
+                self.gametes[i, s, j, t, allele, strand] += (1 - crossover[i, j]) / 2
+                self.gametes[i, s, j, t, allele] += crossover[i, j] / 2 * mixed[s, t]
 
-    def start(self, frequency):
+    def start(self, frequency, heterozygous):
         alone = GenotypeMap(self.resident)
         haploids, diploids = alone.wild_type()
         for _ in range(1000):
             haploids, diploids = alone.step(haploids, diploids)
         haploids *= haploids.sum() > 1e-30  # after a takeover, none is left to come back
         shares = np.array([1 - frequency, frequency])
-        return np.outer(shares, haploids), np.einsum("ij,st->isjt", np.diag(shares), diploids)
+        half = frequency / 2
+        genotypes = [[1 - frequency, half], [half, 0]] if heterozygous else np.diag(shares)
+        return np.outer(shares, haploids), np.einsum("ij,st->isjt", genotypes, diploids)
 
     def step(self, haploids, diploids):
         plain, model, (m, a, b) = self.plain, self.plain.model, self.plain.classes
-        flip, expressed, n = plain.flip, m + model.dominance * (a + b), len(plain.flip)
-        flipped = np.einsum("us,isjt->iujt", flip, diploids) + diploids @ flip
-        haploids = haploids + model.gamma * (haploids @ flip - haploids)
-        diploids = diploids + model.gamma * (flipped / 2 - diploids)
+        expressed, n = m + model.dominance * (a + b), len(plain.flip)
+        gammas = [side.model.gamma for side in self.sides]
+        haploids, diploids = np.array(list(map(plain.mutated, haploids, gammas))), diploids.copy()
+        for i, j in np.ndindex(2, 2):
+            diploids[i, :, j] = plain.mutated(diploids[i, :, j], (gammas[i] + gammas[j]) / 2)
         haploids = haploids * plain.survival(plain.weight)
         diploids = diploids * plain.survival(expressed)[:, None] * (1 - model.cost)
         converts = haploids * [side.activation(plain.weight) * np.ones(n) for side in self.sides]
@@ -88,9 +97,10 @@ class AlleleMap:
             own[allele] *= 1 if side.model.hereditary else side.activation(expressed)
         roused = diploids * (own[:, :, None] + own.transpose(1, 0, 2)) / 2
         active = (roused.reshape(2 * n, -1) + np.diag(converts.ravel())).ravel()
+        alone = active * np.kron(self.selfs, np.ones((n, n))).ravel()
         gametes = self.gametes.reshape(len(active), -1)
-        born = model.parthenogenesis * (gametes.T * active) @ gametes
-        if (pool := (1 - model.parthenogenesis) * active @ gametes).any():
+        born = (gametes.T * alone) @ gametes
+        if (pool := (active - alone) @ gametes).any():
             born += model.offspring / 2 * np.outer(pool, pool / pool.sum())
         haploids, diploids = haploids - converts, diploids - roused + born.reshape(diploids.shape)
         total = haploids.sum() + diploids.sum()
@@ -98,8 +108,8 @@ class AlleleMap:
             return haploids / total, diploids / total
         return haploids / haploids.sum() * (1 - diploids.sum()), diploids
 
-    def frequencies(self, frequency, steps):
-        now, shares = self.start(frequency), []
+    def frequencies(self, frequency, steps, heterozygous=False):
+        now, shares = self.start(frequency, heterozygous), []
         for _ in range(steps + 1):
             shares.append(now[0][1].sum() + now[1][1].sum())
             now = self.step(*now)
@@ -295,11 +305,13 @@ def test_the_diffusion_is_doubted_where_pair_has_too_few_asexuals(rival, populat
     assert [caveat.code for caveat in doubts] == ["diffusion_few_mates"] * doubted
 
 
-def test_diffusion_is_kimuras_integral():
+@pytest.mark.parametrize(("gamma", "back"), [(0.1, 1), (0.13, 0.25)])
+def test_diffusion_is_kimuras_integral(gamma, back):
     def growth_and_variance(side):
         survival, loci = side.survival * (1 - side.sigma), side.loci
         up = np.diag(1 - np.arange(loci) / loci, -1)
-        flips = (1 - side.gamma) * np.eye(loci + 1) + side.gamma * (up + up[::-1, ::-1])
+        flips = side.gamma * (up + back * up[::-1, ::-1])
+        flips += np.diag(1 - flips.sum(axis=0))
         moves = survival[:, None] * flips
         (roots, right), (others, left) = np.linalg.eig(moves), np.linalg.eig(moves.T)
         root, shape, value = roots.max(), right[:, roots.argmax()], left[:, others.argmax()]
@@ -309,7 +321,8 @@ def test_diffusion_is_kimuras_integral():
         asexuals = 50 * fixed_point(side, closure="pair").asexual.sum()
         return math.log(root), (squares - value**2) @ shape / asexuals
 
-    pair = [model(sigma, loci=5, mu=2, beta=2) for sigma in (0.05, 0.02)]
+    shared = {"loci": 5, "mu": 2, "beta": 2, "back_mutation": back}
+    pair = model(0.05, **shared), model(0.02, gamma, **shared)
     (first, usual), (second, other) = map(growth_and_variance, pair)
 
     def weight(x):
@@ -333,10 +346,118 @@ def test_what_has_no_answer_says_why():
         invasion_rate(model("A", **mixing), model("B", **mixing))
 
 
+ONE_WAY = {"mutation": "poisson", "back_mutation": 0}
+MIXING = RULES["mitosis"] | {"crossover": 1, "dominance": 0.5}
+MODIFIED = {
+    "gamma": ("mitosis", {}, {"gamma": 0.2}),
+    "crossover": ("mitosis", {"dominance": 0.25}, {"crossover": 0.8}),
+    "selfing": ("mitosis", {}, {"parthenogenesis": 0.6}),
+    "no selfing": ("litters", {"parthenogenesis": 0.3}, {"parthenogenesis": 0}),
+    "only selfing": ("mixing", {}, {"parthenogenesis": 1, "crossover": 0}),
+    "poisson": ("mixing", {"mutation": "poisson"}, {"gamma": 0.4, "sigma": 0.1, "crossover": 0.2}),
+    "one-way": ("mitosis", ONE_WAY | {"crossover": 0.5, "dominance": 0.5}, {"gamma": 0.25}),
+    "less back": ("selfing", {"back_mutation": 0.3}, {"gamma": 0.4, "parthenogenesis": 0.1}),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", MODIFIED)
+def test_a_modifier_follows_the_map_over_all_genotypes(case):
+    rules, shared, own = MODIFIED[case]
+    resident = dataclasses.replace(small(0.3, rules), **shared)
+    pair = resident, dataclasses.replace(resident, **own)
+    exact = AlleleMap(*pair)
+    found = mutant_frequency(*pair, frequency=0.3, times=range(21), heterozygous=True)
+    assert found == pytest.approx(exact.frequencies(0.3, 20, heterozygous=True), 1e-8)
+    rate = invasion_rate(*pair)
+    *_, before, after = exact.frequencies(1e-100 if rate > 0 else 1e-20, 600, heterozygous=True)
+    assert rate == pytest.approx(math.log(after / before), abs=1e-8)
+
+
+@pytest.mark.parametrize(("mutation", "highest"), [("single", 0.036), ("poisson", 0.029)])
+def test_the_highest_cost_at_which_model_a_invades(mutation, highest):
+    shared = {"gamma": 0.1, "mutation": mutation}
+    rivals = (Model("A", mitosis=True, cost=highest + x, **shared) for x in (-5e-4, 5e-4))
+    below, above = (invasion_rate(Model("asexual", **shared), rival) for rival in rivals)
+    assert below > 0 > above
+
+
+def test_a_mutator_among_clones_loses_the_difference_of_the_rates():
+    shared = ONE_WAY | {"loci": 63, "survival_curve": lambda m: 0.8**m}
+    pair = (Model("asexual", gamma=gamma, **shared) for gamma in (0.2, 0.3))
+    assert invasion_rate(*pair) == pytest.approx(-0.1, rel=1e-12)
+
+
+@pytest.mark.slow
+def test_more_crossover_gains_under_synergy():
+    def rate(curve):
+        shared = MIXING | ONE_WAY | {"survival_curve": curve}
+        return invasion_rate(*(model(1.0, 0.25, **shared | {"crossover": r}) for r in (0.5, 0.6)))
+
+    assert rate(lambda e: math.exp(-0.1 * e - 0.05 * e * e)) == pytest.approx(1.3e-4, abs=5e-6)
+    assert abs(rate(lambda e: math.exp(-0.4 * e))) < 1e-5
+
+
+@pytest.mark.slow
+def test_a_mutant_settles_where_its_course_ends():
+    often, seldom, never = (model(sigma, **MIXING) for sigma in (0.5, 0.05, 0.0))
+    for mutant, near in (never, 0.05), (seldom, 1):
+        (end,) = mutant_frequency(often, mutant, frequency=0.2, times=[10**5], heterozygous=True)
+        assert settled_frequency(often, mutant) == pytest.approx(end, abs=1e-3)
+        assert end == pytest.approx(near, abs=0.01)
+    assert settled_frequency(seldom, often) == settled_frequency(often, often) == 0
+
+
+@pytest.mark.slow
+def test_a_stable_crossover_is_not_invaded_and_invades_its_neighbours():
+    shared = MIXING | {"loci": 8, "mu": 3}
+    ((value, *kinds),) = stable_strategies(model(0.1, **shared), "crossover", between=(0, 1))
+    best, *others = (model(0.1, **shared | {"crossover": value * x}) for x in (1, 0.99, 1.01))
+    assert kinds == [True, True]
+    assert all(invasion_rate(best, other) < 0 < invasion_rate(other, best) for other in others)
+
+
+def test_selection_runs_to_an_end_of_the_range_or_is_absent():
+    clones = model("asexual", loci=5, mu=2)
+    assert stable_strategies(clones, "gamma") == [(0.001, True, True)]
+    assert stable_strategies(small("B", "paper"), "crossover", between=(0, 1)) == []
+
+
+@pytest.mark.parametrize(
+    ("trait", "between", "words"),
+    [
+        ("mu", (1, 2), "trait must be .* got 'mu'"),
+        ("sigma", (0, 1), r"between must be two rising values of sigma above 0, got \(0, 1\)"),
+        ("crossover", (0.5, 0.5), "between must be two rising"),
+        ("crossover", 0.5, "between must be .* got 0.5"),
+        ("crossover", (0, math.nan), "between must be .* got nan"),
+        ("sigma", (0.1, 2), "sigma must be .* got 2"),
+    ],
+)
+def test_a_bad_search_is_named(trait, between, words):
+    with pytest.raises((TypeError, ValueError), match=words):
+        stable_strategies(model("B"), trait, between=between)
+
+
+def test_what_a_modifier_or_the_ratchet_leaves_without_an_answer_says_why():
+    with pytest.raises(DegenerateModelError, match="at sigma = 1, no asexual survives"):
+        stable_strategies(small("B", "paper"), "sigma", between=(0.1, 1))
+    with pytest.raises(NotCoveredError, match="parthenogenesis below 1"):
+        invasion_rate(
+            small("B", "all selfing"), dataclasses.replace(small("B", "paper"), mitosis=True)
+        )
+    with pytest.raises(NotCoveredError, match="has no ratchet"):
+        diffusion_fixation(model("A", **ONE_WAY), model("B", **ONE_WAY))
+    shared = ONE_WAY | {"loci": 6}
+    pair = Model("asexual", gamma=0.1, **shared), model("B", **shared, **MIXING | {"crossover": 0})
+    with pytest.raises(NotCoveredError, match="cannot regain"):
+        invasion_rate(*pair)
+
+
 def test_bad_arguments_are_named():
     pair = model("A"), model("B")
-    with pytest.raises(ValueError, match="gamma must be the same in resident and mutant"):
-        invasion_rate(model("A"), model("B", 0.2))
+    with pytest.raises(ValueError, match="mu must be the same in resident and mutant"):
+        invasion_rate(model("A"), model("B", mu=3))
     with pytest.raises(ValueError, match=r"frequency must be a share in \[0, 1\], got 10"):
         mutant_frequency(*pair, frequency=10, times=[1])
     with pytest.raises(TypeError, match="times must be a list of steps, got 5"):
