@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from meanfield.caveat import Caveat
+from meanfield.caveat import Caveat, in_words, standing
 from meanfield.model import Floats, FullEpoch
 
 
@@ -21,6 +21,10 @@ class Migrating:
         # A FixedPoint of releases 2 and 3 has its caveat in words only.
         if stored.get("caveat"):
             stored.setdefault("doubts", (Caveat("unnamed"),))
+        # One of `pool` has none of its standing caveats, up to release 4.
+        if stored.get("closure") == "pool" and "residual" in stored:
+            doubts = standing("pool", stored["model"])
+            stored.update(doubts=doubts, caveat=in_words(doubts))
         # A Trajectory of releases 1 and 2 has no history.
         if "time" in stored and not stored.get("history"):
             steps, population = int(stored["time"][-1]), stored.get("population") or 1000

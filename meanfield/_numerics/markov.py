@@ -94,16 +94,18 @@ def reachable(change: Sparse, births: Floats, sources: Floats, start: Mask) -> M
     return start
 
 
-def perron_rate(change: Sparse, births: Floats, sources: Floats, *, scale: float) -> float:
+def perron_rate(
+    change: Sparse, births: Floats, sources: Floats, values: Floats, *, scale: float
+) -> float:
     """λ − 1 for the largest eigenvalue of 1 + change + births @ sources, which is not negative.
 
     This is Noda's iteration (Numer. Math. 17, 382, 1971): inverse iteration, shifted to an upper
     bound that each iterate lowers. It needs no gap to the next eigenvalue, and a reducible matrix
     does no harm. Mostly one shift is enough, since Arnoldi's method then finds an eigenvalue that
-    meets the bound. `scale` is the size of the slow rates.
+    meets the bound. `values` is a positive guess of the left eigenvector, and `scale` the size of
+    the slow rates.
     """
-    values = np.ones(len(births))
-    bound = float((values @ change + values @ births @ sources).max())
+    bound = float((np.ones(len(values)) @ change + births.sum(axis=0) @ sources).max())
     shift = bound + _MARGIN * (scale + abs(bound))
     for _ in range(_MOST_SHIFTS):
         try:

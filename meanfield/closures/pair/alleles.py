@@ -193,7 +193,7 @@ def _rate(
     reached = reachable(change, births, gametes, start)
     # Only a survival that falls with m cannot hide a peak behind a deep valley.
     kept = reached & (outlook > (0 if model.survival_curve else _DOOMED * outlook.max()))
-    matrices = change[kept][:, kept], births[kept], gametes[:, kept]
+    matrices = change[kept][:, kept], births[kept], gametes[:, kept], outlook[kept]
     return perron_rate(*matrices, scale=model.gamma) if kept.any() else -1, gametes @ reached > 0
 
 
