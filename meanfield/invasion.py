@@ -32,6 +32,8 @@ from meanfield.model import (
 
 _EXACT_STEPS, _TOLERANCE = 2000, 1e-4
 _LONGEST = 3e7  # steps that two alleles may take to come to rest; leaps over them take seconds
+_WEAK = 1e-3  # of Γ: selection this weak is about linear in the share, so both ends tell its sign
+_FIXED = 0.99  # a mutant beyond this share fixes, unless the resident gains when rare
 _SMALL = 1e-8  # a larger rate is far beyond the solvers' error
 _EXTINCT = 1e-10  # a smaller growth factor cannot be told from 0
 #: Beyond these, about half of the diffusion's answers were 30% off. See `benchmarks.diffusion`.
@@ -106,16 +108,16 @@ def mutant_frequency(
     frequency = check_real("frequency", frequency, allowed="a share in [0, 1]")
     steps, places = np.unique(check_steps("times", times), return_inverse=True)
     start = alleles.start(settled(resident), frequency, check_truth("heterozygous", heterozygous))
-    shares = _frequencies(alleles, start, steps)
+    shares = _frequencies(alleles, start, steps, _EXACT_STEPS)
     return np.asarray(np.clip(np.fromiter(shares, float), 0, 1)[places])
 
 
 def settled_frequency(resident: Model, mutant: Model) -> float:
     """The share at which a mutant allele that begins rare comes to rest, as N → ∞.
 
-    It is 0 unless `invasion_rate` is positive. It is 1 if the resident cannot invade in return: as
-    is usual, that is taken for a sweep, which `mutant_frequency` can check. Otherwise the two
-    coexist, and their course is followed until it rests, to about 0.001.
+    It is 0 unless `invasion_rate` is positive. Otherwise it is 1 if the mutant fixes, and in
+    between, to about 0.001, if the two coexist. They may do so even if the resident cannot invade
+    in return, so where diploids can take over, their course is followed.
 
     Args:
         resident: as in `invasion_rate`.
@@ -131,20 +133,25 @@ def settled_frequency(resident: Model, mutant: Model) -> float:
     """
     if (rate := invasion_rate(resident, mutant)) <= 0:
         return 0.0
-    with suppress(MeanFieldError):  # without that rate, the course tells
-        if (back := invasion_rate(mutant, resident)) <= 0:
-            return 1.0
-        rate = min(rate, back)
-    alleles, times = TwoAlleles(resident, mutant), np.ceil(10 / rate) * 2.0 ** np.arange(30)
+    alleles, back = TwoAlleles(resident, mutant), math.inf
+    if not alleles.model.allows_takeover:  # only haploids last, and they grow alike at any share
+        return 1.0
+    with suppress(MeanFieldError):  # without that rate, the course alone tells
+        back = invasion_rate(mutant, resident)
+    if rate < _WEAK * resident.gamma and rate / 2 < -back < 2 * rate:
+        return 1.0
+    times = np.ceil(5 / (back if 0 < back < rate else rate)) * 2.0 ** np.arange(30)
     start = alleles.start(settled(resident), frequency=0.01, heterozygous=0.5)
-    shares = _frequencies(alleles, start, times[times < _LONGEST].astype(np.int64))
+    shares = _frequencies(alleles, start, times[times < _LONGEST].astype(np.int64), exact=100)
     for before, share in pairwise(shares):
+        if share > _FIXED and back <= 0:
+            return 1.0
         if abs(share - before) < 3 * _TOLERANCE:
             return float(np.clip(share, 0, 1))
     raise ConvergenceError(f"the two alleles do not come to rest within {_LONGEST:,.0f} steps")
 
 
-def _frequencies(alleles: TwoAlleles, start: Mixture, times: Times) -> Iterator[float]:
+def _frequencies(alleles: TwoAlleles, start: Mixture, times: Times, exact: int) -> Iterator[float]:
     """At each of these rising times. Plain steps alternate with tries at leaping."""
     mixture, vector = unflattener(start), flatten(start)
 
@@ -157,7 +164,7 @@ def _frequencies(alleles: TwoAlleles, start: Mixture, times: Times) -> Iterator[
     # An error in a rare allele grows with it, so it counts against the allele's own share.
     least = np.maximum(start.alleles, TINY**0.5)
     leaper = Leaper(step, observe, lambda shares: np.maximum(shares, least), _TOLERANCE)
-    clock, pause = 0, _EXACT_STEPS
+    clock, pause = 0, exact
     while len(times):
         for _ in range(pause):
             if clock == times[0]:

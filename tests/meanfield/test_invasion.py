@@ -409,6 +409,14 @@ def test_a_mutant_settles_where_its_course_ends():
 
 
 @pytest.mark.slow
+def test_a_mutant_may_stop_short_although_the_resident_cannot_invade_it():
+    pair = [model(sigma, 0.2, loci=5, mu=2, **MIXING) for sigma in (0.9, 0.01)]
+    (end,) = mutant_frequency(*pair, frequency=0.01, times=[10**5], heterozygous=True)
+    assert invasion_rate(*pair[::-1]) < 0 < end < 0.2
+    assert settled_frequency(*pair) == pytest.approx(end, abs=1e-3)
+
+
+@pytest.mark.slow
 def test_a_stable_crossover_is_not_invaded_and_invades_its_neighbours():
     shared = MIXING | {"loci": 8, "mu": 3}
     ((value, *kinds),) = stable_strategies(model(0.1, **shared), "crossover", between=(0, 1))
