@@ -2,6 +2,9 @@ import ast
 import functools
 import graphlib
 import importlib
+import re
+import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -71,6 +74,15 @@ def test_the_general_methods_know_nothing_of_genes():
     used = {module for _, module, _ in imports("meanfield/_numerics") if "meanfield" in module}
     assert not {module for module in used if "genetics" in module or "closures" in module}
     assert "Model" not in {name for _, _, name in imports("meanfield/_numerics")}
+
+
+def test_every_imported_package_is_declared():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    extras = project["optional-dependencies"]
+    listed = [*project["dependencies"], *extras["cluster"], *extras["explore"]]
+    declared = {re.split("[<>=]", name)[0].replace("-", "_") for name in listed}
+    used = {module.split(".")[0] for package in PACKAGES for _, module, _ in imports(package)}
+    assert used - {*declared, *PACKAGES, *sys.stdlib_module_names} == set()
 
 
 def test_numba_is_confined_to_one_folder():
