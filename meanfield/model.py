@@ -41,7 +41,7 @@ VANISHED = 1e-280
 
 #: The rates in which the two sides of a contest may differ, beside their strategies.
 MODIFIERS = ("gamma", "crossover", "parthenogenesis")
-#: The fields that an allele decides in a contest. Its two models share all others.
+#: The other fields that an allele decides. A contest's two models share all the rest.
 CONTESTED = ("strategy", "hereditary", "sigma", "activation_curve")
 
 #: As `str` gives them, so that telling `pd.NA` needs no pandas.
@@ -413,7 +413,7 @@ def check_contest(resident: object, mutant: object) -> Model:
     The strategy "asexual" has no rules for diploids, and so takes those of the other model.
     """
     pair = check_model(resident, "resident"), check_model(mutant, "mutant")
-    for parameter in (p for p in fields(Model) if p.name not in CONTESTED):
+    for parameter in (p for p in fields(Model) if p.name not in CONTESTED + MODIFIERS):
         name, strategies = parameter.name, parameter.metadata["strategies"]
         values = [getattr(model, name) for model in pair if model.strategy in strategies]
         if len(set(values)) > 1:
@@ -425,6 +425,13 @@ def check_contest(resident: object, mutant: object) -> Model:
     if shared.loci == MAX_LOCI:
         raise ValueError(f"loci must be below {MAX_LOCI} in a contest, got {shared.loci}")
     return shared
+
+
+def by_copies(resident: Model, mutant: Model, name: str) -> tuple[float, ...]:
+    """One of the `MODIFIERS`, with 0, 1 and 2 of the mutant's alleles. A haploid's counts twice."""
+    ruling = [m for m in (resident, mutant) if name == "gamma" or m.strategy != "asexual"]
+    values = [getattr(model, name) for model in ruling or [resident]]
+    return values[0], (values[0] + values[-1]) / 2, values[-1]
 
 
 def check_history(

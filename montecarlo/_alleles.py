@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from meanfield.model import Floats, Model, check_contest, check_count, prospects
+from meanfield.model import Floats, Model, by_copies, check_contest, check_count, prospects
 from montecarlo._population.hooks import Mask, Slots, Traits
 from montecarlo.genomes import Words
 from montecarlo.reference import ReferenceSimulation
@@ -23,8 +23,8 @@ class ReferenceContest(ReferenceSimulation):
     #: The resident's and the mutant's model, each with its table of activation.
     contestants: tuple[tuple[Model, Floats], ...] = ()
 
-    def introduce(self, mutant: Model, mutants: int = 1) -> None:
-        """Begin a contest: so many, chosen uniformly, get `mutant`'s allele on all strands."""
+    def introduce(self, mutant: Model, mutants: int = 1, heterozygous: bool = False) -> None:
+        """Begin a contest: so many, chosen uniformly, get the allele on all strands, or on one."""
         if self.contestants:
             raise ValueError("mutant cannot be introduced, as this run has one already")
         shared, living = check_contest(self.model, mutant), np.flatnonzero(self.alive)
@@ -38,6 +38,17 @@ class ReferenceContest(ReferenceSimulation):
         self.contestants = contestants
         chosen = self.random.choice(living, mutants, replace=False)
         self.first_allele[chosen] = self.second_allele[chosen] = True
+        if heterozygous:
+            diploids = chosen[self.sexual[chosen]]
+            self.first_allele[diploids] = self.random.random(len(diploids)) < 0.5
+            self.second_allele[diploids] = ~self.first_allele[diploids]
+
+    def _rate(self, name: str, slots: Slots | slice = slice(None)) -> float | Floats:
+        if self.contestants:
+            (resident, _), (mutant, _) = self.contestants
+            if len(set(values := by_copies(resident, mutant, name))) > 1:
+                return np.asarray(np.take(values, self.alleles[slots].sum(axis=1)))
+        return super()._rate(name, slots)
 
     def enter_epoch(self, model: Model | None = None, **changes: Any) -> None:
         if self.contestants and model not in (None, self.model):

@@ -217,7 +217,8 @@ def _check_replicates(replicates: int | None, precision: float | None) -> int:
 def time_unit(model: Model) -> float:
     """L/Γ, in which the default run lengths are counted."""
     # Short strands are not allowed shorter runs: their deaths can be slower than L/Γ.
-    return max(model.loci, 15) / model.gamma if model.gamma else math.inf
+    # Nor is Γ > 1, since selection and mating are no quicker for it.
+    return max(model.loci, 15) / min(model.gamma, 1) if model.gamma else math.inf
 
 
 def _run_lengths(

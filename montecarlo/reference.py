@@ -159,17 +159,32 @@ class ReferenceSimulation(Hooks):
         """An independent trial for each slot."""
         return self.random.random(self.population) < probability
 
+    def _rate(self, name: str, slots: Slots | slice = slice(None)) -> float | Floats:
+        """One of the model's `MODIFIERS`. In a contest, each of the `slots` has its own."""
+        return float(getattr(self.model, name))
+
     def mutate(self) -> None:
-        """Step 1: with probability Γ, flip one of the L or 2L bits."""
-        self.flip(self.chance(self.model.gamma).nonzero()[0])
+        """Step 1: a hit with probability Γ, or Poisson(Γ) hits for each strand."""
+        if self.model.mutation == "single":
+            self.flip(self.chance(self._rate("gamma")).nonzero()[0])
+        else:
+            hits = self.random.poisson(self._rate("gamma") * (1 + self.sexual))
+            for taken in range(hits.max()):
+                self.flip((hits > taken).nonzero()[0])
 
     def flip(self, mutants: Slots) -> None:
-        """Flip one bit, chosen uniformly, in each of the slots `mutants`, of which none recurs."""
+        """Hit one of the L or 2L bits in each of the slots `mutants`, of which none recurs.
+
+        A 0 flips, and a 1 does with the chance `back_mutation`.
+        """
         if not len(mutants):
             return
         loci = self.model.loci
         bits = self.random.integers(2 * loci, size=len(mutants))
         flips, haploid = _LOCI.take(bits % loci), ~self.sexual[mutants]
+        if (back := self.model.back_mutation) < 1:
+            struck = np.where(bits < loci, self.first[mutants], self.second[mutants])
+            flips *= (struck & flips == 0) | (self.random.random(len(mutants)) < back)
         self.first[mutants] ^= flips * (haploid | (bits < loci))
         self.second[mutants] ^= flips * (haploid | (bits >= loci))
 
@@ -201,12 +216,12 @@ class ReferenceSimulation(Hooks):
         waiting = self.active
         self.active = waiting | chosen & self.alive
         self.sexual |= self.active
-        if model.parthenogenesis:
+        if np.count_nonzero(self._rate("parthenogenesis")):
             self.breed_alone(self.active & ~waiting)
 
     def breed_alone(self, newly_active: Mask) -> None:
         """Some seek no mate, and are replaced by an offspring of two of their own gametes."""
-        parents = np.flatnonzero(newly_active & self.chance(self.model.parthenogenesis))
+        parents = np.flatnonzero(newly_active & self.chance(self._rate("parthenogenesis")))
         self.first[parents], self.second[parents], traits = self._offspring(parents, parents)
         self._set_traits(parents, traits)
         self.active[parents] = False
@@ -240,9 +255,9 @@ class ReferenceSimulation(Hooks):
         first, second = self.first[parents], self.second[parents]
         heads = self.random.random(len(parents)) < 0.5
         whole = np.where(heads, first, second)
-        if not self.model.crossover:
+        if not np.count_nonzero(crossover := self._rate("crossover", parents)):
             return whole
-        crossed = self.random.random(len(parents)) < self.model.crossover
+        crossed = self.random.random(len(parents)) < crossover
         return np.where(crossed, whole ^ (first ^ second) & self.swapped_loci(len(parents)), whole)
 
     def swapped_loci(self, gametes: int) -> Words:

@@ -84,19 +84,48 @@ class Chain:
         chance = {"asexual": 0, "A": int(load >= model.mu), "B": model.sigma}[model.strategy]
         return chance * _between(model.activation_curve, load) if model.activation_curve else chance
 
+    def own(self, name, strands):
+        """The mean of the values that its alleles ask for."""
+        models = [self.alleles[strand & MUTANT] for strand in strands]
+        if name != "gamma":  # without sex, a model has no say in breeding
+            models = [self.model if model.strategy == "asexual" else model for model in models]
+        return sum(getattr(model, name) for model in models) / 2
+
+    def hit(self, strand):
+        after = defaultdict(float)
+        for bit in (1 << locus for locus in range(self.model.loci)):
+            flips = self.model.back_mutation if strand & bit else 1
+            after[strand ^ bit] += flips / self.model.loci
+            after[strand] += (1 - flips) / self.model.loci
+        return after
+
+    def showered(self, strand, gamma):
+        """After a Poisson number of hits."""
+        after, now = defaultdict(float), {strand: 1}
+        for hits in range(80):
+            for each, chance in now.items():
+                after[each] += chance * math.exp(-gamma) * gamma**hits / math.factorial(hits)
+            now = _then(now, self.hit)
+        return after
+
+    def mutated(self, status, first, second):
+        gamma = self.own("gamma", (first, second))
+        if self.model.mutation == "poisson":
+            ones, others = (self.showered(strand, gamma).items() for strand in (first, second))
+            if status == ASEXUAL:
+                return [((x, x), p) for x, p in ones]
+            return [((x, y), p * q) for x, p in ones for y, q in others]
+        genomes = [((first, second), 1 - gamma)]
+        if status == ASEXUAL:
+            return genomes + [((x, x), gamma * p) for x, p in self.hit(first).items()]
+        genomes += [((x, second), gamma * p / 2) for x, p in self.hit(first).items()]
+        return genomes + [((first, y), gamma * p / 2) for y, p in self.hit(second).items()]
+
     def fates(self, member, sex_is_on, converting):
         """Steps 1–3 and parthenogenesis, which each individual takes on its own."""
         model, (status, first, second) = self.model, member
-        bits = [1 << locus for locus in range(model.loci)]
-        if status == ASEXUAL:
-            mutants = [(first ^ bit, first ^ bit) for bit in bits]
-        else:
-            mutants = [(first ^ bit, second) for bit in bits]
-            mutants += [(first, second ^ bit) for bit in bits]
-        genomes = [((first, second), 1 - model.gamma)]
-        genomes += [(mutant, model.gamma / len(mutants)) for mutant in mutants]
-        fates = defaultdict(float)
-        for (x, y), chance in genomes:
+        fates, alone = defaultdict(float), self.own("parthenogenesis", (first, second))
+        for (x, y), chance in self.mutated(*member):
             load = (x & y & ~MUTANT).bit_count() + model.dominance * ((x ^ y) & ~MUTANT).bit_count()
             survival = self.survival(load) * (1 if status == ASEXUAL else 1 - model.cost)
             activation = (self.activation(x, status, load) + self.activation(y, status, load)) / 2
@@ -104,14 +133,14 @@ class Chain:
             fates[()] += chance * (1 - survival)
             fates[individual(status, x, y),] += chance * survival * (1 - activation)
             active = chance * survival * activation
-            fates[individual(ACTIVE, x, y),] += active * (1 - model.parthenogenesis)
+            fates[individual(ACTIVE, x, y),] += active * (1 - alone)
             for child, factor in self.child((x, y), (x, y)):
-                fates[child] += active * model.parthenogenesis * factor
+                fates[child] += active * alone * factor
         return list(fates.items())
 
     def gametes(self, strands):
         """Each strand that a parent can pass on, with its chance."""
-        loci, crossover = self.model.loci, self.model.crossover
+        loci, crossover = self.model.loci, self.own("crossover", strands)
         whole = [(side,) * loci for side in (0, 1)]
         if self.model.cuts == "free":
             mixed = list(itertools.product((0, 1), repeat=loci))
@@ -182,13 +211,19 @@ class Chain:
             result[tuple(sorted(flipped))] += 1 / len(choices)
         return result
 
-    def introduce(self, population, mutants):
+    def introduce(self, population, mutants, heterozygous):
         choices = list(itertools.combinations(range(len(population)), mutants))
         result = defaultdict(float)
         for choice in choices:
-            marks = [MUTANT * (place in choice) for place in range(len(population))]
-            marked = ((s, x | m, y | m) for (s, x, y), m in zip(population, marks, strict=True))
-            result[tuple(sorted(marked))] += 1 / len(choices)
+            ways = [[((member,), 1)] for member in population]
+            for place in choice:
+                status, x, y = population[place]
+                marked = [(x | MUTANT, y | MUTANT)]
+                if heterozygous and status != ASEXUAL:
+                    marked = [(x | MUTANT, y), (x, y | MUTANT)]
+                ways[place] = [((individual(status, *each),), 1 / len(marked)) for each in marked]
+            for after, chance in _joined(ways).items():
+                result[after] += chance / len(choices)
         return result
 
     def enter(self, distribution, size_before, shift):
@@ -238,14 +273,20 @@ def exact_outcomes(start, history, burn_in=0, conversion_steps=None):
     return outcomes
 
 
-def exact_trial(start, resident, mutant, mutants, steps):
-    """As `exact_outcomes`, for a trial of a contest, which also ends when an allele is gone."""
+def exact_trial(start, resident, mutant, mutants, steps, heterozygous=False, shifts=False):
+    """As `exact_outcomes`, for a trial of a contest, which also ends when an allele is gone.
+
+    With `shifts`, one comes after each step but the last.
+    """
     chain = Chain(resident, len(start), mutant)
-    introduce = functools.partial(chain.introduce, mutants=mutants)
+    introduce = functools.partial(chain.introduce, mutants=mutants, heterozygous=heterozygous)
     outcomes = chain.judged({(start, None, None): 1.0}, 0, lambda start: _then(start, introduce))
     for time in range(1, steps + 1):
         step = functools.partial(chain.step, sex_is_on=True, converting=True)
         outcomes = chain.judged(outcomes, time, step)
+        if shifts and time < steps:
+            enter = functools.partial(chain.enter, size_before=len(start), shift=1)
+            outcomes = chain.judged(outcomes, time, enter)
     return outcomes
 
 

@@ -15,6 +15,35 @@ class DiploidsMutateTwiceAsOften(ReferenceSimulation):
         self.flip(np.flatnonzero(self.chance(self.model.gamma * (1 + self.sexual))))
 
 
+class NoDoublingForDiploids(ReferenceSimulation):
+    def hits(self):
+        return self.random.poisson(self.model.gamma, self.population)
+
+    def mutate(self):
+        hits = self.hits()
+        for taken in range(hits.max()):
+            self.flip(np.flatnonzero(hits > taken))
+
+
+class AtMostOneHit(NoDoublingForDiploids):
+    def hits(self):
+        return self.random.poisson(self.model.gamma * (1 + self.sexual)).clip(max=1)
+
+
+class AHitAlwaysFlips(ReferenceSimulation):
+    back_mutation = 1
+
+    def flip(self, mutants):
+        model = self.model
+        self.model = dataclasses.replace(model, back_mutation=self.back_mutation)
+        super().flip(mutants)
+        self.model = model
+
+
+class AHitNeverRestores(AHitAlwaysFlips):
+    back_mutation = 0
+
+
 class NoDeathsBelowMu(ReferenceSimulation):
     def survive(self):
         self.alive = self.chance(self.survival[self.m]) | (self.m < self.model.mu)
@@ -251,13 +280,30 @@ class OnlyLikeAllelesMate(ReferenceContest):
 
 
 class MutantsAreAsexuals(ReferenceContest):
-    def introduce(self, mutant, mutants):
+    def introduce(self, mutant, mutants, heterozygous):
         super().introduce(mutant, mutants)
         chosen = self.random.choice(np.flatnonzero(~self.sexual), mutants, replace=False)
         self.first_allele[:] = self.second_allele[:] = np.isin(range(self.population), chosen)
 
 
 class ADiploidGetsOneCopy(ReferenceContest):
-    def introduce(self, mutant, mutants):
+    def introduce(self, mutant, mutants, heterozygous):
         super().introduce(mutant, mutants)
         self.second_allele[self.sexual] = False
+
+
+class AlwaysOnTheFirstStrand(ADiploidGetsOneCopy):
+    """Where the mutants are meant to be heterozygous."""
+
+
+class AModifierIsDominant(ReferenceContest):
+    def _rate(self, name, slots=slice(None)):
+        resident, mutant = (getattr(model, name) for model, _ in self.contestants)
+        return np.where(self.alleles[slots].any(axis=1), mutant, resident)
+
+
+class TheAlleleShiftsToo(ReferenceContest):
+    def shift(self, loci):
+        super().shift(loci)
+        if loci:
+            self.first_allele, self.second_allele = ~self.first_allele, ~self.second_allele

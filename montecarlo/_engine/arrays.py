@@ -136,27 +136,43 @@ def _in_tuples(value: Any) -> Any:
 
 
 class Trial(Arrays):
-    """A copy of `residents`, of whom `mutants`, chosen uniformly, get the mutant's allele."""
+    """A copy of `residents`, of whom `mutants`, chosen uniformly, get the mutant's allele.
+
+    If `heterozygous`, a diploid gets it on one strand, chosen uniformly.
+    """
 
     contest = True
 
     def __init__(
-        self, rules: Rules, residents: Genomes, mutants: int, random: np.random.Generator
+        self,
+        rules: Rules,
+        residents: Genomes,
+        mutants: int,
+        random: np.random.Generator,
+        heterozygous: bool = False,
     ) -> None:
         marks, haploids = np.zeros(len(residents), np.uint64), len(residents.asexual)
         # After a takeover, places can be empty and the living too few.
         marks[random.choice(len(marks), min(mutants, len(marks)), replace=False)] = ALLELE
+        on_diploids = marks[haploids:, None]
+        if heterozygous:
+            on_diploids = on_diploids * (random.integers(2, size=on_diploids.shape) == [0, 1])
         marked = Genomes(
             asexual=residents.asexual | marks[:haploids],
-            sexual=residents.sexual | marks[haploids:, None],
+            sexual=residents.sexual | on_diploids,
             waiting=residents.waiting,
         )
-        loci, population = (int(rules.scalars[name][0]) for name in ("loci", "population"))
-        super().__init__(loci + 1, population)
+        self.loci, self.population = (int(rules.scalars[n][0]) for n in ("loci", "population"))
+        super().__init__(self.loci + 1, self.population)
         self.rules = rules
-        self.place(marked, population)
+        self.place(marked, self.population)
         self.state["stream"] = tuple(random.bit_generator.random_raw(4))
-        self.state["lost"] = mutants >= len(marks)
+        self.state["lost"] = mutants >= len(marks) and self.frequency == 1
+
+    def shift(self) -> None:
+        """Flip one random locus in every strand, and never the allele."""
+        with self.stream() as random:
+            self.place(shifted(self.genomes(), self.loci, 1, random), self.population)
 
     @property
     def time(self) -> int:
@@ -180,6 +196,13 @@ class Trial(Arrays):
             self.run(self.rules, until)
             if report:
                 report(self.time)
+
+
+def shifted(genomes: Genomes, loci: int, shift: int, random: np.random.Generator) -> Genomes:
+    """Flipped at `shift` of the `loci`, chosen at random."""
+    flips = sum(1 << locus for locus in random.choice(loci, shift, replace=False).tolist())
+    asexual, sexual = genomes.asexual ^ flips, genomes.sexual ^ flips
+    return Genomes(asexual=asexual, sexual=sexual, waiting=genomes.waiting)
 
 
 def _room(population: int) -> tuple[Words, Words]:

@@ -13,6 +13,9 @@ from meanfield.model import MAX_LOCI
 #: A gap that no run reaches the end of, because N × steps is limited to less.
 NEVER = 2**62
 
+#: At Γ = 10, more hits on a strand have a chance far below 2⁻⁶⁴.
+MOST_HITS = 64
+
 CLASSES = MAX_LOCI + 1
 #: The pools. Between steps the active are nobody or the one who waits.
 ASEXUAL, SEXUAL, ACTIVE = range(3)
@@ -92,15 +95,17 @@ RULES = np.dtype(
         ("gamma", "f8"),
         *[(path, "?") for path in ("singly", "dense", "flat", "clonal", "skipping")],  # of `Route`
         ("converts", "?"),  # an asexual can become active
-        ("mitosis", "?"),
+        *[(rule, "?") for rule in ("varied", "poisson", "recombines", "breeds_alone", "mitosis")],
         ("one_cut", "?"),
         ("allows_takeover", "?"),
         ("offspring", "i8"),
-        ("crossover", "u8"),
-        ("parthenogenesis", "u8"),
+        ("crossover", "u8", (3,)),  # by the mutant's copies
+        ("parthenogenesis", "u8", (3,)),
         ("heterozygous_stride", "i8"),  # a genotype class is m + heterozygous_stride × (a + b)
         ("allele_offsets", "i8", (3,)),  # added to that in a contest, by the mutant's copies
         ("scales", "f8", (3,)),  # by clock
+        ("flipping", "u8", (6,)),  # that a hit takes effect, at 2 × the mutant's copies + its bit
+        ("more_hits", "u8", (MOST_HITS,)),  # that one who is hit takes over 1, 2, … hits
     ],
     align=True,
 )

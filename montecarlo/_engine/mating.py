@@ -15,6 +15,7 @@ from montecarlo._engine.llvm import (
     separate,
     signed,
     stand_alone,
+    unchecked,
 )
 from montecarlo._engine.pools import (
     ARRIVALS,
@@ -22,6 +23,7 @@ from montecarlo._engine.pools import (
     Genome,
     Pool,
     World,
+    by_allele,
     enrol,
     load,
     pool_of,
@@ -43,12 +45,12 @@ def mate(world: World, waiting: int) -> None:
     rules, active = world.rules, pool_of(world, ACTIVE)
     if waiting:
         tally(world, DEPARTURES, active, load(active, 0))
-    if rules.parthenogenesis:
+    if rules.breeds_alone:
         _breed_alone(world, waiting)
     if active.extent.size & 1:
         _leave_one_out(world, active)
     if active.extent.size > 1:
-        if rules.offspring > 1 or rules.crossover:
+        if rules.offspring > 1 or rules.recombines:
             _breed(world)
         else:
             _breed_as_in_the_paper(world)
@@ -92,8 +94,9 @@ def _breed_alone(world: World, waiting: int) -> None:
     active, sexual = pool_of(world, ACTIVE), pool_of(world, SEXUAL)
     elders = sexual.extent.size
     for member in range(active.extent.size - 1, waiting - 1, -1):
-        if word(world.state.stream) < world.rules.parthenogenesis:
-            parent = load(active, member)
+        parent = load(active, member)
+        chance = unchecked(world.rules.parthenogenesis)[by_allele(world, parent)]
+        if word(world.state.stream) < chance:
             remove_scanned(active, member)
             _give_birth(world, sexual, parent, parent)
     enrol(world, sexual, elders)
@@ -143,12 +146,13 @@ def _give_birth(world: World, sexual: Pool, mother: Genome, father: Genome) -> N
 def _gamete(world: World, parent: Genome, coin: uint64) -> uint64:
     stream, rules = world.state.stream, world.rules
     from_second = uint64(0) - coin
-    if rules.crossover:
+    if rules.recombines:
         if rules.one_cut:
             swapped = (uint64(2) << uint64(below(stream, rules.loci - 1))) - uint64(1)
         else:
             swapped = word(stream)
-        from_second ^= uint64(choose(word(stream) < rules.crossover, signed(swapped), 0))
+        chance = unchecked(rules.crossover)[by_allele(world, parent)]
+        from_second ^= uint64(choose(word(stream) < chance, signed(swapped), 0))
     return parent[0] ^ ((parent[0] ^ parent[1]) & from_second)
 
 

@@ -221,6 +221,12 @@ def mutant_copies(genome: Genome) -> int:
 
 
 @inlined
+def by_allele(world: World, genome: Genome) -> int:
+    """A genome's index in the rules that an allele can modify."""
+    return mutant_copies(genome) if in_contest(world) else 0
+
+
+@inlined
 def record(world: World, direction: int, kind: int, genome: Genome, stamp: int) -> None:
     """Count one individual in or out, or with a stamp of 0 nobody."""
     if in_contest(world):

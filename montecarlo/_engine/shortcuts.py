@@ -32,6 +32,7 @@ from montecarlo._engine.llvm import (
     signed,
     stand_alone,
 )
+from montecarlo._engine.mutation import mutated
 from montecarlo._engine.pools import (
     ARRIVALS,
     DEPARTURES,
@@ -64,8 +65,6 @@ from montecarlo._engine.random import (
 from montecarlo._engine.steps import (
     clone_asexuals,
     count_deaths,
-    drawn_flip,
-    flipped,
     try_scanned,
     try_thinned_singly,
 )
@@ -98,12 +97,13 @@ def claim_idle_steps(world: World) -> int:
     """
     stand_alone(world)
     state, asexual, sexual = world.state, pool_of(world, ASEXUAL), pool_of(world, SEXUAL)
-    steps: int = state.mutation.gap // alive(world)
+    trials = alive(world) + world.rules.poisson * (alive(world) - state.asexual.size)
+    steps: int = state.mutation.gap // trials
     steps = _until_a_scanned_leaves(world, (pool_of(world, ACTIVE), asexual, sexual), steps)
     earlier = _until_a_thinned_leaves(world, asexual, sexual, steps)
     if earlier < steps:  # all the scanned are known to stay in that step
         steps, state.reprieves = earlier, NEVER
-    state.mutation.gap -= steps * alive(world)
+    state.mutation.gap -= steps * trials
     state.asexual.thinning.gap -= steps * state.asexual.thinned
     state.sexual.thinning.gap -= steps * state.sexual.thinned
     return steps
@@ -245,8 +245,8 @@ def _mutate_two(world: World, pool: Pool, first: int) -> int:
     world.state.events += clock.cursor - cursor
     # Both are read before anything is written, so that neither waits for the other.
     genomes = load(pool, max(first, 0)), load(pool, max(second, 0))
-    _mutate(world, pool, first, genomes[0], drawn_flip(world, cursor))
-    _mutate(world, pool, second, genomes[1], drawn_flip(world, middle))
+    _mutate(world, pool, first, genomes[0], cursor)
+    _mutate(world, pool, second, genomes[1], middle)
     return following
 
 
@@ -258,9 +258,9 @@ def _after(world: World, member: int, cursor: int) -> tuple[int, int]:
 
 
 @inlined
-def _mutate(world: World, pool: Pool, member: int, before: Genome, flip: uint64) -> None:
+def _mutate(world: World, pool: Pool, member: int, before: Genome, cursor: int) -> None:
     mask = opaque(~member >> 63)
-    after = flipped(before, flip, uint64(1), pool.diploid)
+    after = mutated(world, before, cursor, mask, pool.diploid)
     record(world, DEPARTURES, ASEXUAL, before, world.stamp & mask)
     record(world, ARRIVALS, ASEXUAL, after, world.stamp & mask)
     demote = signed(fate(world, pool, after, SCANNED)) & mask

@@ -1,5 +1,6 @@
 """A `Model`, translated into the compiled engine's tables, and its fastest route through them."""
 
+import dataclasses
 import functools
 import math
 from typing import NamedTuple
@@ -7,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from meanfield.model import Floats, Model, check_contest, prospects
+from meanfield.model import MODIFIERS, Floats, Model, by_copies, prospects
 from montecarlo._engine import layout
 
 #: A border below every chance.
@@ -54,7 +55,9 @@ def engine_rules(
     resident: Model, population: int, sex_is_on: bool, converting: bool, mutant: Model | None = None
 ) -> Rules:
     """The rules of one epoch, or with a `mutant` those of a contest."""
-    model = check_contest(resident, mutant) if mutant else resident
+    modified = {name: by_copies(resident, mutant or resident, name) for name in MODIFIERS}
+    shared = mutant if mutant and resident.strategy == "asexual" else resident
+    model = dataclasses.replace(shared, gamma=max(modified["gamma"]))
     # Indexed [pool, copies of the mutant's allele, a + b, m]. Without need, an axis has length 1.
     columns = model.loci + 1 if model.dominance else 1
     activated = _activation(resident, columns)
@@ -89,7 +92,7 @@ def engine_rules(
     fates[layout.LEAVER_DIES] = _as_words(_share(death, leaving))
     fates[layout.HAZARD] = hazard.view(np.uint64)
     converts = bool(activated[layout.ASEXUAL, haploid].any())
-    scalars = _scalars(model, population, route, bounds.ravel(), converts)
+    scalars = _scalars(model, population, route, bounds.ravel(), converts, modified)
     if mutant:
         # The engine counts the allele's bit as it does a locus, which the offsets take back.
         classes, stride = len(haploid) // 3, scalars["heterozygous_stride"].item()
@@ -105,9 +108,19 @@ def _activation(model: Model, columns: int) -> Floats:
 
 
 def _scalars(
-    model: Model, population: int, route: Route, bounds: Floats, converts: bool
+    model: Model,
+    population: int,
+    route: Route,
+    bounds: Floats,
+    converts: bool,
+    modified: dict[str, tuple[float, ...]],
 ) -> NDArray[np.void]:
-    record = np.zeros(1, layout.RULES)
+    record, poisson = np.zeros(1, layout.RULES), model.mutation == "poisson"
+    shares = np.divide(modified["gamma"], model.gamma) if model.gamma else np.ones(3)
+    flipping = np.outer(shares, [1, model.back_mutation]).ravel()
+    # In proportion to the chances of at least 1, 2, … hits.
+    tails = np.cumprod([1, *model.gamma / np.arange(2, layout.MOST_HITS + 2)])[::-1].cumsum()[::-1]
+    between_hits = 1 / max(model.gamma, 1e-300) if poisson else _scale(model.gamma)
     for name, value in {
         "population": population,
         "loci": model.loci,
@@ -122,10 +135,16 @@ def _scalars(
         "one_cut": model.cuts == "one",
         "allows_takeover": model.allows_takeover,
         "offspring": model.offspring,
-        "crossover": _as_words(model.crossover),
-        "parthenogenesis": _as_words(model.parthenogenesis),
+        "varied": poisson or flipping.min() < 1,
+        "poisson": poisson,
+        "flipping": _as_words(flipping),
+        "more_hits": _as_words(tails[1:] / tails[0]),
+        "recombines": any(modified["crossover"]),
+        "breeds_alone": any(modified["parthenogenesis"]),
+        "crossover": _as_words(modified["crossover"]),
+        "parthenogenesis": _as_words(modified["parthenogenesis"]),
         "heterozygous_stride": model.loci + 1 if model.dominance else 0,
-        "scales": [_scale(chance) for chance in (*bounds[:2], model.gamma)],
+        "scales": [*map(_scale, bounds[:2]), between_hits],
     }.items():
         record[name] = value
     return record

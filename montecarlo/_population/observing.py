@@ -15,6 +15,7 @@ LOADS = "load_asexual", "load_sexual"
 _COLUMNS = _INDIVIDUALS, DEATHS, _HETEROZYGOSITY, _M, _DIFFERENCES, _LEAST_M = range(6)
 _BITS_OF_BYTE = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1).astype(np.int64)
 _CHUNK = 1 << 16
+_NEGLIGIBLE = 1e-30  # as the chance of a number of hits
 
 
 class Frames(NamedTuple):
@@ -94,13 +95,26 @@ def weights(model: Model) -> Floats:
     def moved(table: Floats, more_m: int, more_unshared: int) -> Floats:
         return np.asarray(np.pad(table, 1)[m + 1 + more_m, unshared + 1 + more_unshared])
 
-    haploid = m * moved(death, -1, 0) + (loci - m) * moved(death, 1, 0)
-    costly = death + model.cost * survival
-    diploid = m * moved(costly, -1, 1) + (loci - m - unshared) * moved(costly, 0, 1)
-    diploid += unshared / 2 * (moved(costly, 0, -1) + moved(costly, 1, -1))
+    def before_a_hit(haploid: Floats, diploid: Floats) -> Floats:
+        """The mean of what these tables hold after it."""
+        back = model.back_mutation
+        one = m * back * moved(haploid, -1, 0) + (loci - m) * moved(haploid, 1, 0)
+        two = m * back * moved(diploid, -1, 1) + (loci - m - unshared) * moved(diploid, 0, 1)
+        two += unshared / 2 * (back * moved(diploid, 0, -1) + moved(diploid, 1, -1))
+        unchanged = np.array([m * haploid, (m + unshared / 2) * diploid])
+        return np.asarray((np.array([one, two]) + (1 - back) * unchanged) / loci)
+
     table = np.ones((2, *death.shape, _DIFFERENCES))
-    table[..., DEATHS] = (1 - model.gamma) * np.array([death, costly])
-    table[..., DEATHS] += model.gamma * np.array([haploid, diploid]) / loci
+    dies = np.array([death, death + model.cost * survival])
+    if model.mutation == "single":
+        table[..., DEATHS] = (1 - model.gamma) * dies + model.gamma * before_a_hit(*dies)
+    else:
+        means = model.gamma * np.array([1, 2])[:, None, None]
+        chances, hits, table[..., DEATHS] = np.exp(-means), 0, 0
+        while chances.max() > _NEGLIGIBLE:
+            table[..., DEATHS] += chances * dies
+            hits += 1
+            chances, dies = chances * means / hits, before_a_hit(*dies)
     table[..., _HETEROZYGOSITY] = unshared / loci
     table[..., _M] = m
     return table

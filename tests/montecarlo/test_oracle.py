@@ -116,6 +116,23 @@ CASES |= {
     "B, slow deaths": Case(model_of("B", **COMPETING), MIXED, 10),
 }
 
+# The other rules of mutation.
+POISSON, ONE_WAY = {"mutation": "poisson"}, {"mutation": "poisson", "back_mutation": 0}
+WILD = Genomes(asexual=[0], sexual=[[0, 0], [0, 0]], waiting=True)
+CASES |= {
+    "poisson": Case(Model("B", **{**BUSY, "gamma": 0.7}, **POISSON), WILD, 1),
+    "many hits": Case(Model("asexual", gamma=6, mu=7, loci=6, **ONE_WAY), Genomes(asexual=[0]), 1),
+    "back mutation": Case(Model("B", **{**BUSY, "gamma": 0.8}, back_mutation=0.4), WAITING, 1),
+    "both rules": Case(
+        Model("B", **{**WARM, "gamma": 0.7}, **POISSON, back_mutation=0.3, dominance=0.5), MIXED, 2
+    ),
+    "one-way, slow": Case(Model("B", **{**SLOW, "loci": 1, "mu": 1.9}, **ONE_WAY), WILD, 30),
+    "haploids, both rules": Case(
+        model_of("asexual", **{**WARM, "gamma": 0.8}, **POISSON, back_mutation=0.3), HAPLOIDS, 2
+    ),
+    "haploids, one-way, slow": Case(model_of("asexual", **SLOW, **ONE_WAY), HAPLOIDS, 30),
+}
+
 
 def history(model, start, *epochs, steps=1):
     return Case(model, start, steps, then=tuple(Epoch(**{"steps": 1, **e}) for e in epochs))
@@ -219,6 +236,10 @@ WITH_SEX = [
     "all rules, B",
     "all rules, A, slow",
     "empty places, slow",
+    "poisson",
+    "back mutation",
+    "both rules",
+    "one-way, slow",
 ]
 WITHOUT = [name for name in CASES if name.startswith("haploids")]
 
@@ -286,6 +307,10 @@ def test_the_cases_often_reach_waiting_and_loss(name):
     ("wrong", "name"),
     [
         ("DiploidsMutateTwiceAsOften", "A"),
+        ("NoDoublingForDiploids", "poisson"),
+        ("AtMostOneHit", "poisson"),
+        ("AHitAlwaysFlips", "back mutation"),
+        ("AHitNeverRestores", "back mutation"),
         ("NoDeathsBelowMu", "A"),
         ("OddOneOutIsDropped", "B"),
         ("ClonesOfTheDeadToo", "asexual"),

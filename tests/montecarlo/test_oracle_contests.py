@@ -28,13 +28,16 @@ class Case(NamedTuple):
     start: Genomes
     steps: int
     mutants: int = 1
+    heterozygous: bool = False
+    shifts: bool = False
 
 
 def case(resident, mutant, start, steps, mutants=1, **shared):
     """Each side is a strategy, or a dictionary of what it has for itself."""
-    common = {k: v for k, v in shared.items() if k in ("gamma", "beta", "mu", "loci")}
+    for_all = "gamma", "beta", "mu", "loci", "mutation", "back_mutation"
+    common = {k: v for k, v in shared.items() if k in for_all}
     sides = [{"strategy": side} if isinstance(side, str) else side for side in (resident, mutant)]
-    models = [Model(**s, **common if s["strategy"] == "asexual" else shared) for s in sides]
+    models = [Model(**(common if s["strategy"] == "asexual" else shared) | s) for s in sides]
     return Case(*models, start, steps, mutants)
 
 
@@ -70,22 +73,44 @@ CASES = {
     "haploids, slow": case("asexual", "asexual", HAPLOIDS, 30, 2, **SLOW),
 }
 
+# Modifiers, heterozygous mutants and shifts.
+HYBRIDS = Genomes(asexual=[], sexual=[[0, 1], [0, 1]])
+POISSON = {"mutation": "poisson", "back_mutation": 0.3}
+MUTATOR = {"strategy": "asexual", "gamma": 0.9}
+EACH_RATE = b(0.8, gamma=0.9, crossover=1, parthenogenesis=0.8)
+ONE_STRAND = {
+    "one strand": case(b(1), b(1), HYBRIDS, 1, **BREEDING),
+    "mutator": case(b(0), b(0, gamma=1), OPPOSITES, 1, 2, **BREEDING),
+    "more crossover": case(b(1), b(1, crossover=1), HYBRIDS, 1, 2, **BREEDING),
+    "more parthenogenesis": case(b(1), b(1, parthenogenesis=1), HYBRIDS, 1, **BREEDING),
+    "all modifiers": case(b(0.5), EACH_RATE, WAITING, 1, 2, **MILD, **POISSON, mitosis=True),
+}
+CASES |= {name: each._replace(heterozygous=True) for name, each in ONE_STRAND.items()}
+CASES |= {
+    "an asexual's breeding": case(MUTATOR, EACH_RATE | {"gamma": 0.1}, HAPLOIDS, 2, 2, **MILD),
+    "haploid mutator": case("asexual", MUTATOR, HAPLOIDS, 2, **WARM, **POISSON),
+    "shifts": case(b(0.3), "A", WAITING, 2, **MILD)._replace(shifts=True),
+    "shifts, slow": case("A", b(0.03), WAITING, 4, **SLOW)._replace(shifts=True),
+}
+
 
 @functools.cache
 def exact(name):
-    resident, mutant, start, steps, mutants = CASES[name]
-    return exact_trial(population_of(start), resident, mutant, mutants, steps)
+    resident, mutant, start, steps, mutants, *options = CASES[name]
+    return exact_trial(population_of(start), resident, mutant, mutants, steps, *options)
 
 
 def reference_samples(engine, name):
-    resident, mutant, start, steps, mutants = CASES[name]
+    resident, mutant, start, steps, mutants, heterozygous, shifts = CASES[name]
     run = engine(resident, start=start, seed=1)
     rewind = rewinder(run)
     while True:
         rewind()
-        run.introduce(mutant, mutants)
+        run.introduce(mutant, mutants, heterozygous)
         with contextlib.suppress(AsexualsLostError):
             while run.time < steps and 0 < run.frequency < 1:
+                if shifts and run.time:
+                    run.enter_epoch(shift=1)
                 run.advance()
         strands = np.column_stack([run.first, run.second]) | np.uint64(MUTANT) * run.alleles
         statuses = np.where(run.active, ACTIVE, run.sexual)[run.alive].tolist()
@@ -95,11 +120,15 @@ def reference_samples(engine, name):
 
 
 def fast_agreement(name, runs):
-    resident, mutant, start, steps, mutants = CASES[name]
+    resident, mutant, start, steps, mutants, heterozygous, shifts = CASES[name]
     rules, random = engine_rules(resident, len(start), True, True, mutant), np.random.default_rng(1)
     seen, chances = [], Counter()
     for _ in range(runs):
-        trial = Trial(rules, start, mutants, random)
+        trial = Trial(rules, start, mutants, random, heterozygous)
+        for time in range(1, steps) if shifts else ():
+            trial.advance(time)
+            if not trial.is_over:
+                trial.shift()
         trial.advance(steps)
         seen.append((population_of(trial.genomes()), trial.time if trial.is_over else None))
     for (population, ended, _), chance in exact(name).items():
@@ -113,7 +142,8 @@ def test_fast_engine_follows_the_exact_chain(name):
     assert fast_agreement(name, 3000) > SIGNIFICANCE
 
 
-WITH_SEX, WITHOUT = ["all rules", "asexuals among sex", "slow"], ["haploids", "haploids, slow"]
+WITH_SEX = ["all rules", "asexuals among sex", "slow", "all modifiers", "mutator"]
+WITHOUT = ["haploids", "haploids, slow", "haploid mutator"]
 
 
 @pytest.mark.parametrize(
@@ -143,6 +173,11 @@ def test_reference_engine_follows_the_exact_chain(name):
         ("OnlyLikeAllelesMate", "A among B"),
         ("MutantsAreAsexuals", "heredity"),
         ("ADiploidGetsOneCopy", "A among B"),
+        ("AlwaysOnTheFirstStrand", "one strand"),
+        ("AModifierIsDominant", "mutator"),
+        ("AModifierIsDominant", "more crossover"),
+        ("AModifierIsDominant", "more parthenogenesis"),
+        ("TheAlleleShiftsToo", "shifts"),
     ],
 )
 def test_a_wrong_rule_fails(wrong, name):

@@ -1,0 +1,190 @@
+"""Step 1. Its clock names who is hit, at the larger Γ if a contest has two.
+
+Under the paper's rule that is one flip. Under any other, the mutation is *varied*: Poisson's law
+may add more hits, and each takes effect with a chance that depends on its bit and on the allele.
+"""
+
+import numpy as np
+from numpy import uint64
+
+from montecarlo._engine.layout import ACTIVE, ASEXUAL, BLOCK, SEXUAL
+from montecarlo._engine.llvm import (
+    ahead_at,
+    as_float,
+    as_word,
+    inlined,
+    opaque,
+    pasted,
+    rarely,
+    scratch,
+    separate,
+    signed,
+    stand_alone,
+    unchecked,
+)
+from montecarlo._engine.pools import (
+    ARRIVALS,
+    DEPARTURES,
+    Genome,
+    Pool,
+    World,
+    by_allele,
+    load,
+    pool_of,
+    replace,
+    store,
+    tally,
+)
+from montecarlo._engine.random import (
+    MUTATION,
+    below,
+    draw_below,
+    draw_words,
+    exponential,
+    is_due,
+    list_due,
+    open_uniform,
+    stock,
+    tick,
+    word,
+)
+
+
+@pasted
+def mutate(world: World) -> None:
+    """Under Poisson's law the diploids take two turns, which doubles their hits."""
+    _mutate_pool(world, ASEXUAL)
+    turns = 1 + world.rules.poisson
+    while turns:
+        _mutate_pool(world, SEXUAL)
+        _mutate_singly(world, pool_of(world, ACTIVE))
+        turns = opaque(turns - 1)
+
+
+@pasted
+def _mutate_pool(world: World, kind: int) -> None:
+    pool = pool_of(world, kind)
+    if world.rules.singly:
+        _mutate_singly(world, pool)
+    elif world.rules.flat:
+        if world.rules.varied:
+            _scatter_hits(world, kind)
+        else:
+            _mutate_flat(world, kind)
+    elif is_due(world.state.mutation, pool.extent.size):
+        _mutate_in_batches(world, kind)
+
+
+@inlined
+def _mutate_singly(world: World, pool: Pool) -> None:
+    clock, size = world.state.mutation, pool.extent.size
+    while is_due(clock, size):
+        stock(world, clock, MUTATION, 1)
+        _mutate_one(world, pool, size - 1 - clock.gap, clock.cursor)
+        tick(world, clock, MUTATION)
+        world.state.events += 1
+
+
+@separate
+def _mutate_in_batches(world: World, kind: int) -> None:
+    stand_alone(world)
+    pool, clock, mutants = pool_of(world, kind), world.state.mutation, scratch(BLOCK)
+    following = pool.extent.size - 1 - clock.gap
+    while following >= 0:
+        stock(world, clock, MUTATION, 1)
+        index = clock.cursor
+        following = list_due(world, pool, clock, MUTATION, following, mutants)
+        world.state.events += clock.cursor - index
+        while index < clock.cursor:
+            _mutate_one(world, pool, signed(mutants[index]), index)
+            index = opaque(index + 1)
+    clock.gap = -1 - following
+
+
+@inlined
+def _mutate_one(world: World, pool: Pool, member: int, cursor: int) -> None:
+    before = load(pool, member)
+    after = mutated(world, before, cursor, -1, pool.diploid)
+    tally(world, DEPARTURES, pool, before)
+    tally(world, ARRIVALS, pool, after)
+    replace(world, pool, member, after)
+
+
+@separate
+def _mutate_flat(world: World, kind: int) -> None:
+    """One uniform number, stretched over 2L/Γ, is a mutation if below 2L, and then names it."""
+    stand_alone(world)
+    pool, variates, bits = pool_of(world, kind), scratch(BLOCK), 2 * world.rules.loci
+    stretch, mutants = bits / world.rules.gamma, 0
+    for first in range(0, pool.extent.size, BLOCK):
+        draw_words(ahead_at(world.ahead), variates)
+        for index in range(min(BLOCK, pool.extent.size - first)):
+            flip = np.int32(min(open_uniform(variates[index]) * stretch, bits))
+            before = load(pool, first + index)
+            after = _flipped(before, uint64(flip & 127), uint64(flip < bits), pool.diploid)
+            store(pool, first + index, after)
+            mutants += flip < bits
+    world.state.events += mutants
+
+
+@separate
+def _scatter_hits(world: World, kind: int) -> None:
+    """Varied, on the flat path. Nobody changes places, so each hit can fall on its own.
+
+    The pool is a line with a unit for each member, on which exponential gaps make Poisson's law.
+    """
+    stand_alone(world)
+    pool, ahead, rules = pool_of(world, kind), ahead_at(world.ahead), world.rules
+    gaps, flips, variates = scratch(BLOCK), scratch(BLOCK), scratch(BLOCK)
+    place, end = rules.poisson - 1.0, float(pool.extent.size)
+    while max(place, 0.0) < end:
+        draw_words(ahead, gaps)
+        draw_words(ahead, variates)
+        draw_below(ahead, flips, 2 * rules.loci)
+        for index in range(BLOCK):
+            gap = exponential(gaps[index]) * unchecked(rules.scales)[MUTATION]
+            gaps[index] = as_word(gap if rules.poisson else 1 + np.floor(gap))
+        for index in range(BLOCK):
+            place += as_float(gaps[index])
+            if place >= end:
+                break
+            member = int(place)
+            after = _hit(world, load(pool, member), flips[index], variates[index], pool.diploid)
+            store(pool, member, after)
+            world.state.events += 1
+
+
+@inlined
+def mutated(world: World, genome: Genome, cursor: int, mask: int, diploid: bool) -> Genome:
+    """After the clock's success at `cursor`. With a `mask` of 0, and not −1, it will go unused."""
+    rules, stream = world.rules, world.state.stream
+    flip = uint64(unchecked(ahead_at(world.ahead).flips)[cursor])
+    if not rules.varied:
+        return _flipped(genome, flip, uint64(1), diploid)
+    genome = _hit(world, genome, flip, word(stream), diploid)
+    if rules.poisson:
+        variate, more = word(stream), 0
+        while rarely(variate < unchecked(rules.more_hits)[more] & uint64(mask)):
+            flip = uint64(below(stream, 2 * rules.loci))
+            genome = _hit(world, genome, flip, word(stream), diploid)
+            world.state.events += 1
+            more = opaque(more + 1)
+    return genome
+
+
+@inlined
+def _hit(world: World, genome: Genome, flip: uint64, variate: uint64, diploid: bool) -> Genome:
+    struck = genome[1] if flip & uint64(1) else genome[0]
+    bit = signed(struck >> (flip >> uint64(1)) & uint64(1))
+    chance = unchecked(world.rules.flipping)[2 * by_allele(world, genome) + bit]
+    return _flipped(genome, flip, uint64(variate < chance), diploid)
+
+
+@inlined
+def _flipped(genome: Genome, flip: uint64, happens: uint64, diploid: bool) -> Genome:
+    """`flip` is 2 × locus + strand, and `happens` is 1 or 0."""
+    bit = happens << (flip >> uint64(1))
+    if not diploid:
+        return genome[0] ^ bit, genome[0] ^ bit
+    on_second = bit & (uint64(0) - (flip & uint64(1)))
+    return genome[0] ^ bit ^ on_second, genome[1] ^ on_second
