@@ -173,9 +173,9 @@ def test_a_closed_pipe_does_not_hide_a_lost_file():
 @pytest.mark.slow
 def test_a_large_table_is_written_in_pieces_to_the_same_text(tmp_path, monkeypatch, style):
     monkeypatch.setattr(rows, "_PIECE", 100)
-    frame = pd.DataFrame(np.random.default_rng(1).random((10_001, 3)), columns=list("abΓ"))
+    frame = pd.DataFrame(np.random.default_rng(1).random((20_001, 3)), columns=list("abΓ"))
     frame.iloc[-1] = np.inf, np.nan, 0
-    frame["m"] = pd.array([*range(10_000), None], "Int64")
+    frame["m"] = pd.array([*range(20_000), None], "Int64")
     call = Call("tables")
     call.texts = {"format": style, "out": str(tmp_path / "table")}
     output = Output(call)

@@ -158,7 +158,7 @@ def test_workers_serve_a_script_without_a_main_guard_and_give_the_same_results(t
     (tmp_path / "script.py").write_text(UNGUARDED_SCRIPT)
     assert finish(start(["-W", "ignore::UserWarning", "script.py"], tmp_path)) == (
         0,
-        "True 2 []\n",
+        "True 1 []\n",  # this process is the other worker
         "",
     )
 
