@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 from meanfield._checks import check_finite, check_word, refusal
 from meanfield.errors import MeanFieldError
 from meanfield.invasion import invasion_rate
-from meanfield.model import MODIFIERS, Model, check_model
+from meanfield.model import MODIFIERS, Model, check_model, usual_range
 
 #: Places in the range, from 0 to 1: of the residents that are scanned, and of a result's rivals.
 _RESIDENTS, _RIVALS = np.linspace(0, 1, 9), np.linspace(0, 1, 13)
@@ -66,9 +66,7 @@ def stable_strategies(
     check_model(model)
     trait = check_word("trait", trait, words=("sigma", *MODIFIERS))
     in_logs = trait in ("sigma", "gamma")
-    if between is None:
-        top = 1 if trait == "sigma" and model.allows_takeover else 0.5
-        between = (0.001, top) if in_logs else (0, 1)
+    between = usual_range(model, trait) if between is None else between
     allowed = f"two rising values of {trait}{' above 0' * in_logs}"
     if np.shape(np.array(between, object)) != (2,):
         raise refusal("between", allowed, between)

@@ -17,13 +17,14 @@ from meanfield._numerics.arrays import TINY, flatten, unflattener
 from meanfield._numerics.leaps import Leaper
 from meanfield._numerics.markov import RESOLVED
 from meanfield.caveat import Caveat, those
-from meanfield.closures.pair.alleles import Mixture, TwoAlleles, check_sides, cycle_of, settled
+from meanfield.closures.pair.alleles import Mixture, TwoAlleles, cycle_of, settled
 from meanfield.errors import ConvergenceError, DegenerateModelError, MeanFieldError, NotCoveredError
 from meanfield.model import (
     MAX_STEPS,
     Floats,
     Model,
     Times,
+    check_contest,
     check_count,
     check_real,
     check_steps,
@@ -249,7 +250,7 @@ class _Diffusion(NamedTuple):
 
     @classmethod
     def of(cls, resident: Model, mutant: Model, population: int, mutants: int) -> Self:
-        shared = check_sides(resident, mutant)
+        shared = check_contest(resident, mutant)
         population = check_count("population", population, least=1, most=MAX_STEPS)
         share = check_count("mutants", mutants, least=1, most=population) / population
         if shared.allows_takeover:

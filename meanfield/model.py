@@ -434,6 +434,12 @@ def by_copies(resident: Model, mutant: Model, name: str) -> tuple[float, ...]:
     return values[0], (values[0] + values[-1]) / 2, values[-1]
 
 
+def usual_range(model: Model, trait: str) -> tuple[float, float]:
+    """Where a search for the trait's stable values looks by default."""
+    top = 1 if trait == "sigma" and model.allows_takeover else 0.5
+    return (0.001, top) if trait in ("sigma", "gamma") else (0, 1)
+
+
 def check_history(
     history: Iterable[Epoch | FullEpoch], population: int = 1000, *, most_counts: int | None = None
 ) -> tuple[FullEpoch, ...]:

@@ -3,16 +3,21 @@
 It is the yardstick of the compiled `Trial`, and with a user's rule beneath it, runs that rule's.
 """
 
+import copy
 from typing import Any
 
 import numpy as np
 
 from meanfield.model import Floats, Model, by_copies, check_contest, check_count, prospects
+from montecarlo._population.base import Report
 from montecarlo._population.hooks import Mask, Slots, Traits
 from montecarlo.genomes import Words
 from montecarlo.reference import ReferenceSimulation
 
 ALLELE = np.uint64(1 << 63)
+#: Each with the rate that gives the allele its part there, unless it always has one.
+_STEPS_OF_THE_ALLELE = {"gametes": "", "mutate": "gamma"}
+_STEPS_OF_THE_ALLELE |= dict.fromkeys(("activate", "breed_alone"), "parthenogenesis")
 
 
 class ReferenceContest(ReferenceSimulation):
@@ -94,3 +99,46 @@ class ReferenceContest(ReferenceSimulation):
         alleles = {"first_allele": eggs >= ALLELE, "second_allele": sperm >= ALLELE}
         traits = self._inherited("offspring_traits", mothers, fathers)
         return eggs & ~ALLELE, sperm & ~ALLELE, traits | alleles
+
+
+def with_allele(rule: type[Any], resident: Model, mutant: Model) -> type[ReferenceContest]:
+    """The rule beneath the allele, unless it replaces a step in which the allele has a part."""
+    for hook, rate in _STEPS_OF_THE_ALLELE.items():
+        is_own = getattr(rule, hook) is not getattr(ReferenceSimulation, hook)
+        if is_own and (not rate or len({*by_copies(resident, mutant, rate)}) > 1):
+            case = f" whose sides differ in {rate}" * bool(rate)
+            raise ValueError(
+                f"engine must leave {hook} as it is in a contest{case}, since the allele has a "
+                f"part in that step, got {rule.__name__}"
+            )
+    return type(rule.__name__, (ReferenceContest, rule), {})
+
+
+class RuleTrial:
+    """As the compiled `Trial`, on a copy of a rule's run."""
+
+    def __init__(
+        self, mutant: Model, residents: Any, mutants: int, random: Any, heterozygous: bool
+    ) -> None:
+        run: ReferenceContest = copy.deepcopy(residents)
+        self.run, self._start, run.random = run, run.time, random.spawn(1)[0]
+        run.introduce(mutant, min(mutants, int(run.alive.sum())), heterozygous)
+
+    @property
+    def time(self) -> int:
+        return self.run.time - self._start
+
+    @property
+    def frequency(self) -> float | None:
+        return self.run.frequency if self.run.alive.any() else None
+
+    @property
+    def is_over(self) -> bool:
+        return self.run.lost_at is not None or self.run.frequency in (0, 1)
+
+    def advance(self, until: int, report: Report | None = None) -> None:
+        while self.time < until and not self.is_over:
+            self.run._run(1, report=report)
+
+    def shift(self) -> None:
+        self.run.enter_epoch(shift=1)

@@ -5,25 +5,47 @@ import itertools
 import math
 import time
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, MutableMapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, MutableMapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, ClassVar, Self, TypeGuard
 
 import numpy as np
 
-from meanfield.model import CONTESTED, Floats, Model, check_contest, check_count, shown
+from meanfield.model import (
+    CONTESTED,
+    MODIFIERS,
+    Floats,
+    Model,
+    check_contest,
+    check_count,
+    check_truth,
+    shown,
+)
+from montecarlo._alleles import RuleTrial, with_allele
 from montecarlo._engine import load_engine
 from montecarlo._engine.arrays import Trial
 from montecarlo._engine.tables import engine_rules
 from montecarlo._migrate import renew_trials
-from montecarlo._population.rule import Store, check_checkpoint, digest
+from montecarlo._population.base import Report
+from montecarlo._population.rule import (
+    Engine,
+    Rule,
+    Store,
+    agrees,
+    check_checkpoint,
+    digest,
+    distinct_rules,
+    forget,
+    rule_marks,
+    watched,
+)
 from montecarlo._population.start import MAX_INDIVIDUAL_STEPS, Seed, check_population, check_seed
 from montecarlo._questions.steady import steady_task
 from montecarlo._work import jobs
 from montecarlo._work.jobs import EVENTS_PER_SECOND, Job, Progress, Steps, Task
 from montecarlo.errors import DriftWarning
-from montecarlo.plan import BLOCKS, Plan, time_unit
+from montecarlo.plan import BLOCKS, NUMPY_CALLS, Plan, shifts, time_unit
 from montecarlo.simulation import Simulation
 from montecarlo.trials import WHOLE, TrialCounts, as_batch, total
 
@@ -36,7 +58,11 @@ _EVENTS_PER_START = 1e4  # what Python adds to a trial
 _THREADS_SUFFICE = 10_000  # from this N on, that is too little to keep threads waiting
 _SLICE = 2.0  # seconds of trials, after which a job hands in what it has
 #: A job's record is the first fields of `TrialCounts`: its outcomes, and then its starts.
+#: A rule's ends with a digest, by which a second run can tell that the rule is the same.
 _OUTCOMES, _RECORDED = 6, 8
+
+
+AnyTrial = Trial | RuleTrial
 
 
 class _AtLeast(int):
@@ -49,8 +75,9 @@ class Contest:
 
     Args:
         resident: the model that everyone follows at first.
-        mutant: a model that differs from it only in `strategy`, `hereditary`, `sigma` and
-            `activation_curve`. If either is asexual, it takes the other's life cycle.
+        mutant: a model that differs from it only in `strategy`, `hereditary`, `sigma`,
+            `activation_curve`, `gamma`, `crossover` and `parthenogenesis`. If either is asexual, it
+            takes the other's life cycle.
         population: N.
         mutants: the individuals who get the mutant's allele at the start of a trial.
         trials: how many to run. More trials keep the earlier ones.
@@ -60,6 +87,9 @@ class Contest:
         max_steps: a trial that lasts so long is undecided; by default 10·N·L/Γ, with N taken as
             at least 100.
         seed: as in `Plan`. Different pairs draw independent numbers from one seed.
+        heterozygous: whether a chosen diploid gets the allele on one strand only.
+        shift_every: as in `Plan`. The mutants come at a random point of the period.
+        engine: a rule of one's own, as in `Plan`.
 
     Examples:
         >>> Contest(Model("asexual", gamma=0.1), Model("A", gamma=0.1), population=100).max_steps
@@ -67,7 +97,7 @@ class Contest:
     """
 
     #: The fields of `Model` in which the two may differ.
-    CONTESTED: ClassVar[tuple[str, ...]] = CONTESTED
+    CONTESTED: ClassVar[tuple[str, ...]] = (*CONTESTED, *MODIFIERS)
 
     resident: Model
     mutant: Model
@@ -79,6 +109,10 @@ class Contest:
     transient: int
     max_steps: int
     seed: int
+    # A contest that was pickled without these has them too.
+    heterozygous: bool = False
+    shift_every: int | None = None
+    engine: Rule | None = None
 
     def __init__(
         self,
@@ -92,6 +126,9 @@ class Contest:
         transient: int | None = None,
         max_steps: int | None = None,
         seed: Seed = None,
+        heterozygous: bool = False,
+        shift_every: int | None = None,
+        engine: Engine = None,
     ) -> None:
         check_contest(resident, mutant)
         population = check_count("population", check_population(population), least=2)
@@ -103,10 +140,14 @@ class Contest:
             )
         kind = _AtLeast if transient is None or isinstance(transient, _AtLeast) else int
         if max_steps is None:
+            unit = min(max(unit, time_unit(mutant) if mutant.gamma else 0), most)
             max_steps = min(_PATIENCE * max(population, 100) * math.ceil(unit), most)
+        options: dict[str, Any] = {"burn_in": burn_in, "transient": transient, "engine": engine}
         plan = Plan(
-            resident, population=population, burn_in=burn_in, transient=transient, steps=1, seed=0
+            resident, population=population, shift_every=shift_every, steps=1, seed=0, **options
         )
+        if plan.engine and plan.engine.packed:
+            with_allele(plan.engine.engine, resident, mutant)
         vars(self).update(
             resident=resident,
             mutant=mutant,
@@ -116,6 +157,9 @@ class Contest:
             burn_in=plan.burn_in,
             transient=kind(check_count("transient", plan.transient, most=most // 3)),
             max_steps=check_count("max_steps", max_steps, least=1, most=most),
+            heterozygous=check_truth("heterozygous", heterozygous),
+            shift_every=plan.shift_every,
+            engine=plan.engine,
             seed=check_seed(seed),
         )
 
@@ -131,7 +175,8 @@ class Contest:
         if self._spacing:
             steps = steps / _BATCH + 2 * self._spacing
         rate = model.gamma + model.sigma + float(model.death[0])
-        return self.trials * (_EVENTS_PER_START + rate * self.population * steps)
+        pace = self.population + NUMPY_CALLS if self.engine else rate * self.population
+        return self.trials * (_EVENTS_PER_START + pace * (steps + (self.shift_every or 0) / 2))
 
     def frequencies(self, times: Iterable[int]) -> Floats:
         """Run the trials again, and give the mutant's frequency, indexed [trial, time].
@@ -148,11 +193,11 @@ class Contest:
         found = np.full((self.trials, len(times)), np.nan)
         settled = jobs.run([_settling(self, {})], 1)[0] if self._lengthens else self
         starts = itertools.chain.from_iterable(map(settled._starts, settled._batches().values()))
-        for row, trial in zip(found, starts, strict=True):
+        for row, (trial, since) in zip(found, starts, strict=True):
             for column, step in enumerate(times):
                 if trial is None:
                     break
-                trial.advance(min(step, self.max_steps))
+                self._advance(trial, since, min(step, self.max_steps))
                 frequency = trial.frequency
                 if frequency in (0, 1):
                     row[column:] = frequency
@@ -179,7 +224,8 @@ class Contest:
         found = TrialCounts()
         while rest := batch[found.trials :]:
             record = store.get(self._key(rest))
-            more = TrialCounts(*record if _is_record(record, _OUTCOMES, _RECORDED) else ())
+            lengths = [_RECORDED + 1] if self.engine else [_OUTCOMES, _RECORDED]
+            more = TrialCounts(*record[:_RECORDED] if _is_record(record, *lengths) else ())
             if not 0 < more.trials <= len(rest):
                 break
             found = total([found, more])
@@ -197,7 +243,7 @@ class Contest:
         (resident, mutant), size = (self.resident, self.mutant), self.population
         share, rate = self.mutants / size, resident.gamma + resident.sigma
         entropy = -share * math.log(share) - (1 - share) * math.log1p(-share)
-        selection = abs(resident.sigma - mutant.sigma)
+        selection = abs(resident.sigma - mutant.sigma) + abs(resident.gamma - mutant.gamma)
         selection += 0.01 * resident.gamma * (resident.strategy != mutant.strategy)
         steps = min(2 * math.log(size) / (selection or 1e-300), self.max_steps)
         events = size * min(5 * size * entropy, rate * steps)
@@ -211,14 +257,21 @@ class Contest:
 
     @property
     def _own_seed(self) -> int:
-        return digest((hex(self.seed), self.resident, self.mutant, self.population, self.mutants))
+        sides = self.resident, self.mutant, self.population, self.mutants
+        options = filter(None, (self.heterozygous, self.shift_every, self.engine))
+        return digest((hex(self.seed), *sides, *options))  # those not given leave no trace
+
+    def _plan(self, **options: Any) -> Plan:
+        """Of the resident alone."""
+        names = "population", "burn_in", "shift_every", "engine"
+        return Plan(self.resident, **{name: getattr(self, name) for name in names} | options)
 
     @property
     def _resident_key(self) -> str:
         return f"{_mark(self)}:resident" + " lengthened" * self._lengthens
 
     def _key(self, trials: range) -> str:
-        return f"{_mark(self)}:{trials.start}-{trials.stop}"
+        return f"{_mark(self)}:{'trials ' * bool(self.engine)}{trials.start}-{trials.stop}"
 
     def _batches(self) -> dict[str, range]:
         every = range(self.trials)
@@ -226,25 +279,55 @@ class Contest:
         return {self._key(batch): batch for batch in batches}
 
     def _starts(
-        self, batch: range, report: Callable[[int], Any] | None = None
-    ) -> Iterator[Trial | None]:
-        """Each trial at its start, or None if the resident ended before that."""
+        self, batch: range, report: Report | None = None
+    ) -> Iterator[tuple[AnyTrial | None, int]]:
+        """Each trial, or None if the resident ended before it, and the step at which it starts."""
         seed, spacing, run = self._own_seed, self._spacing, None
+        engine: Any = Simulation
+        if self.engine:
+            engine = with_allele(self.engine.engine, self.resident, self.mutant)
         rules = engine_rules(self.resident, self.population, True, True, self.mutant)
         random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(batch.start, 0)))
         for number in batch:
             if run and spacing and run.lost_at is None:
-                run._run(spacing, report=report)
+                until = run.time + spacing
             else:
-                run = Simulation(
+                run = engine(
                     self.resident,
                     population=self.population,
                     seed=seed,
                     replicate=number,
                     burn_in=self.burn_in,
                 )
-                run._run(self.burn_in + self.transient, report=report)
-            yield Trial(rules, run.genomes, self.mutants, random) if run.lost_at is None else None
+                until = self.burn_in + self.transient
+            until += int(random.integers(self.shift_every)) if self.shift_every else 0
+            for step in self._shifts(run.time, until):
+                run._run(step - run.time, report=report)
+                if run.lost_at is not None:
+                    break
+                run.enter_epoch(shift=1)
+            run._run(until - run.time, report=report)
+            how = self.mutants, random, self.heterozygous
+            if run.lost_at is not None:
+                yield None, until
+            elif self.engine:
+                yield RuleTrial(self.mutant, run, *how), until
+            else:
+                yield Trial(rules, run.genomes, *how), until
+
+    def _shifts(self, first: int, last: int) -> range:
+        return shifts(self.burn_in, self.shift_every, first, last)
+
+    def _advance(
+        self, trial: AnyTrial, since: int, until: int, report: Report | None = None
+    ) -> None:
+        """To its own step `until`, with the shifts of a trial that began at the step `since`."""
+        for step in self._shifts(since + trial.time, since + until):
+            trial.advance(step - since, report)
+            if trial.is_over:
+                return
+            trial.shift()
+        trial.advance(until, report)
 
 
 @functools.lru_cache(maxsize=64)
@@ -285,6 +368,7 @@ def run_trials(
     if not (isinstance(contests, list) and all(isinstance(c, Contest) for c in contests)):
         raise TypeError(f"contests must be a list of Contest, got {shown(contests)}")
     check_checkpoint(checkpoint)
+    distinct_rules(each.engine for each in contests)
     renew_trials({} if checkpoint is None else checkpoint)
     keys = [(each, each._lengthens) for each in contests]
     tasks = {key: contest_task(key[0], checkpoint) for key in keys}
@@ -302,9 +386,12 @@ def contest_task(contest: Contest, store: Store | None) -> Task[TrialCounts]:
 
     def steps() -> Steps[TrialCounts]:
         settled = yield from jobs.scaled(check.steps, check.seconds / (seconds or 1))
+        if contest.engine and not (yield from agrees(_jobs(settled, {}), store.get)):
+            forget(store, f"{_mark(settled)}:trials ")
         while todo := list(_jobs(settled, store)):
-            load_engine()  # compiled once, and not in each worker process at the same time
-            load_engine(contest=True)
+            if not contest.engine:  # compiled once, and not in each worker process at once
+                load_engine()
+                load_engine(contest=True)
             part = _SLICE * len(todo) / max(_seconds_left(settled, store), _SLICE * len(todo))
             for job in todo:
                 store.pop(job.key, None)  # if it is there, it is damaged
@@ -314,9 +401,10 @@ def contest_task(contest: Contest, store: Store | None) -> Task[TrialCounts]:
     return Task(
         steps(),
         seconds=seconds,
-        interpreted=contest.population < _THREADS_SUFFICE,
+        interpreted=bool(contest.engine) or contest.population < _THREADS_SUFFICE,
         individuals=2 * contest.population,  # the resident's run and a trial
         kept=check.kept,
+        portable=check.portable,
     )
 
 
@@ -326,12 +414,13 @@ def _seconds_left(contest: Contest, store: Store) -> float:
 
 def _settling(contest: Contest, store: Store) -> Task[Contest]:
     """Run the resident alone, to see whether it settles, or how long it takes to."""
-    options: dict[str, Any] = {"population": contest.population, "burn_in": contest.burn_in}
+    options = {}
     if not contest._lengthens:
-        options |= {"transient": contest.transient, "steps": max(contest.transient, 2 * BLOCKS)}
+        least = 2 * BLOCKS * (contest.shift_every or 1)
+        options = {"transient": contest.transient, "steps": max(contest.transient, least)}
     seed = digest((hex(contest.seed), contest.resident))  # the same whatever the mutant
-    alone = steady_task(Plan(contest.resident, seed=seed, **options), store)
-    needed = contest._settled(store)[1] is None
+    alone = steady_task(contest._plan(seed=seed, **options), store)
+    needed = bool(contest.engine) or contest._settled(store)[1] is None  # a rule may have changed
 
     def steps() -> Steps[Contest]:
         if needed:
@@ -342,7 +431,7 @@ def _settling(contest: Contest, store: Store) -> Task[Contest]:
             store[contest._resident_key] = [int(transient), int(drifts)]
         return contest._settled(store)[0]
 
-    return Task(steps(), alone.seconds * needed, kept=alone.kept)
+    return Task(steps(), alone.seconds * needed, kept=alone.kept, portable=alone.portable)
 
 
 def _jobs(contest: Contest, store: Store) -> Iterator[Job]:
@@ -350,7 +439,7 @@ def _jobs(contest: Contest, store: Store) -> Iterator[Job]:
         found = contest._stored(batch, store)
         if rest := batch[found.trials :]:
             call = functools.partial(_run_batch, contest, batch, found.trials)
-            yield Job(call, contest._key(rest))
+            yield watched(Job(call, contest._key(rest)), contest.engine, first=not batch.start)
         # Records of six fields lack their starts, which matter only if places can be empty.
         elif contest.resident.allows_takeover and not found.started and found.fixed + found.lost:
             yield Job(functools.partial(_run_starts, contest, batch), f"{key} starts")
@@ -359,37 +448,40 @@ def _jobs(contest: Contest, store: Store) -> Iterator[Job]:
 def _run_batch(contest: Contest, batch: range, done: int, progress: Progress | None) -> list[int]:
     """The record of the trials after the first `done`: of all, or of a slice if they are long."""
     outcomes: list[TrialCounts] = []
+    ends = []
 
     def report(_: int) -> None:
         if progress:
             progress(len(outcomes) / (len(batch) - done))
 
     began, spent = time.monotonic(), 0.0
-    for trial in itertools.islice(contest._starts(batch, report), done, None):
+    for trial, since in itertools.islice(contest._starts(batch, report), done, None):
         start, now = _start(trial), time.monotonic()
         if trial:
-            trial.advance(contest.max_steps, report)
+            contest._advance(trial, since, contest.max_steps, report)
+            ends.append(trial.time)
         outcomes.append(total([start, _outcome(trial)]))
         spent += time.monotonic() - now
         # The next job runs the resident again, which must cost little beside the trials.
-        if spent > max(_SLICE, 0.8 * (time.monotonic() - began)):
+        if not contest.engine and spent > max(_SLICE, 0.8 * (time.monotonic() - began)):
             break
-    return list(total(outcomes)[:_RECORDED])
+    record = list(total(outcomes)[:_RECORDED])
+    return [*record, digest((rule_marks(contest.engine), ends))] if contest.engine else record
 
 
 def _run_starts(contest: Contest, batch: range, progress: Progress | None) -> list[int]:
     starts = contest._starts(batch, lambda _: progress and progress(0))
-    return list(total(map(_start, starts))[_OUTCOMES:_RECORDED])
+    return list(total(_start(trial) for trial, _ in starts)[_OUTCOMES:_RECORDED])
 
 
-def _start(trial: Trial | None) -> TrialCounts:
+def _start(trial: AnyTrial | None) -> TrialCounts:
     frequency = trial.frequency if trial else None
     return TrialCounts(
         started=int(bool(frequency)), start_frequencies=round((frequency or 0) * WHOLE)
     )
 
 
-def _outcome(trial: Trial | None) -> TrialCounts:
+def _outcome(trial: AnyTrial | None) -> TrialCounts:
     frequency = trial.frequency if trial else None
     if trial and frequency == 1:
         return TrialCounts(fixed=1, steps=trial.time, squared_steps=trial.time**2)

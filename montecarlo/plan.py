@@ -160,14 +160,17 @@ class Plan:
 
     def shifts(self, first: int, last: int) -> range:
         """The steps after which a locus shifts, from `first` up to but not including `last`."""
-        if self.shift_every is None:
-            return range(0)
-        periods = max(-((self.burn_in - first) // self.shift_every), 0)
-        return range(self.burn_in + periods * self.shift_every, last, self.shift_every)
+        return shifts(self.burn_in, self.shift_every, first, last)
 
     def check_record_every(self, record_every: int) -> int:
         """Return `record_every` if the replicates' series are neither empty nor too large."""
         return check_series_size(self.model, self.steps, record_every, self.replicates)
+
+
+def shifts(burn_in: int, every: int | None, first: int, last: int) -> range:
+    if every is None:
+        return range(0)
+    return range(burn_in + every * max(-((burn_in - first) // every), 0), last, every)
 
 
 def with_plan_options(function: Callable[P, T]) -> Callable[P, T]:

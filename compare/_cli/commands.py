@@ -105,29 +105,36 @@ def course(call: Call) -> int:
 
 @_command(
     f"{_MODEL} against mutants trials max_steps no_simulation population burn_in transient seed "
-    "workers scheduler format",
+    "heterozygous shift_every engine stable between workers scheduler format",
     "--against",
     tuple(MODEL),
     out="a folder that keeps the trials, so that a job can resume and grow; or a file, if it ends "
     "like one (.csv, .json, .md, .tex, .txt)",
-    plot="draw one pair in time, or who invades whom among several (.png, .pdf, .svg)",
+    plot="draw one pair in time, who invades whom, or the stable values (.png, .pdf, .svg)",
+    series="save the mutant's frequency in time, as one pair's plot has it, as CSV",
 )
 def contest(call: Call) -> int:
     """Which strategy wins: does a mutant one spread among the residents?
 
     Model flags before --against describe both sides, and those after it what
-    differs in the mutant: --strategy, --hereditary, --sigma or --activation-curve.
-    Without it, every strategy given meets every other. Model flags, --population
-    and --mutants take lists and ranges as in `sweep`. The rules are our own.
+    differs in the mutant: --strategy, --hereditary, --sigma, --activation-curve,
+    --gamma, --crossover or --parthenogenesis. Without it, every strategy given
+    meets every other. Model flags, --population, --mutants, --heterozygous,
+    --shift-every and --engine take lists as in `sweep`. The rules are our own.
 
     example:
       python -m compare.contest --gamma 0.1 --population 100 --mutants 10 \\
         --strategy B --sigma 0.01 --against --strategy A
     """
     from compare._cli.grids import pairs
-    from compare._cli.output import Output
+    from compare._cli.output import ContestOutput
 
-    return Output(call).ask(compare.contest, pairs(call.parts), "population", "mutants")
+    if "stable" in call.texts:
+        return ContestOutput(call).stable()
+    if "between" in call.texts:
+        raise ValueError(f"between needs --stable TRAIT, got {call.texts['between']} without it")
+    axes = "population", "mutants", "heterozygous", "shift_every", "engine"
+    return ContestOutput(call).ask(compare.contest, pairs(call.parts), *axes)
 
 
 @_command("population replicates precision max_events closures seed workers format out")

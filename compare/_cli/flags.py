@@ -134,6 +134,13 @@ _SECTIONS = {
     "contest": {
         "against": Flag("", "the mutant's model flags follow"),
         "mutants": Flag("COUNT", "individuals who get the mutant's allele (default: 1)"),
+        "heterozygous": Flag("BOOL", "diploids get it on one strand only (default: false)", truth),
+        "stable": Flag(
+            "TRAIT",
+            "find the values of sigma, gamma, crossover or parthenogenesis that evolve, as N → ∞",
+            str.lower,
+        ),
+        "between": Flag("LOW,HIGH", "the range in which --stable searches", curve),
         "trials": Flag("COUNT", "for each pair, up to 1e6 (default: 1000)"),
         "max_steps": Flag(
             "STEPS", "a trial this long is undecided (default: 10NL/Γ, with N at least 100)"

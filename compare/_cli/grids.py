@@ -25,7 +25,7 @@ from compare._cli.flags import (
 )
 from compare._study.question import MAX_QUESTIONS
 from meanfield import Epoch, Model, State
-from montecarlo import Contest
+from meanfield.model import CONTESTED
 
 _SIGMAS = {"sigma", "sigma_ratio"}  # two ways to give one parameter
 _DEFAULT = {"strategy": "A"}
@@ -223,7 +223,7 @@ def pairs(sides: list[Texts]) -> Iterator[tuple[Model, Model]]:
 
     def shared(model: Model, rival: str) -> tuple[Any, ...]:
         """What it must have in common with one of that strategy."""
-        names = (k for k in ABOUT if k not in (*Contest.CONTESTED, *changes))
+        names = (k for k in ABOUT if k not in (*CONTESTED, *changes))
         both = {model.strategy, rival}
         return tuple(getattr(model, k) for k in names if both <= {*ABOUT[k]["strategies"]})
 

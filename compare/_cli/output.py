@@ -13,9 +13,10 @@ import pandas as pd
 
 from compare._cli import bars, progress_bar, tell, warn
 from compare._cli.flags import MODEL, OURS, Call
-from compare._cli.grids import axis, one_model
+from compare._cli.grids import axis, grid, one_model
 from compare._plot import plot, save
 from compare._study.course import MAX_ROWS, History
+from compare._study.evolution import frequencies, stable_values
 from compare._study.files import ENDINGS, check_writable, write_each
 from compare._study.quantities import LENGTHS, SIMULATION, SPREADS, checked_show
 from compare._study.question import Question
@@ -25,12 +26,14 @@ from compare._study.study import Destination, Study, answered
 from compare._study.table import summaries, tidy
 from compare._text import Block, Code, blocks, render, showable
 from compare._text.long import Long
+from compare._text.tables import stable_blocks
 from compare._text.words import counted
 from montecarlo import AsexualsLostError, Plan, Simulation
 from montecarlo._work.storing import write_atomically
 
 _STYLES = {".txt": "text", ".csv": "csv", ".json": "json", ".md": "markdown", ".tex": "latex"}
 _PICTURES = (".png", ".pdf", ".svg")
+_OF_A_SEARCH = "stable between no_simulation workers scheduler format out plot"
 _SERIES_ROWS = 1000
 _TIMEOUT = 5  # seconds for a scheduler to answer
 
@@ -108,11 +111,6 @@ class Output(Destination):
 
     def check(self, questions: Sequence[Question]) -> None:
         first = questions[0]
-        if self.call.name == "contest" and "plot" in self.paths:
-            from compare._plot.layout import contest_axes  # loads Matplotlib
-
-            unanswered = {"source": SIMULATION, "fixation": None}
-            contest_axes(Long(frame_of(q.asked.settings[0] | unanswered for q in questions)))
         if isinstance(first, History) and self.style == "json":  # 0.5 GB of it
             rows = len(first.ensemble.time) * 2 * (first.models[0].loci + 1)
             if (rows := rows * len(first.asked.sources)) > MAX_ROWS // 10:
@@ -172,6 +170,45 @@ class Output(Destination):
             save(plot(study.frame, quantity=self._show or None), path)
         else:
             warn(f"there is no {path.name}, as no source has an answer")
+
+
+class ContestOutput(Output):
+    """With the frequencies in time, and the search for stable values."""
+
+    def check(self, questions: Sequence[Question]) -> None:
+        if "series" in self.paths and questions[1:]:
+            raise ValueError(f"series needs one contest, got {len(questions):,}")
+        if "plot" in self.paths and questions[1:]:
+            from compare._plot.layout import contest_axes  # loads Matplotlib
+
+            unanswered = {"source": SIMULATION, "fixation": None}
+            contest_axes(Long(frame_of(q.asked.settings[0] | unanswered for q in questions)))
+
+    def _series(self, study: Study, path: Path) -> None:
+        write_atomically(path, csv_pieces([frequencies(study.frame)]))
+
+    def stable(self) -> int:
+        call, trait, (texts, *mutant) = self.call, self.call.get("stable"), self.call.parts
+        unused = [name for name in self.texts if name not in _OF_A_SEARCH.split()]
+        unused += texts.keys() & {trait, *["sigma_ratio"] * (trait in ("sigma", "gamma"))}
+        for name in unused + ["against"] * len(mutant):
+            raise ValueError(f"{name} has no part in the search, got it with --stable {trait}")
+        if self.folder:
+            raise ValueError(f"out must be a file with --stable, got '{self.texts['out']}'")
+        models = grid(texts | ({"sigma": "0"} if trait == "sigma" else {}))
+        if "plot" in self.paths and not models[1:]:
+            raise ValueError("plot needs a list of some parameter with --stable, got one model")
+        with _connected(self.texts.get("scheduler")) as executor, progress_bar("Working") as show:
+            how = {name: call.get(name) for name in ("between", "workers")}
+            frame = stable_values(models, trait, executor=executor, progress=show, **how)
+        self.start(None)  # only now, since the search checks its own arguments
+        if self._held is None:  # text has them as footnotes
+            for note in filter(None, frame.note.unique()):
+                warn(note)
+        self.write(stable_blocks(frame), frame, [])
+        if "plot" in self.paths:
+            save(plot(frame), self.paths["plot"])
+        return 0
 
 
 class RunOutput(Output):

@@ -110,7 +110,7 @@ def contests(runner: Runner) -> Row:
         for resident in (_ASEXUAL, Model("B", gamma=_GAMMA, sigma=_SIGMA, mitosis=mitosis))
     ]
     mutants, trials = _POPULATION // 2, runner.effort.replicates_for(_TRIALS)
-    matches = Match.each(pairs, _POPULATION, mutants, trials=trials)
+    matches = Match.each(pairs, {}, True, population=_POPULATION, mutants=mutants, trials=trials)
     frame = tidy(answered([m.seeded(runner.seed) for m in matches], runner.workers, runner.pool))
     command = (
         f"python -m compare.contest --gamma {_GAMMA} --strategy asexual,B --sigma {_SIGMA} "

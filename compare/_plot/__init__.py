@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 _TIDY = {"strategy", "source", "kind", "m", "percent"}
 _SUMMARY = {"strategy", "gamma", "sigma", "status", "command"}
 _CONTESTS = {"resident", "mutant", "source", "neutral", "resident_strategy", "mutant_strategy"}
+_STABLE = {"strategy", "trait", "low", "high", "value", "attracting", "uninvadable"}
 
 
 def plot(
@@ -41,12 +42,12 @@ def plot(
 
     One contest gives the mutant's frequency in time, for which its first trials run again. Several
     give residents against mutants, which over a range of σ is the pairwise invasibility plot; or
-    curves, if a shared parameter varies or only one side's σ.
+    curves, if a shared parameter varies or only one side's σ. So it is for the other traits.
 
     Args:
-        x: a result; the frame of `side_by_side`, `over_time`, `run_sweep`, `contest` or
-            `paper_tables`; or what `load_results` returns for any of these, its `frame`, or a
-            sweep's `summary`.
+        x: a result; the frame of `side_by_side`, `over_time`, `run_sweep`, `contest`,
+            `stable_values` or `paper_tables`; or what `load_results` returns for any of these, its
+            `frame`, or a sweep's `summary`.
         ax: axes to draw on. One takes the first panel, and each further one the next. Results that
             share them get colours and labels of their own.
         label: what to call this result. By default, its model.
@@ -83,6 +84,9 @@ def plot(
             refuse(f"a {type(x).__name__}")
             return singles.result(x, surface)
         frame = _frame(x)
+        if "attracting" in frame:
+            refuse("stable values")
+            return curves.stable(frame, surface)
         if "time" in frame:
             refuse("the rows of over_time", "quantity")
             return singles.course(frame, quantity, surface)
@@ -109,9 +113,8 @@ def _frame(x: object) -> pd.DataFrame:
     if frame.empty:
         raise ValueError("x must hold some results, got no rows")
     columns = set(frame)
-    needs = (
-        [_TIDY | {"time", "epoch"}] if columns & {"time", "epoch"} else [_TIDY, _SUMMARY, _CONTESTS]
-    )
+    steady = [_TIDY, _SUMMARY, _CONTESTS, _STABLE]
+    needs = [_TIDY | {"time", "epoch"}] if columns & {"time", "epoch"} else steady
     if not any(map(columns.issuperset, needs)):
         raise ValueError(
             "x must have the columns of side_by_side, of over_time, of contest or of a sweep's "
@@ -119,7 +122,7 @@ def _frame(x: object) -> pd.DataFrame:
         )
     if "percent" in frame and frame.percent.isna().all():
         raise ValueError("x must hold a distribution, got none; see its `note` column")
-    if "source" not in frame and len(frame) == 1:
+    if "command" in frame and len(frame) == 1:
         raise ValueError("x must be the frame, to draw a single point, got only its summary")
     # Between two dollar signs, Matplotlib would take a rule's words for mathematics.
     words = frame.filter(regex="^(engine|rule_.*)$").select_dtypes(exclude="number")

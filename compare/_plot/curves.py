@@ -5,14 +5,24 @@ import itertools
 import matplotlib as mpl
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from compare._plot import style
 from compare._plot.layout import NEUTRAL, TAKEOVERS, Layout, Scale, axis_label
 from compare._plot.style import NO_LINE, Look, Surface
+from compare._study.contests import TRAITS
 from compare._study.quantities import SIMULATION
-from compare._text.words import source_name, symbol
+from compare._text.tables import stable_axes
+from compare._text.words import source_name, symbol, value_text
 
 _LOST = NO_LINE | {"marker": 7, "markersize": 6}
+#: By whether a value is attracting, and whether it is uninvadable.
+_SINGULAR: dict[tuple[bool, bool], tuple[str, Look]] = {
+    (True, True): ("attracting and uninvadable", {"marker": "o"}),
+    (True, False): ("attracting, but invadable", {"marker": "o", "fillstyle": "none"}),
+    (False, True): ("uninvadable, but not attracting", {"marker": "+"}),
+    (False, False): ("neither attracting nor uninvadable", {"marker": "x"}),
+}
 
 
 def draw(layout: Layout, surface: Surface) -> None:
@@ -93,3 +103,36 @@ def _curve(panel: Axes, points: pd.DataFrame, source: str, look: Look, surface: 
     if source == SIMULATION and len(lost := points.x[points.missing]):
         mark = surface.noted("simulation lost or failed", _LOST) | coloured
         panel.plot(lost, 0 * lost, transform=panel.get_xaxis_transform(), **mark)
+
+
+def stable(frame: pd.DataFrame, surface: Surface) -> Figure:
+    """The stable values against the parameter that has the most, with the others in colours."""
+    axes, name = stable_axes(frame)
+    if axes.columns.empty or frame.trait.nunique() > 1:
+        raise ValueError("x must hold the stable values of one trait over some parameter")
+    (along, *others), (panel,) = axes.columns, surface.panels(1, 1)
+    scale = Scale(axes[along])
+    scale.apply(panel.xaxis, symbol(along), 6)
+    labels = [
+        ", ".join(f"{symbol(k)} = {value_text(row[k])}" for k in others)
+        for row in axes.to_dict("records")
+    ]
+    points = frame.assign(x=scale.positions(axes[along]), label=labels).sort_values("x")
+    for index, (label, own) in enumerate(points.groupby("label", sort=False)):
+        colour: Look = {"color": surface.look(index)[0]}
+        surface.colours[str(label)] = colour
+        only = own[own.attracting.eq(True)].drop_duplicates("x", keep=False)
+        panel.plot(only.set_index("x").value.reindex(scale.centres), **colour)
+        for kind, rows in own.groupby(["attracting", "uninvadable"]):
+            words, look = _SINGULAR[bool(kind[0]), bool(kind[1])]
+            look = surface.noted(words, NO_LINE | look | {"markersize": 6})
+            panel.plot(rows.x, rows.value, **look | colour)
+        if len(none := own.x[own.value.isna()]):
+            mark = surface.noted("no answer", _LOST) | colour
+            panel.plot(none, 0 * none, transform=panel.get_xaxis_transform(), **mark)
+    low, high = frame.low.min(), frame.high.max()
+    for end in (low, high):
+        panel.axhline(end, **surface.noted("an end of the range", style.GUIDE))
+    panel.set_yscale("log" if 0 < 30 * low < high else "linear")
+    panel.set_ylabel(f"{TRAITS[frame.trait.iloc[0]]} at which selection stops")
+    return surface.finish(name)

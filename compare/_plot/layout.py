@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.axis import Axis
 from matplotlib.ticker import FixedLocator, LogLocator, MaxNLocator, NullFormatter
 
-from compare._study.contests import SIDES
+from compare._study.contests import SIDES, TRAITS
 from compare._study.quantities import DISTANCE, MEANS, QUANTITIES, SIMULATION, SPREADS, by_names
 from compare._study.rows import listed
 from compare._study.trust import WITHOUT_N
@@ -35,7 +35,6 @@ _MOST_PAIRS = 12  # that curves can tell apart
 _LEAST_FILLED = 0.5  # of a map's cells; parameters that vary together would give a diagonal
 _CURVE_NUMBERS = 7
 _SIGMAS = {"sigma", "sigma_ratio"}
-_SIGMA = r", σ = [^,]*"  # in the name of a strategy
 _UNEVEN = 8  # the ratio of the widest gap to the narrowest that a linear axis bears
 _MOST_STEPS = 10  # labels that even the smallest panel has room for
 _LETTERS = 7  # in the room of one usual label
@@ -192,7 +191,7 @@ def _is_map(long: Long, axes: pd.DataFrame, kind: str | None) -> bool:
 
 
 def contest_axes(long: Long) -> tuple[pd.DataFrame, list[pd.DataFrame]]:
-    """Curves if a shared parameter varies, or one side's σ alone; or else a map and its sides."""
+    """Curves if a shared parameter or one side's trait varies alone; else a map and its sides."""
     points, along = long.points, long.axes
     if along.shape[1] > 1:
         raise ValueError(
@@ -201,10 +200,12 @@ def contest_axes(long: Long) -> tuple[pd.DataFrame, list[pd.DataFrame]]:
             "value of the others"
         )
     _check_distinct(along.join(points[SIDES]))
-    sides = {side: strategies(points, side) for side in SIDES}
+    names = pd.concat(points[side] for side in SIDES)
+    trait = max(TRAITS, key=lambda name: names.str.extract(_in_a_name(name))[0].nunique())
+    sides = {side: strategies(points, side, trait) for side in SIDES}
     for side, other in (SIDES, SIDES[::-1]):
         if along.empty and sides[side].is_range.all() and len(sides[other]) == 1:
-            along = points[[f"{side}_sigma"]]
+            along = points[[f"{side}_{trait}"]]
             sides[side]["label"] = sides[side].family
     if along.empty:
         places = {side: points[side].map(sides[side].place) for side in SIDES}
@@ -218,23 +219,27 @@ def contest_axes(long: Long) -> tuple[pd.DataFrame, list[pd.DataFrame]]:
     return along.assign(pair=pairs), []
 
 
-def strategies(points: pd.DataFrame, side: str) -> pd.DataFrame:
-    """By name and in order: a short `label`, `sigma`, and `family`, which is all but σ.
+def _in_a_name(trait: str) -> str:
+    return f", {TRAITS[trait]} = ([^,]*)"
 
-    Those of a family with enough values of σ are `in_range`. If that is all, the side `is_range`
-    and a `place` on its axis is σ itself.
+
+def strategies(points: pd.DataFrame, side: str, trait: str) -> pd.DataFrame:
+    """By name and in order: a short `label`, the `trait`, its `value`, and `family`, all but that.
+
+    Those of a family with enough values are `in_range`. If that is all, the side `is_range` and a
+    `place` on its axis is the value itself.
     """
-    texts = Scale(pd.concat([points[f"{each}_sigma"] for each in SIDES])).texts
-    sigma = points.groupby(side)[f"{side}_sigma"].first()
-    labels = [re.sub(_SIGMA, f", σ = {texts[value]}", str(name)) for name, value in sigma.items()]
-    table = pd.DataFrame({"label": labels, "sigma": sigma})
-    table["family"] = table.index.str.replace(_SIGMA, "", regex=True)
+    texts, phrase = Scale(pd.concat(points[f"{s}_{trait}"] for s in SIDES)).texts, _in_a_name(trait)
+    values = points.groupby(side)[f"{side}_{trait}"].first()
+    labels = [re.sub(phrase, f", {TRAITS[trait]} = {texts[x]}", str(k)) for k, x in values.items()]
+    table = pd.DataFrame({"label": labels, "trait": TRAITS[trait], "value": values})
+    table["family"] = table.index.str.replace(phrase, "", regex=True)
     # Both sides take their order from the residents, so that equals meet on the diagonal.
-    order = [re.sub(_SIGMA, "", name) for each in SIDES for name in points[each].unique()]
-    table = table.assign(place=table.family.map(order.index)).sort_values(["place", "sigma"])
-    in_range = table.groupby("family").sigma.transform("size") >= _RANGE
+    order = [re.sub(phrase, "", name) for each in SIDES for name in points[each].unique()]
+    table = table.assign(place=table.family.map(order.index)).sort_values(["place", "value"])
+    in_range = table.groupby("family").value.transform("size") >= _RANGE
     is_range = all(in_range) and table.family.nunique() == 1
-    place = table.sigma if is_range else range(len(table))
+    place = table.value if is_range else range(len(table))
     return table.assign(in_range=in_range, is_range=is_range, place=place)
 
 

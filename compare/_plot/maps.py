@@ -293,7 +293,7 @@ def _signed_fields(
     """Fields that change sign where the rate does, wherever one range of σ meets another."""
     (residents, mutants), (across, down) = sides, scales
     rates = np.maximum(_values(cells, across, down), np.log(np.finfo(float).eps))
-    old, new = np.meshgrid(residents.sigma, mutants.sigma)
+    old, new = np.meshgrid(residents.value, mutants.value)
     step = (new - old) / np.maximum(new + old, np.finfo(float).tiny)
     families = (side.family[side.in_range].unique() for side in sides)
     for first, second in itertools.product(*families):
@@ -324,7 +324,7 @@ def _extended(values: Floats, kept: Any, free: Any) -> Floats:
 
 def _label(axis: Axis, side: str, strategies: pd.DataFrame, scale: Scale) -> None:
     if strategies.is_range.all():
-        scale.apply(axis, f"{side}'s σ ({strategies.family.iloc[0]})", 6)
+        scale.apply(axis, "{}'s {trait} ({family})".format(side, **strategies.iloc[0]), 6)
         return
     axis.set_label_text(side)
     shown = pd.concat(

@@ -1,7 +1,6 @@
 """The answers to one question: distributions over m, a course in time, or one contest in time."""
 
 import itertools
-import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -14,13 +13,13 @@ from matplotlib.ticker import MaxNLocator
 from compare._plot import layout, style
 from compare._plot.style import COLOURS, INK, Look, Surface
 from compare._study.answers import WITHOUT_RULE
-from compare._study.contests import SIDES, contest_of, models_of
+from compare._study.contests import SIDES
+from compare._study.evolution import frequencies
 from compare._study.quantities import KINDS, MEANS, QUANTITIES, SIMULATION
-from compare._study.question import one_blas_thread
 from compare._study.rows import rows_of
 from compare._text.long import Long, settings_of
 from compare._text.words import change_in_words, name_of, source_name
-from meanfield import FixedPoint, MeanFieldError, Trajectory, mutant_frequency
+from meanfield import FixedPoint, Trajectory
 from montecarlo import Result, Series
 
 #: Where the colour is free to tell the sources apart.
@@ -33,12 +32,7 @@ _DOTS_PER_INCH = 8
 _LETTERS_PER_INCH = 17
 _MOST_CAPTIONS = 8
 
-_TIMES = 150  # of a contest
-_TRIALS = 200, 2000  # the fewest and the most, between which about `_FIXED` should be fixed
-_FIXED = 20
-_DRAWN = 0.25  # of the trials behind the mean
-_LONGEST = 1e3  # in 1/Γ, for a mutant that is all but neutral
-_E_FOLDS = 5  # from a half to nearly all, or from the start to nearly none
+_DRAWN = 0.25  # of a contest's trials behind the mean
 
 
 def result(x: Result | FixedPoint | Trajectory | Series, surface: Surface) -> Figure:
@@ -267,47 +261,24 @@ def _caption_epochs(panel: Axes, epochs: pd.DataFrame) -> None:
 
 
 def contest(frame: pd.DataFrame, long: Long, surface: Surface) -> Figure:
-    """The mutant's frequency: in some trials, their mean, and as N → ∞.
-
-    The rows have only counts, so the first trials run again.
-    """
-    rows = {row["source"]: row for row in rows_of(frame.astype(object).where(frame.notna(), None))}
-    pair, run = rows.get("pair", {}), rows.get(SIMULATION, {})
-    if not (row := run or pair):
-        raise ValueError("x must hold the row of pair or of the simulation, got neither")
-    models, rate, unit = models_of(row), pair.get("invasion_rate"), 1 / (row["gamma"] or 1)
-    span = (_E_FOLDS - math.log(row["neutral"]) * (rate > 0)) / abs(rate) if rate else math.inf
-    if run:  # drift takes some mutations' time for each mutant
-        drift = min(span, 20 * run["mutants"] * unit)
-        span = min(1.6 * (run["fixation_time"] or 0) or drift, run["max_steps"])
-    else:
-        span = min(span, _LONGEST * unit)
-    times = np.unique(np.linspace(0, max(span, 20), _TIMES).round().astype(np.int64))
-
+    """The mutant's frequency: in some trials, their mean, and as N → ∞."""
+    found, notes = frequencies(frame), frame.set_index("source").note.fillna("")
     (panel,), remarks = surface.panels(1, 1, size=(5.6, 3.8)), []
-    if run:
-        count = np.clip(_FIXED * run["trials"] // max(run["fixed"], 1), *_TRIALS)
-        first = contest_of(run | {"trials": min(run["trials"], round(count, -2))})
-        trials = pd.DataFrame(first.frequencies(times.tolist()).T, times)
+    if len(run := found[found.source == SIMULATION]):
+        trials = run.pivot(index="time", columns="trial", values="frequency")
         _draw_trials(panel, trials, surface)
-        remarks += [f"the simulation is {style.DOUBTFUL}"] * bool(run["note"])
+        remarks += [f"the simulation is {style.DOUBTFUL}"] * bool(notes[SIMULATION])
         if ended := trials.iloc[-1].isna().sum():
             remarks.append(f"a trial leaves the mean if its population ends ({ended:,} in all)")
-    if pair:
-        try:
-            with one_blas_thread():
-                theory = mutant_frequency(*models, frequency=row["neutral"], times=times)
-        except MeanFieldError as error:
-            if not run:
-                raise ValueError(f"x must hold some answer, got none from pair: {error}") from None
-            remarks.append("pair has no answer")
-        else:
-            look = style.source_style("pair", surface.colour(_COLOURS["pair"])) | {"linewidth": 1.8}
-            panel.plot(times, theory, **surface.noted("pair (N → ∞)", look))
-            remarks += ["pair has a caveat"] * bool(pair["note"])
+    if len(pair := found[found.source == "pair"]):
+        look = style.source_style("pair", surface.colour(_COLOURS["pair"])) | {"linewidth": 1.8}
+        panel.plot(pair.time, pair.frequency, **surface.noted("pair (N → ∞)", look))
+        remarks += ["pair has a caveat"] * bool(notes["pair"])
+    elif "pair" in notes:
+        remarks.append("pair has no answer")
     panel.set_xlabel("steps since the mutants came")
-    panel.set(ylabel="frequency of the mutant allele", xlim=times[[0, -1]])
-    name = layout.pair_name(*(row[side] for side in SIDES))
+    panel.set(ylabel="frequency of the mutant allele", xlim=(0, found.time.max()))
+    name = layout.pair_name(*frame.iloc[0][SIDES])
     return surface.finish(f"{name}, {long.name()}", *remarks)
 
 

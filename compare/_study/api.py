@@ -18,8 +18,8 @@ from compare._study.steady import PARAMETERS, GridPoint, Point
 from compare._study.study import Out, carry_out
 from compare._study.table import Comparison
 from meanfield import Epoch, Model, State
-from montecarlo import Genomes, Plan, ReferenceSimulation, Seed
-from montecarlo._questions import with_plan_options
+from montecarlo import Genomes, ReferenceSimulation, Seed
+from montecarlo._questions import distinct_rules, with_plan_options
 from montecarlo._work.jobs import Progress
 
 #: The options of a run of which a sweep takes lists.
@@ -133,9 +133,7 @@ def run_sweep(
 def _grid(models: Iterable[Model] | pd.DataFrame, options: Row) -> Iterator[tuple[Model, Row]]:
     """Each model with each combination of the axes among `options`."""
     axes = {name: listed(options.get(name)) for name in _AXES}
-    axes["engine"] = [Plan(Model("asexual"), engine=each).engine for each in axes["engine"]]
-    if len({*axes["engine"]}) < len({rule and rule.engine for rule in axes["engine"]}):
-        raise ValueError(f"engine must be rules with different names, got {axes['engine']}")
+    axes["engine"] = distinct_rules(axes["engine"])
     if not isinstance(models, Iterable):
         raise TypeError(f"models must be a list of Models, got {reprlib.repr(models)}")
     rows = _rows(models, options) if isinstance(models, pd.DataFrame) else ((m, {}) for m in models)
@@ -247,6 +245,9 @@ def contest(
     *,
     population: int | Iterable[int] = 1000,
     mutants: int | Iterable[int] = 1,
+    heterozygous: bool | Iterable[bool] = False,
+    shift_every: int | Iterable[int | None] | None = None,
+    engine: type[ReferenceSimulation] | Iterable[type[ReferenceSimulation] | None] | None = None,
     trials: int = 1000,
     burn_in: int | None = None,
     transient: int | None = None,
@@ -260,18 +261,24 @@ def contest(
 ) -> pd.DataFrame:
     """Whether a mutant strategy spreads among a resident one, with a row for each pair and source.
 
-    The source "pair" gives the `invasion_rate`. "montecarlo" gives the counts `fixed`, `lost` and
-    `undecided`, the share `fixation` with its standard error and 95% interval, and the
-    `fixation_time`. `neutral` is the chance that a mere marker fixes. If `status` is not "ok",
-    `note` says why, and so does a `UserWarning`. The rules of a contest are our own.
+    The source "pair" gives the `invasion_rate` and the `settled_frequency`. "montecarlo" gives the
+    counts `fixed`, `lost` and `undecided`, the share `fixation` with its standard error and 95%
+    interval, and the `fixation_time`. `neutral` is the chance that a mere marker fixes. If `status`
+    is not "ok", `note` says why, and so does a `UserWarning`. The rules of a contest are our own.
 
     Args:
         resident: a model, or a list of them; or a list of (resident, mutant), to name each pair.
         mutant: a model or a list; by default each resident meets every other. Two that meet may
-            differ only in `strategy`, `hereditary`, `sigma` and `activation_curve`.
+            differ only in `strategy`, `hereditary`, `sigma`, `activation_curve`, `gamma`,
+            `crossover` and `parthenogenesis`.
         population: N, or several.
         mutants: the individuals who get the mutant's allele at the start of a trial, or several
             such numbers.
+        heterozygous: whether a chosen diploid gets the allele on one strand only; or a list.
+        shift_every: one locus shifts every so many steps; or a list, in which None is never. The
+            theories need a steady state, and so have no rows under shifts.
+        engine: a subclass of `ReferenceSimulation` for the trials, or a list. The theories show
+            the models without its rule.
         trials: for each pair.
         burn_in: the resident's steps with sex off, as in `montecarlo.Plan`.
         transient: its steps with sex on before the mutants come; by default as many as it needs
@@ -302,7 +309,9 @@ def contest(
             raise ValueError("mutant must be given unless there are several residents, got none")
         pairs = itertools.permutations(residents, 2)
     lengths = {"burn_in": burn_in, "transient": transient, "max_steps": max_steps}
-    matches = Match.each(pairs, population, mutants, simulation, trials=trials, **lengths)
+    axes: Row = {"population": population, "mutants": mutants, "heterozygous": heterozygous}
+    axes |= {"shift_every": shift_every, "engine": distinct_rules(listed(engine))}
+    matches = Match.each(pairs, axes, simulation, trials=trials, **lengths)
     return carry_out(matches, seed, out, (workers, executor, progress))
 
 

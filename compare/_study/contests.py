@@ -2,14 +2,25 @@
 
 import functools
 import hashlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, fields, replace
 from itertools import product
 from typing import Any, Self
 
 from compare._study.answers import Answer, Note, Verdict, of_caveats, significant
 from compare._study.quantities import SIMULATION
-from compare._study.question import Asked, Question, Shelf, checked_grid, then, truth
+from compare._study.question import SIDES as SIDES
+from compare._study.question import (
+    Asked,
+    Question,
+    Shelf,
+    check_theory_alone,
+    checked_grid,
+    start_and_rule,
+    then,
+    truth,
+    without_rule,
+)
 from compare._study.rows import Row, listed
 from meanfield import (
     Caveat,
@@ -19,16 +30,23 @@ from meanfield import (
     diffusion_fixation,
     fixed_point,
     invasion_rate,
+    settled_frequency,
 )
+from meanfield.model import CONTESTED, MODIFIERS, by_copies
 from montecarlo import Contest
+from montecarlo._questions import Rule
 from montecarlo._work.jobs import Progress, Task
 from montecarlo.contests import contest_task
 
-SIDES = ["resident", "mutant"]
+#: The strategies that each parameter applies to.
+APPLIES = {field.name: field.metadata["strategies"] for field in fields(Model)}
+#: The numbers that can evolve, as a strategy's name has them.
+TRAITS = {"sigma": "σ"} | {name: name for name in MODIFIERS} | {"gamma": "Γ"}
 THEORIES = ("pair", "diffusion")
 RUN_OPTIONS = ("trials", "burn_in", "transient", "max_steps", "seed")
 
-_DIGITS = 8  # of a theory, which its solver vouches for
+_SET_UP = ("population", "mutants", "heterozygous", "shift_every")
+_DIGITS, _SETTLED_DIGITS = 8, 4  # of a theory, which its solver vouches for
 
 
 @dataclass(frozen=True)
@@ -41,36 +59,34 @@ class Match(Question):
 
     @classmethod
     def each(
-        cls,
-        pairs: Iterable[tuple[Model, Model]],
-        population: int | Iterable[int] = 1000,
-        mutants: int | Iterable[int] = 1,
-        simulation: bool = True,
-        **options: Any,
+        cls, pairs: Iterable[tuple[Model, Model]], axes: Row, simulation: bool, **options: Any
     ) -> list[Self]:
-        """The checked contests of every pair at every size. `options` are those of `Contest`."""
-        sizes = list(product(listed(population), listed(mutants)))
-        grid = checked_grid("contests", ((pair, size) for pair in pairs for size in sizes))
+        """The checked contests of every pair at every value of the `axes`, which are lists."""
+        points = [dict(zip(axes, x, strict=True)) for x in product(*map(listed, axes.values()))]
+        grid = checked_grid("contests", ((pair, point) for pair in pairs for point in points))
         if not truth("simulation", simulation):  # the lengths are checked if given, but not needed
             options |= {name: 1 for name in RUN_OPTIONS[1:-1] if options.get(name) is None}
-        every = (Contest(*p, population=n, mutants=k, seed=0, **options) for p, (n, k) in grid)
-        contests = dict.fromkeys(every)
-        names = _strategy_names([model for c in contests for model in (c.resident, c.mutant)])
+        contests = dict.fromkeys(Contest(a, b, seed=0, **own | options) for (a, b), own in grid)
+        for contest in () if simulation else contests:
+            check_theory_alone(contest)
+        names = _strategy_names(contests)
         return [cls(c, (names[c.resident], names[c.mutant]), simulation) for c in contests]
 
     @functools.cached_property
     def asked(self) -> Asked:
-        contest = self.contest
+        contest, shared = self.contest, self.contest.shared.columns
         row: Row = dict(zip(SIDES, self.names, strict=True))
+        differing = _differing(contest)
         for side, model in zip(SIDES, self.models, strict=True):
-            row |= {f"{side}_{name}": model.columns[name] for name in Contest.CONTESTED}
-        row |= {k: x for k, x in contest.shared.columns.items() if k not in Contest.CONTESTED}
-        row |= {"population": contest.population, "mutants": contest.mutants}
+            own = shared | {name: model.columns[name] for name in (*CONTESTED, *differing)}
+            row |= {f"{side}_{name}": own[name] for name in (*CONTESTED, *MODIFIERS)}
+        row |= {k: x for k, x in shared.items() if k not in CONTESTED} | dict.fromkeys(differing)
+        row |= {name: getattr(contest, name) for name in _SET_UP} | start_and_rule(contest)
         row |= {name: getattr(contest, name) if self.simulation else None for name in RUN_OPTIONS}
         if contest._lengthens:  # like `neutral`, the simulation's answer has it
             row["transient"] = None
         row["neutral"] = contest.mutants / contest.population
-        return Asked("contest", [row], THEORIES + (SIMULATION,) * self.simulation)
+        return Asked("contest", [row], theories_of(row) + (SIMULATION,) * self.simulation)
 
     @property
     def models(self) -> list[Model]:
@@ -79,6 +95,10 @@ class Match(Question):
     def seeded(self, seed: int) -> Self:
         return replace(self, contest=replace(self.contest, seed=seed))
 
+    def seconds(self, closure: str) -> float:
+        """Where diploids can take over, a settled frequency is found by following its course."""
+        return super().seconds(closure) * (20 if self.contest.shared.allows_takeover else 1)
+
     def simulating(self, shelf: Shelf | None) -> Task[Answer]:
         store = {} if shelf is None else shelf
         return then(contest_task(self.contest, store), lambda _: trials_answer(self.contest, store))
@@ -86,17 +106,22 @@ class Match(Question):
     def solve(self, closure: str, simulated: Answer | None, progress: Progress | None) -> Answer:
         resident, mutant = self.models
         sizes = {"population": self.contest.population, "mutants": self.contest.mutants}
+        values: Row = {}
         try:
             if closure == "pair":
-                name, value = "invasion_rate", invasion_rate(resident, mutant)
-                doubts = _doubts(resident)
+                values["invasion_rate"] = significant(invasion_rate(resident, mutant), _DIGITS)
+                notes = of_caveats(_doubts(resident))
+                settled = settled_frequency(resident, mutant)
+                values["settled_frequency"] = significant(settled, _SETTLED_DIGITS)
             else:
-                name, value = "fixation", diffusion_fixation(resident, mutant, **sizes)
-                doubts = diffusion_doubts(resident, mutant, **sizes)
+                chance = diffusion_fixation(resident, mutant, **sizes)
+                notes = of_caveats(diffusion_doubts(resident, mutant, **sizes))
+                values["fixation"] = significant(chance, _DIGITS)
         except MeanFieldError as error:
-            return Answer.refused(closure, Note.of_error(error))
-        verdict = Verdict("ok", of_caveats(doubts))
-        return Answer.steady(closure, verdict, {name: significant(value, _DIGITS)})
+            if not values:
+                return Answer.refused(closure, Note.of_error(error))
+            notes += (Note("unsettled", f"it has no settled frequency: {error}"),)
+        return without_rule(Answer.steady(closure, Verdict("ok", notes), values), self.contest)
 
 
 @functools.lru_cache(maxsize=64)
@@ -131,38 +156,53 @@ def trials_answer(contest: Contest, shelf: Shelf) -> Answer:
     return Answer.steady(SIMULATION, verdict, values)
 
 
+def theories_of(row: Row) -> tuple[str, ...]:
+    """Those that apply. Both need a steady state, and the diffusion follows only haploids."""
+    if row.get("shift_every"):
+        return ()
+    return THEORIES[: 1 if any(model.allows_takeover for model in models_of(row)) else 2]
+
+
 def models_of(row: Row) -> tuple[Model, Model]:
     """The resident and the mutant of a row."""
 
     def model(side: str) -> Model:
-        own = row | {name: row[f"{side}_{name}"] for name in Contest.CONTESTED}
+        cells = ((name, row.get(f"{side}_{name}")) for name in (*CONTESTED, *MODIFIERS))
+        own = row | {name: cell for name, cell in cells if cell is not None}
         # An asexual one leaves out what the row has of its rival's life cycle.
-        names = (f.name for f in fields(Model) if own["strategy"] in f.metadata["strategies"])
-        return Model.from_row({name: own.get(name) for name in names})
+        return Model.from_row({k: own.get(k) for k in APPLIES if own["strategy"] in APPLIES[k]})
 
     return model("resident"), model("mutant")
 
 
-def contest_of(row: Row) -> Contest:
-    """That of a simulation's row."""
-    names = ("population", "mutants", *RUN_OPTIONS)
-    options: Row = {name: int(row[name]) for name in names if row[name] is not None}
+def contest_of(row: Row, rule: Rule | None = None) -> Contest:
+    """That of a simulation's row. A rule's can run only if it is given the `rule`."""
+    options: Row = {k: int(row[k]) for k in (*_SET_UP, *RUN_OPTIONS) if row.get(k) is not None}
+    options["heterozygous"] = bool(row.get("heterozygous"))
+    options["engine"] = rule or (Rule(row["engine"]) if row.get("engine") else None)
     resident, mutant = models_of(row)
     return Contest(resident, mutant, **options)
 
 
-def _strategy_names(models: Sequence[Model]) -> dict[Model, str]:
+def _differing(contest: Contest) -> list[str]:
+    """The modifiers in which its sides differ. An asexual one has its rival's life cycle."""
+    return [k for k in MODIFIERS if len({*by_copies(contest.resident, contest.mutant, k)}) > 1]
+
+
+def _strategy_names(contests: Collection[Contest]) -> dict[Model, str]:
     """Short names, such as "B, σ = 0.01". A curve goes by a hash, unless it is a threshold."""
-    sigmas = {model.sigma for model in models}
-    digits = next(n for n in range(6, 18) if len({f"{s:.{n}g}" for s in sigmas}) == len(sigmas))
-    names = {}
-    for model in models:
-        words = [model.strategy, "hereditary" * model.hereditary]
-        if model.strategy == "B":
-            words.append(f"σ = {model.sigma:.{digits}g}")
+    models = {model for contest in contests for model in (contest.resident, contest.mutant)}
+    differing = {"sigma"}.union(*map(_differing, contests))
+    names = {model: [model.strategy, "hereditary" * model.hereditary] for model in models}
+    for trait in (trait for trait in TRAITS if trait in differing):
+        values = {m: getattr(m, trait) for m in models if m.strategy in APPLIES[trait]}
+        each = {*values.values()}
+        digits = next(n for n in range(6, 18) if len({f"{x:.{n}g}" for x in each}) == len(each))
+        for model, value in values.items():
+            names[model].append(f"{TRAITS[trait]} = {value:.{digits}g}")
+    for model, words in names.items():
         if (curve := model.activation_curve) and {*curve} == {0, 1} and [*curve] == sorted(curve):
             words.append(f"m ≥ {curve.index(1)}")
         elif curve:
             words.append(f"curve {hashlib.sha256(repr(curve).encode()).hexdigest()[:6]}")
-        names[model] = ", ".join(filter(None, words))
-    return names
+    return {model: ", ".join(filter(None, words)) for model, words in names.items()}

@@ -10,7 +10,7 @@ import pandas as pd
 
 from compare._study import migrate
 from compare._study.answers import Answer, Note
-from compare._study.contests import THEORIES, contest_of, trials_answer
+from compare._study.contests import THEORIES, contest_of, theories_of, trials_answer
 from compare._study.folder import Folder, Shelf
 from compare._study.quantities import SIMULATION
 from compare._study.question import Asked, truth
@@ -85,6 +85,10 @@ def _of_folder(folder: Folder, everything: bool) -> Row:
     origins: Row = {}
     for asked in sorted(folder.everything(), key=_by_settings) if everything else every:
         shelf = folder.shelf(asked)
+        if kind == "contest":  # an earlier folder also has the answers of those that do not apply
+            fitting = theories_of(asked.settings[0])
+            own = (name for name in THEORIES if name in fitting or asked.key(name) in shelf)
+            asked = asked._replace(sources=(*own, *[SIMULATION] * (SIMULATION in asked.sources)))
         is_simulated = bool(asked.settings[0][asked.size])
         # With the replicates that were asked for, or else with the most that it has.
         sizes = [asked] * (not everything) + sorted(_stored_sizes(asked, shelf), key=_by_settings)[

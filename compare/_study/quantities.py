@@ -91,6 +91,7 @@ _TABLE = (
 )
 OF_A_CONTEST = (
     _Q("invasion_rate", "invasion rate per step", -4, ("pair",)),
+    _Q("settled_frequency", "frequency that it settles at", -3, ("pair",)),
     _Q("fixation", "chance of fixation", 3, ("diffusion", SIMULATION)),
     _Q("fixation_low", "95% from", -3, _SIMULATED, has_error=False),
     _Q("fixation_high", "to", -3, _SIMULATED, has_error=False),

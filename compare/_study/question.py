@@ -20,8 +20,8 @@ from compare._study.answers import WITHOUT_RULE, Answer, Note
 from compare._study.quantities import KINDS, SIMULATION, quantities
 from compare._study.rows import Row, listed
 from meanfield import CLOSURE_TRAITS, CLOSURES, Model
-from meanfield.model import Floats
-from montecarlo import AsexualsLostError, Ensemble, MeanCourse, Plan, Seed
+from meanfield.model import MODIFIERS, Floats
+from montecarlo import AsexualsLostError, Contest, Ensemble, MeanCourse, Plan, Seed
 from montecarlo._questions import start_mark
 from montecarlo._work.jobs import Progress, Steps, Task
 
@@ -29,6 +29,7 @@ T = TypeVar("T")
 Kind = Literal["steady", "course", "contest"]
 Shelf = MutableMapping[str, Any]
 
+SIDES = ["resident", "mutant"]
 MAX_QUESTIONS = 20_000
 #: Of any share, in a closure's leaps: 0.05 points.
 TOLERANCE = 5e-4
@@ -60,7 +61,9 @@ class Asked(NamedTuple):
     @property
     def name(self) -> str:
         """A hash of all that decides a replicate. A setting at its default leaves no trace."""
-        aside = self.size, "resident", "mutant", "neutral"
+        first, aside = self.settings[0], {self.size, *SIDES, "neutral"}
+        aside |= {f"{s}_{name}" for s in SIDES for name in MODIFIERS if first.get(name) is not None}
+        aside |= set() if first.get("heterozygous") else {"heterozygous"}
         deciding = [
             {k: x for k, x in given(row).items() if k not in aside and not k.startswith("rule_")}
             for row in self.settings
@@ -110,10 +113,10 @@ def given(settings: Row) -> Row:
     return {k: value for k, value in settings.items() if value not in (None, RULE_DEFAULTS.get(k))}
 
 
-def start_and_rule(run: Plan | Ensemble | None) -> Row:
+def start_and_rule(run: Plan | Ensemble | Contest | None) -> Row:
     """The settings that only some runs have. Each of a rule's own is a column."""
     row: Row = {}
-    if run and run.start is not None:
+    if isinstance(run, Plan | Ensemble) and run.start is not None:
         row["start"] = f"{type(run.start).__name__} {start_mark(run.start)[:12]}"
     if run and run.engine:
         row["engine"] = str(run.engine)
@@ -151,7 +154,7 @@ def checked_closures(
     return tuple(name for name in CLOSURES if name in wanted)
 
 
-def check_theory_alone(run: Plan | Ensemble) -> None:
+def check_theory_alone(run: Plan | Ensemble | Contest) -> None:
     for name, reason in _NEED_THE_SIMULATION.items():
         if (value := getattr(run, name, None)) is not None:
             raise ValueError(f"{name} needs the simulation, {reason}, got {value} without it")
@@ -222,7 +225,7 @@ def both_kinds(found: object, ending: str = "") -> Floats:
     return np.stack([getattr(found, kind + ending) for kind in KINDS], axis=-2)
 
 
-def without_rule(answer: Answer, run: Plan | Ensemble | None) -> Answer:
+def without_rule(answer: Answer, run: Plan | Ensemble | Contest | None) -> Answer:
     """A closure's answer, saying so if it stands beside the simulation of a rule."""
     rule = run and run.engine
     return answer.remarking(Note.of(WITHOUT_RULE, rule=rule)) if rule else answer

@@ -12,6 +12,7 @@ from concurrent.futures import Executor
 from typing import TYPE_CHECKING, TypeAlias, cast
 
 from compare._study.answers import Answer, Note
+from compare._study.contests import Match
 from compare._study.files import check_writable, write_each
 from compare._study.folder import PLOTS, RESULTS, SUMMARY, Folder, Shelf
 from compare._study.quantities import SIMULATION
@@ -193,7 +194,10 @@ class Study:
 
     @functools.cached_property
     def frame(self) -> "pd.DataFrame":
-        return tidy(self.comparisons)
+        frame = tidy(self.comparisons)
+        if rules := {q.contest.engine for q in self.questions if isinstance(q, Match)} - {None}:
+            frame.attrs["rules"] = {str(rule): rule for rule in rules}  # to run their trials again
+        return frame
 
     @functools.cached_property
     def summary(self) -> "pd.DataFrame":

@@ -23,11 +23,11 @@ from compare._study.quantities import (
 from compare._text.formats import shown
 from compare._text.words import APPLIES, CURVES, HASH, name_of, symbol
 from meanfield import CLOSURES
-from montecarlo import Contest
+from meanfield.model import CONTESTED, MODIFIERS
 
 _STEPS = ("conversion_steps", "shift_every")  # empty for "never"
 #: What a grid can vary, beside the settings of a rule.
-_AXES = (*APPLIES, "population", "mutants", *_STEPS, "engine", "start")
+_AXES = (*APPLIES, "population", "mutants", "heterozygous", *_STEPS, "engine", "start")
 _SETTINGS = (
     "replicates|burn_in|transient|steps|seed|precision|max_events|trials|max_steps|neutral|"
     "epoch|time|shift|conversion|table|rule_.*|(resident|mutant).*"
@@ -57,6 +57,8 @@ class Long:
         if self.of_contests:
             resident, mutant = self.points.resident_strategy, self.points.mutant_strategy
             self.points["strategy"] = resident.where(resident != "asexual", mutant)
+            # If the sides differ in one anywhere, their names have it, and it is no axis.
+            self.points[[name for name in MODIFIERS if self.points[name].hasnans]] = math.nan
         self.has_sex = bool((self.points.strategy != "asexual").any())
         words = answers.reindex(columns=["status", "note", "note_codes"]).astype(object).fillna("")
         codes = words.note_codes.where(words.note_codes != "", words.note)
@@ -112,7 +114,7 @@ class Long:
     def axes(self) -> pd.DataFrame:
         """The parameters that vary on their own. σ/Γ stands for σ if it takes fewer values."""
         points, rule = self.points, self.points.filter(regex="^rule_").dropna(axis=1)
-        found = {name: _as_axis(points[name]) for name in _AXES if name in points}
+        found = {name: as_axis(points[name]) for name in _AXES if name in points}
         if self.of_contests:
             del found["strategy"]
         elif self.count(self.sigma_ratio) < self.count(points.sigma):
@@ -131,7 +133,7 @@ class Long:
         fullest = self.points.strategy.map(["asexual", "A", "B"].index).argmax()
         row, unsaid = dict(self.points.iloc[fullest]), {*without, *self.axes}
         if self.of_contests:
-            unsaid |= set(Contest.CONTESTED)
+            unsaid |= set(CONTESTED)
         elif "sigma" not in unsaid and self.count(self.points.sigma) > 1:
             row |= {"sigma": None, "sigma_ratio": self.sigma_ratio.iloc[fullest]}
         if "engine" in row and self.points.engine.nunique() > 1:
@@ -148,7 +150,7 @@ class Long:
         }
 
 
-def _as_axis(values: "pd.Series[Any]") -> "pd.Series[Any]":
+def as_axis(values: "pd.Series[Any]") -> "pd.Series[Any]":
     """With a value at every point. Curves go by their order, since their numbers would not fit."""
     if values.name in _STEPS:
         return values.astype(float).fillna(math.inf)

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import pandas as pd
 
-from compare._study.contests import SIDES
+from compare._study.contests import APPLIES, SIDES, TRAITS
 from compare._study.quantities import (
     DISTANCE,
     KINDS,
@@ -17,7 +17,7 @@ from compare._study.quantities import (
 )
 from compare._study.rows import Row, rows_of
 from compare._text.formats import MISSING, Block, Table, beside, number, score, with_error
-from compare._text.long import Long
+from compare._text.long import Long, as_axis
 from compare._text.words import (
     change_in_words,
     counted,
@@ -35,6 +35,7 @@ _VISIBLE = 0.005  # percent
 _MOST_ROWS = 40  # of a course's records; beyond, a table picks some
 _PICKED_ROWS = 12
 _MOST_EPOCHS = 12
+_PROPERTIES = ("attracting", "uninvadable")
 _LEGEND = {
     "±": "± is the standard error between replicates.",
     "takeovers": "For the share of takeovers it is a binomial error, which is never zero.",
@@ -98,8 +99,8 @@ def _by_source(long: Long, name: str) -> dict[str, list[str]]:
     return {source_name(s): long.cells(s, name, QUANTITIES[name].decimals) for s in long.sources}
 
 
-def _axes(long: Long) -> Columns:
-    axes = long.axes.to_dict("list").items()
+def _axes(table: pd.DataFrame) -> Columns:
+    axes = table.to_dict("list").items()
     return {symbol(str(name)).replace(" ", "\n"): list(map(value_text, v)) for name, v in axes}
 
 
@@ -194,7 +195,7 @@ def _sweep(summary: pd.DataFrame, show: Sequence[str], said: Collection[str]) ->
     statuses = {"status": summary.status.str.replace("_", " ")}
     remarks = (statuses if (summary.status != "ok").any() else {}) | {"notes": marks}
     return [
-        *(_table(f"{long.name()}: {t}", _axes(long), c | remarks) for t, c in tables.items()),
+        *(_table(f"{long.name()}: {t}", _axes(long.axes), c | remarks) for t, c in tables.items()),
         *_curves(long),
         _LEGEND["±"] if long.rows.error.count() else "",
         *notes,
@@ -300,13 +301,23 @@ def _contests(long: Long) -> list[Block]:
             "invasion\nrate": [
                 "0" if r == "+0" else r for r in digits("pair", "invasion_rate", "+z.4g")
             ],
+            "settles\nat": digits("pair", "settled_frequency", ".3g"),
             "neutral": points.neutral.map("{:.3g}".format),
             "diffusion": map(_chance, long.of("diffusion", "fixation").value, points.neutral),
             "simulation": long.cells(SIMULATION, "fixation", 3),
             "notes": marks,
         }
     }
-    legend = "A rare mutant spreads if the invasion rate, which holds as N → ∞, is positive. "
+    legend = ""
+    if "pair" in long.sources:
+        legend += "A rare mutant spreads if the invasion rate, which holds as N → ∞, is positive. "
+    if long.of("pair", "settled_frequency").value.between(0, 1, "neither").any():
+        legend += (
+            "Where its frequency settles between 0 and 1, the two coexist, and only chance can "
+            "make it fix. "
+        )
+    if points.filter(["shift_every"]).count().any():
+        legend += "The theories need a steady state, and so say nothing under shifts. "
     if "diffusion" in long.having("fixation"):
         legend += "The diffusion is an approximation. "
     if SIMULATION in long.sources:
@@ -317,7 +328,7 @@ def _contests(long: Long) -> list[Block]:
             "steps\nto fix": long.cells(SIMULATION, "fixation_time", 0),
         }
         legend += f"± is the standard error of {counted(points.trials[0], 'trial')}. "
-    labels = {**points[SIDES], **_axes(long)}
+    labels = {**points[SIDES], **_axes(long.axes)}
     curves = {
         f"The activation {name.rpartition(', ')[2]} is {curve.replace(' ', ', ')}.": None
         for side in SIDES
@@ -326,6 +337,28 @@ def _contests(long: Long) -> list[Block]:
     }
     found = (_table(f"{long.name()}: {title}", labels, c) for title, c in tables.items())
     return [*found, *curves, *_curves(long), legend + "The rules of a contest are our own.", *notes]
+
+
+def stable_axes(frame: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """The parameters that vary among the rows of `stable_values`, and the others in words."""
+    counts = {n: frame[n][frame.strategy.isin(APPLIES[n])].nunique(False) for n in APPLIES}
+    names = sorted((name for name in counts if counts[name] > 1), key=lambda name: -counts[name])
+    return pd.DataFrame({n: as_axis(frame[n]) for n in names}), name_of(frame.iloc[-1], names)
+
+
+def stable_blocks(frame: pd.DataFrame) -> list[Block]:
+    (axes, name), trait = stable_axes(frame), TRAITS[frame.trait[0]]
+    marks, notes = footnotes([[note] * bool(note) for note in frame.note])
+    columns = {
+        heading: [MISSING if pd.isna(x) else value_text(x, 3) for x in frame[column].tolist()]
+        for heading, column in {trait: "value", **{k: k for k in _PROPERTIES}}.items()
+    }
+    legend = (
+        "As N → ∞, small steps lead to a value that is attracting, and no mutant in the range "
+        "spreads among one that is uninvadable. The rules of a contest are our own."
+    )
+    title = f"{name}: the values of {trait} at which selection stops"
+    return [_table(title, _axes(axes), columns | {"notes": marks}), legend, *notes]
 
 
 def _chance(chance: float, neutral: float) -> str:

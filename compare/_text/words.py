@@ -9,14 +9,14 @@ from typing import Any
 
 import pandas as pd
 
+from compare._study.contests import APPLIES as APPLIES
+from compare._study.contests import SIDES, TRAITS
 from compare._study.quantities import SIMULATION
 from compare._study.question import RULE_DEFAULTS
 from compare._study.rows import Row
 from meanfield import Model
 
 _FIELDS = fields(Model)
-#: The strategies that each parameter applies to.
-APPLIES = {field.name: field.metadata["strategies"] for field in _FIELDS}
 #: The parameters that are a number for each m.
 CURVES = [field.name for field in _FIELDS if field.type == tuple[float, ...] | None]
 #: The paper's parameters go by their symbols, and our rules by their names.
@@ -25,12 +25,12 @@ _SYMBOLS = {f.name: f.metadata["symbol"] for f in _FIELDS if f.name not in RULE_
     "sigma_ratio": "σ/Γ",
     "shift_every": "steps between shifts",
     "engine": "rule",
-    "resident_sigma": "resident's σ",
-    "mutant_sigma": "mutant's σ",
+    **{f"{side}_{name}": f"{side}'s {TRAITS[name]}" for side in SIDES for name in TRAITS},
 }
 _PHRASES = {
     "population": "N = {:,.0f}",
     "mutants": "mutants = {:,.0f}",
+    "heterozygous": "as heterozygotes",
     "shift_every": "a shift every {:,.0f} steps",
     "engine": "rule {}",
     "start": "from {}",
@@ -69,7 +69,7 @@ def name_of(settings: "Row | pd.Series[Any]", without: Collection[str] = ()) -> 
         if name in unsaid or value in (None, RULE_DEFAULTS.get(name)):
             continue
         if name in _PHRASES:
-            phrases.append(re.sub(HASH, "", _PHRASES[name].format(value)))
+            phrases += [re.sub(HASH, "", _PHRASES[name].format(value))] * bool(value)
         elif name == "strategy":
             phrases.append("Asexual model" if value == "asexual" else f"Model {value}")
         elif name in CURVES or name in ("hereditary", "mitosis"):

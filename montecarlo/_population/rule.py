@@ -97,6 +97,14 @@ def check_engine(engine: Engine) -> Rule | None:
     return rule
 
 
+def distinct_rules(engines: Iterable[Engine]) -> list[Rule | None]:
+    """Checked. Rules are told apart by their names."""
+    rules = list(map(check_engine, engines))
+    if len({*rules}) < len({rule and rule.engine for rule in rules}):
+        raise ValueError(f"engine must be rules with different names, got {rules}")
+    return rules
+
+
 def check_names(engine: type) -> None:
     """Refuse what a rule defines in place of the engine's state, or in vain for a hook."""
     own = _own_bases(engine)
@@ -135,7 +143,8 @@ def _repeated(call: Callable[..., Any], name: str, suspect: bool, progress: Prog
     """Another thread may have moved the shared generators, so only a second run can tell."""
     before, found = _shared_generators(), call(progress)
     if suspect or _shared_generators() != before:
-        first, second = (each.get("record", each) for each in (found, call(progress)))
+        runs = found, call(progress)
+        first, second = (each.get("record", each) if type(each) is dict else each for each in runs)
         if not _is_within(first, second):
             raise ValueError(
                 f"{name} must draw only from self.random, got two different runs from one seed: "

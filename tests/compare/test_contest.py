@@ -96,9 +96,7 @@ def test_the_diffusions_row_says_where_it_is_far_off_and_where_it_does_not_apply
     assert rows.note_codes.tolist() == ["", "diffusion_too_fast", ""]
     assert rows.fixation["diffusion"] < 0.7 * rows.fixation_low["montecarlo"]
     cloning = Model("A", mitosis=True, **SHORT)
-    row = contest(ASEXUAL, cloning, simulation=False, workers=1).iloc[1]
-    assert (row.status, row.note_codes) == ("no_answer", "NotCoveredError")
-    assert "with mitosis" in row.note
+    assert contest(ASEXUAL, cloning, simulation=False, workers=1).source.tolist() == ["pair"]
 
 
 def test_a_hopeless_mutants_chance_is_printed_as_a_bound(sexevo):
@@ -129,17 +127,17 @@ def test_a_pair_has_the_same_rows_in_any_list_and_on_any_workers():
 
 def test_the_rows_hold_their_models():
     curved = Model("B", **SHORT, sigma=1, activation_curve=lambda m: m >= 3, mitosis=True)
-    (row, _) = contest(ASEXUAL, curved, simulation=False).to_dict("records")
+    (row,) = contest(ASEXUAL, curved, simulation=False).to_dict("records")
     assert (row["mutant"], row["mitosis"]) == ("B, σ = 1, m ≥ 3", True)
     assert models_of(row) == (ASEXUAL, curved)
 
 
 def test_what_is_missing_or_undecided_is_said():
     cloning = Model("A", **SHORT, mitosis=True)
-    with pytest.warns(UserWarning, match="undecided|diffusion") as caught:
+    with pytest.warns(UserWarning, match="undecided") as caught:
         rows = contest(ASEXUAL, cloning, **SMALL, max_steps=20).set_index("source")
-    assert rows.status.tolist() == ["ok", "no_answer", "undecided"]
-    assert len(caught) == 2
+    assert rows.status.tolist() == ["ok", "undecided"]
+    assert len(caught) == 1
     own = rows.loc["montecarlo"]
     assert own.fixation_high > (own.fixed + own.undecided) / 100 > own.fixed / 100
 
@@ -150,7 +148,11 @@ def test_what_is_missing_or_undecided_is_said():
         ((A,), {}, ValueError, "mutant must be given"),
         ((A, "B"), {}, TypeError, "mutant must be a Model.* got 'B'"),
         ((A, []), {}, ValueError, "1 to 20,000.* got none"),
-        ((A, Model("A")), {}, ValueError, "^gamma must be the same"),
+        ((A, Model("A")), {}, ValueError, "^mu must be the same"),
+        ((A, B), {"heterozygous": "yes"}, TypeError, "^heterozygous .* got 'yes'"),
+        ((A, B), {"shift_every": 0}, ValueError, "^shift_every .* got 0"),
+        ((A, B), {"shift_every": 5, "simulation": False}, ValueError, "^shift_every needs"),
+        ((A, B), {"engine": int}, TypeError, "^engine must be a subclass"),
         ((A, B), {"workers": 0}, ValueError, "workers .* got 0"),
         ((A, B), {"progress": 1}, TypeError, "progress .* got 1"),
         ((A, B), {"simulation": False, "max_steps": 0}, ValueError, "max_steps .* got 0"),
@@ -191,6 +193,8 @@ def test_a_document_has_the_numbers_the_notes_and_the_command(sexevo, style):
         ("--strategy B --sigma 0.1 --against --sigma-ratio 1", ["B, σ = 0.1 < B, σ = 0.2"]),
         ("--strategy asexual --mitosis --against --strategy A", ["asexual < A"]),
         ("--hereditary --against --strategy asexual", ["A, hereditary < asexual"]),
+        ("--crossover 0.1,0.2 --against --strategy asexual", ["A < asexual"] * 2),
+        ("--against --gamma 0.1,0.2", ["A, Γ = 0.2 < A, Γ = 0.1", "A, Γ = 0.2 < A, Γ = 0.2"]),
         ("--beta 2,3 --against --strategy asexual", ["A < asexual"] * 2),
     ],
 )
@@ -203,14 +207,21 @@ def test_who_meets_whom(sexevo, flags, pairs):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("--gamma 0.1 --against --gamma 0.2", "--gamma must be the same in resident and mutant"),
-        ("--against --strategy B --mitosis", "--mitosis must be the same"),
+        ("--beta 1 --against --beta 2", "--beta must be the same in resident and mutant"),
+        ("--stable mu --between 1,2", "trait must be"),
+        ("--stable gamma --between 0.2,0.1", "--between must be"),
+        ("--stable gamma --between 0.1,0.2 --gamma 0.1", "--gamma has no part"),
+        ("--stable gamma --between 0.1,0.2 --trials 5", "--trials has no part"),
+        ("--stable gamma --between 0.1,0.2 --plot x.png", "--plot needs a list"),
+        ("--against --between 0.1,0.2", "--between needs"),
+        ("--strategy asexual,A --series x.csv", "--series needs one contest"),
+        ("--against --mitosis", "--mitosis must be the same"),
         ("--strategy asexual,A --cuts one", "--cuts must be 'free' in a contest"),
         ("--sigma 0.1 --against --strategy asexual", "--sigma must be 0 unless"),
         ("--strategy A --strategy B", "--strategy must be given once"),
         ("--against --against", "--against must be given once"),
         ("--against --mutants 1000", "--mutants must be a whole number from 1 to 999, got 1000"),
-        ("--against --out picture.png", "--out must be a text"),
+        ("--against --out picture.png", "--out must be of a format"),
         ("", "a contest needs two strategies"),
     ],
 )

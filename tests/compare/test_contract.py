@@ -43,9 +43,11 @@ def course(size=3, closures="pair", **options):
     return over_time(HISTORY, replicates=size, closures=closures, record_every=4, **options)
 
 
-def match(size=3, **options):
+def match(size=3, mutant=OTHER, **options):
     lengths = {"burn_in": 10, "transient": 1200}  # so that 20 trials share a run
-    return contest(MODEL, OTHER, population=20, mutants=5, trials=20 * size, **lengths | options)
+    if "engine" in options:  # which is slow
+        lengths = {"burn_in": 2, "transient": 2, "max_steps": 8}
+    return contest(MODEL, mutant, population=20, mutants=5, trials=20 * size, **lengths | options)
 
 
 QUESTIONS = [run, sweep, course, match]
@@ -57,7 +59,10 @@ OPTIONS = {
     "precision": {"precision": 0.02, "max_events": 10**6},
     "stop": {"conversion_steps": 30},
 }
-TAKEN = {run: OPTIONS, sweep: OPTIONS, course: list(OPTIONS)[:4], match: ["plain"]}
+TAKEN = {run: [*OPTIONS], sweep: [*OPTIONS], course: [*OPTIONS][:4]}
+TAKEN[match] = ["plain", "engine", "heterozygous", "shifts", "modifier"]
+OPTIONS |= {"heterozygous": {"heterozygous": True}, "shifts": {"shift_every": 7}}
+OPTIONS["modifier"] = {"mutant": Model("B", gamma=0.1, sigma=0.05, loci=5, mu=2)}
 each_question = pytest.mark.parametrize("ask", QUESTIONS)
 each_option = pytest.mark.parametrize(
     ("ask", "options"),
@@ -136,7 +141,8 @@ def test_workers_an_executor_and_a_folder_change_nothing(ask, options, tmp_path,
     begun()
     if "engine" in options:  # whose first replicate runs again, as a check
         same(ask(out=tmp_path, **options), plain)
-        assert begun() == len(saved.summary.drop_duplicates("sigma"))
+        # Of a contest, that is the resident's, and the first 20 trials.
+        assert begun() == (21 if ask is match else len(saved.summary.drop_duplicates("sigma")))
     else:
         same(ask(out=tmp_path, executor=Idle(), **options), plain)
 

@@ -149,7 +149,7 @@ def test_a_bad_history_names_the_epoch(history, error, message):
 @pytest.mark.parametrize(
     ("resident", "mutant", "message"),
     [
-        (Model("asexual"), Model("A", gamma=0.1), "^gamma must be the same .* 0.001 and 0.1$"),
+        (Model("asexual"), Model("A", mu=3), "^mu must be the same .* 4.0 and 3.0$"),
         (Model("A", mitosis=True), Model("B"), "^mitosis must be the same .* True and False$"),
         (Model("asexual"), Model("A", cuts="one"), "cuts must be 'free' .* got 'one'"),
         (Model("A", loci=64), Model("B", loci=64), "loci must be below 64 .* got 64"),

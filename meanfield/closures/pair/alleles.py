@@ -19,7 +19,7 @@ from meanfield._numerics.markov import perron_rate, reachable
 from meanfield.closures._base import Densities, densities_of
 from meanfield.closures.pair.step import PairCycle, Refill
 from meanfield.errors import NotCoveredError
-from meanfield.model import MODIFIERS, Floats, Model, check_contest, check_model
+from meanfield.model import MODIFIERS, Floats, Model, check_contest
 from meanfield.steady import fixed_point, stable_point
 
 #: With parthenogenesis and crossover, a class has thousands of others as offspring.
@@ -29,20 +29,8 @@ _DOOMED = 1e-16
 _ABSENT = 1e-12  # a share that a solver's residual may leave
 
 
-def check_sides(resident: Model, mutant: Model) -> Model:
-    """`check_contest`, for sides that may also differ in the `MODIFIERS`."""
-    sides = check_model(resident, "resident"), check_model(mutant, "mutant")
-    check_contest(*map(_unmodified, sides))
-    return sides[resident.strategy == "asexual"]
-
-
 # A grid of pairs meets each model many times.
 _remembered = functools.lru_cache(maxsize=64)
-
-
-@_remembered
-def _unmodified(model: Model) -> Model:
-    return replace(model, gamma=0, crossover=0, parthenogenesis=0)
 
 
 @_remembered
@@ -76,7 +64,7 @@ class TwoAlleles:
     """The step of `pair` on a `Mixture`. Pairs of things are the resident's, then the mutant's."""
 
     def __init__(self, resident: Model, mutant: Model) -> None:
-        self.model = model = check_sides(resident, mutant)
+        self.model = model = check_contest(resident, mutant)
         # Asexuals keep the other's rules for diploids, and never turn active.
         never: dict[str, Any] = {"sigma": 0, "hereditary": False, "activation_curve": None}
         sides = [
