@@ -150,6 +150,8 @@ def trials_answer(contest: Contest, shelf: Shelf) -> Answer:
         notes.append(Note("undecided", words))
     if counts.drifting:
         remedy = "give a longer one" + ", or none" * (not contest._lengthens)
+        if not contest.resident.back_mutation:
+            remedy = f"if it ratchets it never will (see over_time or course); else {remedy}"
         words = f"the resident has not settled in a transient of {transient:,} steps: {remedy}"
         notes.insert(counts.trials < contest.trials, Note("drifting", words))
     verdict = Verdict(notes[0].code, tuple(notes)) if notes else Verdict()

@@ -24,7 +24,13 @@ from montecarlo._questions.window import OverBudgetError, Window, run_replicate
 from montecarlo._statistics import estimate
 from montecarlo._statistics.fluctuations import SPREAD
 from montecarlo._statistics.record import Record, plan_mark, record_key
-from montecarlo._statistics.stationarity import STRICT, UNTESTED, least_length, non_stationarity
+from montecarlo._statistics.stationarity import (
+    STRICT,
+    UNTESTED,
+    least_length,
+    non_stationarity,
+    ratchet,
+)
 from montecarlo._work.jobs import EVENTS_PER_SECOND, Job, Round, Steps, Task
 from montecarlo._work.storing import origin
 from montecarlo.plan import BLOCKS, NUMPY_CALLS, Plan
@@ -138,11 +144,13 @@ class _Replicates:
         if self.plan.precision:
             self._account(records, [each["events"] for each in found])
         completed = [record for record in records if record.lost_at is None]
+        turning = ratchet(plan, completed)
         return Result(
             plan=plan,
             by_replicate={r.replicate: r.shares for r in completed},
             lost={r.replicate: r.lost_at for r in records if r.lost_at is not None},
-            drift=non_stationarity(plan, completed),
+            drift=turning or non_stationarity(plan, completed),
+            _ratchets=bool(turning),
             series=tuple(each["series"] for each in found if "series" in each) or None,
             tails={i: each["tail"] for i, each in enumerate(found) if "tail" in each} or None,
             _diversities=np.array([record.diversity for record in completed]),
@@ -205,7 +213,8 @@ def _settle(replicates: _Replicates) -> Steps[Result]:
         like, sized = like._replace(keep=bool(_kept(goal))), False
         remedy = f"it cannot within {goal.max_events:.3g} events, and {_MORE_EVENTS}"
         for plan in plans:
-            if not (completed := _completed(result)) or (sized and not result.drift):
+            completed = _completed(result)
+            if not completed or result._ratchets or (sized and not result.drift):
                 break
             if (needed := least_length(result.plan, completed)) == math.inf:
                 remedy = "it was not lengthened further, since this need not have a steady state"
@@ -245,7 +254,7 @@ def _search(replicates: _Replicates) -> Steps[Result]:
         allowance = min(allowance, _forecast(plan)) / 2
         with contextlib.suppress(OverBudgetError):
             result = yield from through(plan, 0.1)
-    while (error := replicates.error) is not None:
+    while (error := replicates.error) is not None and not result._ratchets:
         reached = result.drift is None and error <= precision
         if reached and sized:
             break
@@ -296,6 +305,11 @@ def _advised(result: Result, remedy: str) -> Result:
         if sign == UNTESTED
         else f"has not settled: {sign}; {remedy}"
     )
+    if result._ratchets:
+        words = (
+            f"has no steady state, since without back mutation its best class is lost for good "
+            f"(Muller's ratchet): {sign}; follow it in time, with over_time or the command course"
+        )
     return replace(result, drift=sign and f"the run {words}")
 
 
@@ -344,7 +358,8 @@ def _expected_pace(plan: Plan, completed: list[Record]) -> float:
     sexuals = shares[1].sum()
     deaths = shares.sum(axis=0) @ model.death + model.cost * sexuals
     births = (model.sigma + model.hereditary * sexuals) * model.offspring / 2
-    return max(plan.population * float(model.gamma + deaths + births), _least_step_cost(plan))
+    hits = model.gamma * (1 + sexuals * (model.mutation == "poisson"))
+    return max(plan.population * float(hits + deaths + births), _least_step_cost(plan))
 
 
 def _forecast(plan: Plan) -> float:

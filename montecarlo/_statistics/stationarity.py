@@ -60,6 +60,29 @@ def non_stationarity(
     )
 
 
+def ratchet(plan: Plan, completed: Sequence[Record]) -> str | None:
+    """Say how the best class is being lost for good, or None if it is not.
+
+    One that was lost on the way to a wall in the survival curve, where all now stand, is no sign.
+    """
+    model = plan.model
+    if model.back_mutation or plan.shift_every or not (model.gamma and completed):
+        return None
+    diploid = [record for record in completed if record.takeover_at is not None]
+    best = [int(np.sign(r.counts[bool(diploid)]).argmax()) for r in diploid or completed]
+    if max(best) == model.loci:
+        return f"the least m has reached L = {model.loci}"
+    if diploid:  # their best class comes and goes with segregation, so only ⟨m⟩ can tell
+        window = _Window(plan, diploid, LENIENT)
+        return (window.trend() or window.replicates_apart()) if max(best) else None
+    totals, samples = np.transpose([(r.sums or {})["least_m"] for r in completed])
+    if (totals > min(best) * samples).any():
+        return (
+            f"the least m is {min(best)} at best, and {totals.sum() / samples.sum():.4g} on average"
+        )
+    return None
+
+
 def least_length(plan: Plan, completed: Sequence[Record]) -> float:
     """The steps that the run needs at the least to settle; infinite if more would not help."""
     window = _Window(plan, completed, STRICT)
@@ -120,8 +143,9 @@ class _Window:
                 return None
             if self.blocks == 1 or len(self.records) < _ENOUGH_REPLICATES:
                 return UNTESTED
+        model = self.plan.model
         # Near Γ = 1 the parity of m alternates, and an odd number of steps keeps some of that.
-        floor = 6 / self.plan.steps if self.plan.model.gamma > 0.9 else 1e-12
+        floor = 6 / self.plan.steps if model.gamma > 0.9 and model.mutation == "single" else 1e-12
         for name, values in self.values.items():
             early, late = values[:, : self.blocks // 4 or 1], values[:, self.blocks // 2 :]
             changes = late.mean(axis=1) - early.mean(axis=1)
@@ -213,7 +237,7 @@ class _Window:
             time = float(self.values[_M_ASEXUAL].mean()) / model.gamma
             if self._biased(_M_ASEXUAL, time, self.start):
                 return _too_slow("mutation", time, "build up ⟨m⟩_a", self.start)
-        rate = 2 * model.gamma / model.loci
+        rate = (1 + model.back_mutation) * model.gamma / model.loci
         if self.sexless:  # selection against every mutant can be quicker
             rate = max(rate, float(model.survival[0] - model.survival[1:].max()) - model.gamma)
         # Hereditary sexuals are short-lived copies of the asexuals, for whom the burn-in counts.

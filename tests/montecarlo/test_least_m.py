@@ -1,10 +1,13 @@
 """The asexuals' best class, and runs that lose it for good."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from compare import contest, side_by_side
 from meanfield import Epoch, Model
-from montecarlo import Ensemble, ReferenceSimulation, Simulation, simulate
+from montecarlo import DriftWarning, Ensemble, Plan, ReferenceSimulation, Simulation, simulate
 
 ENGINES = pytest.mark.parametrize("engine", [None, ReferenceSimulation])
 LOADED = Model("B", gamma=0.3, sigma=0.05, loci=8, mu=6)
@@ -44,3 +47,59 @@ def test_there_is_none_without_asexuals():
     assert simulate(model, population=30, steps=32, seed=1, warn=False).least_m is None
     course = Ensemble([Epoch(model, steps=5, population=30)], replicates=3, seed=1).run()
     assert course.least_m.tolist() == [0] + [None] * 5
+
+
+def one_way(fitness, loci=15, strategy="asexual", **rules):
+    rules = {"gamma": 0.1, "mutation": "poisson", "back_mutation": 0} | rules
+    return Model(strategy, loci=loci, survival_curve=fitness ** np.arange(loci + 1), **rules)
+
+
+SEXUAL = {"strategy": "B", "sigma": 1, "mitosis": True, "offspring": 2, "dominance": 0.5}
+
+
+@pytest.mark.parametrize("options", [{}, {"precision": 1e-4}, {"replicates": 1}])
+@pytest.mark.parametrize(
+    ("model", "population"),
+    [(one_way(0.98, 64), 300), (one_way(0.99), 20), (one_way(0.9, 30, **SEXUAL), 20)],
+    ids=["turning", "at its end", "diploid"],
+)
+def test_a_ratchet_is_told_in_the_first_window(model, population, options):
+    with pytest.warns(DriftWarning, match="over_time"):
+        result = simulate(model, population=population, seed=1, **options)
+    assert (result.status, [*result.doubts]) == ("ratcheting", ["ratcheting"])
+    assert result.plan.total_steps == Plan(model).total_steps
+
+
+def test_the_reference_engine_ratchets_too():
+    lengths = {"burn_in": 0, "transient": 0, "steps": 100, "replicates": 2}
+    options = {"population": 20, "engine": ReferenceSimulation, "warn": False}
+    assert simulate(one_way(0.98), seed=1, **lengths, **options).status == "ratcheting"
+
+
+@pytest.mark.parametrize("options", [{}, {"precision": 0.002}])
+@pytest.mark.parametrize(
+    ("model", "best"),
+    [
+        (one_way(0.7), 0),
+        (Model("asexual", gamma=0.1, back_mutation=0), 3),  # the paper's curve is a wall
+        (one_way(0.5, crossover=1, **SEXUAL), None),
+    ],
+)
+def test_a_run_that_keeps_its_best_class_is_ok(model, best, options):
+    result = simulate(model, population=300, seed=1, **options)
+    assert (result.status, result.least_m) == ("ok", best)
+
+
+@pytest.mark.parametrize(("back", "options"), [(0.5, {}), (0, {"shift_every": 20})])
+def test_a_loss_that_can_be_undone_is_no_ratchet(back, options):
+    result = simulate(one_way(0.98, back_mutation=back), population=30, seed=1, **options)
+    assert (result.status, result.least_m > 1) == ("ok", True)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_rows_and_contests_say_so():
+    model, options = one_way(0.98), {"population": 30, "seed": 1}
+    row = side_by_side(model, closures="pair", **options).iloc[-1]
+    assert (row.status, row.note_codes) == ("ratcheting", "ratcheting")
+    row = contest(model, replace(model, strategy="A"), trials=20, **options).iloc[-1]
+    assert (row.status, "course" in row.note) == ("drifting", True)
