@@ -229,7 +229,7 @@ class _Window:
         return _too_slow(name, float(lags.mean()), "rise" if way > 0 else "fall", elapsed)
 
     def slow_mutation(self) -> str | None:
-        """Too little time for mutation, which adds Γ to m a step and scrambles a strand in L/2Γ."""
+        """Too little time for mutation, which adds Γ to m a step and scrambles a strand."""
         model = self.plan.model
         if not model.gamma:
             return None
@@ -237,12 +237,12 @@ class _Window:
             time = float(self.values[_M_ASEXUAL].mean()) / model.gamma
             if self._biased(_M_ASEXUAL, time, self.start):
                 return _too_slow("mutation", time, "build up ⟨m⟩_a", self.start)
-        rate = (1 + model.back_mutation) * model.gamma / model.loci
+        rate = _scrambling(model)
         if self.sexless:  # selection against every mutant can be quicker
             rate = max(rate, float(model.survival[0] - model.survival[1:].max()) - model.gamma)
         # Hereditary sexuals are short-lived copies of the asexuals, for whom the burn-in counts.
         elapsed = self.start if self.sexless or model.hereditary else self.plan.transient
-        time = 1 / max(rate, 1e-300)
+        time = 1 / rate
         if _memory(time, elapsed, self.plan.steps) > self.standard.memory:
             return _too_slow("mutation", time, "reshape a strand", elapsed)
         return None
@@ -290,7 +290,7 @@ class _Window:
         correlation, most = _CORRELATION
         model = self.plan.model
         if name != _SHARE and model.gamma:  # ⟨m⟩ wanders at the pace of mutation
-            blocks = min(model.loci / (2 * model.gamma) * BLOCKS / self.plan.steps, BLOCKS)
+            blocks = min(BLOCKS / _scrambling(model) / self.plan.steps, BLOCKS)
             correlation = min(max(correlation, 3 * blocks**2), most)
         return float(correlation * np.diff(values, axis=1).var(axis=1, ddof=1).mean() / 2)
 
@@ -302,6 +302,11 @@ class _Window:
         from scipy.special import stdtrit
 
         return float(stdtrit(freedom, 1 - self.standard.false_alarm / 2))
+
+
+def _scrambling(model: Model) -> float:
+    """The rate at which a locus forgets its state: 2Γ/L under the paper's rule."""
+    return max((1 + model.back_mutation) * model.gamma / model.loci, 1e-300)
 
 
 def _too_slow(subject: str, time: float, verb: str, elapsed: int) -> str:

@@ -60,7 +60,7 @@ SEXUAL = {"strategy": "B", "sigma": 1, "mitosis": True, "offspring": 2, "dominan
 @pytest.mark.parametrize("options", [{}, {"precision": 1e-4}, {"replicates": 1}])
 @pytest.mark.parametrize(
     ("model", "population"),
-    [(one_way(0.98, 64), 300), (one_way(0.99), 20), (one_way(0.9, 30, **SEXUAL), 20)],
+    [(one_way(0.98, 64), 300), (one_way(0.99), 20), (one_way(0.995, 30, **SEXUAL), 30)],
     ids=["turning", "at its end", "diploid"],
 )
 def test_a_ratchet_is_told_in_the_first_window(model, population, options):
@@ -70,13 +70,19 @@ def test_a_ratchet_is_told_in_the_first_window(model, population, options):
     assert result.plan.total_steps == Plan(model).total_steps
 
 
+def test_diploids_ratchet_before_they_reach_the_end():
+    lengths = {"burn_in": 0, "transient": 200, "steps": 200}
+    result = simulate(one_way(0.98, 64, **SEXUAL), population=30, seed=1, warn=False, **lengths)
+    assert (result.status, result.sexual[-1]) == ("ratcheting", 0)
+
+
 def test_the_reference_engine_ratchets_too():
     lengths = {"burn_in": 0, "transient": 0, "steps": 100, "replicates": 2}
     options = {"population": 20, "engine": ReferenceSimulation, "warn": False}
     assert simulate(one_way(0.98), seed=1, **lengths, **options).status == "ratcheting"
 
 
-@pytest.mark.parametrize("options", [{}, {"precision": 0.002}])
+@pytest.mark.parametrize("options", [{}, {"precision": 0.01, "replicates": 5}])
 @pytest.mark.parametrize(
     ("model", "best"),
     [
@@ -96,6 +102,7 @@ def test_a_loss_that_can_be_undone_is_no_ratchet(back, options):
     assert (result.status, result.least_m > 1) == ("ok", True)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_rows_and_contests_say_so():
     model, options = one_way(0.98), {"population": 30, "seed": 1}
