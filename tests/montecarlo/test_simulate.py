@@ -173,7 +173,7 @@ def test_a_result_shows_its_answer():
 
 def test_a_result_without_an_answer_still_shows_itself():
     lost = simulate(Model("B", sigma=1), record_every=50, warn=False, **SHORT)
-    assert repr(lost) == "<Result, asexuals_lost: N = 200, 10 replicates>"
+    assert repr(lost) == "<Result, asexuals_lost: steps to a loss 1, N = 200, 10 replicates>"
     assert "nothing to average" in lost._repr_html_()
     assert repr(lost.series[0]) == "<Series of no records>"
     assert "<tbody></tbody>" in lost.series[0]._repr_html_()
