@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from compare._study.answers import Note, Verdict, significant
-from compare._study.contests import contest_of, models_of
+from compare._study.contests import APPLIES, contest_of, models_of
 from compare._study.quantities import SIMULATION
 from compare._study.question import checked_grid, one_blas_thread
 from compare._study.rows import Row, frame_of, listed, rows_of
 from meanfield import MeanFieldError, Model, StableStrategy, mutant_frequency, stable_strategies
-from meanfield.model import Floats, Times, check_model, check_steps, shown, usual_range
+from meanfield.model import STRATEGIES, Floats, Times, check_model, check_steps, shown, usual_range
 from montecarlo._work.jobs import Job, Progress, Task, records, run
 
 _TIMES = 150
@@ -119,6 +119,8 @@ def stable_values(
         0.001
     """
     grid = dict.fromkeys(check_model(m, "models") for m in checked_grid("models", listed(models)))
+    for strategy in {model.strategy for model in grid} - {*APPLIES.get(str(trait), STRATEGIES)}:
+        raise ValueError(f"trait must be one that strategy {strategy} has, got {trait!r}")
     jobs = [Job(functools.partial(_rows, model, trait, between)) for model in grid]
     (found,) = run([Task(records(jobs), len(jobs), True)], workers, executor, progress)
     return frame_of(row for rows in found for row in rows)

@@ -208,6 +208,7 @@ def test_who_meets_whom(sexevo, flags, pairs):
     ("flags", "message"),
     [
         ("--beta 1 --against --beta 2", "--beta must be the same in resident and mutant"),
+        ("--stable sigma", "trait must be one that strategy A has"),
         ("--stable mu --between 1,2", "trait must be"),
         ("--stable gamma --between 0.2,0.1", "--between must be"),
         ("--stable gamma --between 0.1,0.2 --gamma 0.1", "--gamma has no part"),
