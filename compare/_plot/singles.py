@@ -90,7 +90,7 @@ def _draw_cells(panel: Axes, cells: pd.DataFrame, look: Look, surface: Surface) 
     errors = cells.stderr.astype(float).fillna(0) if SIMULATION in set(cells.source) else None
     panel.errorbar(cells.m.astype(int), cells.percent, errors, **look)
     if cells.iloc[0].get("note_codes") != WITHOUT_RULE and cells.filter(["note"]).any(axis=None):
-        mark = surface.noted(style.DOUBTFUL, style.CROSS) | {
+        mark: Look = surface.noted(style.DOUBTFUL, style.CROSS) | {
             "color": look["color"],
             "markersize": 5,
         }
