@@ -35,6 +35,7 @@ from montecarlo._engine.llvm import (
     separate,
     signed,
 )
+from montecarlo._engine.mutation import PAPER, VARIED
 from montecarlo._engine.pools import (
     Pool,
     World,
@@ -99,11 +100,13 @@ def _run(world: World, until: int, last_draw: int) -> int:
         if state.time >= horizon:
             settle(world)
             horizon = last_stamped_step(world)
-        if is_clonal(world):
-            skip = clonal_steps(world, min(until, horizon))
-        else:
+        if not is_clonal(world):
             step(world)
             skip = skip_ahead(world)
+        elif world.rules.varied:
+            skip = clonal_steps(world, min(until, horizon), VARIED)
+        else:
+            skip = clonal_steps(world, min(until, horizon), PAPER)
         if skip:
             state.idle_steps = claim_idle_steps(world)
             last_draw -= scanned_count(world)

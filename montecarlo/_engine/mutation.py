@@ -12,6 +12,8 @@ from montecarlo._engine.llvm import (
     ahead_at,
     as_float,
     as_word,
+    high_product,
+    in_contest,
     inlined,
     opaque,
     pasted,
@@ -38,7 +40,6 @@ from montecarlo._engine.pools import (
 from montecarlo._engine.random import (
     MUTATION,
     below,
-    draw_below,
     draw_words,
     exponential,
     is_due,
@@ -49,44 +50,58 @@ from montecarlo._engine.random import (
     word,
 )
 
+#: The values of `rule`. Numba compiles a function anew for each, so the paper's pays for no other.
+PAPER, VARIED = range(2)
+
 
 @pasted
 def mutate(world: World) -> None:
+    if rarely(world.rules.varied):
+        _mutate_varied(world)
+    else:
+        _mutate_pool(world, ASEXUAL, PAPER)
+        _mutate_pool(world, SEXUAL, PAPER)
+        _mutate_singly(world, pool_of(world, ACTIVE), PAPER)
+
+
+@separate
+def _mutate_varied(world: World) -> None:
     """Under Poisson's law the diploids take two turns, which doubles their hits."""
-    _mutate_pool(world, ASEXUAL)
+    stand_alone(world)
+    _mutate_pool(world, ASEXUAL, VARIED)
     turns = 1 + world.rules.poisson
     while turns:
-        _mutate_pool(world, SEXUAL)
-        _mutate_singly(world, pool_of(world, ACTIVE))
+        _mutate_pool(world, SEXUAL, VARIED)
+        _mutate_singly(world, pool_of(world, ACTIVE), VARIED)
         turns = opaque(turns - 1)
 
 
 @pasted
-def _mutate_pool(world: World, kind: int) -> None:
+def _mutate_pool(world: World, kind: int, rule: int) -> None:
     pool = pool_of(world, kind)
     if world.rules.singly:
-        _mutate_singly(world, pool)
+        _mutate_singly(world, pool, rule)
     elif world.rules.flat:
-        if world.rules.varied:
+        if rule == VARIED and world.rules.poisson:
             _scatter_hits(world, kind)
         else:
             _mutate_flat(world, kind)
     elif is_due(world.state.mutation, pool.extent.size):
-        _mutate_in_batches(world, kind)
+        _mutate_in_batches(world, kind, rule)
 
 
 @inlined
-def _mutate_singly(world: World, pool: Pool) -> None:
+def _mutate_singly(world: World, pool: Pool, rule: int) -> None:
     clock, size = world.state.mutation, pool.extent.size
     while is_due(clock, size):
         stock(world, clock, MUTATION, 1)
-        _mutate_one(world, pool, size - 1 - clock.gap, clock.cursor)
+        _mutate_one(world, pool, size - 1 - clock.gap, clock.cursor, rule)
         tick(world, clock, MUTATION)
         world.state.events += 1
 
 
 @separate
-def _mutate_in_batches(world: World, kind: int) -> None:
+def _mutate_in_batches(world: World, kind: int, rule: int) -> None:
     stand_alone(world)
     pool, clock, mutants = pool_of(world, kind), world.state.mutation, scratch(BLOCK)
     following = pool.extent.size - 1 - clock.gap
@@ -96,15 +111,15 @@ def _mutate_in_batches(world: World, kind: int) -> None:
         following = list_due(world, pool, clock, MUTATION, following, mutants)
         world.state.events += clock.cursor - index
         while index < clock.cursor:
-            _mutate_one(world, pool, signed(mutants[index]), index)
+            _mutate_one(world, pool, signed(mutants[index]), index, rule)
             index = opaque(index + 1)
     clock.gap = -1 - following
 
 
 @inlined
-def _mutate_one(world: World, pool: Pool, member: int, cursor: int) -> None:
+def _mutate_one(world: World, pool: Pool, member: int, cursor: int, rule: int) -> None:
     before = load(pool, member)
-    after = mutated(world, before, cursor, -1, pool.diploid)
+    after = mutated(world, before, cursor, -1, pool.diploid, rule)
     tally(world, DEPARTURES, pool, before)
     tally(world, ARRIVALS, pool, after)
     replace(world, pool, member, after)
@@ -115,13 +130,17 @@ def _mutate_flat(world: World, kind: int) -> None:
     """One uniform number, stretched over 2L/Γ, is a mutation if below 2L, and then names it."""
     stand_alone(world)
     pool, variates, bits = pool_of(world, kind), scratch(BLOCK), 2 * world.rules.loci
-    stretch, mutants = bits / world.rules.gamma, 0
+    stretch, mutants, coins = bits / world.rules.gamma, 0, scratch(BLOCK)
     for first in range(0, pool.extent.size, BLOCK):
         draw_words(ahead_at(world.ahead), variates)
+        if world.rules.varied:
+            draw_words(ahead_at(world.ahead), coins)
         for index in range(min(BLOCK, pool.extent.size - first)):
             flip = np.int32(min(open_uniform(variates[index]) * stretch, bits))
             before = load(pool, first + index)
             after = _flipped(before, uint64(flip & 127), uint64(flip < bits), pool.diploid)
+            if world.rules.varied:
+                after = _varied(world, before, after, coins[index])
             store(pool, first + index, after)
             mutants += flip < bits
     world.state.events += mutants
@@ -129,37 +148,39 @@ def _mutate_flat(world: World, kind: int) -> None:
 
 @separate
 def _scatter_hits(world: World, kind: int) -> None:
-    """Varied, on the flat path. Nobody changes places, so each hit can fall on its own.
+    """Poisson's law on the flat path. Nobody changes places, so each hit can fall on its own.
 
-    The pool is a line with a unit for each member, on which exponential gaps make Poisson's law.
+    The pool is a line with a unit for each member, and the hits lie at exponential gaps on it.
     """
     stand_alone(world)
-    pool, ahead, rules = pool_of(world, kind), ahead_at(world.ahead), world.rules
-    gaps, flips, variates = scratch(BLOCK), scratch(BLOCK), scratch(BLOCK)
-    place, end = rules.poisson - 1.0, float(pool.extent.size)
-    while max(place, 0.0) < end:
+    pool, ahead, bits = pool_of(world, kind), ahead_at(world.ahead), uint64(2 * world.rules.loci)
+    gaps, variates, place = scratch(BLOCK), scratch(BLOCK), 0.0
+    while place < pool.extent.size:
         draw_words(ahead, gaps)
         draw_words(ahead, variates)
-        draw_below(ahead, flips, 2 * rules.loci)
         for index in range(BLOCK):
-            gap = exponential(gaps[index]) * unchecked(rules.scales)[MUTATION]
-            gaps[index] = as_word(gap if rules.poisson else 1 + np.floor(gap))
+            gaps[index] = as_word(
+                exponential(gaps[index]) * unchecked(world.rules.scales)[MUTATION]
+            )
         for index in range(BLOCK):
             place += as_float(gaps[index])
-            if place >= end:
+            if place >= pool.extent.size:
                 break
+            # The product's whole part names the bit, and its fraction is uniform again.
+            flip, variate = high_product(variates[index], bits), variates[index] * bits
             member = int(place)
-            after = _hit(world, load(pool, member), flips[index], variates[index], pool.diploid)
-            store(pool, member, after)
+            store(pool, member, _hit(world, load(pool, member), flip, variate, pool.diploid))
             world.state.events += 1
 
 
 @inlined
-def mutated(world: World, genome: Genome, cursor: int, mask: int, diploid: bool) -> Genome:
+def mutated(
+    world: World, genome: Genome, cursor: int, mask: int, diploid: bool, rule: int
+) -> Genome:
     """After the clock's success at `cursor`. With a `mask` of 0, and not −1, it will go unused."""
     rules, stream = world.rules, world.state.stream
     flip = uint64(unchecked(ahead_at(world.ahead).flips)[cursor])
-    if not rules.varied:
+    if rule == PAPER:
         return _flipped(genome, flip, uint64(1), diploid)
     genome = _hit(world, genome, flip, word(stream), diploid)
     if rules.poisson:
@@ -174,10 +195,19 @@ def mutated(world: World, genome: Genome, cursor: int, mask: int, diploid: bool)
 
 @inlined
 def _hit(world: World, genome: Genome, flip: uint64, variate: uint64, diploid: bool) -> Genome:
-    struck = genome[1] if flip & uint64(1) else genome[0]
-    bit = signed(struck >> (flip >> uint64(1)) & uint64(1))
-    chance = unchecked(world.rules.flipping)[2 * by_allele(world, genome) + bit]
-    return _flipped(genome, flip, uint64(variate < chance), diploid)
+    return _varied(world, genome, _flipped(genome, flip, uint64(1), diploid), variate)
+
+
+@inlined
+def _varied(world: World, before: Genome, after: Genome, variate: uint64) -> Genome:
+    """What is left of a flip, which may fail to gain a mutation or to lose one."""
+    chances, row = unchecked(world.rules.flipping), 2 * by_allele(world, before)
+    gains = uint64(0) - uint64(not in_contest(world) or variate < chances[row])
+    keeps = uint64(0) - uint64(variate >= chances[row + 1])
+    return (
+        after[0] & (before[0] | gains) | before[0] & keeps,
+        after[1] & (before[1] | gains) | before[1] & keeps,
+    )
 
 
 @inlined

@@ -190,7 +190,7 @@ def is_clonal(world: World) -> bool:
 
 
 @separate
-def clonal_steps(world: World, until: int) -> bool:
+def clonal_steps(world: World, until: int, rule: int) -> bool:
     """Take some steps, up to step `until`. Return whether a longer skip lies ahead."""
     stand_alone(world)
     state, size, ahead = world.state, world.rules.population, ahead_at(world.ahead)
@@ -198,9 +198,9 @@ def clonal_steps(world: World, until: int) -> bool:
     extent, last_round = pool.extent, ahead.counter + uint64(_ROUNDS_PER_CALL)
     while state.time < until and ahead.counter < last_round:
         begin_step(world)
-        member = _mutate_two(world, pool, size - 1 - state.mutation.gap)
+        member = _mutate_two(world, pool, size - 1 - state.mutation.gap, rule)
         while rarely(member >= 0):
-            member = _mutate_two(world, pool, member)
+            member = _mutate_two(world, pool, member, rule)
         state.mutation.gap = -1 - member
 
         first = reserve(world, 3)
@@ -235,7 +235,7 @@ def _try_thinned(world: World) -> None:
 
 
 @inlined
-def _mutate_two(world: World, pool: Pool, first: int) -> int:
+def _mutate_two(world: World, pool: Pool, first: int, rule: int) -> int:
     """Mutate `first` and the next, as far as they are in this step. Return who follows."""
     clock = world.state.mutation
     stock(world, clock, MUTATION, 2)
@@ -245,8 +245,8 @@ def _mutate_two(world: World, pool: Pool, first: int) -> int:
     world.state.events += clock.cursor - cursor
     # Both are read before anything is written, so that neither waits for the other.
     genomes = load(pool, max(first, 0)), load(pool, max(second, 0))
-    _mutate(world, pool, first, genomes[0], cursor)
-    _mutate(world, pool, second, genomes[1], middle)
+    _mutate(world, pool, first, genomes[0], cursor, rule)
+    _mutate(world, pool, second, genomes[1], middle, rule)
     return following
 
 
@@ -258,9 +258,9 @@ def _after(world: World, member: int, cursor: int) -> tuple[int, int]:
 
 
 @inlined
-def _mutate(world: World, pool: Pool, member: int, before: Genome, cursor: int) -> None:
+def _mutate(world: World, pool: Pool, member: int, before: Genome, cursor: int, rule: int) -> None:
     mask = opaque(~member >> 63)
-    after = mutated(world, before, cursor, mask, pool.diploid)
+    after = mutated(world, before, cursor, mask, pool.diploid, rule)
     record(world, DEPARTURES, ASEXUAL, before, world.stamp & mask)
     record(world, ARRIVALS, ASEXUAL, after, world.stamp & mask)
     demote = signed(fate(world, pool, after, SCANNED)) & mask
