@@ -29,6 +29,7 @@ nav:
       - precision.md
       - findings.md
       - which-wins.md
+      - textbooks.md
   - Reference:
       - commands.md
       - glossary.md
