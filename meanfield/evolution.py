@@ -38,6 +38,12 @@ class StableStrategy(NamedTuple):
     uninvadable: bool
 
 
+def resident_with(model: Model, trait: str, value: float) -> Model:
+    """The model that stands for this value of the trait."""
+    own: Any = _SOME_MATE if (trait, value) == ("parthenogenesis", 1) else value
+    return dataclasses.replace(model, **{trait: own})
+
+
 def stable_strategies(
     model: Model, trait: str, *, between: tuple[float, float] | None = None
 ) -> list[StableStrategy]:
@@ -78,13 +84,10 @@ def stable_strategies(
         inner = low * (high / low) ** place if in_logs else low + (high - low) * place
         return float(high if place >= 1 else min(max(inner, low), high))
 
-    def at(place: float) -> Model:
-        own: Any = _SOME_MATE if (trait, value(place)) == ("parthenogenesis", 1) else value(place)
-        return dataclasses.replace(model, **{trait: own})
-
     def rate(resident: float, mutant: float) -> float:
+        sides = (resident_with(model, trait, value(place)) for place in (resident, mutant))
         try:
-            return invasion_rate(at(resident), at(mutant))
+            return invasion_rate(*sides)
         except MeanFieldError as error:
             raise type(error)(f"at {trait} = {value(resident):.4g}, {error}") from error
 

@@ -61,6 +61,12 @@ def invasion_rate(resident: Model, mutant: Model) -> float:
         >>> round(invasion_rate(b, a), 4), round(invasion_rate(a, b), 4)
         (0.0095, -0.0084)
     """
+    check_contest(resident, mutant)
+    return _rate(resident, mutant)
+
+
+@functools.lru_cache(maxsize=64)  # `settled_frequency` asks again
+def _rate(resident: Model, mutant: Model) -> float:
     alleles = TwoAlleles(resident, mutant)
     steady = settled(resident)
     rate = 0.0 if resident == mutant else alleles.growth_while_rare(steady)
@@ -134,9 +140,9 @@ def settled_frequency(resident: Model, mutant: Model) -> float:
     """
     if (rate := invasion_rate(resident, mutant)) <= 0:
         return 0.0
+    if not check_contest(resident, mutant).allows_takeover:
+        return 1.0  # only haploids last, and they grow alike at any share
     alleles, back = TwoAlleles(resident, mutant), math.inf
-    if not alleles.model.allows_takeover:  # only haploids last, and they grow alike at any share
-        return 1.0
     with suppress(MeanFieldError):  # without that rate, the course alone tells
         back = invasion_rate(mutant, resident)
     if rate < _WEAK * resident.gamma and rate / 2 < -back < 2 * rate:

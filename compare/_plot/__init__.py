@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 _TIDY = {"strategy", "source", "kind", "m", "percent"}
 _SUMMARY = {"strategy", "gamma", "sigma", "status", "command"}
 _CONTESTS = {"resident", "mutant", "source", "neutral", "resident_strategy", "mutant_strategy"}
-_STABLE = {"strategy", "trait", "low", "high", "value", "attracting", "uninvadable"}
+_STABLE = {"strategy", "trait", "low", "high", "value", "attracting", "uninvadable", "note_codes"}
 
 
 def plot(

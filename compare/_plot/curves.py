@@ -21,7 +21,7 @@ _SINGULAR: dict[tuple[bool, bool], tuple[str, Look]] = {
     (True, True): ("attracting and uninvadable", {"marker": "o"}),
     (True, False): ("attracting, but invadable", {"marker": "o", "fillstyle": "none"}),
     (False, True): ("uninvadable, but not attracting", {"marker": "+"}),
-    (False, False): ("neither attracting nor uninvadable", {"marker": "x"}),
+    (False, False): ("neither attracting nor uninvadable", {"marker": "d", "fillstyle": "none"}),
 }
 
 
@@ -127,6 +127,8 @@ def stable(frame: pd.DataFrame, surface: Surface) -> Figure:
             words, look = _SINGULAR[bool(kind[0]), bool(kind[1])]
             look = surface.noted(words, NO_LINE | look | {"markersize": 6})
             panel.plot(rows.x, rows.value, **look | colour)
+        if len(doubtful := own[own.value.notna() & own.note_codes.fillna("").ne("")]):
+            panel.plot(doubtful.x, doubtful.value, **surface.noted(style.DOUBTFUL, style.CROSS))
         if len(none := own.x[own.value.isna()]):
             mark = surface.noted("no answer", _LOST) | colour
             panel.plot(none, 0 * none, transform=panel.get_xaxis_transform(), **mark)

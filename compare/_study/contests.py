@@ -23,7 +23,6 @@ from compare._study.question import (
 )
 from compare._study.rows import Row, listed
 from meanfield import (
-    Caveat,
     MeanFieldError,
     Model,
     diffusion_doubts,
@@ -47,6 +46,7 @@ RUN_OPTIONS = ("trials", "burn_in", "transient", "max_steps", "seed")
 
 _SET_UP = ("population", "mutants", "heterozygous", "shift_every")
 _DIGITS, _SETTLED_DIGITS = 8, 4  # of a theory, which its solver vouches for
+_MOST_FOLLOWED = 20  # contests of theory alone; a course costs as much as a hundred invasion rates
 
 
 @dataclass(frozen=True)
@@ -56,6 +56,8 @@ class Match(Question):
     contest: Contest
     names: tuple[str, str]
     simulation: bool = True
+    #: Whether a settled frequency is wanted even if it takes following the course.
+    follows: bool = True
 
     @classmethod
     def each(
@@ -70,7 +72,8 @@ class Match(Question):
         for contest in () if simulation else contests:
             check_theory_alone(contest)
         names = _strategy_names(contests)
-        return [cls(c, (names[c.resident], names[c.mutant]), simulation) for c in contests]
+        follows = simulation or len(contests) <= _MOST_FOLLOWED
+        return [cls(c, (names[c.resident], names[c.mutant]), simulation, follows) for c in contests]
 
     @functools.cached_property
     def asked(self) -> Asked:
@@ -97,7 +100,8 @@ class Match(Question):
 
     def seconds(self, closure: str) -> float:
         """Where diploids can take over, a settled frequency is found by following its course."""
-        return super().seconds(closure) * (20 if self.contest.shared.allows_takeover else 1)
+        followed = self.follows and self.contest.shared.allows_takeover
+        return super().seconds(closure) * (20 if followed else 1)
 
     def simulating(self, shelf: Shelf | None) -> Task[Answer]:
         store = {} if shelf is None else shelf
@@ -109,10 +113,12 @@ class Match(Question):
         values: Row = {}
         try:
             if closure == "pair":
-                values["invasion_rate"] = significant(invasion_rate(resident, mutant), _DIGITS)
-                notes = of_caveats(_doubts(resident))
-                settled = settled_frequency(resident, mutant)
-                values["settled_frequency"] = significant(settled, _SETTLED_DIGITS)
+                rate = invasion_rate(resident, mutant)
+                values["invasion_rate"] = significant(rate, _DIGITS)
+                notes = pair_notes(resident)
+                if self.follows or rate <= 0 or not self.contest.shared.allows_takeover:
+                    settled = settled_frequency(resident, mutant)
+                    values["settled_frequency"] = significant(settled, _SETTLED_DIGITS)
             else:
                 chance = diffusion_fixation(resident, mutant, **sizes)
                 notes = of_caveats(diffusion_doubts(resident, mutant, **sizes))
@@ -125,8 +131,8 @@ class Match(Question):
 
 
 @functools.lru_cache(maxsize=64)
-def _doubts(resident: Model) -> tuple[Caveat, ...]:
-    return fixed_point(resident, closure="pair").doubts
+def pair_notes(resident: Model) -> tuple[Note, ...]:
+    return of_caveats(fixed_point(resident, closure="pair").doubts)
 
 
 def trials_answer(contest: Contest, shelf: Shelf) -> Answer:

@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from compare._study.answers import Note, Verdict, significant
-from compare._study.contests import APPLIES, contest_of, models_of
+from compare._study.contests import APPLIES, contest_of, models_of, pair_notes
 from compare._study.quantities import SIMULATION
 from compare._study.question import checked_grid, one_blas_thread
 from compare._study.rows import Row, frame_of, listed, rows_of
 from meanfield import MeanFieldError, Model, StableStrategy, mutant_frequency, stable_strategies
+from meanfield.evolution import resident_with
 from meanfield.model import STRATEGIES, Floats, Times, check_model, check_steps, shown, usual_range
 from montecarlo._work.jobs import Job, Progress, Task, records, run
 
@@ -104,7 +105,8 @@ def stable_values(
     """`meanfield.stable_strategies` for each model, as rows that `plot` takes.
 
     Each has the parameters, the `trait`, a `value` of it, and whether that is `attracting` and
-    `uninvadable`. A model without any has one row, whose `status` and `note` say why.
+    `uninvadable`. Its `note` has the caveats of `pair` at that value. A model without any has one
+    row, whose `status` and `note` say why.
 
     Args:
         models: a model, or a list of them. Their own value of the trait does not count.
@@ -130,13 +132,15 @@ def _rows(model: Model, trait: str, between: Any, _: Progress | None) -> list[Ro
     try:
         with one_blas_thread():
             found = stable_strategies(model, trait, between=between)
+            residents = (resident_with(model, trait.lower(), each.value) for each in found)
+            verdicts = [Verdict("ok", pair_notes(resident)) for resident in residents]
         note = Note("neutral", "selection points nowhere in this range")
     except MeanFieldError as error:
-        found, note = [], Note.of_error(error)
+        found, verdicts, note = [], [], Note.of_error(error)
     trait = trait.lower()
     low, high = map(float, usual_range(model, trait) if between is None else between)
     row = model.columns | {trait: None, "trait": trait, "low": low, "high": high}
     return [
-        row | each._asdict() | {"value": float(significant(each.value, 4))} | Verdict().cells
-        for each in found
+        row | each._asdict() | {"value": float(significant(each.value, 4))} | verdict.cells
+        for each, verdict in zip(found, verdicts, strict=True)
     ] or [row | dict.fromkeys(StableStrategy._fields) | Verdict("no_answer", (note,)).cells]

@@ -174,3 +174,22 @@ def test_clones_evolve_the_least_mutation_in_every_format(sexevo, style):
 def test_a_neutral_trait_has_a_row_that_says_so():
     (row,) = stable_values(A, "crossover", between=(0, 1)).itertuples()
     assert (row.status, row.note_codes) == ("no_answer", "neutral")
+
+
+def test_a_stable_value_has_the_caveats_of_pair_and_a_mark():
+    models = [replace(ASEXUAL, back_mutation=back) for back in (0, 1)]
+    frame = stable_values(models, "gamma", between=(0.01, 0.1), workers=1)
+    assert frame.note_codes.tolist() == ["pair_no_ratchet", ""]
+    assert "ratchet" in frame.note[0]
+    (cross,) = (line for line in plot(frame).axes[0].lines if line.get_marker() == "x")
+    assert cross.get_ydata().tolist() == [0.01]
+
+
+@pytest.mark.parametrize("mitosis", [False, True])
+def test_a_large_grid_has_the_settled_frequencies_that_need_no_course(mitosis):
+    models = [Model("B", sigma=s, mitosis=mitosis, **SHORT) for s in np.linspace(0.01, 0.1, 6)]
+    rows = contest(models, simulation=False, workers=1).query("source == 'pair'")
+    spreads = rows.invasion_rate > 0
+    assert 0 < spreads.sum() < len(rows)
+    assert (rows.settled_frequency[~spreads] == 0).all()
+    assert rows.settled_frequency[spreads].fillna(-1).eq(-1 if mitosis else 1).all()
