@@ -7,7 +7,8 @@ followed by the diploids. The other classes are too rare to matter.
 """
 
 import functools
-from collections.abc import Callable, Iterable
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,9 +16,9 @@ from scipy import sparse
 
 from meanfield import closures
 from meanfield._genetics.classes import Genomes
-from meanfield._numerics.arrays import Mask, flatten
+from meanfield._numerics.arrays import Mask, flatten, ratio
 from meanfield._numerics.iteration import lagged, stationary_covariance
-from meanfield._stepping import first_population
+from meanfield._stepping import Stepper, first_population
 from meanfield.caveat import Caveat, in_words, those
 from meanfield.closures._base import Densities, densities_of
 from meanfield.closures.pair.step import PairCycle, Refill
@@ -50,11 +51,17 @@ _LONGEST_RELAXATION = 1e12  # steps; the rounding error of a variance is about 1
 _NONE, _FEW = 0.01, 10
 _LEAST_MARGIN = 2  # standard deviations of the vacancies, from the border to removal
 _ON_THE_BORDER = 1e-9
-_STEPS_PER_REPORT = 20
+
+#: Steps: a shorter leap costs more than plain ones; and the most of those between two tries.
+_SHORTEST_LEAP, _LONGEST_PAUSE = 16, 100
+_FARTHEST = 0.2  # that the present motion may go in a leap; a period of 2 thus allows none
+_FAINT = 0.01  # of the largest standard deviation; the share's is not followed closely below it
+_NEGLIGIBLE = 1e-100  # products of smaller entries underflow, which some processors do slowly
 
 #: Of their kind. A diploid's class is dropped below this times Γ, so that even a flow through it
 #: in every step is far slower than mutation.
 _RARE_DIPLOIDS, _RARE_HAPLOIDS = 1e-8, 1e-30
+_RARE_OF_TOLERANCE = 1e-3
 _LARGE_BLOCK = 30 * 2**20  # bytes
 
 
@@ -166,13 +173,12 @@ def spread(model: Model, *, population: int = 1000) -> Spread:
     kept = reached(now, model.gamma)
     step = NoisyStep(NoisyCycle(cycle, kept), now)
     jacobian = step.derivative()
-    of_one_step = step.before_refill(np.zeros_like(jacobian))
-    if step.margin(of_one_step) < _ON_THE_BORDER:
+    if step.margin(step.before_refill(np.zeros_like(jacobian))) < _ON_THE_BORDER:
         raise DegenerateModelError(
             "births and deaths balance exactly, so the steady state is on the border between "
             "cloning and removal, where the step has no derivative"
         )
-    covariance = stationary_covariance(jacobian, step.refill.covariance(of_one_step, kept))  # (N6)
+    covariance = stationary_covariance(jacobian, step.noise())  # (N6)
     variances = _variances(cycle, now, kept, covariance)
     memory, time = None, None
     if variances[-1]:  # (N7)
@@ -188,7 +194,7 @@ def spread(model: Model, *, population: int = 1000) -> Spread:
         asexual_sd=deviations[: model.loci + 1],
         sexual_sd=deviations[model.loci + 1 : -1],
         correlation_time=time,
-        doubts=point.doubts + _doubts(now, population, margin, none=0),
+        doubts=point.doubts + _doubts(map(np.sum, now), population, margin, none=0),
         _memory=memory,
     )
 
@@ -198,17 +204,20 @@ def spread_history(
     *,
     start: State | Genomes | None = None,
     record_every: int = 1,
+    tolerance: float | None = None,
     progress: Callable[[float], object] | None = None,
 ) -> SpreadCourse:
     """The spread between populations in time, through changes of the model and of N.
 
-    All populations begin alike, so it is 0 at step 0. Every step is taken, and at L = 15 one costs
-    about a hundred steps of `pair`.
+    All populations begin alike, so it is 0 at step 0. At L = 15 a step costs about a hundred
+    steps of `pair`, so give a long course a `tolerance`.
 
     Args:
         history: a list of `Epoch`, with at most 30 loci and without a `shift`.
         start: as in `iterate_history`.
         record_every: as there.
+        tolerance: the error allowed in a standard deviation, as a fraction of the largest one at
+            that record, and at most 0.01. It then leaps. By default it takes every step.
         progress: called every few steps with the fraction of them that is done.
 
     Raises:
@@ -225,25 +234,27 @@ def spread_history(
     first, _, population, *_ = epochs[0]
     with in_epoch(1):
         _check_loci(first)
-    mean = iterate_history(epochs, closure="pair", start=start, record_every=record_every)
-    course = NoisyCourse(closures.build("pair", first).begin(start))
-    deviations = np.zeros((len(mean.time), 2 * first.loci + 3))
-    doubts, clock = [mean.doubts[0]], 0
+    mean = iterate_history(
+        epochs, closure="pair", start=start, record_every=record_every, tolerance=tolerance
+    )
+    course = NoisyCourse(closures.build("pair", first).begin(start), tolerance)
+    variances, doubts, end = [np.zeros((1, 2 * first.loci + 3))], [mean.doubts[0]], 0
     for number, epoch in enumerate(epochs, 1):
         with in_epoch(number):
-            cycle = _cycle(epoch.model, epoch.conversion)
             if epoch.population != population:
                 course.resize(epoch.model, population / epoch.population)
-            population = epoch.population
-            for _ in range(epoch.steps):
-                course.step(cycle)
-                if (clock := clock + 1) == mean.time[record := len(doubts)]:
-                    variances = _variances(cycle, course.now, course.kept, course.covariance)
-                    deviations[record] = np.sqrt(variances / population)
-                    own = _doubts(course.now, population, course.margin, none=_NONE)
-                    doubts.append(mean.doubts[record] + own)
-                if progress and (clock % _STEPS_PER_REPORT == 0 or clock == mean.time[-1]):
-                    progress(clock / int(mean.time[-1]))
+            population, begin, end, known = epoch.population, end, end + epoch.steps, {}
+            times = mean.time[len(doubts) : mean.time.searchsorted(end, side="right")]
+            for clock, seen in course.advance(epoch, times - begin):
+                known[begin + clock] = seen
+                if progress:
+                    progress((begin + clock) / int(mean.time[-1]))
+        columns = np.transpose([*known.values()])
+        *own, margins, asexuals, sexuals = (np.interp(times, [*known], x) for x in columns)
+        variances.append(np.transpose(own) / population)
+        for margin, *kinds in zip(margins, asexuals, sexuals, strict=True):
+            doubts.append(mean.doubts[len(doubts)] + _doubts(kinds, population, margin, none=_NONE))
+    deviations = np.sqrt(np.concatenate(variances))
     return SpreadCourse(
         time=mean.time,
         sexual_fraction_sd=deviations[:, -1],
@@ -265,15 +276,17 @@ def _check_loci(model: Model) -> None:
         )
 
 
-def _doubts(now: Densities, population: int, margin: float, *, none: float) -> tuple[Caveat, ...]:
-    few = any(none < population * kind.sum() < _FEW for kind in now)
+def _doubts(
+    kinds: Iterable[float], population: int, margin: float, *, none: float
+) -> tuple[Caveat, ...]:
+    few = any(none < population * share < _FEW for share in kinds)
     border = those(spread_border=margin * population**0.5 < _LEAST_MARGIN)
     return (Caveat("spread_few", {"individuals": _FEW}),) * few + border
 
 
-def reached(now: Densities, gamma: float) -> Mask:
+def reached(now: Densities, gamma: float, tolerance: float = 0) -> Mask:
     """The classes that are worth keeping."""
-    shares = _RARE_HAPLOIDS, _RARE_DIPLOIDS * gamma
+    shares = _RARE_HAPLOIDS, max(_RARE_DIPLOIDS, _RARE_OF_TOLERANCE * tolerance) * gamma
     return np.concatenate([x > share * x.sum() for x, share in zip(now, shares, strict=True)])
 
 
@@ -312,6 +325,11 @@ class NoisyStep:
     def derivative(self) -> Floats:
         """J."""
         return self.refill.derivative(self._bred(np.eye(len(self._before))), self._noisy.kept)
+
+    def noise(self) -> Floats:
+        """B."""
+        none = np.zeros((len(self._before),) * 2)
+        return self.refill.covariance(self.before_refill(none), self._noisy.kept)
 
     def before_refill(self, covariance: Floats) -> Floats:
         """(N2): the covariance once all have moved and bred, from that at the step's start."""
@@ -352,33 +370,105 @@ def sexual_share(now: Densities, kept: Mask) -> Floats:
     return np.asarray(sexual - 1.0 * (now.diploids.sum() > now.haploids.sum()))
 
 
+class Frozen:
+    """(N9): many steps that all have the J and B of one."""
+
+    def __init__(self, step: NoisyStep) -> None:
+        self.step, self._steps = step, np.inf
+
+    def after(self, steps: int, covariance: Floats) -> Floats:
+        """The covariance so many steps later. They are a power of 2."""
+        if steps < self._steps:
+            self._steps, self._jacobian, self._noise = 1, self.step.derivative(), self.step.noise()
+        while self._steps < steps:
+            self._noise = self._of(self._noise)
+            self._steps, self._jacobian = 2 * self._steps, self._jacobian @ self._jacobian
+            self._jacobian[abs(self._jacobian) < _NEGLIGIBLE] = 0
+        return self._of(covariance)
+
+    def _of(self, covariance: Floats) -> Floats:
+        return self._jacobian @ covariance @ self._jacobian.T + self._noise
+
+
 class NoisyCourse:
     """The densities and their covariance in time, from a given start."""
 
-    def __init__(self, now: Densities) -> None:
-        self.now, self.kept = now, flatten(now) > 0
+    def __init__(self, now: Densities, tolerance: float | None) -> None:
+        self.now, self.kept, self._tolerance = now, flatten(now) > 0, tolerance or 0
         self.covariance = np.zeros((self.kept.sum(),) * 2)
-        self._noisy: NoisyCycle | None = None
         # Once it has freed a block this large, glibc reuses the memory of each step's matrices. It
         # would otherwise ask the system for it every time, which doubles the time of a step.
         np.empty(_LARGE_BLOCK, np.uint8)
-        #: As of the last step.
-        self.margin = np.inf
 
-    def step(self, cycle: PairCycle) -> None:
-        after = cycle.step(*self.now)
-        new = reached(after, cycle.model.gamma) & ~self.kept
+    def advance(self, epoch: FullEpoch, times: Times) -> Iterator[tuple[int, Floats]]:
+        """Steps into the epoch, and `_seen` there. Any of `times` that is left out is in a leap."""
+        self._closure = closures.build("pair", epoch.model, converting=epoch.conversion)
+        self._noisy = NoisyCycle(_cycle(epoch.model, epoch.conversion), self.kept)
+        clock = 0
+        while clock < epoch.steps:
+            for left in reversed(range(min(_SHORTEST_LEAP + clock // 8, _LONGEST_PAUSE))):
+                clock, margin = clock + 1, self._step()
+                if not left or clock == times[times.searchsorted(clock)]:
+                    yield clock, self._seen(margin)
+                if clock == epoch.steps:
+                    return
+            for steps, margin in self._leaps(epoch.steps - clock) if self._tolerance else ():
+                yield (clock := clock + steps), self._seen(margin)
+
+    def _seen(self, margin: float) -> Floats:
+        """The `_variances`, the `margin`, and the shares of both kinds."""
+        variances = _variances(self._noisy.cycle, self.now, self.kept, self.covariance)
+        return np.append(variances, [min(margin, MAX_STEPS), *map(np.sum, self.now)])
+
+    def _admit(self, later: Densities) -> None:
+        """Keep the classes that matter by then."""
+        cycle = self._noisy.cycle
+        new = reached(later, cycle.model.gamma, self._tolerance) & ~self.kept
         if new.any():
             self.kept = self.kept | new
             old, covariance = ~new[self.kept], np.diag(flatten(self.now)[self.kept])
             covariance[np.ix_(old, old)] = self.covariance
-            self.covariance = covariance
-        if not (self._noisy and self._noisy.cycle is cycle and self._noisy.kept is self.kept):
-            self._noisy = NoisyCycle(cycle, self.kept)
+            self.covariance, self._noisy = covariance, NoisyCycle(cycle, self.kept)
+
+    def _step(self) -> float:
+        """One plain step, and its margin."""
+        self._admit(after := self._noisy.cycle.step(*self.now))
         step = NoisyStep(self._noisy, self.now)
         bred = step.before_refill(self.covariance)
-        self.now, self.margin = after, step.margin(bred)
+        self.now, margin = after, step.margin(bred)
         self.covariance = step.refill.covariance(bred, self.kept)
+        return margin
+
+    def _leaps(self, left: int) -> Iterator[tuple[int, float]]:
+        """(N9): the steps of each leap and the margin after it, for as long as leaps pay."""
+        cycle, steps, first = self._noisy.cycle, _SHORTEST_LEAP, None
+        while True:
+            speed = abs(flatten(cycle.step(*self.now)) - flatten(self.now)).sum()
+            while steps > left or steps * speed > _FARTHEST:
+                steps //= 2
+            if steps < _SHORTEST_LEAP:
+                return
+            times, kept = np.array([0, steps]), self.kept
+            mean = Stepper("pair", self._closure, self.now, times, False, self._tolerance / 100)
+            deque(mean.advance(steps), maxlen=0)
+            self._admit(mean.now)
+            if not first or self.kept is not kept:
+                first = Frozen(NoisyStep(self._noisy, self.now))
+            second = Frozen(NoisyStep(self._noisy, mean.now))
+            with np.errstate(over="ignore", invalid="ignore"):
+                halfway = first.after(steps // 2, self.covariance)
+                last = second.after(steps // 2, halfway)
+                a, b, c = (
+                    _variances(cycle, self.now, self.kept, x)
+                    for x in (self.covariance, halfway, last)
+                )
+                sizes = np.sqrt(c * c.max())
+                sizes[-1] = c[-1] + _FAINT**2 * c.max()
+                error = ratio(abs(b - (a + c) / 2), 2 * sizes).max() / self._tolerance
+            if error <= 1:
+                self.now, self.covariance, first, left = mean.now, last, second, left - steps
+                yield steps, second.step.margin(second.step.before_refill(last))
+            steps = 2 * steps if error < 1 / 3 else steps if error <= 1 else steps // 2
 
     def resize(self, model: Model, old: float) -> None:
         """(N8): N changes, and the old one is this share of the new."""

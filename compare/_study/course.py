@@ -55,6 +55,7 @@ _MOST_SURVEYED = 1000  # records, unless asked; at more, the surveys could cost 
 _PLOTTED_RECORDS = 500
 _MOST_INDIVIDUAL_STEPS = 10**18  # N × steps, within what a history allows
 _PATIENCE = 60  # seconds for the course of a closure that is only an aside to its fixed point
+_SPREAD_TOLERANCE = 0.01  # it takes 5,000 replicates to measure a spread this well
 _CELLS = {"stderr": "fractions_error", "sd": "fractions_spread", "stderr_of_kind": "shape_error"}
 _CELLS["sd_stderr"] = "fractions_spread_error"
 
@@ -175,7 +176,8 @@ class History(Question):
             values = distribution(both_kinds(path), **measured(path, closure, True))
             verdicts = [Verdict("ok", of_caveats(doubts)) for doubts in path.doubts]
         if noisy:  # up to the epoch that it does not cover
-            found, _, reason = self._as_far_as(partial(spread_history, progress=progress), epochs)
+            stray = partial(spread_history, tolerance=_SPREAD_TOLERANCE, progress=progress)
+            found, _, reason = self._as_far_as(stray, epochs)
             notes = list(map(of_caveats, found.doubts if found else ()))
             notes += [(Note.of("no_spread", reason=reason),)] * (len(verdicts) - len(notes))
             verdicts = [
@@ -190,8 +192,8 @@ class History(Question):
         return without_rule(Answer(closure, verdicts, padded), self.ensemble)
 
     def seconds(self, closure: str) -> float:
-        steps = int(self.ensemble.time[-1])  # the spread takes each, and the rest can leap
-        plain = steps / 5 if self.spread and closure == "pair" else min(steps, 3000) / 100
+        steps = min(int(self.ensemble.time[-1]), 3000)  # beyond which leaps take over
+        plain = steps / (20 if self.spread and closure == "pair" else 100)
         return super().seconds(closure) * plain
 
     def _as_far_as(

@@ -150,7 +150,7 @@ def test_in_time_the_spread_follows_n_and_ends_at_a_shift():
     rows = frame.groupby(["source", "time"]).first()
     ours, simulated = rows.loc["pair"], rows.loc["montecarlo"]
     theory = 100 * spread_history(history[:2], record_every=10).sexual_fraction_sd
-    assert ours.sexual_percent_sd[:-1].tolist() == pytest.approx(theory)
+    assert ours.sexual_percent_sd[:-1].tolist() == pytest.approx(theory, rel=0.01)
     z = (ours.sexual_percent_sd - simulated.sexual_percent_sd) / simulated.sexual_percent_sd_stderr
     assert (z.count(), z.abs().max() < 4) == (4, True)
     assert ["spread_off" in ours.note_codes[step] for step in (30, 40)] == [False, True]

@@ -185,7 +185,7 @@ def test_the_caveats_of_the_mean_hold_for_the_spread():
 @pytest.mark.parametrize(
     ("model", "error", "words"),
     [
-        (Model("A", gamma=1), DegenerateModelError, "marginal, so fluctuations .* do not fade"),
+        (Model("A", gamma=1), DegenerateModelError, "marginal"),
         (Model("A", gamma=0), DegenerateModelError, "at gamma = 0"),
         (Model("A", gamma=1e-14), ConvergenceError, "relaxation time of at most 1e"),
         (Model("A", loci=31), NotCoveredError, "needs loci ≤ 30, .* got 31"),
@@ -210,4 +210,28 @@ def test_a_course_says_in_which_epoch_it_has_no_answer():
 def test_progress_rises_to_one():
     done = []
     spread_history([Epoch(Model("A", loci=3), steps=50)], progress=done.append)
-    assert done == [0.4, 0.8, 1]
+    assert (done, len(done) > 1, done[-1]) == (sorted(done), True, 1)
+
+
+@pytest.mark.parametrize(
+    "rules",
+    [
+        {"strategy": "A", "gamma": 0.004},
+        {"strategy": "A", "gamma": 1},
+        {"strategy": "B", "gamma": 0.05, "sigma": 0.05, "mitosis": True, "offspring": 2},
+        {"strategy": "B", "gamma": 0.1, "sigma": 0.012, "offspring": 3, "crossover": 0.5},
+    ],
+)
+def test_leaps_stay_within_their_tolerance(rules):
+    history = [Epoch(Model(**rules, loci=5, mu=3), steps=900), Epoch(steps=300, population=300)]
+    exact, leapt = (
+        np.column_stack([band.asexual_sd, band.sexual_sd, band.sexual_fraction_sd])
+        for band in (spread_history(history, record_every=7, tolerance=x) for x in (None, 0.01))
+    )
+    assert (abs(leapt - exact) <= 0.01 * exact.max(axis=1, keepdims=True)).all()
+
+
+def test_leaps_reach_the_steady_spread_after_millions_of_steps():
+    model = Model("B", gamma=1e-5, sigma=1e-3, loci=6)
+    band = spread_history([Epoch(model, steps=10**7)], record_every=10**6, tolerance=0.01)
+    assert band.sexual_fraction_sd[-1] == pytest.approx(spread(model).sexual_fraction_sd, rel=0.01)
