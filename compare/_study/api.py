@@ -206,7 +206,7 @@ def over_time(
         survey: whether the simulation measures the load, the heterozygosity and the like, which
             takes a pass over all genomes at each record. By default it does, up to 1,000 records.
         spread: whether `pair` also predicts `sd` and `sexual_percent_sd`, up to the first shift.
-            That takes every step, at a few milliseconds each.
+            It leaps, and is within 1% of the largest of them, as in `meanfield.spread_history`.
         seed: as for `side_by_side`. The integer is in the column `seed`.
         workers: as there.
         executor: as there.
@@ -265,6 +265,9 @@ def contest(
     counts `fixed`, `lost` and `undecided`, the share `fixation` with its standard error and 95%
     interval, and the `fixation_time`. `neutral` is the chance that a mere marker fixes. If `status`
     is not "ok", `note` says why, and so does a `UserWarning`. The rules of a contest are our own.
+
+    Where diploids can take over, the `settled_frequency` of a mutant that spreads takes about a
+    second. More than 20 contests without a simulation leave those cells empty.
 
     Args:
         resident: a model, or a list of them; or a list of (resident, mutant), to name each pair.

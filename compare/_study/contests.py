@@ -27,10 +27,11 @@ from meanfield import (
     Model,
     diffusion_doubts,
     diffusion_fixation,
-    fixed_point,
     invasion_rate,
     settled_frequency,
 )
+from meanfield._genetics.mutation import LEAST_BACK
+from meanfield.closures.pair.alleles import point_of
 from meanfield.model import CONTESTED, MODIFIERS, by_copies
 from montecarlo import Contest
 from montecarlo._questions import Rule
@@ -81,7 +82,7 @@ class Match(Question):
         row: Row = dict(zip(SIDES, self.names, strict=True))
         differing = _differing(contest)
         for side, model in zip(SIDES, self.models, strict=True):
-            own = shared | {name: model.columns[name] for name in (*CONTESTED, *differing)}
+            own = shared | {k: x for k, x in model.columns.items() if k in (*CONTESTED, *differing)}
             row |= {f"{side}_{name}": own[name] for name in (*CONTESTED, *MODIFIERS)}
         row |= {k: x for k, x in shared.items() if k not in CONTESTED} | dict.fromkeys(differing)
         row |= {name: getattr(contest, name) for name in _SET_UP} | start_and_rule(contest)
@@ -89,7 +90,8 @@ class Match(Question):
         if contest._lengthens:  # like `neutral`, the simulation's answer has it
             row["transient"] = None
         row["neutral"] = contest.mutants / contest.population
-        return Asked("contest", [row], theories_of(row) + (SIMULATION,) * self.simulation)
+        theories = theories_of(contest.shared, contest.shift_every)
+        return Asked("contest", [row], theories + (SIMULATION,) * self.simulation)
 
     @property
     def models(self) -> list[Model]:
@@ -102,6 +104,9 @@ class Match(Question):
         """Where diploids can take over, a settled frequency is found by following its course."""
         followed = self.follows and self.contest.shared.allows_takeover
         return super().seconds(closure) * (20 if followed else 1)
+
+    def suffices(self, stored: Answer) -> bool:
+        return stored.source != "pair" or "settled_frequency" in stored.values or not self.follows
 
     def simulating(self, shelf: Shelf | None) -> Task[Answer]:
         store = {} if shelf is None else shelf
@@ -130,9 +135,8 @@ class Match(Question):
         return without_rule(Answer.steady(closure, Verdict("ok", notes), values), self.contest)
 
 
-@functools.lru_cache(maxsize=64)
 def pair_notes(resident: Model) -> tuple[Note, ...]:
-    return of_caveats(fixed_point(resident, closure="pair").doubts)
+    return of_caveats(point_of(resident).doubts)
 
 
 def trials_answer(contest: Contest, shelf: Shelf) -> Answer:
@@ -164,11 +168,11 @@ def trials_answer(contest: Contest, shelf: Shelf) -> Answer:
     return Answer.steady(SIMULATION, verdict, values)
 
 
-def theories_of(row: Row) -> tuple[str, ...]:
-    """Those that apply. Both need a steady state, and the diffusion follows only haploids."""
-    if row.get("shift_every"):
+def theories_of(shared: Model, shift_every: int | None) -> tuple[str, ...]:
+    """Both need a steady state. The diffusion follows only haploids, and has no ratchet."""
+    if shift_every:
         return ()
-    return THEORIES[: 1 if any(model.allows_takeover for model in models_of(row)) else 2]
+    return THEORIES[: 1 if shared.allows_takeover or shared.back_mutation < LEAST_BACK else 2]
 
 
 def models_of(row: Row) -> tuple[Model, Model]:

@@ -10,13 +10,14 @@ import pandas as pd
 
 from compare._study import migrate
 from compare._study.answers import Answer, Note
-from compare._study.contests import THEORIES, contest_of, theories_of, trials_answer
+from compare._study.contests import THEORIES, contest_of, models_of, theories_of, trials_answer
 from compare._study.folder import Folder, Shelf
 from compare._study.quantities import SIMULATION
 from compare._study.question import Asked, truth
 from compare._study.rows import Row, frame_of
 from compare._study.table import Comparison, summaries, tidy
 from meanfield import CLOSURES
+from meanfield.model import check_contest
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +87,8 @@ def _of_folder(folder: Folder, everything: bool) -> Row:
     for asked in sorted(folder.everything(), key=_by_settings) if everything else every:
         shelf = folder.shelf(asked)
         if kind == "contest":  # an earlier folder also has the answers of those that do not apply
-            fitting = theories_of(asked.settings[0])
+            row = asked.settings[0]
+            fitting = theories_of(check_contest(*models_of(row)), row.get("shift_every"))
             own = (name for name in THEORIES if name in fitting or asked.key(name) in shelf)
             asked = asked._replace(sources=(*own, *[SIMULATION] * (SIMULATION in asked.sources)))
         is_simulated = bool(asked.settings[0][asked.size])

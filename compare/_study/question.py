@@ -102,6 +102,10 @@ class Question(ABC):
     def solve(self, closure: str, simulated: Answer | None, progress: Progress | None) -> Answer:
         """`simulated` is there if the closure `follows_the_run`."""
 
+    def suffices(self, stored: Answer) -> bool:
+        """Whether a closure's stored answer has all that is asked."""
+        return True
+
     def seconds(self, closure: str) -> float:
         """A guess of what `solve` takes. It grows with the classes of two strands, as L³."""
         cost = CLOSURE_TRAITS[closure].relative_cost if closure in CLOSURES else 1

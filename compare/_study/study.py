@@ -115,7 +115,8 @@ class Study:
                 continue
             answer = Answer.restored(entry)
             if source != SIMULATION:
-                known |= {source: answer} if entry["versions"] == versions() else {}
+                if entry["versions"] == versions() and question.suffices(answer):
+                    known[source] = answer
             # What is stored of a rule is checked by running its first job again.
             elif not (asked.settings[0].get("engine") or getattr(question, "record_every", None)):
                 known[source] = answer

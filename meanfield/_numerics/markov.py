@@ -21,6 +21,7 @@ _MOST_SHIFTS, _SOLVES = 60, 4
 RESOLVED = 1e-13  # of the rates involved
 _MARGIN = 1e-5  # of the last gain, by which a shift stays above the bound
 _RITZ = 1e-14  # the relative residual that Arnoldi's method is asked for
+_BASIS, _RESTARTS = 10, 12  # of that method, which mostly needs no restart
 _TRACE = 1e-30  # of a value, which stays where that method gives 0
 _FLOOR = 1e-200  # keeps the iterate positive where it would underflow
 
@@ -148,6 +149,7 @@ def _by_arnoldi(inverse: Solver, values: Floats) -> tuple[Floats, float]:
     if len(values) > 2:
         scaled = operator_of(lambda x: inverse(x * values) / values, len(values))
         with suppress(ArpackError):
-            (root,), vectors = eigs(scaled, 1, v0=np.ones(len(values)), tol=_RITZ, maxiter=6)
+            start, basis = np.ones(len(values)), min(_BASIS, len(values))
+            (root,), vectors = eigs(scaled, 1, v0=start, ncv=basis, tol=_RITZ, maxiter=_RESTARTS)
             return values * (abs(vectors[:, 0]) + _TRACE), 1 / abs(root)
     return values, 0

@@ -186,10 +186,19 @@ def test_a_stable_value_has_the_caveats_of_pair_and_a_mark():
 
 
 @pytest.mark.parametrize("mitosis", [False, True])
-def test_a_large_grid_has_the_settled_frequencies_that_need_no_course(mitosis):
+def test_a_large_grid_has_the_settled_frequencies_that_need_no_course(mitosis, tmp_path):
     models = [Model("B", sigma=s, mitosis=mitosis, **SHORT) for s in np.linspace(0.01, 0.1, 6)]
-    rows = contest(models, simulation=False, workers=1).query("source == 'pair'")
+    how = {"simulation": False, "workers": 1, "out": tmp_path}
+    rows = contest(models, **how).query("source == 'pair'")
     spreads = rows.invasion_rate > 0
     assert 0 < spreads.sum() < len(rows)
     assert (rows.settled_frequency[~spreads] == 0).all()
     assert rows.settled_frequency[spreads].fillna(-1).eq(-1 if mitosis else 1).all()
+    first = rows[spreads].iloc[0]
+    pair = (replace(models[0], sigma=s) for s in (first.resident_sigma, first.mutant_sigma))
+    assert contest(*pair, **how).settled_frequency[0] > 0
+
+
+def test_one_way_mutation_has_no_row_for_the_diffusion():
+    pair = (replace(model, back_mutation=0) for model in (ASEXUAL, A))
+    assert contest(*pair, simulation=False, workers=1).source.tolist() == ["pair"]

@@ -38,10 +38,13 @@ def cycle_of(model: Model) -> PairCycle:
     return PairCycle(model, converting=True)
 
 
+point_of = _remembered(stable_point)
+
+
 @_remembered
 def settled(model: Model) -> Densities:
     """The steady state of `pair`."""
-    return densities_of(stable_point(model).state, cycle_of(model).classes)
+    return densities_of(point_of(model).state, cycle_of(model).classes)
 
 
 class Mixture(NamedTuple):
