@@ -1,16 +1,17 @@
-"""The six steps, word for word, in NumPy: slow, readable, and the yardstick of the fast engine."""
+"""The six steps, word for word, for everyone: readable, and the yardstick of the fast engine."""
 
 import contextlib
 import copy
 import functools
 import math
-import operator
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from meanfield.model import Floats, Model, Prospects, prospects
+from montecarlo import _loops as loops
 from montecarlo._population.base import Outset, Totals
 from montecarlo._population.hooks import Hooks, Mask, Slots, Traits
 from montecarlo._population.observing import DEATHS, Frames, Survey, mean_distance
@@ -19,15 +20,12 @@ from montecarlo.errors import AsexualsLostError
 from montecarlo.genomes import Genomes, Words
 from montecarlo.series import Counts
 
-_STEPS_BETWEEN_REPORTS = 16
-_LOCI = np.uint64(1) << np.arange(64, dtype=np.uint64)
+_STEPS_BETWEEN_REPORTS = 64
+_ALWAYS = np.zeros(0, bool)
 
 
-@functools.lru_cache(maxsize=4)
-def _axes_that_matter(table: bytes, rows: int) -> int:
-    """By its content, since a rule may change a table in place."""
-    entries = np.frombuffer(table, np.uint8).reshape(rows, rows, -1)
-    return 2 if (entries != entries[:, :1]).any() else int((entries != entries[0, 0]).any())
+def _any(rate: float | Floats) -> bool:
+    return bool(rate if isinstance(rate, float) else rate.any())
 
 
 class ReferenceSimulation(Hooks):
@@ -64,9 +62,17 @@ class ReferenceSimulation(Hooks):
     conversion_steps: int | None = None
     takeover_at: int | None = None
     _conversions = 0
-    _fates: tuple[int, ...] = (0, 0, 0, 0)  # the deaths and the lives of all, and of the sexuals
     _cumulative_counts: Counts | int = 0
     _cumulative_traits: Mapping[str, Floats] = {}
+
+    @functools.cached_property
+    def _fates(self) -> Counts:
+        """The deaths and the lives of all, and of the sexuals."""
+        return np.zeros(4, np.int64)
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        super().__setstate__(stored)
+        self._fates = np.array(self._fates)  # a pickle may have a tuple
 
     def _begin(self, outset: Outset) -> None:
         check_names(type(self))
@@ -94,8 +100,7 @@ class ReferenceSimulation(Hooks):
             self.mutate()
             lived = self.alive.copy()
             self.survive()
-            self.alive &= lived  # an empty slot stays empty
-            self._count_deaths(lived)
+            loops.bury(lived, self.alive, self.sexual, self._fates)
             if self.time > self.burn_in and self.model.strategy != "asexual":
                 sexuals = np.count_nonzero(self.sexual)
                 self.activate()
@@ -135,7 +140,7 @@ class ReferenceSimulation(Hooks):
     @property
     def m(self) -> NDArray[np.uint8]:
         """The expressed mutations in each slot."""
-        return np.asarray(np.bitwise_count(self.first & self.second))
+        return np.bitwise_count(self.first & self.second)
 
     @functools.cached_property
     def prospects(self) -> Prospects:
@@ -148,12 +153,9 @@ class ReferenceSimulation(Hooks):
 
     def look_up(self, table: Floats) -> Floats:
         """Each slot's entry in a table of `prospects`."""
-        axes = _axes_that_matter(table.tobytes(), len(table))
-        if axes == 0:  # as for Model B's activation
-            return table[0, :1].repeat(len(self.first))
-        if axes == 1:  # as without dominance
-            return table[:, 0].take(self.m)
-        return np.asarray(table[self.m, np.bitwise_count(self.first ^ self.second)])
+        entries = np.empty(len(self.first))
+        loops.look_up(table, self.m, self.first, self.second, entries)
+        return entries
 
     def chance(self, probability: float | Floats) -> Mask:
         """An independent trial for each slot."""
@@ -179,14 +181,12 @@ class ReferenceSimulation(Hooks):
         """
         if not len(mutants):
             return
-        loci = self.model.loci
-        bits = self.random.integers(2 * loci, size=len(mutants))
-        flips, haploid = _LOCI.take(bits % loci), ~self.sexual[mutants]
-        if (back := self.model.back_mutation) < 1:
-            struck = np.where(bits < loci, self.first[mutants], self.second[mutants])
-            flips *= (struck & flips == 0) | (self.random.random(len(mutants)) < back)
-        self.first[mutants] ^= flips * (haploid | (bits < loci))
-        self.second[mutants] ^= flips * (haploid | (bits >= loci))
+        if getattr(mutants, "dtype", None) != np.intp:
+            mutants = np.arange(self.population)[mutants]
+        loci, chance = self.model.loci, self.model.back_mutation
+        bits = self._integers(2 * loci, len(mutants))
+        back = self.random.random(len(mutants)) < chance if chance < 1 else _ALWAYS
+        loops.flip(self.first, self.second, self.sexual, mutants, bits, back, loci)
 
     def survival_chances(self) -> Floats:
         """The chance to survive, in the shape (N,): P(e), less a diploid's cost."""
@@ -208,16 +208,13 @@ class ReferenceSimulation(Hooks):
         """Step 3: become active, and with that sexual."""
         model, chances = self.model, self._chances("activation_chances")
         # Chances that are all 0 or 1, as at Model A's threshold, need no draw.
-        if model.strategy == "B" or (chosen := chances == 1).tobytes() != (chances > 0).tobytes():
-            chosen = self.chance(chances)
+        certain = model.strategy != "B" and loops.certain(chances)
+        chosen = chances == 1 if certain else self.chance(chances)
         limit = math.inf if self.conversion_steps is None else self.burn_in + self.conversion_steps
-        if not self.conversion or self.time > limit:
-            chosen = chosen & self.sexual
-        waiting = self.active
-        self.active = waiting | chosen & self.alive
-        self.sexual |= self.active
-        if np.count_nonzero(self._rate("parthenogenesis")):
-            self.breed_alone(self.active & ~waiting)
+        conversion = bool(self.conversion and self.time <= limit)
+        loops.activate(chosen, self.alive, self.sexual, self.active, conversion)
+        if _any(self._rate("parthenogenesis")):
+            self.breed_alone(chosen)
 
     def breed_alone(self, newly_active: Mask) -> None:
         """Some seek no mate, and are replaced by an offspring of two of their own gametes."""
@@ -235,7 +232,8 @@ class ReferenceSimulation(Hooks):
         if self._is_own("may_mate"):
             mothers, fathers = self._allowed_couples(queue)
         else:
-            mothers, fathers = queue[: len(queue) // 2 * 2].reshape(2, -1)
+            couples = len(queue) // 2
+            mothers, fathers = queue[:couples], queue[couples : 2 * couples]
         if more := self.model.offspring - 1:
             *strands, siblings = self._offspring(mothers.repeat(more), fathers.repeat(more))
         self.first[mothers], self.second[mothers], traits = self._offspring(mothers, fathers)
@@ -244,27 +242,27 @@ class ReferenceSimulation(Hooks):
             slots = len(self.alive)
             self.add(*strands)
             self._set_traits(slice(slots, None), siblings)
-        self.active[mothers] = self.active[fathers] = self.alive[fathers] = False
+        loops.end_matings(mothers, fathers, self.alive, self.active)
 
     def _offspring(self, mothers: Slots, fathers: Slots) -> tuple[Words, Words, Traits]:
-        eggs, sperm = (self._strands(self.gametes(each), each) for each in (mothers, fathers))
+        eggs, sperm = self._strands(mothers), self._strands(fathers)
         return eggs, sperm, self._inherited("offspring_traits", mothers, fathers)
 
     def gametes(self, parents: Slots) -> Words:
         """A strand from each slot of `parents`, in their shape: a whole one, or a crossover's."""
-        first, second = self.first[parents], self.second[parents]
-        heads = self.random.random(len(parents)) < 0.5
-        whole = np.where(heads, first, second)
-        if not np.count_nonzero(crossover := self._rate("crossover", parents)):
+        whole, coins = np.empty(len(parents), np.uint64), self.random.random(len(parents))
+        loops.whole_strands(self.first, self.second, np.asarray(parents), coins, whole)
+        if not _any(crossover := self._rate("crossover", parents)):
             return whole
         crossed = self.random.random(len(parents)) < crossover
-        return np.where(crossed, whole ^ (first ^ second) & self.swapped_loci(len(parents)), whole)
+        differences = self.first[parents] ^ self.second[parents]
+        return whole ^ crossed * (differences & self.swapped_loci(len(parents)))
 
     def swapped_loci(self, gametes: int) -> Words:
         """For each recombined gamete, the loci that come from the other strand."""
         if self.model.cuts == "free":
             return self.random.integers(2**self.model.loci, size=gametes, dtype=np.uint64)
-        cuts = self.random.integers(1, self.model.loci, size=gametes, dtype=np.uint64)
+        cuts = 1 + self._integers(self.model.loci - 1, gametes).astype(np.uint64)
         return (np.uint64(1) << cuts) - np.uint64(1)
 
     def add(self, first: Words, second: Words) -> None:
@@ -288,8 +286,8 @@ class ReferenceSimulation(Hooks):
 
     def refill(self) -> None:
         """Step 5: fill the empty slots with clones of living asexuals, or of all the inactive."""
-        asexuals = (self.alive & ~self.sexual).nonzero()[0]
-        parents = (self.alive & ~self.active).nonzero()[0] if self.model.mitosis else asexuals
+        asexuals = (self.alive > self.sexual).nonzero()[0]  # alive, and not sexual
+        parents = (self.alive > self.active).nonzero()[0] if self.model.mitosis else asexuals
         if len(parents):
             self.clone(parents)
         if not len(asexuals):
@@ -303,10 +301,9 @@ class ReferenceSimulation(Hooks):
         if self._is_own("may_clone"):
             empty, chosen = self._allowed_parents(empty, parents)
         else:
-            chosen = parents[self.random.integers(len(parents), size=len(empty))]
+            chosen = parents[self._integers(len(parents), len(empty))]
         self._set_traits(empty, self._inherited("clone_traits", chosen))
-        self.first[empty], self.second[empty] = self.first[chosen], self.second[chosen]
-        self.sexual[empty], self.alive[empty] = self.sexual[chosen], True
+        loops.clone(self.first, self.second, self.sexual, self.alive, chosen, empty)
 
     def go_on_without_asexuals(self) -> None:
         """Record a takeover, and end the run unless the model allows one and someone lives."""
@@ -318,9 +315,9 @@ class ReferenceSimulation(Hooks):
     @property
     def counts(self) -> Counts:
         """Step 6: the individuals now, indexed [kind, m], with kind 0 asexual and 1 sexual."""
-        classes = self.model.loci + 1
-        cells = (self.sexual * np.uint8(classes) + self.m)[self.alive]
-        return np.bincount(cells, minlength=2 * classes).reshape(2, classes)
+        counts = np.zeros((2, self.model.loci + 1), np.int64)
+        loops.count(self.m, self.sexual, self.alive, counts)
+        return counts
 
     @property
     def genomes(self) -> Genomes:
@@ -334,25 +331,27 @@ class ReferenceSimulation(Hooks):
         )
 
     def _approach(self, until: int, frames: Frames, survey: Survey) -> None:
+        until = min(until, self.time + _STEPS_BETWEEN_REPORTS)
+        for times in (frames.times, survey.times):
+            if (later := times.searchsorted(self.time, "right")) < len(times):
+                until = min(until, int(times[later]))
+        counts, traits = self._cumulative_counts, self._cumulative_traits = self._sums()
         with contextlib.suppress(AsexualsLostError):
-            for _ in range(min(until - self.time, _STEPS_BETWEEN_REPORTS)):
+            while self.time < until:
                 self.advance()
-                self._cumulative_counts = self._cumulative_counts + self.counts
-                self._cumulative_traits = {
-                    name: self._cumulative_traits.get(name, 0) + totals
-                    for name, totals in self._trait_totals().items()
-                }
-                self._observe(frames, survey)
+                counts += self.counts
+                self._add_traits(traits)
+            self._observe(frames, survey)
 
-    def _count_deaths(self, lived: Mask) -> None:
-        died = lived ^ self.alive
-        now = map(np.count_nonzero, (died, lived, died & self.sexual, lived & self.sexual))
-        self._fates = tuple(map(operator.add, self._fates, now))
+    def _sums(self) -> tuple[Counts, dict[str, Floats]]:
+        """A copy of the counts and the traits, summed over the steps."""
+        counts, traits = np.zeros((2, self.model.loci + 1), np.int64), self._cumulative_traits
+        return counts + self._cumulative_counts, {
+            name: np.zeros(2) + traits.get(name, 0) for name in sorted(self.traits)
+        }
 
     def _totals(self) -> Totals:
-        counts = np.zeros_like(self.counts) + self._cumulative_counts
-        traits = self._cumulative_traits or dict.fromkeys(sorted(self.traits), np.zeros(2))
-        everyone, sexuals = np.reshape(self._fates, (2, 2))
+        (counts, traits), (everyone, sexuals) = self._sums(), self._fates.reshape(2, 2)
         return Totals(counts, np.array([everyone - sexuals, sexuals]), self._conversions, 0, traits)
 
     def _take_survey(self, survey: Survey, index: int) -> None:

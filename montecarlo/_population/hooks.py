@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import sys
 from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
@@ -9,15 +10,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from meanfield.model import Floats, shown
+from montecarlo import _loops as loops
+from montecarlo._loops import Mask as Mask
+from montecarlo._loops import Slots as Slots
 from montecarlo._population.base import Population
 from montecarlo.genomes import Words
 
-Slots = NDArray[np.intp]
-Mask = NDArray[np.bool_]
 Traits = dict[str, NDArray[Any]]
 
 _ROUNDING = 1e-12  # of a chance that is computed to be 0 or 1
 _NUMBERS = "biuf"  # NumPy's kinds of them
+_CHANCES = "a probability from 0 to 1 for each slot"
+_LARGEST = sys.float_info.max
 
 
 class Hooks(Population):
@@ -132,33 +136,47 @@ class Hooks(Population):
     def _check_traits(self, hook: str, slots: int) -> None:
         """A rule may have replaced a trait, or changed it in place."""
         for name in self.traits:
-            must = self._must(hook, f"self.{name} an array with a finite number for each slot")
-            if not isinstance(values := getattr(self, name), np.ndarray):
-                raise TypeError(f"{must}, got {shown(values)}")
-            _finite(must, values, (slots,))
+            values = getattr(self, name)
+            if not (isinstance(values, np.ndarray) and values.shape == (slots,) and _fine(values)):
+                must = self._must(hook, f"self.{name} an array with a finite number for each slot")
+                if not isinstance(values, np.ndarray):
+                    raise TypeError(f"{must}, got {shown(values)}")
+                _finite(must, values, (slots,))
 
     def _trait_totals(self) -> dict[str, Floats]:
+        self._add_traits(totals := {name: np.zeros(2) for name in sorted(self.traits)})
+        return totals
+
+    def _add_traits(self, totals: dict[str, Floats]) -> None:
         self._check_traits("advance", len(self.alive))
-        alive, kinds = self.alive, self.sexual
-        return {
-            name: np.bincount(kinds[alive], getattr(self, name)[alive], 2).astype(float)
-            for name in sorted(self.traits)
-        }
+        for name, total in totals.items():
+            trait = getattr(self, name)
+            trait = trait if trait.itemsize == 8 else trait.astype(float)
+            loops.add_up(trait, self.sexual, self.alive, total)
+
+    def _integers(self, limits: int | Slots, size: int) -> Slots:
+        """As `random.integers(limits, size=size)`."""
+        draws = np.empty(size, np.intp)
+        draws[...] = limits
+        loops.draw_below(self.random, draws)
+        return draws
 
     def _chances(self, hook: str) -> Floats:
-        """A probability for each slot, or one for all. Those of empty slots are never used."""
+        """A probability for each slot. Those of empty slots are never used."""
         chances: Floats = getattr(self, hook)()
-        if self._is_own(hook):
-            must = self._must(hook, "a probability from 0 to 1 for each slot")
-            chances = _array(must, chances, _NUMBERS, self.alive.shape, ())
-            if not (chances.min() >= 0 and chances.max() <= 1):
-                chances = np.broadcast_to(chances, self.alive.shape)
-                for slot in np.flatnonzero(self.alive & ~(abs(chances - 0.5) <= 0.5 + _ROUNDING)):
-                    raise ValueError(f"{must}, got {chances[slot]} in slot {slot}")
+        shape = self.alive.shape
+        if not (type(chances) is np.ndarray and chances.shape == shape and chances.dtype == float):
+            given = _array(self._must(hook, _CHANCES), chances, _NUMBERS, shape, ())
+            chances = np.full(shape, given, float)
+        if self._is_own(hook) and not loops.within(chances, 0.0, 1.0):
+            for slot in np.flatnonzero(self.alive & ~(abs(chances - 0.5) <= 0.5 + _ROUNDING)):
+                must = self._must(hook, _CHANCES)
+                raise ValueError(f"{must}, got {chances[slot]} in slot {slot}")
         return chances
 
-    def _strands(self, given: Words, parents: Slots) -> Words:
-        """What `gametes` has given for `parents`."""
+    def _strands(self, parents: Slots) -> Words:
+        """What `gametes` gives for `parents`."""
+        given: Words = self.gametes(parents)  # type: ignore[attr-defined]
         if self._is_own("gametes"):
             must = self._must("gametes", f"a strand of {self.model.loci} bits for each parent")
             given = _array(must, given, "iu", parents.shape, ())
@@ -167,66 +185,68 @@ class Hooks(Population):
                     raise ValueError(f"{must}, got {strand:#b}")
         return np.asarray(given, np.uint64)
 
-    def _allowed(self, hook: str, *slots: Slots) -> Mask:
+    def _allowed(self, hook: str, rows: int, columns: int, *slots: Slots) -> Mask:
         """A table of yes and no, in which one row may stand for all."""
-        rows, columns = np.broadcast(*slots).shape
         shapes = (rows, columns), (1, columns), (rows, 1), (columns,), ()
         must = self._must(hook, "True or False for each pair")
-        table = np.atleast_2d(_array(must, getattr(self, hook)(*slots), "b", *shapes))
-        return np.broadcast_to(table, (len(table), columns))
+        table = _array(must, getattr(self, hook)(*slots), "b", *shapes)
+        if table.shape not in shapes[:2]:
+            table = np.full((len(np.atleast_2d(table)), columns), table)
+        return table
 
     def _allowed_parents(self, places: Slots, parents: Slots) -> tuple[Slots, Slots]:
         """The places that can be filled, and for each a uniform choice of those that it allows."""
-        allowed = self._allowed("may_clone", parents[None], places[:, None])
-        row = np.arange(len(places)) % len(allowed)
-        counts = allowed.sum(axis=1)
-        filled = counts[row] > 0
-        row, starts = row[filled], counts.cumsum() - counts
-        entries = np.flatnonzero(allowed)[starts[row] + self.random.integers(counts[row])]
-        return places[filled], parents[entries % len(parents)]
+        sizes = len(places), len(parents)
+        allowed = self._allowed("may_clone", *sizes, parents[None], places[:, None])
+        if len(allowed) == 1:
+            parents = parents[allowed[0]]
+            places = places if len(parents) else places[:0]
+            return places, parents[self._integers(len(parents), len(places))]
+        loops.count_allowed(allowed, counts := np.empty(len(places), np.intp))
+        filled = counts.nonzero()[0]
+        loops.find_allowed(allowed, filled, chosen := self._integers(counts[filled], len(filled)))
+        return places[filled], parents[chosen]
 
     def _allowed_couples(self, queue: Slots) -> tuple[Slots, Slots]:
         """Mothers and fathers. In a random `queue`, each takes the next free one that she allows.
 
         No two are left over who could have mated. If all may, the couples are the plain model's.
         """
-        allowed = self._allowed("may_mate", queue[:, None], queue[None])
-        size, free = len(queue), np.ones(len(queue), bool)
-        mothers, fathers = [], []
-        for mother in range(size):
-            if free[mother]:
-                free[mother] = False
-                suitors = (free & allowed[mother % len(allowed)]).nonzero()[0]
-                if not len(suitors):
-                    free[mother] = True  # it may still be a father
-                    continue
-                father = suitors[suitors.searchsorted(mother + size // 2) % len(suitors)]
-                free[father] = False
-                mothers.append(mother)
-                fathers.append(father)
-        return queue[mothers], queue[fathers]
+        allowed = self._allowed("may_mate", len(queue), len(queue), queue[:, None], queue[None])
+        loops.pair(allowed, partners := np.full(len(queue), -1))
+        mothers = partners >= 0
+        return queue[mothers], queue[partners[mothers]]
 
     def _inherited(self, hook: str, *parents: Slots) -> Traits:
         """Every trait of the newborn: as the hook says, or else that of the first parent."""
-        if not (self._is_own(hook) or self.traits) or not len(parents[0]):
+        if not (self.traits or self._is_own(hook)) or not len(parents[0]):
             return {}
-        if not isinstance(given := getattr(self, hook)(*parents), Mapping):
+        given = getattr(self, hook)(*parents)
+        if type(given) is not dict and not isinstance(given, Mapping):
             raise TypeError(f"{self._must(hook, 'a dict of traits')}, got {shown(given)}")
-        traits = {name: getattr(self, name)[parents[0]] for name in self.traits}
-        for name, values in given.items():
+        traits = {}
+        for name in given:
+            traits[name] = self._checked_trait(hook, name, given[name], parents[0].shape)
+        for name in self.traits:
             if name not in traits:
-                must = self._must(hook, f"only the traits {list(traits)}")
-                raise ValueError(f"{must}, got {shown(name)}")
-            must = self._must(hook, f"a finite {name!r} for each newborn")
-            dtype = traits[name].dtype
-            array = traits[name] = _finite(must, values, parents[0].shape, ())
-            if dtype.kind != "f":
-                for value in array[array.astype(dtype) != array]:
-                    raise ValueError(
-                        f"{must} that fits in {dtype}, got {value}; "
-                        "a trait that is declared as 0.0 takes fractions"
-                    )
+                traits[name] = getattr(self, name)[parents[0]]
         return traits
+
+    def _checked_trait(self, hook: str, name: str, values: Any, shape: tuple[int, ...]) -> Any:
+        if name not in self.traits:
+            must = self._must(hook, f"only the traits {list(self.traits)}")
+            raise ValueError(f"{must}, got {shown(name)}")
+        if type(values) in (int, bool) and values in (0, 1):  # these fit any trait
+            return values
+        must = self._must(hook, f"a finite {name!r} for each newborn")
+        array, dtype = _finite(must, values, shape, ()), getattr(self, name).dtype
+        if dtype.kind != "f" and dtype != array.dtype:
+            for value in array[array.astype(dtype) != array]:
+                raise ValueError(
+                    f"{must} that fits in {dtype}, got {value}; "
+                    "a trait that is declared as 0.0 takes fractions"
+                )
+        return array
 
     def _set_traits(self, slots: Slots | slice, traits: Traits) -> None:
         for name, values in traits.items():
@@ -261,9 +281,16 @@ def _array(must: str, given: Any, kinds: str, *shapes: tuple[int, ...]) -> NDArr
     return array
 
 
+def _fine(row: NDArray[Any]) -> bool:
+    """Whether it holds only finite numbers."""
+    if row.dtype.kind == "f":
+        return loops.within(np.asarray(row, float), -_LARGEST, _LARGEST)
+    return row.dtype.kind in _NUMBERS
+
+
 def _finite(must: str, given: Any, *shapes: tuple[int, ...]) -> NDArray[Any]:
     array = _array(must, given, _NUMBERS, *shapes)
-    if array.dtype.kind == "f":
+    if not _fine(array.ravel()):
         for value in array[~np.isfinite(array)]:
             raise ValueError(f"{must}, got {value}")
     return array
