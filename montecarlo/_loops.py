@@ -1,7 +1,7 @@
 """The reference engine's visits to each individual, as plain loops. `reference.py` calls them.
 
-They change their arrays in place. What is random comes in as an argument.
-Numba compiles each on its first call, and without Numba they give the same numbers.
+They change their arrays in place. Numba compiles each on its first call, and without Numba they
+give the same numbers. An `assert` of equal lengths spares a loop its check of each index.
 """
 
 import contextlib
@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numpy as np
+from numpy.random import Generator
 from numpy.typing import NDArray
 
 from meanfield.model import Floats
@@ -17,7 +18,6 @@ from montecarlo.series import Counts
 
 Slots = NDArray[np.intp]
 Mask = NDArray[np.bool_]
-Loads = NDArray[np.uint8]
 Loop = TypeVar("Loop", bound=Callable[..., Any])
 
 
@@ -36,52 +36,66 @@ def compiled_loop(loop: Loop) -> Loop:
     return cast(Loop, first_call)
 
 
+def uniform(random: Generator) -> float:
+    return random.random()
+
+
+def below(random: Generator, limit: int) -> int:
+    return int(random.integers(limit))
+
+
+def ones(strand: np.uint64) -> int:
+    return int(strand).bit_count()
+
+
 @compiled_loop
-def draw_below(random: np.random.Generator, limits: Slots) -> None:
-    """Replace each limit by a uniform whole number below it."""
-    limits[:] = random.integers(limits)
+def trials(random: Generator, chances: float | Floats, outcomes: Mask) -> None:
+    for slot in range(len(outcomes)):
+        chance = chances if isinstance(chances, float) else chances[slot]
+        outcomes[slot] = uniform(random) < chance
+
+
+@compiled_loop
+def choose(random: Generator, slots: Slots, chosen: Slots) -> None:
+    for each in range(len(chosen)):
+        chosen[each] = slots[below(random, len(slots))]
 
 
 @compiled_loop
 def flip(
-    first: Words, second: Words, sexual: Mask, mutants: Slots, bits: Slots, back: Mask, loci: int
+    random: Generator, first: Words, second: Words, sexual: Mask, hit: Slots, loci: int, back: float
 ) -> None:
-    """Each mutant is hit in one of 2L `bits`. Where `back` is given and False, a 1 stays."""
-    for hit in range(len(mutants)):
-        slot, on_first = mutants[hit], bits[hit] < loci
-        locus = np.uint64(1) << np.uint64(bits[hit] if on_first else bits[hit] - loci)
-        if len(back) and not back[hit] and (first[slot] if on_first else second[slot]) & locus:
-            continue
-        haploid = not sexual[slot]
+    for slot in hit:
+        bit = below(random, 2 * loci)
+        on_first, haploid = bit < loci, not sexual[slot]
+        locus = np.uint64(1) << np.uint64(bit - loci * (bit >= loci))
+        if back < 1 and (first[slot] if on_first else second[slot]) & locus:
+            locus *= np.uint64(uniform(random) < back)
         first[slot] ^= locus * np.uint64(haploid | on_first)
         second[slot] ^= locus * np.uint64(haploid | (not on_first))
 
 
 @compiled_loop
-def look_up(table: Floats, m: Loads, first: Words, second: Words, entries: Floats) -> None:
+def look_up(table: Floats, first: Words, second: Words, entries: Floats) -> None:
+    assert len(first) == len(second) == len(entries)
     for slot in range(len(entries)):
-        differences, heterozygous = np.uint64(first[slot] ^ second[slot]), 0
-        while differences:
-            differences &= differences - np.uint64(1)
-            heterozygous += 1
-        entries[slot] = table[m[slot], np.uint64(heterozygous)]
+        entries[slot] = table[ones(first[slot] & second[slot]), ones(first[slot] ^ second[slot])]
 
 
 @compiled_loop
 def bury(lived: Mask, alive: Mask, sexual: Mask, fates: Counts) -> None:
     """An empty slot stays empty. Count the deaths and the lives of all, and of the sexuals."""
-    deaths = lives = sexual_deaths = sexual_lives = 0
+    assert len(lived) == len(alive) == len(sexual)
     for slot in range(len(lived)):
-        died = lived[slot] & (not alive[slot])
         alive[slot] &= lived[slot]
-        deaths += died
-        lives += lived[slot]
-        sexual_deaths += died & sexual[slot]
-        sexual_lives += lived[slot] & sexual[slot]
-    fates[0] += deaths
-    fates[1] += lives
-    fates[2] += sexual_deaths
-    fates[3] += sexual_lives
+    for kind in range(2):
+        lives = survivors = np.int32(0)
+        for slot in range(len(lived)):
+            counted = (kind == 0) | sexual[slot]
+            lives = np.int32(lives + (lived[slot] & counted))
+            survivors = np.int32(survivors + (alive[slot] & counted))
+        fates[2 * kind] += lives - survivors
+        fates[2 * kind + 1] += lives
 
 
 @compiled_loop
@@ -96,6 +110,7 @@ def certain(chances: Floats) -> bool:
 @compiled_loop
 def activate(chosen: Mask, alive: Mask, sexual: Mask, active: Mask, conversion: bool) -> None:
     """Of the `chosen`, only those stay who are newly active."""
+    assert len(chosen) == len(alive) == len(sexual) == len(active)
     for slot in range(len(chosen)):
         chosen[slot] &= alive[slot] & (not active[slot]) & (conversion | sexual[slot])
         active[slot] |= chosen[slot]
@@ -120,9 +135,10 @@ def pair(allowed: Mask, partners: Slots) -> None:
 
 
 @compiled_loop
-def whole_strands(first: Words, second: Words, parents: Slots, coins: Floats, out: Words) -> None:
-    for each in range(len(parents)):
-        out[each] = first[parents[each]] if coins[each] < 0.5 else second[parents[each]]
+def either_strand(random: Generator, first: Words, second: Words, slots: Slots, out: Words) -> None:
+    for each in range(len(slots)):
+        one, other = first[slots[each]], second[slots[each]]
+        out[each] = one if uniform(random) < 0.5 else other
 
 
 @compiled_loop
@@ -133,23 +149,17 @@ def end_matings(mothers: Slots, fathers: Slots, alive: Mask, active: Mask) -> No
 
 
 @compiled_loop
-def count_allowed(allowed: Mask, counts: Slots) -> None:
-    for place in range(len(allowed)):
-        row, count = allowed[place], 0
-        for parent in range(len(row)):
-            count += row[parent]
-        counts[place] = count
-
-
-@compiled_loop
-def find_allowed(allowed: Mask, places: Slots, ranks: Slots) -> None:
-    """Turn each place's rank among the parents that it allows into one among all."""
-    for each in range(len(places)):
-        row, parent, to_pass = allowed[places[each]], -1, ranks[each]
+def choose_allowed(random: Generator, allowed: Mask, chosen: Slots) -> None:
+    """For each row, a uniform choice of the columns that it allows, or -1 if there is none."""
+    for place in range(len(chosen)):
+        row, count, parent = allowed[place], 0, -1
+        for each in range(len(row)):
+            count += row[each]
+        to_pass = below(random, count) if count else -1
         while to_pass >= 0:
             parent += 1
             to_pass -= row[parent]
-        ranks[each] = parent
+        chosen[place] = parent
 
 
 @compiled_loop
@@ -163,13 +173,15 @@ def clone(
 
 
 @compiled_loop
-def count(m: Loads, sexual: Mask, alive: Mask, counts: Counts) -> None:
+def count(first: Words, second: Words, sexual: Mask, alive: Mask, counts: Counts) -> None:
+    assert len(first) == len(second) == len(sexual) == len(alive)
     for slot in range(len(alive)):
-        counts[np.uint8(sexual[slot]), m[slot]] += alive[slot]
+        counts[np.uint8(sexual[slot]), ones(first[slot] & second[slot])] += alive[slot]
 
 
 @compiled_loop
 def add_up(trait: NDArray[Any], sexual: Mask, alive: Mask, totals: Floats) -> None:
+    assert len(trait) == len(sexual) == len(alive)
     asexuals = sexuals = 0.0
     for slot in range(len(alive)):
         asexuals += trait[slot] * (alive[slot] & (not sexual[slot]))

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from meanfield.model import Floats, Model, Prospects, prospects
 from montecarlo import _loops as loops
 from montecarlo._population.base import Outset, Totals
-from montecarlo._population.hooks import Hooks, Mask, Slots, Traits
+from montecarlo._population.hooks import Hooks, Mask, Slots, Traits, is_row
 from montecarlo._population.observing import DEATHS, Frames, Survey, mean_distance
 from montecarlo._population.rule import check_names
 from montecarlo.errors import AsexualsLostError
@@ -21,7 +21,13 @@ from montecarlo.genomes import Genomes, Words
 from montecarlo.series import Counts
 
 _STEPS_BETWEEN_REPORTS = 64
-_ALWAYS = np.zeros(0, bool)
+
+
+def _slots(given: Slots) -> Slots:
+    """A rule may give a list."""
+    if (slots := np.asarray(given)).dtype.kind not in "iu" and len(slots):
+        raise TypeError(f"slots must be whole numbers, got an array of {slots.dtype}")
+    return slots.astype(np.intp, copy=False)
 
 
 def _any(rate: float | Floats) -> bool:
@@ -94,26 +100,29 @@ class ReferenceSimulation(Hooks):
         """Take `steps` steps, or raise `AsexualsLostError`."""
         until = self.time + self._check_steps(steps)
         while self.time < until and self.lost_at is None:
-            self.time += 1
-            self.begin_step()
-            self._check_traits("begin_step", self.population)
-            self.mutate()
-            lived = self.alive.copy()
-            self.survive()
-            loops.bury(lived, self.alive, self.sexual, self._fates)
-            if self.time > self.burn_in and self.model.strategy != "asexual":
-                sexuals = np.count_nonzero(self.sexual)
-                self.activate()
-                self._conversions += int(np.count_nonzero(self.sexual) - sexuals)
-                self.mate()
-                self.cull()
-            self.refill()
+            self._step()
         self._raise_if_lost()
+
+    def _step(self) -> None:
+        self.time += 1
+        self.begin_step()
+        self._check_traits("begin_step", self.population)
+        self.mutate()
+        lived = self.alive.copy()
+        self.survive()
+        loops.bury(lived, self.alive, self.sexual, self._fates)
+        if self.time > self.burn_in and self.model.strategy != "asexual":
+            sexuals = np.count_nonzero(self.sexual)
+            self.activate()
+            self._conversions += int(np.count_nonzero(self.sexual)) - int(sexuals)
+            self.mate()
+            self.cull()
+        self.refill()
 
     def _change(self, model: Model, population: int, shift: int, conversion: bool | None) -> None:
         if model != self.model:
             self.model, self.survival = model, model.survival
-            for cached in ("prospects", "_own_survival"):
+            for cached in ("prospects", "_model_survival"):
                 vars(self).pop(cached, None)
         if conversion is not None:
             self.conversion, self.conversion_steps = conversion, None
@@ -148,18 +157,23 @@ class ReferenceSimulation(Hooks):
         return prospects(self.model)
 
     @functools.cached_property
-    def _own_survival(self) -> list[float]:
-        return list(self.model.survival.tolist())
+    def _model_survival(self) -> bytes:
+        return self.model.survival.tobytes()
 
     def look_up(self, table: Floats) -> Floats:
         """Each slot's entry in a table of `prospects`."""
-        entries = np.empty(len(self.first))
-        loops.look_up(table, self.m, self.first, self.second, entries)
+        if type(self).m is not ReferenceSimulation.m:  # a rule has its own
+            return np.asarray(table[self.m, np.bitwise_count(self.first ^ self.second)])
+        loops.look_up(table, self.first, self.second, entries := np.empty(len(self.first)))
         return entries
 
     def chance(self, probability: float | Floats) -> Mask:
         """An independent trial for each slot."""
-        return self.random.random(self.population) < probability
+        outcomes = np.empty(self.population, bool)
+        if not (type(probability) is float or is_row(probability, outcomes.shape)):
+            return self.random.random(self.population) < probability
+        loops.trials(self.random, probability, outcomes)
+        return outcomes
 
     def _rate(self, name: str, slots: Slots | slice = slice(None)) -> float | Floats:
         """One of the model's `MODIFIERS`. In a contest, each of the `slots` has its own."""
@@ -179,18 +193,12 @@ class ReferenceSimulation(Hooks):
 
         A 0 flips, and a 1 does with the chance `back_mutation`.
         """
-        if not len(mutants):
-            return
-        if getattr(mutants, "dtype", None) != np.intp:
-            mutants = np.arange(self.population)[mutants]
-        loci, chance = self.model.loci, self.model.back_mutation
-        bits = self._integers(2 * loci, len(mutants))
-        back = self.random.random(len(mutants)) < chance if chance < 1 else _ALWAYS
-        loops.flip(self.first, self.second, self.sexual, mutants, bits, back, loci)
+        loci, back = self.model.loci, float(self.model.back_mutation)
+        loops.flip(self.random, self.first, self.second, self.sexual, _slots(mutants), loci, back)
 
     def survival_chances(self) -> Floats:
         """The chance to survive, in the shape (N,): P(e), less a diploid's cost."""
-        changed = self.survival.tolist() != self._own_survival  # by a rule, as P(m)
+        changed = self.survival.tobytes() != self._model_survival  # by a rule, as P(m)
         chances = self.survival[self.m] if changed else self.look_up(self.prospects.survival)
         return chances * (1 - self.model.cost * self.sexual) if self.model.cost else chances
 
@@ -218,7 +226,7 @@ class ReferenceSimulation(Hooks):
 
     def breed_alone(self, newly_active: Mask) -> None:
         """Some seek no mate, and are replaced by an offspring of two of their own gametes."""
-        parents = np.flatnonzero(newly_active & self.chance(self._rate("parthenogenesis")))
+        parents = (newly_active & self.chance(self._rate("parthenogenesis"))).nonzero()[0]
         self.first[parents], self.second[parents], traits = self._offspring(parents, parents)
         self._set_traits(parents, traits)
         self.active[parents] = False
@@ -250,8 +258,8 @@ class ReferenceSimulation(Hooks):
 
     def gametes(self, parents: Slots) -> Words:
         """A strand from each slot of `parents`, in their shape: a whole one, or a crossover's."""
-        whole, coins = np.empty(len(parents), np.uint64), self.random.random(len(parents))
-        loops.whole_strands(self.first, self.second, np.asarray(parents), coins, whole)
+        whole = np.empty(len(parents), np.uint64)
+        loops.either_strand(self.random, self.first, self.second, _slots(parents), whole)
         if not _any(crossover := self._rate("crossover", parents)):
             return whole
         crossed = self.random.random(len(parents)) < crossover
@@ -262,25 +270,22 @@ class ReferenceSimulation(Hooks):
         """For each recombined gamete, the loci that come from the other strand."""
         if self.model.cuts == "free":
             return self.random.integers(2**self.model.loci, size=gametes, dtype=np.uint64)
-        cuts = 1 + self._integers(self.model.loci - 1, gametes).astype(np.uint64)
+        cuts = self.random.integers(1, self.model.loci, size=gametes, dtype=np.uint64)
         return (np.uint64(1) << cuts) - np.uint64(1)
 
     def add(self, first: Words, second: Words) -> None:
         """Put inactive diploids in slots beyond the N."""
-        self.first, self.second = np.append(self.first, first), np.append(self.second, second)
-        yes = np.ones(len(first), bool)
-        self.sexual, self.alive = np.append(self.sexual, yes), np.append(self.alive, yes)
-        self.active = np.append(self.active, ~yes)
-        for name, value in self.traits.items():
-            setattr(self, name, np.append(getattr(self, name), np.full(len(first), value)))
+        new = {"first": first, "second": second, "sexual": True, "alive": True, "active": False}
+        for name, values in (new | dict(self.traits)).items():
+            setattr(self, name, np.concatenate([getattr(self, name), np.full(len(first), values)]))
 
     def cull(self) -> None:
         """Above N, remove individuals chosen uniformly from all; then go back to N slots."""
         if len(self.alive) == self.population:
             return
-        self.alive[self.random.permutation(np.flatnonzero(self.alive))[self.population :]] = False
+        self.alive[self.random.permutation(self.alive.nonzero()[0])[self.population :]] = False
         self.active &= self.alive
-        kept = np.argsort(~self.alive, kind="stable")[: self.population]
+        kept = (~self.alive).argsort(kind="stable")[: self.population]
         for name in ("first", "second", "sexual", "active", "alive", *self.traits):
             setattr(self, name, getattr(self, name)[kept])
 
@@ -301,7 +306,7 @@ class ReferenceSimulation(Hooks):
         if self._is_own("may_clone"):
             empty, chosen = self._allowed_parents(empty, parents)
         else:
-            chosen = parents[self._integers(len(parents), len(empty))]
+            chosen = self._chosen(_slots(parents), len(empty))
         self._set_traits(empty, self._inherited("clone_traits", chosen))
         loops.clone(self.first, self.second, self.sexual, self.alive, chosen, empty)
 
@@ -315,9 +320,14 @@ class ReferenceSimulation(Hooks):
     @property
     def counts(self) -> Counts:
         """Step 6: the individuals now, indexed [kind, m], with kind 0 asexual and 1 sexual."""
-        counts = np.zeros((2, self.model.loci + 1), np.int64)
-        loops.count(self.m, self.sexual, self.alive, counts)
+        self._add_counts(counts := np.zeros((2, self.model.loci + 1), np.int64))
         return counts
+
+    def _add_counts(self, counts: Counts) -> None:
+        if type(self).m is ReferenceSimulation.m:
+            loops.count(self.first, self.second, self.sexual, self.alive, counts)
+        else:
+            np.add.at(counts, (self.sexual.astype(int), self.m), self.alive)
 
     @property
     def genomes(self) -> Genomes:
@@ -336,10 +346,13 @@ class ReferenceSimulation(Hooks):
             if (later := times.searchsorted(self.time, "right")) < len(times):
                 until = min(until, int(times[later]))
         counts, traits = self._cumulative_counts, self._cumulative_traits = self._sums()
+        step = self.advance if self._is_own("advance") else self._step
         with contextlib.suppress(AsexualsLostError):
             while self.time < until:
-                self.advance()
-                counts += self.counts
+                step()
+                if self.lost_at is not None:
+                    return
+                self._add_counts(counts)
                 self._add_traits(traits)
             self._observe(frames, survey)
 

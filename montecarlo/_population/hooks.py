@@ -21,7 +21,7 @@ Traits = dict[str, NDArray[Any]]
 _ROUNDING = 1e-12  # of a chance that is computed to be 0 or 1
 _NUMBERS = "biuf"  # NumPy's kinds of them
 _CHANCES = "a probability from 0 to 1 for each slot"
-_LARGEST = sys.float_info.max
+_FLOAT, _LARGEST = np.dtype(float), sys.float_info.max
 
 
 class Hooks(Population):
@@ -154,18 +154,16 @@ class Hooks(Population):
             trait = trait if trait.itemsize == 8 else trait.astype(float)
             loops.add_up(trait, self.sexual, self.alive, total)
 
-    def _integers(self, limits: int | Slots, size: int) -> Slots:
-        """As `random.integers(limits, size=size)`."""
-        draws = np.empty(size, np.intp)
-        draws[...] = limits
-        loops.draw_below(self.random, draws)
-        return draws
+    def _chosen(self, slots: Slots, times: int) -> Slots:
+        """One of the `slots`, drawn uniformly, so many times."""
+        loops.choose(self.random, slots, chosen := np.empty(times, np.intp))
+        return chosen
 
     def _chances(self, hook: str) -> Floats:
         """A probability for each slot. Those of empty slots are never used."""
         chances: Floats = getattr(self, hook)()
         shape = self.alive.shape
-        if not (type(chances) is np.ndarray and chances.shape == shape and chances.dtype == float):
+        if not is_row(chances, shape):
             given = _array(self._must(hook, _CHANCES), chances, _NUMBERS, shape, ())
             chances = np.full(shape, given, float)
         if self._is_own(hook) and not loops.within(chances, 0.0, 1.0):
@@ -201,11 +199,10 @@ class Hooks(Population):
         if len(allowed) == 1:
             parents = parents[allowed[0]]
             places = places if len(parents) else places[:0]
-            return places, parents[self._integers(len(parents), len(places))]
-        loops.count_allowed(allowed, counts := np.empty(len(places), np.intp))
-        filled = counts.nonzero()[0]
-        loops.find_allowed(allowed, filled, chosen := self._integers(counts[filled], len(filled)))
-        return places[filled], parents[chosen]
+            return places, self._chosen(parents, len(places))
+        loops.choose_allowed(self.random, allowed, chosen := np.empty(len(places), np.intp))
+        filled = chosen >= 0
+        return places[filled], parents[chosen[filled]]
 
     def _allowed_couples(self, queue: Slots) -> tuple[Slots, Slots]:
         """Mothers and fathers. In a random `queue`, each takes the next free one that she allows.
@@ -279,6 +276,11 @@ def _array(must: str, given: Any, kinds: str, *shapes: tuple[int, ...]) -> NDArr
     if array.shape not in shapes:
         raise ValueError(f"{must}, in the shape {shapes[0]}, got {array.shape}")
     return array
+
+
+def is_row(given: Any, shape: tuple[int, ...]) -> bool:
+    """Whether a compiled loop can take it as floats."""
+    return type(given) is np.ndarray and given.dtype is _FLOAT and given.shape == shape
 
 
 def _fine(row: NDArray[Any]) -> bool:
