@@ -4,7 +4,7 @@ They change their arrays in place. Numba compiles each on its first call, and wi
 give the same numbers. An `assert` of equal lengths spares a loop its check of each index.
 """
 
-import contextlib
+import warnings
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -25,11 +25,13 @@ def compiled_loop(loop: Loop) -> Loop:
     """On its first call, the loop gives its name in this module to its compiled form."""
 
     def first_call(*arguments: Any) -> Any:
-        best = loop
-        with contextlib.suppress(Exception):  # a later Numba can fail in any way
+        try:
             from montecarlo._engine import plain
 
             best = plain.compiled(loop, *arguments)
+        except Exception as error:  # a later Numba can fail in any way
+            best, cause = loop, type(error).__name__
+            warnings.warn(f"this rule runs slowly, as Numba failed ({cause})", stacklevel=1)
         globals()[loop.__name__] = best
         return best(*arguments)
 

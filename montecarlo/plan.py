@@ -33,6 +33,8 @@ NUMPY_CALLS = 3000
 
 # In units of L/Γ. At the paper's μ and L the slowest relaxation takes about 0.7 of these.
 _DEFAULT_LENGTHS = {"burn_in": 4, "transient": 16, "steps": 40}
+# A rule's steps are dear, and a search for a precision lengthens its first window as it needs.
+_FIRST_LENGTHS_OF_A_RULE = dict.fromkeys(_DEFAULT_LENGTHS, 4)
 _DEFAULT_REPLICATES = 10
 # Enough for two standard errors to make a 95% interval.
 _DEFAULT_REPLICATES_FOR_PRECISION = 32
@@ -63,7 +65,8 @@ class Plan:
             default, in all.
         precision: go on, from `transient` and `steps`, until the run has settled and the standard
             errors of the sexual share and of every cell are within this fraction of the
-            population. A result's plan has the lengths that it took.
+            population. A result's plan has the lengths that it took. With an `engine`, and
+            neither length given, both start at 4L/Γ.
         max_events: a run that has not settled, or lacks its `precision`, goes on within so many
             mutations, deaths and matings of all replicates together. By default 10¹⁰ with a
             precision, a few minutes of one core; else 2 × 10⁹, but None if `transient` or `steps`
@@ -124,11 +127,13 @@ class Plan:
             shift_every = check_count(
                 "shift_every", shift_every, least=1, most=most // (BLOCKS + 2)
             )
+        short = rule and precision and transient is steps is None
+        defaults = _FIRST_LENGTHS_OF_A_RULE if short else _DEFAULT_LENGTHS
         vars(self).update(
             model=model,
             population=population,
             replicates=_check_replicates(replicates, precision),
-            **_run_lengths(model, given, most, shift_every or 1),
+            **_run_lengths(model, given, defaults, most, shift_every or 1),
             seed=check_seed(seed),
             conversion_steps=conversion_steps,
             precision=precision,
@@ -225,7 +230,7 @@ def time_unit(model: Model) -> float:
 
 
 def _run_lengths(
-    model: Model, given: dict[str, int | None], most: int, period: int
+    model: Model, given: dict[str, int | None], defaults: dict[str, int], most: int, period: int
 ) -> dict[str, int]:
     lengths = {}
     for name, length in given.items():
@@ -237,7 +242,7 @@ def _run_lengths(
                 f"transient and steps are all given, got {model.gamma}"
             )
         else:
-            lengths[name] = _DEFAULT_LENGTHS[name] * math.ceil(time_unit(model))
+            lengths[name] = defaults[name] * math.ceil(time_unit(model))
     if given["steps"] is None:
         lengths["steps"] = max(lengths["steps"], BLOCKS * period)
     for name in ("transient", "steps"):

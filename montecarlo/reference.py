@@ -100,10 +100,10 @@ class ReferenceSimulation(Hooks):
         """Take `steps` steps, or raise `AsexualsLostError`."""
         until = self.time + self._check_steps(steps)
         while self.time < until and self.lost_at is None:
-            self._step()
+            self._take_step()
         self._raise_if_lost()
 
-    def _step(self) -> None:
+    def _take_step(self) -> None:
         self.time += 1
         self.begin_step()
         self._check_traits("begin_step", self.population)
@@ -306,7 +306,7 @@ class ReferenceSimulation(Hooks):
         if self._is_own("may_clone"):
             empty, chosen = self._allowed_parents(empty, parents)
         else:
-            chosen = self._chosen(_slots(parents), len(empty))
+            chosen = self._drawn_from(_slots(parents), len(empty))
         self._set_traits(empty, self._inherited("clone_traits", chosen))
         loops.clone(self.first, self.second, self.sexual, self.alive, chosen, empty)
 
@@ -345,8 +345,8 @@ class ReferenceSimulation(Hooks):
         for times in (frames.times, survey.times):
             if (later := times.searchsorted(self.time, "right")) < len(times):
                 until = min(until, int(times[later]))
-        counts, traits = self._cumulative_counts, self._cumulative_traits = self._sums()
-        step = self.advance if self._is_own("advance") else self._step
+        counts, traits = self._cumulative_counts, self._cumulative_traits = self._running_sums()
+        step = self.advance if self._is_own("advance") else self._take_step
         with contextlib.suppress(AsexualsLostError):
             while self.time < until:
                 step()
@@ -356,7 +356,7 @@ class ReferenceSimulation(Hooks):
                 self._add_traits(traits)
             self._observe(frames, survey)
 
-    def _sums(self) -> tuple[Counts, dict[str, Floats]]:
+    def _running_sums(self) -> tuple[Counts, dict[str, Floats]]:
         """A copy of the counts and the traits, summed over the steps."""
         counts, traits = np.zeros((2, self.model.loci + 1), np.int64), self._cumulative_traits
         return counts + self._cumulative_counts, {
@@ -364,7 +364,7 @@ class ReferenceSimulation(Hooks):
         }
 
     def _totals(self) -> Totals:
-        (counts, traits), (everyone, sexuals) = self._sums(), self._fates.reshape(2, 2)
+        (counts, traits), (everyone, sexuals) = self._running_sums(), self._fates.reshape(2, 2)
         return Totals(counts, np.array([everyone - sexuals, sexuals]), self._conversions, 0, traits)
 
     def _take_survey(self, survey: Survey, index: int) -> None:

@@ -154,7 +154,7 @@ class Hooks(Population):
             trait = trait if trait.itemsize == 8 else trait.astype(float)
             loops.add_up(trait, self.sexual, self.alive, total)
 
-    def _chosen(self, slots: Slots, times: int) -> Slots:
+    def _drawn_from(self, slots: Slots, times: int) -> Slots:
         """One of the `slots`, drawn uniformly, so many times."""
         loops.choose(self.random, slots, chosen := np.empty(times, np.intp))
         return chosen
@@ -199,7 +199,7 @@ class Hooks(Population):
         if len(allowed) == 1:
             parents = parents[allowed[0]]
             places = places if len(parents) else places[:0]
-            return places, self._chosen(parents, len(places))
+            return places, self._drawn_from(parents, len(places))
         loops.choose_allowed(self.random, allowed, chosen := np.empty(len(places), np.intp))
         filled = chosen >= 0
         return places[filled], parents[chosen[filled]]

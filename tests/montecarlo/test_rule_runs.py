@@ -112,6 +112,51 @@ def test_a_search_for_precision_gives_what_its_plan_gives():
     assert again.traits["age"].tolist() == pytest.approx(result.traits["age"].tolist(), rel=1e-12)
 
 
+def test_a_rules_search_starts_short_unless_it_is_given_lengths():
+    options = {"population": 40, "precision": 0.05, "replicates": 8, "seed": 1}
+    result = simulate(MODEL, engine=Aged, **options)
+    assert result.status == "ok"
+    assert result.plan.total_steps < Plan(MODEL, **options).total_steps
+    assert Plan(MODEL, engine=Aged, steps=50, **options).transient == Plan(MODEL).transient
+    assert Plan(MODEL, engine=Aged).steps == Plan(MODEL).steps
+
+
+EVERY_LOOP = """
+import numpy as np
+from meanfield import Model
+from montecarlo import ReferenceSimulation, simulate
+
+class Sides(ReferenceSimulation):
+    traits = {"side": 0.5}
+    def begin_step(self): self.side = self.random.random(self.population)
+    def may_clone(self, parents, places): return self.side[parents] < self.side[places]
+    def may_mate(self, mothers, fathers): return self.side[mothers] < self.side[fathers]
+
+model = Model("A", gamma=0.9, mu=2, beta=2, loci=64, dominance=0.25, back_mutation=0.5)
+for rule in (Sides, ReferenceSimulation):
+    lengths = {"burn_in": 0, "transient": 0, "steps": 16}
+    found = simulate(model, engine=rule, population=60, replicates=1, seed=1, warn=False, **lengths)
+    print(found.sexual_fraction, found.sexual.tolist(), found.asexual.tolist(), found.traits)
+"""
+
+
+def test_a_rule_gives_the_same_numbers_without_numba():
+    command = [sys.executable, "-c", EVERY_LOOP]
+    compiled, plain = (
+        subprocess.run(command, env=os.environ | each, capture_output=True, text=True, check=True)
+        for each in ({}, {"NUMBA_DISABLE_JIT": "1"})
+    )
+    assert compiled.stdout == plain.stdout
+    assert float(plain.stdout.split()[0]) > 0
+    assert "slowly" in plain.stderr
+    assert not compiled.stderr
+
+
+def test_a_slot_beyond_the_population_is_an_error():
+    with pytest.raises(IndexError):
+        ReferenceSimulation(MODEL, population=5).flip([5])
+
+
 def test_a_plan_knows_a_rule_by_its_name_settings_and_methods():
     rule = Plan(MODEL, engine=Aged.variant(risk=np.float64(0.1))).engine
     assert (rule, rule.settings) == ("Aged(risk=0.1)", {"risk": 0.1})
