@@ -37,10 +37,11 @@ MIXED = Genomes(asexual=[0b00, 0b11], sexual=[[0b01, 0b11]])
 WAITING = Genomes(asexual=[0b00, 0b01], sexual=[[0b10, 0b11]], waiting=True)
 CROWD = Genomes(asexual=[0, 0, 1], sexual=[[0, 1], [1, 1], [0, 0]])
 
-CASES = {variant: Case(model_of(variant, **WARM), MIXED, 3) for variant in VARIANTS}
+WITH_SEX = [variant for variant in VARIANTS if variant != "asexual"]
+CASES = {variant: Case(model_of(variant, **WARM), MIXED, 3) for variant in WITH_SEX}
 CASES |= {
     f"{variant}, slow": Case(model_of(variant, **SLOW), WAITING, 40, burn_in=7)
-    for variant in VARIANTS
+    for variant in WITH_SEX
 }
 CASES |= {
     "B, thinned": Case(model_of("B", **THINNED), MIXED, 4),
@@ -313,7 +314,7 @@ def test_the_cases_often_reach_waiting_and_loss(name):
         ("AHitNeverRestores", "back mutation"),
         ("NoDeathsBelowMu", "A"),
         ("OddOneOutIsDropped", "B"),
-        ("ClonesOfTheDeadToo", "asexual"),
+        ("ClonesOfTheDeadToo", "haploids"),
         ("AlwaysTheFirstStrand", "B, several pairs"),
         ("ThresholdIgnoresDominance", "dominance, A"),
         ("SurvivalIgnoresDominance", "dominance, B"),
