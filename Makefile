@@ -2,11 +2,11 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet $(PIP_OPTIONS) --editable
-EXTRAS := explore test browser-test lint docs bench
+EXTRAS := explore test browser-test lint docs
 # The markers of the tests that `make test` is to leave out, beside those with targets of their own.
 WITHOUT :=
 
-.PHONY: tables report quick latex-test bounds-test test-oldest $(EXTRAS)
+.PHONY: tables report quick latex-test bounds-test test-oldest bench $(EXTRAS)
 
 tables: $(VENV)/.base
 	@$(BIN)/python -m compare.tables
@@ -48,10 +48,10 @@ lint: $(VENV)/.lint
 docs: $(VENV)/.docs
 	PATH="$(abspath $(BIN)):$$PATH" zensical build --clean --strict
 
-# GillesPy2 is optional: without it the benchmark goes on and says so.
+# The races need SLiM on the PATH. Without it the benchmark says so and goes on.
 bench: $(VENV)/.base
-	-$(MAKE) $(VENV)/.bench
-	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks.races
+	$(BIN)/python -m benchmarks.breadth
 
 build/oldest.txt: pyproject.toml .ci/oldest.py
 	@mkdir -p build

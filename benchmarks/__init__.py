@@ -1,1 +1,1 @@
-"""Speed and memory of the engine beside other ways to run the model. Run by `make bench`."""
+"""Speed and memory, which `make bench` prints, and the errors that the manual quotes."""

@@ -11,8 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
-from benchmarks.markdown import show
-from benchmarks.runners import label
+from benchmarks.markdown import label, show
 from meanfield import Model
 from montecarlo import Contest, DriftWarning, Plan, Result, TrialCounts, run_trials, simulate
 from montecarlo.trials import as_batch

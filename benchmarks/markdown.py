@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+from meanfield import Model
+
 Row = Iterable[str]
 
 
@@ -11,3 +13,13 @@ def show(title: str, header: Row, rows: Iterable[Row]) -> None:
     for row in rows:
         print(f"| {' | '.join(row)} |", flush=True)
     print()
+
+
+def label(model: Model, population: int) -> str:
+    sigma = f", σ = {model.sigma:g}" if model.sigma else ""
+    strategy = model.strategy + ", hereditary" * model.hereditary
+    return f"{strategy}, N = {population:,}, Γ = {model.gamma:g}{sigma}"
+
+
+def rounded(number: float) -> str:
+    return f"{float(f'{number:.3g}'):,.10g}"

@@ -5,8 +5,7 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from benchmarks.markdown import Row, show
-from benchmarks.runners import label
+from benchmarks.markdown import Row, label, show
 from meanfield import Model
 from montecarlo import Simulation
 
