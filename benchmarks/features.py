@@ -29,7 +29,7 @@ PAIR = dict(closures="pair", **RUN)
 BRIEF = dict(population=100, replicates=4, burn_in=100, transient=100, steps=200, **PAIR)
 
 def grid(n):
-    return [replace(B, sigma=sigma) for sigma in np.linspace(0.001, 0.1, n)]
+    return [replace(B, sigma=sigma) for sigma in np.linspace(0.001, 0.1, n).round(9)]
 """
 _A, _B = "--strategy A --gamma 0.1", "--strategy B --gamma 0.1 --sigma 0.01"
 _RUN = f"run {_A} --closures pair"
