@@ -16,6 +16,8 @@ example (`sexevo NAME` and `python -m compare.NAME` are the same):
   sexevo run --help
 """
 
+import atexit
+import gc
 import io
 import os
 import signal
@@ -39,6 +41,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # After a signal, the process pool's tracker frees its semaphores, and need not say so.
     os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
+    # The libraries load many objects that live to the end. Searching them for garbage again and
+    # again, and once more on the way out, would take a fifth of a short command's time.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")

@@ -11,16 +11,16 @@ from typing import Any, cast
 
 import pandas as pd
 
+import compare
 from compare._cli import bars, progress_bar, tell, warn
 from compare._cli.flags import MODEL, OURS, Call
 from compare._cli.grids import axis, grid, one_model
 from compare._plot import plot, save
 from compare._study.course import MAX_ROWS, History
-from compare._study.evolution import frequencies, stable_values
 from compare._study.files import ENDINGS, check_writable, write_each
 from compare._study.quantities import LENGTHS, SIMULATION, SPREADS, checked_show
 from compare._study.question import Question
-from compare._study.rows import Row, csv_pieces, frame_of, json_pieces, provenance, rows_of
+from compare._study.rows import Row, csv_pieces, frame_of, json_pieces, provenance
 from compare._study.steady import Point
 from compare._study.study import Destination, Study, answered
 from compare._study.table import summaries, tidy
@@ -154,7 +154,7 @@ class Output(Destination):
             text = csv_pieces([frame])
         elif self.style == "json":
             record = provenance(self.command, self.seed) | {"summary": summary}
-            text = json_pieces(record, rows_of(frame))
+            text = json_pieces(record, frame)
         else:
             ending = [*dict.fromkeys(self._held or ()), "To repeat:"]
             text = iter([render([*tables, *ending, Code(str(self.command))], self.style)])
@@ -185,7 +185,7 @@ class ContestOutput(Output):
             contest_axes(Long(frame_of(q.asked.settings[0] | unanswered for q in questions)))
 
     def _series(self, study: Study, path: Path) -> None:
-        write_atomically(path, csv_pieces([frequencies(study.frame)]))
+        write_atomically(path, csv_pieces([compare.frequencies(study.frame)]))
 
     def stable(self) -> int:
         call, trait, (texts, *mutant) = self.call, self.call.get("stable"), self.call.parts
@@ -200,7 +200,7 @@ class ContestOutput(Output):
             raise ValueError("plot needs a list of some parameter with --stable, got one model")
         with _connected(self.texts.get("scheduler")) as executor, progress_bar("Working") as show:
             how = {name: call.get(name) for name in ("between", "workers")}
-            frame = stable_values(models, trait, executor=executor, progress=show, **how)
+            frame = compare.stable_values(models, trait, executor=executor, progress=show, **how)
         self.start(None)  # only now, since the search checks its own arguments
         if self._held is None:  # text has them as footnotes
             for note in filter(None, frame.note.unique()):

@@ -3,7 +3,8 @@
 import itertools
 import json
 import math
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -18,6 +19,7 @@ Row = dict[str, Any]
 FORMAT_VERSION = 5
 
 _PIECE = 2000  # rows that are text or Python objects at one time
+_NEEDS_QUOTES = re.compile(r'[,"\r\n]')
 
 
 def frame_of(rows: Iterable[Row]) -> "pd.DataFrame":
@@ -50,19 +52,40 @@ def listed(values: Any) -> list[Any]:
 
 def csv_pieces(frames: Iterable["pd.DataFrame"]) -> Iterator[str]:
     """One table of frames with the same columns, a little at a time."""
-    from pandas.api.types import infer_dtype
-
     for number, piece in enumerate(piece for frame in frames for piece in _pieces(frame)):
-        names = [n for n in piece.columns if infer_dtype(piece[n]) == "boolean" or n[:5] == "rule_"]
-        cells = {name: piece[name].astype(object).map(_cell, "ignore") for name in names}
-        yield piece.assign(**cells).to_csv(index=False, header=not number, lineterminator="\n")
+        header = [] if number else [[_cell("", name) for name in piece]]
+        yield "".join(",".join(row) + "\n" for row in [*header, *_written(piece, _cell)])
 
 
-def _cell(value: object) -> str:
+def _cell(column: str, value: object) -> str:
     """R reads only TRUE as true, and a spreadsheet would take a rule's "=…" for a formula."""
-    if isinstance(value, bool):
-        return str(value).upper()
-    return "'" * (isinstance(value, str) and value.startswith(tuple("=+-@\t\r"))) + str(value)
+    if isinstance(value, str):
+        text = "'" * (column.startswith("rule_") and value.startswith(tuple("=+-@\t\r"))) + value
+    elif isinstance(value, bool):
+        text = str(value).upper()
+    else:
+        text = "" if value is None or value != value else str(value)
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def _written(piece: "pd.DataFrame", write: Callable[[str, Any], str]) -> Iterator[tuple[str, ...]]:
+    """Rows of text, by `write(column, value)`.
+
+    Most cells repeat those above. Writing each value once is several times faster than pandas is.
+    """
+    import pandas as pd
+
+    columns = []
+    for name, column in piece.items():
+        if column.dtype == object:  # where 1 and 1.0 would count as one value
+            codes, distinct = np.arange(len(column)), column.array
+        else:
+            unsigned = column + 0.0 if column.dtype == float else column  # as would 0.0 and -0.0
+            codes, values = unsigned.factorize(use_na_sentinel=False)
+            distinct = values.array
+        texts = [write(str(name), value) for value in pd.Series(distinct).to_dict().values()]
+        columns.append(np.array(texts, object)[codes].tolist())
+    return zip(*columns, strict=True)
 
 
 def rows_of(frame: "pd.DataFrame") -> Iterator[Row]:
@@ -85,13 +108,17 @@ def json_text(document: Row) -> str:
     return json.dumps(_strict(versioned), allow_nan=False, indent=1) + "\n"
 
 
-def json_pieces(document: Row, results: Iterable[Row]) -> Iterator[str]:
+def json_pieces(document: Row, results: "pd.DataFrame") -> Iterator[str]:
     """As `json_text`, with `results` last and a row at a time."""
     yield json_text(document | {"results": []}).removesuffix("]\n}\n")
-    # Its separators indent a flat row as `indent` would, which is several times slower.
-    encode = json.JSONEncoder(allow_nan=False, separators=(",\n   ", ": ")).encode
-    for number, row in enumerate(results):
-        yield "," * bool(number) + "\n  {\n   " + encode(_strict(row))[1:-1] + "\n  }"
+    encode = json.JSONEncoder(allow_nan=False).encode
+
+    def member(column: str, value: Any) -> str:
+        return f"\n   {encode(column)}: {encode(_strict(value))}"
+
+    rows = (row for piece in _pieces(results) for row in _written(piece, member))
+    for number, row in enumerate(rows):
+        yield "," * bool(number) + "\n  {" + ",".join(row) + "\n  }"
     yield "\n ]\n}\n"
 
 

@@ -2,6 +2,8 @@
 
 import re
 import signal
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -115,3 +117,13 @@ def test_a_file_holds_its_warnings_and_its_command(sexevo, style):
     assert ("sigma is 0" in told, "sigma is 0" in text, "compare.run" in text) == (True,) * 3
     printed = sexevo(f"{line} --format {style}")
     assert ("sigma is 0" in printed.err) != ("sigma is 0" in printed.out)
+
+
+@pytest.mark.slow
+def test_a_command_loads_no_library_that_it_does_not_need():
+    script = (
+        "import sys; from compare.__main__ import main;"
+        "main('run --strategy A --closures pair --no-simulation'.split());"
+        "sys.exit(sorted({'scipy.optimize', 'numba', 'matplotlib', 'sympy'} & {*sys.modules}) or 0)"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)

@@ -13,7 +13,7 @@ from compare._paper.figures.recipe import RECIPES, Draw, Recipe
 from compare._paper.runner import Runner, attempt
 from compare._plot.style import encoded, styled
 from compare._study.files import write_each
-from compare._study.rows import csv_pieces, json_pieces, listed, provenance, rows_of
+from compare._study.rows import csv_pieces, json_pieces, listed, provenance
 from montecarlo._work.jobs import Progress
 from montecarlo._work.storing import write_atomically
 
@@ -73,6 +73,6 @@ def _save(recipe: Recipe, runner: Runner, folder: Path) -> None:
     def write(files: dict[str, Any]) -> None:
         write_each(partial(write_atomically, _path(folder, recipe, e), files[e]) for e in files)
 
-    numbers = {"csv": csv_pieces([data]), "json": json_pieces(record, rows_of(data))}
+    numbers = {"csv": csv_pieces([data]), "json": json_pieces(record, data)}
     drawing = drawn, recipe.draw, data, _PICTURES, _DPI
     write_each([lambda: write(numbers), lambda: write(runner.elsewhere([drawing])[0][0])])
