@@ -126,7 +126,7 @@ def fixed_point(model: Model, *, closure: str, population: int = 1000) -> FixedP
     try:
         with np.errstate(over="raise", divide="raise", invalid="raise"):
             point, rates, doubts = dynamics.solve()
-    except (FloatingPointError, np.linalg.LinAlgError, RuntimeError) as error:
+    except (FloatingPointError, ZeroDivisionError, np.linalg.LinAlgError, RuntimeError) as error:
         raise ConvergenceError(
             f"the {closure} closure's equations are singular in double precision ({error})"
         ) from error

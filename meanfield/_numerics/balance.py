@@ -1,6 +1,7 @@
 """Linear systems: densities that move, are thinned and are fed; and badly scaled dense ones."""
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -9,7 +10,7 @@ from scipy import sparse
 from scipy.linalg import lapack
 from scipy.sparse.linalg import LinearOperator, bicgstab, splu
 
-from meanfield._numerics.arrays import Indices, Sparse, diagonal, folded
+from meanfield._numerics.arrays import TINY, Indices, Sparse, diagonal, folded, scaled_rows
 from meanfield.model import Floats
 
 Solver = Callable[[Floats], Floats]
@@ -19,6 +20,8 @@ _LAPACK: Any = lapack  # SciPy's stubs lack the banded routines
 _BANDED_WORK = 2e8
 _NEGLIGIBLE = 1e-18  # a chance to stay that changes no digit, and fills factors with subnormals
 _PIVOT = 0.01  # of its column's largest entry, below which one on the diagonal is passed over
+_NEAR, _ROUNDING = 1e-3, 1e-15  # old factors this near take a few solves to come that near
+_STALE = 0.2  # a relative change of `loss`, after which a preconditioner is made anew
 _RESIDUAL = 1e-11  # of an iterative solve: within what the fixed point's own residual may be
 
 
@@ -44,7 +47,12 @@ class Balance:
         moves = self._change.tocoo()
         self._width = abs(moves.row - moves.col).max(initial=0)
         self._large = len(self._kept) * float(self._width) ** 2 >= _BANDED_WORK
+        self._exits = -self._change.diagonal()
+        #: Of the last iterative solve: its solution, and its preconditioner and that one's `loss`.
         self._last: Floats | None = None
+        self._guide: tuple[Any, Floats] | None = None
+        #: The last solver that `refined` made, with its `keep` and `loss`.
+        self._factors: tuple[Solver, Floats, Floats] | None = None
         self._root = None
         if stationary is not None and not self._large:
             #: The diagonal similarity that makes `change` symmetric, and then its lower triangle.
@@ -59,11 +67,44 @@ class Balance:
         """
         keep, loss = keep[self._kept], loss[self._kept]
         if not (solve := self._cholesky(keep, loss)):
-            kept = diagonal(np.where(abs(keep) > _NEGLIGIBLE, keep, 0))
-            matrix = diagonal(loss) - kept @ self._change
-            direct = reused or not self._large
-            solve = _factorised(matrix) if direct else functools.partial(self._iteratively, matrix)
+            matrix = diagonal(loss) - scaled_rows(keep * (abs(keep) > _NEGLIGIBLE), self._change)
+            if reused or not self._large:
+                solve = _factorised(matrix)
+            else:
+                solve = functools.partial(self._iteratively, matrix, loss)
         return lambda source: solve(source[self._kept])[self._place]
+
+    def refined(self, keep: Floats, loss: Floats, sources: Floats) -> Floats:
+        """x for each column of `sources`, exact beside their sum but not in very rare classes.
+
+        Where few move twice, Jacobi's method takes a sweep for each move. Elsewhere the factors of
+        a large system serve again, for as long as the odds of `loss` to `keep` are nearly theirs.
+        """
+        kept = keep[self._kept]
+        moving = kept * self._exits
+        leaving = moving + loss[self._kept] + TINY
+        chance = (moving / leaving).max(initial=TINY)
+        if chance ** (2 * math.sqrt(self._width + 1)) < _NEGLIGIBLE:
+            found = fed = sources[self._kept] / leaving[:, None]
+            held = np.outer(kept / leaving, np.ones(fed.shape[1]))
+            for _ in range(int(math.log(_NEGLIGIBLE, chance))):
+                found = fed + held * (self._arrivals @ found)
+            return found[self._place]
+        if self._large and self._factors:
+            solve, old_keep, old_loss = self._factors
+            scale = (old_keep + _NEGLIGIBLE) / (keep + _NEGLIGIBLE)
+            excess = old_loss - scale * loss
+            if (abs(excess) < _NEAR * old_loss).all():
+                found = solve(fed := scale[:, None] * sources)
+                for _ in range(int(math.log(_ROUNDING, abs(excess / old_loss).max(initial=TINY)))):
+                    found = solve(fed + excess[:, None] * found)
+                return found
+        self._factors = self.solver(keep, loss, reused=True), keep, loss
+        return self._factors[0](sources)
+
+    @functools.cached_property
+    def _arrivals(self) -> Sparse:
+        return self._change + diagonal(self._exits)
 
     def _cholesky(self, keep: Floats, loss: Floats) -> Solver | None:
         """None unless the system is banded, symmetric and positive definite."""
@@ -81,14 +122,15 @@ class Balance:
 
         return None if failed else solve
 
-    def _iteratively(self, matrix: Sparse, source: Floats) -> Floats:
+    def _iteratively(self, matrix: Sparse, loss: Floats, source: Floats) -> Floats:
         if not (scale := abs(source).sum()):
             return source
-        # Moves mostly lead to later classes, so the lower triangle is most of the matrix.
-        sweep = splu(sparse.tril(matrix, format="csc"), permc_spec="NATURAL", diag_pivot_thresh=0)
-        guide = operator_of(sweep.solve, len(source))
+        if not (self._guide and np.allclose(loss, self._guide[1], rtol=_STALE, atol=0)):
+            # Moves mostly lead to later classes, so the lower triangle is most of the matrix.
+            sweep = splu(sparse.tril(matrix, format="csc"), "NATURAL", 0, relax=1, panel_size=1)
+            self._guide = operator_of(sweep.solve, len(source)), loss
         found, failed = bicgstab(
-            matrix, source / scale, x0=self._last, rtol=_RESIDUAL, maxiter=400, M=guide
+            matrix, source / scale, x0=self._last, rtol=_RESIDUAL, maxiter=400, M=self._guide[0]
         )
         self._last = _factorised(matrix)(source / scale) if failed else found
         return np.asarray(scale * self._last)
@@ -96,7 +138,7 @@ class Balance:
 
 def _factorised(matrix: Sparse) -> Solver:
     # Mostly the columns are diagonally dominant, and pivoting would add fill and lose small terms.
-    return splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=_PIVOT).solve
+    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", _PIVOT, relax=1, panel_size=4).solve
 
 
 def operator_of(function: Solver, size: int) -> Any:

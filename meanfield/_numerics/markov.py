@@ -52,17 +52,16 @@ def gth_tridiagonal(generator: Floats, removal: Floats, source: Floats) -> Float
 
     A library solver loses as many digits as `removal` and `generator` are orders apart.
     """
-    up, down = np.append(np.diag(generator, -1), 0), np.append(0, np.diag(generator, 1))
-    exits, inflow = removal.copy(), source.copy()
-    for m in range(1, len(source)):
-        pivot = exits[m - 1] + up[m - 1]
-        exits[m] += down[m] * (exits[m - 1] / pivot)
-        inflow[m] += inflow[m - 1] * (up[m - 1] / pivot)
-    pivots = exits + up
-    densities: Floats = inflow / pivots
-    for m in reversed(range(len(source) - 1)):
-        densities[m] += densities[m + 1] * (down[m + 1] / pivots[m])
-    return densities
+    up, down = [*generator.diagonal(-1).tolist(), 0], generator.diagonal(1).tolist()
+    exits, densities = removal.tolist(), source.tolist()  # lists are several times quicker here
+    for m, rate in enumerate(down):
+        pivot = exits[m] + up[m]
+        exits[m + 1] += rate * (exits[m] / pivot)
+        densities[m + 1] += densities[m] * (up[m] / pivot)
+    densities[-1] /= exits[-1]
+    for m in reversed(range(len(down))):
+        densities[m] = (densities[m] + densities[m + 1] * down[m]) / (exits[m] + up[m])
+    return np.array(densities)
 
 
 def squared(matrix: Floats, times: int) -> Floats:

@@ -103,6 +103,16 @@ def test_each_way_to_a_balance_solves_its_equation(work, reused, monkeypatch):
     assert x == pytest.approx(keep * (x + change @ x) + source, rel=1e-9)
 
 
+@pytest.mark.parametrize("rate", [0.1, 1e-5, 1e-9])
+def test_sweeps_and_earlier_factors_give_the_same_balance(rate, monkeypatch):
+    monkeypatch.setattr(balance, "_BANDED_WORK", 0)
+    change, sources = rate * walk(30), np.eye(30, 3)
+    system = balance.Balance(sparse.csr_array(change))
+    for keep in np.outer([0.5, 0.5001, 0.9], random(30)):
+        x = system.refined(keep, 1 - keep, sources)
+        assert x == pytest.approx(keep[:, None] * (x + change @ x) + sources, rel=1e-13, abs=1e-15)
+
+
 @pytest.mark.parametrize("least", [0, -0.5])
 @pytest.mark.parametrize("most", [1, 30])
 def test_symmetry_and_detailed_balance_change_no_solution(least, most):

@@ -160,7 +160,7 @@ class FiniteCycle(LifeCycle):
         parents += (mates.sum(axis=1)[:, None, None] * waiting).sum(axis=0)
         couples = with_waiter + without
         # (F14), where π is `shares`
-        laws = by_rows(parents @ self.gamete_laws)
+        laws = by_rows((self.gametes @ parents.T).T)
         shares = normalised(np.array([couples[0, 0], couples[0, 1] + couples[1, 0], couples[1, 1]]))
         offspring = shares @ self._fitted(kinships, laws[[0, 0, 1]], laws[[0, 1, 1]])
         return Mated(parents, normalised(self.classes.either_way(offspring)))

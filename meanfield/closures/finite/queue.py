@@ -16,7 +16,6 @@ from meanfield.model import Floats
 
 #: A queue is the probabilities of (nobody, an echo, one waiting, both) at the start of a step.
 EMPTY = np.array([1.0, 0, 0, 0])
-_ECHO, _WAITER = np.array([0.0, 1, 0, 1]), np.array([0.0, 0, 1, 1])
 _MANY = 150  # newcomers, beyond which only their mean and the even odds of their parity matter
 _COUNTS = np.arange(2.0 * _MANY)
 _LOG_FACTORIALS = np.log(np.maximum(_COUNTS, 1)).cumsum()
@@ -42,21 +41,22 @@ class Meeting(NamedTuple):
         return np.asarray(self.left @ np.array([[1, 0], [1 - echo, echo]]))
 
 
-def _outcomes(others: Floats, odd: Floats) -> Floats:
-    """(F10): [queue, outcome, count], four kinds of couples, the left over, and the end."""
-    echo, waiter = _ECHO[:, None], _WAITER[:, None]
-    active = others + echo + waiter
-    odd = np.where(echo == waiter, odd, 1 - odd)
-    left = odd / np.maximum(active, 1)
-    couple = left + (1 - odd) / np.maximum(active - 1, 1)  # that two given ones meet
-    kinds = waiter * echo, waiter * others, echo * others, others * np.maximum(others - 1, 0) / 2
-    outcomes = [count * couple for count in kinds]
-    for chance in (waiter * left, echo * left, others * left, 1 - odd, odd):
-        outcomes += [chance * (active < 2), chance * (active >= 2)]
-    return np.stack(outcomes, axis=1)
+def _outcomes(others: float, odd_others: float) -> Floats:
+    """(F10): [queue, outcome], four kinds of couples, the left over, and the end."""
+    rows = []
+    for waiter, echo in (0, 0), (0, 1), (1, 0), (1, 1):
+        active = others + echo + waiter
+        odd = odd_others if echo == waiter else 1 - odd_others
+        left = odd / max(active, 1)
+        couple = left + (1 - odd) / max(active - 1, 1)  # that two given ones meet
+        kinds = waiter * echo, waiter * others, echo * others, others * max(others - 1, 0) / 2
+        rows.append([count * couple for count in kinds])
+        for chance in (waiter * left, echo * left, others * left, 1 - odd, odd):
+            rows[-1] += (chance, 0) if active < 2 else (0, chance)
+    return np.array(rows)
 
 
-_FEW = _outcomes(_COUNTS, _COUNTS % 2)
+_FEW = np.dstack([_outcomes(count, count % 2) for count in range(2 * _MANY)])
 
 
 def _poisson(mean: float) -> Floats:
@@ -78,7 +78,7 @@ class Queue:
     def __init__(self, others: float, death: Floats) -> None:
         self._others = others
         if others > _MANY:
-            self._outcomes = _outcomes(np.array([others]), np.array([0.5]))[:, :, 0]
+            self._outcomes = _outcomes(float(others), 0.5)
         else:
             self._poisson = _poisson(others)
             self._outcomes = _FEW[:, :, : len(self._poisson)] @ self._poisson

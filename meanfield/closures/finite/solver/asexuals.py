@@ -1,6 +1,7 @@
 """The steady state of the asexuals' lineages, given how often two coalesce."""
 
 import copy
+from typing import Any
 
 import numpy as np
 
@@ -43,6 +44,7 @@ class SteadyAsexuals:
         self.asexuals = asexuals
         classes, size, side = asexuals.classes, asexuals.size, asexuals.top + 1
         self._three = bool(asexuals.thirds)
+        self._excess: Any = np.zeros(side)
         low, high = np.sort([asexuals.k1, asexuals.k2], axis=0)
         labels = (high * side + low) * side + self._three * classes.m[:size]
         _, self._sample, self._cell = np.unique(labels, return_index=True, return_inverse=True)
@@ -170,7 +172,10 @@ class SteadyAsexuals:
 
     def _triple(self, old: Lineages, kappa: float) -> Floats:
         """(S8): three lineages, with the old ones in the small term that keeps the margin."""
-        asexuals, side, log_growth = self.asexuals, self.asexuals.top + 1, self._log_growth
+        asexuals, side = self.asexuals, self.asexuals.top + 1
+        # With the last ξ in g, that term is only the change of ξ, which saves a round in eight.
+        tilt = np.clip(self._excess, -kappa, kappa)
+        log_growth, untilted = self._log_growth + tilt, np.expm1(-asexuals.spread(tilt))
         growth = np.exp(log_growth)
         log_apart = np.log1p(-kappa) + np.log1p(-2 * kappa)
         log_keep = log_apart + log_growth[asexuals.k1] + log_growth[asexuals.k2]
@@ -192,16 +197,17 @@ class SteadyAsexuals:
         apart[asexuals.twins] -= kappa * old.single
         fed = asexuals.coalesced(old.single, normalised(np.maximum(apart, 0)), kappa)
         triple, allowed = old.triple, _TRIPLE_SETTLED * old.double + _ABSENT
+        by_excess = (1 + untilted[:, :, None]) * asexuals.spread(np.eye(side))
         for _ in range(_TRIPLE_TURNS):
             kept = keep[:, None] * asexuals.mutated_triple(triple)[:, :side] * growth
-            by_excess = kept[:, :, None] * asexuals.spread(np.eye(side))
-            sources = (modes.T / scale) @ np.dstack([fed + shift * triple, by_excess])
+            source = fed + shift * triple + kept * untilted
+            sources = (modes.T / scale) @ np.dstack([source, kept[:, :, None] * by_excess])
             for mode, solve in enumerate(solvers):
                 sources[:, mode] = solve(sources[:, mode])
             responses = (scale[:, None] * modes) @ sources
             margins = ratio(asexuals.margin(responses.sum(axis=1)), old.single[:, None])
-            excess = np.linalg.lstsq(margins[:, 1:], 1 - margins[:, 0], rcond=_SINGULAR)[0]
-            previous, triple = triple, np.maximum(responses @ np.append(1, excess), 0)
+            self._excess = np.linalg.lstsq(margins[:, 1:], 1 - margins[:, 0], rcond=_SINGULAR)[0]
+            previous, triple = triple, np.maximum(responses @ np.append(1, self._excess), 0)
             if (abs(triple - previous).sum(axis=1) < allowed).all():
                 break
         return triple

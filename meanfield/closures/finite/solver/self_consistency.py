@@ -18,7 +18,7 @@ from meanfield._numerics.arrays import (
     normalised,
     ratio,
     total,
-    unflatten,
+    unflattener,
 )
 from meanfield._numerics.iteration import anderson_extrapolation
 from meanfield._numerics.spectra import LowRankJacobian
@@ -95,6 +95,7 @@ class SelfConsistency:
         )
         answers: list[Floats] = []
         errors: list[Floats] = []
+        as_guess = unflattener(guess)
         for _ in range(_MAX_ROUNDS):
             point, answer = self._round(guess)
             error = self._error(guess, answer, point)
@@ -109,7 +110,7 @@ class SelfConsistency:
                 answers, errors = [], []
             answers = [*answers[-_MEMORY:], flatten(answer)]
             errors = [*errors[-_MEMORY:], error]
-            guess = _near(answer, unflatten(anderson_extrapolation(answers, errors), answer))
+            guess = _near(answer, as_guess(anderson_extrapolation(answers, errors)))
         raise ConvergenceError(f"the finite closure did not converge in {_MAX_ROUNDS} rounds")
 
     def _error(self, guess: Guess, answer: Guess, point: Moments) -> Floats:

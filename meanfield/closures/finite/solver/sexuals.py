@@ -136,11 +136,12 @@ class SteadySexuals:
 
         if of_asexual < _NO_CONVERTS:
             return self.flow_at(0)
-        ends = _bracket_near(surplus, self._last_root)
-        # Mating halves the active, so those born of it can at most double them.
-        ends = ends or _bracket_below(surplus, math.log(2.1 * self.cycle.population * of_asexual))
-        self._last_root = brentq(surplus, *ends, xtol=_ROOT)
-        flow: Flow = flow_at(self._last_root)
+        if (root := _root_near(surplus, self._last_root)) is None:
+            # Mating halves the active, so those born of it can at most double them.
+            most = math.log(2.1 * self.cycle.population * of_asexual)
+            root = brentq(surplus, *_bracket_below(surplus, most), xtol=_ROOT)
+        self._last_root = root
+        flow: Flow = flow_at(root)
         if not flow.asexuals > 0:
             raise DegenerateModelError(NO_ASEXUALS)
         return flow
@@ -156,10 +157,10 @@ class SteadySexuals:
         moves, fates = meeting.left_with(self._echo), cycle.diploid
         with_echo = fates.survives * cycle.mutated(with_echo)
         leaves = fates.dies + (meeting.waiter_other[0] + moves[0, 1]) * fates.survives
-        solve = cycle.balance.solver(moves[0, 0] * fates.survives, leaves, reused=True)
         # [a newcomer or one who had an echo, its kind, class]: the steps that it waits alone.
         sources = np.vstack([ratio(newcomers.counts, newcomers.totals[:, None]), with_echo])
-        waits = np.maximum(solve(sources.T).T, 0).reshape(2, 2, -1)
+        waits = cycle.balance.refined(moves[0, 0] * fates.survives, leaves, sources.T)
+        waits = np.maximum(waits.T, 0, order="C").reshape(2, 2, -1)
 
         def entering(queue: Floats, moves: Floats) -> Floats:
             return np.array([newcomers.left_over(moves)[0], [queue[3] * moves[1, 0]] * 2])
@@ -204,14 +205,17 @@ class SteadySexuals:
         return with_asexual, with_sexual, kinships
 
 
-def _bracket_near(
-    surplus: Callable[[float], float], last: float | None
-) -> tuple[float, float] | None:
-    """Around the last round's root. The slope of `surplus` there is mostly −1 to −½."""
-    if last is None or abs(off := surplus(last)) > 0.1:
+def _root_near(surplus: Callable[[float], float], root: float | None) -> float | None:
+    """The secant method from the last round's root, while each step clearly lowers `surplus`."""
+    if root is None or abs(off := surplus(root)) > 0.1:
         return None
-    other = last + 3 * off + math.copysign(100 * _ROOT, off)
-    return (last, other) if off * surplus(other) <= 0 else None
+    step = off  # the slope is mostly −1 to −½
+    while abs(step) > _ROOT * max(1, abs(root)):
+        root, before, off = root + step, off, surplus(root + step)
+        if not abs(off) < 0.7 * abs(before):
+            return None
+        step *= off / (before - off)
+    return root
 
 
 def _bracket_below(surplus: Callable[[float], float], most: float) -> tuple[float, float]:
