@@ -77,7 +77,7 @@ def ratchet(model: Model, population: int) -> tuple[float, float]:
 
 
 def one_way(gamma: float) -> Model:
-    curve = [(1 - _SELECTION) ** m for m in range(65)]
+    curve = tuple((1 - _SELECTION) ** m for m in range(65))
     return Model(
         "asexual", gamma=gamma, loci=64, survival_curve=curve, mutation="poisson", back_mutation=0
     )

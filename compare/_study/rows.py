@@ -82,7 +82,7 @@ def _written(piece: "pd.DataFrame", write: Callable[[str, Any], str]) -> Iterato
         else:
             unsigned = column + 0.0 if column.dtype == float else column  # as would 0.0 and -0.0
             codes, values = unsigned.factorize(use_na_sentinel=False)
-            distinct = values.array
+            distinct = pd.Series(values).array
         texts = [write(str(name), value) for value in pd.Series(distinct).to_dict().values()]
         columns.append(np.array(texts, object)[codes].tolist())
     return zip(*columns, strict=True)
