@@ -58,9 +58,9 @@ def trials(random: Generator, chances: float | Floats, outcomes: Mask) -> None:
 
 
 @compiled_loop
-def choose(random: Generator, slots: Slots, chosen: Slots) -> None:
-    for each in range(len(chosen)):
-        chosen[each] = slots[below(random, len(slots))]
+def integers(random: Generator, limit: int, draws: Slots) -> None:
+    for each in range(len(draws)):
+        draws[each] = below(random, limit)
 
 
 @compiled_loop

@@ -21,13 +21,16 @@ from montecarlo.genomes import Genomes, Words
 from montecarlo.series import Counts
 
 _STEPS_BETWEEN_REPORTS = 64
+_SLOT = np.dtype(np.intp)
 
 
 def _slots(given: Slots) -> Slots:
     """A rule may give a list."""
-    if (slots := np.asarray(given)).dtype.kind not in "iu" and len(slots):
+    if (slots := np.asarray(given)).dtype is _SLOT:
+        return slots
+    if slots.dtype.kind not in "iu" and len(slots):
         raise TypeError(f"slots must be whole numbers, got an array of {slots.dtype}")
-    return slots.astype(np.intp, copy=False)
+    return slots.astype(_SLOT)
 
 
 def _any(rate: float | Floats) -> bool:
@@ -268,10 +271,12 @@ class ReferenceSimulation(Hooks):
 
     def swapped_loci(self, gametes: int) -> Words:
         """For each recombined gamete, the loci that come from the other strand."""
-        if self.model.cuts == "free":
-            return self.random.integers(2**self.model.loci, size=gametes, dtype=np.uint64)
-        cuts = self.random.integers(1, self.model.loci, size=gametes, dtype=np.uint64)
-        return (np.uint64(1) << cuts) - np.uint64(1)
+        loci = self.model.loci
+        if self.model.cuts == "one":
+            return (np.uint64(2) << self._integers(loci - 1, gametes).view(np.uint64)) - 1
+        if loci > 32:
+            return self.random.integers(2**loci, size=gametes, dtype=np.uint64)
+        return self._integers(2**loci, gametes).view(np.uint64)
 
     def add(self, first: Words, second: Words) -> None:
         """Put inactive diploids in slots beyond the N."""
@@ -306,7 +311,7 @@ class ReferenceSimulation(Hooks):
         if self._is_own("may_clone"):
             empty, chosen = self._allowed_parents(empty, parents)
         else:
-            chosen = self._drawn_from(_slots(parents), len(empty))
+            chosen = parents[self._integers(len(parents), len(empty))]
         self._set_traits(empty, self._inherited("clone_traits", chosen))
         loops.clone(self.first, self.second, self.sexual, self.alive, chosen, empty)
 

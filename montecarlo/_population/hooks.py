@@ -154,10 +154,10 @@ class Hooks(Population):
             trait = trait if trait.itemsize == 8 else trait.astype(float)
             loops.add_up(trait, self.sexual, self.alive, total)
 
-    def _drawn_from(self, slots: Slots, times: int) -> Slots:
-        """One of the `slots`, drawn uniformly, so many times."""
-        loops.choose(self.random, slots, chosen := np.empty(times, np.intp))
-        return chosen
+    def _integers(self, limit: int, size: int) -> Slots:
+        """As `random.integers`, whose call alone costs a fifth of a small step. Up to 2³²."""
+        loops.integers(self.random, limit, draws := np.empty(size, np.intp))
+        return draws
 
     def _chances(self, hook: str) -> Floats:
         """A probability for each slot. Those of empty slots are never used."""
@@ -199,7 +199,7 @@ class Hooks(Population):
         if len(allowed) == 1:
             parents = parents[allowed[0]]
             places = places if len(parents) else places[:0]
-            return places, self._drawn_from(parents, len(places))
+            return places, parents[self._integers(len(parents), len(places))]
         loops.choose_allowed(self.random, allowed, chosen := np.empty(len(places), np.intp))
         filled = chosen >= 0
         return places[filled], parents[chosen[filled]]
