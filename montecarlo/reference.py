@@ -152,7 +152,7 @@ class ReferenceSimulation(Hooks):
     @property
     def m(self) -> NDArray[np.uint8]:
         """The expressed mutations in each slot."""
-        return np.bitwise_count(self.first & self.second)
+        return np.asarray(np.bitwise_count(self.first & self.second))
 
     @functools.cached_property
     def prospects(self) -> Prospects:
