@@ -23,7 +23,6 @@ from meanfield.model import (
     shown,
 )
 from montecarlo._alleles import RuleTrial, with_allele
-from montecarlo._engine import load_engine
 from montecarlo._engine.arrays import Trial
 from montecarlo._engine.tables import engine_rules
 from montecarlo._migrate import renew_trials
@@ -389,9 +388,6 @@ def contest_task(contest: Contest, store: Store | None) -> Task[TrialCounts]:
         if contest.engine and not (yield from agrees(_jobs(settled, {}), store.get)):
             forget(store, f"{_mark(settled)}:trials ")
         while todo := list(_jobs(settled, store)):
-            if not contest.engine:  # compiled once, and not in each worker process at once
-                load_engine()
-                load_engine(contest=True)
             part = _SLICE * len(todo) / max(_seconds_left(settled, store), _SLICE * len(todo))
             for job in todo:
                 store.pop(job.key, None)  # if it is there, it is damaged

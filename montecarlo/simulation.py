@@ -7,7 +7,7 @@ import numpy as np
 
 from meanfield.model import Model
 from montecarlo import _migrate
-from montecarlo._engine.arrays import Arrays, shifted
+from montecarlo._engine.arrays import Arrays
 from montecarlo._engine.layout import NEVER
 from montecarlo._engine.tables import engine_rules
 from montecarlo._population.base import Outset, Population, Totals
@@ -159,8 +159,9 @@ class Simulation(Population):
             chosen = random.integers(parents, size=population - living)
             asexual = np.concatenate([asexual[chosen[chosen < haploids]], asexual])
             sexual = np.concatenate([sexual[chosen[chosen >= haploids] - haploids], sexual])
-        resized = Genomes(asexual=asexual, sexual=sexual, waiting=waiting)
-        return shifted(resized, self.model.loci, shift, random)
+        loci = random.choice(self.model.loci, shift, replace=False).tolist()
+        flips = sum(1 << locus for locus in loci)
+        return Genomes(asexual=asexual ^ flips, sexual=sexual ^ flips, waiting=waiting)
 
     def _go_on(self) -> None:
         """Find out whether these individuals can go on under the present model, and how far."""

@@ -4,6 +4,7 @@ No heavy library loads until the arguments are parsed, so that --help is quick.
 """
 
 import contextlib
+import logging
 import sys
 from collections.abc import Callable, Iterator
 
@@ -39,4 +40,9 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
 
     with bars:
         bars.enter_context(bar)
+        # The engine logs when it compiles. From here on, `sys.stderr` prints above the bar.
+        log, handler = logging.getLogger("montecarlo"), logging.StreamHandler()
+        log.setLevel(logging.INFO)
+        log.addHandler(handler)
+        bars.callback(log.removeHandler, handler)
         yield show

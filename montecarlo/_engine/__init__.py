@@ -10,8 +10,12 @@ _loading = threading.Lock()
 
 
 @functools.cache
-def load_engine(contest: bool = False) -> Any:
-    """The plain or the contest entry point, compiled or read from the cache once for all.
+def load_engine(varied: bool, cramped: bool) -> Any:
+    """An entry point, compiled or read from the cache.
+
+    Args:
+        varied: for another mutation than the paper's.
+        cramped: for a contest with too many loci to leave the allele as many bits.
 
     Raises:
         ImportError: with a reason of one line, if the installed Numba cannot build the engine.
@@ -20,7 +24,7 @@ def load_engine(contest: bool = False) -> Any:
         with _loading:
             from montecarlo._engine.loop import compiled_advance
 
-            return compiled_advance(contest)
+            return compiled_advance(int(varied), cramped)
     except Exception as error:  # a later Numba can fail in any way, and at great length
         cause = ": ".join([type(error).__name__, *str(error).strip().splitlines()[:1]])
         raise ImportError(

@@ -1,14 +1,15 @@
 """The arrays that the compiled engine works on, as Python sees them."""
 
 import contextlib
+import functools
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
-from meanfield.model import Floats
+from meanfield.model import MAX_LOCI, Floats
 from montecarlo._engine import load_engine
-from montecarlo._engine.layout import AHEAD, ALLELE, ASEXUAL, STATE
+from montecarlo._engine.layout import AHEAD, ASEXUAL, STATE
 from montecarlo._engine.tables import Rules
 from montecarlo._population.observing import NO_FRAMES, NO_SURVEY, Frames, Survey
 from montecarlo.genomes import Genomes, Words
@@ -19,8 +20,6 @@ _NO_WEIGHTS = np.zeros((0, 0, 0, 0))
 
 class Arrays:
     """One population's genomes, counts, clocks and random numbers. It begins as N wild types."""
-
-    contest = False
 
     def __init__(self, loci: int, population: int) -> None:
         self.ahead, self.state = np.zeros(1, AHEAD), np.zeros(1, STATE)
@@ -45,7 +44,7 @@ class Arrays:
         """One short compiled call, towards step `until`. A survey needs the model's `weights`."""
         arrays = self.state, self.ahead, self.haploids, self.diploids, self.histograms
         asked = *frames[:2], *survey[:2], _NO_WEIGHTS if weights is None else weights
-        load_engine(self.contest)(*arrays, *rules, until, *asked)
+        load_engine(*rules.variant)(*arrays, *rules[:2], until, *asked)
 
     def size(self, pool: str) -> int:
         return int(self.state[pool]["size"][0])
@@ -141,8 +140,6 @@ class Trial(Arrays):
     If `heterozygous`, a diploid gets it on one strand, chosen uniformly.
     """
 
-    contest = True
-
     def __init__(
         self,
         rules: Rules,
@@ -151,9 +148,10 @@ class Trial(Arrays):
         random: np.random.Generator,
         heterozygous: bool = False,
     ) -> None:
+        self.allele = rules.scalars["allele"][0]
         marks, haploids = np.zeros(len(residents), np.uint64), len(residents.asexual)
         # After a takeover, places can be empty and the living too few.
-        marks[random.choice(len(marks), min(mutants, len(marks)), replace=False)] = ALLELE
+        marks[random.choice(len(marks), min(mutants, len(marks)), replace=False)] = self.allele
         on_diploids = marks[haploids:, None]
         if heterozygous:
             on_diploids = on_diploids * (random.integers(2, size=on_diploids.shape) == [0, 1])
@@ -162,17 +160,23 @@ class Trial(Arrays):
             sexual=residents.sexual | on_diploids,
             waiting=residents.waiting,
         )
-        self.loci, self.population = (int(rules.scalars[n][0]) for n in ("loci", "population"))
-        super().__init__(self.loci + 1, self.population)
+        self.loci, population = (int(rules.scalars[n][0]) for n in ("loci", "population"))
+        super().__init__(MAX_LOCI, population)
         self.rules = rules
-        self.place(marked, self.population)
+        self.place(marked, population)
         self.state["stream"] = tuple(random.bit_generator.random_raw(4))
         self.state["lost"] = mutants >= len(marks) and self.frequency == 1
 
     def shift(self) -> None:
         """Flip one random locus in every strand, and never the allele."""
-        with self.stream() as random:
-            self.place(shifted(self.genomes(), self.loci, 1, random), self.population)
+        flip = 1 << int(self._random.integers(self.loci))
+        self.haploids ^= flip
+        self.diploids ^= flip
+        self.forget_future()  # a contest reads no histogram, so they may go wrong
+
+    @functools.cached_property
+    def _random(self) -> np.random.Generator:
+        return np.random.default_rng(self.state["stream"][0].item())
 
     @property
     def time(self) -> int:
@@ -187,7 +191,7 @@ class Trial(Arrays):
     def frequency(self) -> float | None:
         """The mutant's share of the alleles, a haploid counting as two. None if nobody lives."""
         asexual, inactive, waiting = self.strands()
-        alleles = np.concatenate([asexual, asexual, inactive, waiting]) >= ALLELE
+        alleles = np.concatenate([asexual, asexual, inactive, waiting]) >= self.allele
         return np.count_nonzero(alleles) / len(alleles) if len(alleles) else None
 
     def advance(self, until: int, report: Callable[[int], object] | None = None) -> None:
@@ -196,13 +200,6 @@ class Trial(Arrays):
             self.run(self.rules, until)
             if report:
                 report(self.time)
-
-
-def shifted(genomes: Genomes, loci: int, shift: int, random: np.random.Generator) -> Genomes:
-    """Flipped at `shift` of the `loci`, chosen at random."""
-    flips = sum(1 << locus for locus in random.choice(loci, shift, replace=False).tolist())
-    asexual, sexual = genomes.asexual ^ flips, genomes.sexual ^ flips
-    return Genomes(asexual=asexual, sexual=sexual, waiting=genomes.waiting)
 
 
 def _room(population: int) -> tuple[Words, Words]:

@@ -20,9 +20,6 @@ CLASSES = MAX_LOCI + 1
 #: The pools. Between steps the active are nobody or the one who waits.
 ASEXUAL, SEXUAL, ACTIVE = range(3)
 
-#: In a contest, a strand with the mutant's allele has its highest bit set.
-ALLELE = np.uint64(1 << 63)
-
 #: Random numbers are drawn `BLOCK` at a time, from `LANES` generators in turn. Both are the same
 #: on every processor, so that a seed's result is too.
 LANES, BLOCK = 32, 128
@@ -95,14 +92,15 @@ RULES = np.dtype(
         ("gamma", "f8"),
         *[(path, "?") for path in ("singly", "dense", "flat", "clonal", "skipping")],  # of `Route`
         ("converts", "?"),  # an asexual can become active
-        *[(rule, "?") for rule in ("varied", "poisson", "recombines", "breeds_alone", "mitosis")],
+        *[(rule, "?") for rule in ("poisson", "recombines", "breeds_alone", "mitosis")],
         ("one_cut", "?"),
         ("allows_takeover", "?"),
         ("offspring", "i8"),
         ("crossover", "u8", (3,)),  # by the mutant's copies
         ("parthenogenesis", "u8", (3,)),
         ("heterozygous_stride", "i8"),  # a genotype class is m + heterozygous_stride × (a + b)
-        ("allele_offsets", "i8", (3,)),  # added to that in a contest, by the mutant's copies
+        ("allele_offsets", "i8", (3,)),  # added to that if it is cramped, by the mutant's copies
+        ("allele", "u8"),  # the mutant's: all bits above the loci, or in a plain run none
         ("scales", "f8", (3,)),  # by clock
         ("flipping", "u8", (6,)),  # that a hit takes effect, at 2 × the mutant's copies + its bit
         ("more_hits", "u8", (MOST_HITS,)),  # that one who is hit takes over 1, 2, … hits
@@ -122,15 +120,15 @@ WORLD = np.dtype(
         ("ahead", "u8"),  # its address
         ("origin", "i8"),  # the step from which stamps count
         ("stamp", "i8"),
-        ("mutant_copies", "i8"),  # in a contest, among all who are counted
+        ("witnesses", "i8", (2, 2)),  # in a contest, the pool and member last seen with each allele
         ("tallies", "i8", (2 * 2 * CLASSES,)),
     ],
     align=True,
 )
 
-#: The same in a contest. Its first field only keeps Numba from taking either for the other.
-CONTEST_WORLD = np.dtype(
-    [("contest", "i8"), *[(n, WORLD[n]) for n in WORLD.names or ()]], align=True
+#: The same for a contest at L > 31. Its first field keeps Numba from taking either for the other.
+CRAMPED_WORLD = np.dtype(
+    [("cramped", "i8"), *[(n, WORLD[n]) for n in WORLD.names or ()]], align=True
 )
 
 # The fates are a table of words, indexed [genotype class, pool, column], and padded to powers of

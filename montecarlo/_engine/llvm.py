@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import models, register_model
 
-from montecarlo._engine.layout import AHEAD, CONTEST_WORLD, WORLD
+from montecarlo._engine.layout import AHEAD, CRAMPED_WORLD, WORLD
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -31,9 +31,18 @@ def _compiler(**options: Any) -> Callable[[Function], Function]:
     return numba.njit(error_model="numpy", **options)  # type: ignore[no-any-return]
 
 
-#: Compiles a function into its callers, so that small named steps cost nothing.
-inlined = _compiler(forceinline=True)
-#: Compiles it apart from its callers, so that its loops have the registers.
+def inlined(function: Function) -> Function:
+    """Compile a function into its callers, so that small named steps cost nothing.
+
+    One version serves all constant arguments, which LLVM folds in afterwards.
+    """
+    inner: Any = _compiler(forceinline=True)(function)
+    usual = inner.compile
+    inner.compile = lambda arguments: usual(tuple(map(types.unliteral, arguments)))
+    return cast(Function, inner)
+
+
+#: Compiles it apart from its callers, so that its loops have the registers, for each constant anew.
 separate = _compiler(forceinline=False)
 #: Pastes it into its caller before LLVM sees it. Each function is optimised together with all that
 #: it calls, so every level that is pasted spares one compilation of all below it.
@@ -187,15 +196,15 @@ def scratch(_: Any, size: Any) -> Any:
     return types.CPointer(types.uint64)(size), lambda context, builder, *_: _room(builder, words)
 
 
-class _ContestWorld(types.Record):  # type: ignore[misc]
-    """The type of a `CONTEST_WORLD`, for which Numba compiles each function anew.
+class _CrampedWorld(types.Record):  # type: ignore[misc]
+    """The type of a `CRAMPED_WORLD`, for which Numba compiles each function anew.
 
     It must be a class. Plain records are told apart in machine code by a number that depends on
     the process, so two engines from the cache could take each other's functions.
     """
 
 
-register_model(_ContestWorld)(models.RecordModel)
+register_model(_CrampedWorld)(models.RecordModel)
 
 
 def room_for(layout: Any, kind: Any = types.Record) -> Callable[..., Any]:
@@ -215,13 +224,13 @@ def room_for(layout: Any, kind: Any = types.Record) -> Callable[..., Any]:
     return room
 
 
-blank_world, blank_contest_world = room_for(WORLD), room_for(CONTEST_WORLD, _ContestWorld)
+blank_world, blank_cramped_world = room_for(WORLD), room_for(CRAMPED_WORLD, _CrampedWorld)
 
 
 @intrinsic
-def in_contest(_: Any, world: Any) -> Any:
-    """Known when compiling, so that a plain run pays nothing for the allele."""
-    known = BIT(isinstance(world, _ContestWorld))
+def is_cramped(_: Any, world: Any) -> Any:
+    """Known when compiling, so that nobody else pays for an allele that has few bits."""
+    known = BIT(isinstance(world, _CrampedWorld))
     return types.boolean(world), lambda *_: known
 
 

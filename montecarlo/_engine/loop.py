@@ -2,10 +2,16 @@
 
 import contextlib
 import functools
+import gc
 import hashlib
+import logging
+import os
+import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import filelock
 import numba
 from numpy import uint64
 
@@ -24,9 +30,8 @@ from montecarlo._engine.layout import (
 )
 from montecarlo._engine.llvm import (
     ahead_at,
-    blank_contest_world,
+    blank_cramped_world,
     blank_world,
-    in_contest,
     inlined,
     overwrite,
     pasted,
@@ -34,12 +39,11 @@ from montecarlo._engine.llvm import (
     scratch,
     separate,
     signed,
+    stand_alone,
 )
-from montecarlo._engine.mutation import PAPER, VARIED
 from montecarlo._engine.pools import (
     Pool,
     World,
-    count_mutant_copies,
     last_stamped_step,
     load,
     m_of,
@@ -87,9 +91,10 @@ def _draws(world: World) -> int:
     return signed(world.state.stream.counter) + LANES * rounds
 
 
-@pasted
-def _run(world: World, until: int, last_draw: int) -> int:
+@separate
+def _run(world: World, until: int, last_draw: int, rule: int) -> int:
     """Go to step `until`, the end of the run, or `last_draw`. Return that, less other work."""
+    stand_alone(world)
     state, horizon = world.state, last_stamped_step(world)
     while state.time < until and not state.lost and _draws(world) < last_draw:
         if state.idle_steps:
@@ -100,13 +105,11 @@ def _run(world: World, until: int, last_draw: int) -> int:
         if state.time >= horizon:
             settle(world)
             horizon = last_stamped_step(world)
-        if not is_clonal(world):
-            step(world)
-            skip = skip_ahead(world)
-        elif world.rules.varied:
-            skip = clonal_steps(world, min(until, horizon), VARIED)
+        if is_clonal(world):
+            skip = clonal_steps(world, min(until, horizon), rule)
         else:
-            skip = clonal_steps(world, min(until, horizon), PAPER)
+            step(world, rule)
+            skip = skip_ahead(world)
         if skip:
             state.idle_steps = claim_idle_steps(world)
             last_draw -= scanned_count(world)
@@ -178,13 +181,29 @@ def _add_diploids(pool: Pool, weights: Any, sums: Any) -> None:
 def cache_key() -> str:
     """A hash of all that is compiled in, since Numba's cache watches only this file."""
     sources = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
-    imported = MAX_LOCI, MAX_OFFSPRING, numba.config.BOUNDSCHECK
+    imported = MAX_LOCI, MAX_OFFSPRING, numba.config.BOUNDSCHECK, numba.__version__, sys.version
     return hashlib.sha256(repr((sources, imported)).encode()).hexdigest()
 
 
+@contextlib.contextmanager
+def _in_turn(receipt: Path) -> Iterator[None]:
+    """Until there is a `receipt`, one process compiles, and the others wait for its cache."""
+    with contextlib.ExitStack() as held:
+        if not receipt.exists():
+            logging.getLogger("montecarlo").info("Compiling the engine; later runs will reuse it.")
+            with contextlib.suppress(OSError):  # without a lock, each compiles for itself
+                held.enter_context(filelock.FileLock(f"{receipt}.lock", fallback_to_soft=False))
+            if gc.isenabled():  # it would go through the compiler's objects again and again
+                gc.disable()
+                held.callback(gc.enable)
+        yield
+        with contextlib.suppress(OSError):
+            receipt.touch()
+
+
 @functools.cache
-def compiled_advance(contest: bool) -> Any:
-    """The entry point for plain runs or for contests, compiled or read from the cache."""
+def compiled_advance(rule: int, cramped: bool) -> Any:
+    """An entry point, compiled or read from the cache."""
     if numba.config.DISABLE_JIT:
         raise RuntimeError("it runs only when compiled, so first unset NUMBA_DISABLE_JIT")
     key = cache_key()
@@ -206,7 +225,7 @@ def compiled_advance(contest: bool) -> Any:
     ) -> None:
         """Advance towards `until`, with the frames and the surveys whose times come on the way."""
         _ = key  # Numba's cache is keyed on the variables that a function closes over
-        world = blank_contest_world() if contest else blank_world()
+        world = blank_cramped_world() if cramped else blank_world()
         state = world.state
         overwrite(state, states[0])
         overwrite(world.rules, rules[0])
@@ -217,8 +236,8 @@ def compiled_advance(contest: bool) -> Any:
         world.ahead, world.origin = ahead.ctypes.data, state.time
         for index in range(len(world.tallies)):
             world.tallies[index] = 0
-        if in_contest(world):
-            count_mutant_copies(world)
+        for allele in range(2):
+            world.witnesses[allele, 0] = world.witnesses[allele, 1] = 0
         if not state.prepared:
             _prepare(world)
         filled, surveyed = _passed(frame_times, state.time), _passed(survey_times, state.time)
@@ -226,8 +245,8 @@ def compiled_advance(contest: bool) -> Any:
         while state.time < until and not state.lost and _draws(world) < last_draw:
             next_frame = frame_times[filled] if filled < len(frame_times) else NEVER
             next_survey = survey_times[surveyed] if surveyed < len(survey_times) else NEVER
-            last_draw = _run(world, min(until, next_frame, next_survey), last_draw)
-            if not contest and state.time == next_survey and not state.lost:
+            last_draw = _run(world, min(until, next_frame, next_survey), last_draw, rule)
+            if state.time == next_survey and not state.lost:
                 _survey(world, haploids, histograms, weights, survey_sums[surveyed])
                 surveyed += 1
                 last_draw -= world.rules.population
@@ -236,16 +255,17 @@ def compiled_advance(contest: bool) -> Any:
                 filled += 1
         overwrite(states[0], state)
 
-    if contest:  # its machine code and its files in the cache need names of their own
-        advance.__qualname__ += "_contest"
+    name = f"{rule}{cramped:d}"
+    advance.__qualname__ += name  # its machine code and its files need names of their own
     words, integer = numba.uint64[::1], numba.int64
     state, ahead, rules = (numba.from_dtype(record)[::1] for record in (STATE, AHEAD, RULES))
     table = integer[:, :, ::1]
     signature = state, ahead, words, words, table, rules, words, integer, integer[::1], table
     surveying = integer[::1], numba.float64[:, :, ::1], numba.float64[:, :, :, ::1]
-    engine: Any = numba.njit(nogil=True, error_model="numpy")(advance)
+    engine: Any = numba.njit(nogil=True, no_cfunc_wrapper=True, error_model="numpy")(advance)
     with contextlib.suppress(RuntimeError):  # no folder is writable
         engine.enable_caching()
-    engine.compile((*signature, *surveying))
+    with _in_turn(Path(engine.stats.cache_path or os.devnull, f"{name}-{key[:16]}")):
+        engine.compile((*signature, *surveying))
     engine.disable_compile()
     return engine

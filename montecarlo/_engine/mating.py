@@ -150,7 +150,8 @@ def _gamete(world: World, parent: Genome, coin: uint64) -> uint64:
         if rules.one_cut:
             swapped = (uint64(2) << uint64(below(stream, rules.loci - 1))) - uint64(1)
         else:
-            swapped = word(stream)
+            swapped = word(stream)  # the allele's bits all go with the highest
+            swapped ^= (swapped ^ uint64(signed(swapped) >> 63)) & rules.allele
         chance = unchecked(rules.crossover)[by_allele(world, parent)]
         from_second ^= uint64(choose(word(stream) < chance, signed(swapped), 0))
     return parent[0] ^ ((parent[0] ^ parent[1]) & from_second)

@@ -13,7 +13,6 @@ from montecarlo._engine.llvm import (
     as_float,
     as_word,
     high_product,
-    in_contest,
     inlined,
     opaque,
     pasted,
@@ -50,44 +49,32 @@ from montecarlo._engine.random import (
     word,
 )
 
-#: The values of `rule`. Numba compiles a function anew for each, so the paper's pays for no other.
+#: The values of `rule`. Each has an engine of its own, so the paper's pays for no other.
 PAPER, VARIED = range(2)
 
 
 @pasted
-def mutate(world: World) -> None:
-    if rarely(world.rules.varied):
-        _mutate_varied(world)
-    else:
-        _mutate_pool(world, ASEXUAL, PAPER)
-        _mutate_pool(world, SEXUAL, PAPER)
-        _mutate_singly(world, pool_of(world, ACTIVE), PAPER)
-
-
-@separate
-def _mutate_varied(world: World) -> None:
+def mutate(world: World, rule: int) -> None:
     """Under Poisson's law the diploids take two turns, which doubles their hits."""
-    stand_alone(world)
-    _mutate_pool(world, ASEXUAL, VARIED)
-    turns = 1 + world.rules.poisson
-    while turns:
-        _mutate_pool(world, SEXUAL, VARIED)
-        _mutate_singly(world, pool_of(world, ACTIVE), VARIED)
-        turns = opaque(turns - 1)
-
-
-@pasted
-def _mutate_pool(world: World, kind: int, rule: int) -> None:
-    pool = pool_of(world, kind)
-    if world.rules.singly:
-        _mutate_singly(world, pool, rule)
-    elif world.rules.flat:
-        if rule == VARIED and world.rules.poisson:
-            _scatter_hits(world, kind)
+    state, rules = world.state, world.rules
+    for turn in range(1 + (rule == VARIED and rules.poisson)):
+        if rules.singly:
+            if not turn:
+                _mutate_singly(world, pool_of(world, ASEXUAL), rule)
+            _mutate_singly(world, pool_of(world, SEXUAL), rule)
+        elif rule == VARIED and rules.flat and rules.poisson:
+            if not turn:
+                _scatter_hits(world, ASEXUAL)
+            _scatter_hits(world, SEXUAL)
+        elif rules.flat:
+            _mutate_flat(world, ASEXUAL, rule)
+            _mutate_flat(world, SEXUAL, rule)
         else:
-            _mutate_flat(world, kind)
-    elif is_due(world.state.mutation, pool.extent.size):
-        _mutate_in_batches(world, kind, rule)
+            if not turn and is_due(state.mutation, state.asexual.size):
+                _mutate_in_batches(world, ASEXUAL, rule)
+            if is_due(state.mutation, state.sexual.size):
+                _mutate_in_batches(world, SEXUAL, rule)
+        _mutate_singly(world, pool_of(world, ACTIVE), rule)
 
 
 @inlined
@@ -126,20 +113,20 @@ def _mutate_one(world: World, pool: Pool, member: int, cursor: int, rule: int) -
 
 
 @separate
-def _mutate_flat(world: World, kind: int) -> None:
+def _mutate_flat(world: World, kind: int, rule: int) -> None:
     """One uniform number, stretched over 2L/Γ, is a mutation if below 2L, and then names it."""
     stand_alone(world)
     pool, variates, bits = pool_of(world, kind), scratch(BLOCK), 2 * world.rules.loci
     stretch, mutants, coins = bits / world.rules.gamma, 0, scratch(BLOCK)
     for first in range(0, pool.extent.size, BLOCK):
         draw_words(ahead_at(world.ahead), variates)
-        if world.rules.varied:
+        if rule == VARIED:
             draw_words(ahead_at(world.ahead), coins)
         for index in range(min(BLOCK, pool.extent.size - first)):
             flip = np.int32(min(open_uniform(variates[index]) * stretch, bits))
             before = load(pool, first + index)
             after = _flipped(before, uint64(flip & 127), uint64(flip < bits), pool.diploid)
-            if world.rules.varied:
+            if rule == VARIED:
                 after = _varied(world, before, after, coins[index])
             store(pool, first + index, after)
             mutants += flip < bits
@@ -202,7 +189,7 @@ def _hit(world: World, genome: Genome, flip: uint64, variate: uint64, diploid: b
 def _varied(world: World, before: Genome, after: Genome, variate: uint64) -> Genome:
     """What is left of a flip, which may fail to gain a mutation or to lose one."""
     chances, row = unchecked(world.rules.flipping), 2 * by_allele(world, before)
-    gains = uint64(0) - uint64(not in_contest(world) or variate < chances[row])
+    gains = uint64(0) - uint64(variate < chances[row])
     keeps = uint64(0) - uint64(variate >= chances[row + 1])
     return (
         after[0] & (before[0] | gains) | before[0] & keeps,

@@ -10,8 +10,7 @@ Removing or demoting member i moves only members above i, so a downward scan mee
 The histograms count by m and kind, and sum over time without any work per step. Beside each count
 they keep its *moment*: the sum of each change times its step. One addition changes both, because a
 *stamp* holds 1 in its low bits, and above them the steps since an *origin*. The stamps pile up in
-*tallies*, which are settled before they can overflow. A contest keeps none of this: it counts the
-copies of the mutant's allele.
+*tallies*, which are settled before they can overflow.
 """
 
 from typing import Any, NamedTuple
@@ -21,11 +20,12 @@ from numpy import uint64
 from montecarlo._engine.layout import ACTIVE, ASEXUAL, CLASSES, COLUMNS, ROW, SCANNED, SEXUAL
 from montecarlo._engine.llvm import (
     choose,
-    in_contest,
     inlined,
+    is_cramped,
     opaque,
     pasted,
     popcount,
+    rarely,
     scratch,
     separate,
     signed,
@@ -59,9 +59,9 @@ class Pool(NamedTuple):
 
 @pasted
 def pool_of(world: World, kind: int) -> Pool:
-    """Numba compiles a function anew for each constant `kind`, so this costs nothing."""
+    """For a constant `kind` this costs nothing. It is pasted, as no record can be returned."""
     state = world.state
-    return Pool(*_place_of(world, kind), (state.asexual, state.sexual, state.active)[kind])
+    return Pool(*_place_of(world, kind), (state.asexual, state.sexual, state.active)[signed(kind)])
 
 
 @inlined
@@ -103,7 +103,7 @@ def fate(world: World, pool: Pool, genome: Genome, column: int) -> uint64:
     """A genome's entry in one column of the fates."""
     heterozygous = popcount(genome[0] ^ genome[1]) if pool.diploid else 0
     genotype = m_of(genome) + world.rules.heterozygous_stride * heterozygous
-    if in_contest(world):
+    if is_cramped(world):
         genotype += unchecked(world.rules.allele_offsets)[mutant_copies(genome)]
     return uint64(words_of(world.fates)[genotype * ROW + pool.kind * COLUMNS + column])
 
@@ -192,10 +192,37 @@ def alive(world: World) -> int:
 @inlined
 def end_if_decided(world: World) -> bool:
     """A contest ends when one of its alleles is gone. Return whether it has."""
-    if in_contest(world) and (not world.mutant_copies or world.mutant_copies == 2 * alive(world)):
-        world.state.lost = True
-        return True
+    return bool(rarely(world.rules.allele != 0) and _end_if_one_is_gone(world))
+
+
+@separate
+def _end_if_one_is_gone(world: World) -> bool:
+    """Each allele has a witness, who is looked for anew only when it has moved or died."""
+    stand_alone(world)
+    for allele in range(2):
+        kind, member = world.witnesses[allele, 0], world.witnesses[allele, 1]
+        pool = pool_of(world, kind)
+        if member < pool.extent.size and _carries(pool, member, allele):
+            continue
+        # From the top down: who moves often is there, and a long search is as rare as a move.
+        kind, member = signed(ACTIVE + 1), signed(-1)
+        while member < 0:
+            if not kind:
+                world.state.lost = True
+                return True
+            kind -= 1
+            pool = pool_of(world, kind)
+            member = pool.extent.size - 1
+            while member >= 0 and not _carries(pool, member, allele):
+                member -= 1
+        world.witnesses[allele, 0], world.witnesses[allele, 1] = kind, member
     return False
+
+
+@inlined
+def _carries(pool: Pool, member: int, allele: int) -> bool:
+    """The resident's allele is 0, and the mutant's 1."""
+    return mutant_copies(load(pool, member)) != 2 - 2 * allele
 
 
 @inlined
@@ -223,16 +250,13 @@ def mutant_copies(genome: Genome) -> int:
 @inlined
 def by_allele(world: World, genome: Genome) -> int:
     """A genome's index in the rules that an allele can modify."""
-    return mutant_copies(genome) if in_contest(world) else 0
+    return mutant_copies(genome) if rarely(world.rules.allele != 0) else 0
 
 
 @inlined
 def record(world: World, direction: int, kind: int, genome: Genome, stamp: int) -> None:
     """Count one individual in or out, or with a stamp of 0 nobody."""
-    if in_contest(world):
-        world.mutant_copies += (1 - 2 * direction) * mutant_copies(genome) * (stamp & 1)
-    else:
-        unchecked(world.tallies)[(2 * kind + direction) * CLASSES + m_of(genome)] += stamp
+    unchecked(world.tallies)[(2 * kind + direction) * CLASSES + m_of(genome)] += stamp
 
 
 @separate
@@ -261,9 +285,6 @@ def _cell(kind: int, m: int) -> int:
 def recount(world: World) -> None:
     """Bring the histograms up to date after a step in which nobody was tallied."""
     stand_alone(world)
-    if in_contest(world):
-        count_mutant_copies(world)
-        return
     counts, active = scratch(_OCTETS), pool_of(world, ACTIVE)
     _count(counts, words_of(world.haploids), world.state.asexual.size, 1)
     _correct(world, ASEXUAL, counts)
@@ -273,26 +294,7 @@ def recount(world: World) -> None:
     _correct(world, SEXUAL, counts)
 
 
-@inlined
-def count_mutant_copies(world: World) -> None:
-    state, haploids, diploids = world.state, words_of(world.haploids), words_of(world.diploids)
-    end = world.diploids.length
-    world.mutant_copies = (
-        2 * _carriers(haploids, 0, state.asexual.size)
-        + _carriers(diploids, 0, 2 * state.sexual.size)
-        + _carriers(diploids, end - 2 * state.active.size, end)
-    )
-
-
-@inlined
-def _carriers(strands: Any, first: int, end: int) -> int:
-    count = 0
-    for at in range(first, end):
-        count += signed(strands[at] >> uint64(63))
-    return count
-
-
-@inlined
+@separate
 def _count(counts: Any, words: Any, size: int, strands: int) -> None:
     """Count eight classes at a time, each in one byte of a word, so that LLVM can vectorise."""
     for m in range(_OCTETS):

@@ -63,11 +63,11 @@ _SORTING_OVERHEAD = 8  # in visits
 
 
 @pasted
-def step(world: World) -> None:
+def step(world: World, rule: int) -> None:
     """The six steps."""
     state, rules = world.state, world.rules
     begin_step(world)
-    mutate(world)
+    mutate(world, rule)
     waiting = survive_and_activate(world)
     if state.active.size > waiting:
         mate(world, waiting)
@@ -80,7 +80,8 @@ def step(world: World) -> None:
     if not state.asexual.size:
         _go_on_without_asexuals(world)
     if rules.dense:
-        recount(world)
+        if not rules.allele:  # a contest reads no histogram
+            recount(world)
     elif rarely(state.wasted_visits > _SORTING_OVERHEAD + scanned_count(world)):
         sort(world)  # once the waste has cost as much as this does
     end_if_decided(world)

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -48,6 +48,8 @@ class Rules(NamedTuple):
 
     scalars: NDArray[np.void]
     fates: NDArray[np.uint64]
+    #: The arguments of `load_engine`.
+    variant: tuple[bool, bool]
 
 
 @functools.lru_cache(maxsize=64)
@@ -93,11 +95,24 @@ def engine_rules(
     fates[layout.HAZARD] = hazard.view(np.uint64)
     converts = bool(activated[layout.ASEXUAL, haploid].any())
     scalars = _scalars(model, population, route, bounds.ravel(), converts, modified)
+    varied = model.mutation == "poisson" or scalars["flipping"].min() < 2**64 - 1
     if mutant:
-        # The engine counts the allele's bit as it does a locus, which the offsets take back.
-        classes, stride = len(haploid) // 3, scalars["heterozygous_stride"].item()
-        scalars["allele_offsets"] = 0, classes - stride, 2 * classes - 1
-    return Rules(scalars, rows.ravel())
+        rows = _by_allele(rows, model.loci, scalars)
+    return Rules(scalars, rows.ravel(), (bool(varied), bool(scalars["allele_offsets"].any())))
+
+
+def _by_allele(rows: NDArray[np.uint64], loci: int, scalars: NDArray[np.void]) -> Any:
+    """Put the rows where the engine looks, since it counts the allele's bits as it does loci."""
+    classes, bits = loci + 1, 64 - loci
+    gap = max(bits, classes)
+    side = gap + classes
+    table = np.zeros((side, side, layout.ROW), np.uint64)  # indexed [a + b, m]
+    table[:classes, :classes], table[gap:, :classes], table[:classes, gap:] = rows.reshape(
+        3, -1, classes, layout.ROW
+    )
+    scalars["allele"], scalars["heterozygous_stride"] = 2**64 - 2**loci, side
+    scalars["allele_offsets"] = 0, (gap - bits) * side, gap - bits
+    return table
 
 
 def _activation(model: Model, columns: int) -> Floats:
@@ -135,7 +150,6 @@ def _scalars(
         "one_cut": model.cuts == "one",
         "allows_takeover": model.allows_takeover,
         "offspring": model.offspring,
-        "varied": poisson or flipping.min() < 1,
         "poisson": poisson,
         "flipping": _as_words(flipping),
         "more_hits": _as_words(tails[1:] / tails[0]),

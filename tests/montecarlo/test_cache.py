@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numba
@@ -54,12 +55,30 @@ def in_a_new_process(code, **environment):
 
 
 def test_the_next_process_loads_the_engine_from_the_cache():
-    load_engine()
+    load_engine(False, False)
     finished = in_a_new_process(
         "from montecarlo._engine import load_engine\n"
-        "print(sum(load_engine().stats.cache_hits.values()))"
+        "print(sum(load_engine(False, False).stats.cache_hits.values()))"
     )
     assert finished.stdout.strip() == "1", finished.stderr
+
+
+def test_two_first_contests_at_once_compile_one_engine_once_and_say_so(tmp_path):
+    code = (
+        "import logging; logging.basicConfig(); logging.getLogger('montecarlo').setLevel('INFO')\n"
+        "from meanfield import Model\n"
+        "from montecarlo import Contest, run_trials\n"
+        "from montecarlo._engine import load_engine\n"
+        "model = Model('A', gamma=0.1)\n"
+        "run_trials([Contest(model, model, population=20, trials=20, seed=1)], workers=1)\n"
+        "print(sum(load_engine(False, False).stats.cache_misses.values()))"
+    )
+    with ThreadPoolExecutor() as pool:
+        runs = [pool.submit(in_a_new_process, code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in "ab"]
+    assert sorted(run.result().stdout.strip() for run in runs) == ["0", "1"]
+    assert any("compiling" in run.result().stderr for run in runs)
+    assert len(list(tmp_path.glob("*/*.nbc"))) == 1
+    assert "compiling" not in in_a_new_process(code, NUMBA_CACHE_DIR=str(tmp_path)).stderr
 
 
 def test_an_install_with_nowhere_to_write_still_runs(tmp_path):
@@ -69,7 +88,8 @@ def test_an_install_with_nowhere_to_write_still_runs(tmp_path):
     finished = in_a_new_process(
         f"import sys; sys.path.insert(0, {str(tmp_path)!r})\n"
         "from montecarlo._engine import load_engine\n"
-        "print(load_engine().stats.cache_path, len(load_engine().signatures))",
+        "engine = load_engine(False, False)\n"
+        "print(engine.stats.cache_path, len(engine.signatures))",
         **dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked)),
     )
     assert finished.stdout.split() == ["None", "1"], finished.stderr

@@ -12,7 +12,7 @@ from scipy import stats
 from benchmarks import coverage
 from meanfield import Model, mutant_frequency
 from montecarlo import Contest, DriftWarning, TrialCounts, contests, run_trials
-from montecarlo._engine.llvm import blank_contest_world, blank_world, in_contest, inlined
+from montecarlo._engine.llvm import blank_cramped_world, blank_world, inlined, is_cramped
 from montecarlo._work.storing import versions
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::montecarlo.DriftWarning")]
@@ -206,6 +206,6 @@ def test_without_mutation_the_lengths_must_be_given():
 
 
 def test_one_function_compiles_for_both_engines_without_a_warning():
-    ask = inlined(lambda world: in_contest(world))
+    ask = inlined(lambda world: is_cramped(world))
     with warnings.catch_warnings(action="error"):
-        assert numba.njit(lambda: (ask(blank_world()), ask(blank_contest_world())))() == (0, 1)
+        assert numba.njit(lambda: (ask(blank_world()), ask(blank_cramped_world())))() == (0, 1)

@@ -119,6 +119,16 @@ def reference_samples(engine, name):
         yield tuple(sorted(members)), ended, run.takeover_at
 
 
+def marked(trial):
+    """The engine's allele fills all bits above the loci. Unless it has been torn, one stays."""
+    genomes, whole = trial.genomes(), trial.allele
+    asexual, sexual = (
+        np.where(each & whole == whole, each & ~whole | np.uint64(MUTANT), each)
+        for each in (genomes.asexual, genomes.sexual)
+    )
+    return Genomes(asexual=asexual, sexual=sexual, waiting=genomes.waiting)
+
+
 def fast_agreement(name, runs):
     resident, mutant, start, steps, mutants, heterozygous, shifts = CASES[name]
     rules, random = engine_rules(resident, len(start), True, True, mutant), np.random.default_rng(1)
@@ -130,7 +140,7 @@ def fast_agreement(name, runs):
             if not trial.is_over:
                 trial.shift()
         trial.advance(steps)
-        seen.append((population_of(trial.genomes()), trial.time if trial.is_over else None))
+        seen.append((population_of(marked(trial)), trial.time if trial.is_over else None))
     for (population, ended, _), chance in exact(name).items():
         chances[population, ended] += chance
     return p_value(seen, chances)
