@@ -37,7 +37,7 @@ bounds-test: $(VENV)/.test
 	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest tests/montecarlo/test_oracle*.py -k 'fast or path'
 
 test-oldest: build/oldest.txt
-	$(MAKE) test WITHOUT=statistical VENV=build/oldest PIP_OPTIONS='--constraint $<'
+	$(MAKE) test WITHOUT='slow statistical' VENV=build/oldest PIP_OPTIONS='--constraint $<'
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
