@@ -13,6 +13,7 @@ from .fluctuations import Spread, SpreadCourse, spread, spread_history
 from .invasion import (
     diffusion_doubts,
     diffusion_fixation,
+    invasion_doubts,
     invasion_rate,
     mutant_frequency,
     settled_frequency,
@@ -56,6 +57,7 @@ __all__ = [
     "diploid_deaths",
     "fixed_point",
     "homozygosity_kernel",
+    "invasion_doubts",
     "invasion_rate",
     "iterate",
     "iterate_history",

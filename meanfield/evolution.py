@@ -11,13 +11,12 @@ from scipy.optimize import brentq
 from meanfield._checks import check_finite, check_word, refusal
 from meanfield.errors import MeanFieldError
 from meanfield.invasion import invasion_rate
-from meanfield.model import MODIFIERS, Model, check_model, usual_range
+from meanfield.model import MODIFIERS, Model, check_model, resident_with, usual_range
 
 #: Places in the range, from 0 to 1: of the residents that are scanned, and of a result's rivals.
 _RESIDENTS, _RIVALS = np.linspace(0, 1, 9), np.linspace(0, 1, 13)
 #: Of the range: the step of a slope, the error of a result, and the distance of its nearest rival.
 _NUDGE, _ERROR, _NEAR = 1e-3, 2e-5, 0.02
-_SOME_MATE = 1 - 1e-6  # stands in for a parthenogenesis of 1, where a mutant finds no mates
 
 
 class StableStrategy(NamedTuple):
@@ -36,12 +35,6 @@ class StableStrategy(NamedTuple):
     value: float
     attracting: bool
     uninvadable: bool
-
-
-def resident_with(model: Model, trait: str, value: float) -> Model:
-    """The model that stands for this value of the trait."""
-    own: Any = _SOME_MATE if (trait, value) == ("parthenogenesis", 1) else value
-    return dataclasses.replace(model, **{trait: own})
 
 
 def stable_strategies(

@@ -17,7 +17,7 @@ from meanfield._numerics.arrays import TINY, flatten, unflattener
 from meanfield._numerics.leaps import Leaper
 from meanfield._numerics.markov import RESOLVED
 from meanfield.caveat import Caveat, those
-from meanfield.closures.pair.alleles import Mixture, TwoAlleles, cycle_of, settled
+from meanfield.closures.pair.alleles import Mixture, TwoAlleles, cycle_of, point_of, settled
 from meanfield.errors import ConvergenceError, DegenerateModelError, MeanFieldError, NotCoveredError
 from meanfield.model import (
     MAX_STEPS,
@@ -26,6 +26,7 @@ from meanfield.model import (
     Times,
     check_contest,
     check_count,
+    check_model,
     check_real,
     check_steps,
     check_truth,
@@ -63,6 +64,19 @@ def invasion_rate(resident: Model, mutant: Model) -> float:
     """
     check_contest(resident, mutant)
     return _rate(resident, mutant)
+
+
+def invasion_doubts(resident: Model) -> tuple[Caveat, ...]:
+    """The caveats of the resident's steady state, on which every `invasion_rate` in it rests.
+
+    Raises:
+        MeanFieldError: as there.
+
+    Examples:
+        >>> invasion_doubts(Model("A", gamma=0.1))
+        ()
+    """
+    return point_of(check_model(resident, "resident")).doubts
 
 
 @functools.lru_cache(maxsize=64)  # `settled_frequency` asks again

@@ -6,7 +6,7 @@ This module loads without NumPy, because the commands build their --help from `M
 import math
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import KW_ONLY, MISSING, dataclass, field, fields
+from dataclasses import KW_ONLY, MISSING, dataclass, field, fields, replace
 from functools import partial
 from itertools import accumulate, islice
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -34,6 +34,8 @@ STRATEGIES = ("asexual", "A", "B")
 MAX_LOCI = 64  # a strand is one machine word
 MAX_OFFSPRING = 100
 MAX_GAMMA = 10
+#: With less back mutation, a finite population all but ratchets, which no theory here follows.
+LEAST_BACK = 0.01
 MAX_STEPS = 10**18  # a time fits a 64-bit integer
 MAX_RECORDS = 10**8
 #: A kind with a smaller share is absent, since underflow has taken the digits of its classes.
@@ -438,6 +440,12 @@ def usual_range(model: Model, trait: str) -> tuple[float, float]:
     """Where a search for the trait's stable values looks by default."""
     top = 1 if trait == "sigma" and model.allows_takeover else 0.5
     return (0.001, top) if trait in ("sigma", "gamma") else (0, 1)
+
+
+def resident_with(model: Model, trait: str, value: float) -> Model:
+    """The model that stands for this value of the trait. Some mate, so that a mutant can."""
+    own: Any = 1 - 1e-6 if (trait, value) == ("parthenogenesis", 1) else value
+    return replace(model, **{trait: own})
 
 
 def check_history(

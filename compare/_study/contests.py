@@ -27,12 +27,11 @@ from meanfield import (
     Model,
     diffusion_doubts,
     diffusion_fixation,
+    invasion_doubts,
     invasion_rate,
     settled_frequency,
 )
-from meanfield._genetics.mutation import LEAST_BACK
-from meanfield.closures.pair.alleles import point_of
-from meanfield.model import CONTESTED, MODIFIERS, by_copies
+from meanfield.model import CONTESTED, LEAST_BACK, MODIFIERS, by_copies
 from montecarlo import Contest
 from montecarlo._questions import Rule
 from montecarlo._work.jobs import Progress, Task
@@ -136,7 +135,7 @@ class Match(Question):
 
 
 def pair_notes(resident: Model) -> tuple[Note, ...]:
-    return of_caveats(point_of(resident).doubts)
+    return of_caveats(invasion_doubts(resident))
 
 
 def trials_answer(contest: Contest, shelf: Shelf) -> Answer:

@@ -15,8 +15,16 @@ from compare._study.quantities import SIMULATION
 from compare._study.question import checked_grid, one_blas_thread
 from compare._study.rows import Row, frame_of, listed, rows_of
 from meanfield import MeanFieldError, Model, StableStrategy, mutant_frequency, stable_strategies
-from meanfield.evolution import resident_with
-from meanfield.model import STRATEGIES, Floats, Times, check_model, check_steps, shown, usual_range
+from meanfield.model import (
+    STRATEGIES,
+    Floats,
+    Times,
+    check_model,
+    check_steps,
+    resident_with,
+    shown,
+    usual_range,
+)
 from montecarlo._work.jobs import Job, Progress, Task, records, run
 
 _TIMES = 150

@@ -10,11 +10,9 @@ from scipy import sparse
 from meanfield._genetics.classes import StrandClasses
 from meanfield._numerics.arrays import Sparse
 from meanfield.errors import NotCoveredError
-from meanfield.model import Floats, Model
+from meanfield.model import LEAST_BACK, Floats, Model
 
 MOST_LOCI_WITH_POISSON = 30
-#: With less back mutation, a finite population all but ratchets, which no theory here follows.
-LEAST_BACK = 0.01
 _TAIL = 1e-17  # of the mean number of hits: a smaller chance of so many changes no digit
 
 
