@@ -76,9 +76,9 @@ def test_two_first_contests_at_once_compile_one_engine_once_and_say_so(tmp_path)
     with ThreadPoolExecutor() as pool:
         runs = [pool.submit(in_a_new_process, code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in "ab"]
     assert sorted(run.result().stdout.strip() for run in runs) == ["0", "1"]
-    assert any("compiling" in run.result().stderr for run in runs)
+    assert any("compiling" in run.result().stderr.lower() for run in runs)
     assert len(list(tmp_path.glob("*/*.nbc"))) == 1
-    assert "compiling" not in in_a_new_process(code, NUMBA_CACHE_DIR=str(tmp_path)).stderr
+    assert not in_a_new_process(code, NUMBA_CACHE_DIR=str(tmp_path)).stderr
 
 
 def test_an_install_with_nowhere_to_write_still_runs(tmp_path):
