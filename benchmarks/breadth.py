@@ -5,6 +5,7 @@ process's. Memory is the peak of the whole process. Python's figures leave out w
 """
 
 import argparse
+import contextlib
 import io
 import os
 import platform
@@ -67,9 +68,9 @@ def launch(words: Sequence[str], folder: Path, settings: dict[str, str]) -> tupl
         return cost, out.read(1000).decode(errors="replace")
 
 
-def measure(feature: Feature, tree: Path, workers: int) -> Costs:
+def measure(feature: Feature, tree: Path, workers: int, scales: Sequence[int] = (1, 10)) -> Costs:
     """With the source in `tree`."""
-    sizes = [feature.size] if feature.cold else [feature.size, 10 * feature.size]
+    sizes = [scale * feature.size for scale in ([1] if feature.cold else scales)]
     costs: Costs = {}
     with tempfile.TemporaryDirectory() as scratch:
         settings = {"PYTHONPATH": str(tree), "OPENBLAS_NUM_THREADS": "1"}
@@ -120,11 +121,10 @@ def unpack(ref: str, folder: Path) -> bool:
 
 
 def prepare(tree: Path) -> None:
-    """Compile the engine, so that no command's time includes that."""
-    script = _SCRIPT.format(
-        workers=1, prelude=PRELUDE, folders=[(".", 1)], **FEATURES["contest"]._asdict()
-    )
-    launch(["-c", script], tree, {"PYTHONPATH": str(tree)})
+    """Compile the engines, so that no feature's time includes that."""
+    for name in ("contest", "own-rule", "run"):
+        with contextlib.suppress(ChildProcessError):  # its row will say why
+            measure(FEATURES[name]._replace(command=""), tree, 1, scales=())
 
 
 def main(argv: Sequence[str] | None = None) -> None:
