@@ -35,6 +35,7 @@ _STYLES = {".txt": "text", ".csv": "csv", ".json": "json", ".md": "markdown", ".
 _PICTURES = (".png", ".pdf", ".svg")
 _OF_A_SEARCH = "stable between no_simulation workers scheduler format out plot"
 _SERIES_ROWS = 1000
+_PART = 1024  # characters, which a pipe takes whole or not at all
 _TIMEOUT = 5  # seconds for a scheduler to answer
 
 
@@ -161,8 +162,9 @@ class Output(Destination):
             self._held = None
         if "out" in self.paths:
             write_atomically(self.paths["out"], text)
-        else:  # line by line: one large write into a pipe that closes can end short with no error
-            sys.stdout.writelines(line for piece in text for line in piece.splitlines(True))
+        else:  # in parts: one large write into a pipe that closes can end short with no error
+            for piece in text:
+                sys.stdout.writelines(piece[i : i + _PART] for i in range(0, len(piece), _PART))
             sys.stdout.flush()
 
     def _plot(self, study: Study, path: Path) -> None:
