@@ -1,4 +1,4 @@
-"""The reasons to doubt a closure's answer, as values. docs/closures.md says when each is given."""
+"""The reasons to doubt a closure's answer, as values. docs/accuracy.md says when each is given."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

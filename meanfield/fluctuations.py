@@ -1,6 +1,6 @@
 """How far one population strays from `pair`'s mean, by the linear noise approximation.
 
-(N1) and so on are in docs/spread-equations.md.
+(N1) and so on are in docs/pair.md.
 
 A covariance here is N times that of the densities, among the classes `kept` of the haploids
 followed by the diploids. The other classes are too rare to matter.

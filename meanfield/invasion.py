@@ -1,6 +1,6 @@
 """Whether an inherited strategy spreads, how far, and its chance to fix.
 
-(I1) and so on are in docs/invasion-equations.md.
+(I1) and so on are in docs/pair.md.
 """
 
 import functools

@@ -12,7 +12,7 @@ from compare._study.rows import Row
 from meanfield import CLOSURE_TRAITS, Model
 
 LARGEST_GAP = 2  # points of total variation from the simulation
-# Where `pair` reaches that gap. docs/closures.md has the measurements.
+# Where `pair` reaches that gap. docs/accuracy.md has the measurements.
 FEWEST_EVENTS = 40  # ΓN, Model A
 MOST_INBREEDING = 0.002  # σ/(NΓ), Model B
 MOST_HEREDITARY_INBREEDING = 0.01

@@ -1,1 +1,1 @@
-"""What the closures share. (G1) and so on are the equations of docs/equations.md."""
+"""What the closures share. (G1) and so on are the equations of docs/pair.md."""

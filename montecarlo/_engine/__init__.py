@@ -1,4 +1,4 @@
-"""The event-driven engine. Numba is confined to this package; docs/engine.md has a map."""
+"""The event-driven engine. Numba is confined to this package; see docs/performance.md."""
 
 import functools
 import threading

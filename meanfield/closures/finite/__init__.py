@@ -1,7 +1,7 @@
 """The simulation at a given N: the active may have to wait for a mate, and mates may be relatives.
 
-(F1) and so on are the equations of docs/finite-equations.md. (H1) and so on, for what a new model,
-N or environment does to the closure's laws, are those of docs/theory-in-time.md.
+(F1) and so on are the equations of docs/finite.md. (H1) and so on, for what a new model,
+N or environment does to the closure's laws, are those of docs/pair.md.
 """
 
 import math

@@ -1,6 +1,6 @@
 """The simulation's limit as N → ∞: a diploid keeps its two strands until it mates.
 
-(P1) and so on are the equations of docs/equations.md.
+(P1) and so on are the equations of docs/pair.md.
 """
 
 from meanfield._genetics.life_cycle import RULES

@@ -1,6 +1,6 @@
 """`pair` with one more locus, whose allele names a strategy.
 
-(I1) and so on are in docs/invasion-equations.md.
+(I1) and so on are in docs/pair.md.
 """
 
 import functools

@@ -1,9 +1,9 @@
 """The fixed point of `finite`, and where it is known to fall short by more than a point.
 
-(S1) and so on are the equations of docs/finite-solver.md.
+(S1) and so on are the equations of docs/finite.md.
 
 Each caveat has a cause, and a threshold that was set on random models other than those of
-`benchmarks.audit`'s default seed. None changes an answer. docs/closures.md lists them.
+`benchmarks.audit`'s default seed. None changes an answer. docs/accuracy.md lists them.
 """
 
 import math
