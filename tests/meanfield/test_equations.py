@@ -18,8 +18,8 @@ def numbers(paths, pattern):
 
 
 def test_each_equation_stands_once_and_is_cited_by_the_code():
-    stated = numbers((ROOT / "docs").glob("*.md"), r"^    .*  \(([GPFSIN]\d+)\)$")
-    cited = numbers((ROOT / "meanfield").rglob("*.py"), r"\(([GPFSIN]\d+)\)")
+    stated = numbers((ROOT / "docs").glob("*.md"), r"^    .*  \(([GPFSINH]\d+)\)$")
+    cited = numbers((ROOT / "meanfield").rglob("*.py"), r"\(([GPFSINH]\d+)\)")
     assert sorted(stated) == sorted(set(cited))
 
 
