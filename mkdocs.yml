@@ -10,46 +10,30 @@ theme:
 nav:
   - index.md
   - Guides:
-      - tutorial.md
-      - explorer.md
-      - python.md
-      - histories.md
-      - quantities.md
-      - contests.md
-      - plots.md
-      - genomes.md
+      - guide.md
       - recipes.md
       - own-rule.md
-      - three-rules.md
   - The science:
       - model.md
-      - life-cycles.md
-      - closures.md
-      - theory-in-time.md
-      - precision.md
+      - accuracy.md
       - findings.md
-      - which-wins.md
       - textbooks.md
   - Reference:
       - commands.md
-      - glossary.md
       - reference/meanfield.md
       - reference/symbolic.md
       - reference/montecarlo.md
       - reference/compare.md
   - Internals:
-      - contributing.md
-      - equations.md
-      - invasion-equations.md
-      - spread-equations.md
-      - finite-equations.md
-      - finite-solver.md
-      - engine.md
+      - pair.md
+      - finite.md
       - performance.md
+      - contributing.md
 
 markdown_extensions:
   - attr_list
   - pymdownx.highlight
+  - pymdownx.snippets: {check_paths: true}  # index.md includes the README
   - pymdownx.superfences
   - sane_lists  # a list keeps its numbers across a table
   - toc: {permalink: true}

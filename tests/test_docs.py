@@ -14,6 +14,7 @@ from compare._paper.claims import CLAIMS
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+LINK = re.compile(r"^\[(\w+)\]: (\S+)$", re.MULTILINE)
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 
@@ -64,12 +65,21 @@ def words(page):
     return " ".join((ROOT / page).read_text("utf-8").replace("*", "").split())
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/index.md"])
-def test_the_opening_is_the_reports(page):
+def test_the_index_leads_where_the_readme_does():
+    readme, index = (
+        {name: page.parent / target for name, target in re.findall(LINK, page.read_text("utf-8"))}
+        for page in (ROOT / "README.md", ROOT / "docs/index.md")
+    )
+    assert readme == index
+    assert set(re.findall(r"\]\[(\w+)\]", words("README.md"))) == set(readme)
+    assert [target for target in readme.values() if not target.exists()] == []
+
+
+def test_the_opening_is_the_reports():
     template = Path(report.__file__).with_name("report.html.jinja").read_text("utf-8")
     parts = re.findall('<span class="opening">(.*?)</span>', template, re.DOTALL)
     assert len(parts) == 4
-    assert [part for part in parts if " ".join(part.split()) not in words(page)] == []
+    assert [part for part in parts if " ".join(part.split()) not in words("README.md")] == []
 
 
 @pytest.mark.statistical

@@ -100,7 +100,8 @@ def test_every_page_is_in_the_menu():
 
 def test_every_public_name_is_in_the_reference(tmp_path):
     pytest.importorskip("zensical", reason="needs the docs extra")
-    shutil.copy(ROOT / "mkdocs.yml", tmp_path)
+    for file in ("mkdocs.yml", "README.md"):
+        shutil.copy(ROOT / file, tmp_path)
     for folder in ("docs", "meanfield", "montecarlo", "compare"):
         shutil.copytree(ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("*cache*"))
     subprocess.run([sys.executable, "-m", "zensical", "build"], cwd=tmp_path, check=True)
