@@ -75,7 +75,7 @@ def test_the_page_shows_what_its_example_prints(capsys):
 
 def recipe(name):
     """The class as the page has it."""
-    page = (DOCS / "three-rules.md").read_text("utf-8")
+    page = (DOCS / "own-rule.md").read_text("utf-8")
     source = re.search(rf"^class {name}\(.*?(?=\n\n\n)", page, re.DOTALL | re.MULTILINE)[0]
     assert len(source.splitlines()) <= 25
     exec(source, names := {"np": np, "ReferenceSimulation": ReferenceSimulation})
