@@ -49,13 +49,8 @@ def test_fast_engine_matches_the_reference(variant, beta, rate, steps):
     assert agreement(observations(Simulation, model, steps, 200), reference) > SIGNIFICANCE
 
 
-RULES = {
-    "dominance": 0.2,
-    "crossover": 0.5,
-    "parthenogenesis": 0.2,
-    "offspring": 4,
-    "mitosis": True,
-}
+RULES = {"dominance": 0.2, "crossover": 0.5, "parthenogenesis": 0.2}
+RULES |= {"offspring": 4, "mitosis": True}
 BOTH = Genomes(asexual=START.asexual.repeat(2), sexual=START.sexual.repeat(3, axis=0))
 #: Each fills several blocks of random numbers in a step, which the exact chain's cases cannot.
 CROWDS = {

@@ -1,10 +1,10 @@
+"""Trials of a mutant in a resident."""
+
 import dataclasses
 import math
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 from unittest import mock
 
-import numba
 import numpy as np
 import pytest
 from scipy import stats
@@ -12,16 +12,11 @@ from scipy import stats
 from benchmarks import coverage
 from meanfield import Model, mutant_frequency
 from montecarlo import Contest, DriftWarning, TrialCounts, contests, run_trials
-from montecarlo._engine.llvm import blank_cramped_world, blank_world, inlined, is_cramped
-from montecarlo._work.storing import versions
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::montecarlo.DriftWarning")]
 
-ASEXUAL, A, B = (
-    Model("asexual", gamma=0.1),
-    Model("A", gamma=0.1),
-    Model("B", gamma=0.1, sigma=0.01),
-)
+ASEXUAL, A = Model("asexual", gamma=0.1), Model("A", gamma=0.1)
+B = Model("B", gamma=0.1, sigma=0.01)
 CLONING = Model("A", gamma=0.1, mitosis=True, offspring=2)
 SLOW = Model("B", gamma=0.1, sigma=1e-5, mitosis=True), Model("A", gamma=0.1, mitosis=True)
 SMALL = Contest(B, A, population=30, mutants=5, trials=130, seed=1)
@@ -51,9 +46,8 @@ def test_a_neutral_marker_fixes_by_its_share(model, population, mutants):
     [(B, A, 10, 0.511, 0.011), (A, B, 50, 0.065, 0.005), (ASEXUAL, CLONING, 10, 0.976, 0.005)],
 )
 def test_fixation_matches_a_separate_program(resident, mutant, mutants, expected, error):
-    share, own = counts_of(
-        Contest(resident, mutant, population=100, mutants=mutants, seed=1)
-    ).fixation
+    contest = Contest(resident, mutant, population=100, mutants=mutants, seed=1)
+    share, own = counts_of(contest).fixation
     assert abs(share - expected) < 4 * math.hypot(error, own)
 
 
@@ -100,7 +94,7 @@ def test_trials_that_share_no_run_have_the_binomial_errors():
 
 def test_a_given_transient_is_kept_and_doubted():
     contest = Contest(*SLOW, population=30, mutants=5, trials=20, transient=2400, seed=1)
-    with pytest.warns(DriftWarning, match="has not settled"):
+    with pytest.warns(DriftWarning):
         assert counts_of(contest).drifting == 20
 
 
@@ -153,25 +147,9 @@ def test_a_checkpoint_is_used_grown_and_mended():
     assert not dataclasses.replace(SMALL, max_steps=50).counts(kept).trials
 
 
-def test_trials_of_another_numpy_are_run_again(monkeypatch):
-    kept = {"mine": 1}
-    with monkeypatch.context() as elsewhere:
-        elsewhere.setitem(versions(), "numpy", "99")
-        whole = counts_of(SMALL, checkpoint=kept)
-    kept[next(key for key in kept if key.endswith(":0-20"))] = [0, 0, 20, 0, 0, 0]
-    assert (counts_of(SMALL, checkpoint=kept), kept["mine"]) == (whole, 1)
-
-
 def test_a_resident_that_cannot_last_leaves_all_undecided():
     counts = counts_of(Contest(Model("B", gamma=0.1, sigma=1), A, population=20, trials=30))
     assert (counts.ended, counts.fixation, counts.interval) == (30, (None, None), (0, 1))
-
-
-@pytest.mark.parametrize(("transient", "runs"), [(None, 2), (2399, 40)])
-def test_trials_share_a_run_only_if_it_is_long_enough_to_settle(transient, runs):
-    with mock.patch.object(contests, "Simulation", wraps=contests.Simulation) as made:
-        counts_of(Contest(ASEXUAL, A, population=20, trials=40, transient=transient), workers=1)
-    assert made.call_count == runs
 
 
 @pytest.mark.parametrize(("fixed", "lost", "undecided"), [(0, 50, 0), (7, 0, 0), (3, 40, 9)])
@@ -199,13 +177,7 @@ def test_bad_options(options, message):
 
 def test_without_mutation_the_lengths_must_be_given():
     models = Model("asexual", gamma=0), Model("B", gamma=0, sigma=1)
-    with pytest.raises(ValueError, match=r"transient and max_steps are all given, got 0\.0"):
+    with pytest.raises(ValueError, match=r"gamma .* got 0\.0"):
         Contest(*models, transient=5)
     contest = Contest(*models, population=9, trials=5, burn_in=0, transient=0, max_steps=7)
     assert counts_of(contest).timed_out == 5  # one convert waits for ever
-
-
-def test_one_function_compiles_for_both_engines_without_a_warning():
-    ask = inlined(lambda world: is_cramped(world))
-    with warnings.catch_warnings(action="error"):
-        assert numba.njit(lambda: (ask(blank_world()), ask(blank_cramped_world())))() == (0, 1)

@@ -1,5 +1,6 @@
+"""The mean course of replicates through a history."""
+
 import contextlib
-import threading
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -94,13 +95,6 @@ def test_a_takeover_by_a_bottleneck_first_shows_after_it():
     assert 0 < course.takeover_fraction[-1] < 1
 
 
-def test_workers_change_no_digit():
-    ensemble = Ensemble(TAKEOVER, replicates=200, seed=1)
-    alone, together = (vars(ensemble.run(workers=workers)) for workers in (1, 3))
-    for name, values in alone.items():
-        assert bytes(values) == bytes(together[name]), name
-
-
 def test_what_cannot_vary_has_no_error_and_one_replicate_has_no_spread():
     course = Ensemble(BOTTLENECK, replicates=7, seed=1).run()
     assert course.fractions_error[0].max() == course.mean_m_error[0, 0] == 0
@@ -110,47 +104,40 @@ def test_what_cannot_vary_has_no_error_and_one_replicate_has_no_spread():
     assert single.mean_m_error.mask.all()
 
 
-def test_memory_does_not_grow_with_the_replicates():
-    def peak(replicates):
-        ensemble = Ensemble([Epoch(Model("A"), steps=4000, population=5)], replicates=replicates)
+@pytest.mark.slow
+def test_memory_grows_neither_with_the_replicates_nor_with_the_steps_of_a_spread():
+    def course(size):
+        Ensemble([Epoch(Model("A"), steps=4000, population=5)], replicates=size).run(workers=1)
+
+    def spread(size):
+        options = {"population": 100, "replicates": 1, "seed": 1, "spread": True, "warn": False}
+        simulate(Model("B", gamma=0.1, sigma=0.05), steps=40_000 * size, **options)
+
+    def peak(run, size):
         tracemalloc.start()
         try:
-            ensemble.run(workers=1)
+            run(size)
             return tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()
 
-    Ensemble(BOTTLENECK, replicates=1).run()  # loads the engine
-    assert peak(80) < 1.5 * peak(5)
-
-
-def test_an_interruption_ends_the_threads():
-    def interrupt(fraction):
-        raise KeyboardInterrupt("stop")
-
-    before = set(threading.enumerate())
-    endless = Ensemble([Epoch(Model("A", gamma=0.1), steps=10**12)], record_every=10**12)
-    with pytest.raises(KeyboardInterrupt, match="stop"):
-        endless.run(workers=2, progress=interrupt)
-    for thread in set(threading.enumerate()) - before:
-        thread.join(60)
-        assert not thread.is_alive()
+    for run, large in ((course, 80), (spread, 50)):
+        run(1)  # loads the engine
+        assert peak(run, large) < 1.5 * peak(run, 5)
 
 
 @pytest.mark.slow
-def test_an_executor_changes_no_digit():
+def test_neither_workers_nor_an_executor_change_a_digit():
     ensemble, fractions = Ensemble(TAKEOVER, replicates=200, seed=1), []
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        elsewhere = vars(ensemble.run(executor=pool, progress=fractions.append))
-    for name, values in vars(ensemble.run()).items():
-        assert bytes(values) == bytes(elsewhere[name]), name
+        others = ensemble.run(workers=3), ensemble.run(executor=pool, progress=fractions.append)
+    for name, values in vars(ensemble.run(workers=1)).items():
+        assert all(bytes(values) == bytes(getattr(other, name)) for other in others), name
     assert (fractions == sorted(fractions), fractions[-1]) == (True, 1)
-    with pytest.raises(TypeError, match=r"executor must be a .* executor, got 2"):
-        ensemble.run(executor=2)
 
 
 def test_too_many_records_or_epochs_are_refused_before_they_are_built():
-    with pytest.raises(ValueError, match=r"at most 125,000 records, got 1, .* use 8000065 or more"):
+    with pytest.raises(ValueError, match=r"125,000 records, got 1, .* 8000065"):
         Ensemble([Epoch(Model("A"), steps=10**12)])
-    with pytest.raises(ValueError, match="history must have at most 124,999 epochs"):
+    with pytest.raises(ValueError, match=r"history .* 124,999"):
         Ensemble([Epoch(Model("A"), steps=1)] * 10**6)

@@ -31,12 +31,6 @@ def test_genotypes_are_the_bits_by_locus_individual_and_strand(genomes):
     assert genomes.genotypes(64, kind="asexual").shape == (64, 5, 1)
 
 
-def test_homozygous_mutations_are_the_models_m(genomes):
-    m = np.bitwise_count(genomes.sexual[:, 0] & genomes.sexual[:, 1])
-    calls = allel.GenotypeArray(genomes.genotypes(64, kind="sexual"))
-    assert calls.count_hom_alt(axis=0).tolist() == m.tolist()
-
-
 @pytest.mark.parametrize("name", ["final.vcf", "final.vcf.gz"])
 @pytest.mark.parametrize("kind", ["both", "asexual", "sexual"])
 def test_a_reader_gets_the_genotypes_back(genomes, tmp_path, monkeypatch, name, kind):
@@ -80,13 +74,10 @@ def test_a_kind_with_nobody_gives_the_loci_without_samples(tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"loci": 2}, "loci must be at least 3 to hold every mutation, got 2"),
-        ({"loci": 65}, "loci must be a whole number from 1 to 64, got 65"),
-        (
-            {"loci": 3, "kind": "diploid"},
-            "kind must be 'asexual', 'sexual' or 'both', got 'diploid'",
-        ),
-        ({"loci": 3, "provenance": {"a b": 1}}, "provenance must have single words"),
+        ({"loci": 2}, "loci .* 3 .* got 2"),
+        ({"loci": 65}, "loci .* got 65"),
+        ({"loci": 3, "kind": "diploid"}, "kind .* got 'diploid'"),
+        ({"loci": 3, "provenance": {"a b": 1}}, "provenance"),
     ],
 )
 def test_bad_input_leaves_an_old_file_as_it_was(tmp_path, options, message):

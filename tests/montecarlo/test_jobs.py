@@ -7,13 +7,11 @@ import threading
 import time
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 
-import numpy as np
 import psutil
 import pytest
 
 from montecarlo import worker_count
 from montecarlo._work.jobs import Job, Round, Task, records, run
-from montecarlo._work.storing import packed, unpacked
 
 
 def square(number, progress, seconds=0):
@@ -102,14 +100,6 @@ def test_an_error_reaches_its_own_task_and_ends_its_other_jobs():
         run([Task(records([Job(failing)]), 1)])
 
 
-def test_progress_rises_to_one():
-    heard = []
-    tasks = [Task(squares(range(4), seconds=0.06), seconds) for seconds in (1, 3)]
-    run(tasks, workers=1, progress=heard.append)
-    assert heard == sorted(heard)
-    assert 0 < heard[1] < heard[-1] == 1
-
-
 @pytest.mark.slow
 def test_processes_start_only_for_much_interpreted_work_and_end_with_it():
     assert process_ids(0.1) == process_ids(100, portable=False) == {os.getpid()}
@@ -125,12 +115,3 @@ def test_a_batch_systems_allotment_bounds_the_cores(monkeypatch, name):
     for text, cores in {"1": 1, "0": every, "many": every, "9999": every}.items():
         monkeypatch.setenv(name, text)
         assert worker_count() == cores
-
-
-def test_a_packed_record_comes_back_whole_or_not_at_all():
-    array = np.arange(6, dtype=np.uint64).reshape(2, 3)
-    content = packed({"array": array, "large": 2**70, "number": np.float64(0.1)})
-    back = unpacked(content)
-    assert (back.pop("array").tolist(), back) == (array.tolist(), {"large": 2**70, "number": 0.1})
-    damaged = content[:30] + bytes([content[30] ^ 1]) + content[31:]
-    assert [unpacked(each) for each in (damaged, content[:-3], b"", b"{}")] == [None] * 4

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numba
 import numpy as np
 import pytest
-import wrong_rules
 from cases import VARIANTS, model_of
 from oracle import ACTIVE, exact_outcomes, p_value, population_of
 from routes import ROUTES, forced
+from wrong_rules import WRONG_STEPS
 
 from meanfield import Epoch, FullEpoch, Model
 from montecarlo import AsexualsLostError, Genomes, ReferenceSimulation, Simulation
@@ -229,19 +229,9 @@ def test_fast_engine_follows_the_exact_chain(name):
     assert agreement(Simulation, name, 5000) > SIGNIFICANCE
 
 
-WITH_SEX = [
-    "A",
-    "B, waiting",
-    "B, slow deaths",
-    "far above N",
-    "all rules, B",
-    "all rules, A, slow",
-    "empty places, slow",
-    "poisson",
-    "back mutation",
-    "both rules",
-    "one-way, slow",
-]
+WITH_SEX = ["A", "B, waiting", "B, slow deaths", "far above N", "empty places, slow"]
+WITH_SEX += ["all rules, B", "all rules, A, slow"]
+WITH_SEX += ["poisson", "back mutation", "both rules", "one-way, slow"]
 WITHOUT = [name for name in CASES if name.startswith("haploids")]
 
 
@@ -304,52 +294,9 @@ def test_the_cases_often_reach_waiting_and_loss(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("wrong", "name"),
-    [
-        ("DiploidsMutateTwiceAsOften", "A"),
-        ("NoDoublingForDiploids", "poisson"),
-        ("AtMostOneHit", "poisson"),
-        ("AHitAlwaysFlips", "back mutation"),
-        ("AHitNeverRestores", "back mutation"),
-        ("NoDeathsBelowMu", "A"),
-        ("OddOneOutIsDropped", "B"),
-        ("ClonesOfTheDeadToo", "haploids"),
-        ("AlwaysTheFirstStrand", "B, several pairs"),
-        ("ThresholdIgnoresDominance", "dominance, A"),
-        ("SurvivalIgnoresDominance", "dominance, B"),
-        ("CurveMadeToFall", "rising curve"),
-        ("OneCutForFree", "free crossover"),
-        ("CutsBeforeTheFirstLocusToo", "one cut"),
-        ("TheWaitingBreedAloneToo", "parthenogenesis"),
-        ("OneGameteDoubled", "selfing"),
-        ("SiblingsAreTwins", "two offspring"),
-        ("TheWaitingAreNeverCulled", "far above N"),
-        ("OnlyOffspringAreCulled", "far above N"),
-        ("TakeoverEndsTheRun", "three offspring"),
-        ("TheWaitingAreClonedToo", "mitosis"),
-        ("ConversionCountedFromTheStart", "conversion stops, A"),
-        ("DiploidsStopWithConversion", "conversion stops, B"),
-        ("CurveReadAtMAlone", "activation curve"),
-        ("CurveWithoutSigma", "activation curve"),
-        ("CurveBindsTheHereditary", "curve, hereditary"),
-        ("TheWaitingPayNoCost", "cost"),
-        ("ConvertsPayAtOnce", "cost"),
-        ("AnEmptyPlaceEndsTheRun", "empty places"),
-        ("AnEmptyPlaceIsLostForGood", "empty places"),
-        ("DiploidsFillEmptyPlaces", "empty places"),
-        ("ABottleneckSparesTheWaiting", "N falls"),
-        ("NewPlacesWaitForTheStep", "N rises"),
-        ("TheOldModelFillsNewPlaces", "N rises, with mitosis"),
-        ("EachShiftsItsOwnLoci", "shift"),
-        ("AShiftMayRepeatALocus", "shift"),
-        ("ANewModelEndsTheWait", "new model"),
-        ("ConversionIsNotCarriedOver", "conversion off and on"),
-        ("ConversionStaysOff", "conversion off and on"),
-    ],
-)
+@pytest.mark.parametrize(("wrong", "name"), WRONG_STEPS)
 def test_a_wrong_rule_fails(wrong, name):
-    assert is_caught(samples(getattr(wrong_rules, wrong), name), exact(name))
+    assert is_caught(samples(wrong, name), exact(name))
 
 
 def is_caught(outcomes, chances):

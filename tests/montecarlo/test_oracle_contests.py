@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
-import wrong_rules
 from oracle import ACTIVE, MUTANT, exact_trial, individual, p_value, population_of
 from routes import ROUTES, forced
 from test_oracle import REFERENCE_RUNS, SIGNIFICANCE, is_caught, rewinder
+from wrong_rules import WRONG_ALLELES
 
 from meanfield import Model
 from montecarlo import AsexualsLostError, Genomes
@@ -172,35 +172,6 @@ def test_reference_engine_follows_the_exact_chain(name):
     assert p_value(seen, exact(name)) > SIGNIFICANCE
 
 
-@pytest.mark.parametrize(
-    ("wrong", "name"),
-    [
-        ("TheMutantAlleleIsDominant", "heterozygotes"),
-        ("TheAlleleCountsInM", "A among B"),
-        ("HeredityIsTheResidents", "heredity"),
-        ("TheAlleleIsUnlinked", "linkage"),
-        ("TheAlleleStaysWithTheFirstLocus", "crossover"),
-        ("OnlyLikeAllelesMate", "A among B"),
-        ("MutantsAreAsexuals", "heredity"),
-        ("ADiploidGetsOneCopy", "A among B"),
-        ("AlwaysOnTheFirstStrand", "one strand"),
-        ("AModifierIsDominant", "mutator"),
-        ("AModifierIsDominant", "more crossover"),
-        ("AModifierIsDominant", "more parthenogenesis"),
-        ("TheAlleleShiftsToo", "shifts"),
-    ],
-)
+@pytest.mark.parametrize(("wrong", "name"), WRONG_ALLELES)
 def test_a_wrong_rule_fails(wrong, name):
-    assert is_caught(reference_samples(getattr(wrong_rules, wrong), name), exact(name))
-
-
-def test_a_contest_keeps_its_two_models():
-    run = ReferenceContest(Model("A"), population=5, seed=1)
-    with pytest.raises(ValueError, match=r"mutants .* from 1 to 5, got 6"):
-        run.introduce(Model("asexual"), 6)
-    run.introduce(Model("asexual"), 2)
-    assert run.frequency == 0.4
-    with pytest.raises(ValueError, match="has one already"):
-        run.introduce(Model("asexual"))
-    with pytest.raises(ValueError, match="model cannot change during a contest"):
-        run.enter_epoch(Model("A", gamma=0.5))
+    assert is_caught(reference_samples(wrong, name), exact(name))

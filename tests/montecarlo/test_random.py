@@ -1,3 +1,5 @@
+"""The engine's random numbers, against NumPy's and their distributions."""
+
 import numba
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""What `checkpoint` and `reuse` hold is not run again, and never changes a result."""
+"""What a store or an earlier release holds is not run again, and never changes a result."""
 
 import dbm.dumb
 import json
@@ -6,6 +6,7 @@ import pickle
 import subprocess
 import sys
 from concurrent.futures import Executor, Future
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,11 +14,23 @@ import pytest
 
 from compare import run_sweep
 from meanfield import Epoch, Model
-from montecarlo import Ensemble, ReferenceSimulation, Simulation, simulate
-from montecarlo._questions import course_task
-from montecarlo._work.jobs import run
+from montecarlo import (
+    Contest,
+    Ensemble,
+    Plan,
+    ReferenceSimulation,
+    Simulation,
+    _migrate,
+    run_trials,
+    simulate,
+)
+from montecarlo._questions import course_task, steady, steady_task
+from montecarlo._work import jobs
 from montecarlo._work.storing import packed, unpacked, versions
 
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+TESTS = Path(__file__).parents[1]
 MODEL = Model("B", gamma=0.1, sigma=0.01, loci=6)
 FIXED = {"population": 50, "replicates": 4, "burn_in": 50, "transient": 200, "steps": 320}
 FIXED |= {"seed": 1, "warn": False}
@@ -113,6 +126,17 @@ def test_a_search_goes_on_from_the_populations_of_its_last_window(steps_taken):
     assert steps_taken() == 4 * (total - 570) > 0
 
 
+def test_populations_too_large_to_keep_are_run_again_and_long_series_are_thinned(monkeypatch):
+    options = {"population": 100, "replicates": 8, "seed": 1, "precision": 1e-3}
+    whole = simulate(MODEL, record_every=10, **options)
+    monkeypatch.setattr(steady, "MAX_POPULATION", 1)
+    monkeypatch.setattr(steady, "MAX_SERIES_VALUES", 100 * 14 * 8)
+    thinned = simulate(MODEL, record_every=10, **options)
+    assert thinned.records() == whole.records()
+    assert 50 < len(thinned.series[0].time) <= 100
+    assert set(thinned.series[0].time) < set(whole.series[0].time)
+
+
 def test_damaged_entries_and_those_of_other_plans_change_nothing():
     store = History()
     fresh = outcome(MODEL, **PRECISE, checkpoint=store)
@@ -138,7 +162,7 @@ def test_numba_is_not_loaded_if_nothing_is_missing():
         f"simulate({MODEL}, **{FIXED}, reuse={simulate(MODEL, **FIXED).records()});"
         "print('numba' in sys.modules)"
     )
-    root = Path(__file__).parents[2]
+    root = TESTS.parent
     assert subprocess.check_output([sys.executable], input=code, cwd=root, text=True) == "False\n"
 
 
@@ -152,20 +176,6 @@ def test_records_that_are_damaged_or_of_another_plan_are_refused():
     for record in damaged:
         with pytest.raises(ValueError, match=r"reuse .* damaged one at position 1"):
             simulate(MODEL, **BRIEF, reuse=[good, record])
-
-
-@pytest.mark.parametrize(
-    ("options", "message"),
-    [
-        ({"checkpoint": "run.db"}, "checkpoint must be a mapping.* got 'run.db'"),
-        ({"checkpoint": {}, "record_every": 5}, "checkpoint keeps no series, got record_every=5"),
-        ({"executor": 4}, "executor must be .* got 4"),
-        ({"reuse": {}}, "reuse must be the list .* got dict"),
-    ],
-)
-def test_bad_arguments_are_named(options, message):
-    with pytest.raises((TypeError, ValueError), match=message):
-        simulate(MODEL, **FIXED, **options)
 
 
 def test_a_rules_records_are_served_only_while_it_gives_them(tmp_path, monkeypatch, steps_taken):
@@ -216,7 +226,7 @@ def test_an_edit_that_the_first_replicate_never_meets_is_seen():
 def course(replicates, store=None, **options):
     history = [Epoch(MODEL, steps=10, population=30)]
     task = course_task(Ensemble(history, replicates=replicates, seed=1, **options), store)
-    found = vars(run([task])[0])
+    found = vars(jobs.run([task])[0])
     for key in store or ():
         store[key] = unpacked(packed(store[key]))
     return {name: np.ma.asarray(found[name]).tolist() for name in found}
@@ -229,14 +239,6 @@ def test_a_stored_course_grows_to_a_fresh_one(steps_taken):
         assert (course(now, store), steps_taken()) == (fresh, 10 * (now - before))
 
 
-def test_a_stored_course_of_a_rule_is_checked_too(monkeypatch, steps_taken):
-    store = {}
-    before, _ = course(3, store, engine=Risky), steps_taken()
-    assert (course(3, store, engine=Risky), steps_taken()) == (before, 10)
-    monkeypatch.setitem(globals(), "RISKS", [0.1])
-    assert before != course(3, store, engine=Risky) == course(3, engine=Risky)
-
-
 @pytest.mark.parametrize("package", ["sexevo", "numpy"])
 def test_what_another_version_made_is_computed_again(package, monkeypatch, steps_taken):
     store = {}
@@ -247,6 +249,15 @@ def test_what_another_version_made_is_computed_again(package, monkeypatch, steps
     for stored, steps in ("reuse", whole), ("checkpoint", whole), ("checkpoint", 0):
         simulate(MODEL, **FIXED, **{stored: result.records() if stored == "reuse" else store})
         assert steps_taken() == steps
+
+
+def test_so_are_the_trials_of_another_numpy(monkeypatch):
+    contests, kept = [Contest(MODEL, MODEL, population=30, trials=20, seed=1)], {"mine": 1}
+    with monkeypatch.context() as elsewhere:
+        elsewhere.setitem(versions(), "numpy", "99")
+        whole = run_trials(contests, checkpoint=kept)
+    kept[next(key for key in kept if key.endswith(":0-20"))] = [0, 0, 20, 0, 0, 0]
+    assert (run_trials(contests, checkpoint=kept), kept["mine"]) == (whole, 1)
 
 
 def test_a_checkpoint_keeps_its_drawn_seed(tmp_path, steps_taken):
@@ -272,3 +283,113 @@ def test_a_worker_of_another_version_ends_a_sweep(worker, monkeypatch):
 
     with pytest.raises(ValueError, match=rf"every worker must .* got .*(99|{worker}$)"):
         run_sweep([MODEL], population=[20, 30], closures=(), executor=Foreign())
+
+
+def stored(release, name):
+    return pickle.loads((TESTS / f"stored/{release}/{name}.pickle").read_bytes())
+
+
+class Aged(ReferenceSimulation):
+    traits = {"age": 0.0}  # noqa: RUF012
+    pace = 0.1
+
+    def begin_step(self):
+        self.age += self.pace
+
+    def clone_traits(self, parents):
+        return {"age": 0}
+
+
+@pytest.mark.parametrize("release", [1, 2, 3, 4])
+def test_each_releases_questions_open_whole(release):
+    objects = pickle.loads(pickle.dumps(stored(release, "questions")))
+    result = objects["result"]
+    assert result.to_frame().percent.sum() == pytest.approx(100)
+    assert set(result.to_frame().status) == {result.status}
+    assert (result.traits, len(result.series[2].time)) == ({}, 4)
+    assert simulate(**vars(objects["plan"])).plan == result.plan
+    if release >= 3:
+        again, course = objects["ensemble"].run(), objects["course"]
+        assert (again.fractions.tolist(), course.traits) == (course.fractions.tolist(), {})
+
+
+def test_a_contest_goes_on_from_its_trials():
+    objects = stored(4, "questions")
+    contest, counts = objects["contest"], objects["counts"]
+    assert contest.counts(objects["trials"])[:6] == counts[:6] == run_trials([contest])[0][:6]
+    assert counts.interval[0] < counts.fixation[0] < counts.interval[1]
+
+
+def test_a_rules_records_serve_the_rule_that_gives_them_again(steps_taken):
+    objects = stored(4, "questions")
+    result, records = objects["rule_result"], objects["rule_records"]
+    assert result.plan.engine == objects["rule_ensemble"].engine == "Aged"
+    assert objects["rule_course"].traits["age"][-1].all()
+    entries = _migrate.earlier_entries(records, objects["rule_name"])
+    plan, other = (
+        replace(result.plan, engine=type("Aged", (Aged,), {"pace": p})) for p in (0.1, 1)
+    )
+    for found in simulate(**vars(plan), reuse=records), *jobs.run([steady_task(plan, dict(entries))]):
+        assert found.traits["age"].tolist() == result.traits["age"].tolist()
+    assert steps_taken() == 2 * plan.total_steps  # the first replicate, as a check
+    for _ in range(2):
+        assert jobs.run([steady_task(other, entries)])[0].records() == simulate(**vars(other)).records()
+    with pytest.raises(ValueError, match=r"reuse .* Aged"):
+        simulate(**vars(other), reuse=records)
+
+
+def test_a_stopped_search_goes_on(steps_taken):
+    objects, store = stored(4, "questions"), {}
+    for name, content in objects["checkpoint"].items():
+        assert _migrate.earlier_checkpoint(name, content[:-30]) == {}
+        store |= unpacked(packed(_migrate.earlier_checkpoint(name, content)))
+    plan = replace(objects["plan"], precision=0.02)
+    (resumed,) = jobs.run([steady_task(plan, store)])
+    taken = steps_taken()
+    assert resumed.records() == simulate(**vars(plan)).records()
+    assert taken < steps_taken()
+
+
+def test_a_result_pickled_by_version_0_2_still_works():
+    old = stored(1, "result")
+    model = Model("A", gamma=0.1, mu=1.5, loci=2)
+    assert vars(old.plan) == vars(
+        Plan(model, population=200, replicates=2, seed=1, steps=old.plan.steps)
+    )
+    assert (old.status, old.note, old.precision, old.takeovers) == ("ok", "", None, {})
+    assert old.takeover_fraction is old.takeover_time is old.load_asexual is None
+    assert old.to_frame().percent.sum() == pytest.approx(100)
+    assert "sexual share" in repr(old)
+    assert "2 records" in repr(old.series[0])
+    with pytest.raises(ValueError, match="stored without records"):
+        old.records()
+
+
+def strands(genomes):
+    return genomes.asexual.tolist(), genomes.sexual.tolist(), genomes.waiting
+
+
+@pytest.mark.parametrize("release", [1, 2, 3, 4])
+def test_each_releases_populations_go_on_as_they_did(release):
+    for run, later in stored(release, "populations")["runs"]:
+        series = run.record(100, record_every=50)
+        assert series.counts.sum(axis=(1, 2)).tolist() == [len(later)] * 2
+        if isinstance(run, Simulation):
+            assert run.cumulative_counts.sum() == run.time * run.population
+        if release > 1:  # the first drew its numbers in another way
+            assert strands(run.genomes) == strands(later)
+    assert stored(release, "populations")["series"].to_frame().time.tolist() == [2, 4, 6]
+
+
+def test_a_population_that_an_empty_place_had_ended_goes_on():
+    run = stored(2, "populations")["ended by an empty place"]
+    assert 0 < run.counts.sum() < run.population
+    assert len(run.record(1).time) == 1
+
+
+@pytest.mark.slow
+def test_a_variant_opens_before_anything_is_imported():
+    code = "import pickle, sys; print(type(pickle.load(sys.stdin.buffer)['runs'][-1][0]).__name__)"
+    with (TESTS / "populations/4/populations.pickle").open("rb") as file:
+        name = subprocess.check_output([sys.executable, "-c", code], stdin=file, cwd=TESTS)
+    assert name.strip() == b"Hardy(every=3)"

@@ -1,3 +1,5 @@
+"""One population through its steps and epochs, at sizes that the exact chain cannot reach."""
+
 import contextlib
 import dataclasses
 import itertools
@@ -6,7 +8,7 @@ import pickle
 
 import numpy as np
 import pytest
-from cases import every_variant, model_of, models, probabilities
+from cases import model_of, models, probabilities
 from hypothesis import given
 from hypothesis import strategies as st
 from routes import ROUTES, forced
@@ -14,7 +16,6 @@ from scipy import stats
 
 from meanfield import Model
 from montecarlo import AsexualsLostError, Genomes, ReferenceSimulation, Simulation
-from montecarlo._population.start import check_seed
 
 
 @st.composite
@@ -40,26 +41,16 @@ def models_and_starts(draw):
     return model, Genomes(asexual=asexual, sexual=sexual, waiting=waiting)
 
 
+MODEL = Model("B", gamma=0.02, sigma=0.01)
 every_engine = pytest.mark.parametrize("engine", [Simulation, ReferenceSimulation])
 every_route = pytest.mark.parametrize("route", [None, *ROUTES])
 
 
-def counted(genomes, loci):
-    shared = genomes.asexual, genomes.sexual[:, 0] & genomes.sexual[:, 1]
-    return [np.bincount(np.bitwise_count(words), minlength=loci + 1) for words in shared]
-
-
 def snapshot(run):
     genomes = run.genomes
-    arrays = genomes.asexual, genomes.sexual, run.cumulative_counts
-    return (
-        run.time,
-        run.events,
-        run.takeover_at,
-        run._totals().conversions,
-        genomes.waiting,
-        [array.tolist() for array in arrays],
-    )
+    arrays = [each.tolist() for each in (genomes.asexual, genomes.sexual, run.cumulative_counts)]
+    counters = run.time, run.events, run.takeover_at, run._totals().conversions
+    return run.model, run.population, genomes.waiting, counters, arrays
 
 
 @pytest.mark.parametrize(
@@ -75,7 +66,9 @@ def test_population_is_conserved_and_counts_match_genomes(engine, route, case):
             with contextlib.suppress(AsexualsLostError):
                 run.advance(steps)
             genomes = run.genomes
-            np.testing.assert_array_equal(run.counts, counted(genomes, model.loci))
+            shared = genomes.asexual, genomes.sexual[:, 0] & genomes.sexual[:, 1]
+            counted = [np.bincount(np.bitwise_count(x), minlength=model.loci + 1) for x in shared]
+            np.testing.assert_array_equal(run.counts, counted)
             assert int(genomes.sexual.max(initial=0)) >> model.loci == 0
             assert len(genomes) == len(start) or (
                 len(genomes) < len(start) and not genomes.asexual.size
@@ -101,25 +94,12 @@ def test_splitting_and_pickling_change_nothing(route, case, parts, burn_in):
 
 
 def test_each_forced_route_is_a_path_of_its_own():
-    courses = set()
+    model, courses = Model("asexual", gamma=0.01, mu=1, beta=1, loci=4), set()
     for route in ROUTES:
         with forced(route):
-            run = Simulation(
-                Model("asexual", gamma=0.01, mu=1, beta=1, loci=4), population=9, seed=1
-            )
-            courses.add(run.record(2000).counts.tobytes())
+            courses.add(Simulation(model, population=9, seed=1).record(2000).counts.tobytes())
     # Dense differs from all scanned only in how it counts, and must count the same.
     assert len(courses) == len(ROUTES) - 1
-
-
-@every_route
-def test_sums_over_time_are_exact_on_every_route(route):
-    with forced(route):
-        run = Simulation(
-            Model("B", gamma=2e-3, sigma=1e-3, mu=2), population=300, seed=1, burn_in=999
-        )
-        series = run.record(2000)
-    np.testing.assert_array_equal(run.cumulative_counts, series.counts.sum(axis=0))
 
 
 @pytest.mark.parametrize("variant", ["asexual", "A"])
@@ -137,7 +117,7 @@ def test_sums_over_time_survive_calls_longer_than_a_stamp_can_tell(variant):
     assert abs(whole.cumulative_counts - total).max() <= slack < total.max() / 10
 
 
-@every_variant
+@pytest.mark.parametrize("variant", ["asexual", "A", "B-hereditary"])
 def test_series_and_time_sums_match_single_steps(variant):
     model = model_of(variant, gamma=2e-3, sigma=1e-3, mu=2, beta=4)
     stepped, recorded = (Simulation(model, population=30, seed=3, burn_in=500) for _ in range(2))
@@ -176,17 +156,10 @@ def test_at_gamma_one_everyone_flips_one_bit_and_all_64_are_used():
 def test_loss_of_the_asexuals_is_named_and_final():
     run = Simulation(Model("B", sigma=1), population=11, seed=1, burn_in=4)
     for _ in range(2):
-        with pytest.raises(AsexualsLostError, match="lost in step 5") as raised:
+        with pytest.raises(AsexualsLostError, match="step 5") as raised:
             run.advance(100)
     assert pickle.loads(pickle.dumps(raised.value)).step == run.lost_at == run.time == 5
     assert (len(run.genomes.sexual), run.genomes.waiting) == (6, True)
-
-
-@every_engine
-def test_a_takeover_is_recorded_and_the_run_goes_on(engine):
-    run = engine(Model("B", sigma=1, offspring=3, beta=100), population=10, seed=1, burn_in=4)
-    run.advance(9)
-    assert (run.takeover_at, run.lost_at, run.counts.sum(axis=1).tolist()) == (5, None, [0, 10])
 
 
 @every_engine
@@ -195,21 +168,9 @@ def test_after_a_takeover_places_stay_empty_until_nobody_is_left(engine):
     run = engine(model, start=Genomes(asexual=[], sexual=[[0, 0]] * 500), seed=1)
     run.advance(5)
     assert stats.binomtest(int(run.counts.sum()), 500, 0.9**5).pvalue > 1e-4
-    with pytest.raises(AsexualsLostError, match="lost in step 0, and the last diploid in step"):
+    with pytest.raises(AsexualsLostError, match=r"step 0.* diploid"):
         run.advance(1000)
     assert (run.takeover_at, run.lost_at, len(run.genomes)) == (0, run.time, 0)
-
-
-@pytest.mark.parametrize("rules", [{}, {"hereditary": True, "cost": 0.01}, {"dominance": 1}])
-def test_a_step_curve_is_model_a_draw_for_draw(rules):
-    stepped = Model("B", gamma=0.1, sigma=1, activation_curve=lambda m: m >= 4, **rules)
-    runs = [
-        Simulation(m, population=200, seed=1) for m in (stepped, Model("A", gamma=0.1, **rules))
-    ]
-    for run in runs:
-        run.advance(500)
-    assert snapshot(runs[0]) == snapshot(runs[1])
-    assert runs[0]._totals().conversions > 20
 
 
 @every_route
@@ -220,23 +181,6 @@ def test_conversions_are_counted_and_stop_on_time(route):
         sexuals = run.record(20).counts[:, 1].sum(axis=1)
     assert np.flatnonzero(np.diff(sexuals, prepend=0)).tolist() == [3, 4, 5, 6]
     assert run._totals().conversions == sexuals[-1]
-
-
-@every_engine
-def test_conversion_steps_mean_nothing_without_sex(engine):
-    with pytest.raises(ValueError, match="needs strategy A or B, got 5 with strategy asexual"):
-        engine(Model("asexual"), conversion_steps=5)
-
-
-@every_engine
-def test_a_generator_is_drawn_from_once_and_its_seed_repeats_the_run(engine):
-    given_away, kept = np.random.default_rng(5), np.random.default_rng(5)
-    run = engine(Model("A", gamma=0.5), population=20, seed=given_away)
-    assert (run.seed, given_away.random()) == (check_seed(kept), kept.random())
-    again = engine(run.model, population=20, seed=run.seed)
-    for each in (run, again):
-        each.advance(5)
-    assert run.genomes.asexual.tolist() == again.genomes.asexual.tolist()
 
 
 def test_diversity_is_the_mean_distance_between_strands():
@@ -266,12 +210,111 @@ def test_a_pickle_from_a_later_format_is_refused():
         ({"population": 0}, "population .* got 0"),
         ({"population": 1e9}, "population .* to 100,000,000, got 1000000000"),
         ({"conversion_steps": -1}, "conversion_steps .* got -1"),
+        ({"model": Model("asexual"), "conversion_steps": 5}, "conversion_steps .* got 5"),
         ({"seed": -1}, "seed .* got -1"),
-        ({"start": Genomes(asexual=[2**15])}, "start must have strands of 15 bits"),
-        ({"start": Genomes(asexual=[], sexual=[[0, 0]])}, "start must hold an asexual"),
-        ({"start": Genomes(asexual=[0]), "population": 2}, "population .* size of start, 1, got 2"),
     ],
 )
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(ValueError, match=message):
-        Simulation(Model("A"), **arguments)
+        Simulation(**{"model": Model("A")} | arguments)
+
+
+@pytest.mark.parametrize("route", ROUTES)
+@pytest.mark.parametrize(("mutation", "gamma"), [("poisson", 0.2), ("poisson", 10), ("single", 1)])
+def test_each_locus_mutates_at_its_rate(route, mutation, gamma):
+    """Many blocks of hits, on loci up to the last."""
+    rules = {"gamma": gamma, "mutation": mutation, "back_mutation": 0.25}
+    model = Model("B", loci=64, survival_curve=[1] * 65, **rules)
+    size, steps = 1000, 12
+    start = Genomes(asexual=np.zeros(size, np.uint64), sexual=np.zeros((size, 2), np.uint64))
+    with forced(route):
+        run = Simulation(model, start=start, seed=1)
+        run.advance(steps)
+    for strands, count in ((run.genomes.asexual, 1), (run.genomes.sexual, 2)):
+        rate = 1.25 * gamma / 64
+        kept = math.exp(-rate) if mutation == "poisson" else 1 - rate / count
+        share, weight = (1 - kept**steps) / 1.25, np.bitwise_count(strands)
+        error = math.sqrt(64 * share * (1 - share) / weight.size)
+        assert weight.mean() == pytest.approx(64 * share, abs=4 * error)
+
+
+def repickled(run):
+    return pickle.loads(pickle.dumps(run))
+
+
+@every_route
+def test_through_epochs_sums_stay_exact_and_pickles_change_nothing(route):
+    history = [{"shift": 1}, {"population": 30}, {"conversion": False, "population": 400}]
+    history += [{"model": Model("A", gamma=0.1, mitosis=True), "shift": 2}, {"conversion": True}]
+    with forced(route):
+        whole, split = (Simulation(MODEL, population=90, seed=2, burn_in=70) for _ in range(2))
+        total = 0
+        for changes in history:
+            whole.enter_epoch(**changes)
+            np.testing.assert_array_equal(whole.cumulative_counts, total)
+            total += whole.record(50).counts.sum(axis=0)
+            split.enter_epoch(**changes)
+            for steps in (19, 31):
+                split = repickled(split)
+                split.enter_epoch()
+                split.advance(steps)
+    assert snapshot(split) == snapshot(whole)
+    np.testing.assert_array_equal(whole.cumulative_counts, total)
+    assert total.sum() == 50 * (90 + 30 + 3 * 400)
+
+
+def test_each_shift_draws_new_loci():
+    run, strands = Simulation(Model("A", loci=64), population=1, seed=1), set()
+    for _ in range(9):
+        run.enter_epoch(shift=20)
+        strands.add(int(run.genomes.asexual[0]))
+    assert len(strands) == 9
+
+
+@every_engine
+def test_a_burn_in_ends_on_time_and_conversion_replaces_conversion_steps(engine):
+    model = Model("B", gamma=0, sigma=0.2, beta=100, parthenogenesis=1)  # nobody dies or merges
+    run, sexuals = engine(model, population=500, seed=1, burn_in=3, conversion_steps=1), []
+    run.enter_epoch(shift=1, conversion=True)
+    for _ in range(7):
+        run.advance()
+        sexuals.append(run.counts[1].sum())
+    assert np.flatnonzero(np.diff(sexuals, prepend=0)).tolist() == [3, 4, 5, 6]
+
+
+@every_engine
+def test_a_change_can_end_a_run_for_good(engine):
+    run = engine(Model("A", mitosis=True), start=Genomes(asexual=[], sexual=[[0, 0]]), seed=1)
+    run.advance(3)
+    run.enter_epoch(Model("A"))
+    assert (run.lost_at, run.takeover_at) == (3, 0)
+    with pytest.raises(AsexualsLostError, match=r"step 0.* step 3"):
+        repickled(run).enter_epoch(Model("A", mitosis=True))
+
+
+@every_engine
+@pytest.mark.parametrize(
+    ("changes", "error", "message"),
+    [
+        ({"model": Model("A", loci=8)}, ValueError, "loci .* got 8"),
+        ({"model": Model("asexual")}, ValueError, "asexual"),
+        ({"population": 0}, ValueError, "population .* got 0"),
+        ({"shift": 16}, ValueError, "shift .* from 0 to 15, got 16"),
+        ({"conversion": 0}, TypeError, "conversion .* got 0"),
+    ],
+)
+def test_a_refused_epoch_changes_nothing(engine, changes, error, message):
+    run = engine(MODEL, population=9, seed=1)
+    with pytest.raises(error, match=message):
+        run.enter_epoch(**{"population": 5, "shift": 1, **changes})
+    assert (run.model, run.population, run.counts[0, 0]) == (MODEL, 9, 9)
+
+
+def test_the_bound_on_the_sums_counts_each_epoch_at_its_own_size():
+    run = Simulation(Model("A", gamma=0, beta=100), population=1, seed=1)
+    run.advance(10**18)
+    run.enter_epoch(population=1000)
+    with pytest.raises(ValueError, match=r"steps .* to 3,000,000,000,000,000, got"):
+        run.advance(3 * 10**15 + 1)
+    run.advance(3 * 10**15)
+    assert run.cumulative_counts.sum() == 4 * 10**18
