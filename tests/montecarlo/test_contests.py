@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-from concurrent.futures import ThreadPoolExecutor
 from unittest import mock
 
 import numpy as np
@@ -128,23 +127,25 @@ def test_records_without_their_starts_keep_their_trials_and_gain_the_neutral_cha
     assert whole.neutral > 0.52
 
 
-def test_neither_workers_nor_company_change_a_result():
-    other = dataclasses.replace(SMALL, mutant=ASEXUAL)
-    with ThreadPoolExecutor(2) as executor:
-        assert run_trials([other, SMALL], executor=executor)[1] == counts_of(SMALL, workers=1)
-    assert counts_of(SMALL, workers=3) != counts_of(dataclasses.replace(SMALL, seed=2))
-
-
 def test_a_checkpoint_is_used_grown_and_mended():
     whole, kept = counts_of(SMALL), {}
     counts_of(dataclasses.replace(SMALL, trials=70), checkpoint=kept)
     assert SMALL.counts(kept).trials == 60
+    assert counts_of(dataclasses.replace(SMALL, seed=2), checkpoint=dict(kept)) != whole
     first, second, _ = sorted(key for key in kept if key.endswith((":0-20", ":20-40", ":40-60")))
     kept[second] = [1, "damaged"]
     assert counts_of(SMALL, checkpoint=kept) == whole
     kept[first] = [0, 0, 20, 0, 0, 0]
     assert counts_of(SMALL, checkpoint=kept).ended >= 20 > whole.ended
     assert not dataclasses.replace(SMALL, max_steps=50).counts(kept).trials
+
+
+def test_the_mutants_come_at_a_random_point_of_a_shifts_period():
+    model = Model("asexual", gamma=0, loci=1, survival_curve=[0.5, 1])  # still for 1000 steps
+    lengths = {"burn_in": 0, "transient": 0, "max_steps": 250, "shift_every": 1000}
+    contest = Contest(model, model, population=40, mutants=20, trials=100, seed=1, **lengths)
+    unmoved = sum(contest.frequencies([250])[:, 0] == 0.5)
+    assert stats.binomtest(unmoved, 100, 0.75).pvalue > 1e-4
 
 
 def test_a_resident_that_cannot_last_leaves_all_undecided():

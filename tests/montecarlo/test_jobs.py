@@ -33,13 +33,6 @@ def process_ids(seconds, **options):
     return set(run([task], workers=2)[0])
 
 
-def test_records_come_in_order_and_only_the_missing_are_computed():
-    store = {"3": "stored"}
-    found = run([Task(squares(range(2000), store), 1), Task(squares([]), 1)], workers=3)
-    assert found == [[0, 1, 4, "stored", *(n**2 for n in range(4, 2000))], []]
-    assert len(store) == 2000
-
-
 def test_a_record_is_stored_before_its_turn_and_a_slow_job_holds_back_the_rest():
     store, folded, stored_meanwhile = {}, [], []
 

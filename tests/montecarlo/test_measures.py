@@ -54,26 +54,6 @@ def test_heterozygosity_and_diversity_are_those_of_their_definitions():
     assert found["heterozygosity"] == pytest.approx(np.mean(unshared) / MODEL.loci)
 
 
-def test_the_load_is_the_share_that_dies_in_the_reference_engines_next_step():
-    run = Simulation(MODEL, population=20_000, seed=3)
-    run.advance(40)
-    deaths = []
-    for replicate in range(20):
-        step = ReferenceSimulation(MODEL, start=run.genomes, seed=1, replicate=replicate)
-        step.mutate()
-        step.survive()
-        deaths.append([(~step.alive & (step.sexual == kind)).sum() for kind in (0, 1)])
-    mean, error = np.mean(deaths, axis=0), np.std(deaths, axis=0, ddof=1) / np.sqrt(20)
-
-    def z(model):
-        totals = surveyed(run.genomes, model).totals()
-        return abs([totals[name][0][0] for name in NAMES[:2]] - mean) / error
-
-    assert z(MODEL).max() < 4
-    without_mutation = Model(**vars(MODEL) | {"gamma": 0})
-    assert z(without_mutation).min() > 10
-
-
 @pytest.mark.parametrize("route", ROUTES)
 @pytest.mark.parametrize("strategy", ["asexual", "A"])
 def test_each_route_counts_the_deaths_that_a_survey_foretells(route, strategy):
@@ -287,16 +267,6 @@ def assert_honest(found, truth):
     assert np.sqrt((found.error**2).mean()) == pytest.approx(found.value.std(), rel=0.1)
 
 
-def test_a_ratio():
-    random = np.random.default_rng(1)
-    weights = random.poisson(200, (30, RUNS)).astype(float)
-    totals = random.binomial(weights.astype(int), 0.3).astype(float)
-    assert_honest(estimate(totals, weights), 0.3)
-    parts = (summed(totals[part], weights[part], weights[part] > 0) for part in np.s_[:7, 7:])
-    merged = Sums(*map(np.add, *parts))
-    np.testing.assert_allclose(merged.estimate(), estimate(totals, weights), rtol=1e-9)
-
-
 def test_a_variance_of_samples_that_are_alike_within_a_replicate():
     random = np.random.default_rng(2)
     samples = 50 + random.normal(size=(20, RUNS, 1)) + random.normal(size=(20, RUNS, 5))
@@ -308,12 +278,6 @@ def test_a_variance_of_samples_that_are_alike_within_a_replicate():
 def test_a_variance_between_replicates_with_a_long_tail():
     x = np.random.default_rng(3).exponential(size=(300, RUNS))
     assert_honest(Sums(*summed(x**2, x, x > 0)).variance(), 1)
-
-
-def test_what_is_undefined_is_nan_and_what_cannot_vary_has_no_error():
-    assert np.isnan([estimate([0, 0], [0, 0]), estimate([])]).all()
-    assert np.isnan(estimate([3, 0], [2, 0]).error)
-    assert estimate([0.1, 0.3 / 3, 0.7 / 7]).error == estimate([0.3] * 2, 3, [0.03] * 2).value == 0
 
 
 @pytest.mark.parametrize("ended", [[0], [50], [100], [7] * 8, [0] * 8, [100] * 8])

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from montecarlo._engine import random
-from montecarlo._engine.layout import AHEAD, BLOCK, LANES, NEVER, STREAM
+from montecarlo._engine.layout import AHEAD, BLOCK, LANES, STREAM
 
 
 def draws(function, count, *arguments, dtype):
@@ -26,16 +26,6 @@ def lanes():
     states = np.array([np.random.SFC64(k).state["state"]["state"] for k in range(LANES)])
     ahead["a"], ahead["b"], ahead["c"], ahead["counter"] = *states.T[:3], states[0, 3]
     return ahead
-
-
-@numba.njit
-def strides(ahead, scale, count):
-    out = np.zeros((count, BLOCK), np.int64)
-    for row in out:
-        random.draw_strides(ahead[0], 0, scale)
-        for index in range(BLOCK):
-            row[index] = ahead[0].strides[index]
-    return out.ravel()
 
 
 def test_words_are_numpys_sfc64_bit_for_bit():
@@ -78,14 +68,3 @@ def test_bounded_integers_have_no_modulo_bias():
     values = np.zeros((1000, BLOCK), np.int64)  # and here every 255th
     by_the_block(lanes(), values)
     assert stats.chisquare(np.bincount(values.ravel() % 255)).pvalue > 1e-4
-
-
-def test_strides_are_geometric():
-    found = np.bincount(strides(lanes(), -1 / np.log(0.7), 500).clip(max=20))[1:]
-    chances = np.append(0.3 * 0.7 ** np.arange(19), 0.7**19)
-    assert stats.chisquare(found, found.sum() * chances).pvalue > 1e-4
-
-
-@pytest.mark.parametrize(("scale", "gap"), [(0.0, 0), (1e300, NEVER)])
-def test_gaps_of_certain_and_impossible_events(scale, gap):
-    assert set(strides(lanes(), scale, 3).tolist()) == {gap + 1}

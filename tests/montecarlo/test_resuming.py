@@ -126,6 +126,7 @@ def test_a_search_goes_on_from_the_populations_of_its_last_window(steps_taken):
     assert steps_taken() == 4 * (total - 570) > 0
 
 
+@pytest.mark.slow
 def test_populations_too_large_to_keep_are_run_again_and_long_series_are_thinned(monkeypatch):
     options = {"population": 100, "replicates": 8, "seed": 1, "precision": 1e-3}
     whole = simulate(MODEL, record_every=10, **options)
@@ -232,11 +233,12 @@ def course(replicates, store=None, **options):
     return {name: np.ma.asarray(found[name]).tolist() for name in found}
 
 
-def test_a_stored_course_grows_to_a_fresh_one(steps_taken):
+def test_a_stored_course_grows_to_a_fresh_one_and_serves_no_other(steps_taken):
     store = {}
     for before, now in ((0, 3), (3, 100), (100, 207), (200, 220), (100, 100)):
         fresh, _ = course(now), steps_taken()
         assert (course(now, store), steps_taken()) == (fresh, 10 * (now - before))
+    assert course(3, store, record_every=4) == course(3, record_every=4)
 
 
 @pytest.mark.parametrize("package", ["sexevo", "numpy"])
@@ -329,11 +331,17 @@ def test_a_rules_records_serve_the_rule_that_gives_them_again(steps_taken):
     plan, other = (
         replace(result.plan, engine=type("Aged", (Aged,), {"pace": p})) for p in (0.1, 1)
     )
-    for found in simulate(**vars(plan), reuse=records), *jobs.run([steady_task(plan, dict(entries))]):
+    for found in (
+        simulate(**vars(plan), reuse=records),
+        *jobs.run([steady_task(plan, dict(entries))]),
+    ):
         assert found.traits["age"].tolist() == result.traits["age"].tolist()
     assert steps_taken() == 2 * plan.total_steps  # the first replicate, as a check
     for _ in range(2):
-        assert jobs.run([steady_task(other, entries)])[0].records() == simulate(**vars(other)).records()
+        assert (
+            jobs.run([steady_task(other, entries)])[0].records()
+            == simulate(**vars(other)).records()
+        )
     with pytest.raises(ValueError, match=r"reuse .* Aged"):
         simulate(**vars(other), reuse=records)
 
@@ -390,6 +398,6 @@ def test_a_population_that_an_empty_place_had_ended_goes_on():
 @pytest.mark.slow
 def test_a_variant_opens_before_anything_is_imported():
     code = "import pickle, sys; print(type(pickle.load(sys.stdin.buffer)['runs'][-1][0]).__name__)"
-    with (TESTS / "populations/4/populations.pickle").open("rb") as file:
+    with (TESTS / "stored/4/populations.pickle").open("rb") as file:
         name = subprocess.check_output([sys.executable, "-c", code], stdin=file, cwd=TESTS)
     assert name.strip() == b"Hardy(every=3)"

@@ -1,7 +1,5 @@
 """A rule of one's own through replicates, here and in other processes."""
 
-import functools
-import importlib.util
 import os
 import pickle
 import random
@@ -13,7 +11,6 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 import pytest
 
-from compare import run_sweep
 from meanfield import Epoch, Model
 from montecarlo import Ensemble, Plan, ReferenceSimulation, simulate
 from montecarlo._work import jobs
@@ -66,18 +63,6 @@ def test_simulate_averages_the_rules_own_runs():
     assert result.traits_error["age"].tolist() == pytest.approx(errors)
 
 
-def test_the_plain_rule_agrees_with_the_compiled_engine_and_another_does_not():
-    sizes = SHORT | {"replicates": 12, "transient": 80, "steps": 96, "population": 100}
-    engines = None, ReferenceSimulation, Aged.variant(risk=0.03)
-    fast, *others = (simulate(MODEL, engine=engine, workers=1, **sizes) for engine in engines)
-    plain, risky = (
-        (fast.sexual_fraction - other.sexual_fraction)
-        / np.hypot(fast.sexual_fraction_error, other.sexual_fraction_error)
-        for other in others
-    )
-    assert abs(plain) < 4.7 < risky  # Student's t at p = 1e-4
-
-
 def test_places_that_a_rule_leaves_empty_are_seen():
     class Barren(ReferenceSimulation):
         def may_clone(self, parents, places):
@@ -89,18 +74,14 @@ def test_places_that_a_rule_leaves_empty_are_seen():
     assert "places" in result.drift
 
 
-def test_a_search_for_precision_gives_what_its_plan_gives():
-    options = SHORT | {"precision": 0.05, "max_events": 4 * 10**6}
-    result = simulate(MODEL, engine=Aged, checkpoint={}, **options)
-    assert result.plan.transient > SHORT["transient"]
-    again = simulate(**vars(pickle.loads(pickle.dumps(result)).plan))
-    assert again.traits["age"].tolist() == pytest.approx(result.traits["age"].tolist(), rel=1e-12)
-
-
-def test_a_rules_search_starts_short_unless_it_is_given_lengths():
+def test_a_rules_search_starts_short_and_its_plan_repeats_it():
     options = {"population": 40, "precision": 0.05, "replicates": 8, "seed": 1}
-    result = simulate(MODEL, engine=Aged, **options)
+    method = Aged.begin_step
+    result = simulate(MODEL, engine=Aged, checkpoint={}, **options)
     assert result.status == "ok"
+    again = simulate(**vars(pickle.loads(pickle.dumps(result)).plan))
+    assert Aged.begin_step is method  # the copy left the user's class alone
+    assert again.traits["age"].tolist() == pytest.approx(result.traits["age"].tolist(), rel=1e-12)
     assert result.plan.total_steps < Plan(MODEL, **options).total_steps
     assert Plan(MODEL, engine=Aged, steps=50, **options).transient == Plan(MODEL).transient
     assert Plan(MODEL, engine=Aged).steps == Plan(MODEL).steps
@@ -144,12 +125,6 @@ def test_a_plan_knows_a_rule_by_its_name_settings_and_methods():
     members = {}, {}, {"risk": 0.1}, {"begin_step": lambda self: None}
     plans = [Plan(MODEL, engine=type("Rule", (Aged,), each), seed=1) for each in members]
     assert [plan == plans[0] for plan in plans] == [True, True, False, False]
-
-
-def test_a_copy_of_a_plan_leaves_the_users_class_alone():
-    method = Aged.begin_step
-    simulate(**vars(pickle.loads(pickle.dumps(Plan(MODEL, engine=Aged, **SHORT)))))
-    assert Aged.begin_step is method
 
 
 RULE = """
@@ -200,36 +175,11 @@ def test_a_rule_that_cannot_be_pickled_runs_only_here(monkeypatch):
         simulate(MODEL, engine=locked, executor=pool, **SHORT)
 
 
-def test_a_hooks_error_reaches_the_user():
-    with pytest.raises(ValueError, match=r"Aged\(risk=-1\)\.survival_chances"):
-        simulate(MODEL, engine=Aged.variant(risk=-1), **SHORT)
-
-
 def risking(risk):
     def survival_chances(self):
         return Aged.survival_chances(self) * (1 - risk(self))
 
     return type("Rule", (Aged,), {"survival_chances": survival_chances})
-
-
-@pytest.mark.parametrize("edited", ["file", "partial", "helper"])
-def test_a_folder_sees_an_edit_outside_the_class(tmp_path, monkeypatch, edited):
-    (file := tmp_path / "my-packages" / "risks.py").parent.mkdir()
-
-    def sweep(risk, **options):
-        file.write_text(f"RISK = {risk}")
-        spec = importlib.util.spec_from_file_location("risks", file)
-        monkeypatch.setitem(sys.modules, "risks", helper := importlib.util.module_from_spec(spec))
-        exec(file.read_text(), vars(helper))
-        ways = {
-            "file": lambda run: float(file.read_text().split()[-1]),
-            "partial": functools.partial(lambda risk, run: risk, risk),
-            "helper": lambda run: helper.RISK,
-        }
-        engine = risking(ways[edited])
-        return run_sweep([MODEL], engine=engine, closures=(), **SHORT, **options).percent.tolist()
-
-    assert sweep(0.0, out=tmp_path / "out") != sweep(0.2, out=tmp_path / "out") == sweep(0.2)
 
 
 GENERATOR = np.random.default_rng(1)

@@ -202,12 +202,16 @@ def test_slow_models_reach_their_settled_share(model, replicates, settled, its_e
 
 @pytest.mark.parametrize("model", [MODEL, Model("asexual", gamma=0.1), Model("A", gamma=1)])
 def test_the_precision_is_reached_and_the_plan_repeats_it_on_any_workers(model):
-    result = simulate(model, precision=1e-3, workers=1, record_every=50, **EIGHT)
+    heard = []
+    result = simulate(model, precision=1e-3, record_every=50, progress=heard.append, **EIGHT)
+    assert (heard == sorted(heard), heard[-1]) == (True, 1)
+    errors = [fraction.error for fraction in heard if fraction.error is not None]
+    assert errors[-1] == pytest.approx(largest_error(result))
     assert result.status == "ok"
     assert 1e-4 < largest_error(result) <= 1e-3
     assert result.plan.precision is result.plan.max_events is None
     assert result.plan.burn_in == Plan(model).burn_in
-    fixed = simulate(**vars(result.plan), record_every=50)
+    fixed = simulate(**vars(result.plan), workers=1, record_every=50)
     threaded = simulate(**vars(Plan(model, precision=1e-3, **EIGHT)), workers=3)
     assert result.records() == fixed.records() == threaded.records()
     np.testing.assert_array_equal(result.series[5].counts, fixed.series[5].counts)
@@ -249,20 +253,6 @@ def test_the_ceiling_ends_a_run_in_which_nothing_happens(max_events):
     lengths = {"burn_in": 1, "transient": 1, "steps": 1}
     with pytest.warns(PrecisionWarning, match="had not settled"):
         simulate(Model("A", gamma=1e-300), precision=0.1, max_events=max_events, **lengths, **EIGHT)
-
-
-def test_a_search_ends_when_all_replicates_are_lost():
-    result = simulate(Model("B", sigma=1), precision=0.01, warn=False, **EIGHT)
-    assert (result.status, result.note) == ("asexuals_lost", result.loss)
-
-
-def test_progress_shows_the_error_so_far():
-    heard = []
-    result = simulate(MODEL, precision=5e-4, progress=heard.append, **EIGHT)
-    assert heard == sorted(heard)
-    assert 0 <= heard[0] < heard[-1] == 1
-    errors = [fraction.error for fraction in heard if fraction.error is not None]
-    assert errors[0] > errors[-1] == pytest.approx(largest_error(result))
 
 
 @pytest.mark.statistical

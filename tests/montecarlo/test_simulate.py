@@ -144,9 +144,10 @@ def test_a_result_shows_its_answer():
     assert all(last in shown for shown in (repr(series), series._repr_html_()))
 
 
-def test_a_result_without_an_answer_still_shows_itself():
+@pytest.mark.parametrize("options", [{}, {"precision": 0.01, "replicates": 10}])
+def test_a_result_without_an_answer_still_shows_itself(options):
     with pytest.warns(AsexualsLostWarning, match="10 of 10 .* step 101") as caught:
-        lost = simulate(Model("B", sigma=1), record_every=50, **SHORT)
+        lost = simulate(Model("B", sigma=1), record_every=50, **SHORT, **options)
     assert {warning.filename for warning in caught} == {__file__}
     for shown in (lost.outcome, repr(lost), lost._repr_html_()):
         assert "asexuals_lost" in shown

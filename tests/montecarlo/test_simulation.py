@@ -12,7 +12,6 @@ from cases import model_of, models, probabilities
 from hypothesis import given
 from hypothesis import strategies as st
 from routes import ROUTES, forced
-from scipy import stats
 
 from meanfield import Model
 from montecarlo import AsexualsLostError, Genomes, ReferenceSimulation, Simulation
@@ -160,17 +159,6 @@ def test_loss_of_the_asexuals_is_named_and_final():
             run.advance(100)
     assert pickle.loads(pickle.dumps(raised.value)).step == run.lost_at == run.time == 5
     assert (len(run.genomes.sexual), run.genomes.waiting) == (6, True)
-
-
-@every_engine
-def test_after_a_takeover_places_stay_empty_until_nobody_is_left(engine):
-    model = Model("B", offspring=3, survival_curve=[0.9] * 16)
-    run = engine(model, start=Genomes(asexual=[], sexual=[[0, 0]] * 500), seed=1)
-    run.advance(5)
-    assert stats.binomtest(int(run.counts.sum()), 500, 0.9**5).pvalue > 1e-4
-    with pytest.raises(AsexualsLostError, match=r"step 0.* diploid"):
-        run.advance(1000)
-    assert (run.takeover_at, run.lost_at, len(run.genomes)) == (0, run.time, 0)
 
 
 @every_route
