@@ -18,7 +18,7 @@ explore: $(VENV)/.explore
 	@$(BIN)/python -m compare.explore
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -m 'not browser and not latex$(foreach m,$(WITHOUT), and not $m)' \
+	$(BIN)/python -m pytest -m 'not browser and not latex and not site$(foreach m,$(WITHOUT), and not $m)' \
 		--numprocesses 2 --dist worksteal
 
 quick:
@@ -45,8 +45,9 @@ lint: $(VENV)/.lint
 	$(BIN)/mypy
 
 # ruff, found on the PATH, lays out the signatures.
-docs: $(VENV)/.docs
+docs: $(VENV)/.docs $(VENV)/.test
 	PATH="$(abspath $(BIN)):$$PATH" zensical build --clean --strict
+	$(BIN)/python -m pytest -m site tests/test_docstrings.py
 
 # The races need SLiM on the PATH. Without it the benchmark says so and goes on.
 bench: $(VENV)/.base

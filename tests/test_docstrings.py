@@ -4,9 +4,6 @@ import doctest
 import importlib
 import inspect
 import re
-import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -98,12 +95,9 @@ def test_every_page_is_in_the_menu():
     assert sorted(listed) == sorted(page.as_posix() for page in pages)
 
 
-def test_every_public_name_is_in_the_reference(tmp_path):
-    pytest.importorskip("zensical", reason="needs the docs extra")
-    for file in ("mkdocs.yml", "README.md"):
-        shutil.copy(ROOT / file, tmp_path)
-    for folder in ("docs", "meanfield", "montecarlo", "compare"):
-        shutil.copytree(ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("*cache*"))
-    subprocess.run([sys.executable, "-m", "zensical", "build"], cwd=tmp_path, check=True)
-    built = "".join(page.read_text("utf-8") for page in tmp_path.glob("site/reference/*.html"))
+@pytest.mark.site
+def test_every_public_name_is_in_the_reference():
+    pages = list(ROOT.glob("site/reference/*.html"))
+    assert pages, "`make docs` builds them"
+    built = "".join(page.read_text("utf-8") for page in pages)
     assert [name for name in PUBLIC if f'id="{name}"' not in built] == []

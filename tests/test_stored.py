@@ -4,6 +4,7 @@ import json
 import math
 import pickle
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -14,20 +15,21 @@ from compare._study.rows import versions
 from meanfield import Model, check_history, iterate
 from montecarlo import ReferenceSimulation, Simulation, simulate
 
-STORED = Path(__file__).parent / "stored" / "1"
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+STORED = Path(__file__).parent / "stored"
 
 
 def test_json_output():
-    saved = load_results(STORED / "run.json")
+    saved = load_results(STORED / "1/run.json")
     assert (saved.provenance["seed"], saved.summary.beta.item()) == (1, math.inf)
     assert saved.frame.groupby("source").percent.sum().tolist() == pytest.approx([100] * 3)
     for table in (saved.frame, saved.summary):
         assert (set(table.offspring), table.precision.isna().all()) == ({1}, True)
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_an_unfinished_sweep_loads_and_goes_on(tmp_path):
-    folder = shutil.copytree(STORED / "sweep", tmp_path / "sweep")
+    folder = shutil.copytree(STORED / "1/sweep", tmp_path / "sweep")
     saved = load_results(folder)
     assert saved.provenance["unfinished"] == 1
     models = [Model("A", gamma=gamma, mu=1.5, loci=2) for gamma in (0.1, 0.2)]
@@ -38,14 +40,14 @@ def test_an_unfinished_sweep_loads_and_goes_on(tmp_path):
 
 
 def test_a_pickled_simulation():
-    run = pickle.loads((STORED / "simulation.pickle").read_bytes())
+    run = pickle.loads((STORED / "1/simulation.pickle").read_bytes())
     assert (run.time, run.model.sigma, len(run.genomes)) == (100, 0.05, 20)
     run.advance(100)
     assert run.cumulative_counts.sum() == 200 * 20
 
 
 def test_every_other_pickled_object():
-    stored = pickle.loads((STORED / "objects.pickle").read_bytes())
+    stored = pickle.loads((STORED / "1/objects.pickle").read_bytes())
     model, result, point = stored["model"], stored["result"], stored["point"]
     assert {model, result.model, point.model} == {Model("B", gamma=0.1, sigma=0.05, loci=5, mu=2)}
     assert stored["results"].provenance == {"seed": 1}
@@ -60,35 +62,8 @@ def test_every_other_pickled_object():
     assert all(repr(item) for item in stored.values())
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
-def test_format_2_loads_and_grows(tmp_path):
-    saved = load_results(STORED.parent / "2" / "run.json")
-    assert saved.summary[["offspring", "survival_curve"]].values.tolist() == [[2, "1.0 0.9 0.0"]]
-    folder = shutil.copytree(STORED.parent / "2" / "sweep", tmp_path / "sweep")
-    stored = load_results(folder)
-    models = [Model("A", gamma=gamma, mu=1.5, loci=2, dominance=0.1) for gamma in (0.1, 0.2)]
-    grown = run_sweep(models, population=200, replicates=2, out=folder)
-    assert stored.provenance["unfinished"] == 0
-    assert grown.percent[grown.gamma == 0.1].equals(stored.frame.percent)
-
-
-@pytest.mark.filterwarnings("ignore::UserWarning")
-def test_format_3_loads_and_grows(tmp_path):
-    stored = STORED.parent / "3"
-    assert load_results(stored / "run.json").summary.activation_curve.item() == "0.0 0.5 1.0"
-    course = load_results(stored / "course.json").frame
-    assert course.groupby("epoch").population.first().to_dict() == {1: 200, 2: 100}
-    assert course.groupby(["source", "time"]).percent.sum().tolist() == pytest.approx([100] * 6)
-    folder = shutil.copytree(stored / "sweep", tmp_path / "sweep")
-    before = load_results(folder).frame
-    rules = {"sigma": 0.2, "mu": 1.5, "loci": 2, "activation_curve": [0, 0.5, 1], "cost": 0.01}
-    models = [Model("B", gamma=gamma, **rules) for gamma in (0.1, 0.2)]
-    grown = run_sweep(models, population=200, replicates=2, out=folder)
-    assert grown.percent[grown.gamma == 0.1].equals(before.percent)
-
-
 def test_the_pickles_of_format_3_go_on():
-    stored = pickle.loads((STORED.parent / "3" / "objects.pickle").read_bytes())
+    stored = pickle.loads((STORED / "3" / "objects.pickle").read_bytes())
     run, path, point = stored["simulation"], stored["path"], stored["point"]
     sexuals = run.record(945).sexual_fraction.tolist()
     assert (run.time, run.counts.sum()) == (1000, 20)
@@ -122,6 +97,7 @@ def begun(monkeypatch):
 
 SHORT = {"population": 40, "burn_in": 10, "transient": 20, "steps": 32}
 SMALL = Model("B", gamma=0.2, sigma=0.05, loci=2, mu=1.5)
+PAIR = [Model("B", gamma=0.1, sigma=sigma, mu=1.5, loci=2) for sigma in (0.2, 0.1)]
 #: Each stored sweep: its options, and the replicates that it runs to resume and to grow by one.
 SWEEPS = {
     "1/sweep": ({"population": 200}, [], [0, 1, 2]),
@@ -134,10 +110,9 @@ SWEEPS = {
 }
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("name", SWEEPS)
 def test_a_stored_sweep_resumes_and_grows_without_simulating_again(tmp_path, begun, name):
-    folder = shutil.copytree(STORED.parent / name, tmp_path / "sweep")
+    folder = shutil.copytree(STORED / name, tmp_path / "sweep")
     (options, to_resume, to_grow), before = SWEEPS[name], load_results(folder)
     model = Model.from_row(before.summary.iloc[0]) if len(before.summary) else SMALL
     options = options | {"closures": "pool", "workers": 1, "seed": 1}
@@ -145,10 +120,8 @@ def test_a_stored_sweep_resumes_and_grows_without_simulating_again(tmp_path, beg
     assert begun == to_resume
     if len(before.frame):
         then, now = (rows[rows.source == "montecarlo"] for rows in (before.frame, resumed))
-        assert (now.percent.tolist(), now.steps.iloc[0]) == (
-            then.percent.tolist(),
-            then.steps.iloc[0],
-        )
+        assert now.percent.tolist() == then.percent.tolist()
+        assert now.steps.iloc[0] == then.steps.iloc[0]
     assert load_results(folder).frame.equals(resumed)
     begun.clear()
     grown = run_sweep([model], replicates=3, out=folder, **options)
@@ -157,28 +130,25 @@ def test_a_stored_sweep_resumes_and_grows_without_simulating_again(tmp_path, beg
     assert grown[["percent", "stderr"]].equals(fresh[["percent", "stderr"]])
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_stored_contests_resume_and_grow_without_simulating_again(tmp_path, begun):
-    folder = shutil.copytree(STORED.parent / "4" / "contest", tmp_path / "contest")
+    folder = shutil.copytree(STORED / "4" / "contest", tmp_path / "contest")
     stored = json.loads((folder / "contests.json").read_text("utf-8"))["results"]
     loaded = load_results(folder).frame
     for name in stored[0]:
         cells = [None if pd.isna(cell) else cell for cell in loaded[name]]
         assert cells == [row[name] for row in stored]
-    pair = [Model("B", gamma=0.1, sigma=sigma, mu=1.5, loci=2) for sigma in (0.2, 0.1)]
     options = {"population": 20, "mutants": 5, "workers": 1}
-    resumed = contest(*pair, trials=20, out=folder, **options)
+    resumed = contest(*PAIR, trials=20, out=folder, **options)
     assert (begun, resumed.fixed.iloc[-1]) == ([*range(10)], stored[-1]["fixed"])
     begun.clear()  # those were the check of the resident
-    grown = contest(*pair, trials=40, out=folder, **options)
+    grown = contest(*PAIR, trials=40, out=folder, **options)
     assert begun == [20]
-    assert grown.equals(contest(*pair, trials=40, seed=1, **options))
+    assert grown.equals(contest(*PAIR, trials=40, seed=1, **options))
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(("offspring", "again"), [(3, True), (2, False)])
 def test_a_run_that_format_2_ended_after_a_takeover_is_done_again(tmp_path, offspring, again):
-    folder = shutil.copytree(STORED.parent / "2" / "sweep", tmp_path / "sweep")
+    folder = shutil.copytree(STORED / "2" / "sweep", tmp_path / "sweep")
     model = Model("A", gamma=0.1, mu=1.5, loci=2, offspring=offspring)
     options = {"population": 200, "replicates": 2, "closures": (), "seed": 1}
     fresh = run_sweep([model], **options)
@@ -190,22 +160,16 @@ def test_a_run_that_format_2_ended_after_a_takeover_is_done_again(tmp_path, offs
     assert run_sweep([model], out=folder, **options).equals(fresh) == again
 
 
-def test_pickled_results_of_format_4():
-    results = pickle.loads((STORED.parent / "4" / "results.pickle").read_bytes())
-    assert results.frame.percent.sum() == pytest.approx(400)
-
-
 @pytest.mark.parametrize("file", ["3/ensemble.pickle", "4/objects.pickle"])
 def test_a_pickled_ensemble_gives_its_course_again(file):
-    stored = pickle.loads((STORED.parent / file).read_bytes())
+    stored = pickle.loads((STORED / file).read_bytes())
     ensemble, course = stored if file[0] == "3" else (stored["ensemble"], stored["course"])
     assert ensemble.run().fractions.tolist() == course.fractions.tolist()
     assert (course.heterozygosity is None) == (file[0] == "3")
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_format_4_loads_and_grows(tmp_path):
-    stored = shutil.copytree(STORED.parent / "4", tmp_path / "4")
+    stored = shutil.copytree(STORED / "4", tmp_path / "4")
     run = load_results(stored / "run.json").frame
     assert run[["load", "heterozygosity", "sd", "correlation_time"]].notna().all(axis=None)
     model = Model("B", gamma=0.1, sigma=0.2, mu=1.5, loci=2)
@@ -222,10 +186,11 @@ def test_format_4_loads_and_grows(tmp_path):
     assert objects["result"].sexual_fraction_sd > 0 < objects["spread"].sexual_fraction_sd
     assert objects["point"].caveat == "; ".join(map(str, objects["point"].doubts))
     assert all(repr(item) for item in objects.values())
+    results = pickle.loads((stored / "results.pickle").read_bytes())
+    assert results.frame.percent.sum() == pytest.approx(400)
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_points_seed_and_default_lengths_are_those_under_which_it_was_stored():
     models = [
         Model("asexual", gamma=1, beta=math.inf, loci=3),
@@ -236,12 +201,11 @@ def test_a_points_seed_and_default_lengths_are_those_under_which_it_was_stored()
     frames = [run_sweep(models, seed=seed, **options) for seed in (1, 2**70)]
     columns = ["seed", "burn_in", "transient", "steps"]
     found = [frame[columns].drop_duplicates().to_numpy().tolist() for frame in frames]
-    assert found == json.loads((STORED.parent / "point-seeds.json").read_text())
+    assert found == json.loads((STORED / "point-seeds.json").read_text())
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_point_that_was_stored_as_drifting_goes_on(tmp_path):
-    folder = shutil.copytree(STORED.parent / "2" / "sweep", tmp_path / "sweep")
+    folder = shutil.copytree(STORED / "2" / "sweep", tmp_path / "sweep")
     model, options = Model("B", gamma=0.1, sigma=1e-4, mu=9), {"population": 50, "replicates": 5}
     fresh = run_sweep([model], closures=(), seed=1, **options)
     lengths = {"burn_in": 600, "transient": 2400, "steps": 6000}
@@ -252,3 +216,38 @@ def test_a_point_that_was_stored_as_drifting_goes_on(tmp_path):
     point["answers"][-1]["status"] = "drifting"
     file.write_text(json.dumps(point))
     assert run_sweep([model], out=folder, closures=(), **options).equals(fresh)
+
+
+@pytest.mark.parametrize("transient", [None, 2400])
+def test_format_4_keeps_its_trials_but_not_its_interval(transient, tmp_path):
+    folder = shutil.copytree(STORED / "4/contest", tmp_path / "old")
+    stored = json.loads((folder / "contests.json").read_text(encoding="utf-8"))
+    stored["trials"] = dict.fromkeys(stored["trials"], (10, 10, 0, 0, 100, 2000))  # no run's
+    (folder / "contests.json").write_text(json.dumps(stored))
+    old = load_results(folder).frame.iloc[-1]
+    assert old.fixation_low == stored["results"][-1]["fixation_low"]
+    options = {"population": 20, "mutants": 5, "trials": 20, "transient": transient}
+    new = contest(*PAIR, **options, out=folder).iloc[-1]
+    assert (new.fixed, new.fixation_time, new.transient, new.neutral) == (10, 10, 2400, 0.25)
+    assert new.fixation_low < 0.1
+
+
+def test_the_json_of_formats_2_and_3():
+    summary = load_results(STORED / "2/run.json").summary
+    assert summary[["offspring", "survival_curve"]].to_numpy().tolist() == [[2, "1.0 0.9 0.0"]]
+    assert load_results(STORED / "3/run.json").summary.activation_curve.item() == "0.0 0.5 1.0"
+    course = load_results(STORED / "3/course.json").frame
+    assert course.groupby("epoch").population.first().to_dict() == {1: 200, 2: 100}
+    assert course.groupby(["source", "time"]).percent.sum().tolist() == pytest.approx([100] * 6)
+
+
+@pytest.mark.parametrize("release", "23")
+def test_an_old_sweep_takes_more_points_and_says_how_to_fill_its_empty_cells(tmp_path, release):
+    folder = shutil.copytree(STORED / release / "sweep", tmp_path / "sweep")
+    before = load_results(folder)
+    models = [replace(Model.from_row(before.summary.iloc[0]), gamma=gamma) for gamma in (0.1, 0.2)]
+    with pytest.warns(UserWarning, match="new folder"):
+        grown = run_sweep(models, population=200, replicates=2, out=folder, show="load")
+    assert grown.percent[grown.gamma == 0.1].equals(before.frame.percent)
+    counts = grown[grown.source == "montecarlo"].groupby("gamma").load.count()
+    assert (before.provenance["unfinished"], counts[0.1], counts[0.2] > 0) == (0, 0, True)

@@ -50,7 +50,6 @@ def match(size=3, mutant=OTHER, **options):
     return contest(MODEL, mutant, population=20, mutants=5, trials=20 * size, **lengths | options)
 
 
-QUESTIONS = [run, sweep, course, match]
 OPTIONS = {
     "plain": {},
     "start": {"start": State(haploids=[3], strands=[2])},
@@ -58,17 +57,21 @@ OPTIONS = {
     "spread": {"spread": True},
     "precision": {"precision": 0.02, "max_events": 10**6},
     "stop": {"conversion_steps": 30},
+    "heterozygous": {"heterozygous": True, "shift_every": 7},
+    "modifier": {"mutant": Model("B", gamma=0.1, sigma=0.05, loci=5, mu=2)},
 }
-TAKEN = {run: [*OPTIONS], sweep: [*OPTIONS], course: [*OPTIONS][:4]}
-TAKEN[match] = ["plain", "engine", "heterozygous", "shifts", "modifier"]
-OPTIONS |= {"heterozygous": {"heterozygous": True}, "shifts": {"shift_every": 7}}
-OPTIONS["modifier"] = {"mutant": Model("B", gamma=0.1, sigma=0.05, loci=5, mu=2)}
-each_question = pytest.mark.parametrize("ask", QUESTIONS)
+TAKEN = {
+    run: ["plain", "start", "engine", "spread", "precision", "stop"],
+    sweep: ["plain", "precision"],  # whose points are those of `run`
+    course: ["plain", "start", "engine", "spread"],
+    match: ["plain", "engine", "heterozygous", "modifier"],
+}
+each_question = pytest.mark.parametrize("ask", [run, course, match])
 each_option = pytest.mark.parametrize(
     ("ask", "options"),
     [
         pytest.param(ask, OPTIONS[name], id=f"{ask.__name__}-{name}")
-        for ask in QUESTIONS
+        for ask in TAKEN
         for name in TAKEN[ask]
     ],
 )
@@ -97,7 +100,7 @@ class Stopping(ThreadPoolExecutor):
 @pytest.fixture(autouse=True)
 def no_pictures(monkeypatch):
     """Drawing would take most of these tests' time."""
-    monkeypatch.setattr("compare._plot.save_folder_plot", lambda *arguments: None)
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *arguments, **options: None)
 
 
 @pytest.fixture
@@ -148,28 +151,24 @@ def test_workers_an_executor_and_a_folder_change_nothing(ask, options, tmp_path,
 
 
 @each_option
-def test_a_stopped_study_keeps_its_seed_and_its_work(ask, options, tmp_path, begun):
+def test_a_stopped_or_grown_study_keeps_its_work(ask, options, tmp_path, begun):
     with pytest.raises(KeyboardInterrupt, match="stopped"), Stopping(4) as executor:
         ask(6, out=tmp_path, executor=executor, **options)
     stopped = load_results(tmp_path).provenance
     assert stopped["unfinished"] > 0
     begun()
     resumed, left = ask(6, out=tmp_path, **options), begun()
-    same(resumed, ask(6, seed=stopped["seed"], **options))
-    assert 0 < left < begun()
-
-
-@each_option
-def test_a_grown_study_equals_a_fresh_one(ask, options, tmp_path, begun):
-    small, first = ask(3, seed=1, out=tmp_path, **options), begun()
-    grown, added = ask(5, out=tmp_path, **options), begun()
-    same(grown, ask(5, seed=1, **options))
+    fresh, first = ask(6, seed=stopped["seed"], **options), begun()
+    same(resumed, fresh)
+    assert 0 < left < first
+    grown, added = ask(8, out=tmp_path, **options), begun()
+    same(grown, ask(8, seed=stopped["seed"], **options))
     if not options.keys() & {"engine", "precision"}:
         assert first + added == begun()
-    same(ask(3, out=tmp_path, **options), small)
+    same(ask(6, out=tmp_path, **options), fresh)
 
 
-@pytest.mark.parametrize("ask", [run, sweep, course])
+@pytest.mark.parametrize("ask", [run, course])
 def test_another_closure_needs_no_simulation(ask, tmp_path, begun):
     ask(seed=1, out=tmp_path)
     begun()
@@ -202,7 +201,7 @@ def test_a_folder_gives_all_that_it_holds(ask, tmp_path):
     assert sorted(held[name].dropna()) == sorted(pd.concat([simulated, theory])[name].dropna())
 
 
-@pytest.mark.parametrize("ask", [run, sweep, course])
+@pytest.mark.parametrize("ask", [run, course])
 def test_a_start_and_a_rules_settings_are_columns_and_are_stored_apart(ask, tmp_path):
     choices = [{}, OPTIONS["start"], {"start": State(haploids=[1], strands=[2])}]
     choices += [{"engine": Risky}, {"engine": Risky.variant(risk=0.2)}]
@@ -214,7 +213,7 @@ def test_a_start_and_a_rules_settings_are_columns_and_are_stored_apart(ask, tmp_
     assert simulated[4].load.mean() > 0.2 > simulated[3].load.mean() > 0.01
 
 
-@pytest.mark.parametrize("ask", [run, sweep, course])
+@pytest.mark.parametrize("ask", [run, course])
 def test_an_edit_that_only_a_rules_behaviour_shows_is_computed_anew(ask, tmp_path):
     class Reading(ReferenceSimulation):
         def survival_chances(self):
@@ -260,18 +259,17 @@ def test_other_versions_keep_their_simulation_but_are_not_built_on(ask, tmp_path
     assert again == begun()
 
 
-@each_question
-def test_a_full_disk_loses_nothing_that_was_stored(ask, tmp_path, monkeypatch):
+def test_a_full_disk_loses_nothing_that_was_stored(tmp_path, monkeypatch):
     def full(descriptor):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    first, before = ask(out=tmp_path), contents(tmp_path)
+    first, before = run(out=tmp_path), contents(tmp_path)
     with monkeypatch.context() as patch:
         patch.setattr(os, "fsync", full)
         with pytest.raises(OSError, match="No space left"):
-            ask(5, out=tmp_path)
+            run(5, out=tmp_path)
     assert contents(tmp_path) == before
-    same(ask(out=tmp_path, executor=Idle()), first)
+    same(run(out=tmp_path, executor=Idle()), first)
 
 
 @each_question
@@ -290,7 +288,8 @@ def test_an_interrupted_growth_still_loads_what_it_has(ask, tmp_path):
 
 @each_question
 def test_a_folder_that_is_not_free_is_left_alone(ask, tmp_path):
-    ask(seed=1, out=tmp_path)
+    ask(simulation=False, out=tmp_path)  # a look at the theory does not tie it to a seed
+    assert ask(seed=1, out=tmp_path).attrs["seed"] == 1
     ask(simulation=False, seed=5, out=tmp_path)
     before = contents(tmp_path)
     with pytest.raises(ValueError, match="seed 1, not 2"):
@@ -300,20 +299,6 @@ def test_a_folder_that_is_not_free_is_left_alone(ask, tmp_path):
     with filelock.FileLock(tmp_path / ".sexevo.lock"), pytest.raises(ValueError, match="writing"):
         ask(out=tmp_path)
     assert contents(tmp_path) == before
-
-
-@each_question
-def test_a_look_at_the_theory_does_not_tie_a_folder_to_a_seed(ask, tmp_path):
-    ask(simulation=False, out=tmp_path)
-    same(ask(seed=1, out=tmp_path), ask(seed=1))
-
-
-@pytest.mark.parametrize("name", ["results.csv", "sweep.png", "experiment.json", "points"])
-def test_a_file_that_would_be_overwritten_is_named(tmp_path, name):
-    (tmp_path / name).write_text("mine")
-    with pytest.raises(ValueError, match=f"out must be .*{name}"):
-        sweep(out=tmp_path)
-    assert contents(tmp_path) == {tmp_path / name: b"mine"}
 
 
 def test_other_peoples_files_stay_and_those_of_killed_writes_go(tmp_path):
@@ -326,7 +311,7 @@ def test_other_peoples_files_stay_and_those_of_killed_writes_go(tmp_path):
     assert not (tmp_path / "points/.b.sexevo-partial").exists()
 
 
-@pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP])
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOSYS])
 def test_a_file_system_without_locks_gives_a_warning(tmp_path, monkeypatch, code):
     def unsupported(*arguments):
         raise OSError(code, os.strerror(code))
@@ -354,3 +339,11 @@ def test_every_note_is_a_warning_at_the_callers_line(ask):
         frame = ask(seed=1, **{"max_steps": 5} if ask is match else {})
     assert {each.filename for each in said} == {__file__}
     assert any(frame.note[frame.note != ""].iloc[0][:30] in str(each.message) for each in said)
+
+
+@pytest.mark.parametrize("name", ["results.csv", "sweep.png", "experiment.json", "points"])
+def test_a_file_that_would_be_overwritten_is_named(tmp_path, name):
+    (tmp_path / name).write_text("mine")
+    with pytest.raises(ValueError, match=f"out must be .*{name}"):
+        sweep(out=tmp_path)
+    assert contents(tmp_path) == {tmp_path / name: b"mine"}

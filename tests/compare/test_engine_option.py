@@ -1,11 +1,11 @@
-"""`engine=`: a rule of one's own through comparisons, courses and sweeps."""
+"""`engine=` and --engine: a rule of one's own through comparisons, courses and sweeps."""
 
-import os
-import subprocess
+import io
 import sys
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.text import Text
 
@@ -58,9 +58,8 @@ def test_a_history_averages_the_rules_own_runs():
     assert rows.trait_age_stderr.notna().all()
     assert frame.query("source == 'pair'").note.str.contains("without the rule Aged").all()
     assert "trait" not in plot(frame).axes[0].get_ylabel()
-    assert (
-        plot(frame, quantity="trait_age_sexual").axes[0].get_ylabel() == "mean age of the sexuals"
-    )
+    (axes,) = plot(frame, quantity="trait_age_sexual").axes
+    assert axes.get_ylabel() == "mean age of the sexuals"
 
 
 def test_the_closures_say_that_they_lack_the_rule():
@@ -87,63 +86,80 @@ def test_rules_are_an_axis_of_a_sweep(tmp_path):
     assert frame.trait_age.notna().sum() == 32
 
 
-CELL = """
-import os, warnings
-from compare import over_time, run_sweep
-from meanfield import Epoch, Model
-from montecarlo import ReferenceSimulation, simulate
-from montecarlo._work import jobs
-
-jobs._WORTH_PROCESSES = 0
-PARENT, RISK = os.getpid(), 0.05
-class Rule(ReferenceSimulation):
-    traits = {"elsewhere": False}
-    def begin_step(self):
-        self.elsewhere[:] = os.getpid() != PARENT
-    def survival_chances(self):
-        return super().survival_chances() * (1 - RISK)
-
-warnings.simplefilter("ignore")
-model, method = Model("A", gamma=0.5), Rule.survival_chances
-run = dict(engine=Rule, replicates=2, seed=1)
-steady = dict(run, population=30, burn_in=0, transient=5, steps=16)
-for workers in (1, 2):
-    result = simulate(model, workers=workers, precision=0.5, max_events=10**6, **steady)
-    print(result.sexual_fraction, result.traits["elsewhere"][0])
-    history = [Epoch(model, steps=20, population=30)]
-    for frame in (
-        over_time(history, closures=[], workers=workers, **run).query("time == 20"),
-        run_sweep([model], closures=[], workers=workers, **steady),
-    ):
-        print(frame.sexual_percent.iloc[0], frame.trait_elsewhere.iloc[0])
-assert Rule.survival_chances is method
-"""
-
-
-def test_a_rule_without_a_file_runs_in_other_processes_to_the_same_result():
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
-    printed = subprocess.check_output([sys.executable, "-c", CELL], env=environment, text=True)
-    here, there = np.array(printed.split(), float).reshape(2, 3, 2)
-    assert here[:, 0].tolist() == there[:, 0].tolist()
-    assert (here[:, 1].tolist(), there[:, 1].tolist()) == ([0] * 3, [1] * 3)
-
-
-@pytest.mark.parametrize("engine", [Simulation, "Aged", Aged(MODEL), int], ids=lambda e: "")
-@pytest.mark.parametrize("call", [side_by_side, lambda m, **o: run_sweep([m], **o)])
-def test_what_is_no_rule_is_refused(call, engine):
-    with pytest.raises(TypeError, match="engine must be a subclass of ReferenceSimulation"):
-        call(MODEL, engine=engine)
-
-
-def test_a_rule_needs_the_simulation():
-    with pytest.raises(ValueError, match="engine needs the simulation"):
-        side_by_side(MODEL, engine=Aged, simulation=False)
-    with pytest.raises(ValueError, match="engine needs the simulation"):
-        over_time([Epoch(MODEL, steps=1)], engine=Aged, simulation=False)
-
-
 def test_a_hooks_error_reaches_the_user():
     broken = Aged.variant(risk=-1)
     with warnings.catch_warnings(record=True, action="always") as said:
         run_sweep([MODEL], engine=broken, closures=[], **SHORT)
     assert "survival_chances must give" in str(said[-1].message)
+
+
+def test_what_is_no_rule_or_has_no_simulation_is_refused():
+    for engine in (Simulation, "Aged", Aged(MODEL)):
+        with pytest.raises(TypeError, match=r"^engine .*ReferenceSimulation"):
+            run_sweep([MODEL], engine=engine)
+    for ask, what in ((side_by_side, MODEL), (over_time, [Epoch(MODEL, steps=1)])):
+        with pytest.raises(ValueError, match=r"^engine .*simulation"):
+            ask(what, engine=Aged, simulation=False)
+
+
+def test_a_rules_words_stay_text_in_a_plot_and_a_spreadsheet(tmp_path):
+    class Labelled(ReferenceSimulation):
+        label = ""
+
+    rules = [Labelled.variant(label=label) for label in (r"=$\nothing{$", "$5 or $")]
+    models = [Model("A", gamma=0.5, loci=3)]
+    frame = run_sweep(models, engine=rules, closures=(), out=tmp_path, **SHORT)
+    assert (tmp_path / "sweep.png").exists()
+    plot(frame[frame.rule_label == "$5 or $"]).savefig(tmp_path / "one.png")
+    assert pd.read_csv(tmp_path / "results.csv").rule_label[0].startswith("'=")
+
+
+RULES = """
+from montecarlo import ReferenceSimulation
+from beside_the_rules import CHANCE
+
+class Celibate(ReferenceSimulation):
+    def activation_chances(self):
+        return CHANCE * super().activation_chances()
+
+if __name__ == "__main__":
+    raise RuntimeError("this is for a script")
+"""
+SMALL = "--strategy B --gamma 0.1 --sigma 0.1 --population 40 --steps 30 --replicates 2 --seed 1"
+SMALL += " --closures none"
+STEADY = f"{SMALL} --burn-in 0 --transient 0"
+
+
+@pytest.fixture
+def rules(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    (folder := tmp_path / "my rules").mkdir()
+    (folder / "rules.py").write_text(RULES)
+    (folder / "beside_the_rules.py").write_text("CHANCE = 0.0")
+    (folder / "broken.py").write_text("1 / 0")
+    (folder / "exits.py").write_text("raise SystemExit")
+
+
+@pytest.mark.parametrize("line", [f"run {STEADY} --genomes g.vcf", f"course {SMALL}"])
+def test_a_files_rule_is_simulated_and_is_in_the_command_that_repeats_it(sexevo, rules, line):
+    line += " --engine 'my rules/rules.py:Celibate' --workers 1"
+    printed = sexevo(f"{line} --format csv")
+    assert pd.read_csv(io.StringIO(printed.out)).sexual_percent.max() == 0
+    assert (" 0 sexuals" in printed.err) == ("--genomes" in line)
+    text = sexevo(line).out
+    assert sexevo(text.split("python -m compare.")[1].replace("\\\n", "")).out == text
+
+
+def test_a_sweep_takes_a_list_of_rules_to_its_worker_processes(sexevo, rules):
+    line = f"sweep {STEADY} --engine 'none,my rules/rules.py:Celibate' --workers 2 --format csv"
+    rows = pd.read_csv(io.StringIO(sexevo(line).out))
+    has_sex = rows.groupby(rows.engine.notna()).sexual_percent.max() > 0
+    assert has_sex.to_dict() == {False: True, True: False}
+
+
+@pytest.mark.parametrize(
+    "text", ["rules.py", "no.py:A", "rules.py:A", "rules.py:CHANCE", "broken.py:A", "exits.py:A"]
+)
+def test_a_rule_that_does_not_load_is_bad_input(sexevo, rules, text):
+    told = sexevo(f"run {STEADY} --engine 'my rules/{text}'", status=2).err
+    assert ("--engine" in told, told.count("\n")) == (True, 1)

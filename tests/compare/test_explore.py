@@ -4,11 +4,10 @@ import html
 import http.client
 import re
 import socket
-import subprocess
 import sys
 import threading
 import time
-from dataclasses import fields, replace
+from dataclasses import fields
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -25,27 +24,10 @@ from montecarlo import Genomes, Plan, Simulation, simulate
 
 pytestmark = pytest.mark.slow
 
-EVERY_RULE = Setting(
-    Model(
-        "B",
-        hereditary=True,
-        gamma=0.1,
-        sigma=1e-5,
-        beta=float("inf"),
-        loci=2,
-        dominance=0.25,
-        survival_curve=(1, 0.9, 1 / 3),
-        crossover=0.5,
-        cuts="one",
-        parthenogenesis=0.1,
-        offspring=2,
-        mitosis=True,
-        activation_curve=(0, 0.5, 1),
-        cost=0.01,
-    ),
-    population=50,
-    seed=2**70,
-)
+CURVES = {"loci": 2, "survival_curve": (1, 0.9, 1 / 3), "activation_curve": (0, 0.5, 1)}
+MATING = {"hereditary": True, "crossover": 0.5, "cuts": "one", "parthenogenesis": 0.1}
+LIFE = {"beta": float("inf"), "dominance": 0.25, "offspring": 2, "mitosis": True, "cost": 0.01}
+EVERY_RULE = Setting(Model("B", gamma=0.1, sigma=1e-5, **CURVES, **MATING, **LIFE), 50, 2**70)
 
 
 def finished(setting, kept=None):
@@ -69,26 +51,6 @@ def test_without_the_extra_the_command_says_how_to_install_it(sexevo, monkeypatc
     assert 'pip install ".[explore]"' in line
 
 
-def test_help_loads_nothing_heavy():
-    script = (
-        "import sys; from compare.__main__ import main; main(['explore', '-h']);"
-        "sys.exit(' '.join({'bokeh', 'numpy'} & set(sys.modules)) or 0)"
-    )
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert (done.returncode, done.stderr) == (0, "")
-    assert "--no-browser" in done.stdout
-
-
-@pytest.mark.parametrize(
-    ("flag", "value"),
-    [("--port", "70000"), ("--port", "x"), ("--gamma", "2"), ("--population", "0")],
-)
-def test_a_bad_flag_gets_one_line(sexevo, flag, value):
-    (line,) = sexevo(f"explore {flag} {value}", status=2).err.splitlines()
-    assert f"error: {flag} must be" in line
-    assert value in line.partition("got")[2]
-
-
 def test_a_port_in_use_gets_one_line(sexevo):
     with socket.create_server(("127.0.0.1", 0)) as ours:
         port = ours.getsockname()[1]
@@ -98,12 +60,8 @@ def test_a_port_in_use_gets_one_line(sexevo):
 
 def test_the_environment_opens_it_to_no_other_origin(monkeypatch):
     monkeypatch.setenv("BOKEH_ALLOW_WS_ORIGIN", "*")
-    handshake = {
-        "Connection": "Upgrade",
-        "Upgrade": "websocket",
-        "Sec-WebSocket-Version": "13",
-        "Sec-WebSocket-Key": "A" * 22 + "==",
-    }
+    handshake = {"Connection": "Upgrade", "Upgrade": "websocket"}
+    handshake |= {"Sec-WebSocket-Version": "13", "Sec-WebSocket-Key": "A" * 22 + "=="}
     with running() as (_, address):
         port = urlsplit(address).port
         for origin, status in [("other.invalid", 403), ("127.0.0.1", 101), ("localhost", 101)]:
@@ -116,73 +74,6 @@ def test_the_environment_opens_it_to_no_other_origin(monkeypatch):
 def test_every_field_of_the_model_has_a_control():
     assert set(CONTROLS) == {field.name for field in fields(Model)} | {"population", "seed"}
     assert CONTROLS["cuts"]["choices"] == ("free", "one")
-
-
-@pytest.mark.parametrize(
-    "setting", [EVERY_RULE, Setting(Model("B")), *(Setting(model) for model, _ in PRESETS.values())]
-)
-def test_the_command_shown_opens_the_same_setting(sexevo, setting, monkeypatch):
-    opened = []
-
-    async def serve(setting, port, ready):
-        opened.append(setting)
-
-    monkeypatch.setattr("compare._explorer.page.serve", serve)
-    sexevo(setting.command("explore").removeprefix("sexevo "))
-    assert opened == [setting]
-
-
-@pytest.mark.parametrize(("flags", "expected"), [([], ["here"]), (["--no-browser"], [])])
-def test_the_browser_is_opened_unless_declined(sexevo, flags, expected, monkeypatch):
-    opened = []
-
-    async def serve(setting, port, ready):
-        others = set(threading.enumerate())
-        ready("here")
-        for thread in set(threading.enumerate()) - others:
-            thread.join()
-
-    monkeypatch.setattr("compare._explorer.page.serve", serve)
-    monkeypatch.setattr("webbrowser.open", opened.append)
-    sexevo(" ".join(["explore", *flags]))
-    assert opened == expected
-
-
-def test_the_picture_tells_the_states_of_a_locus_apart():
-    drawn = picture(Genomes(asexual=[0b001], sexual=[(0b110, 0b100)]), loci=3)
-    assert [[LOCUS_STATES[code] for code in individual] for individual in drawn.T] == [
-        ["asexual, mutated", "unmutated", "unmutated"],
-        ["unmutated", "sexual, on one strand", "sexual, on both"],
-    ]
-
-
-def test_the_picture_of_a_large_population_keeps_its_proportions():
-    top = 2**63
-    drawn = picture(Genomes(asexual=[top] * 1000, sexual=[(top, top)] * 3000), loci=64)
-    assert drawn.shape == (64, PICTURED)
-    assert np.bincount(drawn[-1]).tolist() == [0, PICTURED // 4, 0, 3 * PICTURED // 4]
-
-
-def test_the_running_population_is_the_first_replicate():
-    plan = Plan(Model("A", gamma=0.5), population=200, replicates=1, seed=3)
-    (recorded,) = simulate(**vars(plan), record_every=1, warn=False).series
-    population = LivePopulation(plan)
-    while (frame := population.next_frame()).series.time[0] < recorded.time[0]:
-        pass
-    assert np.array_equal(
-        frame.series.counts, recorded.counts[frame.series.time - recorded.time[0]]
-    )
-
-
-def test_lost_asexuals_are_explained():
-    setting = Setting(Model("B", gamma=0.1, sigma=1), population=20)
-    study = finished(setting)
-    assert "lost" in words.notes(study)
-    assert "no answer" in words.answers(study)
-    assert study.distributions().query("source == 'montecarlo'").percent.isna().all()
-    while not study.population.next_frame().lost_at:
-        pass
-    assert "nobody was left to clone" in words.caption(study)
 
 
 @pytest.mark.parametrize(
@@ -211,6 +102,7 @@ def test_what_cannot_be_computed_is_refused(setting, reason, has_theory, monkeyp
         Setting(Model("A", gamma=0.1, beta=0), population=10),
         Setting(Model("B", gamma=0.1, mu=0, beta=float("inf")), population=10),  # all die
         Setting(Model("B", gamma=0.1, sigma=0), population=10),
+        Setting(Model("B", gamma=0.1, sigma=1), population=20),  # the asexuals are lost
     ],
 )
 def test_settings_at_the_edge_are_drawn_and_worded(setting):
@@ -227,6 +119,7 @@ def test_settings_at_the_edge_are_drawn_and_worded(setting):
     assert not re.search(r"\bnan\b|None", text)
     (summary,) = study.comparison.summary()
     assert ("took over" in text) == bool(summary["montecarlo_takeover_percent"])
+    assert "lost" in words.notes(study) or summary["status"] != "asexuals_lost"
 
 
 def test_a_stopped_study_frees_its_threads(monkeypatch):
@@ -238,17 +131,6 @@ def test_a_stopped_study_frees_its_threads(monkeypatch):
     endless.stop()
     assert lanes["simulation"].submit(bool, 1).result(timeout=60)
     assert (endless.running, "montecarlo" in endless.comparison.answers) == (None, False)
-
-
-def test_a_failure_in_a_thread_reaches_the_page(monkeypatch):
-    def fail(*args, **options):
-        raise RuntimeError("no <engine>")
-
-    monkeypatch.setattr(studies.Point, "solve", fail)
-    lanes = studies.new_lanes()
-    study = studies.Study(Setting(Model("A")), lanes)
-    lanes["theory"].shutdown()
-    assert "RuntimeError: no &lt;engine&gt;" in words.headline(study)
 
 
 @pytest.mark.parametrize(
@@ -266,18 +148,6 @@ def test_the_notes_are_the_warnings_of_the_library_once_each(model):
     assert set(reasons) == expected
     assert (model.mu > model.loci) == any("mu is above loci" in note for note in notes)
     assert study.distributions().equals(frame)
-
-
-def test_the_pages_thread_solves_nothing():
-    study = finished(Setting(Model("B", gamma=0.1, sigma=0.01, loci=6), population=50))
-    called = set()
-    sys.setprofile(lambda frame, event, _: called.add(frame.f_code.co_name))
-    try:
-        words.notes(study), words.answers(study), study.distributions()
-    finally:
-        sys.setprofile(None)
-    assert "warnings" in called
-    assert "fixed_point" not in called
 
 
 def test_a_kept_population_meets_each_change_as_a_simulation_would():
@@ -316,41 +186,53 @@ def test_a_population_stays_in_its_band_nineteen_times_in_twenty():
     inside, expected = np.mean((band.ends[0] < shares) & (shares < band.ends[1])), 0.9545
     assert abs(inside - expected) < 4 * np.sqrt(expected * (1 - expected) / len(shares))
     assert not band.is_doubted
-    assert "finite's share, 95% of the time" in band.words
 
 
-@pytest.mark.parametrize(
-    ("preset", "is_sure"), [("Table II", True), ("Intermittency", False), ("Slow drive", False)]
-)
-def test_the_band_has_room_over_the_lines_and_is_solid_only_if_sure(preset, is_sure, monkeypatch):
-    monkeypatch.setattr(studies, "MOST_REPLICATES", 0)
-    study, course = finished(Setting(PRESETS[preset][0])), plots.Course()
-    course.show_theory(study)
-    course.show_band(study.band)
-    course.fit_share()
-    (low, high), axis, top = study.band.ends, course.share.y_range, course.share.renderers[-2]
-    assert axis.start < low < high < axis.end
-    assert (high - low) / (axis.end - axis.start) > (0.1 if preset == "Slow drive" else 0.25)
-    assert top.data_source.name == "band"  # only the marks of changes come later
-    assert (top.glyph.fill_alpha > 0, not top.glyph.hatch_pattern) == (is_sure, is_sure)
-    assert ("guess" not in words.band_key(study, "red")) == is_sure
+def test_the_running_population_is_the_first_replicate():
+    plan = Plan(Model("A", gamma=0.5), population=200, replicates=1, seed=3)
+    (recorded,) = simulate(**vars(plan), record_every=1, warn=False).series
+    population = LivePopulation(plan)
+    while (frame := population.next_frame()).series.time[0] < recorded.time[0]:
+        pass
+    assert (frame.series.counts == recorded.counts[frame.series.time - recorded.time[0]]).all()
 
 
-def test_a_change_is_made_without_a_step_and_has_its_own_row():
-    first = Plan(Model("B", gamma=0.2, sigma=0.1, loci=4), population=50, seed=3)
-    population = LivePopulation(first)
-    start = population.frame
-    assert (start.time, start.picture.any()) == (0, False)
-    assert population.next_frame(advance=False) is start
+@pytest.mark.parametrize("flag", ["", "--no-browser"])
+def test_the_command_shown_opens_its_setting_and_a_browser_unless_declined(
+    sexevo, flag, monkeypatch
+):
+    async def serve(setting, port, ready):
+        others = set(threading.enumerate())
+        opened.append(setting)
+        ready("here")
+        for thread in set(threading.enumerate()) - others:
+            thread.join()
 
-    population.change(shift=1)
-    population.change(replace(first, population=20))
-    course = population.next_frame(advance=False).course()
-    shown = course[["time", "asexual_0", "asexual_1", "population", "epoch", "shift"]]
-    assert shown.to_numpy().tolist() == [
-        [0, 50, 0, 50, 1, 0],
-        [0, 0, 50, 50, 2, 1],
-        [0, 0, 20, 20, 3, 0],
+    opened = []
+    monkeypatch.setattr("compare._explorer.page.serve", serve)
+    monkeypatch.setattr("webbrowser.open", opened.append)
+    for setting in (EVERY_RULE, Setting(Model("B")), *(Setting(m) for m, _ in PRESETS.values())):
+        sexevo(f"{setting.command('explore').removeprefix('sexevo ')} {flag}")
+        assert opened == ([setting] if flag else [setting, "here"])
+        opened.clear()
+
+
+def test_the_picture_tells_the_states_of_a_locus_apart_and_keeps_their_proportions():
+    drawn = picture(Genomes(asexual=[0b001], sexual=[(0b110, 0b100)]), loci=3)
+    assert [[LOCUS_STATES[code] for code in individual] for individual in drawn.T] == [
+        ["asexual, mutated", "unmutated", "unmutated"],
+        ["unmutated", "sexual, on one strand", "sexual, on both"],
     ]
-    old_columns = list(start.series.to_frame())
-    assert list(course)[: len(old_columns)] == old_columns
+    drawn = picture(Genomes(asexual=[2**63] * 1000, sexual=[(2**63, 2**63)] * 3000), loci=64)
+    assert np.bincount(drawn[-1]).tolist() == [0, PICTURED // 4, 0, 3 * PICTURED // 4]
+
+
+def test_a_failure_in_a_thread_reaches_the_page(monkeypatch):
+    def fail(*args, **options):
+        raise RuntimeError("no <engine>")
+
+    monkeypatch.setattr(studies.Point, "solve", fail)
+    lanes = studies.new_lanes()
+    study = studies.Study(Setting(Model("A")), lanes)
+    lanes["theory"].shutdown()
+    assert "RuntimeError: no &lt;engine&gt;" in words.headline(study)

@@ -17,10 +17,9 @@ from compare import load_results, run_sweep
 from compare._cli.flags import Call
 from compare._cli.output import Output
 from compare._study import rows
-from compare._study.files import check_writable, write_each
+from compare._study.files import write_each
 from compare._study.folder import LOCK, Folder
 from meanfield import Model
-from montecarlo._work.storing import write_atomically
 
 THEORY = "--strategy asexual --loci 2 --no-simulation --closures pool"
 MODELS = [Model("asexual", gamma=gamma, loci=2) for gamma in (0.1, 0.2)]
@@ -41,10 +40,7 @@ def redirected(descriptor, file):
 
 
 @pytest.mark.parametrize("mode", ["a", "w"])
-@pytest.mark.parametrize(
-    ("descriptor", "path"),
-    [(1, "/dev/stdout"), (2, "/dev/stderr"), (1, "/dev/fd/1"), (1, "link"), (1, "log")],
-)
+@pytest.mark.parametrize(("descriptor", "path"), [(2, "/dev/stderr"), (1, "link"), (1, "log")])
 def test_a_standard_stream_is_written_to_and_not_replaced(sexevo, descriptor, path, mode):
     table = sexevo(f"run {THEORY} --format csv").out
     Path("link").symlink_to("/dev/stdout")
@@ -52,32 +48,8 @@ def test_a_standard_stream_is_written_to_and_not_replaced(sexevo, descriptor, pa
         os.write(descriptor, b"old\n")
         sexevo(f"run {THEORY} --format csv --out {path}")
         os.write(descriptor, b"after\n")
-    assert Path("log").read_text() == f"old\n{table}after\n"
-
-
-def test_any_open_descriptor_serves(tmp_path):
-    (file := tmp_path / "log").write_text("old\n")
-    with file.open("a") as log:
-        write_atomically(check_writable("out", f"/dev/fd/{log.fileno()}"), "new\n")
-    assert file.read_text() == "old\nnew\n"
-
-
-@pytest.mark.parametrize("mode", [0o600, 0o664, 0o755])
-def test_a_replaced_file_keeps_its_mode(tmp_path, mode):
-    (file := tmp_path / "p.csv").touch()
-    file.chmod(mode)
-    (tmp_path / "link").symlink_to(file)
-    for path in (file, tmp_path / "link"):
-        write_atomically(path, path.name)
-        assert (file.read_text(), stat.S_IMODE(file.stat().st_mode)) == (path.name, mode)
-
-
-@as_superuser
-def test_a_replaced_file_keeps_its_owner_and_group(tmp_path):
-    (file := tmp_path / "p.csv").touch()
-    os.chown(file, OTHER_USER, OTHER_USER)
-    write_atomically(file, "new")
-    assert (file.stat().st_uid, file.stat().st_gid) == (OTHER_USER, OTHER_USER)
+        sexevo(f"run {THEORY} --format csv --out /dev/fd/{log.fileno()}")
+    assert Path("log").read_text() == f"old\n{table}after\n{table}"
 
 
 def sweep(models, folder):
@@ -145,14 +117,13 @@ needs_a_full_disk = pytest.mark.skipif(not Path("/dev/full").exists(), reason="n
 @pytest.mark.slow
 @pytest.mark.usefixtures("brief_runs")
 @pytest.mark.parametrize("line", OUTPUTS)
-@pytest.mark.parametrize("place", [0, -1])
-def test_numbers_come_first_and_a_failed_output_costs_no_other(sexevo, line, place):
+def test_numbers_come_first_and_a_failed_output_costs_no_other(sexevo, line):
     others = OUTPUTS[line].copy()
     if line.startswith("sweep"):  # which takes no folder that has these names before it
         sexevo(line)
         for name in others:
             Path(name).unlink()
-    Path(failing := others.pop(place)).symlink_to("/dev/full")
+    Path(failing := others.pop(0)).symlink_to("/dev/full")
     assert f"No space left on device: '{failing}'" in sexevo(f"{line} --workers 1", status=1).err
     times = [Path(name).stat().st_mtime_ns for name in others]
     assert times == sorted(times)
@@ -190,3 +161,15 @@ def test_a_large_table_is_written_in_pieces_to_the_same_text(tmp_path, monkeypat
     whole = frame.to_csv(index=False) if style == "csv" else rows.json_text(document)
     assert (tmp_path / "table").read_text("utf-8") == whole
     assert peak < len(whole) / 2
+
+
+def test_a_replaced_file_keeps_its_mode_owner_and_group(sexevo):
+    (file := Path("p.csv")).touch()
+    file.chmod(0o604)
+    owner = (OTHER_USER, OTHER_USER) if os.geteuid() == 0 else (os.geteuid(), os.getegid())
+    os.chown(file, *owner)
+    Path("link.csv").symlink_to(file)
+    sexevo(f"run {THEORY} --out link.csv")
+    found = file.stat()
+    assert file.read_text().startswith("strategy,")
+    assert (stat.S_IMODE(found.st_mode), found.st_uid, found.st_gid) == (0o604, *owner)

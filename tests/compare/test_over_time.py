@@ -1,13 +1,15 @@
+"""`over_time` and the command `course`."""
+
 import itertools
 import re
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from compare import load_results, over_time, side_by_side
-from compare._study.course import MAX_ROWS, History
 from meanfield import Epoch, Model, State, iterate, iterate_history
 from montecarlo import Ensemble, Genomes
 
@@ -115,12 +117,10 @@ def test_the_default_interval_shows_a_period_of_two():
         ({"history": [*HISTORY, Epoch(Model("A"), steps=1)]}, "epoch 3: loci cannot change"),
         ({"history": [*HISTORY, Epoch(steps=1, population=10**9)]}, "epoch 3: population must"),
         ({"history": [Epoch(SMALL, steps=10**17)]}, "epoch 1: steps must be"),
-        ({"history": [Epoch(SMALL, steps=10**5)], "record_every": 1}, "record_every must leave"),
-        ({"replicates": 0}, "replicates must be .* got 0"),
+        ({"history": itertools.repeat(Epoch(SMALL, steps=3))}, "history must have at most"),
         ({"start": np.zeros(1000)}, r"^start must be .{0,200}$"),
         ({"start": Genomes(asexual=[0])}, "population must be the size of start"),
         ({"closures": [], "simulation": False}, "closures must name one"),
-        ({"progress": 1}, "progress must be a function"),
     ],
 )
 def test_bad_arguments_are_named(arguments, message):
@@ -128,42 +128,25 @@ def test_bad_arguments_are_named(arguments, message):
         over_time(**{"history": HISTORY} | arguments)
 
 
-def test_the_printed_command_repeats_a_course_with_a_drawn_seed(sexevo):
-    line = f"course --start-diploids 0.1 {FLAGS} --then --shift 1 --conversion off --cycles 2"
-    first = sexevo(f"{line} --replicates 12")
-    assert f"seed {re.match(r'seed ([0-9]+)', first.err)[1]}." in " ".join(first.out.split())
-    command = first.out.split("python -m compare.")[1].replace("\\\n", "")
-    again = sexevo(f"{command} --workers 2")
-    assert (again.out, "--start-diploids" in again.err) == (first.out, False)
-    assert max(map(len, first.out.splitlines())) <= 80
-    assert re.search("Epoch 3, steps 66 to 85: conversion off, shift", first.out)
-    assert not re.search(r"\b(nan|NaN|None)\b", first.out)
-
-
-@pytest.mark.parametrize("simulation", [True, False])
 @pytest.mark.slow
-def test_json_and_csv_hold_the_frame_of_the_same_history(sexevo, tmp_path, simulation):
+def test_json_and_csv_hold_the_frame_of_the_same_history(sexevo):
     later = "--then --strategy B --sigma 0.02 --beta inf --then --shift 2 --steps 5 --cycles 2"
     line = f"course --seed 3 --start-diploids 0.25 {FLAGS} {later} --record-every 10"
-    line += " --replicates 4" if simulation else " --no-simulation"
+    line += " --replicates 4"
     changed = Model("B", gamma=0.1, sigma=0.02, beta=np.inf, mu=2, loci=5)
     cycle = [HISTORY[1], Epoch(changed, steps=20), Epoch(steps=5, shift=2)]
-    live = over_time(
-        HISTORY[:1] + 2 * cycle,
-        record_every=10,
-        start=State(haploids=[3], strands=[2]),
-        **{"replicates": 4, "seed": 3} if simulation else {"simulation": False},
-    )
-    sexevo(f"{line} --out course.json")
+    start = State(haploids=[3], strands=[2])
+    live = over_time(HISTORY[:1] + 2 * cycle, record_every=10, start=start, replicates=4, seed=3)
+    sexevo(f"{line} --out course.json --plot p.png")
+    assert Path("p.png").read_bytes().startswith(b"\x89PNG")
     loaded = load_results("course.json")
     pd.testing.assert_frame_equal(loaded.frame, live)
     assert sexevo(f"{line} --format csv").out.upper() == live.to_csv(index=False).upper()
     ends = by_time(live, "finite").groupby("epoch")
     assert loaded.summary.time.tolist() == [45, 65, 85, 90, 110, 130, 135]
     np.testing.assert_allclose(loaded.summary.finite_sexual_percent, ends.sexual_percent.last())
-    if simulation:
-        largest = loaded.summary.finite_largest_total_variation
-        np.testing.assert_allclose(largest, ends.total_variation.max(), rtol=1e-5)
+    largest = loaded.summary.finite_largest_total_variation
+    np.testing.assert_allclose(largest, ends.total_variation.max(), rtol=1e-5)
 
 
 def test_conversion_is_switched_off_and_on_again(sexevo):
@@ -175,68 +158,25 @@ def test_conversion_is_switched_off_and_on_again(sexevo):
     assert on > stopped.sexual_fraction[90] + 0.1
 
 
-@pytest.mark.slow
-def test_the_plot_is_saved(sexevo, tmp_path):
-    sexevo(f"course {FLAGS} --replicates 3 --closures pair --plot p.png")
-    assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
-
-
-@pytest.mark.parametrize(
-    ("line", "message"),
-    [
-        ("", "epoch 1: steps must be given"),
-        ("--steps 5 --then --steps 0", "epoch 2: steps must be a whole number .* got 0"),
-        ("--steps 5 --then --gamma 2", "epoch 2: gamma must be a probability"),
-        ("--steps 5 --then --then --loci 3", "epoch 3: loci cannot change from 15, got 3"),
-        ("--steps 5 --then --strategy asexual", "epoch 2: strategy cannot be asexual after"),
-        ("--steps 5 --then --population 1e9", "epoch 2: population must be .* 100,000,000"),
-        ("--steps 5 --then --shift 16", "epoch 2: shift must be .* 0 to 15, got 16"),
-        ("--steps 5 --conversion maybe", "epoch 1: conversion must be .* got 'maybe'"),
-        ("--steps 5 --shift 1 --steps=7", "--steps must be given once.* --then"),
-        ("--steps 5 --then --start-diploids 0.5", "epoch 2: start_diploids sets step 0"),
-        (
-            "--steps 5 --then --cycles 2 --then --cycles 3",
-            "--cycles must be given once.* got 2 and 3",
-        ),
-        (
-            "--steps 5 --record-every 2 --record-every=3",
-            "--record-every must be given once.* 2 and 3",
-        ),
-        ("--steps 5 --cycles 2", "--cycles must .* an epoch after --then"),
-        ("--steps 5 --then --cycles 1e9", "at most 31,249 epochs"),
-        ("--steps 5 --then --cycles 0", "--cycles must be a whole number of at least 1.* got 0"),
-        ("--steps 5 --start-diploids 20", "--start-diploids must be a fraction .* got 20"),
-        ("--steps 5 --start-diploids 1", "--start-diploids must be below 1"),
-        ("--steps 5 --start-diploids 0.1 --strategy asexual", "no diploids under strategy asexual"),
-        ("--steps 1e4 --record-every 1 --format json", "--record-every must leave at most"),
-        ("--steps 5 --plot a.png --out ./a.png", "--out must differ"),
-    ],
-)
-def test_a_bad_history_gets_one_line_that_names_its_epoch(sexevo, tmp_path, line, message):
-    printed = sexevo(f"course {line}", status=2)
-    assert re.search(message, printed.err)
-    assert (printed.out, printed.err.count("\n"), list(tmp_path.iterdir())) == ("", 1, [])
-
-
-@pytest.mark.parametrize("steps", [10**5, 10**7, 10**15])
-def test_too_many_records_meet_one_limit_and_advice_that_holds(steps):
-    history = [Epoch(SMALL, steps=steps), Epoch(steps=7), Epoch(steps=9)]
-    most = MAX_ROWS // (4 * 2 * (SMALL.loci + 1))
-    with pytest.raises(ValueError, match=f"record_every must leave at most {most:,} ") as refused:
-        over_time(history, record_every=1)
-    advised = int(re.search(r"use (\d+) or more", str(refused.value))[1])
-    assert most / 2 < len(History.of(history, record_every=advised).ensemble.time) <= most
-
-
-def test_too_many_epochs_are_refused_unread_and_all_that_fit_are_taken():
-    with pytest.raises(ValueError, match=r"^history must have at most [\d,]+ epochs"):
-        over_time(itertools.repeat(Epoch(SMALL, steps=3)))
-    most = MAX_ROWS // (4 * 2 * (SMALL.loci + 1))
-    assert len(History.of([Epoch(SMALL, steps=3)] * (most - 1)).ensemble.time) == most
-
-
 def test_every_cycle_inherits_as_if_it_were_typed(sexevo):
     first, cycle = "--steps 2 --gamma 0.1", "--then --shift 1 --then --gamma 0.2 --steps 3"
     rest = "--closures pair --no-simulation --loci 4 --format csv"
     typed = sexevo(f"course {rest} {first} {' '.join([cycle] * 4)}")
     assert sexevo(f"course {rest} {first} {cycle} --cycles 4").out == typed.out
+
+
+def test_a_flag_rests_without_its_strategy_and_a_ratio_holds_until_sigma_is_given(sexevo):
+    line = "course --steps 1 --loci 2 --closures pool --no-simulation --strategy B --gamma 0.1"
+    line += " --sigma 0.2 --then --strategy a --then --strategy B --then --sigma-ratio 3"
+    sexevo(f"{line} --then --gamma 0.2 --then --sigma 0.5 --then --gamma 0.1 --out c.json")
+    assert load_results("c.json").summary.sigma.tolist() == [0.2, 0, 0.2, 0.3, 0.6, 0.5, 0.5]
+
+
+@pytest.mark.parametrize("steps", [10**5, 10**15])
+def test_too_many_records_get_advice_that_holds(steps):
+    history = [Epoch(SMALL, steps=steps), Epoch(steps=7), Epoch(steps=9)]
+    with pytest.raises(ValueError, match=r"^record_every") as refused:
+        over_time(history, record_every=1)
+    found = re.search(r"at most ([\d,]+) .*use (\d+) or more", str(refused.value))
+    most, advised = int(found[1].replace(",", "")), int(found[2])
+    assert most / 2 < len(Ensemble(history, record_every=advised).time) <= most

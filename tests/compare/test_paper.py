@@ -1,10 +1,12 @@
-"""The figures, the ledger and the report, from very short runs."""
+"""The tables, the figures, the ledger and the report, mostly from very short runs."""
 
-import html.parser
 import io
 import itertools
 import json
+import re
+import time
 from decimal import Decimal
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -12,16 +14,236 @@ import pandas as pd
 import pytest
 from matplotlib.image import imread
 
-from compare import load_results, paper
+from compare import load_results, paper, paper_tables, plot
 from compare._paper import claims as ledger
-from compare._paper import report
+from compare._paper import intermittency, report, setups
 from compare._paper.claims import CLAIMS, mean_field, simulations, verdicts
 from compare._paper.figures import RECIPES, drawn
+from compare._paper.intermittency import Window, critical_sigma, peak_count
 from compare._paper.runner import Runner
+from compare._paper.setups import as_in_the_paper
+from compare._paper.tables import FITS, Fit, reconstructed, snapshot
 from compare._plot.style import encoded
-from meanfield import Model
+from compare.paper import TABLE_CASES
+from meanfield import Model, State, fixed_point, iterate
+from montecarlo import Simulation, simulate
 
 pytestmark = pytest.mark.slow
+
+
+SMALL = "tables --population 100 --replicates 2 --seed 3"
+
+
+SLOW_A, FAST_A, *TABLE_TWO = TABLE_CASES
+
+
+RUNS = [setups.planned(Model("A", gamma=gamma), 50, 2, 2, 5, 3) for gamma in (0.1, 0.2, 0.3)]
+
+
+def test_the_tables_fit_80_columns_and_label_what_is_fitted(sexevo):
+    text = sexevo(SMALL).out
+    assert max(map(len, text.splitlines())) <= 80
+    assert (text.count("Table I:"), text.count("Table II:"), text.count("(fitted)")) == (2, 2, 4)
+    assert text.rstrip().endswith("python -m compare." + SMALL)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_tables_lose_no_weight_and_have_their_doubts_and_a_panel_each(sexevo):
+    assert sexevo(f"{SMALL} --out tables.json").out == ""
+    frame = load_results("tables.json").frame
+    totals = frame.groupby(["table", "gamma", "sigma", "source"]).percent.sum().unstack()
+    assert set(totals) == {"published", "pool", "pair", "finite", "snapshot", "montecarlo"}
+    assert totals.drop(columns="published").to_numpy() == pytest.approx(100)
+    assert set(frame.beta[frame.source == "pool"]) == {float("inf")}
+    assert "few_mates" in frame.note_codes[frame.source == "pair"].iloc[0]
+    assert len(plot(frame).axes) == 4
+    chosen = paper_tables(population=30, replicates=4, precision=0.02, closures="finite", seed=1)
+    assert set(chosen.source) == {"published", "finite", "montecarlo"}
+    assert chosen.sexual_percent_stderr.max() <= 2
+
+
+def test_published_cells_add_up_to_their_totals():
+    for case in paper.TABLE_CASES:
+        for cells, total in zip((case.asexual, case.sexual), case.totals, strict=True):
+            assert float(sum(cells)) == pytest.approx(float(total), abs=0.11)
+
+
+def worst_cell(case, percent):
+    """In points, over the last two axes."""
+    published = np.array([case.asexual, case.sexual], dtype=float)
+    return abs(percent[..., :5] - published).max(axis=(-2, -1))
+
+
+def pool_course(case, diploids, steps):
+    start = State(haploids=[1 - diploids], strands=[2 * diploids])
+    model = as_in_the_paper(case.model)
+    path = iterate(model, closure="pool", steps=steps, start=start, record_every=20)
+    return 100 * np.stack([path.asexual, path.sexual], axis=1)
+
+
+@pytest.mark.parametrize("case", TABLE_CASES)
+def test_every_published_cell_is_close_and_nobody_is_lost(case):
+    percent = snapshot(case).percent
+    assert worst_cell(case, percent) < (0.05 if case is SLOW_A else 0.35)  # 0.05 is rounding
+    assert percent.sum() == pytest.approx(100)
+
+
+@pytest.mark.parametrize("case", [FAST_A, TABLE_TWO[1]])
+def test_the_factor_is_all_that_differs_from_pool(case):
+    ours = reconstructed(as_in_the_paper(case.model), Fit(Fraction(1, 4), 500, factor=1))
+    np.testing.assert_allclose(100 * ours, pool_course(case, 1 / 4, 500)[-1], atol=1e-9)
+
+
+@pytest.mark.parametrize(("case", "steps"), [(SLOW_A, 20_000), (FAST_A, 4000)])
+def test_the_factor_1_does_not_fit_table_one_with_a_start_and_stop_of_its_own(case, steps):
+    for diploids in (1 / 9, 1 / 4, 1 / 2):
+        assert worst_cell(case, pool_course(case, diploids, steps)).min() > 0.8
+    settled = fixed_point(as_in_the_paper(case.model), closure="pool")
+    assert worst_cell(case, 100 * np.array([settled.asexual, settled.sexual])) > 2
+
+
+def test_the_factor_also_improves_table_two():
+    printed = FITS["II"]._replace(factor=1)
+    gaps = [
+        max(worst_cell(c, 100 * reconstructed(as_in_the_paper(c.model), fit)) for c in TABLE_TWO)
+        for fit in (FITS["II"], printed)
+    ]
+    assert gaps[0] < 0.35 < gaps[1]
+
+
+def test_the_column_for_the_larger_gamma_needs_no_fitted_start():
+    model = as_in_the_paper(FAST_A.model)
+    other = reconstructed(model, Fit(Fraction(1, 100), 10_000))
+    np.testing.assert_allclose(other, reconstructed(model, FITS["I"]), atol=1e-6)
+
+
+def mixture(width, **weights):
+    """10,000 steps around each centre `at_K`, in the given proportions."""
+    rng = np.random.default_rng(1)
+    centres = [float(name.removeprefix("at_").replace("_", ".")) for name in weights]
+    chosen = rng.choice(centres, 10_000, p=np.array([*weights.values()]) / sum(weights.values()))
+    return abs(chosen + width * rng.standard_normal(len(chosen)))
+
+
+@pytest.mark.parametrize(
+    ("means", "peaks"),
+    [
+        pytest.param(np.full(100, 3.0), 1, id="at rest"),
+        pytest.param(np.zeros(100), 1, id="at the wild type"),
+        pytest.param(mixture(0.05, at_2_45=1), 1, id="across two bins"),
+        pytest.param(mixture(0.5, at_2=1), 1, id="broad"),
+        pytest.param(np.linspace(1, 3, 10_000), 1, id="flat"),
+        pytest.param(mixture(0.35, at_2=1, at_3=1), 1, id="a shallow dip"),
+        pytest.param(mixture(0.1, at_2=1, at_3=30), 1, id="too small a second peak"),
+        pytest.param(mixture(0.2, at_2=1, at_3=1), 2, id="a deep dip"),
+        pytest.param(np.repeat([0.0, 3.0], 50), 2, id="equal peaks at both ends"),
+        pytest.param(mixture(0.1, at_2=105, at_3=455), 2, id="unequal peaks"),
+        pytest.param(mixture(0.1, at_1=1, at_2=3, at_3=2), 3, id="three"),
+    ],
+)
+def test_one_peak_is_told_from_several(means, peaks):
+    assert peak_count(means) == peaks
+
+
+def test_a_window_is_split_only_if_both_populations_are():
+    one, two = mixture(0.1, at_3=1), mixture(0.1, at_2=1, at_3=1)
+    answers = [intermittency.is_split(Window(a, s)) for a in (one, two) for s in (one, two)]
+    assert answers == [False, False, False, True]
+
+
+def test_the_critical_sigma_is_the_first_crossing_of_one_half():
+    shares = iter([(0.001, (0, 0)), (0.01, (0.25, 0.04)), (1, (0.75, 0.03)), (2, (0.1, 0))])
+    assert critical_sigma(shares) == pytest.approx((0.1, 0.1 * np.log(100) / 0.5 * 0.025))
+    assert next(shares)[0] == 2
+
+
+@pytest.mark.parametrize("shares", [(0.1, 0.4), (0.6, 0.9), (0.6, 0.4, 0.9)])
+def test_no_critical_sigma_is_made_up_outside_the_range(shares):
+    assert critical_sigma((2.0**k, (share, 0.01)) for k, share in enumerate(shares)) is None
+
+
+def test_in_phase_is_told_from_out_of_phase():
+    angle = np.linspace(0, 20 * np.pi, 1000)
+    lags = [
+        intermittency.correlation(Window(np.sin(angle), np.sin(angle - lag)))
+        for lag in (0.3, 1.6, 3)
+    ]
+    assert [value > intermittency.IN_PHASE for value in lags] == [True, False, False]
+    assert intermittency.correlation(Window(np.sin(angle), np.ones(1000))) == 0
+
+
+def test_both_populations_must_be_at_the_wild_type_together():
+    early, late = np.array([3, 0.2, 3, 3]), np.array([3, 3, 0.2, 3])
+    assert intermittency.reaches_wild_type(Window(early, early))
+    assert not intermittency.reaches_wild_type(Window(early, late))
+    assert not intermittency.reaches_wild_type(Window(early + 0.5, early + 0.5))
+
+
+def test_theta_is_interpolated_as_a_power_of_sigma():
+    thetas = [(sigma, (0.03 / sigma, 0)) for sigma in (0.001, 0.01, 0.1, 1)]
+    assert intermittency.unit_theta(thetas) == pytest.approx((0.03, 0))
+    assert intermittency.unit_theta(thetas[:2]) is None
+
+
+def test_a_walk_weighs_each_m_by_its_viable_genotypes():
+    weights = intermittency.walk(Model("B", loci=6, mu=3))
+    counted = np.bincount([m for genotype in range(64) if (m := genotype.bit_count()) < 3])
+    np.testing.assert_allclose(weights, counted / counted.sum())
+
+
+def test_an_inbred_population_walks_and_an_outbred_one_does_not():
+    runs = [setups.windows(ratio, population=100) for ratio in (2, 0.02)]
+    inbred, outbred = Runner(seed=1).watch(runs)
+    expected = intermittency.walk(runs[0].model)[3]
+
+    def errors_off(run):
+        share, error = run.average(lambda window: np.mean(window.asexual > 2.5))
+        return abs(share - expected) / error
+
+    assert errors_off(inbred) < 6 < errors_off(outbred)  # Student's t at p = 2e-4
+    diversities = [run.average(lambda window: window.diversity)[0] for run in (inbred, outbred)]
+    assert diversities[0] < 1 < diversities[1]
+
+
+def test_workers_change_neither_the_results_nor_their_order():
+    def everything(workers):
+        runner, fractions = Runner(seed=1, workers=workers), []
+        tasks = {lambda runner, run=run: runner.answer(run).cells: 1 for run in RUNS}
+        cells = runner.each(tasks, fractions.append)
+        assert fractions == pytest.approx([1 / 3, 2 / 3, 1])
+        return cells, [done.summary() for done in runner.done]
+
+    assert everything(1) == everything(2)
+
+
+def test_a_watched_replicate_is_that_of_simulate():
+    ((settings, averages),) = Runner(seed=1).watch(RUNS[:1], setups.time_average)
+    result = simulate(**vars(RUNS[0]) | {"seed": settings["seed"]}, warn=False)
+    np.testing.assert_allclose(averages, list(result.by_replicate.values()))
+
+
+@pytest.mark.parametrize("transient", [0, 100])
+def test_a_watched_run_that_loses_its_asexuals_is_an_error(transient):
+    run = setups.planned(Model("B", gamma=0.1, sigma=0.9), 4, 0, transient, 100, 1)
+    with pytest.raises(RuntimeError, match=r"last asexual was lost.*--sigma 0\.9.*another seed"):
+        Runner(seed=1).watch([run], Simulation.record)
+
+
+def test_a_failure_ends_the_other_tasks():
+    ended = []
+
+    def endless(runner):
+        try:
+            runner.elsewhere([(time.sleep, 600)] * 10)
+        finally:
+            ended.append(True)
+
+    with pytest.raises(ZeroDivisionError, match="division"):
+        Runner(seed=1, workers=2).each({lambda runner: time.sleep(0.5) or 1 / 0: 1, endless: 1})
+    deadline = time.monotonic() + 30
+    while not ended and time.monotonic() < deadline:
+        time.sleep(0.01)
+    assert ended
 
 
 @pytest.mark.parametrize(
@@ -108,28 +330,15 @@ def refuse(_):
     raise RuntimeError("no luck")
 
 
-@pytest.mark.parametrize("workers", [1, 2])
-def test_a_figure_that_fails_costs_no_other_output(sexevo, brief_runs, monkeypatch, workers):
+def test_a_figure_that_fails_costs_no_other_output(sexevo, brief_runs, monkeypatch):
     sound = RECIPES[16]
     monkeypatch.setitem(RECIPES, 1, sound._replace(number=1, rows=refuse))
     monkeypatch.setitem(RECIPES, 2, sound._replace(number=2, draw=int))
-    error = sexevo(f"figures 1 2 16 --quick --seed 1 --workers {workers}", status=1).err
+    error = sexevo("figures 1 2 16 --quick --seed 1 --workers 2", status=1).err
     assert "no luck" in error
     assert "also failed: int()" in error
     names = {file.name for file in Path("figures").iterdir()}
-    assert names == {"fig02.csv", "fig02.json"} | {
-        f"fig16.{e}" for e in ("csv", "json", "png", "pdf")
-    }
-
-
-class Page(html.parser.HTMLParser):
-    def __init__(self, text):
-        super().__init__()
-        self.tags = []
-        self.feed(text)
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append((tag, dict(attributes)))
+    assert names == {"fig02.csv", "fig02.json", "fig16.csv", "fig16.json", "fig16.png", "fig16.pdf"}
 
 
 def assert_keeps_released_columns(frame, name):
@@ -166,12 +375,12 @@ def test_the_whole_paper(sexevo, brief_runs, monkeypatch):
     monkeypatch.setattr("compare._paper.figures.encoded", labelled)
     sexevo("report --quick --seed 1 --workers 1 --out r.html")
     text = Path("r.html").read_text("utf-8")
-    tags = Page(text).tags
-    links = [value for _, values in tags for key, value in values.items() if key in ("src", "href")]
-    sections = [values["id"] for tag, values in tags if tag == "h2"]
+    links = re.findall(r'(?:src|href)="(.*?)"', text)
+    sections = re.findall(r'<h2 id="(.*?)"', text)
     assert clipped == []
     assert sections == ["findings", "tables", "ledger", "figures", "contests", "provenance"]
-    assert [tag for tag, _ in tags].count("img") == len(RECIPES) == 18
+    assert text.count("<img") == len(RECIPES) == 18
+    assert links
     assert all(link.startswith(("data:", "#")) for link in links)
     assert "&lt;script&gt;" in text
     assert "⟨m⟩<sub>s</sub>" in text

@@ -1,3 +1,5 @@
+"""`plot` of single results and histories, and the figures' look."""
+
 import io
 import pickle
 from concurrent.futures import ThreadPoolExecutor
@@ -11,21 +13,14 @@ import pytest
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
-from compare import load_results, over_time, paper_tables, plot, run_sweep, side_by_side
+from compare import load_results, over_time, plot, run_sweep, side_by_side
 from meanfield import Epoch, Model, fixed_point, iterate, iterate_history
 from montecarlo import Simulation, simulate
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 
 MODEL = Model("B", gamma=0.1, sigma=0.02, loci=8)
-SHORT = {
-    "population": 100,
-    "replicates": 3,
-    "burn_in": 20,
-    "transient": 50,
-    "steps": 100,
-    "seed": 1,
-}
+SHORT = {"population": 100, "replicates": 3, "transient": 50, "steps": 100, "seed": 1}
 
 
 def shows(panel, values):
@@ -46,21 +41,6 @@ def labels(figure_or_axes):
 def drawn(panel):
     """The lines that have data, and are no borders."""
     return [line for line in panel.lines if len(line.get_xdata()) > 2]
-
-
-def test_distributions():
-    for result in (simulate(MODEL, **SHORT), fixed_point(MODEL, closure="finite", population=100)):
-        (panel,) = plot(result).axes
-        assert shows(panel, 100 * result.asexual)
-        assert shows(panel, 100 * result.sexual)
-        assert "N = 100" in panel.get_title("left").replace("\n", " ")
-
-
-def test_courses():
-    series = Simulation(MODEL, population=100, seed=1).record(50)
-    for result in (series, iterate(MODEL, closure="pair", steps=50)):
-        assert shows(plot(result).axes[0], 100 * result.sexual_fraction)
-    assert shows(plot(series).axes[1], series.mean_m_asexual)
 
 
 def test_one_points_frame_shows_every_source_with_an_answer():
@@ -84,36 +64,14 @@ def test_a_sweep_in_each_of_its_forms(tmp_path):
         assert shows(sexual, saved.summary.montecarlo_mean_m_sexual)
 
 
-@pytest.mark.parametrize(
-    "name",
-    [f"{n}/{file}" for n in "1234" for file in ("run.json", "sweep")]
-    + ["3/course.json", "4/contest"],
-)
-def test_what_any_release_stored_looks_the_same_from_a_csv_in_another_order(name):
+@pytest.mark.parametrize("name", ["1/run.json", "1/sweep", "4/sweep", "3/course.json", "4/contest"])
+def test_what_a_release_stored_looks_the_same_from_a_csv_in_another_order(name):
     def picture(x):
         return plot(x)._repr_png_()
 
     frame = load_results(Path(__file__).parents[1] / "stored" / name).frame
     text = frame[frame.columns[::-1]].to_csv(index=False)
     assert picture(pd.read_csv(io.StringIO(text), float_precision="round_trip")) == picture(frame)
-
-
-def test_the_papers_tables_get_a_panel_each():
-    assert len(plot(paper_tables(population=50, replicates=1, seed=1, closures="pair")).axes) == 4
-
-
-def test_a_users_axes_and_settings():
-    figure = Figure()
-    left, right = figure.subplots(1, 2)
-    point = fixed_point(MODEL, closure="pair")
-    with mpl.rc_context({"font.size": 23, "lines.linewidth": 7}):
-        before = dict(mpl.rcParams)
-        assert plot(point, ax=right) is figure
-        assert plot(point)._repr_png_().startswith(b"\x89PNG")
-        assert dict(mpl.rcParams) == before
-    assert (len(figure.axes), len(left.lines), figure.legends) == (2, 0, [])
-    assert shows(right, 100 * point.sexual)
-    assert plot(iterate(MODEL, closure="pool", steps=9), ax=left) is figure
 
 
 def test_what_cannot_be_drawn_is_named():
@@ -178,15 +136,6 @@ def test_threads_draw_alike_and_leave_the_settings():
     assert dict.__eq__(mpl.rcParams, before)
 
 
-def test_a_users_style_does_not_spoil_the_look():
-    point = fixed_point(MODEL, closure="pool")
-    usual = plot(point)._repr_png_()
-    theirs = {"font.size": 23, "font.family": "serif", "lines.linewidth": 7, "axes.grid": True}
-    theirs |= {"axes.facecolor": "k", "text.color": "w", "savefig.bbox": "tight"}
-    with mpl.rc_context(theirs):
-        assert plot(point)._repr_png_() == usual
-
-
 def test_results_that_share_axes_are_told_apart():
     panel = Figure().subplots()
     panel.plot([0, 9], [1, 2], label="mine")
@@ -237,3 +186,30 @@ def test_a_history_has_its_mean_bands_closures_and_borders():
     assert shows(only, simulated.mean_m)
     with pytest.raises(ValueError, match="x must hold one history"):
         plot(pd.concat([frame, frame]))
+
+
+def test_distributions_and_courses():
+    for result in (simulate(MODEL, **SHORT), fixed_point(MODEL, closure="finite", population=100)):
+        (panel,) = plot(result).axes
+        assert (shows(panel, 100 * result.asexual), shows(panel, 100 * result.sexual)) == (
+            True,
+            True,
+        )
+        assert "N = 100" in panel.get_title("left").replace("\n", " ")
+    series = Simulation(MODEL, population=100, seed=1).record(50)
+    for result in (series, iterate(MODEL, closure="pair", steps=50)):
+        assert shows(plot(result).axes[0], 100 * result.sexual_fraction)
+    assert shows(plot(series).axes[1], series.mean_m_asexual)
+
+
+def test_a_users_axes_are_drawn_in_and_their_style_neither_changes_nor_spoils_the_look():
+    left, right = (figure := Figure()).subplots(1, 2)
+    point = fixed_point(MODEL, closure="pool")
+    usual = plot(point)._repr_png_()
+    theirs = {"font.size": 23, "font.family": "serif", "lines.linewidth": 7, "axes.grid": True}
+    with mpl.rc_context(theirs | {"axes.facecolor": "k", "savefig.bbox": "tight"}):
+        before = dict(mpl.rcParams)
+        assert plot(point, ax=right) is figure
+        assert (plot(point)._repr_png_(), dict(mpl.rcParams)) == (usual, before)
+    assert (len(figure.axes), len(left.lines), figure.legends) == (2, 0, [])
+    assert shows(right, 100 * point.sexual)

@@ -9,7 +9,6 @@ from matplotlib.collections import LineCollection, QuadMesh
 from matplotlib.contour import ContourSet
 
 from compare import load_results, plot, run_sweep
-from compare._plot import save_folder_plot
 from meanfield import Model
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
@@ -66,11 +65,8 @@ def test_two_long_axes_give_maps_with_bars_contours_and_marks():
     np.testing.assert_allclose(cells(simulation), table(frame, "montecarlo_sexual_percent"))
     np.testing.assert_allclose(cells(distance), 100 * table(frame, "pair_total_variation"))
     assert theory.collections[0].norm is simulation.collections[0].norm
-    assert (distance.get_xlabel(), distance.get_ylabel(), distance.get_yscale()) == (
-        "Γ",
-        "σ",
-        "log",
-    )
+    assert (distance.get_xlabel(), distance.get_ylabel()) == ("Γ", "σ")
+    assert distance.get_yscale() == "log"
     bars = {axes.get_ylabel() for panel in figure.axes for axes in (panel, *panel.child_axes)}
     assert {"sexual share (%)", "distance from the\nsimulation (points)"} < bars
     (contours,) = (artist for artist in distance.collections if isinstance(artist, ContourSet))
@@ -126,43 +122,6 @@ def test_the_legend_has_every_curve_as_it_is_drawn(sources, marker):
     assert {handle.get_marker() for handle in entries.values()} == {marker}
 
 
-def test_close_values_keep_the_digits_that_tell_them_apart():
-    frame = summary(["pair"], gamma=GAMMAS, sigma=[0.10001, 0.10002])
-    assert list(legend(plot(frame)))[1:] == ["σ = 0.10001", "σ = 0.10002"]
-
-
-def test_parameters_that_vary_together_give_no_map():
-    frame = summary(["pair"], gamma=GAMMAS).assign(mu=np.arange(7.0))
-    assert "μ = 6" in legend(plot(frame))
-
-
-@pytest.mark.parametrize(
-    ("options", "message"),
-    [
-        ({"kind": "pie"}, "kind must be 'curves' or 'maps', got 'pie'"),
-        ({"kind": "maps"}, r"needs two parameters that vary, got only \['gamma'\]"),
-        ({"against": "beta"}, "against must be one or more of gamma, got 'beta'"),
-        ({"against": ["gamma", "gamma"]}, "against must be one or more of gamma, got"),
-        ({"quantity": "total_variation"}, "quantity must be one or more of sexual_percent, mean_m"),
-        ({"quantity": []}, r"quantity must be .* got \[\]"),
-    ],
-)
-def test_a_bad_choice_is_named(options, message):
-    with pytest.raises(ValueError, match=message):
-        plot(summary(["pair"], gamma=GAMMAS), **options)
-
-
-def test_without_a_plot_there_is_a_reason_and_no_stale_file(tmp_path):
-    path = tmp_path / "sweep.png"
-    path.write_text("an earlier grid's")
-    frame = summary(gamma=[0.1, 0.2], sigma=[0.1, 0.3], mu=[1.0, 2.0], beta=[1.0, 2.0])
-    assert "up to three parameters, got 4 (gamma, sigma, beta, mu)" in save_folder_plot(
-        frame, frame, path
-    )
-    assert not path.exists()
-    assert save_folder_plot(frame, frame.head(1), path) is None
-
-
 def test_a_real_sweep_gives_the_same_maps_from_its_rows_and_its_summary(tmp_path):
     models = [
         Model("B", gamma=gamma, sigma=sigma, loci=4, mu=2)
@@ -210,8 +169,8 @@ def test_cells_of_all_or_nothing_get_one_border_and_no_contours():
 
 
 @pytest.mark.parametrize("kind", ["maps", "curves"])
-@pytest.mark.parametrize("betas", [[1, 2, 5, 10], [0.125, 0.25, 0.5, 1, 2, 5, 10, 200]])
-def test_an_axis_of_separate_values_labels_each_without_overlap(kind, betas):
+def test_an_axis_of_separate_values_labels_each_without_overlap(kind):
+    betas = [0.125, 0.25, 0.5, 1, 2, 5, 10, 200]
     frame = summary(("pool", "pair", "montecarlo"), beta=[*betas, np.inf], sigma=SIGMAS)
     figure = plot(frame, kind=kind, against="beta")
     figure.draw_without_rendering()
@@ -219,3 +178,17 @@ def test_an_axis_of_separate_values_labels_each_without_overlap(kind, betas):
     assert [label.get_text() for label in labels] == [*map(str, betas), "inf"]
     boxes = [label.get_window_extent() for label in labels]
     assert not any(left.overlaps(right) for left, right in itertools.pairwise(boxes))
+
+
+def test_close_values_keep_their_digits_and_those_that_vary_together_give_no_map():
+    frame = summary(["pair"], gamma=GAMMAS, sigma=[0.10001, 0.10002])
+    assert list(legend(plot(frame)))[1:] == ["σ = 0.10001", "σ = 0.10002"]
+    assert "μ = 6" in legend(plot(summary(["pair"], gamma=GAMMAS).assign(mu=np.arange(7.0))))
+
+
+def test_a_bad_choice_is_named():
+    bad = {"kind": ["pie", "maps"], "against": ["beta", ["gamma"] * 2], "quantity": ["load", []]}
+    for name, values in bad.items():
+        for value in values:
+            with pytest.raises(ValueError, match=f"{name}.* got"):
+                plot(summary(["pair"], gamma=GAMMAS), **{name: value})

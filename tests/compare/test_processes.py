@@ -1,4 +1,4 @@
-"""What only a real process shows: signals, pipes, encodings and imports."""
+"""What only a real process shows: signals, pipes, encodings, imports and clusters."""
 
 import os
 import signal
@@ -7,16 +7,21 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import psutil
 import pytest
 
-from compare import load_results
+from compare import load_results, run_sweep
 from compare.__main__ import COMMANDS
+from meanfield import Model
+from montecarlo import Simulation
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 
 ROOT = Path(__file__).parents[2]
 ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT)}
+HEAVY = "numba", "sympy", "matplotlib", "numpy", "bokeh"
 PATIENCE = 600  # seconds; only a hang takes this long
 
 
@@ -46,48 +51,13 @@ def finish(process):
 def test_help_has_an_example_and_loads_no_heavy_library(tmp_path, module):
     status, out, err = finish(start(["-X", "importtime", "-m", module, "--help"], tmp_path))
     assert (status, "example" in out) == (0, True)
-    assert not [name for name in ("numba", "sympy", "matplotlib", "numpy") if f" {name}\n" in err]
-
-
-def test_the_libraries_load_the_heavy_ones_only_when_used(tmp_path):
-    code = (
-        "import sys, meanfield, montecarlo, compare;"
-        "compare.side_by_side(meanfield.Model('asexual'), simulation=False);"
-        "compare.run_sweep([meanfield.Model('asexual')], simulation=False);"
-        "print({'numba', 'sympy', 'matplotlib'} & set(sys.modules))"
-    )
-    assert finish(start(["-c", code], tmp_path)) == (0, "set()\n", "")
-
-
-def test_version(sexevo):
-    assert sexevo("--version").out == sexevo("run --version").out
-    assert sexevo("--version").out.startswith("sexevo ")
+    assert not [name for name in HEAVY if f" {name}\n" in err]
 
 
 def test_a_closed_pipe_ends_quietly(tmp_path):
     process = start(["-m", "compare.run", "--strategy", "asexual", "--no-simulation"], tmp_path)
     process.stdout.close()
     assert (process.wait(PATIENCE), process.stderr.read()) == (141, "")
-
-
-def test_output_is_utf8_whatever_the_locale(tmp_path):
-    arguments = ["-m", "compare.run", "--no-simulation"]
-    status, out, _ = finish(start(arguments, tmp_path, PYTHONIOENCODING="ascii"))
-    assert (status, "Γ = 0.001" in out, "?" in out) == (0, True, False)
-
-
-ENDINGS = {signal.SIGINT: (130, "interrupted"), signal.SIGTERM: (143, "terminated")}
-
-
-@pytest.mark.parametrize("stop", ENDINGS)
-def test_a_signal_ends_an_endless_run_cleanly(tmp_path, stop):
-    process = start(["-m", "compare.run", "--steps", "1e13", "--out", "r.csv"], tmp_path)
-    assert process.stderr.readline().startswith("seed")
-    assert "core-hours" in process.stderr.readline()
-    process.send_signal(stop)
-    status, word = ENDINGS[stop]
-    assert finish(process) == (status, "", f"sexevo run: {word}\n")
-    assert not list(tmp_path.iterdir())
 
 
 def wait_until(condition, process):
@@ -156,11 +126,8 @@ print(shared.equals(alone), max(counts), workers())
 
 def test_workers_serve_a_script_without_a_main_guard_and_give_the_same_results(tmp_path):
     (tmp_path / "script.py").write_text(UNGUARDED_SCRIPT)
-    assert finish(start(["-W", "ignore::UserWarning", "script.py"], tmp_path)) == (
-        0,
-        "True 1 []\n",  # this process is the other worker
-        "",
-    )
+    ended = finish(start(["-W", "ignore::UserWarning", "script.py"], tmp_path))
+    assert ended == (0, "True 1 []\n", "")  # this process is the other worker
 
 
 def test_of_two_sweeps_started_together_one_is_refused(tmp_path):
@@ -172,3 +139,127 @@ def test_of_two_sweeps_started_together_one_is_refused(tmp_path):
     assert ends[statuses.index(2)][2].count("\n") == 1
     stored = load_results(tmp_path / "s").provenance
     assert (stored["seed"], stored["unfinished"]) == (1 + statuses.index(0), 0)
+
+
+def test_a_theory_loads_no_library_that_it_does_not_need_and_prints_utf8(tmp_path):
+    code = (
+        "import sys, meanfield, compare; from compare.__main__ import main;"
+        "main('run --closures pair --no-simulation'.split());"
+        "assert 'scipy.optimize' not in sys.modules;"
+        "compare.run_sweep([meanfield.Model('asexual')], simulation=False);"
+        "assert not {'numba', 'sympy', 'matplotlib'} & set(sys.modules)"
+    )
+    status, out, err = finish(start(["-c", code], tmp_path, PYTHONIOENCODING="ascii"))
+    assert (status, "Γ = 0.001" in out, "?" in out) == (0, True, False), err
+
+
+CELL = """
+import os, warnings
+from compare import over_time, run_sweep
+from meanfield import Epoch, Model
+from montecarlo import ReferenceSimulation, simulate
+from montecarlo._work import jobs
+
+jobs._WORTH_PROCESSES = 0
+PARENT, RISK = os.getpid(), 0.05
+class Rule(ReferenceSimulation):
+    traits = {"elsewhere": False}
+    def begin_step(self):
+        self.elsewhere[:] = os.getpid() != PARENT
+    def survival_chances(self):
+        return super().survival_chances() * (1 - RISK)
+
+warnings.simplefilter("ignore")
+model, method = Model("A", gamma=0.5), Rule.survival_chances
+run = dict(engine=Rule, replicates=2, seed=1)
+steady = dict(run, population=30, burn_in=0, transient=5, steps=16)
+for workers in (1, 2):
+    result = simulate(model, workers=workers, precision=0.5, max_events=10**6, **steady)
+    print(result.sexual_fraction, result.traits["elsewhere"][0])
+    history = [Epoch(model, steps=20, population=30)]
+    for frame in (
+        over_time(history, closures=[], workers=workers, **run).query("time == 20"),
+        run_sweep([model], closures=[], workers=workers, **steady),
+    ):
+        print(frame.sexual_percent.iloc[0], frame.trait_elsewhere.iloc[0])
+assert Rule.survival_chances is method
+"""
+
+
+def test_a_rule_without_a_file_runs_in_other_processes_to_the_same_result(tmp_path):
+    status, printed, err = finish(start(["-c", CELL], tmp_path))
+    assert status == 0, err
+    here, there = np.array(printed.split(), float).reshape(2, 3, 2)
+    assert here[:, 0].tolist() == there[:, 0].tolist()
+    assert (here[:, 1].tolist(), there[:, 1].tolist()) == ([0] * 3, [1] * 3)
+
+
+@pytest.mark.parametrize(("stop", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
+def test_a_signal_ends_an_endless_run_cleanly(tmp_path, stop, status):
+    process = start(["-m", "compare.run", "--steps", "1e13", "--out", "r.csv"], tmp_path)
+    assert process.stderr.readline().startswith("seed")
+    assert "core-hours" in process.stderr.readline()
+    process.send_signal(stop)
+    ended, out, err = finish(process)
+    assert (ended, out, err.count("\n"), list(tmp_path.iterdir())) == (status, "", 1, [])
+
+
+def test_ctrl_c_stops_a_contest_and_its_folder_goes_on(sexevo, tmp_path):
+    line = "contest --gamma 0.2 --loci 5 --mu 2 --population 40 --mutants 8 --against --seed 1"
+    process = start(f"-m compare.{line} --trials 1e6 --workers 1 --out s".split(), tmp_path)
+    wait_until(lambda: any(tmp_path.glob("s/points/*.gz")), process)
+    process.send_signal(signal.SIGINT)
+    assert finish(process)[0] == 130
+    resumed = sexevo(f"{line} --trials 100 --out s")
+    assert ("1 in part" in resumed.err, resumed.out) == (True, sexevo(f"{line} --trials 100").out)
+
+
+MODELS = [Model("A", gamma=0.1, beta=beta, loci=6) for beta in range(2, 10)]
+SMALL = {"seed": 1, "replicates": 4, "population": 100, "closures": "pair"}
+
+
+@pytest.fixture(scope="module")
+def client():
+    """Of a real Dask cluster of two processes on loopback."""
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with (
+        distributed.LocalCluster(2, **options) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def test_a_cluster_gives_the_local_results_even_if_a_worker_is_lost(client):
+    workers, lost_at = list(client.run(os.getpid).values()), []
+
+    def lose_a_worker(fraction):
+        if not lost_at:
+            lost_at.append(fraction)
+            os.kill(workers[0], signal.SIGKILL)
+
+    remote = run_sweep(MODELS, **SMALL, executor=client.get_executor(), progress=lose_a_worker)
+    assert lost_at[0] < 1
+    pd.testing.assert_frame_equal(remote, run_sweep(MODELS, **SMALL), check_exact=True)
+
+
+def test_only_this_machine_needs_the_folder(client, tmp_path, monkeypatch):
+    options = SMALL | {"precision": 0.004}
+    local = run_sweep(MODELS[:1], **options)
+    monkeypatch.setattr(Simulation, "__init__", None)  # nothing more can run in this process
+    for more in ({"executor": client.get_executor()}, {}):
+        stored = run_sweep(MODELS[:1], **options, **more, out=tmp_path)
+        pd.testing.assert_frame_equal(stored, local, check_exact=True)
+
+
+@pytest.mark.parametrize("command", ["sweep", "course --steps 30", "contest --against --trials 60"])
+def test_the_command_gives_the_local_results(client, sexevo, monkeypatch, command):
+    line = f"{command} --gamma 0.1 --loci 6 --population 50 --seed 1 --format csv"
+    local = sexevo(line).out
+    monkeypatch.setattr(Simulation, "__init__", None)
+    assert sexevo(f"{line} --scheduler {client.scheduler.address}").out == local
+
+
+def test_a_schedulers_address_without_a_port_gets_one_line_also_as_the_process_ends(tmp_path):
+    status, _, err = finish(start(["-m", "compare.sweep", "--scheduler", "127.0.0.1"], tmp_path))
+    assert (status, err.count("\n"), "port" in err) == (2, 1, True)

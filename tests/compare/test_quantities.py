@@ -1,10 +1,8 @@
 """The quantities beside the distributions, the spread and the notes, in each command."""
 
-import shutil
-from pathlib import Path
-
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import meanfield
 from compare import load_results, over_time, plot, run_sweep, side_by_side
@@ -15,7 +13,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 MODEL = Model("B", gamma=0.1, sigma=0.05, loci=6, mu=2)
 FLAGS = "--strategy B --gamma 0.1 --sigma 0.05 --loci 6 --mu 2 --seed 1 --closures pair"
-STORED = Path(__file__).parents[1] / "stored"
 
 
 def test_the_rows_have_each_sources_own_numbers():
@@ -72,39 +69,6 @@ def test_text_has_the_rest_behind_show(sexevo, command):
     assert "load" not in sexevo(f"{command} {FLAGS}").out
     text = sexevo(f"{command} {FLAGS} --show load,heterozygosity").out
     assert ("load of the sexuals" in text, "--show load,heterozygosity" in text) == (True, True)
-    refusal = sexevo(f"{command} {FLAGS} --show lode", status=2).err
-    assert "load, heterozygosity" in refusal
-    assert "got 'lode'" in refusal
-
-
-def test_show_chooses_what_a_sweep_plots(tmp_path, monkeypatch):
-    saved = []
-    monkeypatch.setattr("compare._plot.save", lambda figure, path: saved.append(figure))
-    options = {"population": [100, 200], "closures": "pair", "seed": 1}
-    frame = run_sweep([MODEL], **options, out=tmp_path, show="load")
-    for figure in (*saved, plot(frame, quantity="load")):
-        labels = [panel.get_ylabel() for panel in figure.axes]
-        assert labels == ["load of the asexuals", "load of the sexuals"]
-    assert len(saved) == 1
-
-
-def test_an_old_folders_points_have_empty_cells_and_say_how_to_fill_them(tmp_path):
-    folder = shutil.copytree(STORED / "2" / "sweep", tmp_path / "sweep")
-    models = [Model("A", gamma=gamma, mu=1.5, loci=2, dominance=0.1) for gamma in (0.1, 0.2)]
-    with pytest.warns(UserWarning, match=r"to fill them, run this study into a new folder"):
-        frame = run_sweep(models, population=200, replicates=2, out=folder, show="load")
-    counts = frame[frame.source == "montecarlo"].groupby("gamma").load.count()
-    assert (counts[0.1], counts[0.2] > 0) == (0, True)
-
-
-def test_a_note_has_a_code_and_survives_a_folder(tmp_path):
-    frame = run_sweep(
-        [Model("A", gamma=1, loci=4)], closures="finite", simulation=False, out=tmp_path
-    )
-    saved = load_results(tmp_path)
-    assert "period_two" in frame.note_codes[0].split()
-    assert saved.summary.finite_note_codes.item() == frame.note_codes[0]
-    pd.testing.assert_frame_equal(saved.frame, frame)
 
 
 @pytest.mark.slow
@@ -159,15 +123,6 @@ def test_in_time_the_spread_follows_n_and_ends_at_a_shift():
     assert "spread that pair predicts (± SD)" in labels
 
 
-def test_run_prints_the_spread_and_draws_both_autocorrelations(sexevo, monkeypatch):
-    saved = []
-    monkeypatch.setattr("compare._cli.output.save", lambda figure, path: saved.append(figure))
-    text = sexevo(f"run {FLAGS} --spread --plot run.png").out
-    assert ("correlation time, steps" in text, "--spread" in text) == (True, True)
-    panel = saved[0].axes[-1]
-    assert (panel.get_xlabel(), len(panel.containers)) == ("lag (steps)", 2)
-
-
 def test_a_note_on_the_spread_does_not_hide_that_the_mean_is_off():
     model = Model("A", gamma=0.4, loci=40)
     with pytest.warns(UserWarning, match="distrust pair: it is .* points from the simulation"):
@@ -194,9 +149,28 @@ def test_the_least_m_and_the_loss_time_are_in_rows_and_plots():
     assert course.least_m.max() in [max(line.get_ydata()) for line in axes.lines]
 
 
-@pytest.mark.parametrize(
-    "command", ["run --population 10", "run --population 40", "sweep --population 10,100"]
-)
+@pytest.mark.parametrize("command", ["run --population 40", "sweep --population 10,100"])
 def test_text_has_the_loss_time_if_any_replicate_is_lost(sexevo, command):
     flags = "--strategy B --gamma 0.1 --sigma 0.5 --seed 1 --closures pair"
     assert "steps to a loss" in sexevo(f"{command} {flags}").out
+
+
+@pytest.fixture
+def saved(monkeypatch):
+    """The figures that would have been written."""
+    figures = []
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **options: figures.append(figure))
+    return figures
+
+
+def test_show_chooses_what_a_sweep_plots(tmp_path, saved):
+    run_sweep([MODEL], population=[100, 200], closures="pair", seed=1, out=tmp_path, show="load")
+    labels = [panel.get_ylabel() for panel in saved[0].axes]
+    assert labels == ["load of the asexuals", "load of the sexuals"]
+
+
+def test_run_prints_the_spread_and_draws_both_autocorrelations(sexevo, saved):
+    text = sexevo(f"run {FLAGS} --spread --plot run.png").out
+    assert ("correlation time, steps" in text, "--spread" in text) == (True, True)
+    panel = saved[0].axes[-1]
+    assert (panel.get_xlabel(), len(panel.containers)) == ("lag (steps)", 2)

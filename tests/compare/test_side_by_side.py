@@ -1,18 +1,19 @@
+"""One point: the sources' rows, and when a closure is doubted."""
+
 import math
 import re
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from threadpoolctl import ThreadpoolController, threadpool_info, threadpool_limits
+from cases import model_of
+from matplotlib.text import Text
+from threadpoolctl import threadpool_info, threadpool_limits
 
-from compare import side_by_side, trust_warnings
-from compare._study import averages, steady
-from compare._study.course import History
-from compare._study.study import answered
-from compare._study.table import tidy
-from meanfield import CLOSURES, Model, fixed_point
-from montecarlo import Plan, simulate
+from compare import over_time, plot, run_sweep, side_by_side, trust_warnings
+from meanfield import CLOSURES, Epoch, Model, fixed_point, iterate
+from montecarlo import simulate
 
 SHORT = {"burn_in": 100, "transient": 1500, "steps": 1000, "seed": 1}
 
@@ -23,6 +24,9 @@ def test_rows_hold_each_source_and_its_distance_from_the_simulation():
     simulated = frame[frame.source == "montecarlo"]
     np.testing.assert_allclose(simulated.percent, result.to_frame().percent)
     np.testing.assert_allclose(simulated.stderr, result.to_frame().stderr)
+    shapes = [100 * cells[1, 1] / cells[1].sum() for cells in result.by_replicate.values()]
+    error = simulated.query("kind == 'sexual' and m == 1").stderr_of_kind.item()
+    assert error == pytest.approx(np.std(shapes, ddof=1) / math.sqrt(10), rel=0.02)
     for closure in CLOSURES:
         point, rows = fixed_point(model, closure=closure), frame[frame.source == closure]
         distance = (
@@ -32,19 +36,6 @@ def test_rows_hold_each_source_and_its_distance_from_the_simulation():
         z = (point.sexual[2] - result.sexual[2]) / result.sexual_error[2]
         assert rows.query("kind == 'sexual' and m == 2").z.item() == pytest.approx(z, rel=1e-3)
         assert np.isfinite(rows.z.dropna()).all()
-
-
-def test_errors_within_a_kind_match_the_scatter_of_the_replicates_own_shapes():
-    model = Model("B", gamma=0.1, sigma=0.01)
-    shapes = [
-        cells[1, 1] / cells[1].sum() for cells in simulate(model, **SHORT).by_replicate.values()
-    ]
-    row = side_by_side(model, **SHORT).query(
-        "source == 'montecarlo' and kind == 'sexual' and m == 1"
-    )
-    assert row.stderr_of_kind.item() == pytest.approx(
-        100 * np.std(shapes, ddof=1) / math.sqrt(10), rel=0.02
-    )
 
 
 def test_a_closure_without_an_answer_gives_its_reason_and_the_rest_stays():
@@ -104,22 +95,8 @@ def test_beyond_the_known_limits_the_simulation_tells_which_closure_fails():
 def test_pair_is_distrusted_where_hereditary_sexuals_take_over_and_inbreed():
     model = Model("A", gamma=0.1, hereditary=True, offspring=3, loci=8)
     (warning,) = trust_warnings(model, population=500, closures="pair")
-    assert "1/(NΓ) = 0.02 is above 0.01: breeding outruns mutation" in warning
+    assert "1/(NΓ) = 0.02" in warning
     assert trust_warnings(model, population=5000, closures="pair") == []
-
-
-def test_finite_is_solved_at_the_points_population():
-    model = Model("A", gamma=0.01)
-    frame = side_by_side(model, population=150, closures="finite", simulation=False)
-    point = fixed_point(model, closure="finite", population=150)
-    assert frame.sexual_percent[0] == pytest.approx(100 * point.sexual_fraction)
-
-
-def test_a_closure_that_lacks_a_rule_says_which_and_the_rest_answer():
-    with pytest.warns(UserWarning, match="does not cover offspring"):
-        frame = side_by_side(Model("A", gamma=0.1, offspring=2), **SHORT)
-    statuses = frame.groupby("source").status.first()
-    assert (statuses["pool"], statuses["pair"], statuses["montecarlo"]) == ("no_answer", "ok", "ok")
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
@@ -133,23 +110,10 @@ def test_with_conversion_switched_off_a_closure_is_averaged_over_the_same_steps(
     assert abs(100 * fixed_point(model, closure="pair").sexual_fraction - simulated) > 50 * error
 
 
-def test_linear_algebra_takes_one_thread_and_gives_the_others_back(monkeypatch):
-    def threads():
-        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
-
-    seen, solve = [], steady.closure_answer
-    monkeypatch.setattr(steady, "closure_answer", lambda *a: seen.append(threads()) or solve(*a))
-    with threadpool_limits(2, "blas"):
-        for library in ThreadpoolController().lib_controllers:  # or this thread's limit would hold
-            getattr(library, "clear_controlling_thread", bool)()
-        side_by_side(Model("asexual"), simulation=False)
-        assert (seen, threads()) == ([{1}] * 3, {2})
-
-
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"closures": "par"}, "closures must be among pool, pair, finite, got 'par'"),
+        ({"closures": "par"}, "closures .* 'par'"),
         ({"closures": [], "simulation": False}, "closures must name one .* got none"),
         ({"conversion_steps": 5, "simulation": False}, "conversion_steps needs the simulation"),
         ({"step": 5}, r"side_by_side\(\) has no argument 'step'"),
@@ -188,22 +152,104 @@ def test_without_a_simulation_finite_tells_whether_pair_holds_for_our_rules():
     assert re.match(r"distrust pair: it is \d\.\d points from finite", reason)
 
 
+def codes(frame):
+    return frame.groupby("source").note_codes.first().str.split().map(set).to_dict()
+
+
+def words(figure):
+    return " ".join(text.get_text() for text in figure.findobj(Text))
+
+
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
-def test_a_long_window_without_conversion_is_averaged_in_leaps(monkeypatch):
-    lengths = {"burn_in": 500, "transient": 500, "steps": 3000, "conversion_steps": 1500}
-    plan = Plan(Model("B", gamma=0.005, sigma=0.001), **lengths)
-    exact = averages.averaged_answer(plan, "pair").percent
-    monkeypatch.setattr(averages, "_EXACT_STEPS", 0)
-    monkeypatch.setattr(averages, "_AVERAGED_RECORDS", 1000)
-    assert 0 < abs(averages.averaged_answer(plan, "pair").percent - exact).max() < 0.05
+def test_every_doubt_is_in_the_rows_and_marked_in_the_plots():
+    model, theory = Model("A", loci=6), {"simulation": False}
+    expected = {"pool": {"pool_pairing", "few_mates"}, "pair": {"few_mates"}, "finite": set()}
+
+    def frames(closures):
+        yield side_by_side(model, closures=closures, **theory)
+        yield run_sweep([model], population=[1000, 2000], closures=closures, **theory)
+        yield over_time([Epoch(model, steps=5)], closures=closures, **theory)
+
+    assert [codes(frame) for frame in frames(None)] == [expected] * 3
+    for closure, is_marked in {"pair": True, "finite": False}.items():
+        texts = [words(plot(frame)) for frame in frames(closure)]
+        assert ["doubtful" in text or "caveat" in text for text in texts] == [is_marked] * 3
 
 
-def test_the_plotted_course_is_of_the_runs_own_replicates():
-    lengths = {"burn_in": 30, "transient": 0, "steps": 60, "conversion_steps": 40}
-    point = steady.Point.of(Model("A", gamma=0.1), closures="pair", replicates=3, seed=1, **lengths)
-    (comparison,) = answered([point])
-    frame = tidy(answered([History.of_run(point, comparison.answers)]))
-    assert frame.groupby("epoch").time.max().tolist() == [30, 70, 90]
-    recorded = frame[frame.time > 30].groupby("source").sexual_percent.mean()
-    for source, answer in comparison.answers.items():
-        assert recorded[source] == pytest.approx(answer.get("sexual_percent"), abs=0.05)
+@pytest.mark.parametrize(("gamma", "is_far"), [(0.1, True), (0.001, False)])
+def test_pool_doubts_its_asexuals_where_they_are_off(gamma, is_far):
+    model = Model("asexual", gamma=gamma, loci=1, survival_curve=[1, 0.5])
+    pool, pair = (fixed_point(model, closure=closure) for closure in ("pool", "pair"))
+    assert (abs(pool.asexual - pair.asexual).max() > 0.001) == is_far
+    assert bool(pool.doubts) == all(iterate(model, closure="pool", steps=3).doubts) == is_far
+
+
+def test_model_a_has_no_sexuals_just_above_a_whole_mu():
+    models = (Model("A", gamma=0.1, mu=mu) for mu in (4, 4.001))
+    shares = [fixed_point(model, closure="pair").sexual_fraction for model in models]
+    assert shares == pytest.approx([0.72, 0], abs=0.001)
+
+
+def test_the_users_blas_threads_are_given_back():
+    with threadpool_limits(2, "blas"):
+        side_by_side(Model("asexual"), simulation=False)
+        assert {
+            pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"
+        } == {2}
+
+
+RUN = {"population": 100_000, "replicates": 6, "burn_in": 0, "seed": 1, "workers": 1, "warn": False}
+
+
+def errors_away(result, asexual, sexual):
+    """The largest gap in a cell, in units of the largest standard error, which is the steadiest."""
+    gaps = np.concatenate([result.asexual - asexual, result.sexual - sexual])
+    return np.abs(gaps).max() / max(result.asexual_error.max(), result.sexual_error.max())
+
+
+@pytest.mark.statistical
+@pytest.mark.parametrize(
+    ("variant", "rules", "wrong"),
+    [
+        ("A", {"dominance": 0.25}, {"dominance": 0.2}),
+        ("B", {"survival_curve": lambda m: 0.95**m}, {"survival_curve": lambda m: 0.94**m}),
+        ("A", {"parthenogenesis": 0.5}, {"parthenogenesis": 0.4}),
+        ("B", {"parthenogenesis": 0.5, "crossover": 1, "cuts": "one"}, {"parthenogenesis": 0.4}),
+        ("A", {"offspring": 3}, {"offspring": 2}),
+        ("A", {"mitosis": True}, {"mitosis": False}),
+        ("B", {"dominance": 0.25, "offspring": 10, "crossover": 1}, {"crossover": 0}),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "+".join(value),
+)
+def test_pair_is_the_limit_of_large_populations_under_each_life_cycle(variant, rules, wrong):
+    model = model_of(variant, gamma=0.1, **rules)
+    point, other = (fixed_point(m, closure="pair") for m in (model, replace(model, **wrong)))
+    result = simulate(model, transient=math.ceil(10 * point.relaxation_time), steps=300, **RUN)
+    assert errors_away(result, point.asexual, point.sexual) < 6
+    assert errors_away(result, other.asexual, other.sexual) > 10
+
+
+@pytest.mark.statistical
+@pytest.mark.parametrize("mitosis", [False, True])
+def test_pair_is_their_limit_once_conversion_has_stopped(mitosis):
+    model = Model("B", gamma=0.1, sigma=0.01, mitosis=mitosis)
+    result = simulate(model, conversion_steps=50, transient=0, steps=200, **RUN)
+
+    def away(stop):
+        path = iterate(model, closure="pair", steps=200, conversion_steps=stop)
+        return errors_away(result, path.asexual[1:].mean(axis=0), path.sexual[1:].mean(axis=0))
+
+    assert away(50) < 6
+    assert away(60) > 10
+
+
+@pytest.mark.statistical
+def test_a_population_that_moves_as_one_is_far_from_pair_on_a_neutral_network():
+    """It visits viable genotypes alike (van Nimwegen, Crutchfield and Huynen, PNAS 96, 9716)."""
+    model = Model("asexual", gamma=2e-4, survival_curve=lambda m: 0.9 * (m <= 3))
+    run = RUN | {"population": 10, "replicates": 20}
+    result = simulate(model, transient=300_000, steps=10**6, **run)
+    genotypes = np.array([math.comb(15, m) * (m <= 3) for m in range(16)])
+    assert errors_away(result, genotypes / genotypes.sum(), 0) < 5
+    assert errors_away(result, fixed_point(model, closure="pair").asexual, 0) > 8

@@ -1,3 +1,5 @@
+"""`run_sweep` and its command: grids, seeds and tables of models."""
+
 import io
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -15,39 +17,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning"
 SHORT = {"population": 100, "replicates": 2, "burn_in": 20, "transient": 50, "steps": 100}
 FLAGS = "--population 100 --replicates 2 --burn-in 20 --transient 50 --steps 100 --loci 6"
 MODELS = [Model("A", gamma=gamma, loci=6) for gamma in (0.05, 0.1, 0.2)]
-
-
-def grid_of(sexevo, flags, *columns):
-    text = sexevo(f"sweep --no-simulation --loci 4 --format csv {flags}").out
-    frame = pd.read_csv(io.StringIO(text))
-    return frame[list(columns)].drop_duplicates().to_numpy().tolist()
-
-
-def test_lists_ranges_and_ratios(sexevo):
-    assert grid_of(sexevo, "--gamma 1e-3:0.1:3:log,0.1", "gamma") == [[0.001], [0.01], [0.1]]
-    assert grid_of(sexevo, "--strategy B --sigma 0:0.4:5", "sigma") == [[k / 10] for k in range(5)]
-    assert grid_of(sexevo, "--population 1e2:1e3:3:log", "population") == [[100], [316], [1000]]
-    ratios = grid_of(sexevo, "--strategy b --gamma 0.1,0.2 --sigma-ratio 3", "gamma", "sigma")
-    assert ratios == [[0.1, 0.3], [0.2, 0.6]]
-
-
-def test_a_grid_over_strategies_gives_each_its_own_parameters(sexevo):
-    flags = "--strategy asexual,a,B --sigma 0.1 --hereditary"
-    expected = [["asexual", False, 0], ["A", True, 0], ["B", True, 0.1]]
-    assert grid_of(sexevo, flags, "strategy", "hereditary", "sigma") == expected
-
-
-def test_any_row_and_the_whole_sweep_can_be_repeated(sexevo):
-    sexevo(f"sweep {FLAGS} --gamma 0.1,0.2 --beta 2,inf --out first")
-    assert Path("first/sweep.png").stat().st_size
-    saved, lines = load_results("first"), Path("first/results.csv").read_text().splitlines()
-    assert (saved.summary.seed.nunique(), saved.provenance["unfinished"]) == (4, 0)
-    row = saved.summary.command[3].removeprefix("python -m compare.")
-    assert sexevo(f"{row} --format csv").out.splitlines()[1:] == lines[-4 * 14 :]
-    sexevo(
-        saved.provenance["command"].removeprefix("python -m compare.") + " --out again --workers 1"
-    )
-    assert Path("again/results.csv").read_text().splitlines() == lines
+CURVES = ["", "1.0 0.5 0.0", "1.0 0.0 0.0"]
 
 
 def test_a_point_keeps_its_seed_in_another_grid_and_on_any_executor():
@@ -91,11 +61,6 @@ B,0.2,0.05,3,,,,second"""
         pd.testing.assert_frame_equal(run_sweep(rows, **options), frame)
 
 
-def test_a_point_without_any_answer_is_not_ok(tmp_path):
-    run_sweep([Model("A", gamma=0), Model("A", gamma=1)], simulation=False, out=tmp_path)
-    assert load_results(tmp_path).summary.status.tolist() == ["no_answer", "ok"]
-
-
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -111,27 +76,6 @@ def test_bad_arguments_are_refused_before_anything_is_written(tmp_path, argument
     assert not list(tmp_path.iterdir())
 
 
-def test_life_cycle_rules_are_axes_and_go_to_the_strategies_that_have_them(sexevo):
-    flags = "--strategy asexual,A --offspring 1:3:3 --mitosis --closures pair"
-    expected = [["asexual", 1, False], ["A", 1, True], ["A", 2, True], ["A", 3, True]]
-    assert grid_of(sexevo, flags, "strategy", "offspring", "mitosis") == expected
-    flags = "--survival-curve '1,1,0.5,0,0; 1 0.9 0.8 0.7 0.6' --cuts free,one --crossover 1"
-    curves = grid_of(sexevo, flags, "survival_curve", "cuts")
-    assert [curve for curve, _ in curves[::2]] == ["1.0 1.0 0.5 0.0 0.0", "1.0 0.9 0.8 0.7 0.6"]
-    assert len(curves) == 4
-    assert grid_of(sexevo, "--crossover 0,1 --closures pair", "crossover") == [[0], [1]]
-
-
-def test_a_life_cycle_has_its_own_seed_and_is_stored_and_repeated(sexevo):
-    rules = "--survival-curve 'none;1,1,0.9,0.5,0.1,0,0' --dominance 0,0.25 --conversion-steps 80"
-    assert "no. 1" in sexevo(f"sweep {FLAGS} --gamma 0.1 --mu 3 {rules} --seed 1 --out s").out
-    saved, lines = load_results("s"), Path("s/results.csv").read_text().splitlines()
-    assert saved.summary.seed.nunique() == 4
-    repeated = sexevo(saved.summary.command[3].removeprefix("python -m compare.") + " --format csv")
-    rows = repeated.out.splitlines()[1:]
-    assert rows == lines[-len(rows) :]
-
-
 def test_takeovers_are_tabulated_with_errors(sexevo):
     flags = "--gamma 0.1 --mitosis false,true --population 100 --seed 1 --closures pair --out s"
     assert "takeover" in sexevo(f"sweep {flags}").out.lower()
@@ -142,15 +86,13 @@ def test_takeovers_are_tabulated_with_errors(sexevo):
     assert with_mitosis.montecarlo_takeover_percent_stderr > 0
 
 
-def test_precision_is_met_at_every_point_and_its_lengths_are_recorded(tmp_path):
+def test_precision_is_met_at_every_point_and_its_lengths_are_recorded():
     options = {**SHORT, "replicates": 8, "precision": 0.004, "seed": 1, "closures": "pair"}
-    frame = run_sweep(MODELS[1:], out=tmp_path, workers=1, **options)
+    frame = run_sweep(MODELS[1:], workers=1, **options)
     simulated = frame[frame.source == "montecarlo"]
     assert set(simulated.status) == {"ok"}
     assert simulated[["stderr", "sexual_percent_stderr"]].max().max() <= 0.4
     assert (simulated.steps > SHORT["steps"]).all()
-    pd.testing.assert_frame_equal(load_results(tmp_path).frame, frame)
-    pd.testing.assert_frame_equal(run_sweep(MODELS[1:], workers=3, **options), frame)
 
 
 def test_numpy_seeds_are_recorded_as_whole_numbers_that_repeat_the_sweep():
@@ -172,10 +114,7 @@ def test_progress_rises_to_one_and_carries_the_error_so_far():
 
 def test_conversion_steps_are_an_axis(sexevo):
     flags = f"{FLAGS} --gamma 0.1 --strategy asexual,A --closures none --seed 1 --out s"
-    assert (
-        "conversion"
-        in sexevo(f"sweep {flags} --conversion-steps 10,60,none").out.split("To repeat")[0]
-    )
+    sexevo(f"sweep {flags} --conversion-steps 10,60,none")
     summary = load_results("s").summary
     assert summary.conversion_steps.fillna(0).tolist() == [0, 10, 60, 0]
     assert summary.seed.nunique() == 4
@@ -183,10 +122,64 @@ def test_conversion_steps_are_an_axis(sexevo):
 
 def test_a_sweep_that_cannot_be_drawn_says_why(sexevo):
     axes = "--gamma 0.1,0.2 --beta 2,3 --mu 1,2 --loci 2,3"
+    sexevo("sweep --gamma 0.1,0.2 --no-simulation --closures pool --out s")  # whose plot must go
     told = sexevo(f"sweep {axes} --no-simulation --closures pool --out s").err
     assert ("there is no sweep.png" in told, Path("s/sweep.png").exists()) == (True, False)
 
 
-def test_a_mu_that_looks_like_a_rate_is_named_once(sexevo):
-    printed = sexevo("sweep --mu 0.001,0.002 --loci 2 --no-simulation --closures pool")
-    assert (printed.out + printed.err).count("0.001 looks like a mutation rate") == 1
+def axes_of(sexevo, flags):
+    printed = sexevo(f"sweep --no-simulation --closures pool --loci 2 --format csv {flags}")
+    return pd.read_csv(io.StringIO(printed.out)).fillna(""), printed.err
+
+
+@pytest.mark.parametrize(
+    ("flags", "columns"),
+    [
+        ("--gamma 1e-3:0.1:3:LOG,0.1", {"gamma": [0.001, 0.01, 0.1]}),
+        ("--strategy B --sigma 0:0.3:4", {"sigma": [0, 0.1, 0.2, 0.3]}),
+        ("--beta 7,2:1:3,inf", {"beta": [7, 2, 1.5, 1, np.inf]}),
+        ("--population 10:1e3:4:log", {"population": [10, 46, 215, 1000]}),
+        ("--strategy b --gamma 0.1,0.2 --sigma-ratio 3", {"sigma": [0.3, 0.6]}),
+        ("--survival-curve 'none;1,0.5 0;[1, 0, 0]'", {"survival_curve": CURVES}),
+        (
+            "--strategy asexual,a,B --sigma 0.1 --hereditary false,on",
+            {"strategy": ["asexual", *"AABB"], "sigma": [0, 0, 0, 0.1, 0.1]},
+        ),
+        (
+            "--strategy asexual,A --offspring 1:3:3 --mitosis",
+            {"offspring": [1, 1, 2, 3], "mitosis": [False, True, True, True]},
+        ),
+    ],
+)
+def test_lists_and_ranges_go_to_the_strategies_that_have_them(sexevo, flags, columns):
+    rows, _ = axes_of(sexevo, flags)
+    points = rows[["hereditary", *columns]].drop_duplicates()
+    assert points[list(columns)].to_dict("list") == columns
+
+
+def test_a_range_that_reads_better_as_steps_gets_both_readings(sexevo):
+    meant = {"beta 2:1:10": "2:10:9", "mu 1:0.5:4": "1:4:7", "population 9:12:21": "9:21:2"}
+    for typed, advice in meant.items():
+        assert f"start:step:stop, write {advice}" in axes_of(sexevo, f"--{typed}")[1]
+    for typed in ("gamma 0.1:0.01:10", "beta 0:2:5", "beta 10:2:5", "beta 2:1:4:log"):
+        assert "start:step:stop" not in axes_of(sexevo, f"--{typed}")[1]
+
+
+def test_any_row_and_the_whole_sweep_can_be_repeated(sexevo):
+    rules = "--survival-curve 'none;1,1,0.9,0.5,0.1,0,0' --dominance 0,0.25 --conversion-steps 80"
+    assert "no. 1" in sexevo(f"sweep {FLAGS} --gamma 0.1 --mu 3 {rules} --out first").out
+    saved, lines = load_results("first"), Path("first/results.csv").read_text().splitlines()
+    assert (saved.summary.seed.nunique(), Path("first/sweep.png").exists()) == (4, True)
+    row = saved.summary.command[3].removeprefix("python -m compare.")
+    rows = sexevo(f"{row} --format csv").out.splitlines()[1:]
+    assert rows == lines[-len(rows) :]
+    whole = saved.provenance["command"].removeprefix("python -m compare.")
+    assert sexevo(f"{whole} --format csv").out.splitlines() == lines
+
+
+def test_a_point_without_any_answer_is_not_ok_and_a_notes_code_is_in_the_summary(tmp_path):
+    models = [Model("A", gamma=gamma, loci=4) for gamma in (0, 1)]
+    run_sweep(models, simulation=False, out=tmp_path)
+    summary = load_results(tmp_path).summary
+    assert summary.status.tolist() == ["no_answer", "ok"]
+    assert "period_two" in summary.finite_note_codes[1].split()

@@ -1,20 +1,24 @@
-"""Every command's LaTeX, and the equations', compiles and fits the page of an article."""
+"""Numbers and tables as people read them, and LaTeX that compiles and fits an article."""
 
 import ast
 import os
 import re
+import shlex
 import shutil
 import subprocess
 from pathlib import Path
 
 import pytest
 from cases import VARIANTS, model_of
+from hypothesis import given
+from hypothesis import strategies as st
 
 from compare._paper import claims as ledger
 from compare._paper.claims import CLAIMS, verdicts
 from compare._text.documents import render
-from compare._text.formats import Table, with_error
+from compare._text.formats import MISSING, Code, Table, beside, number, score, with_error
 from compare._text.latex import PREAMBLE, escaped
+from compare._text.words import footnotes
 from meanfield import Model, symbolic
 
 SHORT = "--population 60 --replicates 3 --burn-in 50 --transient 100 --steps 200 --seed 1"
@@ -151,3 +155,75 @@ def test_every_character_that_the_source_can_print_is_translated(pdflatex):
 )
 def test_symbols_signs_and_code_are_set_as_such(text, latex):
     assert escaped(text) == latex
+
+
+SIZES = st.floats(-10, 3).map(lambda exponent: 10**exponent)
+
+
+def test_rounding_hides_no_weight():
+    assert [number(0), number(1e-9), number(-1e-9), number(None)] == ["0.00", "<0.01", "0.00", "–"]
+
+
+def test_an_error_gets_the_digits_that_it_needs():
+    assert with_error(48.412, 0.062) == "48.41 ± 0.06"
+    assert with_error(0.03441, 0.00093) == "0.0344 ± 0.0009"
+    assert with_error(1.234, 0.0101) == "1.234 ± 0.010"
+    assert with_error(6.71e-5, 1.7e-5) == "6.7e-5 ± 1.7e-5"
+    assert (with_error(100, 1e-14), with_error(0, 0)) == ("100.00", "0.00")
+    assert with_error(1.5, float("nan")) == "1.50"
+    assert [score(z) for z in (-0.04, 9.96, 247.3, 3.2e5)] == ["+0.0", "+10", "+247", "+3e5"]
+
+
+@given(value=SIZES, error=SIZES, exact=SIZES, decimals=st.integers(0, 4))
+def test_printed_numbers_give_the_true_error_and_z(value, error, exact, decimals):
+    error = max(error, 1e-9 * value)
+    shown, shown_error = map(float, with_error(value, error, decimals).split(" ± "))
+    assert shown_error == pytest.approx(error, rel=1 / 6, abs=0)
+    assert abs(shown - value) <= error / 5
+    theory = beside(exact, value, error, decimals)
+    z = ((0 if theory[0] == "<" else float(theory)) - shown) / shown_error
+    assert z == pytest.approx((exact - value) / error, rel=0.27, abs=0.6)
+
+
+def test_a_column_without_an_answer_is_left_out():
+    table = Table("T", ["", "a", "b"], [[["x", MISSING, "1"]], [["y", "", MISSING]]])
+    assert (table.header, table.rows) == (["", "b"], [["x", "1"], ["y", MISSING]])
+
+
+def test_a_column_keeps_to_one_notation():
+    small = with_error(3.35e-4, 4e-6)
+    rows = [["1e-05", small, small, "+3e5"], ["0.1", "48.41 ± 0.06", "<1e-7", "-0.5"]]
+    assert Table("T", list("abcd"), [rows]).rows == [
+        ["0.00001", "0.000335 ± 0.000004", "3.35e-4 ± 0.04e-4", "+300,000"],
+        ["0.1", "48.41 ± 0.06", "<1e-7", "-0.5"],
+    ]
+
+
+def test_warnings_that_differ_in_their_numbers_share_a_note():
+    rows = [
+        ["N = 1,000 is below 40"],
+        [],
+        ["lost", "N = 5e-05 is below 40"],
+        ["N = 20 is below 40"],
+    ]
+    assert footnotes(rows) == (
+        ["a", "", "a,b", "a"],
+        ["(a) N = 5e-05…1,000 is below 40.", "(b) lost."],
+    )
+
+
+@pytest.mark.parametrize("labels", [0, 2, 12])
+def test_a_wide_table_is_cut_into_parts_that_lose_no_cell(labels):
+    row = [f"{1000 + column}.5 ± 0.5" for column in range(14)]
+    text = render([Table("Wide", list("abcdefghijklmn"), [[row]], labels)], "text")
+    assert max(map(len, text.splitlines())) <= 80
+    assert [cell for cell in row if cell not in text] == []
+
+
+@pytest.mark.parametrize("separator", [",", "; "])
+def test_a_long_command_fits_and_is_the_same_to_a_shell(separator):
+    curve = separator.join(str(0.97**m) for m in range(30))
+    words = ["python", "--survival-curve", curve, "--seed", "9" * 200, "--mitosis"]
+    text = render([Code(shlex.join(words))], "text")
+    assert max(map(len, text.splitlines())) <= 80
+    assert shlex.split(text.replace("\\\n", "")) == words
