@@ -69,6 +69,9 @@ def invasion_rate(resident: Model, mutant: Model) -> float:
 def invasion_doubts(resident: Model) -> tuple[Caveat, ...]:
     """The caveats of the resident's steady state, on which every `invasion_rate` in it rests.
 
+    Args:
+        resident: the model that a mutant would invade.
+
     Raises:
         MeanFieldError: as there.
 

@@ -123,6 +123,7 @@ def test_a_stored_sweep_resumes_and_grows_without_simulating_again(tmp_path, beg
         assert now.percent.tolist() == then.percent.tolist()
         assert now.steps.iloc[0] == then.steps.iloc[0]
     assert load_results(folder).frame.equals(resumed)
+    assert len(load_results(folder, everything=True).summary) == 1
     begun.clear()
     grown = run_sweep([model], replicates=3, out=folder, **options)
     assert sorted(set(begun)) == to_grow

@@ -46,6 +46,7 @@ def test_each_source_has_its_row():
     own = rows.loc["montecarlo"]
     assert (own.fixed, own.lost, own.undecided) == (counts.fixed, counts.lost, 0)
     assert (own.fixation_low, own.fixation_high) == pytest.approx(counts.interval)
+    assert (own.fixation_time, own.fixation_time_stderr) == pytest.approx(counts.fixation_time)
     assert (own.resident, own.mutant, own.neutral, own.seed) == ("B, σ = 0.01", "A", 0.2, 1)
 
 
@@ -148,11 +149,11 @@ def test_a_pair_has_the_same_rows_in_any_list_and_in_json(sexevo):
 
 def test_what_is_undecided_is_said_and_widens_the_interval(sexevo):
     with pytest.warns(UserWarning, match="undecided"):
-        own = simulated(B, A, **SMALL, max_steps=20)
+        own = simulated(ASEXUAL, replace(A, mitosis=True), **SMALL, max_steps=20)
     assert own.status == "undecided"
     assert own.fixation_high > (own.fixed + own.undecided) / 100 > own.fixed / 100
     for style in ("text", "latex"):
-        text = sexevo(f"{LINE} --seed 1 --max-steps 20 --format {style}").out
+        text = sexevo(f"{LINE} --seed 1 --max-steps 50 --format {style}").out
         assert all(part in text for part in (f"{invasion_rate(B, A):.4g}", "undecided", "seed 1"))
     assert compare.contest is contest  # which the command's module must not hide
 

@@ -59,7 +59,7 @@ def test_rows_hold_each_source_at_each_time_with_its_epoch_and_distance():
     of_a_run = {"burn_in", "transient", "conversion_steps", "precision", "max_events"}
     of_a_run |= {"shift_every", "engine", "correlation_time", "correlation_time_stderr"}
     lacking = set(side_by_side(SMALL, simulation=False)) - set(frame) - of_a_run
-    assert lacking == {"takeover_time", "takeover_time_stderr"}
+    assert lacking == {"takeover_time", "takeover_time_stderr", "loss_time", "loss_time_stderr"}
 
 
 def test_a_closure_is_followed_up_to_the_epoch_that_it_does_not_cover():

@@ -7,7 +7,6 @@ import sys
 import time
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import psutil
 import pytest
@@ -154,34 +153,25 @@ def test_a_theory_loads_no_library_that_it_does_not_need_and_prints_utf8(tmp_pat
 
 
 CELL = """
-import os, warnings
-from compare import over_time, run_sweep
+import os, pathlib, time
+from compare import over_time
 from meanfield import Epoch, Model
 from montecarlo import ReferenceSimulation, simulate
 from montecarlo._work import jobs
 
-jobs._WORTH_PROCESSES = 0
-PARENT, RISK = os.getpid(), 0.05
+jobs._WORTH_PROCESSES, RISK = 0, 0.05
 class Rule(ReferenceSimulation):
-    traits = {"elsewhere": False}
-    def begin_step(self):
-        self.elsewhere[:] = os.getpid() != PARENT
     def survival_chances(self):
+        pathlib.Path(str(os.getpid())).touch()
+        time.sleep(0.001)  # so that this process cannot do all before another is asked
         return super().survival_chances() * (1 - RISK)
 
-warnings.simplefilter("ignore")
 model, method = Model("A", gamma=0.5), Rule.survival_chances
-run = dict(engine=Rule, replicates=2, seed=1)
-steady = dict(run, population=30, burn_in=0, transient=5, steps=16)
+steady = dict(population=30, burn_in=0, transient=5, steps=16, precision=0.5, max_events=10**6)
 for workers in (1, 2):
-    result = simulate(model, workers=workers, precision=0.5, max_events=10**6, **steady)
-    print(result.sexual_fraction, result.traits["elsewhere"][0])
-    history = [Epoch(model, steps=20, population=30)]
-    for frame in (
-        over_time(history, closures=[], workers=workers, **run).query("time == 20"),
-        run_sweep([model], closures=[], workers=workers, **steady),
-    ):
-        print(frame.sexual_percent.iloc[0], frame.trait_elsewhere.iloc[0])
+    run = dict(engine=Rule, replicates=2, seed=1, workers=workers)
+    course = over_time([Epoch(model, steps=20, population=30)], closures=[], **run)
+    print(simulate(model, **steady, **run).sexual_fraction, course.sexual_percent.sum())
 assert Rule.survival_chances is method
 """
 
@@ -189,9 +179,8 @@ assert Rule.survival_chances is method
 def test_a_rule_without_a_file_runs_in_other_processes_to_the_same_result(tmp_path):
     status, printed, err = finish(start(["-c", CELL], tmp_path))
     assert status == 0, err
-    here, there = np.array(printed.split(), float).reshape(2, 3, 2)
-    assert here[:, 0].tolist() == there[:, 0].tolist()
-    assert (here[:, 1].tolist(), there[:, 1].tolist()) == ([0] * 3, [1] * 3)
+    alone, shared = printed.splitlines()
+    assert (shared, len(list(tmp_path.iterdir()))) == (alone, 3)  # a worker for each call
 
 
 @pytest.mark.parametrize(("stop", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
@@ -252,9 +241,9 @@ def test_only_this_machine_needs_the_folder(client, tmp_path, monkeypatch):
         pd.testing.assert_frame_equal(stored, local, check_exact=True)
 
 
-@pytest.mark.parametrize("command", ["sweep", "course --steps 30", "contest --against --trials 60"])
+@pytest.mark.parametrize("command", ["sweep", "course --steps 30", "contest --strategy asexual,A"])
 def test_the_command_gives_the_local_results(client, sexevo, monkeypatch, command):
-    line = f"{command} --gamma 0.1 --loci 6 --population 50 --seed 1 --format csv"
+    line = f"{command} --gamma 0.1 --loci 6 --population 20 --seed 1 --format csv"
     local = sexevo(line).out
     monkeypatch.setattr(Simulation, "__init__", None)
     assert sexevo(f"{line} --scheduler {client.scheduler.address}").out == local

@@ -110,5 +110,6 @@ def test_a_bad_period_is_refused(period):
 
 
 def test_finite_gives_up_at_once_where_it_would_take_hours():
-    frame = side_by_side(Model("A", gamma=1e-6), shift_every=100, closures="finite", **SHORT)
+    sizes = SHORT | {"replicates": 1, "transient": 200_000, "shift_every": 500}
+    frame = side_by_side(Model("A", gamma=1e-6), closures="finite", **sizes)
     assert (frame.status[0], frame.note_codes[0]) == ("no_answer", "unsettled_shifts")

@@ -92,6 +92,13 @@ def test_beyond_the_known_limits_the_simulation_tells_which_closure_fails():
         side_by_side(model, population=100, closures="pair", seed=1)
 
 
+def test_a_gap_that_noise_explains_is_not_held_against_a_closure():
+    model = Model("B", gamma=0.1, sigma=0.01, loci=6)
+    short = {"population": 100, "replicates": 3, "steps": 64, "seed": 1}
+    row = side_by_side(model, closures="finite", **short).iloc[0]
+    assert (row.total_variation > 0.02, row.note_codes) == (True, "")
+
+
 def test_pair_is_distrusted_where_hereditary_sexuals_take_over_and_inbreed():
     model = Model("A", gamma=0.1, hereditary=True, offspring=3, loci=8)
     (warning,) = trust_warnings(model, population=500, closures="pair")

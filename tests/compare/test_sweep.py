@@ -129,7 +129,7 @@ def test_a_sweep_that_cannot_be_drawn_says_why(sexevo):
 
 def axes_of(sexevo, flags):
     printed = sexevo(f"sweep --no-simulation --closures pool --loci 2 --format csv {flags}")
-    return pd.read_csv(io.StringIO(printed.out)).fillna(""), printed.err
+    return pd.read_csv(io.StringIO(printed.out), keep_default_na=False), printed.err
 
 
 @pytest.mark.parametrize(
@@ -138,7 +138,7 @@ def axes_of(sexevo, flags):
         ("--gamma 1e-3:0.1:3:LOG,0.1", {"gamma": [0.001, 0.01, 0.1]}),
         ("--strategy B --sigma 0:0.3:4", {"sigma": [0, 0.1, 0.2, 0.3]}),
         ("--beta 7,2:1:3,inf", {"beta": [7, 2, 1.5, 1, np.inf]}),
-        ("--population 10:1e3:4:log", {"population": [10, 46, 215, 1000]}),
+        ("--population 10:1e2:4:log", {"population": [10, 22, 46, 100]}),
         ("--strategy b --gamma 0.1,0.2 --sigma-ratio 3", {"sigma": [0.3, 0.6]}),
         ("--survival-curve 'none;1,0.5 0;[1, 0, 0]'", {"survival_curve": CURVES}),
         (
