@@ -121,15 +121,15 @@ def test_the_engine_needs_neither_private_options_nor_numba_core():
     [
         ("del numba.extending.intrinsic", ["ImportError", "pip install 'numba>="]),
         ("del numba.types.Record.offset", ["Error", "pip install 'numba>="]),  # while compiling
-        ("numba.config.DISABLE_JIT = 1", ["NUMBA_DISABLE_JIT", "ReferenceSimulation"]),
+        ("os.environ['NUMBA_DISABLE_JIT'] = '1'", ["NUMBA_DISABLE_JIT", "ReferenceSimulation"]),
     ],
 )
 def test_if_numba_cannot_compile_one_line_says_what_to_do(change, words, tmp_path):
-    code = f"import numba.extending; {change}{COMMAND}"
+    code = f"import os, numba.extending; {change}; numba.config.reload_config(){COMMAND}"
     finished = in_a_new_process(code, NUMBA_CACHE_DIR=str(tmp_path))
     (line,) = finished.stderr.splitlines()
     assert finished.returncode == 1
-    assert all(each in line for each in words)
+    assert all(each in line for each in words), line
 
 
 def test_one_function_compiles_for_both_engines_without_a_warning():

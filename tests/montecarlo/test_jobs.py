@@ -3,14 +3,18 @@
 import functools
 import multiprocessing
 import os
+import subprocess
+import sys
 import threading
 import time
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError, ProcessPoolExecutor, ThreadPoolExecutor
 
+import numpy as np
 import psutil
 import pytest
 
-from montecarlo import worker_count
+from meanfield import Model
+from montecarlo import ReferenceSimulation, simulate, worker_count
 from montecarlo._work.jobs import Job, Round, Task, records, run
 
 
@@ -108,3 +112,57 @@ def test_a_batch_systems_allotment_bounds_the_cores(monkeypatch, name):
     for text, cores in {"1": 1, "0": every, "many": every, "9999": every}.items():
         monkeypatch.setenv(name, text)
         assert worker_count() == cores
+
+
+MODEL = Model("B", gamma=0.5, sigma=0.05)
+SHORT = {"population": 40, "replicates": 3, "burn_in": 5, "transient": 10, "steps": 32}
+SHORT |= {"seed": 1, "warn": False}
+RULE = """
+import os, helper
+from montecarlo import ReferenceSimulation
+
+PARENT = os.getpid()
+class Rule(ReferenceSimulation):
+    traits = {"elsewhere": False}
+    def begin_step(self):
+        self.elsewhere[:] = os.getpid() != PARENT
+    def survival_chances(self):
+        return super().survival_chances() * (1 - helper.RISK)
+"""
+SCRIPT = f"""
+import pathlib, runpy, rules
+from meanfield import Model
+from montecarlo import simulate
+from montecarlo._work import jobs
+
+jobs._WORTH_PROCESSES = 0
+engines = rules.Rule, runpy.run_path("rules.py")["Rule"]
+pathlib.Path("rules.py").write_text("raise ImportError")
+pathlib.Path("helper.py").write_text("RISK = 0.5  # edited")
+for workers, engine in (1, engines[0]), (2, engines[0]), (2, engines[1]):
+    options = dict({SHORT}, precision=0.5, max_events=10**6)
+    result = simulate({MODEL!r}, engine=engine, workers=workers, **options)
+    print(result.sexual_fraction, result.traits["elsewhere"][0])
+"""
+
+
+@pytest.mark.slow
+def test_a_worker_runs_the_class_that_is_in_memory(tmp_path):
+    (tmp_path := tmp_path / "my-packages").mkdir()  # which is no place of installed ones
+    (tmp_path / "rules.py").write_text(RULE)
+    (tmp_path / "helper.py").write_text("RISK = 0.05")
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    printed = subprocess.check_output([sys.executable, "-c", SCRIPT], env=environment, cwd=tmp_path)
+    shares, elsewhere = np.array(printed.split(), float).reshape(3, 2).T
+    assert (len(set(shares)), (elsewhere > 0).tolist()) == (1, [False, True, True])
+
+
+@pytest.mark.slow
+def test_a_rule_that_cannot_be_pickled_runs_only_here(monkeypatch):
+    monkeypatch.setattr("montecarlo._work.jobs._WORTH_PROCESSES", 0)
+    locked = type("Locked", (ReferenceSimulation,), {"lock": threading.Lock()})
+    rules = locked, ReferenceSimulation
+    shares = (simulate(MODEL, engine=e, workers=2, **SHORT).sexual_fraction for e in rules)
+    assert len(set(shares)) == 1
+    with ProcessPoolExecutor(1) as pool, pytest.raises(TypeError, match="can be pickled"):
+        simulate(MODEL, engine=locked, executor=pool, **SHORT)

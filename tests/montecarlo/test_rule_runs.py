@@ -1,19 +1,16 @@
-"""A rule of one's own through replicates, here and in other processes."""
+"""A rule of one's own through replicates."""
 
 import os
 import pickle
 import random
 import subprocess
 import sys
-import threading
-from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pytest
 
 from meanfield import Epoch, Model
 from montecarlo import Ensemble, Plan, ReferenceSimulation, simulate
-from montecarlo._work import jobs
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 
@@ -125,54 +122,6 @@ def test_a_plan_knows_a_rule_by_its_name_settings_and_methods():
     members = {}, {}, {"risk": 0.1}, {"begin_step": lambda self: None}
     plans = [Plan(MODEL, engine=type("Rule", (Aged,), each), seed=1) for each in members]
     assert [plan == plans[0] for plan in plans] == [True, True, False, False]
-
-
-RULE = """
-import os, helper
-from montecarlo import ReferenceSimulation
-
-PARENT = os.getpid()
-class Rule(ReferenceSimulation):
-    traits = {"elsewhere": False}
-    def begin_step(self):
-        self.elsewhere[:] = os.getpid() != PARENT
-    def survival_chances(self):
-        return super().survival_chances() * (1 - helper.RISK)
-"""
-SCRIPT = f"""
-import pathlib, runpy, rules
-from meanfield import Model
-from montecarlo import simulate
-from montecarlo._work import jobs
-
-jobs._WORTH_PROCESSES = 0
-engines = rules.Rule, runpy.run_path("rules.py")["Rule"]
-pathlib.Path("rules.py").write_text("raise ImportError")
-pathlib.Path("helper.py").write_text("RISK = 0.5  # edited")
-for workers, engine in (1, engines[0]), (2, engines[0]), (2, engines[1]):
-    options = dict({SHORT}, precision=0.5, max_events=10**6, warn=False)
-    result = simulate({MODEL!r}, engine=engine, workers=workers, **options)
-    print(result.sexual_fraction, result.traits["elsewhere"][0])
-"""
-
-
-def test_a_worker_runs_the_class_that_is_in_memory(tmp_path):
-    (tmp_path := tmp_path / "my-packages").mkdir()  # which is no place of installed ones
-    (tmp_path / "rules.py").write_text(RULE)
-    (tmp_path / "helper.py").write_text("RISK = 0.05")
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
-    printed = subprocess.check_output([sys.executable, "-c", SCRIPT], env=environment, cwd=tmp_path)
-    shares, elsewhere = np.array(printed.split(), float).reshape(3, 2).T
-    assert (len(set(shares)), (elsewhere > 0).tolist()) == (1, [False, True, True])
-
-
-def test_a_rule_that_cannot_be_pickled_runs_only_here(monkeypatch):
-    monkeypatch.setattr(jobs, "_WORTH_PROCESSES", 0)
-    locked = type("Locked", (Aged,), {"lock": threading.Lock()})
-    shares = (simulate(MODEL, engine=e, workers=2, **SHORT).sexual_fraction for e in (locked, Aged))
-    assert len(set(shares)) == 1
-    with ProcessPoolExecutor(1) as pool, pytest.raises(TypeError, match="can be pickled"):
-        simulate(MODEL, engine=locked, executor=pool, **SHORT)
 
 
 def risking(risk):
