@@ -26,6 +26,8 @@ _BYTES = ir.IntType(8).as_pointer()
 
 
 def _compiler(**options: Any) -> Callable[[Function], Function]:
+    if numba.config.DISABLE_JIT:
+        raise RuntimeError("it runs only when compiled, so first unset NUMBA_DISABLE_JIT")
     # Python never calls the inner functions, and their wrappers would take long to compile.
     options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return numba.njit(error_model="numpy", **options)  # type: ignore[no-any-return]

@@ -204,8 +204,6 @@ def _in_turn(receipt: Path) -> Iterator[None]:
 @functools.cache
 def compiled_advance(rule: int, cramped: bool) -> Any:
     """An entry point, compiled or read from the cache."""
-    if numba.config.DISABLE_JIT:
-        raise RuntimeError("it runs only when compiled, so first unset NUMBA_DISABLE_JIT")
     key = cache_key()
 
     def advance(
