@@ -4,8 +4,50 @@ It assumes no symmetry between loci, and shares no code with the closures.
 """
 
 import numpy as np
+from cases import ONE_WAY, VARIANTS, model_of
 from scipy.linalg import expm
 from scipy.special import expit
+
+from meanfield import Model
+
+BUMPY = (0.0, 0.7, 0.4, 0.9, 0.2)
+CYCLES = [
+    {"dominance": 0.25},
+    {"survival_curve": BUMPY},
+    {"crossover": 0.6},
+    {"parthenogenesis": 0.4},
+    {"parthenogenesis": 1, "crossover": 1},
+    {"offspring": 2},
+    {"offspring": 9},
+    {"mitosis": True},
+    {"cost": 0.05},
+    {"cost": 0.1, "mitosis": True},
+    {"dominance": 0.5, "survival_curve": BUMPY, "crossover": 0.3, "parthenogenesis": 0.2},
+    {"dominance": 1, "crossover": 0.5, "parthenogenesis": 0.5, "offspring": 7, "mitosis": True},
+    {"mutation": "poisson", "parthenogenesis": 0.3, "crossover": 0.5},
+    {"mutation": "poisson", "back_mutation": 0.25, "gamma": 3},
+    {"mutation": "poisson", "back_mutation": 0, "mitosis": True, "offspring": 2, "dominance": 0.25},
+    {"back_mutation": 0.25, "mitosis": True, "offspring": 2},
+    {"back_mutation": 0.5, "gamma": 1},
+    {"back_mutation": 0},
+]
+STRATEGIES = [
+    {"strategy": "A"},
+    {"strategy": "B", "sigma": 0.2},
+    {"strategy": "A", "hereditary": True},
+    {"strategy": "B", "sigma": 0.4, "activation_curve": (0, 0.1, 0.5, 1, 1), "hereditary": True},
+    {"strategy": "B", "sigma": 0.4, "activation_curve": (0.9, 0.1, 1, 0, 0.4)},
+]
+#: Each rule under each strategy, at a size that the map can follow.
+RULES = [
+    Model(**{"gamma": 0.3, "beta": 2, "mu": 2.5, "loci": 4} | own | cycle)
+    for own in STRATEGIES
+    for cycle in CYCLES
+]
+# Only several hits at once lead past m = 1.
+GAP = (0.6, 0, 1, 0.3, 0.1)
+RULES.append(Model("B", gamma=0.3, sigma=0.1, loci=4, survival_curve=GAP, **ONE_WAY))
+HARSH = [model_of(name, gamma=1, sigma=0.2, beta=np.inf, mu=3, loci=4) for name in VARIANTS]
 
 
 class GenotypeMap:

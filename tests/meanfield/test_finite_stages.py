@@ -1,18 +1,25 @@
-"""Each stage of the sexuals' step in `finite`, against a value that was worked out by hand."""
+"""Stages of `finite` whose small faults a simulation would hide, against sums and enumerations.
 
+The other stages are held by the limit N → ∞, and by the courses that releases stored.
+"""
+
+import itertools
 import math
+from collections import Counter
 
 import numpy as np
 import pytest
+from scipy import stats
 
-from meanfield import Model
-from meanfield._genetics.classes import strand_classes
-from meanfield.closures.finite import inbreeding, step
+from meanfield import Epoch, Model, check_history, closures
+from meanfield._genetics.classes import shifted, strand_classes
+from meanfield.closures.finite import inbreeding
 from meanfield.closures.finite.cycle import FiniteCycle, Mated, Sexuals
-from meanfield.closures.finite.step import Census, refill
+from meanfield.closures.finite.queue import Queue
+from meanfield.closures.finite.step import Census, _free_and_surplus
+from montecarlo import Genomes
 
 N, CLASSES = 100, strand_classes(2, ordered=True)
-ODD = (1 - math.exp(-2 * 3)) / 2  # the chance that a Poisson number of mean 3 is
 
 
 def cycle_of(**rules):
@@ -31,41 +38,8 @@ def sexuals(**laws):
     return Sexuals.nobody(CLASSES)._replace(**laws)
 
 
-def with_waiter(**laws):
-    """A convert of weight 1 waits, for certain and without an echo."""
-    waiting = np.zeros((2, 2, CLASSES.size))
-    waiting[0, 0] = law(c100=1)
-    return sexuals(queue=np.array([0.0, 0, 1, 0]), waiting=waiting, **laws)
-
-
 UNRELATED = law(c100=1 / 2, c011=1 / 2)  # two strands of weight 1
 CONVERTS = law(c100=3 / N)
-ASEXUALS = step.Asexuals(
-    stays=0.7,
-    dies=0.2,
-    converts=law(c100=0.1),
-    growth=np.array([1.5, 0.5, 0]),
-    with_convert=law(c001=1),
-    two_converts=UNRELATED,
-)
-
-
-def courted(cycle, now):
-    return step.courted(cycle, now, CONVERTS, np.array([UNRELATED] * 3))
-
-
-def test_mutation():
-    wild = law(c000=1)
-    now = with_waiter(inactive=wild, with_asexual=wild, with_sexual=wild)
-    later = step.after_mutation(cycle_of(), now)
-    assert later.inactive == pytest.approx(law(c000=0.8, c010=0.1, c001=0.1))
-    waiter = law(c100=0.8, c110=0.05, c101=0.05, c010=0.05, c001=0.05)
-    assert later.waiting[0, 0] == pytest.approx(waiter)
-    # The strands of two individuals flip independently, and at one locus half of the time.
-    mixed = law(c000=0.72, c010=0.18, c001=0.08, c100=0.01, c011=0.01)
-    assert later.with_asexual == pytest.approx(mixed)
-    both = law(c000=0.81, c010=0.09, c001=0.09, c100=0.005, c011=0.005)
-    assert later.with_sexual == pytest.approx(both)
 
 
 def test_selection_among_relatives():
@@ -78,62 +52,6 @@ def test_selection_among_relatives():
     shares = twins * inbreeding.among_relatives(cycle, now, 0, 1)
     assert shares == pytest.approx(law(c000=4 / 9, c100=5 / 9), rel=1e-4)
     assert inbreeding.among_relatives(cycle_of(), now, 0.5, 1) == 1
-
-
-def test_the_kinships_of_mates():
-    now = sexuals(with_asexual=law(c000=0.5, c110=0.5), with_sexual=law(c011=1))
-    expected = [UNRELATED, law(c000=2 / 3, c110=1 / 3), law(c011=1)]  # m = 2 converts half as often
-    assert step.mates_kinships(cycle_of(), now, ASEXUALS) == pytest.approx(np.array(expected))
-
-
-def test_courtship():
-    alone, joined = courted(cycle_of(), sexuals()), courted(cycle_of(), with_waiter())
-    assert alone.newcomers.totals == pytest.approx([3, 0])
-    assert alone.meeting.couples == pytest.approx((3 - ODD) / 2)
-    assert alone.mated.parents == pytest.approx(np.array([law(c100=3 - ODD), law(c000=0)]))
-    assert alone.mated.offspring == pytest.approx(UNRELATED)
-    assert (alone.waiter_deaths, joined.waiter_deaths) == pytest.approx((0, 0.2))
-    assert joined.meeting.couples == pytest.approx((3 - ODD) / 2 + 0.8 * ODD)
-
-
-def test_births():
-    cycle, now = cycle_of(offspring=2), sexuals()
-    met = courted(cycle, now)
-    later = step.after_births(cycle, now._replace(inactive=law(c200=0.4)), CONVERTS, met)
-    assert later.inactive == pytest.approx(law(c200=0.4 * 0.5 * 0.9) + (3 - ODD) / N * UNRELATED)
-    assert later.waiting.sum(axis=(0, 1)) == pytest.approx(law(c100=ODD))
-    assert later.queue[2:].sum() == pytest.approx(ODD)
-
-
-def test_births_without_a_mate():
-    cycle, now = cycle_of(parthenogenesis=1), sexuals(inactive=law(c010=0.2, c001=0.2))
-    later = step.after_births(cycle, now, CONVERTS, courted(cycle, now))
-    assert later.inactive == pytest.approx(law(c010=0.19, c001=0.19, c000=0.01, c100=0.04))
-
-
-def test_the_census():
-    cycle, now = cycle_of(), with_waiter(inactive=law(c200=0.1, c100=0.1))
-    met, later = courted(cycle, now), with_waiter(inactive=law(c000=0.25))
-    deaths = 0.5 * 0.2 + 0.1 * 0.5 + 0.1 * 0.2 + 0.2 / N
-    expected = 0.5 * 0.7, 0.25, 1 / N, deaths, met.meeting.couples, None
-    assert step.counted(cycle, now, later, ASEXUALS, 0.5, met) == pytest.approx(expected)
-
-
-def test_the_refill():
-    census = Census(asexuals=0.4, inactive=0.4, waiting=0, deaths=0.15, couples=5, couples_law=None)
-    assert refill(cycle_of(), census, 0.5, 1)[:4] == pytest.approx((0.4, 0.2, 1, 0))
-    assert refill(cycle_of(mitosis=True), census, 0.5, 1)[:4] == pytest.approx(
-        (0.4, 0.1, 1.25, 0.25)
-    )
-
-
-def test_renewal():
-    assert cycle_of().renewal(CONVERTS, 0.5) == pytest.approx(0.03)
-    now = sexuals(with_asexual=law(c100=1), with_sexual=law(c200=1))
-    kinships = np.array([law(c000=1), law(c010=1), now.with_sexual])
-    later = step.after_renewal(cycle_of(), now, ASEXUALS, kinships, 0.1)
-    assert later.with_asexual == pytest.approx(law(c100=0.9 * 0.5, c001=0.1 * 1.5))
-    assert later.with_sexual == pytest.approx(law(c200=0.81, c010=0.09, c001=0.09, c000=0.01))
 
 
 def test_renewal_by_births():
@@ -162,3 +80,110 @@ def test_selection_on_the_kinships():
     assert later.with_asexual == pytest.approx(CLASSES.at_random(even, np.array([0.8, 0.2, 0])))
     assert later.with_sexual == pytest.approx(diploids)
     assert inbreeding.selected(cycle_of(), now, diploids) is now
+
+
+@pytest.mark.parametrize(("others", "deaths", "brood"), [(0.3, 0.2, 3), (4, 3, 4), (160, 75, 3)])
+def test_free_places_and_the_surplus_are_sums_over_deaths_and_couples(others, deaths, brood):
+    waiting = 0.5
+    queue, before = Queue(others, np.zeros(2)), np.array([1 - waiting, 0, waiting, 0])
+    expected = np.zeros(2)
+    counts = np.arange(300)
+    for newcomers, waiter in itertools.product(counts, (0, 1)):
+        free = counts - (brood - 2) * ((newcomers + waiter) // 2)
+        chances = stats.poisson.pmf(newcomers, others) / 2 * stats.poisson.pmf(counts, deaths)
+        expected += np.maximum([free, -free], 0) @ chances
+    cycle = FiniteCycle(Model("A", offspring=brood, loci=2), 1000, converting=True)
+    couples = queue.meeting(before).couples, queue.couples(before)
+    found = _free_and_surplus(cycle, Census(0.5, 0.5, 0, deaths / 1000, *couples))
+    assert 1000 * np.array(found) == pytest.approx(expected, rel=1e-9 if others < 150 else 0.01)
+
+
+def counted(others, waiter, echo):
+    """The expected couples and leftovers by who they are, from all orders of the active."""
+    expected = Counter()
+    for count in range(6):
+        chance = math.exp(-others) * others**count / math.factorial(count)
+        orders = set(itertools.permutations("w" * waiter + "e" * echo + "o" * count))
+        for order, start in itertools.product(orders, range(0, waiter + echo + count, 2)):
+            expected["".join(sorted(order[start : start + 2]))] += chance / len(orders)
+    return expected
+
+
+@pytest.mark.parametrize(("waiter", "echo"), list(itertools.product((0, 1), repeat=2)))
+def test_a_meeting(waiter, echo):
+    meeting = Queue(0.1, np.zeros(2)).meeting(np.eye(4)[2 * waiter + echo])
+    left = meeting.left.sum(axis=1)
+    found = {"w": waiter * left[echo], "e": left[2], "o": left[3]}
+    found |= {"ew": waiter * meeting.waiter_echo[echo], "ow": waiter * meeting.waiter_other[echo]}
+    found |= {"eo": meeting.echo_other, "oo": meeting.other_other}
+    expected = counted(0.1, waiter, echo)
+    assert found == pytest.approx({who: expected[who] for who in found}, abs=1e-8)
+
+
+@pytest.mark.parametrize("others", [1e-12, 0.3, 149, 151, 1e20])
+def test_all_who_come_to_a_steady_queue_mate_or_die(others):
+    death = np.array([0.2, 0.6])
+    rules = Queue(others, death)
+    queue = rules.steady(0.7)
+    assert queue @ rules.moves(0.7) == pytest.approx(queue, rel=1e-11, abs=1e-50)
+    leaving = 2 * rules.meeting(queue).couples + queue[2:] @ death
+    assert leaving == pytest.approx(others + queue[1] + queue[3], rel=1e-11, abs=0)
+
+
+MODEL = Model("B", gamma=0.02, sigma=0.05, loci=6, mu=3)
+SIX_LOCI = strand_classes(6, ordered=True)
+
+
+def class_of(first, second):
+    loci = first & second, first & ~second, second & ~first
+    return SIX_LOCI.index[tuple(int(each).bit_count() for each in loci)]
+
+
+def law_of(pairs):
+    counts = np.bincount([class_of(*pair) for pair in pairs], minlength=SIX_LOCI.size)
+    return counts / counts.sum()
+
+
+@pytest.mark.parametrize("flips", range(7))
+def test_a_shift_is_the_mean_over_all_choices_of_loci(flips):
+    masks = [mask for mask in range(64) if mask.bit_count() == flips]
+    for first, second in [(0b000111, 0b011001), (0b111101, 0b000001), (0, 0)]:
+        after = shifted(SIX_LOCI, law_of([(first, second)]), flips)
+        assert after == pytest.approx(law_of((first ^ x, second ^ x) for x in masks), abs=1e-15)
+
+
+def moments_of(genomes):
+    return closures.build("finite", MODEL, population=len(genomes)).start_from(genomes)
+
+
+def test_the_kinship_of_genomes_is_that_of_all_pairs_of_individuals():
+    random = np.random.default_rng(1)
+    asexual, sexual = random.choice([1, 3, 5, 24], 7), random.integers(64, size=(4, 2))
+    now = moments_of(Genomes(asexual=asexual, sexual=sexual, waiting=True))
+    apart = [p for two in itertools.permutations(sexual, 2) for p in itertools.product(*two)]
+    np.testing.assert_allclose(now.sexuals.with_sexual, law_of(apart))
+    assert now.sexuals.with_asexual == pytest.approx(
+        law_of(itertools.product(asexual, sexual.flat))
+    )
+    triple = np.zeros_like(now.lineages.triple)
+    for first, second, third in itertools.permutations(asexual, 3):
+        triple[class_of(first, second), int(third).bit_count()] += 1 / (7 * 6 * 5)
+    np.testing.assert_allclose(now.lineages.triple, triple, atol=1e-15)
+    np.testing.assert_allclose(now.lineages.double, triple.sum(axis=1), atol=1e-15)
+    np.testing.assert_allclose(now.sexuals.waiting[0, 1], law_of([sexual[-1], sexual[-1, ::-1]]))
+    assert (now.sexuals.queue[2], now.sexuals.inactive.sum()) == (1, pytest.approx(3 / 11))
+
+
+def test_under_rules_without_a_takeover_only_populations_with_asexuals_go_on():
+    now = moments_of(Genomes(asexual=[0], sexual=[[0, 0]] * 9))._replace(persistence=0.25)
+    closure = closures.build("finite", MODEL, population=10)
+    after = closure.entered(now, 10, check_history([Epoch(MODEL, steps=1)], 10)[0])
+    assert [kind.sum() for kind in closure.distribution(after)] == pytest.approx([0.4, 0.6])
+
+
+def test_a_fall_keeps_the_one_who_waits_as_any_other():
+    genomes = Genomes(asexual=[0] * 9, sexual=[[1, 1]], waiting=True)
+    closure = closures.build("finite", MODEL, population=4)
+    now = closure.entered(moments_of(genomes), 10, check_history([Epoch(MODEL, steps=1)], 4)[0])
+    np.testing.assert_allclose(now.sexuals.queue, [0.6, 0, 0.4, 0])
+    assert closure.distribution(now)[1].sum() == pytest.approx(0.1)

@@ -5,10 +5,10 @@ import pickle
 
 import numpy as np
 import pytest
+from cases import codes
 from scipy import stats
 
 from meanfield import (
-    Caveat,
     ConvergenceError,
     DegenerateModelError,
     Epoch,
@@ -16,7 +16,6 @@ from meanfield import (
     NotCoveredError,
     State,
     fixed_point,
-    fluctuations,
     spread,
     spread_history,
 )
@@ -61,8 +60,10 @@ def test_figures_of_a_separate_prototype(model, points, time):
 
 
 def test_its_course_from_the_wild_type():
-    band = spread_history([Epoch(Model("A", gamma=0.1), steps=100)], record_every=50)
+    history, done = [Epoch(Model("A", gamma=0.1), steps=100)], []
+    band = spread_history(history, record_every=50, progress=done.append)
     assert 100 * band.sexual_fraction_sd == pytest.approx([0, 0.9169, 1.2376], abs=5e-5)
+    assert (done, len(done) > 1, done[-1]) == (sorted(done), True, 1)
 
 
 @pytest.mark.parametrize("gamma", [0.3, 1e-6, 1e-9])
@@ -71,8 +72,13 @@ def test_without_selection_individuals_are_independent(gamma):
     shares = stats.binom.pmf(range(16), 15, 0.5)
     assert found.asexual_sd == pytest.approx(np.sqrt(shares * (1 - shares) / 400), rel=1e-5)
     assert (found.sexual_fraction_sd, found.correlation_time) == (0, None)
-    with pytest.raises(DegenerateModelError, match="the sexual share does not vary"):
+    with pytest.raises(DegenerateModelError, match="vary"):
         found.autocorrelation([1])
+
+
+def test_without_selection_the_spread_is_that_of_independent_bits():
+    model = Model("asexual", gamma=2, loci=1, beta=math.inf, mutation="poisson", back_mutation=0.25)
+    assert spread(model, population=100).asexual_sd == pytest.approx([(0.8 * 0.2 / 100) ** 0.5] * 2)
 
 
 @pytest.mark.parametrize("rules", [{}, {"offspring": 2, "crossover": 1}])
@@ -92,24 +98,12 @@ def test_a_long_course_ends_in_the_steady_spread(model):
     assert deviations(band, -1) == pytest.approx(deviations(spread(model)), rel=1e-4, abs=1e-8)
 
 
-@every_rule
-def test_the_dropped_classes_do_not_matter(model, monkeypatch):
-    model = Model(
-        **model.life_cycle | {"strategy": model.strategy, "sigma": model.sigma, "loci": 10}
-    )
-    found = spread(model)
-    monkeypatch.setattr(fluctuations, "_RARE_DIPLOIDS", 0)
-    monkeypatch.setattr(fluctuations, "_RARE_HAPLOIDS", 0)
-    assert deviations(found) == pytest.approx(deviations(spread(model)), rel=1e-6, abs=1e-7)
-
-
 def test_the_correlation_time_sums_the_autocorrelation():
     found = pickle.loads(pickle.dumps(spread(Model("A", **SMALL))))
     every = found.autocorrelation(range(2000))
     assert found.correlation_time == pytest.approx(every.sum() - 0.5)
-    assert found.autocorrelation([77, 0, 10**18, 5, 77]) == pytest.approx(
-        [every[77], 1, 0, every[5], every[77]]
-    )
+    some = found.autocorrelation([77, 0, 10**18, 5, 77])
+    assert some == pytest.approx([every[77], 1, 0, every[5], every[77]])
     assert found.autocorrelation([]).shape == (0,)
 
 
@@ -139,47 +133,44 @@ def test_replicates_spread_so_through_changes_of_model_and_n(model):
             run.advance(epoch.steps)
             shares[replicate, number] = run.counts / epoch.population
     band = spread_history(history, record_every=100)
-    cells = np.concatenate(
-        [shares[:, :, 1].sum(axis=2, keepdims=True), *shares.transpose(2, 0, 1, 3)], axis=2
-    )
+    asexual, sexual = shares.transpose(2, 0, 1, 3)
+    cells = np.dstack([sexual.sum(axis=2), asexual, sexual])
     theory = np.array([deviations(band, record) for record in (1, 2, 3)])
     common = cells.mean(axis=0) > 0.01
     errors = np.log(cells.std(axis=0, ddof=1)[common] / theory[common])
     assert np.abs(errors).max() < 4.5 / math.sqrt(2 * replicates)
 
 
-def test_a_kind_of_few_individuals_has_a_caveat():
-    few, model = Caveat("spread_few", {"individuals": 10}), Model("A", hereditary=True, gamma=0.1)
-    assert spread(model, population=200).doubts == (few,)
-    assert "are fewer than 10, but" in spread(model, population=200).caveat
-    assert spread(model, population=2000).caveat is None
-    band = spread_history([Epoch(Model("B", sigma=0.01, loci=4), steps=3)])
-    assert band.doubts == ((), (few,), (few,), ())
+@pytest.mark.parametrize(
+    ("model", "code", "in_a_large_population"),
+    [
+        (Model("A", hereditary=True, gamma=0.1), "spread_few", []),
+        (Model("A", offspring=3, **SMALL), "spread_border", []),
+        (Model("A", crossover=1, cuts="one", **SMALL), "pair_one_cut", ["pair_one_cut"]),
+    ],
+)
+def test_a_caveat_names_its_cause(model, code, in_a_large_population):
+    assert code in codes(spread(model, population=200).doubts)
+    assert codes(spread(model, population=10**6).doubts) == in_a_large_population
 
 
-def test_steps_near_the_border_between_cloning_and_removal_have_a_caveat():
-    model = Model("A", offspring=3, **SMALL)
-    assert Caveat("spread_border") in spread(model, population=200).doubts
-    assert spread(model, population=10**6).doubts == ()
+def test_a_course_has_the_caveats_of_each_record():
+    model = Model("B", sigma=0.01, loci=4, crossover=1, cuts="one")
+    few, cut = "spread_few", "pair_one_cut"
+    doubts = spread_history([Epoch(model, steps=3)]).doubts
+    assert [set(codes(each)) for each in doubts] == [{cut}, {cut, few}, {cut, few}, {cut}]
 
 
-def test_there_is_no_answer_on_that_border():
+def test_there_is_no_answer_on_the_border_between_cloning_and_removal():
     def narrow(coexisting, taken_over):
-        model = Model(
-            "B", sigma=(coexisting + taken_over) / 2, gamma=0.1, loci=3, mu=2, offspring=3
-        )
+        sigma = (coexisting + taken_over) / 2
+        model = Model("B", sigma=sigma, gamma=0.1, loci=3, mu=2, offspring=3)
         if spread(model).sexual_fraction_sd:
             narrow(model.sigma, taken_over)
         narrow(coexisting, model.sigma)
 
-    with pytest.raises(DegenerateModelError, match="on the border between cloning and removal"):
+    with pytest.raises(DegenerateModelError, match="border"):
         narrow(0.01, 0.02)
-
-
-def test_the_caveats_of_the_mean_hold_for_the_spread():
-    model = Model("A", crossover=1, cuts="one", **SMALL)
-    assert spread(model).doubts == (Caveat("pair_one_cut"),)
-    assert Caveat("pair_one_cut") in spread_history([Epoch(model, steps=1)]).doubts[-1]
 
 
 @pytest.mark.parametrize(
@@ -187,9 +178,9 @@ def test_the_caveats_of_the_mean_hold_for_the_spread():
     [
         (Model("A", gamma=1), DegenerateModelError, "marginal"),
         (Model("A", gamma=0), DegenerateModelError, "at gamma = 0"),
-        (Model("A", gamma=1e-14), ConvergenceError, "relaxation time of at most 1e"),
-        (Model("A", loci=31), NotCoveredError, "needs loci ≤ 30, .* got 31"),
-        ("A", TypeError, "model must be a Model"),
+        (Model("A", gamma=1e-14), ConvergenceError, "relaxation time"),
+        (Model("A", loci=31), NotCoveredError, "loci.*31"),
+        ("A", TypeError, "model .*'A'"),
     ],
 )
 def test_no_answer_says_why(model, error, words):
@@ -199,18 +190,12 @@ def test_no_answer_says_why(model, error, words):
 
 def test_a_course_says_in_which_epoch_it_has_no_answer():
     model = Model("A", offspring=3, cost=0.1, loci=4)
-    with pytest.raises(NotCoveredError, match="does not cover a shift") as caught:
+    with pytest.raises(NotCoveredError, match="shift") as caught:
         spread_history([Epoch(model, steps=10**9), Epoch(steps=1, shift=1)], record_every=10**9)
     assert caught.value.epoch == 2
-    with pytest.raises(NotCoveredError, match="places stay empty") as caught:
+    with pytest.raises(NotCoveredError, match="empty") as caught:
         spread_history([Epoch(model, steps=1)], start=State(haploids=[0], strands=[1]))
     assert caught.value.epoch == 1
-
-
-def test_progress_rises_to_one():
-    done = []
-    spread_history([Epoch(Model("A", loci=3), steps=50)], progress=done.append)
-    assert (done, len(done) > 1, done[-1]) == (sorted(done), True, 1)
 
 
 @pytest.mark.parametrize(

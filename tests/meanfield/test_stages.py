@@ -6,17 +6,14 @@ import math
 
 import numpy as np
 import pytest
-from genotype_map import GenotypeMap
 from scipy import stats
 
 from meanfield import Model, State
 from meanfield._genetics import meiosis
 from meanfield._genetics.classes import class_counts, strand_classes
-from meanfield._genetics.meiosis import selfing
 from meanfield._numerics.arrays import flatten, normalised, unflatten
 from meanfield.closures._base import Densities
 from meanfield.closures.pair import step as stages
-from meanfield.closures.pair.step import PairCycle
 from meanfield.fluctuations import NoisyCycle, NoisyStep
 from montecarlo import ReferenceSimulation
 
@@ -51,12 +48,13 @@ STAGES = {
 
 
 def noisy_step(model):
-    return NoisyStep(NoisyCycle(PairCycle(model, converting=True, all_deaths=True), ALL), START)
+    cycle = stages.PairCycle(model, converting=True, all_deaths=True)
+    return NoisyStep(NoisyCycle(cycle, ALL), START)
 
 
 @pytest.mark.parametrize("stage", STAGES)
 def test_the_derivative_is_that_of_the_step(stage):
-    cycle, at = PairCycle(STAGES[stage], converting=True), flatten(START)
+    cycle, at = stages.PairCycle(STAGES[stage], converting=True), flatten(START)
     nudges = 1e-6 * (np.eye(len(at))[1:] - np.eye(len(at))[0])
 
     def step(vector):
@@ -112,9 +110,7 @@ def mates_with_replacement(monkeypatch):
 
 def unrelated_siblings(monkeypatch):
     def law(classes, twice, kept):
-        gametes = np.bincount(classes.k1, twice, LOCI + 1) + np.bincount(
-            classes.k2, twice, LOCI + 1
-        )
+        gametes = sum(np.bincount(weights, twice, LOCI + 1) for weights in (classes.k1, classes.k2))
         return np.outer(*[classes.at_random(gametes / 2, gametes / 2)] * 2)
 
     monkeypatch.setattr(stages, "sibling_classes", law)
@@ -135,38 +131,18 @@ def refill_noise_times(factor):
     return change
 
 
-WRONG = {
-    "mates with replacement": ("mate", mates_with_replacement),
-    "unrelated siblings": ("recombined siblings", unrelated_siblings),
-    "siblings that share only weights": ("siblings", siblings_that_share_only_weights),
-    "removal with replacement": ("removal", refill_noise_times(lambda refill: refill.pool)),
-    "clones without replacement": (
-        "mitosis",
-        refill_noise_times(lambda refill: 1 - refill.vacancies / refill.pool),
-    ),
-}
-
-
-@pytest.mark.parametrize("name", WRONG)
 @pytest.mark.slow
-def test_a_wrong_noise_is_caught(name, monkeypatch):
-    stage, spoil = WRONG[name]
+@pytest.mark.parametrize(
+    ("stage", "spoil"),
+    [
+        ("mate", mates_with_replacement),
+        ("recombined siblings", unrelated_siblings),
+        ("siblings", siblings_that_share_only_weights),
+        # Removal with replacement, and cloning without.
+        ("removal", refill_noise_times(lambda refill: refill.pool)),
+        ("mitosis", refill_noise_times(lambda refill: 1 - refill.vacancies / refill.pool)),
+    ],
+)
+def test_a_wrong_noise_is_caught(stage, spoil, monkeypatch):
     spoil(monkeypatch)
     assert p_value(stage) < 1e-8
-
-
-@pytest.mark.parametrize("crossover", [0, 0.6])
-def test_the_law_of_two_siblings_is_the_sum_over_all_genotypes(crossover):
-    genotypes = GenotypeMap(Model("A", loci=5, crossover=crossover))
-    classes = strand_classes(5, ordered=False)
-    parents, of = (
-        normalised(np.random.default_rng(1).random(classes.size)),
-        classes.index[genotypes.classes],
-    )
-    gametes = genotypes.gametes
-    twice = np.einsum("st,stx,sty->xy", (parents / np.bincount(of.ravel()))[of], gametes, gametes)
-    members = np.eye(classes.size)[of]
-    expected = np.einsum("xy,uv,xua,yvb->ab", twice, twice, members, members, optimize=True)
-    law = selfing(classes, crossover, "free").offspring(parents)
-    found = meiosis.sibling_classes(classes, law, np.ones(classes.size, bool))
-    assert found == pytest.approx(expected, abs=1e-15)

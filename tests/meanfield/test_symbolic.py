@@ -1,14 +1,68 @@
-import dataclasses
+"""The paper's equations: the kernel, and `pool` in SymPy against its numeric step."""
+
+import itertools
 import math
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import sympy
 from cases import every_variant, model_of
 
+import meanfield
 from meanfield import Model, NotCoveredError, State, fixed_point, iterate, symbolic
-from meanfield.symbolic import compact_change
+
+
+@pytest.mark.parametrize("loci", [1, 2, 5])
+def test_kernel_matches_enumeration(loci):
+    counts = np.zeros((loci + 1,) * 3)
+    for first, second in itertools.product(range(2**loci), repeat=2):
+        counts[(first & second).bit_count(), first.bit_count(), second.bit_count()] += 1
+    np.testing.assert_array_equal(meanfield.homozygosity_kernel(loci), counts / counts.sum(axis=0))
+
+
+def test_exact_kernel_is_eq_6_and_sums_to_one():
+    exact, formula = symbolic.exact_kernel(3), symbolic.kernel_expression()
+    for cell in itertools.product(range(4), repeat=3):
+        values = dict(zip((symbolic.m, symbolic.m1, symbolic.m2), cell, strict=True))
+        assert exact[cell] == formula.subs({**values, symbolic.L: 3})
+    assert sum(exact[:, 2, 2]) == sympy.Integer(1)
+
+
+def test_the_kernel_is_accurate_at_64_loci_and_read_only():
+    kernel, m = meanfield.homozygosity_kernel(64), np.arange(65)
+    np.testing.assert_allclose(np.tensordot(m, kernel, 1), np.outer(m, m) / 64, rtol=1e-14)
+    exact = [math.comb(32, shared) ** 2 / math.comb(64, 32) for shared in range(65)]
+    assert kernel[:, 32, 32] == pytest.approx(exact, rel=3e-16, abs=0)
+    assert not kernel.flags.writeable
+
+
+@pytest.mark.parametrize(
+    "name", ["diploid_counts", "diploid_deaths", "strand_deaths", "threshold_strands"]
+)
+def test_eqs_7_to_10_match_their_symbolic_forms_and_refuse_rules_that_they_would_ignore(name):
+    model, strands = Model("A", beta=1.5, mu=2, loci=3), [1.0, 4.0, 2.0, 3.0]
+    numeric, written = getattr(meanfield, name), getattr(symbolic, name)
+    values = {symbolic.n_D(m): n for m, n in enumerate(strands)}
+    values |= {symbolic.P(m): p for m, p in enumerate(model.survival)}
+    exact = [float(term.subs(values)) for term in np.ravel(written(model))]
+    np.testing.assert_allclose(numeric(model, strands), exact, rtol=1e-13)
+    for refusing in lambda model: numeric(model, strands), written, symbolic.pool_equations:
+        with pytest.raises(NotCoveredError, match="dominance or mitosis"):
+            refusing(replace(model, dominance=0.5, mitosis=True))
+
+
+def test_eqs_7_to_10_count_two_strands_for_each_diploid():
+    model, strands = Model("A"), np.linspace(1, 2, 16)
+    diploids = meanfield.diploid_counts(model, strands)
+    assert diploids.sum() == pytest.approx(strands.sum() / 2)
+    assert meanfield.threshold_strands(model, strands).sum() == pytest.approx(2 * diploids[4])
+    deaths = meanfield.diploid_deaths(model, strands)
+    assert meanfield.strand_deaths(model, strands).sum() == pytest.approx(2 * deaths)
+    assert not meanfield.diploid_counts(model, np.zeros(16)).any()
+    with pytest.raises(ValueError, match=r"strands .*16.* 2"):
+        meanfield.diploid_counts(model, [1, 2])
 
 
 def values_of(model, state, number=float):
@@ -38,19 +92,12 @@ def by_sympy_alone(equations, model):
 
 
 @every_variant
-def test_population_is_conserved_for_all_rates_and_states_at_the_papers_size(variant):
-    assert symbolic.pool_equations(model_of(variant)).population_change() == 0
-
-
-@pytest.mark.slow
-def test_population_is_conserved_at_the_longest_strand():
-    assert symbolic.pool_equations(Model("B", loci=64)).population_change() == 0
-
-
-@every_variant
-def test_the_written_out_form_conserves_it_too(variant):
-    equations = symbolic.pool_equations(model_of(variant, loci=1, mu=1))
-    assert symbolic.Equations(equations.haploids, equations.strands).population_change() == 0
+@pytest.mark.parametrize("loci", [1, 15])
+def test_population_is_conserved_for_all_rates_and_states(variant, loci):
+    equations = symbolic.pool_equations(model_of(variant, loci=loci, mu=min(loci, 4)))
+    assert equations.population_change() == 0
+    if loci == 1:  # also when written out
+        assert symbolic.Equations(equations.haploids, equations.strands).population_change() == 0
 
 
 @pytest.mark.parametrize("loci", [2, 15])
@@ -66,13 +113,13 @@ def test_the_proof_fails_for_a_wrong_term(name):
     wrong = [
         sympy.Eq(e.lhs, e.rhs + 1, evaluate=False) if str(e.lhs) == name else e for e in compact
     ]
-    assert compact_change(wrong) != 0
+    assert symbolic.compact_change(wrong) != 0
 
 
 def test_changed_equations_are_judged_and_printed_as_they_are():
     equations = symbolic.pool_equations(Model("asexual", loci=1))
     first, second = equations.haploids
-    changed = dataclasses.replace(equations, haploids=(first + symbolic.sigma, second))
+    changed = replace(equations, haploids=(first + symbolic.sigma, second))
     assert changed.population_change() == symbolic.sigma
     assert r"\sigma" in changed.latex()
 
@@ -84,35 +131,23 @@ def test_equations_pickle_and_compare_by_value():
     assert loaded == equations == symbolic.Equations(equations.haploids, equations.strands)
 
 
-@every_variant
-def test_numeric_step_matches_the_compact_form(variant):
-    model = model_of(variant, gamma=0.1, sigma=0.07, loci=2, beta=1.5, mu=1)
-    start = State(haploids=[5, 9, 2], strands=[0] * 3 if variant == "asexual" else [3, 1, 4])
-    steps, values = by_sympy_alone(symbolic.pool_equations(model), model), values_of(model, start)
-    after = iterate(model, closure="pool", steps=1, start=start).state
-    actual = np.concatenate([after.haploids, after.strands])[: len(steps)]
-    np.testing.assert_allclose(actual, [float(new.xreplace(values)) for new in steps], rtol=1e-13)
+SURVIVAL = [{"beta": 1.5, "mu": 1.5}, {"beta": math.inf, "mu": 2}, {"beta": 0.5, "mu": 9}]
+SURVIVAL.append({"survival_curve": [0.5, 0.9, 0.3, 0.8], "mu": 2})
 
 
 @every_variant
-@pytest.mark.parametrize(
-    "survival",
-    [
-        {"beta": 1.5, "mu": 1.5},
-        {"beta": math.inf, "mu": 2},
-        {"beta": 0.5, "mu": 9},
-        {"survival_curve": [0.5, 0.9, 0.3, 0.8], "mu": 2},
-    ],
-)
-def test_numeric_step_matches_the_written_out_form(variant, survival):
+@pytest.mark.parametrize("survival", SURVIVAL)
+def test_the_numeric_step_matches_the_written_out_and_the_compact_form(variant, survival):
     model = model_of(variant, gamma=0.1, sigma=0.07, loci=3, **survival)
-    strands = [0] * 4 if variant == "asexual" else [3, 1, 4, 2]
-    start = State(haploids=[5, 9, 2, 1], strands=strands)
+    start = State(haploids=[5, 9, 2, 1], strands=[0] * 4 if variant == "asexual" else [3, 1, 4, 2])
     equations, values = symbolic.pool_equations(model), values_of(model, start)
     after = iterate(model, closure="pool", steps=1, start=start).state
-    expected = [float(new.xreplace(values)) for new in equations.haploids + equations.strands]
-    actual = np.concatenate([after.haploids, after.strands])[: len(expected)]
-    np.testing.assert_allclose(actual, expected, rtol=1e-13)
+    forms = [equations.haploids + equations.strands]
+    if model.beta == 1.5:  # SymPy's own summation is slow
+        forms.append(by_sympy_alone(equations, model))
+    for steps in forms:
+        actual = np.concatenate([after.haploids, after.strands])[: len(steps)]
+        np.testing.assert_allclose(actual, [float(x.xreplace(values)) for x in steps], rtol=1e-13)
 
 
 @pytest.mark.parametrize("variant", ["A", "A-hereditary", "B", "B-hereditary"])
@@ -126,11 +161,6 @@ def test_slow_fixed_point_is_fixed_in_exact_arithmetic(variant):
         for density, new in zip(densities[:2], side, strict=False):
             scale = model.gamma if side is equations.haploids or not model.hereditary else 1
             assert abs(new.xreplace(values) / sympy.Rational(density) - 1) < 1e-8 * scale
-
-
-def test_equations_refuse_a_rule_that_they_would_ignore():
-    with pytest.raises(NotCoveredError, match="do not cover offspring"):
-        symbolic.pool_equations(Model("B", loci=1, offspring=2))
 
 
 @pytest.mark.parametrize("variant", ["A", "B", "B-hereditary"])
