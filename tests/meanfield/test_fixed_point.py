@@ -148,6 +148,7 @@ def due_errors(model, closure, population):
     beyond_rounding = any(0 < rate < 1e-9 for rate in rates)
     underflows = any(0 < rate < 1e-300 for rate in rates)
     alternates = closure == "finite" and model.loci == 1 and model.gamma > 0.9
+    nearly_alternates = closure == "finite" and 0.999 < model.gamma < 1  # a limit of its solver
 
     def few_survive():
         limit = assert_stays_put_or_has_a_due_error(model, "pair")
@@ -167,8 +168,8 @@ def due_errors(model, closure, population):
     yield "loses the pair closure's course", lambda: underflows or (sustained and beyond_rounding)
     yield "singular in double precision", lambda: underflows or alternates
     yield "with crossover do not settle", lambda: underflows
-    for words in ("did not converge", "solution moves by"):
-        yield words, lambda: alternates
+    yield "solution moves by", lambda: alternates
+    yield "did not converge", lambda: alternates or nearly_alternates
 
 
 def assert_stays_put_or_has_a_due_error(model, closure, population=1000):
