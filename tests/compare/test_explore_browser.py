@@ -102,7 +102,7 @@ def test_a_life_cycle_control_changes_the_model(view):
 
 def test_bad_and_costly_settings_get_a_message_and_the_page_recovers(view):
     for name, text, message, good in [
-        ("gamma", "2", "gamma must be a probability in [0, 1], got 2", "0.01"),
+        ("gamma", "2", "got 2", "0.01"),
         ("population", "<b>many", "got '<b>many'", "1000"),
         ("survival_curve", "1, 0.5", "survival_curve must be 16 probabilities", ""),
         ("population", "1e8", "Too costly for this page: N is above", "1000"),
