@@ -13,6 +13,10 @@ import pytest
 
 from compare import load_results, plot, side_by_side
 from compare.__main__ import COMMANDS
+from compare._study.course import History
+from compare._study.steady import Point
+from compare._study.study import answered
+from compare._study.table import tidy
 from meanfield import Model
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -283,3 +287,14 @@ def test_a_csv_has_truth_values_that_r_reads_and_plots_without_a_warning(sexevo)
     assert set(pd.read_csv(io.StringIO(text), dtype=str).mitosis) == {"TRUE"}
     with warnings.catch_warnings(action="error"):
         plot(pd.read_csv(io.StringIO(text)))
+
+
+def test_the_plotted_course_is_of_the_runs_own_replicates():
+    lengths = {"burn_in": 30, "transient": 0, "steps": 60, "conversion_steps": 40}
+    point = Point.of(Model("A", gamma=0.1), closures="pair", replicates=3, seed=1, **lengths)
+    (comparison,) = answered([point])
+    frame = tidy(answered([History.of_run(point, comparison.answers)]))
+    assert frame.groupby("epoch").time.max().tolist() == [30, 70, 90]
+    recorded = frame[frame.time > 30].groupby("source").sexual_percent.mean()
+    for source, answer in comparison.answers.items():
+        assert recorded[source] == pytest.approx(answer.get("sexual_percent"), abs=0.05)

@@ -1,5 +1,7 @@
 """`engine=` and --engine: a rule of one's own through comparisons, courses and sweeps."""
 
+import functools
+import importlib.util
 import io
 import sys
 import warnings
@@ -163,3 +165,27 @@ def test_a_sweep_takes_a_list_of_rules_to_its_worker_processes(sexevo, rules):
 def test_a_rule_that_does_not_load_is_bad_input(sexevo, rules, text):
     told = sexevo(f"run {STEADY} --engine 'my rules/{text}'", status=2).err
     assert ("--engine" in told, told.count("\n")) == (True, 1)
+
+
+@pytest.mark.parametrize("edited", ["file", "partial", "helper"])
+def test_a_folder_sees_an_edit_outside_the_class(tmp_path, monkeypatch, edited):
+    (file := tmp_path / "my-packages" / "risks.py").parent.mkdir()
+
+    def sweep(risk, **options):
+        file.write_text(f"RISK = {risk}")
+        spec = importlib.util.spec_from_file_location("risks", file)
+        monkeypatch.setitem(sys.modules, "risks", helper := importlib.util.module_from_spec(spec))
+        exec(file.read_text(), vars(helper))
+        read = {
+            "file": lambda: float(file.read_text().split()[-1]),
+            "partial": functools.partial(float, risk),
+            "helper": lambda: helper.RISK,
+        }[edited]
+
+        class Rule(ReferenceSimulation):
+            def survival_chances(self):
+                return super().survival_chances() * (1 - read())
+
+        return run_sweep([MODEL], engine=Rule, closures=(), **SHORT, **options).percent.tolist()
+
+    assert sweep(0.0, out=tmp_path / "out") != sweep(0.2, out=tmp_path / "out") == sweep(0.2)

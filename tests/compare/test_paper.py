@@ -412,3 +412,9 @@ def test_the_ledger_in_each_format(sexevo, brief_runs, monkeypatch):
     assert max(map(len, sexevo("claims --quick --seed 1").out.splitlines())) <= 80
     assert sexevo("claims --quick --seed 1 --format latex").out.isascii()
     assert sexevo("claims --quick --seed 1 --format markdown").out.count("\n| ") == len(frame) + 2
+
+
+def test_finite_is_solved_at_the_population_asked_for():
+    runs = [setups.planned(Model("A"), size) for size in (100, 1000)]
+    small, large = Runner(seed=1).answers(runs, "finite")
+    assert small.get("sexual_percent") < large.get("sexual_percent") / 2

@@ -260,3 +260,18 @@ def test_a_population_that_moves_as_one_is_far_from_pair_on_a_neutral_network():
     genotypes = np.array([math.comb(15, m) * (m <= 3) for m in range(16)])
     assert errors_away(result, genotypes / genotypes.sum(), 0) < 5
     assert errors_away(result, fixed_point(model, closure="pair").asexual, 0) > 8
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_window_of_millions_of_steps_has_the_average_of_its_faster_twin():
+    def average(slower, stop=7500):
+        lengths = {"burn_in": 2500, "transient": 2500, "steps": 15_000, "conversion_steps": stop}
+        lengths = {name: slower * steps for name, steps in lengths.items()}
+        model = Model("B", gamma=1e-3 / slower, sigma=2e-4 / slower, beta=math.inf)
+        frame = side_by_side(model, closures="pair", replicates=1, seed=1, **lengths)
+        return frame.percent[frame.source == "pair"].to_numpy()
+
+    # The twins differ by terms of the order of Γ, which is 0.1 points.
+    leaped = average(200)
+    assert abs(leaped - average(1)).max() < 0.1 < abs(leaped - average(1, stop=8000)).max()

@@ -299,3 +299,23 @@ def test_a_mean_wait_allows_for_a_slow_start_and_its_error_is_its_scatter():
     assert errors.mean() / values.std() == pytest.approx(1, abs=3.9 / (2 * samples) ** 0.5)
     exponential = np.minimum(waits, limit).sum() / (waits <= limit).sum()
     assert exponential - 40 > margin
+
+
+def test_the_load_is_the_share_that_dies_in_the_reference_engines_next_step():
+    run = Simulation(MODEL, population=20_000, seed=3)
+    run.advance(40)
+    deaths = []
+    for replicate in range(20):
+        step = ReferenceSimulation(MODEL, start=run.genomes, seed=1, replicate=replicate)
+        step.mutate()
+        step.survive()
+        deaths.append([(~step.alive & (step.sexual == kind)).sum() for kind in (0, 1)])
+    mean, error = np.mean(deaths, axis=0), np.std(deaths, axis=0, ddof=1) / np.sqrt(20)
+
+    def z(model):
+        totals = surveyed(run.genomes, model).totals()
+        return abs([totals[name][0][0] for name in NAMES[:2]] - mean) / error
+
+    assert z(MODEL).max() < 4
+    without_mutation = Model(**vars(MODEL) | {"gamma": 0})
+    assert z(without_mutation).min() > 10

@@ -306,3 +306,15 @@ def test_the_bound_on_the_sums_counts_each_epoch_at_its_own_size():
         run.advance(3 * 10**15 + 1)
     run.advance(3 * 10**15)
     assert run.cumulative_counts.sum() == 4 * 10**18
+
+
+@pytest.mark.parametrize("rules", [{}, {"hereditary": True, "cost": 0.01}, {"dominance": 1}])
+def test_a_step_curve_is_model_a_draw_for_draw(rules):
+    stepped = Model("B", gamma=0.1, sigma=1, activation_curve=lambda m: m >= 4, **rules)
+    runs = [
+        Simulation(m, population=200, seed=1) for m in (stepped, Model("A", gamma=0.1, **rules))
+    ]
+    for run in runs:
+        run.advance(500)
+    assert snapshot(runs[0])[1:] == snapshot(runs[1])[1:]
+    assert len(runs[0].genomes.sexual)
