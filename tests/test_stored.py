@@ -107,6 +107,7 @@ SWEEPS = {
     "4/precise": (SHORT | {"precision": 0.05, "max_events": 10**6}, [], [0, 1, 2]),
     "4/stopped": (SHORT, [], [2]),
     "4/rule": (SHORT | {"engine": Risky.variant(risk=0.02)}, [0], [0, 2]),
+    "5/sweep": ({"population": 20}, [], [2]),
 }
 
 
@@ -189,6 +190,20 @@ def test_format_4_loads_and_grows(tmp_path):
     assert all(repr(item) for item in objects.values())
     results = pickle.loads((stored / "results.pickle").read_bytes())
     assert results.frame.percent.sum() == pytest.approx(400)
+
+
+def test_format_5_loads_and_its_pickles_go_on():
+    for name in ("run.json", "course"):
+        frame = load_results(STORED / "5" / name).frame
+        assert frame.groupby("source").percent.sum().round(6).tolist() in ([100] * 2, [500] * 2)
+    trials = load_results(STORED / "5/contest").frame.iloc[-1]
+    assert trials.fixed + trials.lost + trials.undecided == 20
+    stored = pickle.loads((STORED / "5/objects.pickle").read_bytes())
+    models = {stored[name].model for name in ("simulation", "result", "point")}
+    assert (models, stored["model"].back_mutation) == ({stored["model"]}, 0.5)
+    assert stored["trials"].trials == stored["contest"].trials == 20
+    stored["simulation"].advance(10)
+    assert stored["simulation"].cumulative_counts.sum() == 20 * 20
 
 
 @pytest.mark.slow
