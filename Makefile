@@ -5,6 +5,7 @@ INSTALL = $(BIN)/python -m pip install --quiet $(PIP_OPTIONS) --editable
 EXTRAS := explore test browser-test lint docs
 # The markers of the tests that `make test` is to leave out, beside those with targets of their own.
 WITHOUT :=
+TWO_CORES := --numprocesses 2 --dist worksteal
 
 .PHONY: tables report quick latex-test bounds-test test-oldest bench $(EXTRAS)
 
@@ -18,8 +19,7 @@ explore: $(VENV)/.explore
 	@$(BIN)/python -m compare.explore
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -m 'not browser and not latex and not site$(foreach m,$(WITHOUT), and not $m)' \
-		--numprocesses 2 --dist worksteal
+	$(BIN)/python -m pytest -m 'not browser and not latex and not site$(foreach m,$(WITHOUT), and not $m)' $(TWO_CORES)
 
 quick:
 	@$(MAKE) --no-print-directory test WITHOUT='slow statistical'
@@ -34,7 +34,7 @@ latex-test: $(VENV)/.test
 
 # Compiles an engine that checks every index.
 bounds-test: $(VENV)/.test
-	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest tests/montecarlo/test_oracle*.py -k 'fast or path'
+	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest tests/montecarlo/test_oracle*.py -k 'fast or path' $(TWO_CORES)
 
 test-oldest: build/oldest.txt
 	$(MAKE) test WITHOUT='slow statistical' VENV=build/oldest PIP_OPTIONS='--constraint $<'
