@@ -188,7 +188,11 @@ def test_format_4_loads_and_grows(tmp_path):
     assert objects["result"].sexual_fraction_sd > 0 < objects["spread"].sexual_fraction_sd
     assert objects["point"].caveat == "; ".join(map(str, objects["point"].doubts))
     assert all(repr(item) for item in objects.values())
-    results = pickle.loads((stored / "results.pickle").read_bytes())
+
+
+def test_pickled_results_of_format_4():
+    pytest.importorskip("pandas", "3", "an older pandas cannot read what this one pickled")
+    results = pickle.loads((STORED / "4/results.pickle").read_bytes())
     assert results.frame.percent.sum() == pytest.approx(400)
 
 
@@ -234,6 +238,7 @@ def test_a_point_that_was_stored_as_drifting_goes_on(tmp_path):
     assert run_sweep([model], out=folder, closures=(), **options).equals(fresh)
 
 
+@pytest.mark.usefixtures("begun")
 @pytest.mark.parametrize("transient", [None, 2400])
 def test_format_4_keeps_its_trials_but_not_its_interval(transient, tmp_path):
     folder = shutil.copytree(STORED / "4/contest", tmp_path / "old")

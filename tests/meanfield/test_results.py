@@ -213,6 +213,8 @@ def test_a_stored_trajectory_continues_at_its_own_size_and_another(name):
 
 @pytest.mark.parametrize("release", [1, 2, 3, 4])
 def test_every_public_class_of_each_release_opens_whole(release):
+    if release <= 2:
+        pytest.importorskip("sympy", "1.14", "an older SymPy cannot read what this one pickled")
     stored = pickle.loads((FOLDER / f"{release}/meanfield.pickle").read_bytes())
     model = Model("B", gamma=0.1, sigma=0.1, loci=3, mu=2)
     assert (stored["model"], hash(stored["model"])) == (model, hash(model))
