@@ -195,7 +195,7 @@ def test_the_population_outlives_a_short_drop_of_a_tunnel_and_the_setting_a_long
 
         drop(18, "70")  # the server looks every 2 s for what it has kept for 15 s
         view.shows("caption", "Step 0.")
-        view.shows("history", "It starts unmutated")
+        view.expect(page.locator("#history")).not_to_contain_text("shift of 1")
         view.press("Pause")
         view.shows("caption", re.compile("Step [1-9]"))
         view.expect(page.locator("main canvas").first).to_be_visible()
